@@ -1,0 +1,37 @@
+# Tests and linters.
+UNIT_SOURCES := $(sort $(wildcard tests/unit/*.c))
+UNIT_OBJECTS := $(UNIT_SOURCES:%.c=$(BUILD)/%.o)
+C_FILES = $(sort $(shell find src tests bench -name '*.[ch]'))
+PYTHON ?= python3
+
+.PHONY: test test-programs sanitized lint format tidy coverage
+
+$(BUILD)/unit-tests: $(UNIT_OBJECTS) $(LIBRARY)
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS) -lcmocka
+
+test-programs: $(BUILD)/droidisk $(BUILD)/unit-tests
+
+sanitized:
+	@$(MAKE) -s BUILD=$(BUILD)/sanitized CFLAGS='$(SANITIZERS)' test-programs
+
+test: ## install what the tests need and run them, plain and under the sanitizers
+	@scripts/packages.sh install build test
+	@$(MAKE) -s -j$(JOBS) test-programs sanitized
+	@$(PYTHON) tests/run.py $(BUILD) $(BUILD)/sanitized
+
+lint: ## clang-format, clang-tidy, both compilers' warnings as errors, and the scripts' checkers
+	@scripts/packages.sh install build test lint
+	clang-format --dry-run --Werror $(C_FILES)
+	@$(MAKE) -s -j$(JOBS) BUILD=$(BUILD)/strict-gcc CC=gcc CFLAGS='-O2 -Werror' all
+	@$(MAKE) -s -j$(JOBS) BUILD=$(BUILD)/strict-clang CC=clang CFLAGS='-O2 -Werror' all
+	@$(MAKE) -s tidy
+	shellcheck .ci/run scripts/*.sh
+	mypy --strict --ignore-missing-imports --cache-dir=$(BUILD)/mypy $(wildcard scripts/*.py bench/*.py)
+
+tidy:
+	printf '%s\n' $(filter %.c,$(C_FILES)) | xargs -P$(JOBS) -I{} clang-tidy --quiet {} -- $(PROJECT_CFLAGS)
+
+format: ## lay out all C code
+	clang-format -i $(C_FILES)
+
+-include $(UNIT_OBJECTS:.o=.d)

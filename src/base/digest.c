@@ -1,0 +1,145 @@
+#include "base/digest.h"
+
+#include <libdeflate.h>
+#include <openssl/evp.h>
+#include <stdlib.h>
+#include <zlib.h>
+
+#include "base/bytes.h"
+#include "base/memory.h"
+
+struct digest {
+    const EVP_MD *algorithm;
+    EVP_MD_CTX *context;
+};
+
+/* Fetched once: libcrypto's lookup costs more than hashing a small record. */
+static const EVP_MD *algorithm_named(const char *name)
+{
+    static struct {
+        const char *name;
+        EVP_MD *fetched;
+    } known[] = { { "sha256", NULL }, { "sha1", NULL }, { "sha384", NULL }, { "sha512", NULL } };
+
+    for (size_t i = 0; i < COUNT_OF(known); i++) {
+        if (strcmp(known[i].name, name) != 0)
+            continue;
+        if (!known[i].fetched)
+            known[i].fetched = EVP_MD_fetch(NULL, name, NULL);
+        return known[i].fetched;
+    }
+    return NULL;
+}
+
+/* libcrypto fails here only when it is broken or out of memory; a made-up digest must never go on. */
+static void require(int succeeded)
+{
+    if (!succeeded) {
+        fputs("droidisk: libcrypto cannot compute a hash; check the OpenSSL installation\n", stderr);
+        exit(2);
+    }
+}
+
+void digest_sha1(const void *bytes, size_t len, uint8_t out[SHA1_SIZE])
+{
+    require(EVP_Digest(bytes, len, out, NULL, algorithm_named("sha1"), NULL));
+}
+
+void digest_sha256(const void *bytes, size_t len, uint8_t out[SHA256_SIZE])
+{
+    require(EVP_Digest(bytes, len, out, NULL, algorithm_named("sha256"), NULL));
+}
+
+struct digest *digest_open(const char *name)
+{
+    const EVP_MD *algorithm = algorithm_named(name);
+
+    if (!algorithm)
+        return NULL;
+
+    struct digest *digest = memory_alloc(sizeof *digest);
+    *digest = (struct digest){ algorithm, EVP_MD_CTX_new() };
+    require(digest->context && EVP_DigestInit_ex(digest->context, algorithm, NULL));
+    return digest;
+}
+
+size_t digest_size(const struct digest *digest)
+{
+    return (size_t)EVP_MD_get_size(digest->algorithm);
+}
+
+void digest_add(struct digest *digest, const void *bytes, size_t len)
+{
+    require(EVP_DigestUpdate(digest->context, bytes, len));
+}
+
+void digest_copy(struct digest *to, const struct digest *from)
+{
+    require(EVP_MD_CTX_copy_ex(to->context, from->context));
+}
+
+void digest_finish(struct digest *digest, uint8_t *out)
+{
+    require(EVP_DigestFinal_ex(digest->context, out, NULL) &&
+            EVP_DigestInit_ex(digest->context, digest->algorithm, NULL));
+}
+
+void digest_close(struct digest *digest)
+{
+    if (digest)
+        EVP_MD_CTX_free(digest->context);
+    free(digest);
+}
+
+uint32_t crc32_add(uint32_t crc, const void *bytes, size_t len)
+{
+    return len ? libdeflate_crc32(crc, bytes, len) : crc;
+}
+
+uint32_t crc32_join(uint32_t first, uint32_t second, uint64_t second_len)
+{
+    /* zlib takes a signed length; the shift repeats every 2^32 - 1 bytes. */
+    return (uint32_t)crc32_combine(first, second, (z_off_t)(second_len % UINT32_MAX));
+}
+
+uint32_t crc32_add_fill(uint32_t crc, const uint8_t fill[4], uint64_t len)
+{
+    if (le32(fill) == 0)
+        return ~crc32_join(~crc, 0, len);
+
+    uint32_t doubled = crc32_add(0, fill, 4);
+    uint64_t doubled_len = 4;
+    for (uint64_t words = len / 4; words; words >>= 1, doubled_len *= 2) {
+        if (words & 1)
+            crc = crc32_join(crc, doubled, doubled_len);
+        doubled = crc32_join(doubled, doubled, doubled_len);
+    }
+    return crc32_add(crc, fill, len % 4);
+}
+
+static uint32_t reflected_crc(uint32_t table[256], uint32_t polynomial, uint32_t crc, const uint8_t *bytes, size_t len)
+{
+    if (!table[1])
+        for (uint32_t i = 0; i < 256; i++) {
+            table[i] = i;
+            for (uint32_t bit = 0; bit < 8; bit++)
+                table[i] = table[i] >> 1 ^ (table[i] & 1 ? polynomial : 0);
+        }
+    for (size_t i = 0; i < len; i++)
+        crc = crc >> 8 ^ table[(crc ^ bytes[i]) & 0xff];
+    return crc;
+}
+
+uint32_t crc32c_add(uint32_t crc, const void *bytes, size_t len)
+{
+    static uint32_t table[256];
+
+    return reflected_crc(table, 0x82f63b78, crc, bytes, len);
+}
+
+uint16_t crc16_add(uint16_t crc, const void *bytes, size_t len)
+{
+    static uint32_t table[256];
+
+    return (uint16_t)reflected_crc(table, 0xa001, crc, bytes, len);
+}

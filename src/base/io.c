@@ -1,0 +1,186 @@
+#include "base/io.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
+
+#include "base/bytes.h"
+#include "base/text.h"
+
+enum { HOLE_SIZE = 4096 };
+
+bool io_read_at(int fd, uint64_t offset, void *buffer, size_t len)
+{
+    for (size_t done = 0; done < len;) {
+        const ssize_t got = pread(fd, (uint8_t *)buffer + done, len - done, (off_t)(offset + done));
+
+        if (got == 0)
+            errno = ENODATA;
+        if (got <= 0 && errno != EINTR)
+            return false;
+        done += got > 0 ? (size_t)got : 0;
+    }
+    return true;
+}
+
+static bool write_all(int fd, const uint64_t *offset, const uint8_t *bytes, size_t len)
+{
+    for (size_t done = 0; done < len;) {
+        const ssize_t put = offset ? pwrite(fd, bytes + done, len - done, (off_t)(*offset + done))
+                                   : write(fd, bytes + done, len - done);
+
+        if (put == 0)
+            errno = ENOSPC;
+        if (put <= 0 && errno != EINTR)
+            return false;
+        done += put > 0 ? (size_t)put : 0;
+    }
+    return true;
+}
+
+bool io_write_at(int fd, uint64_t offset, const void *bytes, size_t len)
+{
+    return write_all(fd, &offset, bytes, len);
+}
+
+bool io_write(int fd, const void *bytes, size_t len)
+{
+    return write_all(fd, NULL, bytes, len);
+}
+
+bool io_write_sparsely(int fd, uint64_t offset, const uint8_t *bytes, size_t len)
+{
+    size_t unwritten = 0;
+
+    for (size_t at = 0; at < len;) {
+        const size_t step = min_size(HOLE_SIZE - (offset + at) % HOLE_SIZE, len - at);
+
+        if (bytes_are_zero(bytes + at, step)) {
+            if (!io_write_at(fd, offset + unwritten, bytes + unwritten, at - unwritten))
+                return false;
+            unwritten = at + step;
+        }
+        at += step;
+    }
+    return io_write_at(fd, offset + unwritten, bytes + unwritten, len - unwritten);
+}
+
+bool io_sync_folder(const char *folder)
+{
+    const int fd = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+    if (fd < 0)
+        return false;
+    /* Some filesystems cannot sync a folder, and say EINVAL. */
+    const bool synced = fsync(fd) == 0 || errno == EINVAL;
+    const int cause = errno;
+    close(fd);
+    errno = cause;
+    return synced;
+}
+
+bool io_make_folders(const char *path)
+{
+    struct stat status;
+
+    if (stat(path, &status) == 0) {
+        errno = ENOTDIR;
+        return S_ISDIR(status.st_mode);
+    }
+    if (errno != ENOENT || !*path || text_equal(path, "."))
+        return false;
+
+    struct arena arena = { 0 };
+    const bool made = io_make_folders(file_folder_name(&arena, path)) && (mkdir(path, 0777) == 0 || errno == EEXIST);
+    arena_free(&arena);
+    return made;
+}
+
+bool io_exists(const char *path)
+{
+    struct stat status;
+
+    return lstat(path, &status) == 0;
+}
+
+uint64_t io_free_space(const char *folder)
+{
+    struct statvfs status;
+
+    if (statvfs(folder, &status) != 0 || status.f_blocks == 0)
+        return UINT64_MAX;
+    return mul_capped(geteuid() == 0 ? status.f_bfree : status.f_bavail, status.f_frsize);
+}
+
+const char *io_user_folder(struct arena *arena, enum user_folder kind)
+{
+    static const char *const variables[] = { "XDG_CACHE_HOME", "XDG_STATE_HOME", "XDG_CONFIG_HOME" };
+    static const char *const defaults[] = { ".cache", ".local/state", ".config" };
+    const char *base = getenv(variables[kind]);
+    const char *home = getenv("HOME");
+
+    if (base && *base == '/')
+        return arena_printf(arena, "%s/droidisk", base);
+    return arena_printf(arena, "%s/%s/droidisk", home && *home ? home : "/nonexistent", defaults[kind]);
+}
+
+static void close_descriptor(void *fd)
+{
+    close(*(int *)fd);
+}
+
+void io_close_with(struct arena *arena, int fd)
+{
+    arena_defer(arena, close_descriptor, arena_copy(arena, &fd, sizeof fd));
+}
+
+static int open_unnamed(struct arena *arena, const char *folder)
+{
+    char *name = arena_printf(arena, "%s/droidisk-XXXXXX", folder);
+    const int fd = mkostemp(name, O_CLOEXEC);
+
+    if (fd >= 0) {
+        unlink(name);
+        io_close_with(arena, fd);
+    }
+    return fd;
+}
+
+int io_open_scratch(struct arena *arena, struct error *err)
+{
+    const char *folder = io_user_folder(arena, FOLDER_CACHE);
+    int fd = io_make_folders(folder) ? open_unnamed(arena, folder) : -1;
+    const int cause = errno;
+
+    /* An account with no home still has a temporary folder. */
+    if (fd < 0)
+        fd = open_unnamed(arena, getenv("TMPDIR") ? getenv("TMPDIR") : "/tmp");
+    if (fd < 0)
+        error_record(err, "cannot make a cache file in %s: %s; point XDG_CACHE_HOME at a folder with room", folder,
+                     strerror(cause));
+    return fd;
+}
+
+static int compare_names(const void *a, const void *b)
+{
+    return strverscmp(*(const char *const *)a, *(const char *const *)b);
+}
+
+string_list io_list_folder(struct arena *arena, const char *folder)
+{
+    string_list names = { 0 };
+    DIR *listing = opendir(folder);
+
+    if (!listing)
+        return names;
+    for (const struct dirent *entry; (entry = readdir(listing));)
+        if (!text_equal(entry->d_name, ".") && !text_equal(entry->d_name, ".."))
+            VEC_PUSH(arena, &names, arena_string(arena, entry->d_name));
+    closedir(listing);
+    VEC_SORT(&names, compare_names);
+    return names;
+}

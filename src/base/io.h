@@ -1,0 +1,33 @@
+/* File descriptors: whole reads and writes, and the user's folders. */
+#ifndef DROIDISK_BASE_IO_H
+#define DROIDISK_BASE_IO_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "base/memory.h"
+
+/* These set errno on failure. Reading past the end gives ENODATA. */
+bool io_read_at(int fd, uint64_t offset, void *buffer, size_t len);
+bool io_write_at(int fd, uint64_t offset, const void *bytes, size_t len);
+bool io_write(int fd, const void *bytes, size_t len);
+/* For a new file: blocks of zeros are skipped and stay holes. The caller sets the final length. */
+bool io_write_sparsely(int fd, uint64_t offset, const uint8_t *bytes, size_t len);
+bool io_sync_folder(const char *folder);
+bool io_make_folders(const char *path);
+bool io_exists(const char *path);
+/* UINT64_MAX when the filesystem does not say. */
+uint64_t io_free_space(const char *folder);
+
+enum user_folder { FOLDER_CACHE, FOLDER_STATE, FOLDER_CONFIG };
+
+/* droidisk's folder under the XDG base of that kind. It may not exist yet. */
+const char *io_user_folder(struct arena *arena, enum user_folder kind);
+/* A file with no name in the cache folder, closed with the arena; -1 on failure. */
+int io_open_scratch(struct arena *arena, struct error *err);
+void io_close_with(struct arena *arena, int fd);
+/* The names in a folder, sorted. */
+string_list io_list_folder(struct arena *arena, const char *folder);
+
+#endif

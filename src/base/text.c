@@ -1,0 +1,284 @@
+#include "base/text.h"
+
+#include <stdio.h>
+
+#include "base/bytes.h"
+
+const char *text_string(const struct text *text)
+{
+    return text->chars ? text->chars : "";
+}
+
+static char *reserve(struct text *text, size_t more)
+{
+    if (!text->chars || text->len + more >= text->capacity) {
+        text->capacity = (text->len + more) * 2 + 32;
+        char *grown = arena_alloc(text->arena, text->capacity);
+        text->chars = memcpy(grown, text_string(text), text->len);
+    }
+    return text->chars + text->len;
+}
+
+void text_add_bytes(struct text *text, const void *bytes, size_t len)
+{
+    char *end = reserve(text, len);
+
+    if (len)
+        memcpy(end, bytes, len);
+    end[len] = '\0';
+    text->len += len;
+}
+
+void text_add(struct text *text, const char *string)
+{
+    text_add_bytes(text, string, strlen(string));
+}
+
+void text_printf(struct text *text, const char *format, ...)
+{
+    va_list args;
+
+    va_start(args, format);
+    const int len = vsnprintf(NULL, 0, format, args);
+    va_end(args);
+    if (len <= 0)
+        return;
+    va_start(args, format);
+    vsnprintf(reserve(text, (size_t)len), (size_t)len + 1, format, args);
+    va_end(args);
+    text->len += (size_t)len;
+}
+
+void text_add_item(struct text *text, const char *separator, const char *item)
+{
+    if (text->len)
+        text_add(text, separator);
+    text_add(text, item);
+}
+
+void text_add_hex(struct text *text, const uint8_t *bytes, size_t len)
+{
+    static const char digits[] = "0123456789abcdef";
+
+    for (size_t i = 0; i < len; i++)
+        text_add_bytes(text, (char[]){ digits[bytes[i] >> 4], digits[bytes[i] & 15] }, 2);
+}
+
+void text_add_codepoint(struct text *text, uint32_t codepoint)
+{
+    static const uint8_t lead[] = { 0, 0x00, 0xc0, 0xe0, 0xf0 };
+    const size_t len = codepoint < 0x80 ? 1 : codepoint < 0x800 ? 2 : codepoint < 0x10000 ? 3 : 4;
+    uint8_t bytes[4];
+
+    for (size_t i = len - 1; i > 0; i--, codepoint >>= 6)
+        bytes[i] = (uint8_t)(0x80 | (codepoint & 0x3f));
+    bytes[0] = (uint8_t)(lead[len] | codepoint);
+    text_add_bytes(text, bytes, len);
+}
+
+size_t utf8_decode(const uint8_t *bytes, size_t len, uint32_t *codepoint)
+{
+    static const uint32_t lowest[] = { 0, 0, 0x80, 0x800, 0x10000 };
+    const uint8_t lead = bytes[0];
+    const size_t need = lead < 0x80 ? 1 : lead < 0xc0 ? 0 : lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : lead < 0xf8 ? 4 : 0;
+
+    if (need == 0 || need > len)
+        return 0;
+    uint32_t value = need == 1 ? lead : lead & (0x7fU >> need);
+    for (size_t i = 1; i < need; i++) {
+        if ((bytes[i] & 0xc0) != 0x80)
+            return 0;
+        value = value << 6 | (bytes[i] & 0x3fU);
+    }
+    if (value < lowest[need] || value > 0x10ffff || (value >= 0xd800 && value < 0xe000))
+        return 0;
+    *codepoint = value;
+    return need;
+}
+
+/* Controls, and the invisible marks that reorder or break a line. */
+static bool steers_terminal(uint32_t c)
+{
+    return c < 0x20 || (c >= 0x7f && c < 0xa0) || (c >= 0x200b && c <= 0x200f) || (c >= 0x2028 && c <= 0x202e) ||
+           (c >= 0x2066 && c <= 0x2069) || c == 0x61c || c == 0xfeff;
+}
+
+void text_add_escaped(struct text *text, const void *bytes, size_t len, const char *special)
+{
+    const uint8_t *at = bytes;
+
+    for (size_t i = 0; i < len;) {
+        uint32_t codepoint = 0;
+        const size_t step = utf8_decode(at + i, len - i, &codepoint);
+
+        if (step == 0 || steers_terminal(codepoint)) {
+            text_printf(text, "\\x%02x", at[i++]);
+            continue;
+        }
+        if (step == 1 && strchr(special, at[i]))
+            text_add(text, "\\");
+        text_add_bytes(text, at + i, step);
+        i += step;
+    }
+}
+
+void text_add_shell_word(struct text *text, const char *word)
+{
+    static const char plain[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-.,:=/+@";
+
+    if (*word && word[strspn(word, plain)] == '\0') {
+        text_add(text, word);
+        return;
+    }
+    text_add(text, "'");
+    for (const uint8_t *at = (const uint8_t *)word; *at; at++) {
+        if (*at == '\'')
+            text_add(text, "'\\''");
+        else if (*at < 0x20 || *at >= 0x7f)
+            text_printf(text, "'$'\\x%02x''", *at);
+        else
+            text_add_bytes(text, at, 1);
+    }
+    text_add(text, "'");
+}
+
+void text_add_utf16(struct text *text, const uint8_t *bytes, size_t units, bool big_endian)
+{
+    uint64_t (*const get)(const uint8_t *, size_t) = big_endian ? get_be : get_le;
+
+    for (size_t i = 0; i < units; i++) {
+        uint32_t unit = (uint32_t)get(bytes + 2 * i, 2);
+        const uint32_t next = i + 1 < units ? (uint32_t)get(bytes + 2 * i + 2, 2) : 0;
+
+        if (unit == 0)
+            break;
+        if ((unit & 0xfc00) == 0xd800 && (next & 0xfc00) == 0xdc00) {
+            unit = 0x10000 + ((unit & 0x3ff) << 10 | (next & 0x3ff));
+            i++;
+        }
+        text_add_codepoint(text, unit);
+    }
+}
+
+const char *text_safe(struct arena *arena, const char *string)
+{
+    struct text text = { .arena = arena };
+
+    text_add_escaped(&text, string, strlen(string), "");
+    return text_string(&text);
+}
+
+const char *text_hex(struct arena *arena, const uint8_t *bytes, size_t len)
+{
+    struct text text = { .arena = arena };
+
+    text_add_hex(&text, bytes, len);
+    return text_string(&text);
+}
+
+int hex_digit_value(int character)
+{
+    if (character >= '0' && character <= '9')
+        return character - '0';
+    character |= 0x20;
+    return character >= 'a' && character <= 'f' ? character - 'a' + 10 : -1;
+}
+
+static bool add_hex_pair(struct text *text, const char *pair)
+{
+    const int high = hex_digit_value(pair[0]);
+    const int low = high < 0 ? -1 : hex_digit_value(pair[1]);
+
+    if (low >= 0)
+        text_add_bytes(text, (uint8_t[]){ (uint8_t)(high * 16 + low) }, 1);
+    return low >= 0;
+}
+
+struct text text_unescape(struct arena *arena, const char *string, size_t len)
+{
+    struct text text = { .arena = arena };
+
+    for (size_t i = 0; i < len; i++) {
+        if (string[i] == '\\' && i + 3 < len && string[i + 1] == 'x' && add_hex_pair(&text, string + i + 2)) {
+            i += 3;
+            continue;
+        }
+        if (string[i] == '\\' && i + 1 < len)
+            i++;
+        text_add_bytes(&text, string + i, 1);
+    }
+    return text;
+}
+
+bool text_parse_hex(struct arena *arena, const char *string, struct text *bytes)
+{
+    *bytes = (struct text){ .arena = arena };
+    if (text_starts_with(string, "0x"))
+        string += 2;
+    while (*string) {
+        if (strchr(" :-", *string))
+            string++;
+        else if (add_hex_pair(bytes, string))
+            string += 2;
+        else
+            return false;
+    }
+    return bytes->len > 0;
+}
+
+bool text_equal(const char *a, const char *b)
+{
+    return a && b && strcmp(a, b) == 0;
+}
+
+bool text_starts_with(const char *string, const char *prefix)
+{
+    return strncmp(string, prefix, strlen(prefix)) == 0;
+}
+
+bool text_ends_with(const char *string, const char *suffix)
+{
+    const size_t len = strlen(string), tail = strlen(suffix);
+
+    return len >= tail && strcmp(string + len - tail, suffix) == 0;
+}
+
+const char *text_plural(uint64_t count)
+{
+    return count == 1 ? "" : "s";
+}
+
+size_t text_distance(const char *a, const char *b)
+{
+    enum { LONGEST = 64 };
+    const size_t columns = strnlen(b, LONGEST);
+    size_t row[LONGEST + 1] = { 0 };
+
+    for (size_t j = 0; j <= columns; j++)
+        row[j] = j;
+    for (size_t i = 0; a[i] && i < LONGEST; i++) {
+        size_t diagonal = row[0]++;
+
+        for (size_t j = 1; j <= columns; j++) {
+            const size_t replaced = diagonal + ((a[i] | 0x20) != (b[j - 1] | 0x20));
+
+            diagonal = row[j];
+            row[j] = min_size(replaced, min_size(row[j], row[j - 1]) + 1);
+        }
+    }
+    return row[columns];
+}
+
+const char *file_base_name(const char *path)
+{
+    const char *slash = strrchr(path, '/');
+
+    return slash ? slash + 1 : path;
+}
+
+const char *file_folder_name(struct arena *arena, const char *path)
+{
+    const char *slash = strrchr(path, '/');
+
+    return !slash ? "." : slash == path ? "/" : arena_substring(arena, path, (size_t)(slash - path));
+}

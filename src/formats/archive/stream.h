@@ -1,0 +1,26 @@
+/* Compressed bytes as a source: decoded on demand into a file with no name in the cache folder. */
+#ifndef DROIDISK_FORMATS_ARCHIVE_STREAM_H
+#define DROIDISK_FORMATS_ARCHIVE_STREAM_H
+
+#include "model/source.h"
+
+/* Gives a stream's bytes from the start, once. */
+struct decoder {
+    /* `*got` is 0 only at the end. */
+    bool (*read)(struct decoder *decoder, uint8_t *buffer, size_t capacity, size_t *got, struct error *err);
+    void (*close)(struct decoder *decoder);
+};
+
+/* May be called again, to start over. */
+typedef struct decoder *decoder_opener(void *context, struct error *err);
+
+/* For a stream whose size is known: nothing is decoded until it is read. A read past an early end fails. */
+struct source *stream_of_size(struct arena *arena, decoder_opener *open, void *context, uint64_t size,
+                              const char *name);
+/* Decodes it all now. If it breaks off, what came before is there, and `*damage` says why. NULL if that fails too. */
+struct source *stream_whole(struct arena *arena, decoder_opener *open, void *context, const char *name,
+                            const char **damage, struct error *err);
+/* An opener for gzip, xz, zstd, lz4 and bzip2. Its context is the compressed source. */
+struct decoder *decoder_for_compressed(void *source, struct error *err);
+
+#endif

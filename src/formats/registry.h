@@ -1,0 +1,28 @@
+/* Every format, and every form that `convert` writes. */
+#ifndef DROIDISK_FORMATS_REGISTRY_H
+#define DROIDISK_FORMATS_REGISTRY_H
+
+#include "model/output.h"
+
+struct encode_options {
+    uint64_t split;        /* the largest piece; 0 for one file */
+    uint32_t block_size;   /* 0: as the source has it, or else 4096 */
+    uint32_t list_version; /* of a transfer list; 0 for the newest */
+};
+
+struct encoder {
+    const char *name;
+    const char *doc;
+    /*
+     * Adds its files, named from `out`, to `outputs`; the caller finishes those. `progress` counts bytes of `source`,
+     * none of which are missing. What the user should know goes to `notes`, in outputs->arena.
+     */
+    bool (*write)(struct outputs *outputs, struct source *source, const char *out, const struct encode_options *options,
+                  struct progress *progress, string_list *notes, struct error *err);
+};
+
+const struct registry *formats_registry(void);
+/* Ends with NULL. */
+extern const struct encoder *const formats_encoders[];
+
+#endif

@@ -1,0 +1,125 @@
+/* What an edit tells the user: notes, warnings, and the fields that change. */
+#include "model/edit_internal.h"
+#include "model/locate.h"
+#include "model/path.h"
+#include "model/value.h"
+
+enum { MOST_CHANGES = 200, LONGEST_SHOWN = 64 };
+
+__attribute__((format(printf, 3, 0))) static void add_line(struct edit *edit, string_list *lines, const char *format,
+                                                           va_list args)
+{
+    const char *line = arena_vprintf(&edit->scratch, format, args);
+
+    VEC_EACH (const char *const, known, lines)
+        if (text_equal(*known, line))
+            return;
+    VEC_PUSH(edit_arena(edit), lines, arena_string(edit_arena(edit), line));
+}
+
+void edit_note(struct edit *edit, const char *format, ...)
+{
+    va_list args;
+
+    va_start(args, format);
+    add_line(edit, &edit->step->notes, format, args);
+    va_end(args);
+}
+
+void edit_warn(struct edit *edit, const char *format, ...)
+{
+    va_list args;
+
+    va_start(args, format);
+    add_line(edit, &edit->step->warnings, format, args);
+    va_end(args);
+}
+
+static void add_change(struct edit *edit, const char *path, const char *before, const char *after, uint64_t size,
+                       const char *reason)
+{
+    struct arena *arena = edit_arena(edit);
+    struct step *step = edit->step;
+
+    after = after ? arena_string(arena, after) : NULL;
+    VEC_EACH (struct change, known, &step->changes)
+        if (after && known->after && text_equal(known->path, path)) {
+            known->after = after;
+            return;
+        }
+    if (step->changes.count == MOST_CHANGES)
+        step->unlisted_changes++;
+    else
+        VEC_PUSH(arena, &step->changes,
+                 (struct change){ arena_string(arena, path), before ? arena_string(arena, before) : NULL, after, reason,
+                                  size });
+}
+
+void edit_log(struct edit *edit, const char *path, const char *before, const char *after)
+{
+    add_change(edit, path, before, after, 0, edit->reason);
+}
+
+struct pending_write {
+    struct source *source;
+    struct range range;
+    const uint8_t *before, *after;
+};
+
+static bool log_field(struct edit *edit, struct arena *arena, const struct pending_write *write,
+                      const struct node *node)
+{
+    const struct range common = range_common(write->range, (struct range){ node->offset, node->size });
+    uint8_t *bytes =
+        node->size <= 4 * (uint64_t)LONGEST_SHOWN ? source_load(arena, node->source, node->offset, node->size) : NULL;
+
+    if (!bytes)
+        return false;
+
+    const char *before = value_text_of(arena, node, bytes);
+    memcpy(bytes + (common.start - node->offset), write->after + (common.start - write->range.start),
+           (size_t)common.len);
+    add_change(edit, path_of(arena, node), before, value_text_of(arena, node, bytes), node->size,
+               !edit->reason && node->checksum && write->range.len > node->size ? "checksum" : edit->reason);
+    return true;
+}
+
+/* Returns where the next change may start. */
+static size_t log_from(struct edit *edit, struct arena *arena, const struct pending_write *write, size_t first)
+{
+    const uint64_t offset = write->range.start + first;
+    struct source *source = write->source;
+    const struct node *node = structure_at(arena, edit->doc, source, offset);
+    size_t end = (size_t)write->range.len;
+
+    if (node)
+        end = min_size(add_capped(node->offset, node->size) - write->range.start, end);
+    if (node && node->field && node->source == source && log_field(edit, arena, write, node))
+        return end;
+
+    size_t last = end;
+    while (write->before[last - 1] == write->after[last - 1])
+        last--;
+    const size_t len = last - first;
+    const bool shown = len <= LONGEST_SHOWN;
+    const char *where = node ? path_of(arena, node) : source->path && *source->path ? source->path : source->name;
+    add_change(edit, arena_printf(arena, "%s at 0x%" PRIx64, where ? where : "image", offset),
+               shown ? text_hex(arena, write->before + first, len) : NULL,
+               shown ? text_hex(arena, write->after + first, len) : NULL, len, edit->reason);
+    return end;
+}
+
+void edit_log_write(struct edit *edit, struct source *source, uint64_t offset, const uint8_t *bytes, size_t len)
+{
+    struct arena arena = { 0 };
+    const struct pending_write write = { source, { offset, len }, source_load(&arena, source, offset, len), bytes };
+
+    for (size_t at = 0; write.before && at < len;) {
+        if (edit->step->unlisted_changes) {
+            edit->step->unlisted_changes++;
+            break;
+        }
+        at = write.before[at] == bytes[at] ? at + 1 : log_from(edit, &arena, &write, at);
+    }
+    arena_free(&arena);
+}

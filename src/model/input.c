@@ -1,0 +1,100 @@
+/* Other images that an operation reads: a partition's new contents, or the old image of an update. */
+#include "model/doc.h"
+#include "model/path.h"
+
+typedef VEC(struct node *) node_list;
+
+static void collect_members(struct arena *arena, struct node *folder, node_list *members)
+{
+    for (size_t i = 0; i < node_count(folder); i++) {
+        struct node *child = node_child(arena, folder, i);
+
+        if (child->kind == NODE_MEMBER)
+            VEC_PUSH(arena, members, child);
+        else if (child->kind == NODE_FOLDER)
+            collect_members(arena, child, members);
+    }
+}
+
+/* system.img, system.img.lz4 and system.transfer.list are all named for system and for system_a. */
+static bool is_named_for(const char *member, const char *partition)
+{
+    const size_t stem = strcspn(member, ".");
+
+    return partition && strncmp(member, partition, stem) == 0 &&
+           (!partition[stem] || text_equal(partition + stem, "_a") || text_equal(partition + stem, "_b"));
+}
+
+/* The files of a split set or of an update are one image. */
+static bool is_part_of(struct node *member, struct node *chosen)
+{
+    const struct source *stored = image_stored(member->image, NULL);
+
+    image_source(chosen->image, NULL);
+    VEC_EACH (struct layer *const, layer, &chosen->image->layers)
+        VEC_EACH (struct source *const, other, &(*layer)->other_sources)
+            if (*other == stored)
+                return true;
+    return false;
+}
+
+static struct node *only_image(const node_list *members, const char *partition, bool by_name)
+{
+    struct node *chosen = NULL;
+
+    VEC_EACH (struct node *const, member, members) {
+        if (by_name && !is_named_for((*member)->name, partition))
+            continue;
+        if (chosen && !is_part_of(*member, chosen))
+            return NULL;
+        chosen = chosen ? chosen : *member;
+    }
+    return chosen;
+}
+
+static struct node *choose_member(struct arena *arena, struct node *node, const char *partition, struct error *err)
+{
+    const struct layer *layer = image_main_layer(node->image);
+    struct text names = { .arena = arena };
+    node_list members = { 0 };
+
+    if (layer && layer->format->only_in_files)
+        collect_members(arena, node, &members);
+    if (!members.count)
+        return node;
+
+    struct node *chosen = only_image(&members, partition, true);
+    chosen = chosen ? chosen : only_image(&members, partition, false);
+    if (chosen)
+        return choose_member(arena, chosen, partition, err);
+    for (size_t i = 0; i < members.count && i < 8; i++)
+        text_add_item(&names, ", ", path_of(arena, members.items[i]));
+    error_record(err, "it is an archive of several images (%s%s); name one with --from", text_string(&names),
+                 members.count > 8 ? ", ..." : "");
+    return NULL;
+}
+
+struct node *doc_open_input(struct doc *doc, const char *path, const char *member, const char *partition,
+                            struct error *err)
+{
+    void **known = doc_memory(doc, "input", path);
+
+    if (!*known) {
+        const bool is_old_image = text_equal(path, doc->options.old_image);
+        const struct open_options options = { .old_image = is_old_image ? NULL : doc->options.old_image };
+        struct doc *input = doc_open(doc->registry, path, &options, err);
+
+        if (!input)
+            return NULL;
+        VEC_PUSH(&doc->arena, &doc->inputs, input);
+        *known = input;
+    }
+
+    struct doc *input = *known;
+    struct node *node = doc_resolve(&input->arena, input, member, err);
+    if (node && !member)
+        node = choose_member(&input->arena, node, partition, err);
+    if (!node)
+        error_prefix(err, "cannot use %s", path);
+    return node;
+}

@@ -1,0 +1,60 @@
+/* The undo journal of an in-place save. docs/reliability.md gives its format, which later releases must read. */
+#ifndef DROIDISK_MODEL_JOURNAL_H
+#define DROIDISK_MODEL_JOURNAL_H
+
+#include "model/output.h"
+
+enum journal_kind { JOURNAL_BYTES = 1, JOURNAL_SWAP = 2 };
+enum journal_state { JOURNAL_SAVING = 'S', JOURNAL_DONE = 'D', JOURNAL_REVERTING = 'R' };
+
+struct journal_range {
+    struct range range;
+    enum rank rank;
+};
+
+struct journal_file {
+    const char *path;
+    /* JOURNAL_BYTES */
+    uint64_t size;
+    uint8_t fingerprint[SHA256_SIZE]; /* of samples of the bytes that the save leaves alone */
+    uint8_t saved[SHA256_SIZE];       /* of the bytes that it writes */
+    VEC(struct journal_range) ranges;
+    struct source *old_bytes; /* the ranges, joined */
+    /* JOURNAL_SWAP; empty where there is none */
+    const char *kept, *temporary;
+};
+
+struct journal {
+    struct arena *arena;
+    const char *path;
+    int fd;
+    enum journal_kind kind;
+    uint8_t state;
+    VEC(struct journal_file) files;
+};
+
+/* Where the journal of a save that starts from this file goes. */
+const char *journal_path_for(struct arena *arena, const char *image_path);
+/* The journals that cover the file, even if it is one piece of many, or is gone. */
+string_list journal_find(struct arena *arena, const char *image_path);
+bool journal_was_interrupted(struct doc *doc);
+uint64_t journal_size(const struct journal *journal);
+
+/* Makes it durable under its final name. Afterwards `old_bytes` read from the journal. */
+bool journal_write(struct journal *journal, struct error *err);
+/* `image_path` is the file it was found for. Without `verify`, only the index is read. */
+bool journal_read(struct journal *journal, const char *image_path, bool verify, struct error *err);
+bool journal_set_state(struct journal *journal, enum journal_state state, struct error *err);
+bool journal_fingerprint(const struct journal_file *entry, struct source *image, uint8_t out[SHA256_SIZE],
+                         struct error *err);
+bool journal_digest_ranges(const struct journal_file *entry, struct source *image, uint8_t out[SHA256_SIZE],
+                           struct error *err);
+
+/* For files that are replaced whole. Returns the journal's path. */
+const char *journal_begin_swap(const struct outputs *outputs, struct error *err);
+/* Puts back the old file, or removes one that had none. Doing it twice is harmless. */
+bool journal_unswap(const struct output *output);
+/* The absolute path with links followed; for a file that is gone, those of its folder. */
+const char *journal_real_path(struct arena *arena, const char *path);
+
+#endif

@@ -1,0 +1,167 @@
+/* Which journal belongs to which image. */
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+#include "base/io.h"
+#include "model/journal.h"
+
+const char *journal_real_path(struct arena *arena, const char *path)
+{
+    char *real = realpath(path, NULL);
+    char *folder = real ? NULL : realpath(file_folder_name(arena, path), NULL);
+    const char *result =
+        folder ? arena_printf(arena, "%s/%s", folder, file_base_name(path)) : arena_string(arena, real ? real : path);
+
+    free(real);
+    free(folder);
+    return result;
+}
+
+const char *journal_path_for(struct arena *arena, const char *image_path)
+{
+    struct stat status;
+
+    if (stat(image_path, &status) == 0 && S_ISBLK(status.st_mode))
+        return arena_printf(arena, "%s/block-%u-%u.droidisk-undo", io_user_folder(arena, FOLDER_STATE),
+                            major(status.st_rdev), minor(status.st_rdev));
+    return output_hidden_name(arena, journal_real_path(arena, image_path), "undo");
+}
+
+static bool lists(const char *journal_path, const char *real_path)
+{
+    struct arena arena = { 0 };
+    struct journal journal = { &arena, .path = journal_path };
+    bool listed = false;
+
+    if (journal_read(&journal, real_path, false, NULL))
+        VEC_EACH (const struct journal_file, file, &journal.files)
+            listed = listed || text_equal(file->path, real_path);
+    arena_free(&arena);
+    return listed;
+}
+
+string_list journal_find(struct arena *arena, const char *image_path)
+{
+    const char *own = journal_path_for(arena, image_path), *folder = file_folder_name(arena, own);
+    const char *real = journal_real_path(arena, image_path);
+    const string_list names = io_list_folder(arena, folder);
+    string_list found = { 0 };
+
+    if (io_exists(own))
+        VEC_PUSH(arena, &found, own);
+    VEC_EACH (const char *const, name, &names) {
+        const char *path = text_ends_with(*name, ".droidisk-undo") ? arena_printf(arena, "%s/%s", folder, *name) : NULL;
+
+        if (path && !text_equal(*name, file_base_name(own)) && lists(path, real))
+            VEC_PUSH(arena, &found, path);
+    }
+    return found;
+}
+
+bool journal_was_interrupted(struct doc *doc)
+{
+    void **known = doc_memory(doc, "journal", "interrupted");
+
+    if (!*known) {
+        struct arena arena = { 0 };
+        const string_list found = doc->first->path ? journal_find(&arena, doc->first->path) : (string_list){ 0 };
+        bool *interrupted = *known = ARENA_NEW(&doc->arena, bool);
+
+        VEC_EACH (const char *const, path, &found) {
+            struct journal journal = { &arena, .path = *path };
+
+            *interrupted |= journal_read(&journal, doc->first->path, false, NULL) && journal.state != JOURNAL_DONE;
+        }
+        arena_free(&arena);
+    }
+    return *(const bool *)*known;
+}
+
+static bool add_sample(const struct journal_file *entry, struct source *image, struct range sample,
+                       struct digest *digest, struct error *err)
+{
+    uint8_t bytes[8192];
+
+    sample = range_common(sample, (struct range){ 0, image->size });
+    if (!source_read(image, sample.start, bytes, (size_t)sample.len, err))
+        return false;
+    VEC_EACH (const struct journal_range, changed, &entry->ranges) {
+        /* Whole sectors, since a torn write can spoil all of one. */
+        const uint64_t start = round_down(changed->range.start, SECTOR);
+        const struct range masked =
+            range_common(sample, (struct range){ start, round_up(range_end(changed->range), SECTOR) - start });
+
+        if (masked.len)
+            memset(bytes + (masked.start - sample.start), 0, (size_t)masked.len);
+    }
+    digest_add(digest, bytes, (size_t)sample.len);
+    return true;
+}
+
+bool journal_fingerprint(const struct journal_file *entry, struct source *image, uint8_t out[SHA256_SIZE],
+                         struct error *err)
+{
+    enum { SAMPLES = 64, SAMPLE = 8192 };
+    struct digest *digest = digest_open("sha256");
+    bool ok = true;
+
+    for (uint64_t i = 0; ok && i < SAMPLES; i++) {
+        ok = add_sample(entry, image, (struct range){ i * SAMPLE, SAMPLE }, digest, err) &&
+             add_sample(entry, image, (struct range){ image->size / SAMPLES * i, SAMPLE }, digest, err);
+        if (ok && i < entry->ranges.count)
+            ok = add_sample(entry, image,
+                            (struct range){ sub_floored(entry->ranges.items[i].range.start, SAMPLE / 2), SAMPLE },
+                            digest, err);
+    }
+    digest_finish(digest, out);
+    digest_close(digest);
+    return ok;
+}
+
+bool journal_digest_ranges(const struct journal_file *entry, struct source *image, uint8_t out[SHA256_SIZE],
+                           struct error *err)
+{
+    struct digest *digest = digest_open("sha256");
+    struct progress progress;
+    bool ok = true;
+
+    progress_begin(&progress, "Hashing the changed bytes", entry->old_bytes->size);
+    for (size_t i = 0; ok && i < entry->ranges.count; i++)
+        ok = source_digest(image, entry->ranges.items[i].range, &progress, digest, err);
+    progress_end(&progress);
+    digest_finish(digest, out);
+    digest_close(digest);
+    return ok;
+}
+
+const char *journal_begin_swap(const struct outputs *outputs, struct error *err)
+{
+    struct arena *arena = outputs->arena;
+    const char *first = outputs->doc->first->path;
+    struct journal journal = { arena, journal_path_for(arena, first), .kind = JOURNAL_SWAP };
+
+    VEC_EACH (struct output *const, entry, &outputs->list) {
+        const struct output *output = *entry;
+        const char *folder = journal_real_path(arena, file_folder_name(arena, output->path));
+        const char *names[] = { output->path, output->kept, output->temporary };
+
+        for (size_t i = 0; i < COUNT_OF(names); i++)
+            names[i] = names[i] ? arena_printf(arena, "%s/%s", folder, file_base_name(names[i])) : "";
+        VEC_PUSH(arena, &journal.files, (struct journal_file){ names[0], .kept = names[1], .temporary = names[2] });
+    }
+    return journal_write(&journal, err) ? journal.path : NULL;
+}
+
+bool journal_unswap(const struct output *output)
+{
+    if (!output->replaces)
+        return unlink(output->path) == 0 || errno == ENOENT;
+    if (rename(output->kept, output->path) != 0 && errno != ENOENT)
+        return false;
+    /* Renaming one hard link onto another of the same file does nothing. */
+    unlink(output->kept);
+    return true;
+}

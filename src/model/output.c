@@ -1,0 +1,203 @@
+#include "model/output.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/io.h"
+#include "base/units.h"
+#include "model/journal.h"
+
+char *output_hidden_name(struct arena *arena, const char *path, const char *suffix)
+{
+    const char *base = file_base_name(path);
+
+    return arena_printf(arena, "%.*s.%.200s.droidisk-%s", (int)(base - path), path, base, suffix);
+}
+
+bool outputs_allow(const struct outputs *outputs, const char *path, struct error *err)
+{
+    const char *folder = file_folder_name(outputs->arena, path);
+    struct stat status;
+
+    if (!*file_base_name(path))
+        return error_set(err, "'%s' is not a file name", path);
+    if (access(folder, W_OK | X_OK) != 0)
+        return error_set(err, "cannot write in the folder %s: %s", folder, strerror(errno));
+    if (!io_exists(path))
+        return true;
+
+    const bool reachable = stat(path, &status) == 0;
+    if (reachable && !outputs->in_place && doc_find_file(outputs->doc, &status))
+        return error_set(err, "%s is one of the inputs; choose another name, or change it with --in-place", path);
+    if (reachable && !S_ISREG(status.st_mode))
+        return error_set(err, "%s exists and is not a plain file; choose another name", path);
+    return outputs->overwrite || error_set(err, "%s exists; choose another name, or add --overwrite", path);
+}
+
+bool outputs_have_room(const struct outputs *outputs, const char *path, uint64_t bytes, struct error *err)
+{
+    const char *folder = file_folder_name(outputs->arena, path);
+    const uint64_t free_bytes = io_free_space(folder);
+
+    return bytes <= free_bytes || error_set(err, "not enough space in %s: %s are needed, and %s are free", folder,
+                                            EXACT_TEXT(bytes), EXACT_TEXT(free_bytes));
+}
+
+static struct output *add_output(struct outputs *outputs, const char *path, bool follow_links)
+{
+    struct arena *arena = outputs->arena;
+    struct output *output = ARENA_NEW(arena, struct output);
+    char *real = follow_links ? realpath(path, NULL) : NULL;
+
+    *output = (struct output){ arena_string(arena, real ? real : path), .replaces = io_exists(path), .fd = -1 };
+    free(real);
+    VEC_PUSH(arena, &outputs->list, output);
+    return output;
+}
+
+static void take_permissions(int fd, const char *path)
+{
+    struct stat status;
+
+    if (stat(path, &status) == 0) {
+        /* Only root may give a file away; the mode is kept either way. */
+        const bool same_owner = fchown(fd, status.st_uid, status.st_gid) == 0;
+
+        fchmod(fd, status.st_mode & (same_owner ? 07777 : 0777));
+        return;
+    }
+    const mode_t mask = umask(0);
+    umask(mask);
+    fchmod(fd, 0666 & ~mask);
+}
+
+struct output *outputs_create(struct outputs *outputs, const char *path, struct error *err)
+{
+    if (!outputs_allow(outputs, path, err))
+        return NULL;
+
+    /* Only the document's own files are followed: another link may lead out of the folder that was named. */
+    struct output *output = add_output(outputs, path, outputs->in_place);
+    char *temporary = output_hidden_name(outputs->arena, output->path, "XXXXXX");
+    output->fd = mkostemp(temporary, O_CLOEXEC);
+    if (output->fd < 0) {
+        error_record(err, "cannot create %s: %s", path, strerror(errno));
+        return NULL;
+    }
+    output->temporary = temporary;
+    take_permissions(output->fd, output->path);
+    return output;
+}
+
+bool output_close(struct output *output, struct error *err)
+{
+    if (output->fd < 0)
+        return true;
+
+    int cause = output->replaces && fsync(output->fd) != 0 ? errno : 0;
+    if (close(output->fd) != 0 && !cause)
+        cause = errno;
+    output->fd = -1;
+    return !cause || error_set(err, "cannot write %s: %s", output->path, strerror(cause));
+}
+
+bool outputs_write(struct outputs *outputs, const char *path, struct source *content, struct progress *progress,
+                   struct error *err)
+{
+    struct output *output = outputs_create(outputs, path, err);
+
+    if (!output || !copy_to_new_file(content, output->fd, path, progress, err))
+        return false;
+    /* A new piece of a set that is replaced in place is as vital as the others. */
+    if (outputs->in_place && !output->replaces && fsync(output->fd) != 0)
+        return error_set(err, "cannot write %s: %s", path, strerror(errno));
+    return output_close(output, err);
+}
+
+bool outputs_remove(struct outputs *outputs, const char *path, struct error *err)
+{
+    if (!outputs_allow(outputs, path, err))
+        return false;
+    add_output(outputs, path, false);
+    return true;
+}
+
+static bool sync_folders(const struct outputs *outputs, struct error *err)
+{
+    const char *synced = NULL;
+
+    VEC_EACH (struct output *const, output, &outputs->list) {
+        const char *folder = file_folder_name(outputs->arena, (*output)->path);
+
+        if (!(outputs->in_place || (*output)->replaces) || text_equal(folder, synced))
+            continue;
+        if (!io_sync_folder(folder))
+            return error_set(err, "cannot sync the folder %s: %s", folder, strerror(errno));
+        synced = folder;
+    }
+    return true;
+}
+
+static bool put_in_place(const struct outputs *outputs, const struct output *output, struct error *err)
+{
+    /* A hard link keeps the name valid throughout; without links the old file steps aside. */
+    const bool kept = !output->kept || (output->temporary && link(output->path, output->kept) == 0) ||
+                      rename(output->path, output->kept) == 0;
+
+    if (!output->replaces && !outputs->overwrite && io_exists(output->path))
+        return error_set(err, "%s appeared while it was being written; choose another name", output->path);
+    return (kept && (!output->temporary || rename(output->temporary, output->path) == 0)) ||
+           error_set(err, "cannot put %s in place: %s", output->path, strerror(errno));
+}
+
+static bool commit(struct outputs *outputs, struct error *err)
+{
+    const char *journal = NULL;
+    size_t placed = 0;
+
+    VEC_EACH (struct output *const, output, &outputs->list)
+        if ((*output)->replaces)
+            (*output)->kept =
+                output_hidden_name(outputs->arena, (*output)->path, arena_printf(outputs->arena, "old%d", getpid()));
+    if (outputs->in_place && outputs->list.count > 1 && !(journal = journal_begin_swap(outputs, err)))
+        return false;
+    while (placed < outputs->list.count && put_in_place(outputs, outputs->list.items[placed], err))
+        placed++;
+
+    bool ok = placed == outputs->list.count && sync_folders(outputs, err);
+    if (ok && journal)
+        ok = unlink(journal) == 0 || error_set(err, "cannot remove %s: %s", journal, strerror(errno));
+    if (ok) {
+        /* The old files may go only once the journal that names them is surely gone. */
+        const bool settled = !journal || sync_folders(outputs, NULL);
+
+        VEC_EACH (struct output *const, output, &outputs->list)
+            if ((*output)->kept && (settled || sync_folders(outputs, NULL)))
+                unlink((*output)->kept);
+        return true;
+    }
+
+    bool restored = true;
+    for (size_t i = 0; i < outputs->list.count && i <= placed; i++)
+        if (i < placed || outputs->list.items[i]->replaces)
+            restored = journal_unswap(outputs->list.items[i]) && restored;
+    if (restored && journal && sync_folders(outputs, NULL))
+        unlink(journal);
+    else if (journal)
+        error_record(err, "%s; revert brings back the old files", err->text);
+    return false;
+}
+
+bool outputs_finish(struct outputs *outputs, bool ok, struct error *err)
+{
+    VEC_EACH (struct output *const, output, &outputs->list)
+        ok = output_close(*output, ok ? err : NULL) && ok;
+    ok = ok && (!progress_cancelled() || error_set(err, "cancelled")) && commit(outputs, err);
+    VEC_EACH (struct output *const, output, &outputs->list)
+        if (!ok && (*output)->temporary)
+            unlink((*output)->temporary);
+    return ok;
+}

@@ -1,0 +1,189 @@
+#include "model/source.h"
+
+#include "base/limits.h"
+
+struct run run_data(struct source *from, uint64_t at, uint64_t len)
+{
+    return (struct run){ RUN_DATA, .len = len, .from = from, .at = at };
+}
+
+struct run run_zeros(uint64_t len)
+{
+    return (struct run){ RUN_FILL, .len = len };
+}
+
+struct run run_missing(const char *why, uint64_t len)
+{
+    return (struct run){ RUN_MISSING, .len = len, .why = why };
+}
+
+struct run run_skip(struct run run, uint64_t bytes)
+{
+    const struct run whole = run;
+
+    run.len -= bytes;
+    run.at = add_capped(run.at, bytes);
+    for (size_t i = 0; i < 4 && run.kind == RUN_FILL; i++)
+        run.fill[i] = whole.fill[(i + bytes) % 4];
+    return run;
+}
+
+bool run_is_zeros(const struct run *run)
+{
+    return run->kind == RUN_HOLE || (run->kind == RUN_FILL && le32(run->fill) == 0);
+}
+
+void run_paint(const struct run *run, uint8_t *buffer, size_t len)
+{
+    if (run->kind != RUN_FILL || run_is_zeros(run)) {
+        memset(buffer, 0, len);
+        return;
+    }
+    memcpy(buffer, run->fill, min_size(4, len));
+    for (size_t painted = 4; painted < len; painted *= 2)
+        memcpy(buffer + painted, buffer, min_size(painted, len - painted));
+}
+
+struct run source_map(struct source *source, uint64_t offset)
+{
+    if (offset >= source->size)
+        return run_missing("the file is cut off before them", UINT64_MAX);
+
+    struct run run = source->ops->map ? source->ops->map(source, offset) : run_data(source, offset, UINT64_MAX);
+    run.len = min_u64(run.len, source->size - offset);
+    return run;
+}
+
+struct run source_resolve(struct source *source, uint64_t offset, uint64_t limit)
+{
+    for (;;) {
+        struct run run = source_map(source, offset);
+
+        limit = run.len = min_u64(run.len, limit);
+        if (run.kind != RUN_DATA || !source->ops->map)
+            return run;
+        source = run.from;
+        offset = run.at;
+    }
+}
+
+struct run source_resolve_zeros(struct source *source, uint64_t offset, uint64_t limit)
+{
+    struct run run = source_resolve(source, offset, limit);
+    bool zeros = false;
+
+    if (run.kind == RUN_DATA && run.from->ops->stretch)
+        run.len = min_u64(run.len, run.from->ops->stretch(run.from, run.at, &zeros));
+    return zeros ? run_zeros(run.len) : run;
+}
+
+static size_t read_until_missing(struct source *source, uint64_t offset, uint8_t *buffer, size_t len, struct error *err)
+{
+    size_t done = 0;
+
+    while (done < len) {
+        const uint64_t at = add_capped(offset, done);
+        const struct run run = source_resolve(source, at, len - done);
+
+        if (run.kind == RUN_MISSING) {
+            error_record(err, "bytes from 0x%" PRIx64 " are missing: %s", at, run.why);
+            break;
+        }
+        if (run.kind != RUN_DATA)
+            run_paint(&run, buffer + done, (size_t)run.len);
+        else if (!run.from->ops->read(run.from, run.at, buffer + done, (size_t)run.len, err))
+            break;
+        done += (size_t)run.len;
+    }
+    if (done < len)
+        memset(buffer + done, 0, len - done);
+    return done;
+}
+
+bool source_read(struct source *source, uint64_t offset, void *buffer, size_t len, struct error *err)
+{
+    return read_until_missing(source, offset, buffer, len, err) == len;
+}
+
+size_t source_read_some(struct source *source, uint64_t offset, void *buffer, size_t len)
+{
+    return read_until_missing(source, offset, buffer, len, NULL);
+}
+
+uint8_t *source_load(struct arena *arena, struct source *source, uint64_t offset, uint64_t len)
+{
+    if (len > LIMIT_RECORD_SIZE || !range_fits(offset, len, source->size))
+        return NULL;
+
+    /* One spare byte, so that text is terminated. */
+    uint8_t *bytes = arena_alloc(arena, (size_t)len + 1);
+    return source_read(source, offset, bytes, (size_t)len, NULL) ? bytes : NULL;
+}
+
+uint64_t source_le(struct source *source, uint64_t offset, size_t size)
+{
+    uint8_t bytes[8] = { 0 };
+
+    return source_read(source, offset, bytes, size, NULL) ? le64(bytes) : 0;
+}
+
+bool source_has(struct source *source, uint64_t offset, const void *bytes, size_t len)
+{
+    uint8_t found[256];
+
+    for (size_t done = 0; done < len; done += sizeof found) {
+        const size_t step = min_size(sizeof found, len - done);
+
+        if (!source_read(source, add_capped(offset, done), found, step, NULL) ||
+            memcmp(found, (const uint8_t *)bytes + done, step) != 0)
+            return false;
+    }
+    return true;
+}
+
+bool source_find_missing(struct source *source, struct range within, struct range *missing, const char **why)
+{
+    *missing = (struct range){ 0 };
+    for (uint64_t at = within.start, end = range_end(within); at < end;) {
+        const struct run run = source_resolve(source, at, end - at);
+
+        if (run.kind == RUN_MISSING && missing->len == 0) {
+            missing->start = at;
+            *why = run.why;
+        }
+        if (run.kind == RUN_MISSING)
+            missing->len += run.len;
+        else if (missing->len)
+            break;
+        at += run.len;
+    }
+    return missing->len > 0;
+}
+
+bool source_find(struct source *inner, struct source *outer, uint64_t offset, struct range *found)
+{
+    const struct source *asked = NULL;
+    struct range below = { 0 };
+
+    if (inner == outer) {
+        *found = (struct range){ offset, sub_floored(inner->size, offset) };
+        return found->len > 0;
+    }
+    for (uint64_t at = 0; at < inner->size && inner->ops->map;) {
+        const struct run run = source_map(inner, at);
+
+        if (run.kind == RUN_DATA && run.from != asked) {
+            asked = run.from;
+            if (!source_find(run.from, outer, offset, &below))
+                below.len = 0;
+        }
+        if (run.kind == RUN_DATA && below.len && range_holds((struct range){ run.at, run.len }, below.start)) {
+            const uint64_t skipped = below.start - run.at;
+
+            *found = (struct range){ at + skipped, min_u64(below.len, run.len - skipped) };
+            return true;
+        }
+        at += run.len;
+    }
+    return false;
+}
