@@ -1,0 +1,187 @@
+/* IMGDIFF2: bsdiff in chunks, of which some are inflated first and deflated again afterwards. */
+#define ZLIB_CONST
+#include <stdlib.h>
+#include <zlib.h>
+
+#include "base/limits.h"
+#include "base/units.h"
+#include "formats/ota/patch.h"
+
+enum { RAW_RECORD_SIZE = 8, NORMAL_RECORD_SIZE = 28, DEFLATE_RECORD_SIZE = 64 };
+/* No deflate stream expands by more. */
+enum { MOST_EXPANSION = 1032 };
+
+bool imgdiff_has_magic(struct source *source, uint64_t offset)
+{
+    return source_has(source, offset, "IMGDIFF2", 8);
+}
+
+static bool read_chunk(struct source *source, struct range patch, uint64_t at, struct imgdiff_chunk *chunk,
+                       struct error *err)
+{
+    uint8_t bytes[DEFLATE_RECORD_SIZE] = { 0 };
+    const uint64_t left = range_end(patch) - at;
+
+    if (!source_read(source, at, bytes, min_size(left, sizeof bytes), err))
+        return false;
+
+    const uint32_t type = le32(bytes);
+    const uint64_t size = type == CHUNK_RAW       ? RAW_RECORD_SIZE + (uint64_t)le32(bytes + 4)
+                          : type == CHUNK_DEFLATE ? DEFLATE_RECORD_SIZE
+                                                  : NORMAL_RECORD_SIZE;
+    if (type != CHUNK_NORMAL && type != CHUNK_DEFLATE && type != CHUNK_RAW)
+        return error_set(err, "its type is %" PRIu32 ", not 0 (normal), 2 (deflate) or 3 (raw)", type);
+    if (size > left)
+        return error_set(err, "it passes the end of the patch");
+    *chunk = (struct imgdiff_chunk){ type, { at, size }, .patch = { at + RAW_RECORD_SIZE, size - RAW_RECORD_SIZE } };
+    if (type == CHUNK_RAW)
+        return true;
+
+    const uint64_t offset = le64(bytes + 20);
+    if (offset >= patch.len)
+        return error_set(err, "its bsdiff patch starts at %" PRIu64 ", past the end", offset);
+    chunk->old = (struct range){ le64(bytes + 4), le64(bytes + 12) };
+    chunk->patch = (struct range){ patch.start + offset, patch.len - offset };
+    if (type == CHUNK_NORMAL)
+        return true;
+
+    int32_t *const settings[] = { &chunk->level, &chunk->method, &chunk->window_bits, &chunk->memory_level,
+                                  &chunk->strategy };
+    chunk->old_expanded = le64(bytes + 28);
+    chunk->new_expanded = le64(bytes + 36);
+    for (size_t i = 0; i < COUNT_OF(settings); i++)
+        *settings[i] = (int32_t)le32(bytes + 44 + 4 * i);
+    return true;
+}
+
+bool imgdiff_read_chunks(struct arena *arena, struct source *source, struct range patch, imgdiff_chunks *chunks,
+                         struct error *err)
+{
+    *chunks = (imgdiff_chunks){ 0 };
+    if (patch.len < IMGDIFF_HEADER_SIZE || !imgdiff_has_magic(source, patch.start))
+        return error_set(err, "the patch does not start with an IMGDIFF2 header");
+
+    const uint64_t count = source_le(source, patch.start + 8, 4);
+    if (count > LIMIT_MEMBERS)
+        return error_set(err, "the patch claims %" PRIu64 " chunks, and the limit is %u", count, LIMIT_MEMBERS);
+    for (uint64_t i = 0, at = patch.start + IMGDIFF_HEADER_SIZE; i < count; i++) {
+        struct imgdiff_chunk chunk;
+
+        if (!read_chunk(source, patch, at, &chunk, err))
+            return error_wrap(err, "chunk %" PRIu64 " of the patch", i);
+        VEC_PUSH(arena, chunks, chunk);
+        at = range_end(chunk.record);
+    }
+    return true;
+}
+
+struct deflater {
+    z_stream stream;
+    const struct patch_job *job;
+};
+
+static bool run_deflate(struct deflater *deflater, int flush, struct error *err)
+{
+    uint8_t packed[32768];
+    z_stream *stream = &deflater->stream;
+
+    do {
+        stream->next_out = packed;
+        stream->avail_out = sizeof packed;
+        if (deflate(stream, flush) == Z_STREAM_ERROR)
+            return error_set(err, "zlib cannot deflate it");
+        if (!deflater->job->sink(deflater->job->context, packed, sizeof packed - stream->avail_out, err))
+            return false;
+    } while (stream->avail_out == 0);
+    return true;
+}
+
+static bool deflate_bytes(void *context, const uint8_t *bytes, size_t len, struct error *err)
+{
+    struct deflater *deflater = context;
+
+    deflater->stream.next_in = bytes;
+    deflater->stream.avail_in = (uInt)len;
+    return run_deflate(deflater, Z_NO_FLUSH, err);
+}
+
+/* `expanded` has one spare byte, which shows a stream that is longer than it should be. */
+static bool inflate_old(const struct patch_job *slice, uint8_t *expanded, uint64_t size, struct error *err)
+{
+    z_stream stream = { .next_in = slice->old, .avail_in = (uInt)slice->old_size, .avail_out = (uInt)size + 1 };
+
+    stream.next_out = expanded;
+    const bool ok = inflateInit2(&stream, -MAX_WBITS) == Z_OK && inflate(&stream, Z_FINISH) == Z_STREAM_END &&
+                    stream.total_out == size;
+    inflateEnd(&stream);
+    return ok || error_set(err, "the old data does not inflate to %s; it may not be what the patch was made from",
+                           EXACT_TEXT(size));
+}
+
+static bool patch_and_deflate(const struct patch_job *slice, const struct imgdiff_chunk *chunk, const uint8_t *expanded,
+                              struct error *err)
+{
+    struct deflater deflater = { .job = slice };
+    const struct patch_job job = { slice->source, chunk->patch, expanded, (size_t)chunk->old_expanded,
+                                   deflate_bytes, &deflater };
+
+    if (deflateInit2(&deflater.stream, chunk->level, chunk->method, chunk->window_bits, chunk->memory_level,
+                     chunk->strategy) != Z_OK)
+        return error_set(err, "zlib does not accept its deflate settings");
+
+    const bool ok = bsdiff_apply(&job, err) && run_deflate(&deflater, Z_FINISH, err);
+    deflateEnd(&deflater.stream);
+    return ok;
+}
+
+static bool apply_deflate_chunk(const struct patch_job *slice, const struct imgdiff_chunk *chunk, struct error *err)
+{
+    struct bsdiff_header header;
+
+    if (!bsdiff_read_header(slice->source, chunk->patch, &header, err))
+        return false;
+    if (header.output_size != chunk->new_expanded)
+        return error_set(err, "it announces %s, but its patch gives %s", EXACT_TEXT(chunk->new_expanded),
+                         EXACT_TEXT(header.output_size));
+    if (chunk->old_expanded > min_u64(LIMIT_PATCH_BUFFER, mul_capped(chunk->old.len, MOST_EXPANSION)))
+        return error_set(err, "its old data cannot inflate to %s", EXACT_TEXT(chunk->old_expanded));
+    if (!slice->old)
+        return bsdiff_apply(slice, err);
+
+    uint8_t *expanded = memory_resize(NULL, (size_t)chunk->old_expanded + 1);
+    const bool ok =
+        inflate_old(slice, expanded, chunk->old_expanded, err) && patch_and_deflate(slice, chunk, expanded, err);
+    free(expanded);
+    return ok;
+}
+
+static bool apply_chunk(const struct patch_job *job, const struct imgdiff_chunk *chunk, struct progress *progress,
+                        struct error *err)
+{
+    struct patch_job slice = *job;
+
+    if (chunk->type == CHUNK_RAW)
+        return source_pour(job->source, chunk->patch, progress, job->sink, job->context, err);
+    if (job->old && !range_fits(chunk->old.start, chunk->old.len, job->old_size))
+        return error_set(err, "it reads past the end of the old data, which has %s", EXACT_TEXT(job->old_size));
+    slice.patch = chunk->patch;
+    slice.old = job->old ? job->old + chunk->old.start : NULL;
+    slice.old_size = job->old ? (size_t)chunk->old.len : 0;
+    return chunk->type == CHUNK_NORMAL ? bsdiff_apply(&slice, err) : apply_deflate_chunk(&slice, chunk, err);
+}
+
+bool imgdiff_apply(const struct patch_job *job, struct error *err)
+{
+    struct arena arena = { 0 };
+    struct progress progress;
+    imgdiff_chunks chunks;
+    bool ok = imgdiff_read_chunks(&arena, job->source, job->patch, &chunks, err);
+
+    progress_begin(&progress, "Patching", 0);
+    for (size_t i = 0; ok && i < chunks.count; i++)
+        ok = (apply_chunk(job, &chunks.items[i], &progress, err) || error_wrap(err, "chunk %zu", i)) &&
+             progress_advance(&progress, 0, err);
+    progress_end(&progress);
+    arena_free(&arena);
+    return ok;
+}

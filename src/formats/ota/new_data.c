@@ -1,0 +1,178 @@
+#include "formats/ota/new_data.h"
+
+#include <stdlib.h>
+
+#include "base/limits.h"
+#include "base/progress.h"
+#include "base/units.h"
+#include "formats/ota/unpack.h"
+#include "model/runlist.h"
+
+/* Withholds the last bytes until the stream has ended properly, so that one pass both unpacks and checks it. */
+struct checked_decoder {
+    struct decoder decoder;
+    struct decoder *inner;
+    struct new_data *data;
+    uint64_t position;
+};
+
+static struct decoder *open_plain_decoder(const struct new_data *data, struct error *err)
+{
+    if (data->form == DATA_XZ)
+        return decoder_for_compressed(data->stored, err);
+    return unpack_open(PACKING_BROTLI, data->stored, (struct range){ 0, data->stored->size }, true);
+}
+
+static bool explain_damage(const struct new_data *data, struct error *err)
+{
+    if (err && data->stored->size == data->source.size && !progress_cancelled())
+        error_record(err, "%s; it has the size of unpacked data, so its name may be wrong", err->text);
+    return false;
+}
+
+static bool read_checked(struct decoder *decoder, uint8_t *buffer, size_t capacity, size_t *got, struct error *err)
+{
+    struct checked_decoder *checked = (struct checked_decoder *)decoder;
+    struct new_data *data = checked->data;
+    const uint64_t end = data->is_measured ? min_u64(data->length, data->source.size) : data->source.size;
+    uint64_t surplus = 0;
+
+    *got = 0;
+    if (checked->position >= end)
+        return true;
+    if (!checked->inner->read(checked->inner, buffer, min_size(end - checked->position, capacity), got, err))
+        return explain_damage(data, err);
+    checked->position += *got;
+    if (checked->position < end || data->is_measured)
+        return true;
+    if (!unpack_drain(checked->inner, LIMIT_UNPACKED, &surplus, err))
+        return false;
+    data->is_measured = true;
+    data->length = end + surplus;
+    return true;
+}
+
+static void close_checked(struct decoder *decoder)
+{
+    struct checked_decoder *checked = (struct checked_decoder *)decoder;
+
+    checked->inner->close(checked->inner);
+    free(checked);
+}
+
+static struct decoder *open_checked(void *data, struct error *err)
+{
+    struct decoder *inner = open_plain_decoder(data, err);
+
+    if (!inner)
+        return NULL;
+
+    struct checked_decoder *checked = memory_alloc(sizeof *checked);
+    *checked = (struct checked_decoder){ { read_checked, close_checked }, inner, .data = data };
+    return &checked->decoder;
+}
+
+static void set_length(struct new_data *data, uint64_t length)
+{
+    data->is_measured = true;
+    data->length = length;
+    if (!data->shortage)
+        data->shortage = data->damage;
+    if (!data->shortage)
+        data->shortage = arena_printf(&data->arena, "%s is too short: it %s %s, but the list needs %s", data->name,
+                                      data->form == DATA_PLAIN ? "has" : "unpacks to", EXACT_TEXT(length),
+                                      EXACT_TEXT(data->source.size));
+}
+
+bool new_data_measure(struct new_data *data, struct error *err)
+{
+    struct error cause;
+    uint64_t length = 0;
+
+    if (data->is_measured)
+        return true;
+
+    struct decoder *decoder = open_plain_decoder(data, &cause);
+    const bool ends_properly = decoder && unpack_drain(decoder, LIMIT_UNPACKED, &length, &cause);
+    if (decoder)
+        decoder->close(decoder);
+    if (progress_cancelled())
+        return error_set(err, "cancelled");
+    if (!ends_properly) {
+        explain_damage(data, &cause);
+        data->damage = arena_printf(&data->arena, "cannot unpack %s: %s", data->name, cause.text);
+    }
+    set_length(data, length);
+    /* What came before the break stays readable, for an export that is forced. */
+    if (data->damage || length < data->source.size)
+        data->unpacked =
+            stream_of_size(&data->arena, open_checked, data, min_u64(length, data->source.size), data->name);
+    return true;
+}
+
+static struct run map_data(struct source *source, uint64_t offset)
+{
+    const struct new_data *data = (const struct new_data *)source;
+
+    if (data->is_measured && offset >= data->length)
+        return run_missing(data->shortage, UINT64_MAX);
+    return run_data(data->unpacked, offset, (data->is_measured ? data->length : source->size) - offset);
+}
+
+static struct text fingerprint_of(struct arena *arena, const struct update_files *files, uint64_t needed)
+{
+    struct text fingerprint = { .arena = arena };
+
+    text_add_bytes(&fingerprint, &needed, sizeof needed);
+    VEC_EACH (const struct update_file, piece, &files->pieces)
+        fingerprint_add(&fingerprint, piece->source);
+    return fingerprint;
+}
+
+static void join_pieces(struct new_data *data, const struct update_files *files)
+{
+    struct runlist *joined = runlist_new(&data->arena);
+
+    VEC_EACH (const struct update_file, piece, &files->pieces)
+        runlist_add(joined, run_data(piece->source, 0, piece->source->size));
+    data->stored = data->unpacked = &joined->source;
+    data->shortage = files->data_absence ? arena_string(&data->arena, files->data_absence) : NULL;
+}
+
+struct new_data *new_data_open(const struct update_files *files, uint64_t needed, const char *path,
+                               struct new_data *earlier)
+{
+    static const struct source_ops ops = { .map = map_data };
+    struct new_data *data = memory_alloc(sizeof *data);
+    struct arena *arena = &data->arena;
+
+    *data = (struct new_data){ { &ops, .size = needed }, .users = 1, .form = files->form };
+    data->fingerprint = fingerprint_of(arena, files, needed);
+    if (earlier && fingerprints_match(&earlier->fingerprint, &data->fingerprint)) {
+        new_data_close(data);
+        earlier->users++;
+        return earlier;
+    }
+    data->name = arena_string(arena, files->data_name);
+    join_pieces(data, files);
+    /* An empty file stands for no data, whatever its name. */
+    if (data->form == DATA_PLAIN || data->stored->size == 0) {
+        set_length(data, data->stored->size);
+        return data;
+    }
+    data->unpacked = stream_of_size(arena, open_checked, data, needed, data->name);
+    data->source.name = arena_printf(arena, "%s, unpacked", data->name);
+    data->source.path = arena_string(arena, path);
+    data->source.read_only = "the new data is packed; edit the image itself, and save that with -o";
+    return data;
+}
+
+void new_data_close(void *data)
+{
+    struct new_data *closed = data;
+
+    if (--closed->users)
+        return;
+    arena_free(&closed->arena);
+    free(closed);
+}

@@ -1,0 +1,31 @@
+/* The new data of an update as one source: its pieces joined, and unpacked as it is read. */
+#ifndef DROIDISK_FORMATS_OTA_NEW_DATA_H
+#define DROIDISK_FORMATS_OTA_NEW_DATA_H
+
+#include "formats/ota/files.h"
+
+/* It outlives edits to the list, so that a keystroke there does not unpack it again. */
+struct new_data {
+    struct source source; /* as long as the list needs; what the files lack is missing */
+    struct arena arena;
+    size_t users;
+    struct text fingerprint;
+    const char *name;
+    enum data_form form;
+    struct source *stored, *unpacked;
+
+    /* For packed data these are known only once it has been unpacked to its end. */
+    bool is_measured;
+    uint64_t length;
+    const char *damage;   /* why the stream does not end properly */
+    const char *shortage; /* why bytes from `length` on are missing */
+};
+
+/* Shares `earlier`, which may be NULL, if nothing has changed since. `path` is its place in the tree. */
+struct new_data *new_data_open(const struct update_files *files, uint64_t needed, const char *path,
+                               struct new_data *earlier);
+void new_data_close(void *data);
+/* False only if it is cancelled. */
+bool new_data_measure(struct new_data *data, struct error *err);
+
+#endif

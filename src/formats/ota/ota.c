@@ -1,0 +1,206 @@
+/* A block OTA as a wrapper: what it holds is the partition after the update. */
+#include "formats/ota/ota.h"
+
+#include "formats/ota/update.h"
+#include "model/edit.h"
+
+static enum match probe(const struct probe *probe)
+{
+    const enum file_role role = probe->file_name ? file_name_parse(probe->file_name).role : FILE_OTHER;
+    struct arena arena = { 0 };
+
+    /* Without its list, patch.dat is still worth seeing as a patch; new.dat would only pass for a wrong image. */
+    if (role != FILE_OTHER)
+        return role != FILE_PATCHES || files_have_list(probe->file_name, probe->folder) ? MATCH_SURE : MATCH_NONE;
+
+    const struct text_file head = text_file_of_head(&arena, probe);
+    const bool is_list = list_is_recognised(&head);
+    arena_free(&arena);
+    return is_list ? MATCH_SURE : MATCH_NONE;
+}
+
+static void add_other_source(struct layer *layer, struct source *source)
+{
+    if (source && source != layer->source)
+        VEC_PUSH(layer->arena, &layer->other_sources, source);
+}
+
+static void open_update(struct layer *layer)
+{
+    const struct update *update = layer->state = update_open(layer);
+    const struct transfer_list *list = &update->list;
+
+    add_other_source(layer, update->files.list.source);
+    add_other_source(layer, update->files.patches.source);
+    VEC_EACH (const struct update_file, piece, &update->files.pieces)
+        add_other_source(layer, piece->source);
+    if (!update->image) {
+        layer->failure = update->flaws.list.items[0].message;
+        layer->summary = update->files.list.source ? "no readable header" : "no transfer list";
+        return;
+    }
+    layer->inner = &update->image->source;
+    layer->inner_is_raw = true;
+    layer->summary = arena_printf(layer->arena, "%s update, version %" PRIu32 ", %zu command%s",
+                                  update->needs_old && list->is_whole ? "incremental" : "full", list->version,
+                                  list->count, text_plural(list->count));
+}
+
+/* The new data's flaw, if it has one and enough of it has been read to tell. */
+static bool find_data_flaw(struct arena *arena, const struct update *update, struct flaw *flaw)
+{
+    const struct new_data *data = update->data;
+
+    if (!data || !data->is_measured || update->files.data_absence)
+        return false;
+    if (data->damage)
+        *flaw = (struct flaw){ OTA_DATA_CORRUPT, "", data->damage };
+    else if (data->length < data->source.size)
+        *flaw = (struct flaw){ OTA_DATA_SHORT, "", data->shortage };
+    else if (data->length > data->source.size && update->list.is_whole)
+        *flaw = (struct flaw){ OTA_DATA_SURPLUS, "",
+                               arena_printf(arena, "%s holds %s more than the list uses", data->name,
+                                            EXACT_TEXT(data->length - data->source.size)) };
+    else
+        return false;
+    return true;
+}
+
+static bool vouch_for_old_image(const struct update *update, struct error *err)
+{
+    return !update->old.node || node_vouch(update->old.node, err) ||
+           error_wrap(err, "the old image %s", update->old.name);
+}
+
+static void check_update(struct check *check)
+{
+    struct update *update = check->layer->state;
+    struct flaw data_flaw;
+    struct error err;
+
+    if (check->thorough && update->image && new_data_measure(update->data, &err) &&
+        !(vouch_for_old_image(update, &err) && update_verify(update, false, &err)) && !progress_cancelled())
+        check_report(check, &ota_problems[OTA_OLD_UNUSABLE], "", "%s", err.text);
+    VEC_EACH (const struct flaw, flaw, &update->flaws.list)
+        check_report(check, &ota_problems[flaw->problem], flaw->path, "%s", flaw->message);
+    if (find_data_flaw(check->arena, update, &data_flaw))
+        check_report(check, &ota_problems[data_flaw.problem], data_flaw.path, "%s", data_flaw.message);
+}
+
+static void propose_header(struct fixes *fixes, const struct update *update, enum header_line line, uint64_t value)
+{
+    const struct transfer_list *list = &update->list;
+    const char *digits = arena_printf(fixes->arena, "%" PRIu64, value);
+
+    if (!list->text.is_utf16)
+        fix_splice(fixes_add(fixes, EVIDENCE_DERIVED, "set %s to %s, as the commands add up", header_fields[line].name,
+                             digits),
+                   update->files.list.source, text_file_range(&list->text, list->header[line]), digits, strlen(digits));
+}
+
+static void propose(struct fixes *fixes, const struct finding *finding)
+{
+    const struct update *update = fixes->layer->state;
+
+    if (finding->problem == &ota_problems[OTA_TEXT_FORM])
+        text_file_propose_plain(&update->list.text, update->files.list.source, fixes);
+    else if (finding->problem == &ota_problems[OTA_TOTAL_ZERO])
+        propose_header(fixes, update, HEADER_TOTAL_BLOCKS, update->list.written_blocks);
+    else if (finding->problem == &ota_problems[OTA_STASH_BLOCKS])
+        propose_header(fixes, update, HEADER_STASH_BLOCKS, update->list.stash_peak);
+}
+
+/* Reading the last byte of packed data checks the stream's end, but only if the image has that byte. */
+static bool export_reads_last_byte(const struct update *update)
+{
+    const struct transfer_list *list = &update->list;
+    struct span span;
+
+    for (size_t i = list->count; i-- > 0 && !file_is_changed(update->image);) {
+        const struct range_set *target = &list->commands[i].target;
+
+        if (list->commands[i].verb != VERB_NEW || !target->blocks)
+            continue;
+
+        const uint32_t end = target->ranges[target->count - 1].start + target->ranges[target->count - 1].count;
+        return block_map_find(&list->map, end - 1, end, &span) && span.command == i;
+    }
+    return false;
+}
+
+/* A cut-off new.dat spoils only the blocks that it lacks. With a piece absent, all after it may be shifted. */
+static bool spoils_export(const struct update *update, const struct flaw *flaw, bool whole)
+{
+    return ota_problems[flaw->problem].severity == SEVERITY_ERROR &&
+           (whole || flaw->problem != OTA_DATA_SHORT || update->files.is_split);
+}
+
+static bool refuse_flaws(const struct update *update, bool whole, struct error *err)
+{
+    struct arena arena = { 0 };
+    struct flaw data_flaw;
+
+    VEC_EACH (const struct flaw, flaw, &update->flaws.list)
+        if (spoils_export(update, flaw, whole))
+            return error_refuse(err, "%s: %s", update->files.list.name, flaw->message);
+
+    const bool is_spoilt = find_data_flaw(&arena, update, &data_flaw) && spoils_export(update, &data_flaw, whole);
+    if (is_spoilt)
+        error_record_refusal(err, "%s", data_flaw.message);
+    arena_free(&arena);
+    return !is_spoilt;
+}
+
+static bool vouch(struct layer *layer, bool whole, struct error *err)
+{
+    struct update *update = layer->state;
+    /* Then all the damage is found now, so that it shows as missing bytes and not as a read that fails. */
+    const bool finds_all = layer->doc->checks_slow_sums;
+
+    if (update->old.failure)
+        return error_set(err, "%s", update->old.failure);
+    if (!finds_all && !(refuse_flaws(update, whole, err) && vouch_for_old_image(update, err)))
+        return false;
+    if ((finds_all || (whole && !export_reads_last_byte(update))) && !new_data_measure(update->data, err))
+        return false;
+    if ((update->old.source || !update->needs_old) && !update_verify(update, finds_all, err))
+        return false;
+    if (!refuse_flaws(update, whole, err) || !vouch_for_old_image(update, err))
+        return false;
+    return !whole || !update->needs_old || update->old.source || error_refuse(err, "%s", update->without_old);
+}
+
+static bool guard(struct layer *layer, struct edit *edit, struct source *source, struct range range, struct error *err)
+{
+    const struct update *update = layer->state;
+
+    (void)range;
+    if (update->image && file_is_changed(update->image))
+        return error_set(err, "the update's image has changes, which this would lose; save or undo them first");
+    if (source == update->files.list.source)
+        return text_file_allow_edit(&update->list.text, err);
+    if (source == update->files.patches.source && update->list.version >= 3)
+        edit_warn(edit, "the hashes in %s do not follow a change to a patch", update->files.list.name);
+    return true;
+}
+
+static const struct record *const records[] = { &list_header_record, &list_command_record, NULL };
+
+const struct format ota_format = {
+    .name = "ota",
+    .title = "block OTA update",
+    .doc = "A partition's update: a transfer list of commands on 4096-byte blocks, with new data and patches in files "
+           "beside it. A full update writes every block; an incremental one changes an old image in place.",
+    .role = ROLE_WRAPPER,
+    .goes_by_file_name = true,
+    .records = records,
+    .problems = ota_problems,
+    .problem_count = OTA_PROBLEM_COUNT,
+    .probe = probe,
+    .open = open_update,
+    .describe = update_describe,
+    .check = check_update,
+    .propose = propose,
+    .vouch = vouch,
+    .guard = guard,
+};
