@@ -42,18 +42,6 @@ static const char *sha1_of(struct arena *arena, struct source *source, struct pr
     return ok ? sum : NULL;
 }
 
-/* A read-write mount stamps the superblock, and releases are built without such stamps. */
-static const char *mount_evidence(struct arena *arena, struct source *old)
-{
-    enum { MOUNT_TIME = 0x42c, MOUNT_COUNT = 0x434, MAGIC = 0x438, EXT4_MAGIC = 0xef53 };
-    const uint64_t time = source_le(old, MOUNT_TIME, 4), count = source_le(old, MOUNT_COUNT, 2);
-
-    if (source_le(old, MAGIC, 2) != EXT4_MAGIC || !(time || count))
-        return "";
-    return arena_printf(arena, "; its ext4 was mounted read-write (mount count %" PRIu64 "%s%s), which changes it",
-                        count, time ? ", last at " : "", time ? DATE_TEXT(time) : "");
-}
-
 static bool holds_result(struct arena *arena, const struct update *update, const struct command *command,
                          struct progress *progress)
 {
@@ -81,7 +69,7 @@ static void report_source(struct arena *arena, struct update *update, const stru
                    "was made from%s%s",
                    text_string(&blocks), SHOWN_DIGITS, reading->source_hash.chars, update->old.name, SHOWN_DIGITS, sum,
                    holds_result(arena, update, command, progress) ? "; it already holds this command's result" : "",
-                   mount_evidence(arena, update->old.source));
+                   update->old.mount_evidence);
 }
 
 static bool check_source(struct arena *arena, struct update *update, const struct command *command,
@@ -204,7 +192,7 @@ static bool run_hash_tree(struct arena *arena, struct update *update, const stru
     if (ok && !lacks_data && !is_root(reading->target_hash, &root))
         command_report(&update->list, command, OTA_ROOT_HASH, "the root hash is %s, but %s give %.*s...%s",
                        QUOTED(reading->target_hash), SET_TEXT(&reading->source), SHOWN_DIGITS, text_string(&root),
-                       update->old.source ? mount_evidence(arena, update->old.source) : "");
+                       update->old.mount_evidence);
     return ok;
 }
 

@@ -168,7 +168,7 @@ struct update_files files_find(struct arena *arena, const struct layer *layer)
     struct finder finder = { arena, layer,
                              .prefix = is_named ? arena_substring(arena, layer->file_name, opened.prefix_len) : "" };
     struct update_files files = { .list = { layer->file_name ? arena_string(arena, layer->file_name) : "the list",
-                                            layer->source } };
+                                            .source = layer->source } };
 
     if (is_named && layer->folder)
         finder.names = layer->folder->list(layer->folder);

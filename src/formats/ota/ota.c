@@ -170,6 +170,17 @@ static bool vouch(struct layer *layer, bool whole, struct error *err)
     return !whole || !update->needs_old || update->old.source || error_refuse(err, "%s", update->without_old);
 }
 
+/* An edited image is saved whole, and so needs the same proof as an export. */
+static bool gather(struct layer *layer, struct save_targets *targets, struct error *err)
+{
+    const struct update *update = layer->state;
+
+    (void)targets;
+    if (!update->image || !file_is_changed(update->image) || vouch(layer, true, err))
+        return true;
+    return error_set(err, "%s; export the image with convert first, and edit that", err->text);
+}
+
 static bool guard(struct layer *layer, struct edit *edit, struct source *source, struct range range, struct error *err)
 {
     const struct update *update = layer->state;
@@ -203,4 +214,5 @@ const struct format ota_format = {
     .propose = propose,
     .vouch = vouch,
     .guard = guard,
+    .gather = gather,
 };

@@ -39,6 +39,18 @@ static const char *survey_source(const struct update *update, const struct comma
                           update->old.name, update->old.source->size / OTA_BLOCK);
 }
 
+static const char *survey_hash_tree(const struct update *update, const struct command *command)
+{
+    const struct range_set *covered = &command->reading->source;
+    const uint64_t size = max_u64(update->size, update->old.source ? update->old.source->size : 0);
+
+    if (range_set_end(covered) * OTA_BLOCK <= size || (update->needs_old && !update->old.source))
+        return NULL;
+    return command_report(&update->list, command, OTA_SIZE_MISMATCH,
+                          "it covers %s, but the image has only %" PRIu64 " blocks", SET_TEXT(covered),
+                          size / OTA_BLOCK);
+}
+
 static void survey_commands(struct update *update)
 {
     for (size_t i = 0; i < update->list.count; i++) {
@@ -46,6 +58,8 @@ static void survey_commands(struct update *update)
 
         if (!command->fault && command_is_patch(command))
             command->fault = update->files.patches.source ? survey_patch(update, command) : NULL;
+        if (!command->fault && command->verb == VERB_HASH_TREE)
+            command->fault = survey_hash_tree(update, command);
         if (!command->fault && command_reads_old(command) && update->old.source)
             command->fault = survey_source(update, command);
     }
@@ -79,8 +93,8 @@ static void survey_old_image(struct update *update)
 
     if (update->list.version < 3 && update->needs_old)
         flaws_add(&update->flaws, OTA_NO_HASHES, "header/version",
-                  "a version %" PRIu32 " list carries no hashes, so nothing proves that %s is the right old image",
-                  update->list.version, old->name);
+                  "a version %" PRIu32 " list carries no hashes, so nothing proves that %s is the right old image%s",
+                  update->list.version, old->name, old->mount_evidence);
     if (update_find_unnamed(update, old_end, (uint32_t)(update->size / OTA_BLOCK), &unnamed))
         flaws_add(&update->flaws, old->is_cut_off ? OTA_OLD_SHORT : OTA_UNNAMED_BLOCKS, "blocks",
                   "no command writes %s, and the old image %s %s before them", BLOCKS_TEXT(unnamed.start, unnamed.end),

@@ -32,9 +32,9 @@ void list_paint(const struct transfer_list *list, const struct command *command,
         block_map_paint(map, span_of(list, command, i));
 }
 
-static const struct command **stash_slot(struct tracer *tracer, struct word id)
+static struct command **stash_slot(struct tracer *tracer, struct word id)
 {
-    return (const struct command **)dict_slot_of_bytes(&tracer->stashes, id.chars, id.len);
+    return (struct command **)dict_slot_of_bytes(&tracer->stashes, id.chars, id.len);
 }
 
 static bool find_written(const struct transfer_list *list, const struct range_set *set, struct span *found)
@@ -59,7 +59,7 @@ static void check_still_old(const struct transfer_list *list, struct command *co
          erased ? "erased" : "overwritten");
 }
 
-static void release_stash(struct tracer *tracer, const struct command **slot)
+static void release_stash(struct tracer *tracer, struct command **slot)
 {
     if (*slot)
         tracer->stashed_blocks -= (*slot)->reading->source.blocks;
@@ -68,7 +68,7 @@ static void release_stash(struct tracer *tracer, const struct command **slot)
 
 static void trace_stash(struct tracer *tracer, struct command *command)
 {
-    const struct command **slot = stash_slot(tracer, command->reading->stash_id);
+    struct command **slot = stash_slot(tracer, command->reading->stash_id);
 
     /* From version 3 on the id is the data's hash, so the data is there already. Before, it is a slot to reuse. */
     command->reading->is_repeat = *slot && tracer->list->version >= 3;

@@ -24,12 +24,25 @@ static struct node *narrow_to_partition(struct update *update, struct node *node
     return found ? found : node;
 }
 
+/* A read-write mount stamps the superblock, and releases are built without such stamps. */
+static const char *mount_evidence(struct arena *arena, struct source *old)
+{
+    enum { MOUNT_TIME = 0x42c, MOUNT_COUNT = 0x434, MAGIC = 0x438, EXT4_MAGIC = 0xef53 };
+    const uint64_t time = source_le(old, MOUNT_TIME, 4), count = source_le(old, MOUNT_COUNT, 2);
+
+    if (source_le(old, MAGIC, 2) != EXT4_MAGIC || !(time || count))
+        return "";
+    return arena_printf(arena, "; its ext4 was mounted read-write (mount count %" PRIu64 "%s%s), which changes it",
+                        count, time ? ", last at " : "", time ? DATE_TEXT(time) : "");
+}
+
 static void open_old_image(struct update *update, struct doc *doc)
 {
     struct old_image *old = &update->old;
     const char *what = NULL;
     struct error err;
 
+    old->mount_evidence = "";
     if (!(old->name = doc->options.old_image))
         return;
 
@@ -44,8 +57,11 @@ static void open_old_image(struct update *update, struct doc *doc)
         old->failure = flaws_add(&update->flaws, OTA_OLD_UNUSABLE, "", "the old image is unusable: %s", err.text);
         return;
     }
+    /* An update uses only part of the old image, so reading would not come across all damage to its wrapping. */
+    node_image(node)->doc->checks_slow_sums = true;
     old->node = node;
     old->source = source;
+    old->mount_evidence = mount_evidence(&update->arena, source);
     old->is_cut_off = node->image && image_content_size(node->image, &what) > source->size;
 }
 

@@ -16,7 +16,8 @@ struct old_image {
     struct node *node;     /* NULL if it cannot be opened */
     struct source *source; /* NULL then too */
     const char *failure;
-    bool is_cut_off; /* shorter than the filesystem in it */
+    const char *mount_evidence; /* a clause to end a message with, or empty */
+    bool is_cut_off;            /* shorter than the filesystem in it */
 };
 
 /* It outlives the tree, for as long as its files stay the same. */

@@ -16,10 +16,8 @@ struct buffer_view {
 /* What a command moves must arrive on the device, even if the old image had it as unused space. */
 static struct run old_bytes(const struct update *update, struct range range)
 {
-    if (!update->old.source)
-        return run_missing(update->without_old, range.len);
-
     const struct run run = source_resolve(update->old.source, range.start, range.len);
+
     return run.kind == RUN_HOLE ? run_zeros(run.len) : run_data(update->old.source, range.start, run.len);
 }
 
@@ -27,6 +25,8 @@ static struct run buffer_run(const struct update *update, const struct reading *
 {
     size_t low = 0, high = reading->tile_count;
 
+    if (!update->old.source)
+        return run_missing(update->without_old, UINT64_MAX);
     while (high - low > 1) {
         const size_t middle = low + (high - low) / 2;
 
