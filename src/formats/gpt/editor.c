@@ -1,0 +1,259 @@
+/* Partition editing in a GPT. No partition ever moves: one grows only into the free space that follows it. */
+#include "base/units.h"
+#include "formats/disk_space.h"
+#include "formats/gpt/internal.h"
+
+static const uint8_t LINUX_DATA[GUID_SIZE] = { 0xaf, 0x3d, 0xc6, 0x0f, 0x83, 0x84, 0x72, 0x47,
+                                               0x8e, 0x79, 0x3d, 0x69, 0xd8, 0x47, 0x7d, 0xe4 };
+
+/* One operation, on a copy of the entries. */
+struct draft {
+    struct layer *layer;
+    const struct gpt *gpt;
+    struct edit *edit;
+    uint8_t *entries;
+};
+
+static void view_gpt(struct layer *layer, struct arena *arena, uint32_t slot, struct table_view *view)
+{
+    const struct gpt *gpt = layer->state;
+    const struct range usable = gpt_usable(gpt);
+    const uint64_t end = add_capped(gpt->copies[GPT_BACKUP].at, gpt->sector);
+
+    (void)slot;
+    VEC_PUSH(arena, &view->devices, (struct table_device){ "disk", end });
+    table_place_row(arena, table_add_row(arena, view, ROW_RESERVED, "primary GPT"), 0,
+                    (struct range){ 0, usable.start });
+    table_place_row(arena, table_add_row(arena, view, ROW_RESERVED, "backup GPT"), 0,
+                    (struct range){ range_end(usable), sub_floored(end, range_end(usable)) });
+    VEC_EACH (const struct gpt_partition, partition, &gpt->partitions) {
+        struct table_row *row = table_add_row(arena, view, ROW_PARTITION, partition->name);
+
+        row->attributes = field_meaning(arena, record_field(&gpt_entry_record, "attributes"),
+                                        le64(partition->entry + ENTRY_ATTRIBUTES));
+        table_place_row(arena, row, 0, partition->range);
+    }
+    disk_add_free_rows(arena, view, usable);
+    if (!gpt->used->valid)
+        VEC_PUSH(arena, &view->notes, "Neither copy of the table is valid.");
+    else if (gpt->used == &gpt->copies[GPT_BACKUP])
+        VEC_PUSH(arena, &view->notes, "The primary copy is damaged; this is the backup.");
+}
+
+static const struct gpt_partition *find_partition(const struct gpt *gpt, const char *name)
+{
+    VEC_EACH (const struct gpt_partition, partition, &gpt->partitions)
+        if (text_equal(partition->name, name))
+            return partition;
+    return NULL;
+}
+
+static disk_ranges free_space(const struct layer *layer)
+{
+    const struct gpt *gpt = layer->state;
+    disk_ranges taken = { 0 };
+
+    VEC_EACH (const struct gpt_partition, partition, &gpt->partitions)
+        VEC_PUSH(layer->arena, &taken, partition->range);
+    return disk_free_ranges(layer->arena, &taken, gpt_usable(gpt));
+}
+
+static uint64_t largest_size(struct layer *layer, const char *name, const char *group)
+{
+    const struct gpt_partition *partition = find_partition(layer->state, name);
+    const disk_ranges unused = free_space(layer);
+    uint64_t most = partition ? partition->range.len : 0;
+
+    (void)group;
+    VEC_EACH (const struct range, range, &unused) {
+        if (!partition)
+            most = max_u64(most, range->len);
+        else if (range_holds(*range, range_end(partition->range)))
+            most = range_end(*range) - partition->range.start;
+    }
+    return most;
+}
+
+static uint64_t sector_size(const struct layer *layer)
+{
+    return ((const struct gpt *)layer->state)->sector;
+}
+
+static uint8_t *entry_at(const struct draft *draft, uint32_t index)
+{
+    return draft->entries + (size_t)index * draft->gpt->used->stride;
+}
+
+static bool put_name(const struct draft *draft, uint8_t *entry, const char *name, struct error *err)
+{
+    const struct field *field = record_field(&gpt_entry_record, "name");
+    struct text escaped = { .arena = draft->layer->arena }, bytes = { 0 };
+
+    if (!*name)
+        return error_set(err, "a partition needs a name");
+    if (find_partition(draft->gpt, name))
+        return error_set(err, "there already is a partition named %s; choose another name", name);
+    text_add_escaped(&escaped, name, strlen(name), "\\");
+    if (!field_parse(escaped.arena, field, text_string(&escaped), entry + ENTRY_NAME, field->size, &bytes, err))
+        return error_wrap(err, "a GPT name has at most %d characters, of two bytes each", ENTRY_NAME_UNITS);
+    memcpy(entry + ENTRY_NAME, bytes.chars, field->size);
+    return true;
+}
+
+static void put_range(const struct draft *draft, uint8_t *entry, struct range range)
+{
+    put_le(entry + ENTRY_FIRST, 8, range.start / draft->gpt->sector);
+    put_le(entry + ENTRY_LAST, 8, range_end(range) / draft->gpt->sector - 1);
+}
+
+static bool resize_entry(const struct draft *draft, const struct gpt_partition *partition, uint64_t size,
+                         struct error *err)
+{
+    const uint64_t most = largest_size(draft->layer, partition->name, NULL);
+
+    if (size > most)
+        return error_set(err, "%s is %s more than the free space after %s allows; the largest size is %s",
+                         EXACT_TEXT(size), SIZE_TEXT(size - most), partition->name, EXACT_TEXT(most));
+    put_range(draft, entry_at(draft, partition->index), (struct range){ partition->range.start, size });
+    return true;
+}
+
+/* The first free stretch that fits: on a 1M boundary if there is one, as other tools would place it. */
+static bool find_room(const struct draft *draft, struct range *room)
+{
+    const uint64_t alignments[] = { MIB, GPT_LARGEST_SECTOR, draft->gpt->sector };
+    const disk_ranges unused = free_space(draft->layer);
+
+    for (size_t i = 0; i < COUNT_OF(alignments); i++)
+        VEC_EACH (const struct range, range, &unused) {
+            room->start = round_up(range->start, alignments[i]);
+            if (range_fits(room->start, room->len, range_end(*range)))
+                return true;
+        }
+    return false;
+}
+
+/* Hashed from the disk's own table, so that a dry run shows what the real one writes. */
+static void invent_guid(const struct draft *draft, uint8_t *entry)
+{
+    struct digest *digest = digest_open("sha256");
+    uint8_t hash[SHA256_SIZE];
+
+    digest_add(digest, draft->gpt->used->header, GPT_HEADER_END);
+    digest_add(digest, entry, ENTRY_END);
+    digest_finish(digest, hash);
+    digest_close(digest);
+    hash[7] = (hash[7] & 0x0f) | 0x40;
+    hash[8] = (hash[8] & 0x3f) | 0x80;
+    memcpy(entry + ENTRY_GUID, hash, GUID_SIZE);
+}
+
+static bool add_entry(const struct draft *draft, const char *name, uint64_t size, struct error *err)
+{
+    const struct gpt_copy *used = draft->gpt->used;
+    struct range room = { 0, size };
+    uint32_t index = 0;
+
+    while (index < used->count && !bytes_are_zero(entry_at(draft, index), GUID_SIZE))
+        index++;
+    if (index == used->count)
+        return error_set(err, "all %" PRIu32 " entries of the table are in use; remove a partition first", used->count);
+
+    uint8_t *entry = memset(entry_at(draft, index), 0, used->stride);
+    if (!put_name(draft, entry, name, err))
+        return false;
+    if (!find_room(draft, &room))
+        return error_set(err, "no free stretch has %s; the largest size is %s", EXACT_TEXT(size),
+                         EXACT_TEXT(largest_size(draft->layer, name, NULL)));
+    memcpy(entry, LINUX_DATA, GUID_SIZE);
+    put_range(draft, entry, room);
+    invent_guid(draft, entry);
+    edit_note(draft->edit, "%s starts at %s, has the type Linux data, and is filled with zeros", name,
+              EXACT_TEXT(room.start));
+    return disk_clear(draft->edit, draft->layer->source, room, err);
+}
+
+static bool change_entries(const struct draft *draft, const struct table_request *request, struct error *err)
+{
+    const struct gpt_partition *partition = find_partition(draft->gpt, request->name);
+    const uint64_t size = round_up(request->size, draft->gpt->sector);
+
+    if (!size && (request->verb == TABLE_ADD || request->verb == TABLE_RESIZE))
+        return error_set(err, "a GPT partition cannot be empty; the smallest size is %s",
+                         EXACT_TEXT(draft->gpt->sector));
+    if (request->verb == TABLE_ADD)
+        return request->other ? error_set(err, "a GPT has no groups") : add_entry(draft, request->name, size, err);
+    if (!partition)
+        return error_set(err, "the GPT has no partition named %s", request->name);
+    if (request->verb == TABLE_RESIZE)
+        return resize_entry(draft, partition, size, err);
+    if (request->verb == TABLE_RENAME)
+        return put_name(draft, entry_at(draft, partition->index), request->other, err);
+    memset(entry_at(draft, partition->index), 0, draft->gpt->used->stride);
+    return true;
+}
+
+static bool write_copy(const struct draft *draft, const struct gpt_copy *copy, struct error *err)
+{
+    const size_t size = le32(copy->header + GPT_HEADER_SIZE), len = (size_t)copy->array.len;
+    uint8_t *header = arena_copy(draft->layer->arena, copy->header, size);
+
+    gpt_seal(header, draft->entries, len);
+    return edit_write(draft->edit, draft->layer->source, copy->array.start, draft->entries, len, err) &&
+           edit_write(draft->edit, draft->layer->source, copy->at, header, size, err);
+}
+
+static bool is_editable(const struct gpt *gpt, struct edit *edit, struct error *err)
+{
+    if (!gpt->used->valid)
+        return error_set(err, "neither copy of the GPT is valid; repair it first");
+    if (!gpt->copies[GPT_BACKUP].header)
+        edit_warn(edit, "the backup GPT is not in this dump, and keeps the old layout");
+    else if (!gpt->twins && !edit_is_forced(edit))
+        return error_refuse(err, "the two copies of the GPT differ, so only one would change; repair it first");
+    else if (!gpt->twins)
+        edit_warn(edit, "only the %s GPT changes", gpt_copy_names[gpt->used - gpt->copies]);
+    return true;
+}
+
+static void warn_of_other_tables(struct layer *layer, struct edit *edit)
+{
+    for (uint64_t i = 0; i < MBR_ENTRY_COUNT; i++) {
+        const uint64_t type = source_le(layer->source, MBR_ENTRIES + i * MBR_ENTRY_SIZE + MBR_TYPE, 1);
+
+        if (type && type != MBR_TYPE_PROTECTIVE && source_le(layer->source, MBR_SIGNATURE, 2) == MBR_BOOT_MAGIC)
+            edit_warn(edit, "the MBR lists partitions of its own, which stay as they are");
+    }
+    VEC_EACH (struct layer *const, other, &layer->image->layers)
+        if ((*other)->format->role == ROLE_VENDOR_TABLE)
+            edit_warn(edit,
+                      "survives a boot: unknown; the %s on this disk keeps the old layout, and which of the two "
+                      "counts depends on the bootloader and the kernel",
+                      (*other)->format->title);
+}
+
+static bool apply_request(struct layer *layer, struct edit *edit, const struct table_request *request,
+                          struct error *err)
+{
+    const struct gpt *gpt = layer->state;
+
+    if (!is_editable(gpt, edit, err))
+        return false;
+
+    const struct draft draft = { layer, gpt, edit,
+                                 arena_copy(layer->arena, gpt->used->entries, (size_t)gpt->used->array.len) };
+    edit_bypass(edit, layer);
+    const bool ok = change_entries(&draft, request, err) && write_copy(&draft, gpt->used, err) &&
+                    (!gpt->twins || write_copy(&draft, &gpt->copies[GPT_BACKUP], err));
+    edit_bypass(edit, NULL);
+    warn_of_other_tables(layer, edit);
+    return ok;
+}
+
+const struct table_ops gpt_table_ops = {
+    .verbs = TABLE_BASIC_VERBS,
+    .view = view_gpt,
+    .largest = largest_size,
+    .granule = sector_size,
+    .apply = apply_request,
+};

@@ -1,0 +1,23 @@
+/* The GUID partition table and the master boot record. */
+#ifndef DROIDISK_FORMATS_GPT_H
+#define DROIDISK_FORMATS_GPT_H
+
+#include "model/format.h"
+
+extern const struct format gpt_format, mbr_format;
+
+struct gpt_partition {
+    uint32_t index;
+    const char *label;  /* as stored; it may be empty, or repeat */
+    const char *name;   /* unique */
+    struct range range; /* bytes */
+    bool backwards;     /* it ends before it starts */
+    const uint8_t *entry;
+};
+
+typedef VEC(struct gpt_partition) gpt_partition_list;
+
+/* For another table on the same disk. NULL unless the image has a GPT with a valid copy. */
+const gpt_partition_list *gpt_valid_partitions(struct image *image);
+
+#endif

@@ -1,0 +1,97 @@
+/* Shared by the files of this folder. */
+#ifndef DROIDISK_FORMATS_GPT_INTERNAL_H
+#define DROIDISK_FORMATS_GPT_INTERNAL_H
+
+#include "formats/gpt/gpt.h"
+#include "model/fix.h"
+#include "model/table.h"
+
+#define GPT_MAGIC "EFI PART"
+
+enum {
+    GPT_MAGIC_SIZE = 8,
+    GPT_REVISION = 8,
+    GPT_HEADER_SIZE = 12,
+    GPT_HEADER_CRC = 16,
+    GPT_RESERVED = 20,
+    GPT_MY_LBA = 24,
+    GPT_ALTERNATE_LBA = 32,
+    GPT_FIRST_USABLE = 40,
+    GPT_LAST_USABLE = 48,
+    GPT_DISK_GUID = 56,
+    GPT_ARRAY_LBA = 72,
+    GPT_ENTRY_COUNT = 80,
+    GPT_ENTRY_SIZE = 84,
+    GPT_ARRAY_CRC = 88,
+    GPT_HEADER_END = 92,
+    GPT_LARGEST_SECTOR = 4096,
+};
+
+enum { ENTRY_GUID = 16, ENTRY_FIRST = 32, ENTRY_LAST = 40, ENTRY_ATTRIBUTES = 48, ENTRY_NAME = 56, ENTRY_END = 128 };
+enum { GUID_SIZE = 16, ENTRY_NAME_UNITS = 36 };
+enum { GPT_PRIMARY, GPT_BACKUP, GPT_COPIES };
+
+enum { MBR_ENTRIES = 446, MBR_ENTRY_SIZE = 16, MBR_ENTRY_COUNT = 4, MBR_SIGNATURE = 510, MBR_BOOT_MAGIC = 0xaa55 };
+enum { MBR_TYPE = 4, MBR_START = 8, MBR_SECTORS = 12, MBR_TYPE_PROTECTIVE = 0xee };
+
+struct gpt_copy {
+    uint64_t at;
+    const uint8_t *header; /* its whole sector; NULL if the dump lacks it */
+    struct range array;    /* empty if the header's numbers make no sense */
+    const uint8_t *entries;
+    uint32_t count, stride;
+    const char *flaw; /* what is wrong with the header's numbers */
+    struct checksum header_crc, array_crc;
+    bool header_ok; /* signature and CRC */
+    bool valid;
+};
+
+struct gpt {
+    uint64_t sector;
+    struct gpt_copy copies[GPT_COPIES];
+    const struct gpt_copy *used; /* the best there is, which may not be valid */
+    bool twins;                  /* both valid, and equal but for their positions */
+    gpt_partition_list partitions;
+};
+
+extern const char *const gpt_copy_names[GPT_COPIES];
+/* The parts of a header that both copies have alike. */
+extern const struct range gpt_shared_ranges[4];
+extern const struct record gpt_header_record, gpt_entry_record;
+extern const struct table_ops gpt_table_ops;
+
+/* MATCH_NONE leaves `sector` at 512. */
+enum match gpt_find(struct source *source, uint64_t *sector);
+struct gpt *gpt_read(struct arena *arena, struct source *source, uint64_t sector);
+/* In bytes. */
+struct range gpt_usable(const struct gpt *gpt);
+/* Stores both CRCs in a header whose size field is sound. */
+void gpt_seal(uint8_t *header, const uint8_t *entries, size_t len);
+void gpt_describe(struct node *node);
+
+enum gpt_problem {
+    GPT_BAD_SIGNATURE,
+    GPT_BAD_HEADER_CRC,
+    GPT_BAD_ARRAY_CRC,
+    GPT_BAD_HEADER,
+    GPT_COPIES_DIFFER,
+    GPT_BACKUP_MISPLACED,
+    GPT_CUT_OFF,
+    GPT_BAD_RANGE,
+    GPT_OVERLAP,
+    GPT_DUPLICATE_NAME,
+    GPT_NO_PROTECTIVE_MBR,
+    GPT_PROBLEM_COUNT,
+};
+
+extern const struct problem gpt_problems[GPT_PROBLEM_COUNT];
+
+void gpt_check(struct check *check);
+void gpt_propose(struct fixes *fixes, const struct finding *finding);
+
+/* The entry of type 0xee in a boot sector, or NULL. */
+const uint8_t *mbr_protective_entry(const uint8_t *sector);
+/* Adds the parts of the boot sector at `at` under `node`, and returns the group of its entries. */
+struct node *mbr_describe_sector(struct node *node, uint64_t at);
+
+#endif
