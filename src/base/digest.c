@@ -19,7 +19,7 @@ static const EVP_MD *algorithm_named(const char *name)
     static struct {
         const char *name;
         EVP_MD *fetched;
-    } known[] = { { "sha256", NULL }, { "sha1", NULL }, { "sha384", NULL }, { "sha512", NULL } };
+    } known[] = { { "sha256", NULL }, { "sha1", NULL }, { "sha384", NULL }, { "sha512", NULL }, { "md5", NULL } };
 
     for (size_t i = 0; i < COUNT_OF(known); i++) {
         if (strcmp(known[i].name, name) != 0)

@@ -4,20 +4,18 @@
 
 #include "base/bytes.h"
 
-#define LIMIT_NESTING 16U                /* wrappers and tables inside one another */
-#define LIMIT_FOLDER_DEPTH 256U          /* folders inside one another */
-#define LIMIT_IMAGE_SIZE (16384 * GIB)   /* what an export or a scan walks through */
-#define LIMIT_RECORD_SIZE (16 * MIB)     /* bytes under one checksum, or in one table */
-#define LIMIT_SLOTS 64U                  /* metadata slots of a super */
-#define LIMIT_PARTITIONS 4096U           /* entries of one partition table */
-#define LIMIT_CHUNKS 16000000U           /* sparse chunks of one image */
-#define LIMIT_PIECES 4096U               /* files of a split set */
-#define LIMIT_MEMBERS 1000000U           /* members of an archive, or names in a folder */
-#define LIMIT_TEXT_SIZE (256 * MIB)      /* a transfer list or an op list */
-#define LIMIT_LINE (16 * MIB)            /* one line of those */
-#define LIMIT_UNPACKED (256 * GIB)       /* one decompressed stream */
-#define LIMIT_PATCH_BUFFER (2 * GIB)     /* source or output of one update command */
-#define LIMIT_STASH (16 * GIB)           /* all live stashes of an update */
-#define LIMIT_STASH_IN_MEMORY (16 * MIB) /* beyond this, stashes spill to the cache folder */
+#define LIMIT_NESTING 16U              /* wrappers and tables inside one another */
+#define LIMIT_FOLDER_DEPTH 256U        /* folders inside one another */
+#define LIMIT_IMAGE_SIZE (16384 * GIB) /* what an export or a scan walks through */
+#define LIMIT_RECORD_SIZE (16 * MIB)   /* bytes under one checksum, or in one table */
+#define LIMIT_SLOTS 64U                /* metadata slots of a super */
+#define LIMIT_PARTITIONS 4096U         /* entries of one partition table */
+#define LIMIT_CHUNKS 16000000U         /* sparse chunks of one image */
+#define LIMIT_PIECES 4096U             /* files of a split set */
+#define LIMIT_MEMBERS 1000000U         /* members of an archive, or names in a folder */
+#define LIMIT_TEXT_SIZE (256 * MIB)    /* a transfer list or an op list */
+#define LIMIT_LINE (16 * MIB)          /* one line of those */
+#define LIMIT_UNPACKED (256 * GIB)     /* one decompressed stream */
+#define LIMIT_PATCH_BUFFER (2 * GIB)   /* source or output of one update command */
 
 #endif

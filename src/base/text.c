@@ -269,6 +269,20 @@ size_t text_distance(const char *a, const char *b)
     return row[columns];
 }
 
+const char *file_safe_name(struct arena *arena, const char *name)
+{
+    struct text safe = { .arena = arena };
+    const bool only_dots = text_equal(name, ".") || text_equal(name, "..");
+
+    for (const char *at = name; *at; at++) {
+        if (*at == '/' || (uint8_t)*at < 0x20 || *at == 0x7f || only_dots)
+            text_printf(&safe, "\\x%02x", (uint8_t)*at);
+        else
+            text_add_bytes(&safe, at, 1);
+    }
+    return safe.len ? text_string(&safe) : "unnamed";
+}
+
 const char *file_base_name(const char *path)
 {
     const char *slash = strrchr(path, '/');

@@ -48,6 +48,8 @@ const char *text_plural(uint64_t count);
 /* Edit distance, for suggesting the nearest name. */
 size_t text_distance(const char *a, const char *b);
 
+/* A name from an image as one harmless file name: no slash, no control character, never "." or "..". */
+const char *file_safe_name(struct arena *arena, const char *name);
 const char *file_base_name(const char *path);
 const char *file_folder_name(struct arena *arena, const char *path);
 

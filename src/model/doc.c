@@ -114,6 +114,7 @@ static struct doc *finish_opening(struct doc *doc, struct error *err)
 
     if (doc->first && (!options->as_format || doc_decode_as(doc, "", options->as_format, options->as_offset, err))) {
         doc->name = doc->first->source.name;
+        doc->checks_slow_sums = doc->first->source.size <= 16 * MIB;
         return doc;
     }
     doc_close(doc);
@@ -136,6 +137,14 @@ struct doc *doc_open_memory(const struct registry *registry, const char *name, c
 
     doc->first = doc_add_virtual_file(doc, source_memory(&doc->arena, bytes, len), name, "held in memory", "");
     return finish_opening(doc, err);
+}
+
+struct doc *doc_open_source(const struct registry *registry, const char *name, struct source *source)
+{
+    struct doc *doc = doc_new(registry, NULL);
+
+    doc->first = doc_add_virtual_file(doc, source, name, "part of another image", "");
+    return finish_opening(doc, NULL);
 }
 
 void doc_close(struct doc *doc)

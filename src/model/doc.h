@@ -33,8 +33,9 @@ struct doc {
     const struct registry *registry;
     struct open_options options;
     const char *name;
+    const char *option_error; /* set by a format that finds the opening options wrong for it */
     struct file *first;
-    struct folder *folder;
+
     VEC(struct file *) files;
     VEC(struct doc *) inputs; /* other images that edits refer to */
     struct dict memory;
@@ -44,7 +45,7 @@ struct doc {
     VEC(struct step *) history;
     size_t steps_done;
     bool raw;              /* edits change only the bytes asked for */
-    bool checks_slow_sums; /* the user has asked for them */
+    bool checks_slow_sums; /* the user has asked for them, or the file is small */
 
     struct arena tree; /* lives until the next edit */
     struct node *root;
@@ -58,6 +59,8 @@ struct doc *doc_open(const struct registry *registry, const char *path, const st
 /* A document over bytes in memory, which are copied. It can be saved only to a new file. */
 struct doc *doc_open_memory(const struct registry *registry, const char *name, const void *bytes, size_t len,
                             const struct open_options *options, struct error *err);
+/* The same over a source, which must outlive it. */
+struct doc *doc_open_source(const struct registry *registry, const char *name, struct source *source);
 void doc_close(struct doc *doc);
 
 /* After an edit, an undo or doc_invalidate, this frees every node handed out before. */
@@ -87,8 +90,9 @@ void **doc_memory(struct doc *doc, const char *kind, const char *key);
 
 const struct pin *doc_find_pin(struct doc *doc, const char *path, enum format_role role, size_t position);
 void doc_pin(struct doc *doc, struct pin pin);
-/* Forgets what was detected at and under `path`, or after `step` edits. */
+/* Forgets what was detected at and under `path`, only under it, or after `step` edits. */
 void doc_unpin(struct doc *doc, const char *path);
+void doc_unpin_below(struct doc *doc, const char *path);
 void doc_unpin_after(struct doc *doc, size_t step);
 /* Decodes the image at `path` as a format, from `offset`, whatever its magic says. */
 bool doc_decode_as(struct doc *doc, const char *path, const char *format_name, uint64_t offset, struct error *err);

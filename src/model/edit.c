@@ -168,3 +168,14 @@ bool edit_splice(struct edit *edit, struct source *source, struct range replaced
     stage(edit, file, replaced, content);
     return true;
 }
+
+bool edit_resize(struct edit *edit, struct source *source, uint64_t size, struct error *err)
+{
+    const struct range cut = { min_u64(size, source->size), sub_floored(source->size, size) };
+
+    if (size == source->size)
+        return true;
+    if (source->ops->resize)
+        return source->ops->resize(source, edit, size, err);
+    return edit_splice(edit, source, cut, source_of_run(&edit->scratch, run_zeros(size - cut.start)), err);
+}

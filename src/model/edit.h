@@ -49,6 +49,8 @@ bool edit_write_source(struct edit *edit, struct source *source, uint64_t offset
 /* Changes a file's length. */
 bool edit_splice(struct edit *edit, struct source *source, struct range replaced, struct source *content,
                  struct error *err);
+/* Cuts or lengthens a file, or what a wrapper holds. */
+bool edit_resize(struct edit *edit, struct source *source, uint64_t size, struct error *err);
 /* For a source's own `write`: passes a write down into payload, which leaves the file's layout as it is. */
 bool edit_write_payload(struct edit *edit, struct source *source, uint64_t offset, struct source *content,
                         struct error *err);

@@ -150,6 +150,13 @@ struct splice file_plan_splice(struct arena *arena, struct file *file, struct ra
     return (struct splice){ file, first, count, other, other_count, version };
 }
 
+static uint64_t epoch = 1;
+
+uint64_t file_epoch(void)
+{
+    return epoch;
+}
+
 void splice_swap(struct splice *splice)
 {
     struct file *file = splice->file;
@@ -164,6 +171,7 @@ void splice_swap(struct splice *splice)
     splice->other_count = before.count;
     splice->other_version = file->version;
     file->version = before.other_version;
+    epoch++;
     file->source.size = file->table->source.size;
 }
 

@@ -44,6 +44,8 @@ struct splice file_plan_splice(struct arena *arena, struct file *file, struct ra
                                enum rank rank, bool keeps_layout);
 void splice_swap(struct splice *splice);
 
+/* Grows with every change to any file, so that a cache can tell in one comparison that nothing happened. */
+uint64_t file_epoch(void);
 bool file_is_changed(const struct file *file);
 bool file_piece_is_original(const struct file *file, const struct placed_run *piece);
 bool file_is_same_on_disk(const struct file *file, const struct stat *status);

@@ -75,7 +75,8 @@ static const char *digest_text(struct arena *arena, const uint8_t *bytes, size_t
 struct finding *check_checksum(struct check *check, const struct problem *problem, const char *path,
                                const struct checksum *checksum, const char *what)
 {
-    const struct checksum_result result = checksum_evaluate(checksum, check->thorough);
+    const struct checksum_result result =
+        checksum_evaluate(checksum, check->thorough || check->layer->doc->checks_slow_sums);
     const size_t size = checksum->rule->size;
 
     if (result.state != CHECKSUM_BAD)
@@ -105,6 +106,16 @@ static void search_remains(struct image *image)
             image_force_layer(image, registry->formats[i], 0);
 }
 
+static void check_layers(struct check *check, const struct image *image)
+{
+    for (size_t i = 0; i < image->layers.count; i++) {
+        check->layer = image->layers.items[i];
+        if (check->layer->format->check)
+            check->layer->format->check(check);
+    }
+    check->layer = NULL;
+}
+
 static void check_image(struct check *check, struct image *image)
 {
     const char *what = NULL;
@@ -116,12 +127,7 @@ static void check_image(struct check *check, struct image *image)
         check_files(check, image->doc);
 
     const size_t errors_before = check->counts[SEVERITY_ERROR];
-    for (size_t i = 0; i < image->layers.count; i++) {
-        check->layer = image->layers.items[i];
-        if (check->layer->format->check)
-            check->layer->format->check(check);
-    }
-    check->layer = NULL;
+    check_layers(check, image);
 
     const uint64_t needed = image->node->kind == NODE_PARTITION ? image_content_size(image, &what) : 0;
     if (needed > image->node->size)
@@ -204,5 +210,7 @@ struct check check_route(struct arena *arena, struct node *node)
     for (const struct node *above = node; above; above = above->parent)
         if (above->image && above->image->detected)
             check_image(&check, above->image);
+        else if (above->image)
+            check_layers(&check, above->image);
     return check;
 }

@@ -126,16 +126,6 @@ void node_set_meaning(struct node *record, const char *field, const char *format
     va_end(args);
 }
 
-void node_join_halves(struct node *record, const char *prefix)
-{
-    VEC_EACH (struct node *, child, &record->children) {
-        const struct field *field = (*child)->field;
-
-        if (field && field->high && text_starts_with(field->name, prefix))
-            (*child)->high = record_field(record->record, field->high);
-    }
-}
-
 bool node_is_data(const struct node *node)
 {
     return node->kind < NODE_STRUCT;

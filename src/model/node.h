@@ -89,8 +89,6 @@ const char *node_number(const struct node *parent, uint64_t number);
 void node_set_checksum(struct node *record, const char *field, const struct checksum *checksum);
 void node_set_link(struct node *record, const char *field, struct link link);
 void node_set_meaning(struct node *record, const char *field, const char *format, ...) PRINTF_LIKE(3);
-/* Shows the record's lo/hi pairs joined, for those whose names start with `prefix`. */
-void node_join_halves(struct node *record, const char *prefix);
 
 /* Walking. Rows of long tables are made in `arena`. */
 bool node_is_data(const struct node *node);

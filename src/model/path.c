@@ -98,7 +98,7 @@ static struct node *find_child(struct arena *arena, struct node *node, const cha
     struct node *by_alias = NULL;
     uint64_t number = 0;
 
-    if (node->field)
+    if (node->field && !node->expand && !node->rows)
         return structure ? NULL : find_flag(arena, node, name);
     if (node->rows && !structure && units_parse_number(name, &number) && number < node->row_count)
         return node_child(arena, node, (size_t)number);

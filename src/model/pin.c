@@ -36,6 +36,13 @@ void doc_unpin(struct doc *doc, const char *path)
             (*pin)->format = NULL;
 }
 
+void doc_unpin_below(struct doc *doc, const char *path)
+{
+    VEC_EACH (struct pin *, pin, &doc->all_pins)
+        if (path_is_within((*pin)->path, path) && !text_equal((*pin)->path, path))
+            (*pin)->format = NULL;
+}
+
 void doc_unpin_after(struct doc *doc, size_t step)
 {
     VEC_EACH (struct pin *, pin, &doc->all_pins)

@@ -36,6 +36,8 @@ struct source_ops {
     uint64_t (*stretch)(struct source *source, uint64_t offset, bool *zeros);
     /* For a source that does more than pass a write down its runs. `content` never changes. */
     bool (*write)(struct source *source, struct edit *edit, uint64_t offset, struct source *content, struct error *err);
+    /* For a source that can grow or shrink at its end. New space is unused. */
+    bool (*resize)(struct source *source, struct edit *edit, uint64_t size, struct error *err);
     /* Leaves that are cheapest to read once, front to back: they need not keep what they hand out. */
     void (*stream)(struct source *source, bool on);
 };
@@ -76,6 +78,8 @@ bool source_find_missing(struct source *source, struct range within, struct rang
 bool source_find(struct source *inner, struct source *outer, uint64_t offset, struct range *found);
 
 struct source *source_memory(struct arena *arena, const void *bytes, size_t len);
+/* The same without a copy: the bytes must last, and stay as they are once they are read. */
+struct source *source_borrow(struct arena *arena, const void *bytes, size_t len);
 /* A descriptor that the caller keeps open. */
 struct source *source_descriptor(struct arena *arena, int fd, uint64_t size, const char *file_name);
 /* What lies past the parent's end is missing. */

@@ -32,10 +32,15 @@ static bool memory_read(struct source *source, uint64_t offset, uint8_t *buffer,
 
 struct source *source_memory(struct arena *arena, const void *bytes, size_t len)
 {
+    return source_borrow(arena, arena_copy(arena, bytes, len), len);
+}
+
+struct source *source_borrow(struct arena *arena, const void *bytes, size_t len)
+{
     static const struct source_ops ops = { .read = memory_read };
     struct memory_source *memory = ARENA_NEW(arena, struct memory_source);
 
-    *memory = (struct memory_source){ { &ops, .size = len }, arena_copy(arena, bytes, len) };
+    *memory = (struct memory_source){ { &ops, .size = len }, bytes };
     return &memory->source;
 }
 

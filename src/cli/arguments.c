@@ -1,0 +1,119 @@
+#include "base/units.h"
+#include "cli/cli.h"
+
+static uint64_t options_of(const struct command *command)
+{
+    const uint64_t by_kind = command->kind == COMMAND_CHANGES ? OPENING | CHANGING
+                             : command->kind == COMMAND_READS ? OPENING
+                                                              : 0;
+
+    return command->options | by_kind | WITH(HELP);
+}
+
+bool command_takes(const struct command *command, enum option_id id)
+{
+    return options_of(command) >> id & 1;
+}
+
+static const char *help_hint(struct invocation *call)
+{
+    return call->command == &browse_command ? "droidisk --help"
+                                            : arena_printf(&call->arena, "droidisk %s --help", call->command->name);
+}
+
+static bool find_option(struct invocation *call, const char *argument, enum option_id *id, const char **attached)
+{
+    const bool is_long = argument[1] == '-';
+    const char *name = arena_substring(&call->arena, argument + 2, strcspn(argument + 2, "="));
+
+    for (*id = 0; *id < OPTION_COUNT; ++*id) {
+        const struct option_spec *spec = &option_specs[*id];
+
+        if (is_long ? !text_equal(spec->name, name) : spec->letter != argument[1])
+            continue;
+        *attached = is_long       ? (strchr(argument, '=') ? strchr(argument, '=') + 1 : NULL)
+                    : argument[2] ? argument + 2
+                                  : NULL;
+        return command_takes(call->command, *id) ||
+               error_set(&call->err, "%s does not take --%s; see %s", call->command->name, spec->name, help_hint(call));
+    }
+    if (argument[1] >= '0' && argument[1] <= '9')
+        return error_set(&call->err, "'%s' looks like an option; put -- before it", argument);
+    for (size_t i = 0; is_long && i < OPTION_COUNT; i++)
+        if (command_takes(call->command, (enum option_id)i) && text_distance(name, option_specs[i].name) <= 2)
+            return error_set(&call->err, "unknown option '%s'; did you mean --%s?", argument, option_specs[i].name);
+    return error_set(&call->err, "unknown option '%s'; see %s", argument, help_hint(call));
+}
+
+bool option_size(struct invocation *call, enum option_id id, uint64_t fallback, uint64_t *value)
+{
+    *value = fallback;
+    return !call->options[id] || units_parse_size(call->options[id], value, &call->err) ||
+           error_wrap(&call->err, "--%s", option_specs[id].name);
+}
+
+static bool read_opening_options(struct invocation *call)
+{
+    struct open_options *opening = &call->opening;
+    const char *slot = call->options[OPT_SLOT];
+    uint64_t number = 0;
+
+    if (text_equal(slot, "a") || text_equal(slot, "_a") || text_equal(slot, "b") || text_equal(slot, "_b"))
+        number = text_ends_with(slot, "b");
+    else if (slot && (!units_parse_number(slot, &number) || number > UINT32_MAX))
+        return error_set(&call->err, "--slot: '%s' is not a slot; give a number from 0", slot);
+    if (call->options[OPT_OFFSET] && !call->options[OPT_AS])
+        return error_set(&call->err, "--offset says where a format starts; name the format with --as");
+    opening->has_slot = slot;
+    opening->slot = (uint32_t)number;
+    opening->old_image = call->options[OPT_SOURCE];
+    opening->as_format = call->options[OPT_AS];
+    opening->read_only = call->options[OPT_READ_ONLY];
+    return option_size(call, OPT_OFFSET, 0, &opening->as_offset);
+}
+
+bool parse_arguments(struct invocation *call, int count, char *const *arguments)
+{
+    bool options_over = call->command->kind == COMMAND_FOREIGN;
+
+    for (int i = 0; i < count; i++) {
+        const char *argument = arguments[i], *value = NULL;
+        enum option_id id = OPT_HELP;
+
+        if (options_over || argument[0] != '-' || !argument[1]) {
+            VEC_PUSH(&call->arena, &call->words, argument);
+            continue;
+        }
+        options_over = text_equal(argument, "--");
+        if (options_over)
+            continue;
+        if (!find_option(call, argument, &id, &value))
+            return false;
+
+        const struct option_spec *spec = &option_specs[id];
+        if (spec->value && !value && i + 1 < count)
+            value = arguments[++i];
+        if (!spec->value != !value)
+            return error_set(&call->err, "--%s takes %s", spec->name, spec->value ? spec->value : "no value");
+        call->options[id] = value ? value : "";
+        if (id == OPT_DEVICE)
+            VEC_PUSH(&call->arena, &call->opening.devices, value);
+    }
+    return read_opening_options(call);
+}
+
+bool check_word_count(struct invocation *call)
+{
+    const struct command *command = call->command;
+
+    if (call->words.count > command->most)
+        return error_set(&call->err, "'%s' is one word too many; usage: droidisk %s %s",
+                         call->words.items[command->most], command->name, command->usage);
+    return call->words.count >= command->fewest ||
+           error_set(&call->err, "usage: droidisk %s %s", command->name, command->usage);
+}
+
+const char *word_or(const struct invocation *call, size_t index, const char *fallback)
+{
+    return index < call->words.count ? call->words.items[index] : fallback;
+}

@@ -1,0 +1,151 @@
+#include "base/units.h"
+#include "cli/cli.h"
+#include "model/overwrite.h"
+#include "ops/change.h"
+#include "ops/partition.h"
+#include "ops/repair.h"
+
+enum status run_set(struct invocation *call)
+{
+    return status_of(op_set(call->doc, &call->words, call->options[OPT_FORCE], &call->err));
+}
+
+enum status run_poke(struct invocation *call)
+{
+    const bool force = call->options[OPT_FORCE];
+    struct text bytes;
+    struct place place;
+    uint64_t offset = 0, len = 0;
+
+    if (!text_parse_hex(&call->arena, call->words.items[1], &bytes))
+        return status_of(error_set(&call->err, "'%s' is not hex; give two digits for each byte", call->words.items[1]));
+    if (!units_parse_size(call->words.items[0], &offset, &call->err) || !option_size(call, OPT_LENGTH, bytes.len, &len))
+        return STATUS_FAILED;
+
+    struct node *node = locate_offset(&call->arena, call->doc, call->options[OPT_IN], offset, &place, &call->err);
+    return status_of(node && op_poke(node, place, (const uint8_t *)bytes.chars, bytes.len, len, force, &call->err));
+}
+
+static enum status change_table(struct invocation *call, struct table_change change)
+{
+    change.force = call->options[OPT_FORCE];
+    change.table = call->options[OPT_IN];
+    return status_of((change.verb > TABLE_MOVE ||
+                      table_change_aim(&call->arena, call->doc, call->words.items[0], &change, &call->err)) &&
+                     op_change_table(call->doc, &change, &call->err));
+}
+
+enum status run_resize(struct invocation *call)
+{
+    return change_table(call, (struct table_change){ TABLE_RESIZE, .size = call->words.items[1] });
+}
+
+enum status run_add(struct invocation *call)
+{
+    return change_table(
+        call, (struct table_change){ TABLE_ADD, .other = call->options[OPT_GROUP], .size = call->words.items[1] });
+}
+
+enum status run_remove(struct invocation *call)
+{
+    return change_table(call, (struct table_change){ .verb = TABLE_REMOVE });
+}
+
+enum status run_rename(struct invocation *call)
+{
+    return change_table(call, (struct table_change){ TABLE_RENAME, .other = call->words.items[1] });
+}
+
+enum status run_move(struct invocation *call)
+{
+    return change_table(call, (struct table_change){ TABLE_MOVE, .other = call->words.items[1] });
+}
+
+enum status run_group(struct invocation *call)
+{
+    const char *verb = call->words.items[0], *name = call->words.items[1], *size = word_or(call, 2, NULL);
+
+    if (text_equal(verb, "add"))
+        return change_table(call, (struct table_change){ TABLE_ADD_GROUP, .name = name, .size = size });
+    if (text_equal(verb, "remove") && !size)
+        return change_table(call, (struct table_change){ TABLE_REMOVE_GROUP, .name = name });
+    if (text_equal(verb, "limit") && size)
+        return change_table(call, (struct table_change){ TABLE_LIMIT_GROUP, .name = name, .size = size });
+    return status_of(error_set(&call->err, "write one of: add NAME [SIZE], remove NAME, limit NAME SIZE"));
+}
+
+enum status run_resize_device(struct invocation *call)
+{
+    return change_table(call, (struct table_change){ TABLE_RESIZE_DEVICE, .name = call->options[OPT_NAME],
+                                                     .size = call->words.items[0] });
+}
+
+enum status run_ops(struct invocation *call)
+{
+    return change_table(call, (struct table_change){ TABLE_RUN_SCRIPT, .size = call->words.items[0] });
+}
+
+enum status run_replace(struct invocation *call)
+{
+    const struct replacement replacement = { call->words.items[0], call->words.items[1], call->options[OPT_FROM],
+                                             call->options[OPT_KEEP_SIZE], call->options[OPT_FORCE] };
+
+    return status_of(op_replace(call->doc, &replacement, &call->err));
+}
+
+static void print_leftovers(const struct repair_report *report)
+{
+    VEC_EACH (const struct leftover, left, &report->left) {
+        print_finding(stdout, &left->finding);
+        if (left->offer)
+            say(stdout, "    %s would %s%s.", left->evidence == EVIDENCE_GUESSED ? "--force" : "--recompute",
+                left->evidence == EVIDENCE_GUESSED ? "guess: " : "", left->offer);
+    }
+    say(stdout, "%zu fix%s made, %zu error%s left", report->fixed, report->fixed == 1 ? "" : "es", report->errors_left,
+        text_plural(report->errors_left));
+}
+
+enum status run_repair(struct invocation *call)
+{
+    const struct repair_request request = { word_or(call, 0, ""), call->options[OPT_FORCE],
+                                            call->options[OPT_RECOMPUTE] };
+    struct repair_report report;
+
+    if (!check_destination(call) || !op_repair(&call->arena, call->doc, &request, &report, &call->err) ||
+        !show_and_save(call))
+        return STATUS_FAILED;
+    if (call->options[OPT_JSON]) {
+        json_open_array(&call->json, "findings");
+        VEC_EACH (const struct leftover, left, &report.left) {
+            json_open_object(&call->json, NULL);
+            json_finding(&call->json, &left->finding);
+            json_close_object(&call->json);
+        }
+        json_close_array(&call->json);
+        json_close_object(&call->json);
+    } else {
+        print_leftovers(&report);
+    }
+    return report.errors_left ? STATUS_FOUND : STATUS_OK;
+}
+
+enum status run_revert(struct invocation *call)
+{
+    const char *image = call->words.items[0], *summary = NULL;
+    const bool discard = call->options[OPT_DISCARD], dry_run = call->options[OPT_DRY_RUN];
+
+    if (call->opening.read_only || (discard && dry_run))
+        return status_of(
+            error_set(&call->err, "that would change nothing; leave out --%s", dry_run ? "dry-run" : "read-only"));
+    if (!(discard ? overwrite_discard_journal(&call->arena, image, &summary, &call->err)
+                  : overwrite_revert(&call->arena, image, dry_run, call->options[OPT_FORCE], &summary, &call->err)))
+        return STATUS_FAILED;
+    if (call->options[OPT_JSON]) {
+        json_open_object(&call->json, NULL);
+        json_string(&call->json, "summary", summary);
+        json_close_object(&call->json);
+    } else {
+        say(stdout, "%s", summary);
+    }
+    return STATUS_OK;
+}

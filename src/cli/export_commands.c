@@ -1,0 +1,128 @@
+#include <unistd.h>
+
+#include "base/units.h"
+#include "cli/cli.h"
+#include "formats/super/lpdump.h"
+#include "formats/super/lpmake.h"
+#include "ops/export.h"
+#include "ops/partition.h"
+
+static struct export export_for(struct invocation *call)
+{
+    return (struct export){ &call->arena, call->options[OPT_FORCE], .overwrite = call->options[OPT_OVERWRITE] };
+}
+
+static struct source *chosen_bytes(struct invocation *call, struct export *export)
+{
+    struct node *node = doc_resolve(&call->arena, call->doc, word_or(call, 0, ""), &call->err);
+    struct source *source = node ? node_content(&call->arena, node, &call->err) : NULL;
+    struct range range;
+
+    if (!source || !option_size(call, OPT_START, 0, &range.start) ||
+        !option_size(call, OPT_LENGTH, sub_floored(source->size, range.start), &range.len))
+        return NULL;
+    if (!range_fits(range.start, range.len, source->size)) {
+        error_record(&call->err, "that range passes the end, which is at %s", EXACT_TEXT(source->size));
+        return NULL;
+    }
+    source = export_part(&call->arena, node, range, export->force, &export->warnings, &call->err);
+    if (source)
+        warn_of_damage(call, node);
+    return source;
+}
+
+enum status run_cat(struct invocation *call)
+{
+    struct export export = export_for(call);
+    struct source *source = chosen_bytes(call, &export);
+    struct progress progress;
+
+    if (!source)
+        return STATUS_FAILED;
+    warn_all(&export.warnings);
+    if (isatty(STDOUT_FILENO))
+        progress_watch(NULL, NULL);
+    source_set_streaming(source, true);
+    progress_begin(&progress, "Copying", source->size);
+    const bool ok = copy_to_stream(source, STDOUT_FILENO, "to standard output", &progress, &call->err);
+    progress_end(&progress);
+    return status_of(ok);
+}
+
+enum status report_written(struct invocation *call, const string_list *written, const string_list *warnings)
+{
+    warn_all(warnings);
+    if (call->options[OPT_JSON]) {
+        json_open_object(&call->json, NULL);
+        json_strings(&call->json, "files", written);
+        json_strings(&call->json, "warnings", warnings);
+        json_close_object(&call->json);
+        return STATUS_OK;
+    }
+    VEC_EACH (const char *const, path, written)
+        say(stdout, "wrote %s", *path);
+    return STATUS_OK;
+}
+
+enum status run_extract(struct invocation *call)
+{
+    struct export export = export_for(call);
+
+    if (!call->options[OPT_FOLDER])
+        return status_of(error_set(&call->err, "extract needs -C DIR, the folder to write into"));
+    if (!op_extract(&export, call->doc, &call->words, call->options[OPT_FOLDER], &call->err))
+        return STATUS_FAILED;
+    warn_of_damage(call, doc_root(call->doc));
+    return report_written(call, &export.written, &export.warnings);
+}
+
+enum status run_convert(struct invocation *call)
+{
+    struct export export = export_for(call);
+    uint64_t split = 0, block_size = 0, version = 0;
+
+    if (!call->options[OPT_TO] || !call->options[OPT_OUT])
+        return status_of(error_set(&call->err, "convert needs --to raw|sparse|dat|dat.br and -o OUT"));
+    if (!option_size(call, OPT_SPLIT, 0, &split) || !option_size(call, OPT_BLOCK_SIZE, 0, &block_size) ||
+        !option_size(call, OPT_LIST_VERSION, 0, &version))
+        return STATUS_FAILED;
+    if ((call->options[OPT_SPLIT] && !split) || (call->options[OPT_LIST_VERSION] && !version))
+        return status_of(
+            error_set(&call->err, "--%s cannot be 0", split || !call->options[OPT_SPLIT] ? "list-version" : "split"));
+
+    const struct encode_options options = { split, (uint32_t)min_u64(block_size, UINT32_MAX),
+                                            (uint32_t)min_u64(version, UINT32_MAX) };
+    struct source *source = chosen_bytes(call, &export);
+    if (!source ||
+        !op_convert(&export, call->doc, source, call->options[OPT_TO], &options, call->options[OPT_OUT], &call->err))
+        return STATUS_FAILED;
+    return report_written(call, &export.written, &export.warnings);
+}
+
+enum status run_lpdump(struct invocation *call)
+{
+    struct layer *layer = lpdump_find(call->doc, word_or(call, 0, ""), &call->err);
+    struct text text = { .arena = &call->arena };
+    string_list warnings = { 0 };
+
+    if (!layer || !(call->options[OPT_LPMAKE] ? lpdump_command(layer, &text, &warnings, &call->err)
+                                              : lpdump_text(layer, call->options[OPT_ALL], &text, &call->err)))
+        return STATUS_FAILED;
+    warn_of_damage(call, layer->node);
+    warn_all(&warnings);
+    fputs(text_string(&text), stdout);
+    return STATUS_OK;
+}
+
+enum status run_lpmake(struct invocation *call)
+{
+    string_list written = { 0 }, warnings = { 0 };
+
+    if (!call->words.count || text_equal(call->words.items[0], "--help") || text_equal(call->words.items[0], "-h")) {
+        print_command_help(call->command);
+        return status_of(call->words.count || error_set(&call->err, "lpmake needs flags"));
+    }
+    if (!lpmake_run(&call->arena, formats_registry(), &call->words, &written, &call->err))
+        return STATUS_FAILED;
+    return report_written(call, &written, &warnings);
+}

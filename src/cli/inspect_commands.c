@@ -1,0 +1,226 @@
+/* explain, check, diff, scan and find. */
+#include "base/progress.h"
+#include "base/units.h"
+#include "cli/cli.h"
+#include "model/path.h"
+#include "model/scan.h"
+#include "model/value.h"
+#include "ops/describe.h"
+#include "ops/diff.h"
+#include "ops/find.h"
+
+static void json_explanation(struct invocation *call, const struct location *location)
+{
+    struct json *json = &call->json;
+    struct arena *arena = &call->arena;
+    const struct node *node = location->node;
+
+    json_open_object(json, NULL);
+    json_open_array(json, "layers");
+    VEC_EACH (const struct place, place, &location->places) {
+        json_open_object(json, NULL);
+        json_string(json, "path", place->source->path ? place->source->path : "");
+        json_number(json, "offset", place->offset);
+        json_string(json, "name", place->source->name);
+        json_close_object(json);
+    }
+    json_close_array(json);
+    json_string(json, "path", path_of(arena, node));
+    json_value(json, "value", arena, node);
+    json_string(json, "doc", describe_purpose(node));
+    if (node->field) {
+        json_string(json, "type", field_type_name(arena, node->field, node->size));
+        json_string(json, "meaning", describe_meaning(arena, node));
+    }
+    json_string(json, "storage", describe_storage(arena, location));
+    json_close_object(json);
+}
+
+static void print_fact(const char *label, const char *text)
+{
+    if (text && *text)
+        say(stdout, "  %-9s %s", label, text);
+}
+
+static void print_explanation(struct arena *arena, const struct location *location)
+{
+    const struct node *node = location->node;
+
+    say(stdout, "%s", node->parent ? path_of(arena, node) : node->name);
+    print_fact("what", describe_purpose(node));
+    if (node->field) {
+        print_fact("type", arena_printf(arena, "%s; this is byte %" PRIu64 " of it",
+                                        field_type_name(arena, node->field, node->size),
+                                        location->innermost.offset - node->offset));
+        print_fact("bytes", value_derivation(arena, node));
+        print_fact("value", value_text(arena, node));
+        print_fact("meaning", describe_meaning(arena, node));
+    }
+    if (node->checksum)
+        print_fact("checksum", arena_printf(arena, "%s: %s", describe_coverage(arena, node->checksum),
+                                            checksum_state_name(value_checksum(node).state)));
+    VEC_EACH (const struct place, place, &location->places)
+        print_fact(place == location->places.items ? "offset" : "",
+                   arena_printf(arena, "0x%" PRIx64 " (%" PRIu64 ") in %s", place->offset, place->offset,
+                                place->source->name));
+    print_fact("storage", describe_storage(arena, location));
+}
+
+enum status run_explain(struct invocation *call)
+{
+    struct place place;
+    uint64_t offset = 0;
+    struct node *node = units_parse_size(call->words.items[0], &offset, &call->err)
+                            ? locate_offset(&call->arena, call->doc, call->options[OPT_IN], offset, &place, &call->err)
+                            : NULL;
+
+    if (!node)
+        return STATUS_FAILED;
+
+    const struct location location = locate(&call->arena, node, place.source, place.offset);
+    if (call->options[OPT_JSON])
+        json_explanation(call, &location);
+    else
+        print_explanation(&call->arena, &location);
+    return STATUS_OK;
+}
+
+enum status run_check(struct invocation *call)
+{
+    struct node *node = doc_resolve(&call->arena, call->doc, word_or(call, 0, ""), &call->err);
+
+    if (!node)
+        return STATUS_FAILED;
+
+    const struct check check = check_node(&call->arena, node, true);
+    const size_t *counts = check.counts;
+    if (progress_cancelled())
+        return status_of(error_set(&call->err, "cancelled"));
+    if (call->options[OPT_JSON]) {
+        json_open_object(&call->json, NULL);
+        json_open_array(&call->json, "findings");
+        VEC_EACH (const struct finding, finding, &check.findings) {
+            json_open_object(&call->json, NULL);
+            json_finding(&call->json, finding);
+            json_close_object(&call->json);
+        }
+        json_close_array(&call->json);
+        json_close_object(&call->json);
+    } else {
+        VEC_EACH (const struct finding, finding, &check.findings)
+            print_finding(stdout, finding);
+        say(stdout, "%zu error%s, %zu warning%s, %zu note%s in %s (%s)", counts[0], text_plural(counts[0]), counts[1],
+            text_plural(counts[1]), counts[2], text_plural(counts[2]), node->name,
+            describe_image(&call->arena, node_image(node)));
+    }
+    return counts[SEVERITY_ERROR] ? STATUS_FOUND : STATUS_OK;
+}
+
+static void json_differences(struct json *json, const difference_list *differences)
+{
+    json_open_object(json, NULL);
+    json_open_array(json, "differences");
+    VEC_EACH (const struct difference, difference, differences) {
+        json_open_object(json, NULL);
+        json_string(json, "path", difference->path);
+        json_string(json, "kind", difference->kind);
+        json_string(json, "here", difference->here);
+        json_string(json, "there", difference->there);
+        if (text_equal(difference->kind, "contents"))
+            json_number(json, "offset", difference->offset);
+        json_close_object(json);
+    }
+    json_close_array(json);
+    json_close_object(json);
+}
+
+enum status run_diff(struct invocation *call)
+{
+    struct doc *other = doc_open(call->doc->registry, call->words.items[0], &call->opening, &call->err);
+    difference_list differences = { 0 };
+    const bool ok = other && op_diff(&call->arena, doc_root(call->doc), doc_root(other), &differences, &call->err);
+
+    doc_close(other);
+    if (!ok)
+        return STATUS_FAILED;
+    if (call->options[OPT_JSON])
+        json_differences(&call->json, &differences);
+    for (size_t i = 0; !call->options[OPT_JSON] && i < differences.count; i++)
+        say(stdout, "%s", difference_text(&call->arena, &differences.items[i]));
+    return differences.count ? STATUS_FOUND : STATUS_OK;
+}
+
+static struct source *content_at(struct invocation *call, const char *path)
+{
+    struct node *node = doc_resolve(&call->arena, call->doc, path, &call->err);
+
+    return node ? node_content(&call->arena, node, &call->err) : NULL;
+}
+
+enum status run_scan(struct invocation *call)
+{
+    struct source *source = content_at(call, word_or(call, 0, ""));
+    hit_list hits = { 0 };
+
+    if (!source || !scan_source(&call->arena, call->doc->registry, source, &hits, &call->err))
+        return STATUS_FAILED;
+    if (!call->options[OPT_JSON]) {
+        VEC_EACH (const struct hit, hit, &hits)
+            say(stdout, "0x%-12" PRIx64 " %-10s %s", hit->offset, hit->format->name, hit->format->title);
+        if (!hits.count)
+            say(stderr, "droidisk: no known structure in %s", SIZE_TEXT(source->size));
+        return STATUS_OK;
+    }
+    json_open_array(&call->json, NULL);
+    VEC_EACH (const struct hit, hit, &hits) {
+        json_open_object(&call->json, NULL);
+        json_number(&call->json, "offset", hit->offset);
+        json_string(&call->json, "format", hit->format->name);
+        json_close_object(&call->json);
+    }
+    json_close_array(&call->json);
+    return STATUS_OK;
+}
+
+enum { MOST_MATCHES = 1000 };
+
+static bool find_bytes(struct invocation *call, string_list *offsets)
+{
+    const char *word = call->words.items[0];
+    struct source *source = content_at(call, call->options[OPT_IN]);
+    struct text pattern = text_unescape(&call->arena, word, strlen(word));
+
+    if (call->options[OPT_HEX] && !text_parse_hex(&call->arena, word, &pattern))
+        return error_set(&call->err, "'%s' is not hex; give two digits for each byte", word);
+    for (uint64_t at = 0; source && offsets->count < MOST_MATCHES; at++) {
+        if (!op_find_bytes(source, at, &pattern, &at, &call->err))
+            return false;
+        if (at == UINT64_MAX)
+            break;
+        VEC_PUSH(&call->arena, offsets,
+                 arena_printf(&call->arena, call->options[OPT_JSON] ? "%" PRIu64 : "0x%" PRIx64, at));
+    }
+    return source;
+}
+
+enum status run_find(struct invocation *call)
+{
+    const bool by_name = call->options[OPT_NAMES], as_json = call->options[OPT_JSON];
+    struct node *node = by_name ? doc_resolve(&call->arena, call->doc, call->options[OPT_IN], &call->err) : NULL;
+    string_list found =
+        node ? op_find_names(&call->arena, node, call->words.items[0], MOST_MATCHES) : (string_list){ 0 };
+
+    if (by_name ? !node : !find_bytes(call, &found))
+        return STATUS_FAILED;
+    if (as_json)
+        json_open_array(&call->json, NULL);
+    VEC_EACH (const char *const, match, &found) {
+        if (as_json)
+            (by_name ? json_string : json_literal)(&call->json, NULL, *match);
+        else
+            say(stdout, "%s", *match);
+    }
+    if (as_json)
+        json_close_array(&call->json);
+    return STATUS_OK;
+}

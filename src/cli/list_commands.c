@@ -1,0 +1,200 @@
+/* ls, tree, get and layout. */
+#include "base/progress.h"
+#include "base/units.h"
+#include "cli/cli.h"
+#include "model/path.h"
+#include "model/value.h"
+#include "ops/describe.h"
+#include "ops/partition.h"
+
+static struct node *chosen_node(struct invocation *call)
+{
+    struct node *node = doc_resolve(&call->arena, call->doc, word_or(call, 0, ""), &call->err);
+
+    if (node) {
+        node_count(node);
+        warn_of_damage(call, node);
+    }
+    return node;
+}
+
+static void list_entry(struct invocation *call, struct node *node, int width)
+{
+    struct arena arena = { 0 };
+    const char *content = node_is_data(node) ? node_content_name(&arena, node) : node->field ? "field" : "structure";
+    const struct layer *inside = node->image && node->image->detected ? image_main_layer(node->image) : NULL;
+    const char *detail = inside ? inside->summary : node->summary;
+    const char *name = node->alias ? node->alias : node->name;
+
+    if (call->options[OPT_JSON]) {
+        json_open_object(&call->json, NULL);
+        json_string(&call->json, "name", name);
+        json_string(&call->json, "path", path_of(&arena, node));
+        json_number(&call->json, "size", node->size);
+        json_string(&call->json, "content", content);
+        json_string(&call->json, "detail", detail);
+        json_close_object(&call->json);
+    } else {
+        say(stdout, "%-*s  %6s  %s%s%s", width, text_safe(&arena, name),
+            node->kind == NODE_FOLDER ? "-" : SIZE_TEXT(node->size), content, detail && *detail ? "  " : "",
+            detail ? detail : "");
+    }
+    arena_free(&arena);
+}
+
+enum status run_ls(struct invocation *call)
+{
+    struct node *node = chosen_node(call);
+    const bool as_json = call->options[OPT_JSON];
+    size_t listed = 0, width = 0;
+
+    if (!node)
+        return STATUS_FAILED;
+    if (as_json)
+        json_open_array(&call->json, NULL);
+    VEC_EACH (struct node *const, child, &node->children)
+        if (node_is_data(*child) == node_is_data(node) && strlen((*child)->name) > width)
+            width = min_size(strlen((*child)->name), 40);
+    for (size_t i = 0; i < node_count(node) && !progress_cancelled(); i++) {
+        struct arena arena = { 0 };
+        struct node *child = node_child(&arena, node, i);
+
+        if (node_is_data(child) == node_is_data(node)) {
+            list_entry(call, child, (int)width);
+            listed++;
+        }
+        arena_free(&arena);
+    }
+    if (!listed && !node->image && node->kind != NODE_FOLDER && !node->rows)
+        list_entry(call, node, 0);
+    else if (!listed && node->image && !as_json)
+        say(stdout, "%s: %s; no partitions or files to list", node->name, describe_image(&call->arena, node->image));
+    if (node->failure && !node->image)
+        say(stderr, "droidisk: warning: %s", node->failure);
+    if (as_json)
+        json_close_array(&call->json);
+    return status_of(!progress_cancelled() || error_set(&call->err, "cancelled"));
+}
+
+void json_value(struct json *json, const char *key, struct arena *arena, const struct node *node)
+{
+    const char *text = value_text(arena, node);
+    uint64_t number = 0;
+
+    if (text && field_is_integer(node->field))
+        json_literal(json, key, text);
+    else if (text && node->field->type == DECIMAL && units_parse_number(text, &number))
+        json_number(json, key, number);
+    else
+        json_string(json, key, text);
+}
+
+static void json_node(struct json *json, struct arena *arena, struct node *node)
+{
+    const char *meaning = node->field ? value_meaning(arena, node) : node->summary;
+
+    json_string(json, "name", node_is_data(node) ? node->name : path_segment(arena, node));
+    json_string(json, "path", path_of(arena, node));
+    json_string(json, "alias", node->alias);
+    if (!node_is_data(node) && node->size)
+        json_number(json, "offset", node->offset);
+    if (node_is_data(node) || node->size)
+        json_number(json, "size",
+                    node->image && image_source(node->image, NULL) ? node->image->source->size : node->size);
+    json_value(json, "value", arena, node);
+    if (meaning && *meaning)
+        json_string(json, "meaning", meaning);
+    if (node->checksum)
+        json_string(json, "checksum", checksum_state_name(value_checksum(node).state));
+    if (node->image)
+        json_string(json, "content", image_content(node->image));
+}
+
+static void print_node(struct arena *arena, struct node *node, uint64_t level)
+{
+    enum { LONGEST_VALUE = 64, VALUE_COLUMN = 30 };
+    struct text line = { .arena = arena };
+    const char *value = node->field ? value_text(arena, node) : NULL;
+    const char *meaning = node->image   ? describe_image(arena, node->image)
+                          : node->field ? value_meaning(arena, node)
+                                        : node->summary;
+
+    text_printf(&line, "%*s%s", (int)(2 * level), "", node->parent ? path_segment(arena, node) : node->name);
+    if (node->field || node->alias || meaning || node->kind == NODE_GAP)
+        text_printf(&line, "%*s", (int)sub_floored(VALUE_COLUMN, line.len), "");
+    if (node->alias)
+        text_printf(&line, "  %s", node->alias);
+    if (node->field)
+        text_printf(&line, "  %.*s%s", LONGEST_VALUE, value ? value : "(missing)",
+                    value && strlen(value) > LONGEST_VALUE ? "..." : "");
+    if (node->kind == NODE_GAP)
+        text_printf(&line, "  %s", SIZE_TEXT(node->size));
+    if (meaning && *meaning)
+        text_printf(&line, node->field ? "  (%s)" : "  %s", meaning);
+    if (node->checksum)
+        text_printf(&line, "  [%s]", checksum_state_name(value_checksum(node).state));
+    say(stdout, "%10s  %s", !node_is_data(node) && node->size ? arena_printf(arena, "0x%" PRIx64, node->offset) : "",
+        text_string(&line));
+}
+
+static bool is_in_filesystem(const struct node *node)
+{
+    return node->kind >= NODE_FOLDER && node->kind <= NODE_SPECIAL && !node->layer->format->only_in_files;
+}
+
+static void walk_tree(struct invocation *call, struct arena *arena, struct node *node, uint64_t level, uint64_t depth)
+{
+    const bool as_json = call->options[OPT_JSON];
+    const size_t count = level < depth ? node_count(node) : 0;
+
+    if (as_json) {
+        json_open_object(&call->json, NULL);
+        json_node(&call->json, arena, node);
+    } else {
+        print_node(arena, node, level);
+    }
+    if (as_json && count)
+        json_open_array(&call->json, "children");
+    for (size_t i = 0; i < count && !progress_cancelled(); i++) {
+        struct arena scratch = { 0 };
+        struct node *child = node_child(&scratch, node, i);
+
+        if (!is_in_filesystem(child) || is_in_filesystem(node))
+            walk_tree(call, &scratch, child, level + 1, depth);
+        arena_free(&scratch);
+    }
+    if (as_json && count)
+        json_close_array(&call->json);
+    if (as_json)
+        json_close_object(&call->json);
+}
+
+enum status run_tree(struct invocation *call)
+{
+    uint64_t depth = 0;
+    struct node *node = option_size(call, OPT_DEPTH, UINT64_MAX, &depth) ? chosen_node(call) : NULL;
+
+    if (node)
+        walk_tree(call, &call->arena, node, 0, depth);
+    return status_of(node && (!progress_cancelled() || error_set(&call->err, "cancelled")));
+}
+
+enum status run_get(struct invocation *call)
+{
+    struct node *node = doc_resolve(&call->arena, call->doc, call->words.items[0], &call->err);
+    const char *value = node ? value_text(&call->arena, node) : NULL;
+
+    if (node && !value)
+        error_record(&call->err,
+                     node->field ? "the bytes of %s are missing from the file"
+                                 : "'%s' is not a field; tree shows what is inside it, and cat gives its bytes",
+                     call->words.items[0]);
+    if (!value)
+        return STATUS_FAILED;
+    warn_of_damage(call, node);
+    if (call->options[OPT_JSON])
+        json_value(&call->json, NULL, &call->arena, node);
+    else
+        puts(value);
+    return STATUS_OK;
+}

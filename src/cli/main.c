@@ -1,0 +1,125 @@
+#include <errno.h>
+#include <signal.h>
+#include <sys/resource.h>
+
+#include "base/io.h"
+#include "base/progress.h"
+#include "cli/cli.h"
+#include "formats/registry.h"
+
+static void cancel_work(int signal_number)
+{
+    (void)signal_number;
+    progress_cancel();
+}
+
+static void prepare_process(void)
+{
+    /* Work stops at its next step and cleans up; a second signal ends the program at once. */
+    const struct sigaction cancel = { .sa_handler = cancel_work, .sa_flags = (int)SA_RESETHAND };
+    struct rlimit files;
+
+    sigaction(SIGINT, &cancel, NULL);
+    sigaction(SIGTERM, &cancel, NULL);
+    sigaction(SIGHUP, &cancel, NULL);
+    /* A file size limit then fails the write, which is reported and cleaned up like any other failure. */
+    signal(SIGXFSZ, SIG_IGN);
+    /* Every piece of a split set stays open. */
+    if (getrlimit(RLIMIT_NOFILE, &files) == 0) {
+        files.rlim_cur = files.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &files);
+    }
+    meter_start();
+}
+
+static const struct command *command_named(const char *name)
+{
+    for (size_t i = 0; i < command_count; i++)
+        if (text_equal(commands[i].name, name))
+            return &commands[i];
+    return NULL;
+}
+
+/* A shell glob of a split set names every piece, and the first has opened them all. */
+static void drop_other_pieces(struct invocation *call)
+{
+    const size_t needed = call->command->fewest;
+    struct stat status;
+
+    if (call->words.count > needed)
+        image_source(doc_root(call->doc)->image, NULL);
+    while (call->words.count > needed && stat(call->words.items[0], &status) == 0 && doc_find_file(call->doc, &status))
+        VEC_REMOVE(&call->words, 0);
+}
+
+bool open_image(struct invocation *call)
+{
+    if (!call->words.count)
+        return error_set(&call->err, "usage: droidisk %s %s", call->command->name, call->command->usage);
+    call->image = call->words.items[0];
+    VEC_REMOVE(&call->words, 0);
+    call->doc = doc_open(formats_registry(), call->image, &call->opening, &call->err);
+    if (!call->doc)
+        return false;
+    call->doc->raw = call->options[OPT_RAW];
+    drop_other_pieces(call);
+    if (call->opening.has_slot || call->opening.devices.count)
+        image_detect(doc_root(call->doc)->image);
+    return !call->doc->option_error || error_set(&call->err, "%s", call->doc->option_error);
+}
+
+static enum status run_change(struct invocation *call)
+{
+    if (!check_destination(call) || call->command->run(call) != STATUS_OK || !show_and_save(call))
+        return STATUS_FAILED;
+    if (call->options[OPT_JSON])
+        json_close_object(&call->json);
+    return STATUS_OK;
+}
+
+static bool suggest_command(struct invocation *call, const char *word)
+{
+    for (size_t i = 0; i < command_count && !io_exists(word) && !strpbrk(word, "./"); i++)
+        if (text_distance(word, commands[i].name) <= strlen(commands[i].name) / 3 + 1 && *word == *commands[i].name)
+            return error_set(&call->err, "'%s' is neither a file nor a command; did you mean '%s'?", word,
+                             commands[i].name);
+    return true;
+}
+
+static enum status dispatch(struct invocation *call, int count, char *const *arguments)
+{
+    const bool asks_help = count && text_equal(arguments[0], "help") && !io_exists("help");
+    const struct command *named = count > asks_help ? command_named(arguments[asks_help]) : NULL;
+    const struct command *command = call->command = named ? named : &browse_command;
+
+    if (count && text_equal(arguments[0], "--version")) {
+        puts("droidisk " DROIDISK_VERSION);
+        return STATUS_OK;
+    }
+    if (!asks_help && ((count && !named && !suggest_command(call, arguments[0])) ||
+                       !parse_arguments(call, count - (named != NULL), arguments + (named != NULL))))
+        return STATUS_FAILED;
+    if (asks_help || call->options[OPT_HELP]) {
+        named ? print_command_help(named) : print_overview();
+        return STATUS_OK;
+    }
+    if ((command->kind <= COMMAND_CHANGES && !open_image(call)) || !check_word_count(call))
+        return STATUS_FAILED;
+    return command->kind == COMMAND_CHANGES ? run_change(call) : command->run(call);
+}
+
+int main(int argc, char **argv)
+{
+    struct invocation call = { .json = { .out = stdout } };
+
+    prepare_process();
+    enum status status = dispatch(&call, argc - 1, argv + 1);
+    if (status != STATUS_FAILED && (fflush(stdout) != 0 || ferror(stdout)))
+        status = status_of(error_set(&call.err, "cannot write to standard output: %s", strerror(errno)));
+    if (status == STATUS_FAILED)
+        say(stderr, "droidisk: %s%s", call.err.text,
+            call.err.forceable && command_takes(call.command, OPT_FORCE) ? "; --force goes on anyway" : "");
+    doc_close(call.doc);
+    arena_free(&call.arena);
+    return (int)status;
+}

@@ -1,0 +1,102 @@
+#include <unistd.h>
+
+#include "base/progress.h"
+#include "cli/cli.h"
+
+static bool meter_shown;
+
+static void clear_meter(void)
+{
+    if (meter_shown)
+        fputs("\r\033[K", stderr);
+    meter_shown = false;
+}
+
+static void show_meter(const struct progress *progress, void *context)
+{
+    static double shown_at;
+    const double now = progress_clock();
+    struct arena arena = { 0 };
+
+    (void)context;
+    if (!progress) {
+        clear_meter();
+    } else if (now - progress->started > 0.3 && now - shown_at > 0.1) {
+        fprintf(stderr, "\r%.36s: %s\033[K", text_safe(&arena, progress->label), progress_describe(progress).chars);
+        meter_shown = true;
+        shown_at = now;
+    }
+    arena_free(&arena);
+}
+
+void meter_start(void)
+{
+    if (isatty(STDERR_FILENO))
+        progress_watch(show_meter, NULL);
+}
+
+void say(FILE *to, const char *format, ...)
+{
+    struct arena arena = { 0 };
+    va_list args;
+
+    va_start(args, format);
+    const char *line = arena_vprintf(&arena, format, args);
+    va_end(args);
+    clear_meter();
+    if (to != stdout)
+        fflush(stdout);
+    fprintf(to, "%s\n", text_safe(&arena, line));
+    arena_free(&arena);
+}
+
+void warn_all(const string_list *warnings)
+{
+    VEC_EACH (const char *const, warning, warnings)
+        say(stderr, "droidisk: warning: %s", *warning);
+}
+
+void print_finding(FILE *to, const struct finding *finding)
+{
+    const struct problem *problem = finding->problem;
+
+    say(to, "%s %s%s%s", severity_name(problem->severity), problem->id, *finding->path ? " at " : "", finding->path);
+    say(to, "    %s.", finding->message);
+    say(to, "    %s %s", problem->effect, problem->advice);
+}
+
+void json_finding(struct json *json, const struct finding *finding)
+{
+    json_string(json, "id", finding->problem->id);
+    json_string(json, "severity", severity_name(finding->problem->severity));
+    json_string(json, "path", finding->path);
+    json_string(json, "message", finding->message);
+    json_string(json, "effect", finding->problem->effect);
+    json_string(json, "advice", finding->problem->advice);
+}
+
+void json_strings(struct json *json, const char *key, const string_list *strings)
+{
+    json_open_array(json, key);
+    VEC_EACH (const char *const, string, strings)
+        json_string(json, NULL, *string);
+    json_close_array(json);
+}
+
+void warn_of_damage(struct invocation *call, struct node *node)
+{
+    enum { MOST_SHOWN = 3 };
+    const struct check check = check_route(&call->arena, node);
+    size_t shown = 0;
+
+    VEC_EACH (const struct finding, finding, &check.findings)
+        if (finding->problem->severity != SEVERITY_NOTE && shown++ < MOST_SHOWN)
+            say(stderr, "droidisk: warning: %s%s%s", finding->path, *finding->path ? ": " : "", finding->message);
+    if (shown > MOST_SHOWN)
+        say(stderr, "droidisk: warning: and %zu more; check lists them all", shown - MOST_SHOWN);
+}
+
+enum status status_of(bool ok)
+{
+    return ok ? STATUS_OK : STATUS_FAILED;
+}

@@ -1,0 +1,143 @@
+/* zip and tar, Samsung's .tar.md5 among them, as containers. */
+#include "formats/archive/archive.h"
+
+#include "formats/archive/members.h"
+#include "model/copy.h"
+#include "model/finding.h"
+
+enum { DAMAGED, BAD_CHECKSUM };
+
+static const struct problem problems[] = {
+    [DAMAGED] = { "archive.damaged", SEVERITY_ERROR, "Later members are lost.", "Copy or download the archive again." },
+    [BAD_CHECKSUM] = { "archive.checksum", SEVERITY_ERROR, "Flashing tools refuse the archive.",
+                       "Copy or download the archive again." },
+};
+
+static enum match probe_archive(const struct probe *probe)
+{
+    const uint8_t *head = probe->head;
+
+    return memcmp(head, "PK\3\4", 4) == 0 || memcmp(head, "PK\5\6", 4) == 0 || memcmp(head + 257, "ustar", 5) == 0
+               ? MATCH_SURE
+               : MATCH_NONE;
+}
+
+static void open_archive(struct layer *layer)
+{
+    void **known = doc_memory(layer->doc, "archive", layer->path);
+    struct listing *listing = *known;
+
+    if (layer->origin) {
+        layer->failure = "an archive can be opened only at the start of a file";
+        return;
+    }
+    if (!listing || listing->source != layer->source)
+        listing = listing_read(layer);
+    *known = progress_cancelled() && listing->damage ? NULL : listing;
+    layer->source->read_only = "an archive's own bytes cannot be edited; edit one of its members";
+    layer->state = listing;
+    layer->failure = listing->damage;
+    layer->summary = arena_printf(layer->arena, "%s, %zu member%s", listing->format_name, listing->count,
+                                  text_plural(listing->count));
+}
+
+static struct source *load_member(struct node *node, struct error *err)
+{
+    return member_source(node->context, err);
+}
+
+static void expand_folder(struct node *node);
+
+static void add_members(struct layer *layer, struct node *parent, struct member *folder)
+{
+    VEC_EACH (struct member *const, entry, &folder->children) {
+        struct member *member = *entry;
+        struct node *node = member->kind == NODE_MEMBER ? image_add_member(layer, parent, member->name, &folder->folder)
+                                                        : node_add(parent, member->kind, member->name);
+
+        node->layer = layer;
+        node->context = member;
+        node->mode = member->mode;
+        if (member->kind == NODE_MEMBER) {
+            node->load = load_member;
+            node->size = member->file ? member->file->source.size : member->size;
+        } else if (member->kind == NODE_FOLDER) {
+            node->expand = expand_folder;
+        } else if (member->kind == NODE_SYMLINK) {
+            node->size = strlen(member->link_target);
+            node->source = source_memory(node->arena, member->link_target, (size_t)node->size);
+            node->summary = arena_printf(node->arena, "-> %s", member->link_target);
+        }
+    }
+}
+
+static void expand_folder(struct node *node)
+{
+    add_members(node->layer, node, node->context);
+}
+
+static void list_archive(struct layer *layer, struct node *parent)
+{
+    struct listing *listing = layer->state;
+
+    if (listing)
+        add_members(layer, parent, &listing->root);
+}
+
+/* Samsung appends a line of md5sum's output to the tar, which is a whole number of 512-byte blocks. */
+static void check_md5_trailer(struct check *check, struct source *source)
+{
+    enum { MD5_SIZE = 16 };
+    const uint64_t start = round_down(source->size, SECTOR);
+    const char *trailer = (const char *)source_load(check->arena, source, start, source->size - start);
+    const char *line = trailer && strlen(trailer) > 2 * MD5_SIZE + 2 ? strstr(trailer + 2 * MD5_SIZE, "  ") : NULL;
+    struct digest *digest = line ? digest_open("md5") : NULL;
+    uint8_t computed[DIGEST_MAX];
+    struct progress progress;
+
+    if (!digest)
+        return;
+    line -= 2 * MD5_SIZE;
+    progress_begin(&progress, "Testing the archive's MD5", start);
+    const bool read =
+        source_digest(source, (struct range){ 0, start + (uint64_t)(line - trailer) }, &progress, digest, NULL);
+    progress_end(&progress);
+    digest_finish(digest, computed);
+    digest_close(digest);
+
+    const char *text = text_hex(check->arena, computed, MD5_SIZE);
+    if (read && strspn(line, "0123456789abcdef") == 2 * MD5_SIZE && !text_starts_with(line, text))
+        check_report(check, &problems[BAD_CHECKSUM], "", "the MD5 at its end is %.32s, but the bytes give %s", line,
+                     text);
+}
+
+static void check_archive(struct check *check)
+{
+    const struct listing *listing = check->layer->state;
+    struct error err;
+
+    if (!listing)
+        return;
+    if (listing->damage)
+        check_report(check, &problems[DAMAGED], "", "%s", listing->damage);
+    else if (check->thorough && !listing->is_zip)
+        check_md5_trailer(check, listing->source);
+    else if (check->thorough && !listing_verify(listing, &err) && !progress_cancelled())
+        check_report(check, &problems[BAD_CHECKSUM], "", "%s", err.text);
+}
+
+const struct format zip_or_tar_format = {
+    .name = "archive",
+    .title = "zip or tar archive",
+    .doc =
+        "An archive's members are listed by name. One that is stored as it is gets read in place; a compressed one is "
+        "unpacked as far as it is read. Split sets and updates find their other files inside the archive.",
+    .role = ROLE_CONTENT,
+    .only_in_files = true,
+    .problems = problems,
+    .problem_count = COUNT_OF(problems),
+    .probe = probe_archive,
+    .open = open_archive,
+    .list = list_archive,
+    .check = check_archive,
+};

@@ -1,0 +1,120 @@
+/* A compressed file is a wrapper: what it holds is shown, and saved, unpacked. */
+#include "base/progress.h"
+#include "base/units.h"
+#include "formats/amlogic/amlogic.h"
+#include "formats/archive/archive.h"
+#include "formats/archive/stream.h"
+#include "model/finding.h"
+
+static const struct problem problems[] = {
+    { "compressed.damaged", SEVERITY_ERROR, "What it holds is incomplete or wrong.",
+      "Copy or download the file again." },
+};
+
+static const struct codec {
+    const char *name, *magic;
+    size_t magic_len;
+} codecs[] = {
+    { "xz",
+      "\xfd"
+      "7zXZ",
+      6 },
+    { "gzip", "\x1f\x8b\x08", 3 },
+    { "zstd", "\x28\xb5\x2f\xfd", 4 },
+    { "lz4", "\x04\x22\x4d\x18", 4 },
+    { "lz4", "\x02\x21\x4c\x18", 4 },
+    { "bzip2", "BZh", 3 },
+};
+
+struct compressed {
+    struct source *packed;
+    struct file *unpacked;
+    const char *damage;
+};
+
+static const struct codec *codec_of(struct source *source)
+{
+    for (size_t i = 0; i < COUNT_OF(codecs); i++)
+        if (source_has(source, 0, codecs[i].magic, codecs[i].magic_len))
+            return &codecs[i];
+    return NULL;
+}
+
+static enum match probe_compressed(const struct probe *probe)
+{
+    /* A copy of Amlogic's device tree may start with a gzip stream, but is more than that. */
+    return codec_of(probe->source) && !dtb_is_slot(probe->source) ? MATCH_SURE : MATCH_NONE;
+}
+
+static struct compressed *unpack(struct layer *layer)
+{
+    struct arena *arena = &layer->doc->arena;
+    struct compressed *state = ARENA_NEW(arena, struct compressed);
+    const char *name = layer->source->name ? layer->source->name : "the stream", *dot = strrchr(name, '.');
+    struct error err;
+    struct source *bytes = stream_whole(arena, decoder_for_compressed, layer->source, name, &state->damage, &err);
+
+    state->packed = layer->source;
+    if (bytes)
+        state->unpacked = doc_add_virtual_file(
+            layer->doc, bytes, dot && dot != name ? arena_substring(arena, name, (size_t)(dot - name)) : "unpacked",
+            "unpacked from a compressed file", layer->image->path);
+    else
+        state->damage = arena_string(arena, err.text);
+    return state;
+}
+
+static void open_compressed(struct layer *layer)
+{
+    void **known = doc_memory(layer->doc, "compressed", layer->path);
+    struct compressed *state = *known;
+    const struct codec *codec = codec_of(layer->source);
+
+    if (!state || state->packed != layer->source)
+        state = unpack(layer);
+    *known = progress_cancelled() && !state->unpacked ? NULL : state;
+    layer->source->read_only = "compressed bytes cannot be edited; edit what they hold";
+    layer->state = state;
+    layer->summary =
+        arena_printf(layer->arena, "%s, %s", codec ? codec->name : "unknown", SIZE_TEXT(layer->source->size));
+    layer->inner = state->unpacked ? &state->unpacked->source : NULL;
+    layer->failure = state->unpacked ? NULL : state->damage;
+}
+
+static void describe_compressed(struct node *node)
+{
+    node_add_span(node, "stream", 0, node->source->size, "The compressed bytes, as they are stored.");
+}
+
+static void check_compressed(struct check *check)
+{
+    const struct compressed *state = check->layer->state;
+
+    if (state->damage)
+        check_report(check, &problems[0], "stream", "%s", state->damage);
+}
+
+static bool vouch_compressed(struct layer *layer, bool whole, struct error *err)
+{
+    const struct compressed *state = layer->state;
+
+    (void)whole;
+    return !state->damage ||
+           error_refuse(err, "the compressed data breaks off after %s, and nothing proves what came before: %s",
+                        SIZE_TEXT(layer->inner->size), state->damage);
+}
+
+const struct format compressed_format = {
+    .name = "compressed",
+    .title = "compressed file (xz, gzip, zstd, lz4, bzip2)",
+    .doc = "A compressed stream cannot be read from the middle, so it is unpacked once into a file with no name in the "
+           "cache folder. Edits are saved to a new file, unpacked.",
+    .role = ROLE_WRAPPER,
+    .problems = problems,
+    .problem_count = COUNT_OF(problems),
+    .probe = probe_compressed,
+    .open = open_compressed,
+    .describe = describe_compressed,
+    .check = check_compressed,
+    .vouch = vouch_compressed,
+};

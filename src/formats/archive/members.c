@@ -1,0 +1,263 @@
+#include "formats/archive/members.h"
+
+#include <archive_entry.h>
+#include <locale.h>
+#include <stdlib.h>
+
+#include "base/limits.h"
+#include "base/progress.h"
+#include "formats/archive/stream.h"
+#include "model/path.h"
+
+static void enable_formats(struct archive *archive)
+{
+    archive_read_support_format_tar(archive);
+    archive_read_support_format_zip(archive);
+}
+
+/* libarchive converts names to the locale's character set, and drops those it cannot. */
+static int next_header(struct archive_reader *reader, struct archive_entry **entry)
+{
+    static locale_t utf8;
+
+    if (!utf8)
+        utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
+
+    const locale_t before = uselocale(utf8);
+    const int result = archive_read_next_header(reader->archive, entry);
+    uselocale(before);
+    return result == ARCHIVE_WARN ? ARCHIVE_OK : result;
+}
+
+struct member_decoder {
+    struct decoder decoder;
+    struct member *member;
+    uint64_t position;
+};
+
+static void drop_reader(void *subject)
+{
+    struct listing *listing = subject;
+
+    reader_close(listing->reader);
+    listing->reader = NULL;
+    listing->next_index = 0;
+    listing->reader_user = NULL;
+}
+
+static bool take_reader(struct member_decoder *decoder, uint8_t *buffer, size_t capacity, struct error *err)
+{
+    struct listing *listing = decoder->member->listing;
+    struct archive_entry *entry = NULL;
+
+    if (listing->next_index > decoder->member->index)
+        drop_reader(listing);
+    if (!listing->reader && !(listing->reader = reader_open(listing->source, enable_formats, err)))
+        return false;
+    for (; listing->next_index <= decoder->member->index; listing->next_index++)
+        if (next_header(listing->reader, &entry) != ARCHIVE_OK)
+            return reader_fail(listing->reader, err);
+    for (uint64_t skipped = 0; skipped < decoder->position;) {
+        size_t got = 0;
+
+        if (!reader_read(listing->reader, buffer, min_size(decoder->position - skipped, capacity), &got, err) || !got)
+            return reader_fail(listing->reader, err);
+        skipped += got;
+    }
+    listing->reader_user = decoder;
+    return true;
+}
+
+static bool read_member(struct decoder *base, uint8_t *buffer, size_t capacity, size_t *got, struct error *err)
+{
+    struct member_decoder *decoder = (struct member_decoder *)base;
+    struct listing *listing = decoder->member->listing;
+
+    if ((listing->reader_user != decoder && !take_reader(decoder, buffer, capacity, err)) ||
+        !reader_read(listing->reader, buffer, capacity, got, err)) {
+        drop_reader(listing);
+        return false;
+    }
+    decoder->position += *got;
+    return true;
+}
+
+static void close_member(struct decoder *base)
+{
+    struct listing *listing = ((struct member_decoder *)base)->member->listing;
+
+    if (listing->reader_user == base)
+        listing->reader_user = NULL;
+    free(base);
+}
+
+static struct decoder *open_member(void *member, struct error *err)
+{
+    struct member_decoder *decoder = memory_alloc(sizeof *decoder);
+
+    (void)err;
+    *decoder = (struct member_decoder){ { read_member, close_member }, .member = member };
+    return &decoder->decoder;
+}
+
+struct source *member_source(struct member *member, struct error *err)
+{
+    struct doc *doc = member->listing->doc;
+    const char *damage = NULL;
+
+    if (member->file)
+        return &member->file->source;
+
+    struct source *bytes =
+        member->is_stored    ? source_slice(&doc->arena, member->listing->source, member->offset, member->size)
+        : member->size_known ? stream_of_size(&doc->arena, open_member, member, member->size, member->name)
+                             : stream_whole(&doc->arena, open_member, member, member->name, &damage, err);
+    if (damage)
+        error_record(err, "cannot unpack %s: %s", member->name, damage);
+    if (!bytes || damage)
+        return NULL;
+    member->file = doc_add_virtual_file(doc, bytes, member->name, "a member of an archive", member->path);
+    return &member->file->source;
+}
+
+static string_list list_siblings(struct folder *folder)
+{
+    const struct member *parent = (const struct member *)folder;
+    string_list names = { 0 };
+
+    VEC_EACH (struct member *const, child, &parent->children)
+        if ((*child)->kind == NODE_MEMBER)
+            VEC_PUSH(&parent->listing->doc->tree, &names, (*child)->name);
+    return names;
+}
+
+static struct source *open_sibling(struct folder *folder, const char *name, struct error *err)
+{
+    const struct member *parent = (const struct member *)folder;
+
+    VEC_EACH (struct member *const, child, &parent->children)
+        if ((*child)->kind == NODE_MEMBER && text_equal((*child)->name, name))
+            return member_source(*child, err);
+    error_record(err, "the archive has no %s", name);
+    return NULL;
+}
+
+static struct member *child_named(struct member *parent, const char *name)
+{
+    struct listing *listing = parent->listing;
+    struct arena *arena = &listing->doc->arena;
+    const char *path = path_join(arena, parent->path, path_escape(arena, name));
+    void **known = dict_slot(&listing->by_path, path);
+
+    if (!*known) {
+        struct member *member = *known = ARENA_NEW(arena, struct member);
+
+        *member = (struct member){ { list_siblings, open_sibling }, listing, NODE_FOLDER, name, .path = path };
+        VEC_PUSH(arena, &parent->children, member);
+    }
+    return *known;
+}
+
+/* Folders on the way are made as needed. Below the deepest allowed, the rest is one name. */
+static struct member *member_at(struct listing *listing, const char *path)
+{
+    struct member *member = &listing->root;
+
+    for (uint32_t depth = 0; *(path += strspn(path, "/")); depth++) {
+        const size_t len = depth < LIMIT_FOLDER_DEPTH / 2 ? strcspn(path, "/") : strlen(path);
+
+        if (len != 1 || *path != '.') {
+            member->kind = NODE_FOLDER;
+            member = child_named(member, arena_substring(&listing->doc->arena, path, len));
+        }
+        path += len;
+    }
+    return member;
+}
+
+static void add_entry(struct listing *listing, struct archive_reader *reader, struct archive_entry *entry)
+{
+    struct arena *arena = &listing->doc->arena;
+    const char *path =
+        archive_entry_pathname_utf8(entry) ? archive_entry_pathname_utf8(entry) : archive_entry_pathname(entry);
+    struct member *member = member_at(listing, path ? path : arena_printf(arena, "member-%zu", listing->count));
+    const mode_t type = archive_entry_filetype(entry);
+
+    if (member == &listing->root || member->children.count || type == AE_IFDIR)
+        return;
+    member->mode = archive_entry_perm(entry);
+    if (archive_entry_hardlink(entry)) {
+        const struct member *original = member_at(listing, archive_entry_hardlink(entry)), own = *member;
+
+        if (original->kind == NODE_MEMBER)
+            *member = *original;
+        member->name = own.name;
+        member->path = own.path;
+        return;
+    }
+    member->kind = type == AE_IFREG ? NODE_MEMBER : type == AE_IFLNK ? NODE_SYMLINK : NODE_SPECIAL;
+    member->link_target = arena_string(arena, archive_entry_symlink(entry) ? archive_entry_symlink(entry) : "");
+    member->index = listing->count;
+    member->size_known = archive_entry_size_is_set(entry);
+    member->size = (uint64_t)archive_entry_size(entry);
+    member->offset = (uint64_t)archive_filter_bytes(reader->archive, 0);
+    member->is_stored = member->size_known && !archive_entry_is_encrypted(entry) &&
+                        !archive_entry_sparse_count(entry) &&
+                        (!listing->is_zip || strstr(archive_format_name(reader->archive), "(uncompressed)"));
+}
+
+struct listing *listing_read(struct layer *layer)
+{
+    struct arena *arena = &layer->doc->arena;
+    struct listing *listing = ARENA_NEW(arena, struct listing);
+    struct archive_entry *entry = NULL;
+    struct progress progress;
+    struct error err;
+    int result = ARCHIVE_FATAL;
+
+    *listing = (struct listing){ layer->doc, layer->source, .by_path = { .arena = arena } };
+    listing->root = (struct member){
+        { list_siblings, open_sibling }, listing, NODE_FOLDER, "", .path = arena_string(arena, layer->image->path)
+    };
+    listing->is_zip = source_has(layer->source, 0, "PK", 2);
+    listing->format_name = listing->is_zip ? "zip" : "tar";
+    arena_defer(arena, drop_reader, listing);
+
+    struct archive_reader *reader = reader_open(layer->source, enable_formats, &err);
+    progress_begin(&progress, "Listing the archive", 0);
+    for (; reader && (result = next_header(reader, &entry)) == ARCHIVE_OK; listing->count++) {
+        if (listing->count == LIMIT_MEMBERS)
+            error_record(&err, "it has more than the limit of %u members", LIMIT_MEMBERS);
+        if (listing->count == LIMIT_MEMBERS || !progress_advance(&progress, 0, &err))
+            break;
+        add_entry(listing, reader, entry);
+    }
+    progress_end(&progress);
+    if (reader && result != ARCHIVE_EOF && result != ARCHIVE_OK)
+        reader_fail(reader, &err);
+    if (result != ARCHIVE_EOF)
+        listing->damage = arena_printf(arena, "the archive cannot be read past %zu member%s: %s", listing->count,
+                                       text_plural(listing->count), err.text);
+    reader_close(reader);
+    return listing;
+}
+
+bool listing_verify(const struct listing *listing, struct error *err)
+{
+    struct archive_reader *reader = reader_open(listing->source, enable_formats, err);
+    struct archive_entry *entry = NULL;
+    struct progress progress;
+    uint8_t buffer[65536];
+    bool ok = reader;
+
+    progress_begin(&progress, "Testing the archive", 0);
+    while (ok && next_header(reader, &entry) == ARCHIVE_OK) {
+        for (size_t got = 1; ok && got;)
+            ok = reader_read(reader, buffer, sizeof buffer, &got, err) && progress_advance(&progress, got, err);
+        if (!ok && archive_entry_pathname(entry))
+            error_prefix(err, "%s", archive_entry_pathname(entry));
+    }
+    progress_end(&progress);
+    reader_close(reader);
+    return ok;
+}

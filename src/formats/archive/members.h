@@ -1,0 +1,44 @@
+/* An archive's listing, and its members as sources. It lasts as long as the document. */
+#ifndef DROIDISK_FORMATS_ARCHIVE_MEMBERS_H
+#define DROIDISK_FORMATS_ARCHIVE_MEMBERS_H
+
+#include "formats/archive/reader.h"
+#include "model/doc.h"
+
+struct member {
+    struct folder folder; /* for a folder: its members, as siblings */
+    struct listing *listing;
+    enum node_kind kind;
+    const char *name, *path; /* `path` is in the tree */
+    const char *link_target;
+    uint32_t mode;
+    size_t index; /* among the archive's entries */
+    uint64_t size;
+    bool size_known, is_stored;
+    uint64_t offset; /* of its bytes, if they are stored as they are */
+    struct file *file;
+    VEC(struct member *) children;
+};
+
+struct listing {
+    struct doc *doc;
+    struct source *source;
+    const char *format_name;
+    bool is_zip;
+    struct member root;
+    struct dict by_path;
+    size_t count;
+    const char *damage;
+
+    /* One reader serves all members, since opening another means walking the headers again. */
+    struct archive_reader *reader;
+    size_t next_index;
+    const void *reader_user;
+};
+
+struct listing *listing_read(struct layer *layer);
+struct source *member_source(struct member *member, struct error *err);
+/* Reads every member, so that libarchive tests their CRCs. */
+bool listing_verify(const struct listing *listing, struct error *err);
+
+#endif

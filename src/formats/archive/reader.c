@@ -1,0 +1,78 @@
+#include "formats/archive/reader.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+static la_ssize_t read_block(struct archive *archive, void *context, const void **block)
+{
+    struct archive_reader *reader = context;
+    const size_t wanted = min_size(sub_floored(reader->source->size, reader->position), sizeof reader->buffer);
+    const size_t got = source_read_some(reader->source, reader->position, reader->buffer, wanted);
+
+    (void)archive;
+    if (wanted && !got && !source_read(reader->source, reader->position, reader->buffer, 1, &reader->failure))
+        return -1;
+    reader->position += got;
+    *block = reader->buffer;
+    return (la_ssize_t)got;
+}
+
+static la_int64_t seek_to(struct archive *archive, void *context, la_int64_t offset, int whence)
+{
+    struct archive_reader *reader = context;
+    const uint64_t base = whence == SEEK_SET ? 0 : whence == SEEK_CUR ? reader->position : reader->source->size;
+    const uint64_t target = base + (uint64_t)offset;
+
+    (void)archive;
+    if (target > INT64_MAX)
+        return ARCHIVE_FATAL;
+    reader->position = target;
+    return (la_int64_t)target;
+}
+
+static la_int64_t skip_ahead(struct archive *archive, void *context, la_int64_t request)
+{
+    struct archive_reader *reader = context;
+    const uint64_t step = min_u64((uint64_t)request, sub_floored(reader->source->size, reader->position));
+
+    (void)archive;
+    reader->position += step;
+    return (la_int64_t)step;
+}
+
+bool reader_fail(const struct archive_reader *reader, struct error *err)
+{
+    const char *why = *reader->failure.text ? reader->failure.text : archive_error_string(reader->archive);
+
+    return error_set(err, "%s", why ? why : "the data is damaged or cut off");
+}
+
+struct archive_reader *reader_open(struct source *source, void (*enable)(struct archive *), struct error *err)
+{
+    struct archive_reader *reader = memory_alloc(sizeof *reader);
+
+    reader->archive = archive_read_new();
+    reader->source = source;
+    enable(reader->archive);
+    archive_read_set_seek_callback(reader->archive, seek_to);
+    if (archive_read_open2(reader->archive, reader, NULL, read_block, skip_ahead, NULL) == ARCHIVE_OK)
+        return reader;
+    reader_fail(reader, err);
+    reader_close(reader);
+    return NULL;
+}
+
+bool reader_read(struct archive_reader *reader, uint8_t *buffer, size_t capacity, size_t *got, struct error *err)
+{
+    const la_ssize_t result = archive_read_data(reader->archive, buffer, capacity);
+
+    *got = result > 0 ? (size_t)result : 0;
+    return result >= 0 || reader_fail(reader, err);
+}
+
+void reader_close(struct archive_reader *reader)
+{
+    if (reader)
+        archive_read_free(reader->archive);
+    free(reader);
+}

@@ -1,0 +1,23 @@
+/* libarchive, reading from a source. */
+#ifndef DROIDISK_FORMATS_ARCHIVE_READER_H
+#define DROIDISK_FORMATS_ARCHIVE_READER_H
+
+#include <archive.h>
+
+#include "model/source.h"
+
+struct archive_reader {
+    struct archive *archive;
+    struct source *source;
+    uint64_t position;
+    struct error failure; /* of the source, which libarchive would only call an I/O error */
+    uint8_t buffer[65536];
+};
+
+/* `enable` switches on the formats and filters that are wanted. */
+struct archive_reader *reader_open(struct source *source, void (*enable)(struct archive *), struct error *err);
+bool reader_fail(const struct archive_reader *reader, struct error *err);
+bool reader_read(struct archive_reader *reader, uint8_t *buffer, size_t capacity, size_t *got, struct error *err);
+void reader_close(struct archive_reader *reader);
+
+#endif

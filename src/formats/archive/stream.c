@@ -1,0 +1,216 @@
+#include "formats/archive/stream.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/io.h"
+#include "base/limits.h"
+#include "base/units.h"
+#include "model/copy.h"
+
+struct stream {
+    struct source source;
+    struct arena *arena;
+    decoder_opener *open;
+    void *context;
+    const char *name;
+    struct decoder *decoder;
+    uint64_t position; /* of the decoder */
+    uint64_t cached;   /* the bytes before this are in the cache file */
+    int fd;
+    uint64_t base; /* where they start in it */
+    bool streaming;
+    const char *failure;
+    uint64_t failed_at;
+};
+
+/* Small streams share one cache file: an archive may have more members than a process may have descriptors. */
+static bool open_cache(struct stream *stream, struct error *err)
+{
+    static struct arena forever;
+    static int shared = -1;
+    static uint64_t shared_size;
+
+    if (stream->fd >= 0)
+        return true;
+    if (stream->source.size > 4 * MIB)
+        return (stream->fd = io_open_scratch(stream->arena, err)) >= 0;
+    if (shared < 0)
+        shared = io_open_scratch(&forever, err);
+    stream->fd = shared;
+    stream->base = shared_size + 4 * KIB;
+    shared_size = stream->base + round_up(stream->source.size, 4 * KIB);
+    return shared >= 0;
+}
+
+static void close_decoder(struct stream *stream)
+{
+    if (stream->decoder)
+        stream->decoder->close(stream->decoder);
+    stream->decoder = NULL;
+    stream->position = 0;
+}
+
+static void release(void *subject)
+{
+    struct stream *stream = subject;
+
+    close_decoder(stream);
+    if (stream->base && stream->cached)
+        (void)fallocate(stream->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)stream->base,
+                        (off_t)round_up(stream->cached, 4 * KIB));
+}
+
+static bool fail(struct stream *stream, const struct error *cause, struct error *err)
+{
+    /* Damage is remembered, so that the stream is not unpacked again for every read. */
+    if (!progress_cancelled()) {
+        stream->failure = arena_printf(stream->arena, "cannot unpack %s: %s", stream->name, cause->text);
+        stream->failed_at = stream->position;
+    }
+    close_decoder(stream);
+    return error_set(err, "%s", progress_cancelled() ? "cancelled" : stream->failure);
+}
+
+static bool decode(struct stream *stream, uint8_t *buffer, size_t len, size_t *done, struct error *cause)
+{
+    if (!stream->decoder && !(stream->decoder = stream->open(stream->context, cause)))
+        return false;
+    for (size_t got = 1; *done < len && got; *done += got)
+        if (!stream->decoder->read(stream->decoder, buffer + *done, len - *done, &got, cause))
+            return false;
+    return true;
+}
+
+/* The last bytes are handed out only once the stream's own check, which comes after them, has passed. */
+static bool decode_exactly(struct stream *stream, uint8_t *buffer, size_t len, struct error *err)
+{
+    const bool is_last = stream->position + len == stream->source.size;
+    struct error cause;
+    size_t done = 0, surplus = 0;
+    uint8_t spare = 0;
+
+    if (!decode(stream, buffer, len, &done, &cause) ||
+        (is_last && done == len && !decode(stream, &spare, 1, &surplus, &cause)))
+        return fail(stream, &cause, err);
+    if (done < len) {
+        error_record(&cause, "it ends after %s, and %s are needed", EXACT_TEXT(stream->position + done),
+                     EXACT_TEXT(stream->source.size));
+        return fail(stream, &cause, err);
+    }
+    stream->position += len;
+    return true;
+}
+
+static bool keep(struct stream *stream, const uint8_t *bytes, size_t len, struct error *err)
+{
+
+    if (!open_cache(stream, err))
+        return false;
+    /* The last byte is always written, so that reads find the file long enough. */
+    if (!io_write_sparsely(stream->fd, stream->base + stream->cached, bytes, len) ||
+        (len && !io_write_at(stream->fd, stream->base + stream->cached + len - 1, bytes + len - 1, 1)))
+        return error_set(
+            err, "cannot keep the unpacked %s in the cache folder: %s; point XDG_CACHE_HOME at a folder with room",
+            stream->name, strerror(errno));
+    stream->cached += len;
+    return true;
+}
+
+static bool advance_to(struct stream *stream, uint64_t target, bool keeps, struct error *err)
+{
+    uint8_t *buffer = memory_resize(NULL, COPY_STEP);
+    struct progress progress;
+    bool ok = true;
+
+    progress_begin(&progress, "Unpacking", sub_floored(target, stream->position));
+    while (ok && stream->position < target) {
+        const bool is_new = stream->position >= stream->cached;
+        const size_t step = min_size((is_new ? target : min_u64(target, stream->cached)) - stream->position, COPY_STEP);
+
+        ok = decode_exactly(stream, buffer, step, err) && (!keeps || !is_new || keep(stream, buffer, step, err)) &&
+             progress_advance(&progress, step, err);
+    }
+    progress_end(&progress);
+    free(buffer);
+    return ok;
+}
+
+static bool stream_read(struct source *source, uint64_t offset, uint8_t *buffer, size_t len, struct error *err)
+{
+    struct stream *stream = (struct stream *)source;
+    const uint64_t end = offset + len;
+    const bool passes = stream->streaming && offset >= stream->position && offset >= stream->cached;
+
+    if (end > stream->cached && stream->failure && end > stream->failed_at)
+        return error_set(err, "%s", stream->failure);
+    if (passes)
+        return (offset == stream->position || advance_to(stream, offset, false, err)) &&
+               decode_exactly(stream, buffer, len, err);
+    if (end > stream->cached) {
+        const uint64_t ahead = min_u64(round_up(end, 16 * KIB), stream->failure ? stream->failed_at : source->size);
+
+        if (stream->position > stream->cached)
+            close_decoder(stream);
+        if (!advance_to(stream, ahead, true, err))
+            return false;
+        if (stream->cached == source->size)
+            close_decoder(stream);
+    }
+    return io_read_at(stream->fd, stream->base + offset, buffer, len) ||
+           error_set(err, "cannot read the unpacked %s: %s", stream->name, strerror(errno));
+}
+
+static void set_streaming(struct source *source, bool on)
+{
+    ((struct stream *)source)->streaming = on;
+}
+
+static struct stream *stream_new(struct arena *arena, decoder_opener *open, void *context, uint64_t size,
+                                 const char *name)
+{
+    static const struct source_ops ops = { .read = stream_read, .stream = set_streaming };
+    struct stream *stream = ARENA_NEW(arena, struct stream);
+
+    *stream = (struct stream){ { &ops, .size = size }, arena, open, context, arena_string(arena, name), .fd = -1 };
+    arena_defer(arena, release, stream);
+    return stream;
+}
+
+struct source *stream_of_size(struct arena *arena, decoder_opener *open, void *context, uint64_t size, const char *name)
+{
+    struct stream *stream = stream_new(arena, open, context, size, name);
+
+    if (size > LIMIT_UNPACKED)
+        stream->failure = arena_printf(arena, "%s claims to unpack to %s, and the limit is %s", name, SIZE_TEXT(size),
+                                       SIZE_TEXT(LIMIT_UNPACKED));
+    return &stream->source;
+}
+
+struct source *stream_whole(struct arena *arena, decoder_opener *open, void *context, const char *name,
+                            const char **damage, struct error *err)
+{
+    struct stream *stream = stream_new(arena, open, context, UINT64_MAX, name);
+    uint8_t *buffer = memory_resize(NULL, COPY_STEP);
+    struct progress progress;
+    struct error cause;
+    bool ok = open_cache(stream, err), sound = true;
+
+    progress_begin(&progress, "Unpacking", 0);
+    for (size_t done = COPY_STEP; ok && sound && done == COPY_STEP;) {
+        done = 0;
+        sound = decode(stream, buffer, COPY_STEP, &done, &cause);
+        ok = keep(stream, buffer, done, err) && progress_advance(&progress, done, err) &&
+             (stream->cached <= LIMIT_UNPACKED ||
+              error_set(err, "%s unpacks to more than the limit of %s", name, SIZE_TEXT(LIMIT_UNPACKED)));
+    }
+    progress_end(&progress);
+    close_decoder(stream);
+    free(buffer);
+    *damage = sound ? NULL : arena_string(arena, cause.text);
+    if (ok && !sound && !stream->cached)
+        ok = error_set(err, "cannot unpack %s: %s", name, cause.text);
+    return ok ? source_descriptor(arena, stream->fd, stream->cached, stream->name) : NULL;
+}

@@ -1,0 +1,254 @@
+/* Superblocks and descriptors. What lies beyond them is e2fsck's business. */
+#include "base/units.h"
+#include "formats/ext4/internal.h"
+
+#define UNMOUNTABLE "The kernel refuses to mount it."
+#define FROM_BACKUP "repair restores the superblock from a backup; run e2fsck afterwards."
+#define ONLY_SPARE "Nothing, until the primary is lost and e2fsck needs it."
+
+const struct problem ext4_problems[EXT4_PROBLEM_COUNT] = {
+    [EXT4_BAD_MAGIC] = { "ext4.magic", SEVERITY_ERROR, UNMOUNTABLE, FROM_BACKUP },
+    [EXT4_BAD_CHECKSUM] = { "ext4.superblock_checksum", SEVERITY_ERROR, UNMOUNTABLE,
+                            "repair searches for the wrong byte, or uses a backup." },
+    [EXT4_BAD_GEOMETRY] = { "ext4.geometry", SEVERITY_ERROR, UNMOUNTABLE, FROM_BACKUP },
+    [EXT4_UNKNOWN_FEATURE] = { "ext4.unknown_feature", SEVERITY_ERROR,
+                               "A kernel that does not know the feature refuses to mount it.",
+                               "If the backups lack it, repair restores one of them." },
+    [EXT4_CUT_OFF] = { "ext4.cut_off", SEVERITY_ERROR, "The kernel reports bad geometry, and refuses to mount it.",
+                       "Dump or download the image again." },
+    [EXT4_BAD_BACKUP] = { "ext4.backup", SEVERITY_ERROR, ONLY_SPARE, "repair writes it anew from the primary." },
+    [EXT4_BACKUP_CHECKSUM] = { "ext4.backup_checksum", SEVERITY_ERROR, ONLY_SPARE,
+                               "repair searches for the wrong byte, or writes it anew from the primary." },
+    [EXT4_BACKUP_DIFFERS] = { "ext4.backup_differs", SEVERITY_WARNING,
+                              "The kernel uses the primary; e2fsck would go wrong with this backup.",
+                              "Decide which is right, and take its value for the other." },
+    [EXT4_GROUP_CHECKSUM] = { "ext4.descriptor_checksum", SEVERITY_ERROR, "The kernel mounts it read-only at best.",
+                              "repair takes the backup table's copy if its checksum vouches for that; otherwise run "
+                              "e2fsck." },
+    [EXT4_UNCLEAN] = { "ext4.not_clean", SEVERITY_NOTE, "The kernel replays its journal, or e2fsck runs.",
+                       "Files may be out of date until e2fsck has run." },
+};
+
+static void check_primary(struct check *check, const struct ext4 *ext4, const uint8_t *primary)
+{
+    const struct checksum checksum = ext4_superblock_checksum(check->layer->source, SUPERBLOCK_AT);
+    const char *fallback =
+        ext4->uses_backup ? check_path(check, "; a backup at 0x%" PRIx64 " is sound", ext4->backup_offset) : "";
+    struct layout layout;
+    const char *field = ext4_decode(primary, &layout);
+    const bool has_magic = le16(primary + S_MAGIC) == EXT4_MAGIC;
+
+    if (!has_magic)
+        check_report(check, &ext4_problems[EXT4_BAD_MAGIC], "superblock/s_magic",
+                     "the superblock's magic is 0x%04x, not 0xef53%s", le16(primary + S_MAGIC), fallback);
+    if ((has_magic || !field) && check_checksum(check, &ext4_problems[EXT4_BAD_CHECKSUM], "superblock/s_checksum",
+                                                &checksum, "the superblock's checksum"))
+        return;
+    if (has_magic && field)
+        check_report(check, &ext4_problems[EXT4_BAD_GEOMETRY], check_path(check, "superblock/%s", field),
+                     "%s does not agree with the rest of the superblock%s", field, fallback);
+    else if (has_magic && layout.incompat & ~(uint32_t)INCOMPAT_KNOWN)
+        check_report(check, &ext4_problems[EXT4_UNKNOWN_FEATURE], "superblock/s_feature_incompat",
+                     "the unknown incompatible feature 0x%" PRIx32 " is set",
+                     layout.incompat & ~(uint32_t)INCOMPAT_KNOWN);
+    else if (has_magic && ((le16(primary + S_STATE) & 3) != 1 || layout.incompat & INCOMPAT_RECOVER))
+        check_report(check, &ext4_problems[EXT4_UNCLEAN], "superblock/s_state",
+                     "it was not unmounted cleanly, or has errors on record");
+}
+
+/* Counts, times and state differ on every healthy filesystem. The kernel sets some features in the primary alone. */
+static const char *differing_field(const uint8_t *primary, const uint8_t *backup)
+{
+    static const char *const names[] = { "s_inodes_count",
+                                         "s_blocks_count_lo",
+                                         "s_log_block_size",
+                                         "s_blocks_per_group",
+                                         "s_inodes_per_group",
+                                         "s_inode_size",
+                                         "s_uuid" };
+
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        const struct field *field = record_field(&ext4_superblock_record, names[i]);
+
+        if (memcmp(primary + field->offset, backup + field->offset, field_size(field)) != 0)
+            return names[i];
+    }
+    if ((le32(primary + S_INCOMPAT) ^ le32(backup + S_INCOMPAT)) &
+        (INCOMPAT_META_BG | INCOMPAT_64BIT | INCOMPAT_CSUM_SEED))
+        return "s_feature_incompat";
+    return (le32(primary + S_RO_COMPAT) ^ le32(backup + S_RO_COMPAT)) &
+                   (RO_SPARSE_SUPER | RO_BIGALLOC | RO_METADATA_CSUM)
+               ? "s_feature_ro_compat"
+               : NULL;
+}
+
+static void check_backup(struct check *check, const struct ext4 *ext4, size_t index)
+{
+    const uint32_t group = ext4->backups.items[index];
+    const struct checksum checksum =
+        ext4_superblock_checksum(check->layer->source, ext4_superblock_offset(&ext4->layout, group));
+    uint8_t backup[SUPERBLOCK_BYTES];
+    struct layout layout;
+
+    if (!source_read(check->layer->source, checksum.base, backup, sizeof backup, NULL))
+        return;
+
+    const char *field = le16(backup + S_MAGIC) != EXT4_MAGIC ? "s_magic" : ext4_decode(backup, &layout),
+               *differs = differing_field(ext4->superblock, backup);
+    struct finding *finding =
+        text_equal(field, "s_magic") && differs
+            ? NULL
+            : check_checksum(check, &ext4_problems[EXT4_BACKUP_CHECKSUM],
+                             check_path(check, "backups/%zu/s_checksum", index), &checksum,
+                             check_path(check, "the checksum of the backup superblock in group %" PRIu32, group));
+    if (!finding && field)
+        finding =
+            check_report(check, &ext4_problems[EXT4_BAD_BACKUP], check_path(check, "backups/%zu/%s", index, field),
+                         "the backup superblock in group %" PRIu32 " has a bad %s", group, field);
+    else if (!finding && differs)
+        finding = check_report(check, &ext4_problems[EXT4_BACKUP_DIFFERS],
+                               check_path(check, "backups/%zu/%s", index, differs),
+                               "%s differs in the backup superblock in group %" PRIu32, differs, group);
+    if (finding)
+        finding->argument = group;
+}
+
+void ext4_check(struct check *check)
+{
+    enum { QUICK_GROUPS = 256 };
+    const struct ext4 *ext4 = check->layer->state;
+    const struct source *source = check->layer->source;
+    const uint8_t *primary = source_load(check->arena, check->layer->source, SUPERBLOCK_AT, SUPERBLOCK_BYTES);
+
+    if (primary)
+        check_primary(check, ext4, primary);
+    if (source->size < SUPERBLOCK_AT + SUPERBLOCK_BYTES ||
+        (ext4->has_layout && ext4_size(&ext4->layout) > source->size &&
+         check->layer->image->node->kind != NODE_PARTITION))
+        check_report(check, &ext4_problems[EXT4_CUT_OFF], "superblock/s_blocks_count_lo",
+                     "the filesystem has %s, but the file ends after %s", EXACT_TEXT(ext4_size(&ext4->layout)),
+                     EXACT_TEXT(source->size));
+    /* With a damaged superblock to go by, everything else would look wrong too. */
+    if (!ext4_is_sound(ext4->superblock))
+        return;
+    for (size_t i = 0; i < ext4->backups.count && (check->thorough || i < 2); i++)
+        check_backup(check, ext4, i);
+    for (uint32_t group = 0; group < ext4_groups_present(check->layer) && (check->thorough || group < QUICK_GROUPS);
+         group++) {
+        const struct checksum checksum = ext4_descriptor_checksum(check->layer, group);
+
+        if (checksum_is_bad(&checksum))
+            check_checksum(check, &ext4_problems[EXT4_GROUP_CHECKSUM],
+                           check_path(check, "groups/%" PRIu32 "/bg_checksum", group), &checksum,
+                           check_path(check, "the checksum of group %" PRIu32 "'s descriptor", group))
+                ->argument = group;
+    }
+}
+
+static void write_superblock(struct fix *fix, const uint8_t *from, const struct layout *layout, uint32_t group)
+{
+    uint8_t bytes[SUPERBLOCK_BYTES];
+
+    memcpy(bytes, from, sizeof bytes);
+    put_le(bytes + S_GROUP_NR, 2, min_u64(group, UINT16_MAX));
+    if (group) {
+        put_le(bytes + S_STATE, 2, le16(bytes + S_STATE) & ~1U);
+        put_le(bytes + S_INCOMPAT, 4, layout->incompat & ~(uint32_t)INCOMPAT_RECOVER);
+    }
+    if (layout->ro_compat & RO_METADATA_CSUM)
+        put_le(bytes + S_CHECKSUM, 4, crc32c_add(UINT32_MAX, bytes, S_CHECKSUM));
+    fix_write(fix, fix->layer->source, ext4_superblock_offset(layout, group), bytes, sizeof bytes);
+}
+
+/* Where only one field is at fault, the rest of the primary is newer than any backup, and is worth keeping. */
+static bool propose_one_field(struct fixes *fixes, const struct finding *finding, const uint8_t *backup)
+{
+    const struct field *field = record_field(&ext4_superblock_record, file_base_name(finding->path));
+    uint8_t *primary = source_load(fixes->arena, fixes->layer->source, SUPERBLOCK_AT, SUPERBLOCK_BYTES);
+
+    if (!primary || field->offset == S_CHECKSUM)
+        return false;
+    if (backup)
+        memcpy(primary + field->offset, backup + field->offset, field_size(field));
+    else
+        put_le(primary + S_MAGIC, 2, EXT4_MAGIC);
+    if (!ext4_is_sound(primary) || le32(primary + S_INCOMPAT) & ~(uint32_t)INCOMPAT_KNOWN ||
+        (backup && differing_field(primary, backup)))
+        return false;
+    fix_write(fixes_add(fixes, le32(primary + S_RO_COMPAT) & RO_METADATA_CSUM ? EVIDENCE_PROVEN : EVIDENCE_DERIVED,
+                        "restore %s, with which the superblock is sound", field->name),
+              fixes->layer->source, SUPERBLOCK_AT, primary, SUPERBLOCK_BYTES);
+    return true;
+}
+
+static void propose_primary(struct fixes *fixes, const struct finding *finding, const struct ext4 *ext4)
+{
+    struct source *source = fixes->layer->source;
+    const uint64_t offset = ext4->uses_backup ? ext4->backup_offset : ext4_find_backup(source, true);
+    const uint8_t *backup = offset ? source_load(fixes->arena, source, offset, SUPERBLOCK_BYTES) : NULL;
+    struct layout layout;
+
+    if (propose_one_field(fixes, finding, backup) || !backup || ext4_decode(backup, &layout))
+        return;
+
+    struct fix *fix =
+        fixes_add(fixes, EVIDENCE_DERIVED, "restore the superblock from the backup at 0x%" PRIx64, offset);
+    fix->note = "A backup's free counts are stale: run e2fsck on the result.";
+    write_superblock(fix, backup, &layout, 0);
+}
+
+/* A backup table is usually stale, so its descriptor counts only if the damaged one's checksum is that of it. */
+static void propose_descriptor(struct fixes *fixes, const struct ext4 *ext4, uint32_t group)
+{
+    const struct layout *layout = &ext4->layout;
+    const struct checksum own = ext4_descriptor_checksum(fixes->layer, group);
+    const uint8_t *damaged = source_load(fixes->arena, own.source, own.base, layout->descriptor_size);
+
+    for (size_t i = 0; damaged && i < ext4->backups.count && !(layout->incompat & INCOMPAT_META_BG); i++) {
+        const uint64_t offset = add_capped(ext4_superblock_offset(layout, ext4->backups.items[i]),
+                                           layout->block_size + (uint64_t)group * layout->descriptor_size);
+        const uint8_t *spare = source_load(fixes->arena, own.source, offset, layout->descriptor_size);
+        uint16_t sum = 0;
+
+        if (!spare || !ext4_descriptor_sum(ext4->superblock, group, spare, layout->descriptor_size, &sum) ||
+            sum != le16(spare + BG_CHECKSUM))
+            continue;
+
+        const bool vouched =
+            sum == le16(damaged + BG_CHECKSUM) ||
+            (memcmp(spare, damaged, BG_CHECKSUM) == 0 && memcmp(spare + BG_CHECKSUM + 2, damaged + BG_CHECKSUM + 2,
+                                                                layout->descriptor_size - BG_CHECKSUM - 2) == 0);
+        struct fix *fix =
+            fixes_add(fixes, vouched ? EVIDENCE_DERIVED : EVIDENCE_GUESSED,
+                      "restore the descriptor from the backup table in group %" PRIu32, ext4->backups.items[i]);
+        fix->note = vouched ? NULL : "The backup table may be stale: run e2fsck on the result.";
+        fix_write(fix, own.source, own.base, spare, layout->descriptor_size);
+        return;
+    }
+}
+
+void ext4_propose(struct fixes *fixes, const struct finding *finding)
+{
+    const struct ext4 *ext4 = fixes->layer->state;
+    const ptrdiff_t problem = finding->problem - ext4_problems;
+    const uint32_t group = (uint32_t)finding->argument;
+
+    if (problem <= EXT4_UNKNOWN_FEATURE)
+        propose_primary(fixes, finding, ext4);
+    else if (problem == EXT4_GROUP_CHECKSUM)
+        propose_descriptor(fixes, ext4, group);
+    if ((problem != EXT4_BAD_BACKUP && problem != EXT4_BACKUP_CHECKSUM) || ext4->uses_backup)
+        return;
+
+    /* Were the primary's geometry wrong, this place would hold a file's data, and not a damaged backup. */
+    const struct checksum first = ext4_descriptor_checksum(fixes->layer, 0);
+    const uint8_t *old =
+        source_load(fixes->arena, fixes->layer->source, ext4_superblock_offset(&ext4->layout, group), SUPERBLOCK_BYTES);
+    const bool is_surely_backup = old &&
+                                  (ext4->layout.ro_compat & RO_METADATA_CSUM || bytes_are_zero(old, SUPERBLOCK_BYTES) ||
+                                   memcmp(old + S_UUID, ext4->superblock + S_UUID, UUID_SIZE) == 0) &&
+                                  !checksum_is_bad(&first);
+    write_superblock(fixes_add(fixes, is_surely_backup ? EVIDENCE_DERIVED : EVIDENCE_GUESSED,
+                               "write the backup in group %" PRIu32 " anew from the primary", group),
+                     ext4->superblock, &ext4->layout, group);
+}

@@ -1,0 +1,9 @@
+/* ext2, ext3 and ext4: superblocks and group descriptors to edit, and files to read. */
+#ifndef DROIDISK_FORMATS_EXT4_EXT4_H
+#define DROIDISK_FORMATS_EXT4_EXT4_H
+
+#include "model/format.h"
+
+extern const struct format ext4_format;
+
+#endif

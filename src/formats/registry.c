@@ -1,0 +1,42 @@
+#include "formats/registry.h"
+
+#include "base/embedded.h"
+#include "formats/amlogic/amlogic.h"
+#include "formats/archive/archive.h"
+#include "formats/ext4/ext4.h"
+#include "formats/gpt/gpt.h"
+#include "formats/ota/op_list.h"
+#include "formats/ota/ota.h"
+#include "formats/signed_image.h"
+#include "formats/sparse/sparse.h"
+#include "formats/super/super.h"
+
+static const struct format *const formats[] = {
+    &ota_format,   &sparse_format, &compressed_format, &signed_image_format, &zip_or_tar_format,
+    &super_format, &ext4_format,   &amlogic_format,    &dtb_format,          &gpt_format,
+    &mbr_format,   &patch_format,  &op_list_format,
+};
+
+static bool write_raw(struct outputs *outputs, struct source *source, const char *out,
+                      const struct encode_options *options, struct progress *progress, string_list *notes,
+                      struct error *err)
+{
+    (void)options, (void)notes;
+    return outputs_allow(outputs, out, err) && outputs_have_room(outputs, out, source_data_size(source), err) &&
+           outputs_write(outputs, out, source, progress, err);
+}
+
+static const struct encoder raw_encoder = { "raw", "the plain bytes; unused space stays a hole in the file",
+                                            write_raw };
+
+const struct encoder *const formats_encoders[] = { &raw_encoder, &sparse_encoder, &dat_encoder, &dat_br_encoder, NULL };
+
+const struct registry *formats_registry(void)
+{
+    static struct registry registry = { formats, COUNT_OF(formats), "" };
+
+    for (const struct embedded_file *file = embedded_files; file->name; file++)
+        if (text_ends_with(file->name, ".magic"))
+            registry.magic_rules = file->text;
+    return &registry;
+}

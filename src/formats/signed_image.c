@@ -1,0 +1,120 @@
+#include "formats/signed_image.h"
+
+#include "formats/registry.h"
+#include "model/detect.h"
+#include "model/edit.h"
+
+struct envelope {
+    const char *vendor;
+    struct range payload;
+};
+
+/* These headers are known only from reports, so one counts only if its payload is recognised where it should be. */
+static bool holds_known_image(struct source *source, struct range payload)
+{
+    struct arena arena = { 0 };
+    const struct probe probe = { .source = source_slice(&arena, source, payload.start, payload.len) };
+    const struct detection detection = detection_start(&arena, formats_registry(), probe);
+    const bool nested = memcmp(detection.probe.head, "SSSS", 4) == 0 || memcmp(detection.probe.head, "BFBF", 4) == 0 ||
+                        memcmp(detection.probe.head, "MOT", 3) == 0;
+    const bool known =
+        payload.start && payload.len && !nested &&
+        (detection_find(&detection, ROLE_WRAPPER, MATCH_SURE) || detection_find(&detection, ROLE_CONTENT, MATCH_SURE));
+
+    arena_free(&arena);
+    return known;
+}
+
+static struct range rest_from(const struct source *source, uint64_t start)
+{
+    return (struct range){ start, sub_floored(source->size, start) };
+}
+
+static bool find_envelope(struct source *source, struct envelope *envelope)
+{
+    struct envelope candidates[2] = { 0 };
+
+    if (source_has(source, 0, "MOT", 3)) {
+        candidates[0] = (struct envelope){ "Motorola", rest_from(source, 128 * KIB) };
+        candidates[1] = (struct envelope){ "Motorola", rest_from(source, source_le(source, 24, 4)) };
+    } else if (source_has(source, 0, "SSSS", 4)) {
+        candidates[0] = (struct envelope){ "MediaTek", { 64, source_le(source, 60, 4) } };
+    } else if (source_has(source, 0, "BFBF", 4)) {
+        candidates[0] = (struct envelope){ "MediaTek", rest_from(source, 0x4040) };
+    }
+    for (size_t i = 0; i < COUNT_OF(candidates); i++)
+        if (candidates[i].vendor && holds_known_image(source, candidates[i].payload)) {
+            *envelope = candidates[i];
+            return true;
+        }
+    return false;
+}
+
+static enum match probe_signed(const struct probe *probe)
+{
+    struct envelope envelope;
+
+    return find_envelope(probe->source, &envelope) ? MATCH_SURE : MATCH_NONE;
+}
+
+struct signed_image {
+    struct envelope envelope;
+    struct source *outer, *payload;
+};
+
+static void open_signed(struct layer *layer)
+{
+    struct arena *arena = &layer->doc->arena;
+    void **known = doc_memory(layer->doc, "signed", layer->path);
+    struct signed_image *image = *known;
+    struct envelope envelope;
+
+    /* Once found it stays, so that an edit which breaks the payload's magic does not hide the payload. */
+    if ((!image || image->outer != layer->source) && find_envelope(layer->source, &envelope)) {
+        image = *known = ARENA_NEW(arena, struct signed_image);
+        *image =
+            (struct signed_image){ envelope, layer->source,
+                                   source_slice(arena, layer->source, envelope.payload.start, envelope.payload.len) };
+        image->payload->name = "payload";
+    }
+    layer->state = image;
+    layer->inner = image ? image->payload : NULL;
+    layer->summary = image ? image->envelope.vendor : NULL;
+    layer->failure = image ? NULL : "no known image lies behind a Motorola or MediaTek header here";
+}
+
+static void describe_signed(struct node *node)
+{
+    const struct signed_image *image = node->context;
+
+    if (!image)
+        return;
+
+    const struct range payload = image->envelope.payload, signature = rest_from(node->source, range_end(payload));
+    node_add_span(node, "header", 0, payload.start, "The vendor's header. Its fields are not published.");
+    node_add_span(node, "payload", payload.start, payload.len, "The image itself.")->link =
+        (struct link){ .source = image->payload };
+    if (signature.len)
+        node_add_span(node, "signature", signature.start, signature.len, "The vendor's signature over the payload.");
+}
+
+static bool guard_signed(struct layer *layer, struct edit *edit, struct source *source, struct range range,
+                         struct error *err)
+{
+    (void)source, (void)range, (void)err;
+    edit_warn(edit, "the %s signature no longer matches, and a locked bootloader will reject the image",
+              layer->summary ? layer->summary : "vendor's");
+    return true;
+}
+
+const struct format signed_image_format = {
+    .name = "signed",
+    .title = "vendor-signed image",
+    .doc = "Motorola and MediaTek put a header in front of an image, and a signature in it or behind it. The image "
+           "inside is unchanged.",
+    .role = ROLE_WRAPPER,
+    .probe = probe_signed,
+    .open = open_signed,
+    .describe = describe_signed,
+    .guard = guard_signed,
+};

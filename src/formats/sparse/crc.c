@@ -1,0 +1,231 @@
+/* A sparse image's CRC-32s, under both rules that writers follow. */
+#include <stdlib.h>
+
+#include "formats/sparse/internal.h"
+#include "model/edit.h"
+
+/* Leaves never change, so the CRC of a stretch of one is kept. After an edit only the stretch it touched is read. */
+enum { MEMO_STRETCH = 4 << 20, MEMO_SMALLEST = 16384 };
+
+struct crc_pass {
+    struct sparse *sparse;
+    struct progress progress;
+    uint8_t *buffer;
+};
+
+static bool crc_of_leaf(struct crc_pass *pass, const struct run *run, uint32_t *crc)
+{
+    const uint64_t key[] = { (uintptr_t)run->from, run->at, run->len };
+    void **memo = run->len >= MEMO_SMALLEST ? dict_slot_of_bytes(&pass->sparse->crc_memo, key, sizeof key) : NULL;
+
+    *crc = memo && *memo ? *(const uint32_t *)*memo : 0;
+    if (memo && *memo)
+        return progress_advance(&pass->progress, run->len, NULL);
+    for (uint64_t done = 0; done < run->len; done += COPY_STEP) {
+        const size_t step = min_size(run->len - done, COPY_STEP);
+
+        if (!run->from->ops->read(run->from, run->at + done, pass->buffer, step, NULL) ||
+            !progress_advance(&pass->progress, step, NULL))
+            return false;
+        *crc = crc32_add(*crc, pass->buffer, step);
+    }
+    if (memo)
+        *memo = arena_copy(pass->sparse->crc_memo.arena, crc, sizeof *crc);
+    return true;
+}
+
+static bool add_payload(struct crc_pass *pass, struct source *file, struct range payload, struct crc_values *values)
+{
+    for (uint64_t at = payload.start, end = range_end(payload); at < end;) {
+        struct run run = source_resolve(file, at, end - at);
+        uint32_t crc = 0;
+
+        if (run.kind == RUN_DATA)
+            run.len = min_u64(run.len, MEMO_STRETCH - run.at % MEMO_STRETCH);
+        else
+            crc = crc32_add_fill(0, run.fill, run.len);
+        if (run.kind == RUN_MISSING || (run.kind == RUN_DATA && !crc_of_leaf(pass, &run, &crc)))
+            return false;
+        for (size_t rule = 0; rule < CRC_RULES; rule++)
+            values->by_rule[rule] = crc32_join(values->by_rule[rule], crc, run.len);
+        at += run.len;
+    }
+    return true;
+}
+
+static bool compute_all(struct sparse *sparse, struct piece *piece)
+{
+    const uint32_t block_size = piece->header.block_size;
+    struct crc_pass pass = { sparse, .buffer = memory_resize(NULL, COPY_STEP) };
+    struct crc_values values = { 0 };
+    bool ok = true;
+
+    piece->crcs.count = 0;
+    progress_begin(&pass.progress, "Checking the CRC", piece->end - piece->start);
+    for (size_t i = 0; ok && i < piece->chunks.count; i++) {
+        const struct chunk *chunk = &piece->chunks.items[i];
+        const uint64_t len = (uint64_t)chunk->blocks * block_size;
+        uint8_t fill[4];
+
+        put_le(fill, sizeof fill, chunk->value);
+        if (chunk->type == CHUNK_CRC32)
+            VEC_PUSH(NULL, &piece->crcs, values);
+        else if (chunk->type == CHUNK_RAW)
+            ok = add_payload(&pass, piece->input->source,
+                             (struct range){ chunk->offset + piece->header.chunk_header_size, len }, &values);
+        else
+            values.by_rule[CRC_FULL] = crc32_add_fill(values.by_rule[CRC_FULL], fill, len);
+        /* libsparse's writer feeds in one block of a fill, and nothing for unused space. */
+        if (chunk->type == CHUNK_FILL)
+            values.by_rule[CRC_WRITER] = crc32_add_fill(values.by_rule[CRC_WRITER], fill, block_size);
+    }
+    progress_end(&pass.progress);
+    free(pass.buffer);
+    if (ok && piece->stop == STOP_COMPLETE)
+        VEC_PUSH(NULL, &piece->crcs, values);
+    piece->crcs_epoch = progress_cancelled() ? 0 : file_epoch();
+    return ok;
+}
+
+static const struct crc_values *values_for(const struct checksum *checksum)
+{
+    struct sparse *sparse = checksum->context;
+    const size_t index = (size_t)(checksum->argument >> 32), ordinal = (uint32_t)checksum->argument;
+
+    sparse_refresh(sparse);
+    struct piece *piece = index < sparse->pieces.count ? sparse->pieces.items[index] : NULL;
+    if (piece && piece->crcs_epoch != file_epoch())
+        compute_all(sparse, piece);
+    return piece && ordinal < piece->crcs.count ? &piece->crcs.items[ordinal] : NULL;
+}
+
+enum crc_rule sparse_crc_rule_of(const struct checksum *checksum)
+{
+    const struct crc_values *values = values_for(checksum);
+    const uint64_t stored = source_le(checksum->source, checksum->field, 4);
+    enum crc_rule rule = CRC_FULL;
+
+    while (rule < CRC_RULES && (!values || values->by_rule[rule] != stored))
+        rule++;
+    return rule;
+}
+
+static bool is_in_header(const struct checksum *checksum)
+{
+    return checksum->field == checksum->base + AT_IMAGE_CHECKSUM;
+}
+
+static enum checksum_state cover_chunks(const struct checksum *checksum, struct coverage *coverage)
+{
+    const uint64_t start = checksum->base + FILE_HEADER_SIZE;
+
+    if (is_in_header(checksum) && source_le(checksum->source, checksum->field, 4) == 0)
+        return CHECKSUM_ABSENT;
+    return coverage_of(coverage, start,
+                       sub_floored(is_in_header(checksum) ? checksum->source->size : checksum->field, start));
+}
+
+static bool compute_crc(const struct checksum *checksum, uint8_t *out)
+{
+    const struct crc_values *values = values_for(checksum);
+
+    if (values)
+        put_le(out, 4, values->by_rule[sparse_crc_rule_of(checksum) == CRC_WRITER ? CRC_WRITER : CRC_FULL]);
+    return values;
+}
+
+static const struct checksum_rule crc_rule = { "CRC-32", 4, 32, cover_chunks, NULL, compute_crc };
+
+struct checksum sparse_crc(struct sparse *sparse, size_t piece_index, size_t chunk_index, size_t ordinal)
+{
+    const struct piece *piece = sparse->pieces.items[piece_index];
+    const uint64_t field = chunk_index < piece->chunks.count
+                               ? piece->chunks.items[chunk_index].offset + piece->header.chunk_header_size
+                               : piece->start + AT_IMAGE_CHECKSUM;
+
+    return (struct checksum){
+        &crc_rule, piece->input->source, field, piece->start, (uint64_t)piece_index << 32 | ordinal, sparse
+    };
+}
+
+crc_list sparse_crcs(struct arena *arena, struct sparse *sparse)
+{
+    crc_list crcs = { 0 };
+
+    sparse_refresh(sparse);
+    for (size_t p = 0; p < sparse->pieces.count; p++) {
+        const struct piece *piece = sparse->pieces.items[p];
+        size_t ordinal = 0;
+
+        for (size_t i = 0; ordinal < piece->crc_count && !piece->is_foreign; i++)
+            if (piece->chunks.items[i].type == CHUNK_CRC32)
+                VEC_PUSH(arena, &crcs, (struct stored_crc){ sparse_crc(sparse, p, i, ordinal++), p, i });
+        if (!piece->is_foreign && source_le(piece->input->source, piece->start + AT_IMAGE_CHECKSUM, 4))
+            VEC_PUSH(arena, &crcs, (struct stored_crc){ sparse_crc(sparse, p, SIZE_MAX, ordinal), p, SIZE_MAX });
+    }
+    return crcs;
+}
+
+/* A write may move a CRC32 chunk, so those that held are remembered by their order, and not by their place. */
+struct held_crc {
+    uint64_t identity;
+    uint32_t stored;
+    enum crc_rule rule;
+};
+
+typedef VEC(struct held_crc) held_list;
+
+static bool follow_crcs(struct layer *layer, struct edit *edit, void *context, struct error *err)
+{
+    const held_list *held = context;
+    const crc_list crcs = sparse_crcs(layer->arena, layer->state);
+    uint32_t *updated = ARENA_ARRAY(layer->arena, uint32_t, crcs.count);
+
+    /* All are computed before any is written, since a write makes the values stale. */
+    for (size_t i = 0; i < crcs.count; i++) {
+        const struct checksum *checksum = &crcs.items[i].checksum;
+        const struct held_crc *before =
+            i < held->count && held->items[i].identity == checksum->argument ? &held->items[i] : NULL;
+
+        updated[i] = (uint32_t)source_le(checksum->source, checksum->field, 4);
+        if (before && before->rule != CRC_RULES && before->stored == updated[i] && values_for(checksum))
+            updated[i] = values_for(checksum)->by_rule[before->rule];
+    }
+    for (size_t i = 0; i < crcs.count; i++) {
+        const struct checksum *checksum = &crcs.items[i].checksum;
+        const uint64_t stored = source_le(checksum->source, checksum->field, 4);
+        uint8_t bytes[4];
+
+        put_le(bytes, sizeof bytes, updated[i]);
+        if (stored == updated[i])
+            continue;
+        edit_note(edit, "the sparse CRC-32 follows: 0x%08" PRIx64 " -> 0x%08" PRIx32, stored, updated[i]);
+        if (!edit_write_source(edit, checksum->source, checksum->field,
+                               source_memory(edit_arena(edit), bytes, sizeof bytes), err))
+            return false;
+    }
+    return true;
+}
+
+bool sparse_guard(struct layer *layer, struct edit *edit, struct source *source, struct range range, struct error *err)
+{
+    struct sparse *sparse = layer->state;
+    held_list *held = ARENA_NEW(layer->arena, held_list);
+
+    (void)source, (void)range, (void)err;
+    if (!edit_later(edit, layer, follow_crcs, held))
+        return true;
+
+    const crc_list crcs = sparse_crcs(layer->arena, sparse);
+    VEC_EACH (const struct stored_crc, crc, &crcs)
+        VEC_PUSH(layer->arena, held,
+                 (struct held_crc){ crc->checksum.argument,
+                                    (uint32_t)source_le(crc->checksum.source, crc->checksum.field, 4),
+                                    sparse_crc_rule_of(&crc->checksum) });
+    VEC_EACH (const struct input, input, &sparse->inputs)
+        if (input_trailer(input).len)
+            edit_warn(edit,
+                      "the bytes after the last chunk of %s are kept; if they are a signature, it no longer matches",
+                      input->name);
+    return true;
+}

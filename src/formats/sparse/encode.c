@@ -1,0 +1,293 @@
+/* From bytes to chunks, and from chunks to the files that store them. */
+#include <stdlib.h>
+
+#include "base/limits.h"
+#include "base/units.h"
+#include "formats/sparse/internal.h"
+
+/* Older readers hold a chunk's length in 32 bits, and load a RAW chunk whole. */
+static uint32_t most_blocks(uint16_t type, uint32_t block_size)
+{
+    if (type == CHUNK_DONT_CARE)
+        return UINT32_MAX;
+    return (uint32_t)max_u64(1, (type == CHUNK_RAW ? 64 * MIB : 2 * GIB) / block_size);
+}
+
+void chunks_add(chunk_list *chunks, uint32_t block_size, struct chunk chunk)
+{
+    const uint32_t most = most_blocks(chunk.type, block_size);
+
+    while (chunk.blocks) {
+        struct chunk *last = chunks->count ? &chunks->items[chunks->count - 1] : NULL;
+
+        if (!last || last->type != chunk.type || last->value != chunk.value || last->blocks >= most) {
+            VEC_PUSH(NULL, chunks, (struct chunk){ 0, chunk.block, 0, chunk.value, chunk.type });
+            last = &chunks->items[chunks->count - 1];
+        }
+        const uint32_t taken = (uint32_t)min_u64(chunk.blocks, most - last->blocks);
+        last->blocks += taken;
+        chunk.block += taken;
+        chunk.blocks -= taken;
+    }
+}
+
+static void add_data_blocks(chunk_list *chunks, const uint8_t *bytes, uint32_t first, uint32_t count,
+                            uint32_t block_size)
+{
+    for (uint32_t i = 0; i < count; i++, bytes += block_size) {
+        const bool repeats = memcmp(bytes, bytes + 4, block_size - 4) == 0;
+
+        chunks_add(chunks, block_size,
+                   (struct chunk){ 0, first + i, 1, repeats ? le32(bytes) : 0, repeats ? CHUNK_FILL : CHUNK_RAW });
+    }
+}
+
+bool chunks_scan(chunk_list *chunks, struct source *data, uint32_t first, uint32_t count, uint32_t block_size,
+                 struct error *err)
+{
+    const uint32_t per_step = (uint32_t)max_u64(1, COPY_STEP / block_size);
+    uint8_t *buffer = memory_resize(NULL, (size_t)per_step * block_size);
+    struct progress progress;
+    bool ok = true;
+
+    progress_begin(&progress, "Looking for empty blocks", (uint64_t)count * block_size);
+    for (uint32_t done = 0, step = 0; ok && done < count; done += step) {
+        const uint64_t offset = (uint64_t)done * block_size;
+        const struct run run = source_resolve_zeros(data, offset, (uint64_t)(count - done) * block_size);
+
+        step = (uint32_t)(run.len / block_size);
+        if (step && (run.kind == RUN_HOLE || run.kind == RUN_FILL)) {
+            chunks_add(chunks, block_size,
+                       (struct chunk){ 0, first + done, step, run.kind == RUN_FILL ? le32(run.fill) : 0,
+                                       run.kind == RUN_FILL ? CHUNK_FILL : CHUNK_DONT_CARE });
+        } else {
+            step = (uint32_t)min_u64(max_u64(step, 1), per_step);
+            ok = source_read(data, offset, buffer, (size_t)step * block_size, err);
+            add_data_blocks(chunks, buffer, first + done, step, block_size);
+        }
+        ok = ok && progress_advance(&progress, (uint64_t)step * block_size, err) &&
+             (chunks->count < LIMIT_CHUNKS || error_set(err, "the image would need more than %u chunks", LIMIT_CHUNKS));
+    }
+    progress_end(&progress);
+    free(buffer);
+    return ok;
+}
+
+/* Every header, with a FILL's value, sits in one block of memory; payloads stay where they are. */
+struct stored_chunks {
+    struct source source;
+    struct source *headers, *data;
+    struct chunk *chunks; /* `offset` is in this source */
+    size_t count, lead_len, stride;
+    uint32_t first, block_size;
+};
+
+static struct run map_stored(struct source *source, uint64_t offset)
+{
+    const struct stored_chunks *stored = (const struct stored_chunks *)source;
+    size_t low = 0, high = stored->count;
+
+    if (offset < stored->lead_len)
+        return run_data(stored->headers, offset, stored->lead_len - offset);
+    while (high - low > 1) {
+        const size_t middle = low + (high - low) / 2;
+
+        *(stored->chunks[middle].offset <= offset ? &low : &high) = middle;
+    }
+    const struct chunk *chunk = &stored->chunks[low];
+    const uint64_t within = offset - chunk->offset, header_size = stored->stride - (chunk->type == CHUNK_FILL ? 0 : 4);
+    if (within < header_size)
+        return run_data(stored->headers, stored->lead_len + low * stored->stride + within, header_size - within);
+    return run_skip(run_data(stored->data, (uint64_t)(chunk->block - stored->first) * stored->block_size,
+                             (uint64_t)chunk->blocks * stored->block_size),
+                    within - header_size);
+}
+
+struct source *chunks_source(struct arena *arena, const struct sparse_header *header, const uint8_t *lead,
+                             size_t lead_len, const struct chunk *chunks, size_t count, struct source *data,
+                             uint32_t first)
+{
+    static const struct source_ops ops = { .map = map_stored };
+    struct stored_chunks *stored = ARENA_NEW(arena, struct stored_chunks);
+    const size_t stride = header->chunk_header_size + 4U;
+    uint8_t *headers = arena_alloc(arena, lead_len + count * stride);
+
+    *stored = (struct stored_chunks){ { &ops, .size = lead_len },
+                                      source_borrow(arena, headers, lead_len + count * stride),
+                                      data,
+                                      arena_copy(arena, chunks, count * sizeof *chunks),
+                                      count,
+                                      lead_len,
+                                      stride,
+                                      first,
+                                      header->block_size };
+    if (lead_len)
+        memcpy(headers, lead, lead_len);
+    for (size_t i = 0; i < count; i++) {
+        const uint64_t size = header->chunk_header_size + chunk_payload_size(header, chunks[i].type, chunks[i].blocks);
+        uint8_t *bytes = headers + lead_len + i * stride;
+
+        put_le(bytes, 2, chunks[i].type);
+        put_le(bytes + AT_CHUNK_SZ, 4, chunks[i].blocks);
+        put_le(bytes + AT_TOTAL_SZ, 4, size);
+        put_le(bytes + header->chunk_header_size, 4, chunks[i].value);
+        stored->chunks[i].offset = stored->source.size;
+        stored->source.size += size;
+    }
+    return &stored->source;
+}
+
+static struct source *file_source(struct arena *arena, const struct sparse_header *header, const chunk_list *chunks,
+                                  struct source *data)
+{
+    uint8_t *lead = arena_alloc(arena, header->file_header_size);
+
+    put_le(lead, 4, SPARSE_MAGIC);
+    put_le(lead + 4, 2, 1);
+    put_le(lead + 8, 2, header->file_header_size);
+    put_le(lead + 10, 2, header->chunk_header_size);
+    put_le(lead + 12, 4, header->block_size);
+    put_le(lead + AT_TOTAL_BLKS, 4, header->total_blocks);
+    put_le(lead + AT_TOTAL_CHUNKS, 4, chunks->count);
+    return chunks_source(arena, header, lead, header->file_header_size, chunks->items, chunks->count, data, 0);
+}
+
+struct splitter {
+    const struct sparse_header *header;
+    const chunk_list *chunks;
+    size_t next;
+    uint32_t block; /* the first that no piece has yet */
+};
+
+/* Takes chunks while they fit, cutting the RAW chunk that does not; stops before block `end`. */
+static void fill_piece(struct splitter *splitter, chunk_list *piece, uint64_t limit, uint32_t end)
+{
+    const struct sparse_header *header = splitter->header;
+    uint64_t room = limit - header->file_header_size - 2 * (uint64_t)header->chunk_header_size;
+
+    piece->count = 0;
+    chunks_add(piece, header->block_size, (struct chunk){ .blocks = splitter->block, .type = CHUNK_DONT_CARE });
+    while (splitter->block < end && room >= header->chunk_header_size + 4U) {
+        struct chunk chunk = splitter->chunks->items[splitter->next];
+        const uint32_t chunk_end = chunk.block + chunk.blocks;
+
+        chunk.block = splitter->block;
+        chunk.blocks = (uint32_t)min_u64(chunk_end, end) - chunk.block;
+        if (chunk.type == CHUNK_RAW)
+            chunk.blocks = (uint32_t)min_u64(chunk.blocks, (room - header->chunk_header_size) / header->block_size);
+        if (!chunk.blocks)
+            break;
+        room -= header->chunk_header_size + chunk_payload_size(header, chunk.type, chunk.blocks);
+        chunks_add(piece, header->block_size, chunk);
+        splitter->block += chunk.blocks;
+        splitter->next += splitter->block == chunk_end;
+    }
+    chunks_add(piece, header->block_size,
+               (struct chunk){ 0, splitter->block, header->total_blocks - splitter->block, 0, CHUNK_DONT_CARE });
+}
+
+bool sparse_split(struct arena *arena, const struct sparse_header *header, const chunk_list *chunks,
+                  struct source *data, uint64_t limit, source_list *files, struct error *err)
+{
+    const uint64_t smallest = header->file_header_size + 3 * (uint64_t)header->chunk_header_size + header->block_size;
+    const struct chunk *last = &chunks->items[chunks->count - 1];
+    const uint32_t data_end = last->type == CHUNK_DONT_CARE ? last->block : header->total_blocks;
+    struct splitter splitter = { header, .chunks = chunks };
+    chunk_list piece = { 0 };
+    uint64_t largest = 0;
+
+    if (limit < smallest)
+        return error_set(err, "a piece of %s cannot hold one block; the smallest size that works is %" PRIu64,
+                         EXACT_TEXT(limit), smallest);
+    do {
+        const struct splitter before = splitter;
+
+        fill_piece(&splitter, &piece, limit, data_end);
+        struct source *file = file_source(arena, header, &piece, data);
+        /* A full last piece that leaves the rest unwritten is the sign of a lost piece, so a small one follows it. */
+        if (splitter.block == data_end && data_end < header->total_blocks && data_end - before.block > 1 &&
+            sparse_piece_looks_full(file->size, largest, header->block_size, false)) {
+            splitter = before;
+            fill_piece(&splitter, &piece, limit, data_end - 1);
+            file = file_source(arena, header, &piece, data);
+        }
+        largest = max_u64(largest, file->size);
+        VEC_PUSH(arena, files, file);
+    } while (splitter.block < data_end && files->count <= LIMIT_PIECES);
+    free(piece.items);
+    return files->count <= LIMIT_PIECES ||
+           error_set(err, "that makes more than %u pieces; choose a larger size", LIMIT_PIECES);
+}
+
+/* The block size of the sparse image that the bytes come from, if any: its holes then stay whole blocks. */
+static uint32_t inherited_block_size(struct source *source)
+{
+    const struct sparse *sparse = source->ops->map == sparse_map ? (const struct sparse *)source : NULL;
+
+    return sparse ? sparse->block_size : 4096;
+}
+
+bool sparse_encode(struct arena *arena, struct source *source, const struct encode_options *options, source_list *files,
+                   struct error *err)
+{
+    const uint32_t block_size = options->block_size ? options->block_size : inherited_block_size(source);
+    const uint64_t blocks = round_up(source->size, block_size) / block_size;
+    const struct sparse_header header = { SPARSE_MAGIC,     block_size,       (uint32_t)blocks, 0, 1,
+                                          FILE_HEADER_SIZE, CHUNK_HEADER_SIZE };
+    struct runlist *padded = runlist_new(arena);
+    chunk_list chunks = { 0 };
+
+    if (!sparse_header_is_usable(&header))
+        return error_set(err, "the block size must be a multiple of 4, up to %s", SIZE_TEXT(LIMIT_RECORD_SIZE));
+    if (!blocks || blocks > UINT32_MAX)
+        return error_set(err, "%s",
+                         blocks ? "the image has too many blocks; choose a larger --block-size"
+                                : "a sparse image cannot be empty");
+    runlist_add(padded, run_data(source, 0, source->size));
+    runlist_add(padded, run_zeros(blocks * block_size - source->size));
+
+    bool ok = chunks_scan(&chunks, &padded->source, 0, header.total_blocks, block_size, err);
+    if (ok && options->split)
+        ok = sparse_split(arena, &header, &chunks, &padded->source, options->split, files, err);
+    else if (ok)
+        VEC_PUSH(arena, files, file_source(arena, &header, &chunks, &padded->source));
+    free(chunks.items);
+    return ok;
+}
+
+static bool write_sparse(struct outputs *outputs, struct source *source, const char *out,
+                         const struct encode_options *options, struct progress *progress, string_list *notes,
+                         struct error *err)
+{
+    struct arena *arena = outputs->arena;
+    const char *prefix = arena_printf(arena, "%s_sparsechunk.", out);
+    const uint32_t block_size = options->block_size ? options->block_size : inherited_block_size(source);
+    source_list files = { 0 };
+
+    if (!outputs_allow(outputs, options->split ? arena_printf(arena, "%s0", prefix) : out, err) ||
+        !sparse_encode(arena, source, options, &files, err))
+        return false;
+    if (source->size % block_size)
+        VEC_PUSH(arena, notes,
+                 arena_printf(arena,
+                              "the image is not a whole number of %" PRIu32 "-byte blocks, so %" PRIu64
+                              " zero bytes are added at its end",
+                              block_size, block_size - source->size % block_size));
+
+    const string_list stale = options->split ? save_stale_pieces(arena, prefix, files.count) : (string_list){ 0 };
+    VEC_EACH (const char *const, path, &stale)
+        if (!outputs_remove(outputs, *path, err))
+            return false;
+    progress->total = 0;
+    VEC_EACH (struct source *const, file, &files)
+        progress->total += (*file)->size;
+    if (!outputs_have_room(outputs, out, progress->total, err))
+        return false;
+    for (size_t i = 0; i < files.count; i++)
+        if (!outputs_write(outputs, options->split ? arena_printf(arena, "%s%zu", prefix, i) : out, files.items[i],
+                           progress, err))
+            return false;
+    return true;
+}
+
+const struct encoder sparse_encoder = { "sparse", "an Android sparse image, as fastboot flashes it", write_sparse };

@@ -1,0 +1,181 @@
+/* Reading the chunk headers of one file. */
+#include <stdlib.h>
+
+#include "base/limits.h"
+#include "formats/sparse/internal.h"
+
+struct sparse_header sparse_header_decode(const uint8_t *bytes)
+{
+    return (struct sparse_header){
+        le32(bytes),     le32(bytes + 12), le32(bytes + AT_TOTAL_BLKS), le32(bytes + AT_TOTAL_CHUNKS), le16(bytes + 4),
+        le16(bytes + 8), le16(bytes + 10)
+    };
+}
+
+bool sparse_header_is_usable(const struct sparse_header *header)
+{
+    return header->file_header_size >= FILE_HEADER_SIZE && header->chunk_header_size >= CHUNK_HEADER_SIZE &&
+           header->block_size && header->block_size % 4 == 0 && header->block_size <= LIMIT_RECORD_SIZE;
+}
+
+uint64_t chunk_payload_size(const struct sparse_header *header, uint16_t type, uint32_t blocks)
+{
+    return type == CHUNK_RAW ? (uint64_t)blocks * header->block_size : type == CHUNK_DONT_CARE ? 0 : 4;
+}
+
+/* Headers often follow one another closely, and one read then serves several. */
+struct window {
+    struct range range;
+    uint8_t bytes[256];
+};
+
+static const uint8_t *peek(struct source *source, struct window *window, uint64_t offset, size_t len)
+{
+    if (offset < window->range.start || !range_fits(offset - window->range.start, len, window->range.len))
+        window->range =
+            (struct range){ offset,
+                            source_read_some(source, offset, window->bytes,
+                                             min_size(sub_floored(source->size, offset), sizeof window->bytes)) };
+    return range_fits(offset - window->range.start, len, window->range.len)
+               ? window->bytes + (offset - window->range.start)
+               : NULL;
+}
+
+static void add_chunk(struct piece *piece, struct chunk chunk)
+{
+    const bool has_data = chunk.blocks && chunk.type != CHUNK_DONT_CARE;
+
+    if (has_data && piece->first_data == piece->data_end)
+        piece->first_data = chunk.block;
+    else if (has_data && piece->data_end != chunk.block)
+        piece->has_inner_hole = true;
+    piece->blocks += chunk.blocks;
+    if (has_data)
+        piece->data_end = piece->blocks;
+    piece->crc_count += chunk.type == CHUNK_CRC32;
+    VEC_PUSH(NULL, &piece->chunks, chunk);
+}
+
+static enum stop read_chunk(struct piece *piece, struct window *window)
+{
+    struct source *source = piece->input->source;
+    const uint16_t header_size = piece->header.chunk_header_size;
+    const uint8_t *bytes = peek(source, window, piece->end, CHUNK_HEADER_SIZE);
+
+    if (!bytes)
+        return STOP_CUT_OFF;
+
+    const uint32_t size = le32(bytes + AT_TOTAL_SZ);
+    struct chunk chunk = { piece->end, piece->blocks, le32(bytes + AT_CHUNK_SZ), 0, le16(bytes) };
+    if (chunk.type < CHUNK_RAW || chunk.type > CHUNK_CRC32)
+        return STOP_BAD_TYPE;
+    if (chunk.type == CHUNK_CRC32)
+        chunk.blocks = 0;
+    if (size != header_size + chunk_payload_size(&piece->header, chunk.type, chunk.blocks) ||
+        chunk.blocks > UINT32_MAX - piece->blocks)
+        return STOP_BAD_SIZE;
+    if (chunk.type == CHUNK_FILL || chunk.type == CHUNK_CRC32) {
+        bytes = peek(source, window, piece->end + header_size, 4);
+        if (!bytes)
+            return STOP_CUT_OFF;
+        chunk.value = le32(bytes);
+    }
+    add_chunk(piece, chunk);
+    piece->end += size;
+    return piece->end > source->size ? STOP_CUT_OFF : STOP_COMPLETE;
+}
+
+struct piece piece_read(struct input *input, uint64_t start, uint32_t most)
+{
+    struct window window = { 0 };
+    const uint8_t *bytes = peek(input->source, &window, start, FILE_HEADER_SIZE);
+    struct piece piece = { input, start, start, .stop = STOP_CUT_OFF };
+
+    if (!bytes)
+        return piece;
+    piece.header = sparse_header_decode(bytes);
+    piece.stop = sparse_header_is_usable(&piece.header) ? STOP_COMPLETE : STOP_BAD_HEADER;
+    piece.end += piece.stop == STOP_COMPLETE ? piece.header.file_header_size : FILE_HEADER_SIZE;
+    most = most ? most : piece.header.total_chunks;
+    while (piece.stop == STOP_COMPLETE && piece.chunks.count < most)
+        piece.stop = piece.chunks.count == LIMIT_CHUNKS ? STOP_LIMIT : read_chunk(&piece, &window);
+    return piece;
+}
+
+void piece_free(struct piece *piece)
+{
+    free(piece->chunks.items);
+    free(piece->crcs.items);
+}
+
+bool input_refresh(struct input *input)
+{
+    const struct file *file = input->source ? file_of(input->source) : NULL;
+    const uint64_t stamp = file ? file->version.layout : file_epoch();
+
+    if (!input->source || (input->indexed && stamp == input->stamp))
+        return false;
+    input->indexed = true;
+    input->stamp = stamp;
+    VEC_EACH (struct piece, piece, &input->pieces)
+        piece_free(piece);
+    input->pieces.count = 0;
+    for (uint64_t start = 0; input->pieces.count < LIMIT_PIECES;) {
+        const struct piece piece = piece_read(input, start, 0);
+
+        VEC_PUSH(NULL, &input->pieces, piece);
+        start = piece.end;
+        if (piece.stop != STOP_COMPLETE || source_le(input->source, start, 4) != SPARSE_MAGIC)
+            break;
+    }
+    return true;
+}
+
+size_t piece_chunk_at(const struct piece *piece, uint64_t block)
+{
+    size_t low = 0, high = piece->chunks.count;
+
+    /* The last that starts at or before it: chunks of no blocks share their start with the next. */
+    while (high - low > 1) {
+        const size_t middle = low + (high - low) / 2;
+
+        *(piece->chunks.items[middle].block <= block ? &low : &high) = middle;
+    }
+    return low;
+}
+
+struct run piece_map(const struct piece *piece, uint64_t offset)
+{
+    const uint64_t block_size = piece->header.block_size;
+
+    if (offset >= piece->blocks * block_size)
+        return (struct run){ RUN_HOLE, .len = UINT64_MAX - offset };
+
+    const struct chunk *chunk = &piece->chunks.items[piece_chunk_at(piece, offset / block_size)];
+    struct run run = { chunk->type == CHUNK_FILL ? RUN_FILL : RUN_HOLE, .len = chunk->blocks * block_size };
+    put_le(run.fill, sizeof run.fill, chunk->value);
+    if (chunk->type == CHUNK_RAW)
+        run = run_data(piece->input->source, chunk->offset + piece->header.chunk_header_size, run.len);
+    run = run_skip(run, offset - chunk->block * block_size);
+    if (run.kind == RUN_DATA && run.at >= run.from->size)
+        return run_missing(piece->input->cut_off, run.len);
+    if (run.kind == RUN_DATA)
+        run.len = min_u64(run.len, run.from->size - run.at);
+    return run;
+}
+
+struct range input_trailer(const struct input *input)
+{
+    const struct piece *last = input->pieces.count ? &input->pieces.items[input->pieces.count - 1] : NULL;
+
+    if (!last || last->stop != STOP_COMPLETE)
+        return (struct range){ 0 };
+    return (struct range){ last->end, sub_floored(input->source->size, last->end) };
+}
+
+void input_free(struct input *input)
+{
+    VEC_EACH (struct piece, piece, &input->pieces)
+        piece_free(piece);
+    free(input->pieces.items);
+}

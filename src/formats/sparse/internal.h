@@ -1,0 +1,193 @@
+/* The index of a sparse image. It lasts as long as the document, and renews itself when a file's layout changes. */
+#ifndef DROIDISK_FORMATS_SPARSE_INTERNAL_H
+#define DROIDISK_FORMATS_SPARSE_INTERNAL_H
+
+#include "formats/sparse/sparse.h"
+#include "model/fix.h"
+#include "model/save.h"
+
+#define SPARSE_MAGIC UINT32_C(0xed26ff3a)
+
+enum { CHUNK_RAW = 0xcac1, CHUNK_FILL, CHUNK_DONT_CARE, CHUNK_CRC32 };
+enum { FILE_HEADER_SIZE = 28, CHUNK_HEADER_SIZE = 12 };
+enum { AT_TOTAL_BLKS = 16, AT_TOTAL_CHUNKS = 20, AT_IMAGE_CHECKSUM = 24, AT_CHUNK_SZ = 4, AT_TOTAL_SZ = 8 };
+
+struct chunk {
+    uint64_t offset; /* of its header, in the file */
+    uint32_t block, blocks;
+    uint32_t value; /* of a FILL */
+    uint16_t type;
+};
+
+typedef VEC(struct chunk) chunk_list;
+
+struct sparse_header {
+    uint32_t magic, block_size, total_blocks, total_chunks;
+    uint16_t major, file_header_size, chunk_header_size;
+};
+
+/* Why reading a piece's chunks ended. */
+enum stop { STOP_COMPLETE, STOP_BAD_HEADER, STOP_CUT_OFF, STOP_BAD_TYPE, STOP_BAD_SIZE, STOP_LIMIT };
+
+enum crc_rule { CRC_FULL, CRC_WRITER, CRC_RULES };
+
+struct crc_values {
+    uint32_t by_rule[CRC_RULES];
+};
+
+/* One complete sparse image. A file holds several when pieces were joined with cat. */
+struct piece {
+    struct input *input;
+    uint64_t start, end;
+    struct sparse_header header;
+    chunk_list chunks;
+    enum stop stop;
+    uint32_t blocks;               /* that its chunks cover */
+    uint32_t first_data, data_end; /* blocks; equal if it has no RAW or FILL */
+    bool has_inner_hole, is_foreign;
+    size_t crc_count;
+    VEC(struct crc_values) crcs; /* at each CRC32 chunk, and then at the end */
+    uint64_t crcs_epoch;
+};
+
+struct input {
+    const char *name;
+    uint64_t number;
+    struct source *source; /* NULL if it cannot be opened */
+    const char *failure;
+    const char *cut_off; /* the reason for bytes that lie past its end */
+    bool indexed;
+    uint64_t stamp;
+    VEC(struct piece) pieces;
+};
+
+/* How the files of a set are named: `prefix`, a number, `suffix`. */
+struct naming {
+    const char *prefix, *suffix;
+    uint64_t first_number;
+    bool is_certain; /* the name alone says that this is a piece */
+};
+
+enum loss_kind { LOSS_PIECE, LOSS_LAST_PIECE, LOSS_DAMAGE };
+
+struct loss {
+    enum loss_kind kind;
+    uint64_t first, end; /* blocks */
+    const char *why;
+};
+
+struct sparse {
+    struct source source;
+    struct doc *doc;
+    struct source *named; /* the file that was opened */
+    struct naming naming;
+    bool is_set;
+    VEC(struct input) inputs;
+
+    struct dict crc_memo;
+
+    uint64_t epoch;
+    struct arena merged; /* holds the rest */
+    VEC(struct piece *) pieces;
+    VEC(struct piece *) by_block; /* those with data, if they do not overlap */
+    VEC(struct loss) losses;
+    const struct piece *overlapping;
+    bool numbers_are_offsets, last_piece_is_doubtful;
+    uint32_t block_size, total_blocks;
+};
+
+struct stored_crc {
+    struct checksum checksum;
+    size_t piece, chunk; /* chunk SIZE_MAX: the header's image_checksum */
+};
+
+typedef VEC(struct stored_crc) crc_list;
+
+static inline bool sparse_has_pieces(const struct sparse *sparse)
+{
+    return sparse->is_set || sparse->pieces.count > 1;
+}
+
+/* index.c */
+struct sparse_header sparse_header_decode(const uint8_t *bytes);
+bool sparse_header_is_usable(const struct sparse_header *header);
+uint64_t chunk_payload_size(const struct sparse_header *header, uint16_t type, uint32_t blocks);
+/* Reads up to `most` chunks of the piece at `start`; with 0, as many as its header says. */
+struct piece piece_read(struct input *input, uint64_t start, uint32_t most);
+void piece_free(struct piece *piece);
+/* The chunk that holds a block below piece->blocks. */
+size_t piece_chunk_at(const struct piece *piece, uint64_t block);
+/* What this piece alone says about a byte of the image. */
+struct run piece_map(const struct piece *piece, uint64_t offset);
+/* Reads the headers again if the file's layout has changed, and says whether it did. */
+bool input_refresh(struct input *input);
+/* The bytes after its last chunk. */
+struct range input_trailer(const struct input *input);
+void input_free(struct input *input);
+
+/* naming.c */
+void sparse_find_inputs(struct sparse *sparse, const struct layer *layer);
+bool sparse_name_is_piece(const char *name);
+
+/* merge.c */
+void sparse_refresh(struct sparse *sparse);
+struct run sparse_map(struct source *source, uint64_t offset);
+/* The piece whose RAW or FILL chunk gives the byte, or NULL; `*len` bytes from there have the same answer. */
+struct piece *sparse_supplier(const struct sparse *sparse, uint64_t offset, uint64_t *len);
+/* Whether a last piece of this size was probably cut off by the size limit. `largest` is 0 if it is alone. */
+bool sparse_piece_looks_full(uint64_t size, uint64_t largest, uint32_t block_size, bool set_has_holes);
+
+/* encode.c */
+void chunks_add(chunk_list *chunks, uint32_t block_size, struct chunk chunk);
+/* Adds chunks for `count` blocks of `data`, which starts at block `first`. */
+bool chunks_scan(chunk_list *chunks, struct source *data, uint32_t first, uint32_t count, uint32_t block_size,
+                 struct error *err);
+/* The chunks as they are stored, after `lead`. RAW payloads come from `data`, which starts at block `first`. */
+struct source *chunks_source(struct arena *arena, const struct sparse_header *header, const uint8_t *lead,
+                             size_t lead_len, const struct chunk *chunks, size_t count, struct source *data,
+                             uint32_t first);
+bool sparse_split(struct arena *arena, const struct sparse_header *header, const chunk_list *chunks,
+                  struct source *data, uint64_t limit, source_list *files, struct error *err);
+
+/* write.c */
+bool sparse_write(struct source *source, struct edit *edit, uint64_t offset, struct source *content, struct error *err);
+bool sparse_resize(struct source *source, struct edit *edit, uint64_t size, struct error *err);
+bool sparse_gather(struct layer *layer, struct save_targets *targets, struct error *err);
+
+/* crc.c. `ordinal` counts the CRC32 chunks before it. */
+struct checksum sparse_crc(struct sparse *sparse, size_t piece_index, size_t chunk_index, size_t ordinal);
+crc_list sparse_crcs(struct arena *arena, struct sparse *sparse);
+/* The rule that the stored value follows, or CRC_RULES. */
+enum crc_rule sparse_crc_rule_of(const struct checksum *checksum);
+bool sparse_guard(struct layer *layer, struct edit *edit, struct source *source, struct range range, struct error *err);
+
+/* check.c */
+enum {
+    SPARSE_BAD_MAGIC,
+    SPARSE_BAD_HEADER,
+    SPARSE_CUT_OFF,
+    SPARSE_CHUNK_TYPE,
+    SPARSE_CHUNK_SIZE,
+    SPARSE_TOTAL_CHUNKS,
+    SPARSE_TOTAL_BLKS,
+    SPARSE_TOO_MANY,
+    SPARSE_BAD_CRC,
+    SPARSE_EMPTY_CHUNK,
+    SPARSE_TRAILER,
+    SPARSE_PIECE_MISSING,
+    SPARSE_PIECE_FOREIGN,
+    SPARSE_PIECE_DOUBT,
+    SPARSE_PIECE_OVERLAP,
+    SPARSE_PIECE_SIZES,
+    SPARSE_PROBLEM_COUNT,
+};
+extern const struct problem sparse_problems[SPARSE_PROBLEM_COUNT];
+void sparse_check(struct check *check);
+bool sparse_vouch(struct layer *layer, bool whole, struct error *err);
+/* Whether only total_chunks is wrong; `*count` is then the right number. */
+bool piece_has_miscounted_chunks(const struct piece *piece, size_t *count);
+
+/* repair.c */
+void sparse_propose(struct fixes *fixes, const struct finding *finding);
+
+#endif

@@ -1,0 +1,283 @@
+/* Placing the pieces by absolute block, and working out what is lost between them. */
+#include "formats/sparse/internal.h"
+
+/* The value that most pieces agree on; among equals, the largest. */
+static uint32_t commonest(const struct sparse *sparse, uint32_t (*value_of)(const struct piece *))
+{
+    uint32_t best = 0;
+    size_t best_votes = 0;
+
+    VEC_EACH (struct piece *const, piece, &sparse->pieces) {
+        const uint32_t value = value_of(*piece);
+        size_t votes = 0;
+
+        if (value == best || (*piece)->is_foreign)
+            continue;
+        VEC_EACH (struct piece *const, other, &sparse->pieces)
+            votes += !(*other)->is_foreign && value_of(*other) == value;
+        if (value && (votes > best_votes || (votes == best_votes && value > best))) {
+            best = value;
+            best_votes = votes;
+        }
+    }
+    return best;
+}
+
+static uint32_t block_size_of(const struct piece *piece)
+{
+    return piece->header.block_size;
+}
+
+static uint32_t total_blocks_of(const struct piece *piece)
+{
+    return piece->header.total_blocks;
+}
+
+static void mark_foreign(struct sparse *sparse)
+{
+    VEC_EACH (struct piece *const, piece, &sparse->pieces)
+        (*piece)->is_foreign = !sparse_header_is_usable(&(*piece)->header);
+    sparse->block_size = commonest(sparse, block_size_of);
+    VEC_EACH (struct piece *const, piece, &sparse->pieces)
+        (*piece)->is_foreign |= (*piece)->header.block_size != sparse->block_size;
+
+    const uint32_t total = commonest(sparse, total_blocks_of);
+    sparse->total_blocks = total;
+    VEC_EACH (struct piece *const, entry, &sparse->pieces) {
+        struct piece *piece = *entry;
+        /* Some tools end each piece at its last data, so that total_blks grows from piece to piece. */
+        const bool ends_at_data = piece->header.total_blocks == piece->data_end && piece->data_end < total;
+
+        piece->is_foreign |= piece->header.total_blocks != total && piece->blocks != total && !ends_at_data;
+        if (!piece->is_foreign && sparse->pieces.count == 1 && piece->blocks > total)
+            sparse->total_blocks = piece->blocks;
+    }
+}
+
+static int compare_first_data(const void *a, const void *b)
+{
+    return compare_u64((*(struct piece *const *)a)->first_data, (*(struct piece *const *)b)->first_data);
+}
+
+static void order_by_block(struct sparse *sparse)
+{
+    VEC_EACH (struct piece *const, piece, &sparse->pieces)
+        if (!(*piece)->is_foreign && (*piece)->first_data != (*piece)->data_end)
+            VEC_PUSH(&sparse->merged, &sparse->by_block, *piece);
+    VEC_SORT(&sparse->by_block, compare_first_data);
+    for (size_t i = 1; i < sparse->by_block.count && !sparse->overlapping; i++)
+        if (sparse->by_block.items[i]->first_data < sparse->by_block.items[i - 1]->data_end)
+            sparse->overlapping = sparse->by_block.items[i];
+}
+
+static bool is_position_of(uint64_t number, uint64_t block, uint64_t block_size)
+{
+    const uint64_t bytes = block * block_size;
+
+    return number == block || number == bytes || number == bytes / SECTOR || number == bytes / KIB;
+}
+
+/* A suffix may be where the piece starts, and then a jump in the numbers is no lost piece. */
+static bool numbers_are_offsets(const struct sparse *sparse)
+{
+    bool are_positions = true, are_far_apart = true;
+
+    for (size_t i = 1; i < sparse->inputs.count; i++) {
+        const struct input *input = &sparse->inputs.items[i], *before = input - 1;
+
+        are_far_apart = are_far_apart && input->number - before->number >= 1000;
+        are_positions = are_positions && input->pieces.count && before->pieces.count &&
+                        (is_position_of(input->number, input->pieces.items->first_data, sparse->block_size) ||
+                         is_position_of(input->number, before->pieces.items->data_end, sparse->block_size));
+    }
+    return sparse->inputs.count > 1 && (are_positions || are_far_apart);
+}
+
+static void add_loss(struct sparse *sparse, enum loss_kind kind, uint64_t first, uint64_t end, const char *why)
+{
+    if (why && first < end)
+        VEC_PUSH(&sparse->merged, &sparse->losses,
+                 (struct loss){ kind, first, end, arena_string(&sparse->doc->arena, why) });
+}
+
+static const char *absent_pieces(struct sparse *sparse, uint64_t first, uint64_t last)
+{
+    const struct naming *naming = &sparse->naming;
+    const char *name = arena_printf(&sparse->merged, "%s%" PRIu64 "%s", naming->prefix, first,
+                                    strlen(naming->suffix) > 4 ? ".*.img" : naming->suffix);
+
+    if (first == last)
+        return arena_printf(&sparse->merged, "the piece %s is absent", name);
+    return arena_printf(&sparse->merged, "the pieces from %s to number %" PRIu64 " are absent", name, last);
+}
+
+static const char *damage_of(struct sparse *sparse, const struct piece *piece)
+{
+    const char *name = piece->input->name;
+
+    if (piece->stop == STOP_CUT_OFF && (piece->blocks < piece->header.total_blocks || piece->is_foreign))
+        return piece->input->cut_off;
+    if (piece->is_foreign)
+        return arena_printf(&sparse->merged, "%s does not belong to this image, or its header is damaged", name);
+    if (piece->blocks >= piece->header.total_blocks)
+        return NULL;
+    return arena_printf(&sparse->merged, "the chunks of %s %s", name,
+                        piece->stop == STOP_COMPLETE ? "end before them" : "are damaged before them");
+}
+
+bool sparse_piece_looks_full(uint64_t size, uint64_t largest, uint32_t block_size, bool set_has_holes)
+{
+    /* The splitter cuts a chunk to fill a piece to within a block, or else leaves at most an eighth of it free. */
+    const uint64_t slack = (uint64_t)block_size + 128;
+
+    if (!largest)
+        return size >= 15 * (uint64_t)block_size &&
+               (round_up(size, MIB) - size < slack || (UINT64_C(2) << (63 - __builtin_clzll(size))) - size < slack);
+    if (!set_has_holes)
+        return size + slack >= largest - largest / 8 && size > 2 * slack;
+    return largest >= 32 * (uint64_t)block_size && size + slack >= largest && size <= largest + slack;
+}
+
+static uint64_t stored_size(const struct piece *piece)
+{
+    const struct file *file = file_of(piece->input->source);
+
+    /* The size before any edit: growing a piece must not make it look cut off. */
+    return file && piece->input->pieces.count == 1 ? file->original->size : piece->end - piece->start;
+}
+
+/* Nothing says how many pieces a set has. A last piece that is full, and leaves the rest unused, was not the last. */
+static void judge_last_piece(struct sparse *sparse)
+{
+    const size_t count = sparse->by_block.count;
+    const struct piece *last = count ? sparse->by_block.items[count - 1] : NULL;
+    uint64_t largest = 0;
+    bool has_holes = false;
+
+    if (!last || last->data_end >= sparse->total_blocks || (!sparse->is_set && count == 1))
+        return;
+    for (size_t i = 0; i < count; i++) {
+        const struct piece *piece = sparse->by_block.items[i];
+
+        largest = piece == last ? largest : max_u64(largest, stored_size(piece));
+        has_holes = has_holes || piece->has_inner_hole ||
+                    (i && !sparse->losses.count && sparse->by_block.items[i - 1]->data_end != piece->first_data);
+    }
+    if (sparse_piece_looks_full(stored_size(last), largest, sparse->block_size, has_holes))
+        add_loss(sparse, LOSS_LAST_PIECE, last->data_end, sparse->total_blocks,
+                 arena_printf(&sparse->merged, "%s: %s is full, and leaves the rest unwritten",
+                              sparse->is_set ? absent_pieces(sparse, last->input->number + 1, last->input->number + 1)
+                                             : "a last piece is absent",
+                              sparse->is_set ? last->input->name : "the one before"));
+    else
+        sparse->last_piece_is_doubtful = !largest || stored_size(last) >= largest - largest / 8;
+}
+
+/* Whatever is wrong between two sound stretches of data loses the blocks between them. */
+static void find_losses(struct sparse *sparse)
+{
+    uint64_t reached = 0, expected = sparse->naming.first_number;
+    enum loss_kind kind = LOSS_DAMAGE;
+    const char *trouble = NULL;
+
+    VEC_EACH (struct input, input, &sparse->inputs) {
+        if (sparse->is_set && input->number > expected && !trouble &&
+            (!sparse->numbers_are_offsets || input == sparse->inputs.items)) {
+            trouble = absent_pieces(sparse, expected, input->number - 1);
+            kind = LOSS_PIECE;
+        }
+        expected = input->number + 1;
+        if (!input->source && !trouble) {
+            trouble = input->failure;
+            kind = LOSS_PIECE;
+        }
+        VEC_EACH (const struct piece, piece, &input->pieces) {
+            if (!piece->is_foreign && piece->first_data != piece->data_end) {
+                add_loss(sparse, kind, reached, piece->first_data, trouble);
+                trouble = NULL;
+                reached = piece->data_end;
+            }
+            if (!trouble && (trouble = damage_of(sparse, piece))) {
+                kind = LOSS_DAMAGE;
+                reached = sparse->pieces.count == 1 ? piece->blocks : reached;
+            }
+        }
+    }
+    add_loss(sparse, kind, reached, sparse->total_blocks, trouble);
+    if (!trouble)
+        judge_last_piece(sparse);
+}
+
+void sparse_refresh(struct sparse *sparse)
+{
+    bool changed = !sparse->epoch;
+
+    if (sparse->epoch == file_epoch())
+        return;
+    sparse->epoch = file_epoch();
+    VEC_EACH (struct input, input, &sparse->inputs)
+        changed = input_refresh(input) || changed;
+    if (!changed)
+        return;
+    arena_free(&sparse->merged);
+    memset(&sparse->merged, 0, sizeof *sparse - offsetof(struct sparse, merged));
+    VEC_EACH (struct input, input, &sparse->inputs)
+        VEC_EACH (struct piece, piece, &input->pieces)
+            VEC_PUSH(&sparse->merged, &sparse->pieces, piece);
+    mark_foreign(sparse);
+    order_by_block(sparse);
+    sparse->numbers_are_offsets = numbers_are_offsets(sparse);
+    find_losses(sparse);
+    sparse->source.size = (uint64_t)sparse->total_blocks * sparse->block_size;
+}
+
+static bool supplies(const struct piece *piece, uint64_t offset, uint64_t *len)
+{
+    const struct run run = piece_map(piece, offset);
+
+    *len = min_u64(*len, run.len);
+    return run.kind != RUN_HOLE;
+}
+
+struct piece *sparse_supplier(const struct sparse *sparse, uint64_t offset, uint64_t *len)
+{
+    size_t low = 0, high = sparse->by_block.count;
+
+    *len = UINT64_MAX;
+    /* The later piece wins an overlap, as with simg2img. */
+    for (size_t i = sparse->overlapping ? sparse->pieces.count : 0; i > 0; i--)
+        if (!sparse->pieces.items[i - 1]->is_foreign && supplies(sparse->pieces.items[i - 1], offset, len))
+            return sparse->pieces.items[i - 1];
+    if (sparse->overlapping || !high)
+        return NULL;
+    while (high - low > 1) {
+        const size_t middle = low + (high - low) / 2;
+
+        *(sparse->by_block.items[middle]->first_data <= offset / sparse->block_size ? &low : &high) = middle;
+    }
+    if (high < sparse->by_block.count)
+        *len = (uint64_t)sparse->by_block.items[high]->first_data * sparse->block_size - offset;
+    return supplies(sparse->by_block.items[low], offset, len) ? sparse->by_block.items[low] : NULL;
+}
+
+struct run sparse_map(struct source *source, uint64_t offset)
+{
+    struct sparse *sparse = (struct sparse *)source;
+    uint64_t len = 0;
+
+    sparse_refresh(sparse);
+    const struct piece *piece = sparse_supplier(sparse, offset, &len);
+    struct run run = piece ? piece_map(piece, offset) : (struct run){ RUN_HOLE, .len = len };
+
+    run.len = min_u64(run.len, len);
+    for (size_t i = 0; !piece && i < sparse->losses.count; i++) {
+        const struct loss *loss = &sparse->losses.items[i];
+        const uint64_t start = loss->first * sparse->block_size, end = loss->end * sparse->block_size;
+
+        if (offset >= start && offset < end)
+            return run_missing(loss->why, min_u64(run.len, end - offset));
+        if (offset < start)
+            run.len = min_u64(run.len, start - offset);
+    }
+    return run;
+}

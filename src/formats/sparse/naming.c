@@ -1,0 +1,189 @@
+/* Finding the other files of a split set from the name of one. */
+#include <strings.h>
+
+#include "base/limits.h"
+#include "base/units.h"
+#include "formats/sparse/internal.h"
+
+static const char DIGITS[] = "0123456789", HEX_DIGITS[] = "0123456789abcdefABCDEF";
+
+struct piece_name {
+    struct naming naming;
+    uint64_t number;
+    bool has_tag; /* Oppo's super.0.d06ffb3c.img: the suffix differs from piece to piece */
+};
+
+static bool is_tagged_suffix(const char *suffix)
+{
+    return *suffix == '.' && strspn(suffix + 1, HEX_DIGITS) == 8 && text_equal(suffix + 9, ".img");
+}
+
+/* The schemes: NAME_sparsechunk.N, NAME_sparsechunkN, NAME.N, NAME.N.TAG.img and NAME_N.img. */
+static bool parse_name(struct arena *arena, const char *name, struct piece_name *parsed)
+{
+    size_t end = strlen(name);
+    const bool has_tag = end > 13 && is_tagged_suffix(name + end - 13);
+
+    end -= has_tag ? 13 : text_ends_with(name, ".img") ? 4 : 0;
+    size_t start = end;
+    while (start && strchr(DIGITS, name[start - 1]))
+        start--;
+
+    const char *prefix = arena_substring(arena, name, start);
+    const bool is_certain = text_ends_with(prefix, "sparsechunk.") || text_ends_with(prefix, "sparsechunk");
+    const bool dotted = text_ends_with(prefix, ".");
+    *parsed = (struct piece_name){ { prefix, name + end, dotted ? 0 : 1, is_certain || has_tag }, .has_tag = has_tag };
+    return (is_certain || dotted || (text_ends_with(prefix, "_") && name[end] && !has_tag)) &&
+           units_parse_number(arena_substring(arena, name + start, end - start), &parsed->number);
+}
+
+bool sparse_name_is_piece(const char *name)
+{
+    struct arena arena = { 0 };
+    struct piece_name parsed;
+    const bool is_piece = name && parse_name(&arena, name, &parsed) && parsed.naming.is_certain;
+
+    arena_free(&arena);
+    return is_piece;
+}
+
+/* Oppo ships regional variants of a piece; a row of super_map.csv names one whole set. */
+static const char *variant_row(struct arena *arena, struct folder *folder, const char *name)
+{
+    const string_list names = folder->list(folder);
+    struct source *table = NULL;
+
+    VEC_EACH (const char *const, sibling, &names)
+        if (strcasecmp(*sibling, "super_map.csv") == 0)
+            table = folder->open(folder, *sibling, NULL);
+
+    const uint8_t *bytes = table ? source_load(arena, table, 0, table->size) : NULL;
+    struct text text = { .arena = arena };
+    if (bytes && table->size > 2 && (le16(bytes) == 0xfeff || le16(bytes) == 0xfffe))
+        text_add_utf16(&text, bytes + 2, (size_t)table->size / 2 - 1, le16(bytes) == 0xfffe);
+    else if (bytes)
+        text_add(&text, (const char *)bytes);
+
+    const char *found = NULL;
+    for (const char *row = text_string(&text); *row; row += strspn(row, "\r\n")) {
+        const char *line = arena_substring(arena, row, strcspn(row, "\r\n"));
+        const char *pieces = strstr(line, name) ? strchr(line, ',') : NULL;
+
+        /* After nv_id and nv_text. A piece that several different sets share does not say which is meant. */
+        pieces = pieces && strchr(pieces + 1, ',') ? strchr(pieces + 1, ',') : NULL;
+        if (pieces && found && !text_equal(found, pieces))
+            return NULL;
+        found = pieces ? pieces : found;
+        row += strlen(line);
+    }
+    return found;
+}
+
+static int compare_inputs(const void *a, const void *b)
+{
+    const struct input *left = a, *right = b;
+
+    return left->number != right->number ? compare_u64(left->number, right->number) : strcmp(left->name, right->name);
+}
+
+static void add_input(struct sparse *sparse, const char *name, uint64_t number, struct source *source)
+{
+    struct arena *arena = &sparse->doc->arena;
+
+    VEC_PUSH(arena, &sparse->inputs,
+             (struct input){ arena_string(arena, name), number, source,
+                             .cut_off = arena_printf(arena, "%s is cut off", name) });
+}
+
+/* Where variants share a number and nothing chooses among them, none is used: the wrong one would look right. */
+static void drop_ambiguous(struct sparse *sparse)
+{
+    struct input *inputs = sparse->inputs.items;
+    size_t kept = 0;
+
+    for (size_t first = 0, end = 0; first < sparse->inputs.count; first = end) {
+        size_t chosen = first;
+
+        for (end = first; end < sparse->inputs.count && inputs[end].number == inputs[first].number; end++)
+            chosen = inputs[end].source ? end : chosen;
+        if (end - first > 1 && !inputs[chosen].source)
+            inputs[chosen].failure = arena_printf(&sparse->doc->arena,
+                                                  "%s and %s are both piece %" PRIu64 "; open the one you want, with "
+                                                  "super_map.csv beside it, or move the other away",
+                                                  inputs[first].name, inputs[first + 1].name, inputs[first].number);
+        inputs[kept++] = inputs[chosen];
+    }
+    sparse->inputs.count = kept;
+}
+
+static void list_inputs(struct sparse *sparse, const struct layer *layer, const struct piece_name *own)
+{
+    const string_list names = layer->folder->list(layer->folder);
+    const char *row = own->has_tag ? variant_row(layer->arena, layer->folder, layer->file_name) : NULL;
+
+    VEC_EACH (const char *const, name, &names) {
+        struct piece_name other;
+
+        if (text_starts_with(*name, own->naming.prefix) && !text_equal(*name, layer->file_name) &&
+            parse_name(layer->arena, *name, &other) && text_equal(other.naming.prefix, own->naming.prefix) &&
+            (own->has_tag ? other.has_tag : text_equal(other.naming.suffix, own->naming.suffix)) &&
+            (!row || strstr(row, *name)) && sparse->inputs.count <= LIMIT_PIECES)
+            add_input(sparse, *name, other.number, NULL);
+    }
+    VEC_SORT(&sparse->inputs, compare_inputs);
+    drop_ambiguous(sparse);
+    VEC_EACH (struct input, input, &sparse->inputs) {
+        struct error err;
+
+        if (sparse->inputs.count > LIMIT_PIECES && !input->source)
+            input->failure = arena_printf(&sparse->doc->arena, "a set may have at most %u pieces", LIMIT_PIECES);
+        if (!input->source && !input->failure &&
+            !(input->source = layer->folder->open(layer->folder, input->name, &err)))
+            input->failure = arena_string(&sparse->doc->arena, err.text);
+    }
+}
+
+/* backup_1.img and backup_2.img may be two whole images. Pieces of one set never start at the same block. */
+static bool are_separate_images(struct sparse *sparse, const struct input *own)
+{
+    const struct piece *mine = own->pieces.items;
+    bool has_sparse_sibling = false;
+
+    VEC_EACH (struct input, input, &sparse->inputs) {
+        const struct piece *other = input->pieces.items;
+
+        if (input == own || !other || other->header.magic != SPARSE_MAGIC)
+            continue;
+        has_sparse_sibling = true;
+        if (other->first_data == mine->first_data ||
+            (other->first_data < 2 && mine->first_data < 2 && other->data_end > 2 && mine->data_end > 2))
+            return true;
+    }
+    return !has_sparse_sibling && mine->first_data < 2;
+}
+
+void sparse_find_inputs(struct sparse *sparse, const struct layer *layer)
+{
+    struct arena *arena = &sparse->doc->arena;
+    const char *name = arena_string(arena, layer->source->name ? layer->source->name : "the image");
+    struct piece_name own = { 0 };
+
+    sparse->is_set = layer->folder && parse_name(arena, name, &own);
+    sparse->naming = own.naming;
+    add_input(sparse, name, own.number, layer->source);
+    if (sparse->is_set)
+        list_inputs(sparse, layer, &own);
+
+    struct input *named = NULL;
+    VEC_EACH (struct input, input, &sparse->inputs) {
+        input_refresh(input);
+        named = input->source == layer->source ? input : named;
+    }
+    if (!sparse->is_set || own.naming.is_certain || !named || !are_separate_images(sparse, named))
+        return;
+    sparse->is_set = false;
+    VEC_EACH (struct input, input, &sparse->inputs)
+        input_free(input);
+    sparse->inputs.count = 0;
+    add_input(sparse, name, 0, layer->source);
+}

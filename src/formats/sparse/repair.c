@@ -1,0 +1,185 @@
+/* A sparse image has no twin and rarely a checksum, so a fix is tried on a copy and judged by whether all adds up. */
+#include "formats/sparse/internal.h"
+
+struct trial {
+    struct fixes *fixes;
+    const struct piece *piece;
+};
+
+/* Offers the change if the whole piece then reads to its end and covers exactly its blocks. */
+static bool try_value(const struct trial *trial, const char *field, uint64_t offset, size_t size, uint64_t value)
+{
+    struct arena *arena = trial->fixes->arena;
+    struct source *file = trial->piece->input->source;
+    struct runlist *changed = runlist_new(arena);
+    uint8_t bytes[8];
+
+    if (value >> (8 * size) || !range_fits(offset, size, file->size) || source_le(file, offset, size) == value)
+        return false;
+    put_le(bytes, size, value);
+    runlist_add(changed, run_data(file, 0, offset));
+    runlist_add_bytes(changed, arena, bytes, size);
+    runlist_add(changed, run_data(file, offset + size, file->size - offset - size));
+
+    struct piece piece = piece_read(&(struct input){ .source = &changed->source }, trial->piece->start, 0);
+    const bool adds_up = piece.stop == STOP_COMPLETE && piece.blocks == piece.header.total_blocks && piece.blocks &&
+                         piece.header.major == 1;
+    piece_free(&piece);
+    if (adds_up)
+        fix_write(fixes_add(trial->fixes, EVIDENCE_DERIVED, "set %s to %" PRIu64 ", with which the chunks add up",
+                            field, value),
+                  file, offset, bytes, size);
+    return adds_up;
+}
+
+static bool try_header(const struct trial *trial)
+{
+    const struct piece *piece = trial->piece;
+    const uint64_t start = piece->start;
+
+    /* Without a RAW chunk every block size would add up; with one, the file is larger than its headers alone. */
+    const bool has_payload = piece->input->source->size - start > 32 + 20 * (uint64_t)piece->header.total_chunks;
+
+    for (uint64_t block_size = SECTOR; has_payload && block_size <= MIB; block_size *= 2)
+        if (try_value(trial, "blk_sz", start + 12, 4, block_size))
+            return true;
+    return try_value(trial, "major_version", start + 4, 2, 1) || try_value(trial, "file_hdr_sz", start + 8, 2, 28) ||
+           try_value(trial, "file_hdr_sz", start + 8, 2, 32) || try_value(trial, "chunk_hdr_sz", start + 10, 2, 12) ||
+           try_value(trial, "chunk_hdr_sz", start + 10, 2, 16);
+}
+
+static bool try_chunk(const struct trial *trial)
+{
+    const struct piece *piece = trial->piece;
+    const struct sparse_header *header = &piece->header;
+    struct source *file = piece->input->source;
+    const uint64_t at = piece->end, blocks = source_le(file, at + AT_CHUNK_SZ, 4),
+                   size = source_le(file, at + AT_TOTAL_SZ, 4);
+    const uint16_t type = (uint16_t)source_le(file, at, 2);
+    const uint64_t payload = sub_floored(size, header->chunk_header_size);
+    const uint16_t implied = payload == 0   ? CHUNK_DONT_CARE
+                             : payload != 4 ? CHUNK_RAW
+                             : blocks       ? CHUNK_FILL
+                                            : CHUNK_CRC32;
+
+    return try_value(trial, "chunk_type", at, 2, implied) ||
+           try_value(trial, "total_sz", at + AT_TOTAL_SZ, 4,
+                     header->chunk_header_size + chunk_payload_size(header, type, (uint32_t)blocks)) ||
+           try_value(trial, "chunk_sz", at + AT_CHUNK_SZ, 4,
+                     type == CHUNK_RAW ? payload / header->block_size : header->total_blocks - piece->blocks);
+}
+
+static bool differ_in_one_byte(uint32_t a, uint32_t b)
+{
+    const uint32_t flipped = a ^ b;
+
+    return flipped && (flipped >> (__builtin_ctz(flipped) & ~7)) <= 0xff;
+}
+
+/* Nothing else states the count of a FILL or DONT_CARE chunk. Returns how many could be the wrong one. */
+static size_t find_miscounted(const struct piece *piece, const struct chunk **suspect)
+{
+    size_t able = 0, by_one_byte = 0;
+
+    VEC_EACH (const struct chunk, chunk, &piece->chunks) {
+        const uint64_t others = piece->blocks - chunk->blocks;
+
+        if ((chunk->type != CHUNK_FILL && chunk->type != CHUNK_DONT_CARE) || others >= piece->header.total_blocks)
+            continue;
+
+        const bool one_byte = differ_in_one_byte(chunk->blocks, (uint32_t)(piece->header.total_blocks - others));
+        if (one_byte || !by_one_byte)
+            *suspect = chunk;
+        able++;
+        by_one_byte += one_byte;
+    }
+    return by_one_byte ? by_one_byte : able;
+}
+
+static void propose_last_chunk(const struct trial *trial, enum evidence evidence)
+{
+    const struct piece *piece = trial->piece;
+    const uint32_t blocks = piece->header.total_blocks - piece->blocks;
+    const size_t size = piece->header.chunk_header_size;
+    uint8_t *chunk = arena_alloc(trial->fixes->arena, size);
+    struct fix *fix =
+        fixes_add(trial->fixes, evidence, "add the missing last DONT_CARE chunk of %" PRIu32 " blocks", blocks);
+
+    put_le(chunk, 2, CHUNK_DONT_CARE);
+    put_le(chunk + AT_CHUNK_SZ, 4, blocks);
+    put_le(chunk + AT_TOTAL_SZ, 4, size);
+    fix_write_le(fix, piece->input->source, piece->start + AT_TOTAL_CHUNKS, 4, piece->header.total_chunks + 1U);
+    fix_splice(fix, piece->input->source, (struct range){ piece->end, 0 }, chunk, size);
+}
+
+/* Had a chunk in the middle shifted, the structures of the image inside would no longer be where they belong. */
+static bool contents_are_sound(struct fixes *fixes)
+{
+    const struct check check = check_node(fixes->arena, fixes->layer->image->node, false);
+
+    VEC_EACH (const struct finding, finding, &check.findings)
+        if (finding->problem->severity == SEVERITY_ERROR && finding->layer != fixes->layer &&
+            !strstr(finding->problem->id, "cut_off"))
+            return false;
+    return true;
+}
+
+/* The size that the other pieces, or the filesystem inside, give tells whether the total or the chunks are wrong. */
+static void propose_total(const struct trial *trial, const struct sparse *sparse)
+{
+    const struct piece *piece = trial->piece;
+    const char *what = NULL;
+    const uint64_t block_size = piece->header.block_size;
+    const uint64_t known =
+        sparse->pieces.count > 1 ? sparse->source.size : image_content_size(trial->fixes->layer->image, &what);
+    const bool total_is_right = known == piece->header.total_blocks * block_size,
+               chunks_are_right = known == piece->blocks * block_size;
+    const bool is_short = piece->blocks < piece->header.total_blocks;
+    const struct chunk *last = piece->chunks.count ? &piece->chunks.items[piece->chunks.count - 1] : NULL,
+                       *suspect = NULL;
+    const bool sound = contents_are_sound(trial->fixes);
+    const size_t suspects = find_miscounted(piece, &suspect);
+
+    if (is_short && !chunks_are_right && last && last->type != CHUNK_DONT_CARE)
+        propose_last_chunk(trial, sound ? EVIDENCE_DERIVED : EVIDENCE_GUESSED);
+    if (total_is_right && suspects == 1)
+        try_value(trial, "the chunk_sz of the one chunk that can be wrong", suspect->offset + AT_CHUNK_SZ, 4,
+                  piece->header.total_blocks - (piece->blocks - suspect->blocks));
+    if (!total_is_right && piece->blocks)
+        fix_write_le(fixes_add(trial->fixes,
+                               chunks_are_right || (sound && known <= piece->blocks * block_size) ? EVIDENCE_DERIVED
+                                                                                                  : EVIDENCE_GUESSED,
+                               "set total_blks to %" PRIu32 ", which the chunks cover", piece->blocks),
+                     piece->input->source, piece->start + AT_TOTAL_BLKS, 4, piece->blocks);
+}
+
+void sparse_propose(struct fixes *fixes, const struct finding *finding)
+{
+    const struct sparse *sparse = fixes->layer->state;
+    const struct piece *piece = sparse->pieces.items[finding->argument];
+    const struct trial trial = { fixes, piece };
+    size_t count = 0;
+
+    switch (finding->problem - sparse_problems) {
+    case SPARSE_BAD_MAGIC:
+        try_value(&trial, "magic", piece->start, 4, SPARSE_MAGIC);
+        break;
+    case SPARSE_TOTAL_CHUNKS:
+        if (piece_has_miscounted_chunks(piece, &count))
+            try_value(&trial, "total_chunks", piece->start + AT_TOTAL_CHUNKS, 4, count);
+        break;
+    case SPARSE_TOTAL_BLKS:
+        propose_total(&trial, sparse);
+        break;
+    case SPARSE_CHUNK_TYPE:
+    case SPARSE_CHUNK_SIZE:
+        if (!try_chunk(&trial))
+            try_header(&trial);
+        break;
+    case SPARSE_BAD_HEADER:
+        try_header(&trial);
+        break;
+    default:
+        break;
+    }
+}

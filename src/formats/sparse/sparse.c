@@ -1,0 +1,307 @@
+/* The sparse format's fields, and its part of the tree. */
+#include <stdlib.h>
+
+#include "base/units.h"
+#include "formats/sparse/internal.h"
+
+static const struct field header_fields[] = {
+    { "magic", 0, LE32, .unit = UNIT_MAGIC, .doc = "Marks the file as a sparse image: always 0xed26ff3a." },
+    { "major_version", 4, LE16, .doc = "Always 1. Readers refuse anything else." },
+    { "minor_version", 6, LE16, .doc = "Always 0, and ignored by readers." },
+    { "file_hdr_sz", 8, LE16, .doc = "The size of this header: 28, or 32 in some Samsung images." },
+    { "chunk_hdr_sz", 10, LE16, .doc = "The size of each chunk's header: 12, or 16 in some Samsung images." },
+    { "blk_sz", 12, LE32, .unit = UNIT_BYTES,
+      .doc = "The unit that chunks count in. It need not be the filesystem's block size." },
+    { "total_blks", AT_TOTAL_BLKS, LE32,
+      .doc = "The size of the expanded image, in blocks. The chunks must add up to it." },
+    { "total_chunks", AT_TOTAL_CHUNKS, LE32,
+      .doc = "How many chunks follow. There is no index: each is found by skipping the one before." },
+    { "image_checksum", AT_IMAGE_CHECKSUM, LE32, .unit = UNIT_HEX,
+      .doc = "The CRC-32 of the expanded image, or 0 for none, which is usual." },
+};
+
+static const struct value_name chunk_types[] = {
+    { CHUNK_RAW, .name = "RAW" },
+    { CHUNK_FILL, .name = "FILL" },
+    { CHUNK_DONT_CARE, .name = "DONT_CARE" },
+    { CHUNK_CRC32, .name = "CRC32" },
+    { 0 },
+};
+
+static const struct field chunk_fields[] = {
+    { "chunk_type", 0, LE16, .names = chunk_types,
+      .doc = "RAW carries data, FILL repeats four bytes, DONT_CARE leaves a device's old bytes, CRC32 checks what came "
+             "before." },
+    { "reserved", 2, LE16, .doc = "Unused. Some tools leave garbage here." },
+    { "chunk_sz", AT_CHUNK_SZ, LE32, .doc = "How many blocks of the expanded image this chunk stands for." },
+    { "total_sz", AT_TOTAL_SZ, LE32, .unit = UNIT_BYTES,
+      .doc = "The chunk's size in this file: its header and its payload." },
+};
+
+static const struct field fill_field = { "fill", 0, LE32, .unit = UNIT_HEX,
+                                         .doc = "The four bytes that are repeated over the chunk's blocks." };
+static const struct field crc_field = { "crc32", 0, LE32, .unit = UNIT_HEX,
+                                        .doc = "The CRC-32 of the image up to here. Writers disagree on whether fills "
+                                               "and unused space count in full; either rule is accepted." };
+
+static const struct record header_record =
+    RECORD("sparse header", FILE_HEADER_SIZE, header_fields,
+           "Says how large the expanded image is, and how many chunks describe it.");
+static const struct record chunk_record =
+    RECORD("chunk", CHUNK_HEADER_SIZE, chunk_fields,
+           "One stretch of the expanded image. Chunks follow one another, so each starts where the last ended.");
+
+static size_t crcs_before(const struct piece *piece, size_t index)
+{
+    size_t count = 0;
+
+    for (size_t i = 0; i < index && i < piece->chunks.count; i++)
+        count += piece->chunks.items[i].type == CHUNK_CRC32;
+    return count;
+}
+
+/* A table of chunks keeps its piece's number in `index`. An edit may have taken that piece away. */
+static const struct piece *piece_of(const struct node *table)
+{
+    struct sparse *sparse = table->context;
+
+    sparse_refresh(sparse);
+    return table->index < sparse->pieces.count ? sparse->pieces.items[table->index] : NULL;
+}
+
+static void expand_chunk(struct node *row)
+{
+    struct sparse *sparse = row->context;
+    const struct piece *piece = piece_of(row->parent);
+
+    if (!piece || row->index >= piece->chunks.count)
+        return;
+
+    const struct chunk *chunk = &piece->chunks.items[row->index];
+    const uint64_t payload = chunk->offset + piece->header.chunk_header_size,
+                   bytes = (uint64_t)chunk->blocks * piece->header.block_size;
+    node_set_meaning(row, "chunk_sz", "%s", SIZE_TEXT(bytes));
+    if (chunk->type == CHUNK_RAW && bytes)
+        node_add_span(row, "data", payload, bytes, "The chunk's blocks, exactly as they are in the expanded image.")
+            ->link = row->link;
+    if (chunk->type == CHUNK_FILL)
+        node_add_field(row, &fill_field, payload, 4);
+    if (chunk->type != CHUNK_CRC32)
+        return;
+
+    const struct checksum checksum =
+        sparse_crc(sparse, (size_t)row->parent->index, (size_t)row->index, crcs_before(piece, (size_t)row->index));
+    node_add_field(row, &crc_field, payload, 4);
+    node_set_checksum(row, crc_field.name, &checksum);
+    if (row->layer->doc->checks_slow_sums && sparse_crc_rule_of(&checksum) != CRC_RULES)
+        node_set_meaning(row, crc_field.name, "%s",
+                         sparse_crc_rule_of(&checksum) == CRC_FULL ? "full rule" : "writer rule");
+}
+
+static void make_chunk(struct node *row)
+{
+    struct sparse *sparse = row->context;
+    const struct piece *piece = piece_of(row->parent);
+
+    node_set_record(row, &chunk_record, piece ? piece->end : 0);
+    row->summary = "cannot be read";
+    if (!piece || row->index >= piece->chunks.count)
+        return;
+
+    const struct chunk *chunk = &piece->chunks.items[row->index];
+    const uint64_t start = (uint64_t)chunk->block * piece->header.block_size;
+    row->offset = chunk->offset;
+    row->size = piece->header.chunk_header_size + chunk_payload_size(&piece->header, chunk->type, chunk->blocks);
+    row->expand = expand_chunk;
+    row->summary = chunk->type == CHUNK_CRC32
+                       ? "CRC32"
+                       : arena_printf(row->arena, "%s %s at 0x%" PRIx64, value_name_of(chunk_types, chunk->type),
+                                      SIZE_TEXT((uint64_t)chunk->blocks * piece->header.block_size), start);
+    row->link = (struct link){ .source = &sparse->source, .offset = start };
+}
+
+static size_t find_chunk(const struct node *table, const struct source *source, uint64_t offset)
+{
+    const struct piece *piece = piece_of(table);
+    size_t low = 0, high = piece ? piece->chunks.count : 0;
+
+    (void)source;
+    if (!piece || offset >= piece->end)
+        return high;
+    while (high - low > 1) {
+        const size_t middle = low + (high - low) / 2;
+
+        *(piece->chunks.items[middle].offset <= offset ? &low : &high) = middle;
+    }
+    return low;
+}
+
+static void add_piece(struct node *parent, struct sparse *sparse, size_t index)
+{
+    static const struct node_rows rows = { make_chunk, find_chunk };
+    const struct piece *piece = sparse->pieces.items[index];
+    const struct sparse_header *fields = &piece->header;
+    const struct checksum checksum = sparse_crc(sparse, index, SIZE_MAX, piece->crc_count);
+    /* The header at which reading stopped is listed too, so that it can be mended by hand. */
+    const bool has_bad_chunk = piece->stop == STOP_BAD_TYPE || piece->stop == STOP_BAD_SIZE;
+
+    struct node *header = node_add_record(parent, "header", &header_record, piece->start);
+    header->source = piece->input->source;
+    if (sparse_header_is_usable(fields))
+        header->size = fields->file_header_size;
+    node_set_checksum(header, "image_checksum", &checksum);
+    node_set_meaning(header, "total_blks", "%s", SIZE_TEXT((uint64_t)fields->total_blocks * fields->block_size));
+
+    const uint64_t start = piece->start + header->size;
+    struct node *chunks =
+        node_add_span(parent, "chunks", start, sub_floored(piece->end, start) + (has_bad_chunk ? CHUNK_HEADER_SIZE : 0),
+                      "The chunks, in the order of the blocks that they stand for.");
+    chunks->source = piece->input->source;
+    chunks->index = index;
+    node_set_rows(chunks, &rows, piece->chunks.count + has_bad_chunk);
+
+    const struct range trailer = input_trailer(piece->input);
+    if (trailer.len && trailer.start == piece->end)
+        node_add_span(
+            parent, "trailer", trailer.start, trailer.len,
+            "Bytes after the last chunk, often a vendor's signature. Readers ignore them, and edits keep them.")
+            ->source = piece->input->source;
+}
+
+static void expand_piece(struct node *node)
+{
+    if (piece_of(node))
+        add_piece(node, node->context, (size_t)node->index);
+}
+
+static void expand_pieces(struct node *node)
+{
+    const struct sparse *sparse = node->context;
+
+    for (size_t i = 0; i < sparse->pieces.count; i++) {
+        const struct piece *piece = sparse->pieces.items[i];
+        struct node *child = node_add_group(
+            node, node_number(node, i),
+            "A complete sparse image of the whole partition, with DONT_CARE for what the other pieces hold.");
+
+        child->source = piece->input->source;
+        child->index = i;
+        child->expand = expand_piece;
+        child->summary = arena_printf(node->arena, "%s, from 0x%" PRIx64, piece->input->name,
+                                      (uint64_t)piece->first_data * piece->header.block_size);
+    }
+}
+
+static void describe_sparse(struct node *node)
+{
+    struct sparse *sparse = node->context;
+
+    sparse_refresh(sparse);
+    if (!sparse_has_pieces(sparse)) {
+        add_piece(node, sparse, 0);
+        return;
+    }
+    struct node *pieces =
+        node_add_group(node, "pieces", "The pieces of the set, in numeric order. They are merged by absolute block.");
+    pieces->summary = node_number(node, sparse->pieces.count);
+    pieces->expand = expand_pieces;
+}
+
+static bool has_plausible_body(const uint8_t *head)
+{
+    const struct sparse_header header = sparse_header_decode(head);
+    const uint16_t type = header.file_header_size <= 64 ? le16(head + header.file_header_size) : 0;
+
+    return header.major == 1 && sparse_header_is_usable(&header) && header.chunk_header_size <= 64 &&
+           type >= CHUNK_RAW && type <= CHUNK_CRC32;
+}
+
+static enum match probe_sparse(const struct probe *probe)
+{
+    if (le32(probe->head) == SPARSE_MAGIC)
+        return MATCH_SURE;
+    return has_plausible_body(probe->head) || sparse_name_is_piece(probe->file_name) ? MATCH_DAMAGED : MATCH_NONE;
+}
+
+static bool confirm_sparse(struct source *source, uint64_t offset)
+{
+    uint8_t head[128];
+
+    source_read_some(source, offset, head, sizeof head);
+    return has_plausible_body(head);
+}
+
+static void release(void *subject)
+{
+    struct sparse *sparse = subject;
+
+    VEC_EACH (struct input, input, &sparse->inputs)
+        input_free(input);
+    arena_free(&sparse->merged);
+}
+
+static struct sparse *sparse_for(struct layer *layer)
+{
+    static const struct source_ops ops = { .map = sparse_map, .write = sparse_write, .resize = sparse_resize };
+    struct doc *doc = layer->doc;
+    void **known = doc_memory(doc, "sparse", layer->path);
+    struct sparse *sparse = *known;
+
+    if (sparse && sparse->named == layer->source)
+        return sparse;
+    sparse = *known = ARENA_NEW(&doc->arena, struct sparse);
+    *sparse = (struct sparse){ { &ops, .name = "expanded" }, doc, layer->source, .crc_memo = { .arena = &doc->arena } };
+    sparse_find_inputs(sparse, layer);
+    arena_defer(&doc->arena, release, sparse);
+    return sparse;
+}
+
+static void open_sparse(struct layer *layer)
+{
+    struct sparse *sparse = layer->state = sparse_for(layer);
+
+    sparse_refresh(sparse);
+    VEC_PUSH(layer->arena, &layer->other_sources, &sparse->source);
+    VEC_EACH (const struct input, input, &sparse->inputs)
+        if (input->source)
+            VEC_PUSH(layer->arena, &layer->other_sources, input->source);
+    for (size_t i = 0; sparse_has_pieces(sparse) && i < sparse->pieces.count; i++)
+        if (sparse->pieces.items[i]->input->source != layer->source && sparse->pieces.items[i]->start == 0)
+            sparse->pieces.items[i]->input->source->path =
+                arena_printf(&layer->doc->arena, "%s/pieces/%zu", layer->path, i);
+
+    const size_t count = sparse_has_pieces(sparse) ? sparse->pieces.count : sparse->pieces.items[0]->chunks.count;
+    layer->summary = arena_printf(layer->arena, "%zu %s%s%s", count, sparse_has_pieces(sparse) ? "piece" : "chunk",
+                                  text_plural(count),
+                                  sparse->losses.count        ? ", with gaps"
+                                  : sparse_has_pieces(sparse) ? ", no gaps"
+                                                              : "");
+    if (sparse->block_size)
+        layer->inner = &sparse->source;
+    else
+        layer->failure = "the sparse header is damaged or cut off; run check";
+}
+
+const struct format sparse_format = {
+    .name = "sparse",
+    .title = "Android sparse image",
+    .doc = "A sparse image stores only the blocks that matter: a header, then chunks that each carry data, repeat four "
+           "bytes, "
+           "or skip blocks. fastboot sends it as it is. A large one is split into pieces, each a sparse image of the "
+           "whole.",
+    .role = ROLE_WRAPPER,
+    .magic_words = "Android sparse",
+    .records = (const struct record *const[]){ &header_record, &chunk_record, NULL },
+    .problems = sparse_problems,
+    .problem_count = SPARSE_PROBLEM_COUNT,
+    .probe = probe_sparse,
+    .open = open_sparse,
+    .describe = describe_sparse,
+    .check = sparse_check,
+    .propose = sparse_propose,
+    .vouch = sparse_vouch,
+    .guard = sparse_guard,
+    .gather = sparse_gather,
+    .signatures = (const struct signature[]){ { 0, 4, "\x3a\xff\x26\xed" }, { 0 } },
+    .confirm = confirm_sparse,
+};

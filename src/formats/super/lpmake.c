@@ -1,0 +1,381 @@
+#include "formats/super/lpmake.h"
+
+#include <errno.h>
+
+#include "base/io.h"
+#include "base/limits.h"
+#include "base/units.h"
+#include "formats/sparse/sparse.h"
+#include "formats/super/builder.h"
+#include "model/path.h"
+
+enum flag_id {
+    DEVICE_SIZE,
+    METADATA_SIZE,
+    METADATA_SLOTS,
+    PARTITION,
+    OUTPUT,
+    GROUP,
+    IMAGE,
+    SPARSE,
+    ALIGNMENT,
+    ALIGNMENT_OFFSET,
+    BLOCK_SIZE,
+    SUPER_NAME,
+    DEVICE,
+    AUTO_SUFFIX,
+    FORCE_FULL,
+    VIRTUAL_AB,
+    OVERWRITE,
+    FLAG_COUNT
+};
+
+const struct lpmake_flag lpmake_flags[] = {
+    [DEVICE_SIZE] = { "device-size", 'd', "SIZE|auto", "the size of the super partition" },
+    [METADATA_SIZE] = { "metadata-size", 'm', "SIZE", "the room for each copy of the metadata" },
+    [METADATA_SLOTS] = { "metadata-slots", 's', "N", "how many slots" },
+    [PARTITION] = { "partition", 'p', "NAME:readonly|none:SIZE[:GROUP]",
+                    "add a partition; with an image, size 0 takes the image's" },
+    [OUTPUT] = { "output", 'o', "FILE", "the image; with several devices, a folder for super_DEVICE.img" },
+    [GROUP] = { "group", 'g', "NAME:SIZE", "add a group, with its limit" },
+    [IMAGE] = { "image", 'i', "NAME=FILE", "a partition's contents, in any wrapper" },
+    [SPARSE] = { "sparse", 'S', NULL, "write a sparse image" },
+    [ALIGNMENT] = { "alignment", 'a', "SIZE", "where extents may start (default 1M)" },
+    [ALIGNMENT_OFFSET] = { "alignment-offset", 'O', "SIZE", "stored, and otherwise ignored" },
+    [BLOCK_SIZE] = { "block-size", 'b', "SIZE", "the logical block size (default 4096)" },
+    [SUPER_NAME] = { "super-name", 'n', "NAME", "the device that holds the metadata (default super)" },
+    [DEVICE] = { "device", 'D', "NAME:SIZE[:ALIGNMENT[:OFFSET]]", "add a block device, instead of --device-size" },
+    [AUTO_SUFFIX] = { "auto-slot-suffixing", 'x', NULL, "mark every name as slot-suffixed" },
+    [FORCE_FULL] = { "force-full-image", 'F', NULL, "write a full image even with no --image" },
+    [VIRTUAL_AB] = { "virtual-ab", 0, NULL, "set the Virtual A/B flag" },
+    [OVERWRITE] = { "overwrite", 0, NULL, "let the output replace an existing file" },
+    [FLAG_COUNT] = { 0 },
+};
+
+struct job {
+    struct arena *arena;
+    string_list flags[FLAG_COUNT];
+    struct geometry geometry;
+    struct builder builder;
+    struct doc *inputs;   /* NULL when images are not read */
+    struct dict contents; /* by partition name */
+};
+
+static bool parse_flags(struct job *job, const string_list *words, struct error *err)
+{
+    for (size_t i = 0; i < words->count; i++) {
+        const char *word = words->items[i], *name = word + strspn(word, "-"),
+                   *value = strchr(word, '=') ? strchr(word, '=') + 1 : NULL;
+        const char *bare = arena_substring(job->arena, name, strcspn(name, "="));
+        size_t id = 0;
+
+        while (id < FLAG_COUNT && !text_equal(lpmake_flags[id].name, bare))
+            id++;
+        for (size_t k = 0; id == FLAG_COUNT && name == word + 1 && k < FLAG_COUNT; k++)
+            if (*name && lpmake_flags[k].letter == *name) {
+                id = k;
+                value = name[1] ? name + 1 : NULL;
+            }
+        if (id == FLAG_COUNT || name == word)
+            return error_set(err, "lpmake has no flag '%s'; see droidisk lpmake --help", word);
+        if (lpmake_flags[id].value && !value && ++i == words->count)
+            return error_set(err, "--%s takes %s", lpmake_flags[id].name, lpmake_flags[id].value);
+        VEC_PUSH(job->arena, &job->flags[id], value ? value : words->items[i]);
+    }
+    return true;
+}
+
+static const char *flag(const struct job *job, enum flag_id id, const char *fallback)
+{
+    return job->flags[id].count ? job->flags[id].items[job->flags[id].count - 1] : fallback;
+}
+
+static bool parse_u32(const char *text, enum flag_id id, uint32_t *value, struct error *err)
+{
+    uint64_t wide = 0;
+
+    if (!text)
+        return error_set(err, "lpmake needs --%s", lpmake_flags[id].name);
+    if (!units_parse_size(text, &wide, err) ||
+        (wide > UINT32_MAX && !error_set(err, "%s does not fit in 32 bits", text)))
+        return error_wrap(err, "--%s", lpmake_flags[id].name);
+    *value = (uint32_t)wide;
+    return true;
+}
+
+/* Splits at colons into four parts, of which those after `fewest` may be absent. */
+static bool split_value(struct job *job, enum flag_id id, const char *value, size_t fewest, const char *parts[4],
+                        struct error *err)
+{
+    size_t count = 0;
+    const char *at = value;
+
+    for (; at && count < 4; at = strchr(at, ':') ? strchr(at, ':') + 1 : NULL)
+        parts[count++] = arena_substring(job->arena, at, strcspn(at, ":"));
+    return (count >= fewest && !at) ||
+           error_set(err, "--%s %s: write %s", lpmake_flags[id].name, value, lpmake_flags[id].value);
+}
+
+static bool read_geometry(struct job *job, struct error *err)
+{
+    struct geometry *geometry = &job->geometry;
+
+    if (!parse_u32(flag(job, METADATA_SIZE, NULL), METADATA_SIZE, &geometry->max_size, err) ||
+        !parse_u32(flag(job, METADATA_SLOTS, NULL), METADATA_SLOTS, &geometry->slot_count, err) ||
+        !parse_u32(flag(job, BLOCK_SIZE, "4096"), BLOCK_SIZE, &geometry->block_size, err))
+        return false;
+    if (geometry->max_size < LONG_HEADER || geometry->max_size > LIMIT_RECORD_SIZE)
+        return error_set(err, "--metadata-size must be from %d bytes to %s", LONG_HEADER, SIZE_TEXT(LIMIT_RECORD_SIZE));
+    if (!geometry->slot_count || geometry->slot_count > LIMIT_SLOTS)
+        return error_set(err, "--metadata-slots must be from 1 to %u", LIMIT_SLOTS);
+    geometry->max_size = (uint32_t)round_up(geometry->max_size, SECTOR);
+    return (geometry->block_size && geometry->block_size % SECTOR == 0) ||
+           error_set(err, "--block-size must be a multiple of 512");
+}
+
+static bool add_device(struct job *job, const char *const parts[4], struct error *err)
+{
+    struct metadata *metadata = &job->builder.metadata;
+    const bool holds_metadata = text_equal(parts[0], flag(job, SUPER_NAME, "super"));
+    const uint32_t block_size = job->geometry.block_size;
+    struct device device = { .size = round_down(LIMIT_IMAGE_SIZE, block_size),
+                             .flags = job->flags[AUTO_SUFFIX].count ? FLAG_SLOT_SUFFIXED : 0 };
+
+    if (!*parts[0] || strlen(parts[0]) > NAME_SIZE)
+        return error_set(err, "a device's name has 1 to %d bytes", NAME_SIZE);
+    memcpy(device.name, parts[0], strlen(parts[0]));
+    if ((!text_equal(parts[1], "auto") && !units_parse_size(parts[1], &device.size, err)) ||
+        !parse_u32(parts[2], ALIGNMENT, &device.alignment, err) ||
+        !parse_u32(parts[3], ALIGNMENT_OFFSET, &device.alignment_offset, err))
+        return false;
+    if (device.alignment % SECTOR || device.alignment_offset % SECTOR || device.size % block_size)
+        return error_set(
+            err, "the alignment and its offset must be multiples of 512, and the size of %s a multiple of %" PRIu32,
+            device.name, block_size);
+
+    const uint64_t first = round_up(holds_metadata ? geometry_metadata_end(job->geometry) : SECTOR,
+                                    device.alignment ? device.alignment : block_size);
+    if (first + block_size > device.size)
+        return error_set(err, "%s has no room after its metadata; the smallest size possible is %s", device.name,
+                         EXACT_TEXT(round_up(first + block_size, block_size)));
+    device.first_sector = first / SECTOR;
+    VEC_PUSH(job->arena, &metadata->devices, device);
+    if (holds_metadata) {
+        memmove(metadata->devices.items + 1, metadata->devices.items, (metadata->devices.count - 1) * sizeof device);
+        metadata->devices.items[0] = device;
+    }
+    return true;
+}
+
+static bool add_devices(struct job *job, struct error *err)
+{
+    const char *defaults[4] = { flag(job, SUPER_NAME, "super"), flag(job, DEVICE_SIZE, NULL),
+                                flag(job, ALIGNMENT, "1M"), flag(job, ALIGNMENT_OFFSET, "0") };
+
+    if (!defaults[1] == !job->flags[DEVICE].count)
+        return error_set(err, "lpmake needs either --device-size or --device");
+    if (defaults[1])
+        return add_device(job, defaults, err);
+    VEC_EACH (const char *const, value, &job->flags[DEVICE]) {
+        const char *parts[4] = { NULL, NULL, defaults[2], defaults[3] };
+
+        if (!split_value(job, DEVICE, *value, 2, parts, err) || !add_device(job, parts, err))
+            return false;
+    }
+    return text_equal(job->builder.metadata.devices.items->name, defaults[0]) ||
+           error_set(err, "no --device is named '%s'; name the one for the metadata with --super-name", defaults[0]);
+}
+
+static bool open_images(struct job *job, struct error *err)
+{
+    VEC_EACH (const char *const, value, &job->flags[IMAGE]) {
+        const char *name = arena_substring(job->arena, *value, strcspn(*value, "=")), *file = *value + strlen(name),
+                   *why = NULL;
+        struct range missing;
+
+        if (!*file)
+            return error_set(err, "--image %s: write NAME=FILE", *value);
+
+        struct node *node = doc_open_input(job->inputs, file + 1, NULL, name, err);
+        struct source *content = node ? node_content(job->arena, node, err) : NULL;
+        if (!content || !node_vouch(node, err))
+            return false;
+        if (source_find_missing(content, (struct range){ 0, content->size }, &missing, &why))
+            return error_set(err, "%s lacks bytes from 0x%" PRIx64 ": %s", file + 1, missing.start, why);
+        *dict_slot(&job->contents, name) = content;
+    }
+    return true;
+}
+
+static bool add_partition(struct job *job, const char *value, struct error *err)
+{
+    const char *parts[4] = { NULL, NULL, "0", "default" };
+    uint64_t size = 0;
+
+    if (!split_value(job, PARTITION, value, 2, parts, err) || (*parts[2] && !units_parse_size(parts[2], &size, err)))
+        return false;
+    if (!text_equal(parts[1], "readonly") && !text_equal(parts[1], "none"))
+        return error_set(err, "--partition %s: the attributes are readonly or none", value);
+
+    const struct source *content = *dict_slot(&job->contents, parts[0]);
+    struct partition *partition =
+        builder_add(&job->builder, parts[0], parts[3], text_equal(parts[1], "readonly") ? ATTRIBUTE_READONLY : 0, err);
+    if (!partition || !builder_resize(&job->builder, partition, size || !content ? size : content->size, err))
+        return error_wrap(err, "cannot add %s", parts[0]);
+    return !content || content->size <= partition_size(partition) ||
+           error_set(err, "the image of %s has %s, and the partition only %s", parts[0], EXACT_TEXT(content->size),
+                     EXACT_TEXT(partition_size(partition)));
+}
+
+static void fit_device(struct job *job)
+{
+    struct device *device = job->builder.metadata.devices.items;
+    uint64_t end = device->first_sector + job->geometry.block_size / SECTOR;
+
+    VEC_EACH (const struct partition, partition, &job->builder.metadata.partitions)
+        VEC_EACH (const struct extent, extent, &partition->extents)
+            end = max_u64(end, extent->start + extent->sectors);
+    device->size = round_up(round_up(end * SECTOR, device->alignment), job->geometry.block_size);
+}
+
+static bool build_table(struct job *job, struct text *encoded, struct error *err)
+{
+    if (!read_geometry(job, err))
+        return false;
+    /* Slot 2 has no suffix, so names are stored exactly as they are given. */
+    job->builder =
+        (struct builder){ metadata_new(job->arena, job->flags[VIRTUAL_AB].count), job->geometry.block_size, .slot = 2 };
+    if (!add_devices(job, err))
+        return false;
+    VEC_EACH (const char *const, value, &job->flags[GROUP]) {
+        const char *parts[4] = { 0 };
+        uint64_t limit = 0;
+
+        if (!split_value(job, GROUP, *value, 2, parts, err) || !units_parse_size(parts[1], &limit, err) ||
+            !builder_add_group(&job->builder, parts[0], limit, err))
+            return false;
+    }
+    VEC_EACH (const char *const, value, &job->flags[PARTITION])
+        if (!add_partition(job, *value, err))
+            return false;
+    if (text_equal(flag(job, DEVICE_SIZE, NULL), "auto"))
+        fit_device(job);
+    *encoded = metadata_encode(&job->builder.metadata);
+    return encoded->len <= job->geometry.max_size ||
+           error_set(err, "the table takes %zu bytes; raise --metadata-size", encoded->len);
+}
+
+bool lpmake_table(struct arena *arena, const string_list *words, struct text *encoded, struct error *err)
+{
+    struct job job = { arena, .contents = { .arena = arena } };
+
+    return parse_flags(&job, words, err) && build_table(&job, encoded, err);
+}
+
+static void add_padded(struct job *job, struct runlist *image, const void *bytes, size_t len, uint64_t size)
+{
+    runlist_add_bytes(image, job->arena, bytes, len);
+    runlist_add(image, run_zeros(size - len));
+}
+
+static void add_metadata(struct job *job, struct runlist *image, const struct text *encoded, bool is_full)
+{
+    uint8_t geometry[GEOMETRY_SIZE];
+
+    geometry_encode(job->geometry, geometry);
+    runlist_add(image, run_zeros(is_full ? GEOMETRY_BLOCK : 0));
+    for (uint32_t i = 0; i < (is_full ? 2U : 1U); i++)
+        add_padded(job, image, geometry, sizeof geometry, GEOMETRY_BLOCK);
+    for (uint32_t i = 0; i < (is_full ? 2 * job->geometry.slot_count : 1); i++)
+        add_padded(job, image, encoded->chars, encoded->len, is_full ? job->geometry.max_size : encoded->len);
+}
+
+/* A new table's extents ascend in the order of its partitions. */
+static void add_contents(struct job *job, struct runlist *image, uint32_t device)
+{
+    VEC_EACH (const struct partition, partition, &job->builder.metadata.partitions) {
+        struct source *content = *dict_slot(&job->contents, partition->name);
+        uint64_t taken = 0;
+
+        VEC_EACH (const struct extent, extent, &partition->extents) {
+            const uint64_t end = content ? min_u64(content->size, taken + extent->sectors * SECTOR) : 0;
+
+            if (extent->device == device && taken < end)
+                runlist_add(image, (struct run){ RUN_HOLE, .len = extent->start * SECTOR - image->source.size });
+            for (uint64_t at = taken; extent->device == device && at < end;) {
+                const struct run run = source_resolve(content, at, end - at);
+
+                runlist_add(image, run.kind == RUN_HOLE ? run_zeros(run.len) : run);
+                at += run.len;
+            }
+            taken += extent->sectors * SECTOR;
+        }
+    }
+    runlist_add(image,
+                (struct run){ RUN_HOLE, .len = job->builder.metadata.devices.items[device].size - image->source.size });
+}
+
+static bool write_device(struct job *job, struct outputs *outputs, const struct text *encoded, uint32_t device,
+                         bool is_full, struct error *err)
+{
+    const struct metadata *metadata = &job->builder.metadata;
+    const char *out = flag(job, OUTPUT, NULL);
+    struct runlist *image = runlist_new(job->arena);
+    source_list files = { 0 };
+    struct progress progress;
+
+    if (device == 0)
+        add_metadata(job, image, encoded, is_full);
+    if (is_full)
+        add_contents(job, image, device);
+    if (is_full && metadata->devices.count > 1) {
+        if (!io_make_folders(out))
+            return error_set(err, "cannot make the folder %s: %s", out, strerror(errno));
+        out = arena_printf(job->arena, "%s/super_%s.img", out,
+                           file_safe_name(job->arena, metadata->devices.items[device].name));
+    }
+    if (!outputs_allow(outputs, out, err) ||
+        (is_full && job->flags[SPARSE].count &&
+         !sparse_encode(job->arena, &image->source, &(struct encode_options){ .block_size = job->geometry.block_size },
+                        &files, err)))
+        return false;
+
+    struct source *file = files.count ? files.items[0] : &image->source;
+    progress_begin(&progress, "Writing the super", file->size);
+    const bool ok = outputs_have_room(outputs, out, source_data_size(file), err) &&
+                    outputs_write(outputs, out, file, &progress, err);
+    progress_end(&progress);
+    return ok;
+}
+
+static bool make(struct job *job, string_list *written, struct error *err)
+{
+    const bool is_full = job->flags[IMAGE].count || job->flags[FORCE_FULL].count;
+    struct outputs outputs = { job->arena, job->inputs, .overwrite = job->flags[OVERWRITE].count };
+    struct text encoded;
+    bool ok = true;
+
+    if (!flag(job, OUTPUT, NULL))
+        return error_set(err, "lpmake needs --output");
+    if (!open_images(job, err) || !build_table(job, &encoded, err))
+        return false;
+    VEC_EACH (const char *const, value, &job->flags[IMAGE])
+        if (!builder_partition(&job->builder, arena_substring(job->arena, *value, strcspn(*value, "="))))
+            return error_set(err, "--image %s names no --partition", *value);
+    for (uint32_t device = 0; ok && device < (is_full ? job->builder.metadata.devices.count : 1); device++)
+        ok = write_device(job, &outputs, &encoded, device, is_full, err);
+    VEC_EACH (struct output *const, output, &outputs.list)
+        VEC_PUSH(job->arena, written, (*output)->path);
+    return outputs_finish(&outputs, ok, err);
+}
+
+bool lpmake_run(struct arena *arena, const struct registry *registry, const string_list *words, string_list *written,
+                struct error *err)
+{
+    struct job job = { arena, .inputs = doc_open_memory(registry, "lpmake", "", 0, NULL, err),
+                       .contents = { .arena = arena } };
+    const bool ok = parse_flags(&job, words, err) && make(&job, written, err);
+
+    doc_close(job.inputs);
+    return ok;
+}

@@ -1,0 +1,21 @@
+/* Builds a super image from the flags of AOSP's lpmake. */
+#ifndef DROIDISK_FORMATS_SUPER_LPMAKE_H
+#define DROIDISK_FORMATS_SUPER_LPMAKE_H
+
+#include "model/format.h"
+
+struct lpmake_flag {
+    const char *name;
+    char letter;
+    const char *value, *doc;
+};
+
+/* Ends with an empty row. */
+extern const struct lpmake_flag lpmake_flags[];
+
+bool lpmake_run(struct arena *arena, const struct registry *registry, const string_list *words, string_list *written,
+                struct error *err);
+/* Only the metadata that the flags give. No file is read. */
+bool lpmake_table(struct arena *arena, const string_list *words, struct text *encoded, struct error *err);
+
+#endif

@@ -1,0 +1,101 @@
+#include "ops/export.h"
+
+#include "base/limits.h"
+#include "base/units.h"
+#include "model/path.h"
+
+struct source *export_range(struct arena *arena, struct source *source, struct range range, bool force,
+                            string_list *warnings, struct error *err)
+{
+    enum { MOST_LISTED = 100 };
+    const char *name = source->name ? source->name : "the image", *why = NULL;
+    struct source *part = range.len == source->size ? source : source_slice(arena, source, range.start, range.len);
+    struct range missing;
+    size_t count = 0;
+
+    if (range.len > LIMIT_IMAGE_SIZE) {
+        error_record(err, "%s claims %s, and the limit is %s", name, SIZE_TEXT(range.len), SIZE_TEXT(LIMIT_IMAGE_SIZE));
+        return NULL;
+    }
+    for (struct range rest = range; count <= MOST_LISTED && source_find_missing(source, rest, &missing, &why);
+         count++) {
+        const char *text = arena_printf(arena, "bytes 0x%" PRIx64 " to 0x%" PRIx64 " (%s) of %s are missing: %s",
+                                        missing.start, range_end(missing) - 1, SIZE_TEXT(missing.len), name, why);
+
+        if (!force) {
+            error_record_refusal(err, "%s", text);
+            return NULL;
+        }
+        VEC_PUSH(arena, warnings,
+                 count < MOST_LISTED ? arena_printf(arena, "%s; zeros stand in for them", text)
+                                     : "more ranges are missing than can be listed");
+        rest = (struct range){ range_end(missing), range_end(range) - range_end(missing) };
+    }
+    return count ? source_with_zeros_for_missing(arena, part) : part;
+}
+
+struct source *export_source(struct arena *arena, struct node *node, bool force, string_list *warnings,
+                             struct error *err)
+{
+    return export_part(arena, node, (struct range){ 0, UINT64_MAX }, force, warnings, err);
+}
+
+struct source *export_part(struct arena *arena, struct node *node, struct range range, bool force,
+                           string_list *warnings, struct error *err)
+{
+    struct source *content = node_content(arena, node, err);
+    struct error doubt;
+
+    if (!content)
+        return NULL;
+    /* When forced, damage has to be found beforehand, so that what it takes away can be listed as missing. */
+    node_image(node)->doc->checks_slow_sums |= force;
+    if (force && !node_vouch(node, &doubt)) {
+        if (!doubt.forceable) {
+            *err = doubt;
+            return NULL;
+        }
+        VEC_PUSH(arena, warnings, arena_string(arena, doubt.text));
+    }
+
+    /* Missing bytes come first: they are the more exact reason, and cost nothing to find. */
+    struct source *source =
+        export_range(arena, content, range_common(range, (struct range){ 0, content->size }), force, warnings, err);
+    return source && (force || node_vouch(node, err)) ? source : NULL;
+}
+
+static const struct encoder *encoder_named(struct arena *arena, const char *name, struct error *err)
+{
+    struct text known = { .arena = arena };
+
+    for (const struct encoder *const *encoder = formats_encoders; *encoder; encoder++) {
+        if (text_equal((*encoder)->name, name))
+            return *encoder;
+        text_add_item(&known, ", ", (*encoder)->name);
+    }
+    error_record(err, "cannot convert to '%s'; the forms are: %s", name, text_string(&known));
+    return NULL;
+}
+
+bool op_convert(struct export *export, const struct doc *doc, struct source *source, const char *form,
+                const struct encode_options *options, const char *out, struct error *err)
+{
+    const struct encoder *encoder = encoder_named(export->arena, form, err);
+    struct outputs outputs = { export->arena, doc, .overwrite = export->overwrite };
+    struct progress progress;
+
+    if (!encoder)
+        return false;
+    if (options->split && !text_equal(form, "sparse"))
+        return error_set(err, "only a sparse image can be split; use --to sparse");
+    progress_begin(&progress, arena_printf(export->arena, "Writing %s", file_base_name(out)), source->size);
+    progress.allows_browsing = true;
+    const bool written = encoder->write(&outputs, source, out, options, &progress, &export->warnings, err);
+    progress_end(&progress);
+    if (!outputs_finish(&outputs, written, err))
+        return false;
+    VEC_EACH (struct output *const, output, &outputs.list)
+        if ((*output)->temporary)
+            VEC_PUSH(export->arena, &export->written, (*output)->path);
+    return true;
+}

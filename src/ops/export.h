@@ -1,0 +1,31 @@
+/* Getting bytes out. Missing or unproven bytes stop an export, unless it is forced. */
+#ifndef DROIDISK_OPS_EXPORT_H
+#define DROIDISK_OPS_EXPORT_H
+
+#include "formats/registry.h"
+
+struct export
+{
+    struct arena *arena;
+    bool force, overwrite;
+    string_list warnings;
+    string_list written; /* the files and folders that were made */
+};
+
+/* The node's bytes, if they may be exported. When forced, missing ones read as zeros, and `warnings` list them. */
+struct source *export_source(struct arena *arena, struct node *node, bool force, string_list *warnings,
+                             struct error *err);
+/* The same for part of them. */
+struct source *export_part(struct arena *arena, struct node *node, struct range range, bool force,
+                           string_list *warnings, struct error *err);
+/* Part of any source, which nothing vouches for. */
+struct source *export_range(struct arena *arena, struct source *source, struct range range, bool force,
+                            string_list *warnings, struct error *err);
+
+bool op_convert(struct export *export, const struct doc *doc, struct source *source, const char *form,
+                const struct encode_options *options, const char *out, struct error *err);
+/* With no paths: every partition, or else everything that the image lists. */
+bool op_extract(struct export *export, struct doc *doc, const string_list *paths, const char *folder,
+                struct error *err);
+
+#endif

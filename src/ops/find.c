@@ -1,0 +1,103 @@
+#include "ops/find.h"
+
+#include "base/limits.h"
+#include "model/copy.h"
+#include "model/image.h"
+#include "model/path.h"
+
+struct search {
+    struct source *source;
+    const struct text *pattern;
+    uint64_t from, found;
+    uint8_t *seam;
+};
+
+/* Matches that start before `offset` and end at or after it. */
+static bool search_seam(struct search *search, uint64_t offset)
+{
+    const size_t len = search->pattern->len;
+    const uint64_t start = max_u64(search->from, sub_floored(offset, len - 1));
+    const size_t got = source_read_some(search->source, start, search->seam, (size_t)(offset - start) + len - 1);
+    const uint8_t *match = memmem(search->seam, got, search->pattern->chars, len);
+
+    if (match)
+        search->found = start + (uint64_t)(match - search->seam);
+    return match;
+}
+
+static bool search_stretch(void *context, uint64_t offset, const struct run *run, const uint8_t *bytes,
+                           struct error *err)
+{
+    struct search *search = context;
+    const size_t len = search->pattern->len;
+    uint8_t painted[64];
+
+    (void)err;
+    if (search_seam(search, offset))
+        return false;
+    if (!bytes && (run->kind != RUN_FILL || run_is_zeros(run)))
+        return true;
+    if (!bytes)
+        run_paint(run, painted, sizeof painted);
+
+    const uint8_t *haystack = bytes ? bytes : painted;
+    const uint8_t *match =
+        memmem(haystack, bytes ? (size_t)run->len : min_size(run->len, sizeof painted), search->pattern->chars, len);
+    if (match)
+        search->found = offset + (uint64_t)(match - haystack);
+    return !match;
+}
+
+bool op_find_bytes(struct source *source, uint64_t from, const struct text *pattern, uint64_t *found, struct error *err)
+{
+    struct arena arena = { 0 };
+    struct search search = { source, pattern, from, UINT64_MAX, arena_alloc(&arena, 2 * pattern->len) };
+    const struct range rest = { from, sub_floored(source->size, from) };
+    struct progress progress;
+
+    progress_begin(&progress, "Searching", rest.len);
+    const bool ok = pattern->len ? source_visit(source, rest, &progress, search_stretch, &search, err)
+                                 : error_set(err, "there is nothing to search for");
+    progress_end(&progress);
+    arena_free(&arena);
+    *found = search.found;
+    return ok || search.found != UINT64_MAX;
+}
+
+struct name_search {
+    struct arena *arena;
+    const char *word;
+    size_t limit;
+    string_list found;
+    struct progress progress;
+};
+
+static void search_names(struct name_search *search, struct node *node, bool is_start)
+{
+    /* The rows of a very long table are all alike, and an unopened member may be costly to unpack. */
+    const bool skipped =
+        node->row_count > LIMIT_PARTITIONS || (!is_start && node->kind == NODE_MEMBER && !node->image->detected);
+
+    for (size_t i = 0; !skipped && i < node_count(node) && search->found.count < search->limit &&
+                       progress_advance(&search->progress, 0, NULL);
+         i++) {
+        struct arena scratch = { 0 };
+        struct node *child = node_child(&scratch, node, i);
+
+        if (strcasestr(path_segment(&scratch, child), search->word) ||
+            (child->alias && strcasestr(child->alias, search->word)))
+            VEC_PUSH(search->arena, &search->found, path_of(search->arena, child));
+        search_names(search, child, false);
+        arena_free(&scratch);
+    }
+}
+
+string_list op_find_names(struct arena *arena, struct node *node, const char *word, size_t limit)
+{
+    struct name_search search = { arena, word, .limit = limit };
+
+    progress_begin(&search.progress, "Searching", 0);
+    search_names(&search, node, true);
+    progress_end(&search.progress);
+    return search.found;
+}

@@ -1,0 +1,30 @@
+/* The partition editor, for every kind of table. Each call stages one step, or nothing. */
+#ifndef DROIDISK_OPS_PARTITION_H
+#define DROIDISK_OPS_PARTITION_H
+
+#include "model/table.h"
+
+struct table_change {
+    enum table_verb verb;
+    const char *table; /* the path of the image that holds the table */
+    const char *name, *other;
+    const char *size; /* as typed; for TABLE_RUN_SCRIPT, the script's file */
+    bool force;
+};
+
+struct replacement {
+    const char *path;
+    const char *file, *member;
+    bool keep_size, force;
+};
+
+bool op_change_table(struct doc *doc, const struct table_change *change, struct error *err);
+bool op_replace(struct doc *doc, const struct replacement *replacement, struct error *err);
+
+/* Fills in `table` and `name` from a partition's path. A new partition need not exist. */
+bool table_change_aim(struct arena *arena, struct doc *doc, const char *path, struct table_change *change,
+                      struct error *err);
+/* The table at `path` that knows the verb, or else the only such table inside one of its partitions. */
+struct layer *table_find(struct doc *doc, const char *path, enum table_verb verb, struct error *err);
+
+#endif

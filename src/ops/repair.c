@@ -1,0 +1,130 @@
+#include "ops/repair.h"
+
+#include "base/progress.h"
+#include "model/edit.h"
+#include "model/path.h"
+
+enum { MOST_FIXES = 2000 };
+
+struct repair {
+    struct doc *doc;
+    const struct repair_request *request;
+    struct dict tried;
+};
+
+static bool is_allowed(const struct repair_request *request, enum evidence evidence)
+{
+    return evidence <= EVIDENCE_DERIVED || (evidence == EVIDENCE_GUESSED ? request->guess : request->recompute);
+}
+
+static struct check check_now(struct arena *arena, const struct repair *repair)
+{
+    return check_node(arena, path_resolve_nearest(arena, doc_root(repair->doc), repair->request->path), true);
+}
+
+static const char *key_of(struct arena *arena, const struct finding *finding)
+{
+    return arena_printf(arena, "%s %s", finding->problem->id, finding->path);
+}
+
+/* A proof ends the search; weaker evidence has to wait until every finding has been asked. */
+static const struct fix *best_fix(struct arena *arena, struct repair *repair, const struct check *check,
+                                  const struct finding **mended)
+{
+    const struct fix *best = NULL;
+
+    VEC_EACH (const struct finding, finding, &check->findings) {
+        if (finding->problem->severity == SEVERITY_NOTE || (best && best->evidence == EVIDENCE_PROVEN))
+            continue;
+
+        const struct fixes fixes = fixes_for(arena, finding);
+        VEC_EACH (struct fix *const, entry, &fixes.list) {
+            const struct fix *fix = *entry;
+            const char *key = arena_printf(arena, "%s %s", key_of(arena, finding), fix->title);
+
+            if (is_allowed(repair->request, fix->evidence) && (!best || fix->evidence < best->evidence) &&
+                !*dict_slot(&repair->tried, key)) {
+                best = fix;
+                *mended = finding;
+            }
+        }
+    }
+    return best;
+}
+
+/*
+ * A fix stays only if its finding is gone. New errors are then damage that was out of sight, which a proven or a
+ * derived fix may uncover; after a guess they more likely show that the guess was wrong.
+ */
+static bool has_helped(struct arena *arena, const struct repair *repair, const char *key, enum evidence evidence,
+                       size_t errors_before)
+{
+    const struct check after = check_now(arena, repair);
+
+    VEC_EACH (const struct finding, finding, &after.findings)
+        if (text_equal(key_of(arena, finding), key))
+            return false;
+    return evidence != EVIDENCE_GUESSED || after.counts[SEVERITY_ERROR] <= errors_before;
+}
+
+/* False when there is nothing more to try. */
+static bool try_one(struct arena *arena, struct repair *repair, size_t *fixed)
+{
+    const struct check check = check_now(arena, repair);
+    const struct finding *finding = NULL;
+    const struct fix *fix = best_fix(arena, repair, &check, &finding);
+
+    if (!fix)
+        return false;
+
+    const char *key = key_of(arena, finding);
+    const enum evidence evidence = fix->evidence;
+    dict_add(&repair->tried, arena_printf(arena, "%s %s", key, fix->title));
+    if (!fix_apply(fix, NULL))
+        return true;
+    if (has_helped(arena, repair, key, evidence, check.counts[SEVERITY_ERROR]))
+        ++*fixed;
+    else
+        doc_retract(repair->doc);
+    return true;
+}
+
+static void list_leftovers(struct arena *arena, const struct repair *repair, struct repair_report *report)
+{
+    const struct check check = check_now(arena, repair);
+
+    report->errors_left = check.counts[SEVERITY_ERROR];
+    VEC_EACH (const struct finding, finding, &check.findings) {
+        struct leftover left = { .finding = *finding };
+
+        if (finding->problem->severity == SEVERITY_NOTE)
+            continue;
+
+        const struct fixes fixes = fixes_for(arena, finding);
+        VEC_EACH (struct fix *const, fix, &fixes.list)
+            if (!left.offer && !is_allowed(repair->request, (*fix)->evidence))
+                left = (struct leftover){ *finding, (*fix)->title, (*fix)->evidence };
+        VEC_PUSH(arena, &report->left, left);
+    }
+}
+
+bool op_repair(struct arena *arena, struct doc *doc, const struct repair_request *request, struct repair_report *report,
+               struct error *err)
+{
+    struct repair repair = { doc, request, { .arena = arena } };
+    bool more = true;
+
+    *report = (struct repair_report){ 0 };
+    if (!doc_resolve(arena, doc, request->path, err))
+        return false;
+    if (doc->options.read_only)
+        return error_set(err, "the image was opened with --read-only");
+    for (uint32_t round = 0; more && round < MOST_FIXES && !progress_cancelled(); round++) {
+        struct arena scratch = { 0 };
+
+        more = try_one(&scratch, &repair, &report->fixed);
+        arena_free(&scratch);
+    }
+    list_leftovers(arena, &repair, report);
+    return !progress_cancelled() || error_set(err, "cancelled");
+}
