@@ -8,11 +8,9 @@ typedef VEC(struct span) span_list;
 typedef VEC(const struct command *) command_list;
 
 static const char *const verb_docs[VERB_COUNT] = {
-    [VERB_ERASE] = "erase discards blocks that the partition does not use. On a device their contents become "
-                   "undefined; in an exported image they are zeros.",
+    [VERB_ERASE] = "erase discards unused blocks. A device leaves them undefined; an export has zeros there.",
     [VERB_ZERO] = "zero fills blocks with zeros, which then take no room in the update.",
-    [VERB_NEW] = "new writes the next blocks of new.dat. That file has no structure: only the order of these commands "
-                 "says where its blocks belong.",
+    [VERB_NEW] = "new writes the next blocks of new.dat. Only the order of these commands says where they belong.",
     [VERB_MOVE] =
         "move copies old blocks to a new place. All of them are read before any is written, so the two may overlap.",
     [VERB_BSDIFF] = "bsdiff reads old blocks, applies a binary patch from patch.dat, and writes the result.",
