@@ -1,5 +1,6 @@
 #include "base/units.h"
 #include "cli/cli.h"
+#include "formats/registry.h"
 
 static uint64_t options_of(const struct command *command)
 {
@@ -116,4 +117,32 @@ bool check_word_count(struct invocation *call)
 const char *word_or(const struct invocation *call, size_t index, const char *fallback)
 {
     return index < call->words.count ? call->words.items[index] : fallback;
+}
+
+/* A shell glob of a split set names every piece, and the first has opened them all. */
+static void drop_other_pieces(struct invocation *call)
+{
+    const size_t needed = call->command->fewest;
+    struct stat status;
+
+    if (call->words.count > needed)
+        image_source(doc_root(call->doc)->image, NULL);
+    while (call->words.count > needed && stat(call->words.items[0], &status) == 0 && doc_find_file(call->doc, &status))
+        VEC_REMOVE(&call->words, 0);
+}
+
+bool open_image(struct invocation *call)
+{
+    if (!call->words.count)
+        return error_set(&call->err, "usage: droidisk %s %s", call->command->name, call->command->usage);
+    call->image = call->words.items[0];
+    VEC_REMOVE(&call->words, 0);
+    call->doc = doc_open(formats_registry(), call->image, &call->opening, &call->err);
+    if (!call->doc)
+        return false;
+    call->doc->raw = call->options[OPT_RAW];
+    drop_other_pieces(call);
+    if (call->opening.has_slot || call->opening.devices.count)
+        image_detect(doc_root(call->doc)->image);
+    return !call->doc->option_error || error_set(&call->err, "%s", call->doc->option_error);
 }
