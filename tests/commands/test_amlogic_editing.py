@@ -83,9 +83,16 @@ class Editing(Case):
         self.assert_refused(['remove', disk, 'env', '--in-place'], 'built into the bootloader')
         self.assertIn('size 0', self.plan('remove', disk, 'cache'))
         self.plan('resize', disk, 'env', '1M')
-        parts = [PARTS[0], ('cache', 0, 2), *PARTS[2:4], ('env', MIB, 0), PARTS[4]]
+        parts = [('env', MIB, 0), PARTS[0], ('cache', 0, 2), *PARTS[2:]]
         self.assertEqual((self.trees(disk), self.entries(disk)), ([parts], derive(parts)))
         self.assertIn('survives a boot: no', self.plan('rename', disk, 'env', 'other', '--force'))
+
+    def test_a_vendors_own_built_in_partitions_resize(self):
+        disk = amlogic_disk(self, entries=derive(PARTS, extra=[('fip_a', MIB, 0), ('fip_b', MIB, 0)]))
+        for name in ('fip_b', 'fip_a'):
+            self.assertIn('survives a boot: yes', self.plan('resize', disk, name, '2M'))
+            self.assertEqual(self.findings(disk), [])
+        self.assertEqual(self.entries(disk), derive(PARTS, extra=[('fip_a', 2 * MIB, 0), ('fip_b', 2 * MIB, 0)]))
 
     def test_the_last_partition_shrinks_and_grows_back(self):
         disk = amlogic_disk(self)

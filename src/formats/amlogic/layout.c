@@ -141,7 +141,7 @@ static void shift_followers(struct layout *layout, size_t leader, uint64_t from,
     }
 }
 
-/* Gives the part of an entry its size. A new part goes before the elastic one, unless the entry is the last. */
+/* Gives the part of an entry its size. A new part goes before those of all later entries. */
 static void put_part(struct layout *layout, const struct ept_entry *entry)
 {
     devtree_part_list *parts = &layout->parts;
@@ -154,7 +154,8 @@ static void put_part(struct layout *layout, const struct ept_entry *entry)
     if (index == parts->count) {
         const struct devtree_part part = { arena_string(layout->arena, entry->name), .mask = entry->flags };
 
-        index = layout->elastic && !is_last ? part_index(parts, layout->elastic) : parts->count;
+        for (const struct ept_entry *later = entry + 1; later < layout->table.entries + layout->table.count; later++)
+            index = min_size(part_index(parts, later->name), index);
         VEC_PUSH(layout->arena, parts, part);
         memmove(parts->items + index + 1, parts->items + index, (parts->count - 1 - index) * sizeof part);
         parts->items[index] = part;

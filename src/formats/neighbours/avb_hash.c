@@ -148,7 +148,7 @@ bool avb_hash_tree(const struct checksum *checksum, struct tree_result *result)
     progress_end(&progress);
     if (ok) {
         climb(checksum->source, &level, result);
-        memcpy(result->root, level.hashes.chars, checksum->rule->size);
+        memcpy(result->root, text_string(&level.hashes), checksum->rule->size);
     }
     digest_close(level.digest);
     arena_free(&arena);
