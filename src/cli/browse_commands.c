@@ -1,7 +1,65 @@
 /* The commands that start the terminal UI. */
-#include "cli/cli.h"
+#include <unistd.h>
+
+#include "cli/browse_commands.h"
+#include "demo/demo.h"
+#include "formats/registry.h"
+#include "ops/export.h"
+
+static enum status start_ui(struct invocation *call, struct ui_options options)
+{
+    options.registry = formats_registry();
+    options.doc = call->doc;
+    options.theme = call->options[OPT_THEME];
+    options.opening = call->opening;
+    call->doc = NULL;
+    return status_of(ui_run(&options, &call->err));
+}
+
+static bool wants_ui(const struct invocation *call)
+{
+    return isatty(STDOUT_FILENO) && !call->options[OPT_JSON];
+}
 
 enum status run_browse(struct invocation *call)
 {
-    return open_image(call) ? run_ls(call) : STATUS_FAILED;
+    const char *first = word_or(call, 0, ".");
+    struct stat status;
+
+    if (wants_ui(call) && call->words.count < 2 && stat(first, &status) == 0 && S_ISDIR(status.st_mode))
+        return start_ui(call, (struct ui_options){ .folder = first });
+    if (!call->words.count)
+        return status_of(error_set(&call->err, "name an image, or a command; see droidisk --help"));
+    if (!open_image(call))
+        return STATUS_FAILED;
+    if (call->words.count > 1)
+        return status_of(
+            error_set(&call->err, "'%s' is one word too many; usage: droidisk IMAGE [PATH]", call->words.items[1]));
+    if (!wants_ui(call))
+        return run_ls(call);
+    if (call->words.count && !doc_resolve(&call->arena, call->doc, call->words.items[0], &call->err))
+        return STATUS_FAILED;
+    return start_ui(call, (struct ui_options){ .path = word_or(call, 0, "") });
+}
+
+enum status run_demo(struct invocation *call)
+{
+    struct export export = { &call->arena, .overwrite = call->options[OPT_OVERWRITE] };
+
+    call->doc = demo_open(&call->err);
+    if (!call->doc)
+        return STATUS_FAILED;
+    if (!call->options[OPT_OUT])
+        return wants_ui(call) ? start_ui(call, (struct ui_options){ .tour = demo_tour }) : run_ls(call);
+    if (!op_convert(&export, call->doc, &call->doc->first->source, "raw", &(struct encode_options){ 0 },
+                    call->options[OPT_OUT], &call->err))
+        return STATUS_FAILED;
+    return report_written(call, &export.written, &export.warnings);
+}
+
+enum status run_keys(struct invocation *call)
+{
+    (void)call;
+    ui_print_keys(stdout);
+    return STATUS_OK;
 }

@@ -1,5 +1,5 @@
 /* Every command and option. Help, the man page and shell completion all come from these two tables. */
-#include "cli/cli.h"
+#include "cli/browse_commands.h"
 
 #define ANY UINT32_MAX
 
@@ -54,6 +54,9 @@ const struct command browse_command = {
 
 const struct command commands[] = {
 
+    { "demo", "[-o FILE]", "the UI on a built-in sample dump, with a guided tour", COMMAND_PLAIN, 0, 0,
+      WITH(OUT) | WITH(OVERWRITE) | WITH(THEME) | WITH(JSON), run_demo,
+      "With -o, the dump is written to FILE, a tar archive." },
     { "ls", "IMAGE [PATH]", "partitions or files: name, size, what each holds", COMMAND_READS, 0, 1, WITH(JSON), run_ls,
       NULL },
     { "tree", "IMAGE [PATH] [--depth N]", "structures and fields, with offsets, values and checksums", COMMAND_READS, 0,
@@ -117,6 +120,7 @@ const struct command commands[] = {
       run_lpdump, NULL },
     { "lpmake", "FLAGS...", "build a super image, with AOSP lpmake's flags", COMMAND_FOREIGN, 0, ANY, 0, run_lpmake,
       NULL },
+    { "keys", "", "the keys of the UI", COMMAND_PLAIN, 0, 0, 0, run_keys, NULL },
     { "formats", "", "the formats that droidisk knows", COMMAND_PLAIN, 0, 0, WITH(JSON), run_formats,
       "With --json, every field and every finding id too." },
 };

@@ -5,6 +5,7 @@
 #include "formats/archive/archive.h"
 #include "formats/ext4/ext4.h"
 #include "formats/gpt/gpt.h"
+#include "formats/neighbours/neighbours.h"
 #include "formats/ota/op_list.h"
 #include "formats/ota/ota.h"
 #include "formats/signed_image.h"
@@ -12,9 +13,9 @@
 #include "formats/super/super.h"
 
 static const struct format *const formats[] = {
-    &ota_format,   &sparse_format, &compressed_format, &signed_image_format, &zip_or_tar_format,
-    &super_format, &ext4_format,   &amlogic_format,    &dtb_format,          &gpt_format,
-    &mbr_format,   &patch_format,  &op_list_format,
+    &ota_format,     &sparse_format,  &compressed_format, &signed_image_format, &zip_or_tar_format, &super_format,
+    &ext4_format,    &amlogic_format, &dtb_format,        &gpt_format,          &mbr_format,        &patch_format,
+    &op_list_format, &erofs_format,   &f2fs_format,       &boot_format,         &avb_format,        &uboot_env_format,
 };
 
 static bool write_raw(struct outputs *outputs, struct source *source, const char *out,

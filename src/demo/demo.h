@@ -1,0 +1,11 @@
+/* The built-in sample dump, and the tour of it. */
+#ifndef DROIDISK_DEMO_DEMO_H
+#define DROIDISK_DEMO_DEMO_H
+
+#include "ui/ui.h"
+
+/* A tar archive in memory. */
+struct doc *demo_open(struct error *err);
+extern const struct tour_stop demo_tour[];
+
+#endif

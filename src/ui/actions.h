@@ -1,0 +1,124 @@
+/* One table of actions drives the keys, the key bar, the help and the command palette. */
+#ifndef DROIDISK_UI_ACTIONS_H
+#define DROIDISK_UI_ACTIONS_H
+
+#include "ui/app.h"
+
+enum { ANYWHERE = PANE_TREE | PANE_HEX | PANE_TABLE, BROWSING = PANE_TREE | PANE_HEX };
+
+struct action {
+    const char *name;
+    int32_t keys[2];
+    uint32_t panes;
+    void (*run)(struct app *app);
+    const char *help;
+    const char *bar;                  /* its word in the key bar, if it has a place there */
+    bool (*applies)(struct app *app); /* whether to show it there; NULL is always */
+    bool only_moves;                  /* and so may run while a job does */
+    const char *heading;              /* starts a section of the help */
+};
+
+/* Returns whether the key was used. */
+bool action_handle_key(struct app *app, struct key key, bool only_movement);
+void draw_key_bar(struct app *app);
+
+/* moves.c */
+void act_up(struct app *app);
+void act_down(struct app *app);
+void act_left(struct app *app);
+void act_right(struct app *app);
+void act_page_up(struct app *app);
+void act_page_down(struct app *app);
+void act_first(struct app *app);
+void act_last(struct app *app);
+void act_enter(struct app *app);
+void act_switch_pane(struct app *app);
+void act_layer(struct app *app);
+void act_follow(struct app *app);
+void act_back(struct app *app);
+void act_mark(struct app *app);
+void act_escape(struct app *app);
+void act_inspector(struct app *app);
+void handle_mouse(struct app *app, struct key key);
+/* Goes there, and remembers the way back. */
+void jump_to_path(struct app *app, const char *path);
+void jump_to_place(struct app *app, struct place place);
+bool can_follow(struct app *app);
+
+/* search.c */
+void act_goto(struct app *app);
+void act_find(struct app *app);
+void act_find_next(struct app *app);
+void act_scan(struct app *app);
+void act_decode(struct app *app);
+void act_diff(struct app *app);
+
+/* editors.c */
+void act_edit(struct app *app);
+void act_fill(struct app *app);
+void act_undo(struct app *app);
+void act_redo(struct app *app);
+void act_raw(struct app *app);
+/* Runs an operation, asks before forcing it, and shows its plan to be kept or dropped. */
+typedef bool operation(struct app *app, const void *context, bool force, struct error *err);
+bool stage_and_review(struct app *app, operation *run, const void *context);
+bool review_last_step(struct app *app);
+bool ask_to_force(struct app *app, const struct error *err);
+
+/* problems.c */
+void act_next_problem(struct app *app);
+void act_problems(struct app *app);
+void act_fix(struct app *app);
+void act_repair(struct app *app);
+void act_take_twin(struct app *app);
+void act_recompute(struct app *app);
+
+/* table_pane.c */
+void act_partitions(struct app *app);
+void act_slot(struct app *app);
+void table_move(struct app *app, int32_t rows);
+void table_click(struct app *app, struct key key);
+void table_enter(struct app *app);
+/* Puts the view's cursor on that partition; with NULL, on the first. */
+void table_select(struct app *app, const char *name);
+/* The table that the partition view shows, or else the one nearest the selection. */
+struct layer *current_table(struct app *app);
+/* The partition on the view's row, or the one that the selection is in. */
+struct node *current_partition(struct app *app);
+
+/* table_actions.c */
+void act_resize(struct app *app);
+void act_add(struct app *app);
+void act_remove(struct app *app);
+void act_rename(struct app *app);
+void act_replace(struct app *app);
+void act_move(struct app *app);
+void act_groups(struct app *app);
+void act_resize_device(struct app *app);
+void act_ops(struct app *app);
+void act_lpdump(struct app *app);
+void act_lpmake(struct app *app);
+
+/* files.c */
+void act_write(struct app *app);
+void act_revert(struct app *app);
+void act_extract(struct app *app);
+void act_convert(struct app *app);
+void act_quit(struct app *app);
+/* True if there is nothing unsaved, or the user lets it go. */
+bool may_discard(struct app *app, const char *verb);
+
+/* picker.c */
+void act_open(struct app *app);
+void act_source(struct app *app);
+void act_device(struct app *app);
+void pick_and_open(struct app *app, const char *folder);
+
+/* teach.c */
+void act_explain(struct app *app);
+void act_tour(struct app *app);
+void act_tour_next(struct app *app);
+void act_tour_back(struct app *app);
+void tour_offer(struct app *app);
+
+#endif

@@ -1,0 +1,250 @@
+/* The UI's life: start, the main loop, and the end. */
+#include "ui/app.h"
+
+#include <stdlib.h>
+
+#include "base/progress.h"
+#include "model/fix.h"
+#include "model/path.h"
+#include "ui/actions.h"
+#include "ui/dialog.h"
+
+enum { IDLE_MS = 150 };
+
+void keep(struct kept_text *kept_text, const char *text)
+{
+    char *copy = text ? memcpy(memory_alloc(strlen(text) + 1), text, strlen(text)) : NULL;
+
+    free(kept_text->chars);
+    kept_text->chars = copy;
+}
+
+const char *kept(const struct kept_text *text)
+{
+    return text->chars ? text->chars : "";
+}
+
+void say_done(struct app *app, const char *format, ...)
+{
+    va_list args;
+
+    va_start(args, format);
+    keep(&app->message, arena_vprintf(app->arena, format, args));
+    va_end(args);
+    app->message_role = LOOK_OK;
+}
+
+void say_problem(struct app *app, const char *format, ...)
+{
+    va_list args;
+
+    va_start(args, format);
+    const char *message = arena_vprintf(app->arena, format, args);
+    va_end(args);
+    /* The numbers that help are often at the end, so a long message gets a box. */
+    if (app->doc && text_width(message) >= screen_box().width) {
+        struct page page = { app->arena, .title = "Cannot do that" };
+
+        page_add(&page, LOOK_TEXT, "%s", message);
+        page_show(app, &page, "");
+        return;
+    }
+    keep(&app->message, message);
+    app->message_role = LOOK_ERROR;
+}
+
+void app_use(struct app *app, struct doc *doc, const char *path)
+{
+    path = arena_string(app->arena, path ? path : "");
+    doc->raw |= app->doc && app->doc->raw;
+    doc_close(app->doc);
+    app->doc = doc;
+    app->saved_step = NULL;
+    app->tree.generation = app->hex.generation = app->checked_generation = 0;
+    app->hex.source = NULL;
+    app->hex.has_anchor = false;
+    app->pane = app->pane == PANE_TABLE ? PANE_TREE : app->pane;
+    select_path(app, path);
+}
+
+bool app_open(struct app *app, const char *file, const char *path)
+{
+    struct error err;
+    struct doc *doc = doc_open(app->options->registry, file, &app->opening, &err);
+
+    if (doc)
+        app_use(app, doc, path);
+    else
+        say_problem(app, "%s", err.text);
+    return doc;
+}
+
+bool app_has_unsaved(const struct app *app)
+{
+    return doc_is_changed(app->doc) && doc_last_step(app->doc) != app->saved_step;
+}
+
+static const struct check *recheck(struct app *app, bool thorough)
+{
+    struct node *root = doc_root(app->doc);
+
+    arena_free(&app->check_arena);
+    app->hinted = NULL;
+    app->check = (struct check){ 0 };
+    app->checked_generation = app->doc->generation;
+    app->checked_layers = SIZE_MAX;
+
+    const struct check check = check_node(&app->check_arena, root, thorough);
+    app->check = check;
+    app->checked_layers = app->doc->layers.count;
+    return &app->check;
+}
+
+const struct check *app_findings(struct app *app)
+{
+    doc_root(app->doc);
+    if (app->checked_generation != app->doc->generation ||
+        (!app->check.thorough && app->checked_layers < app->doc->layers.count))
+        return recheck(app, false);
+    return &app->check;
+}
+
+const struct check *app_check_thoroughly(struct app *app)
+{
+    app->doc->checks_slow_sums = true;
+    if (app_findings(app)->thorough)
+        return &app->check;
+    /* The search for remains may add layers to images whose children are already listed. */
+    doc_invalidate(app->doc);
+    return recheck(app, true);
+}
+
+const struct finding *app_finding_within(struct app *app, const char *path)
+{
+    const struct finding *worst = NULL;
+
+    VEC_EACH (const struct finding, finding, &app_findings(app)->findings)
+        if (path_is_within(finding->path, path) && (!worst || finding->problem->severity < worst->problem->severity))
+            worst = finding;
+    return worst;
+}
+
+bool app_set_theme(struct app *app, const char *name)
+{
+    struct error err;
+    /* Without colours the other themes would lose the cursor. */
+    const bool ok =
+        theme_load(name, &app->theme, &err) && (screen_has_colour() || theme_load("mono", &app->theme, &err));
+
+    if (!ok) {
+        keep(&app->message, arena_printf(app->arena, "%s; using %s", err.text, app->theme.name));
+        app->message_role = LOOK_ERROR;
+    }
+    screen_set_theme(&app->theme);
+    return ok;
+}
+
+/* The search for a wrong byte takes a moment, so it waits until the keys rest. */
+static const struct finding *finding_without_hint(struct app *app)
+{
+    const struct finding *finding =
+        app->pane == PANE_TABLE || !*kept(&app->tree.path) ? NULL : app_finding_within(app, kept(&app->tree.path));
+
+    return finding && finding != app->hinted && finding->checksum && finding->checksum->rule->digest ? finding : NULL;
+}
+
+static void work_out_hint(struct app *app, const struct finding *finding)
+{
+    const struct fixes fixes = fixes_for(&app->check_arena, finding);
+
+    app->hinted = finding;
+    app->hint =
+        fixes.list.count && fixes.list.items[0]->evidence != EVIDENCE_RECOMPUTE ? fixes.list.items[0]->title : NULL;
+}
+
+/* What was cut short may have left the tree half built. Stepping out keeps the next frame from starting it again. */
+static void recover_from_cancel(struct app *app, bool while_drawing)
+{
+    const char *parent = NULL;
+
+    if (!progress_cancelled())
+        return;
+    progress_resume();
+    doc_invalidate(app->doc);
+    say_done(app, "cancelled");
+    if (while_drawing) {
+        *dict_slot(&app->tree.open, kept(&app->tree.path)) = NULL;
+        path_split(app->arena, kept(&app->tree.path), &parent);
+        app->quitting |= !*kept(&app->tree.path) && !doc_is_changed(app->doc);
+        keep(&app->tree.path, parent);
+        app->hex.source = NULL;
+    }
+}
+
+static void run_loop(struct app *app)
+{
+    while (!app->quitting) {
+        draw_frame(app);
+        screen_show(NULL);
+        recover_from_cancel(app, true);
+
+        const struct finding *unhinted = app->quitting ? NULL : finding_without_hint(app);
+        const struct key key = input_read(app, unhinted ? IDLE_MS : -1);
+        if (key.code == K_NONE && unhinted) {
+            work_out_hint(app, unhinted);
+        } else if (key.code != K_NONE && !app->quitting) {
+            keep(&app->message, NULL);
+            action_handle_key(app, key, false);
+        }
+        recover_from_cancel(app, false);
+        arena_free(app->arena);
+    }
+}
+
+static void release(struct app *app)
+{
+    struct kept_text *texts[] = { &app->tree.path,  &app->hex.layer_name, &app->hex.layer_path,
+                                  &app->table.path, &app->search,         &app->message };
+
+    for (size_t i = 0; i < COUNT_OF(texts); i++)
+        keep(texts[i], NULL);
+    VEC_EACH (struct bookmark, bookmark, &app->trail)
+        keep(&bookmark->path, NULL);
+    arena_free(app->arena);
+    arena_free(&app->check_arena);
+    doc_close(app->doc);
+    arena_free(&app->forever);
+}
+
+bool ui_run(const struct ui_options *options, struct error *err)
+{
+    struct arena arena = { 0 };
+    struct app app = { options, options->opening, .arena = &arena, .pane = PANE_TREE };
+    struct settings settings = { .theme = "dark" };
+    struct error complaint;
+    const bool has_settings = settings_load(&app.forever, &settings, &complaint);
+
+    app.tree.open.arena = &app.forever;
+    if (!screen_open(settings.ascii, err)) {
+        app.doc = options->doc;
+        release(&app);
+        return false;
+    }
+    input_watch_jobs(&app);
+    app_set_theme(&app, "dark");
+    app_set_theme(&app, options->theme ? options->theme : settings.theme);
+    if (!has_settings)
+        say_problem(&app, "%s", complaint.text);
+    if (options->doc)
+        app_use(&app, options->doc, options->path);
+    else
+        pick_and_open(&app, options->folder);
+    if (app.doc && options->tour)
+        tour_offer(&app);
+    if (app.doc)
+        run_loop(&app);
+    progress_watch(NULL, NULL);
+    screen_close();
+    release(&app);
+    return true;
+}

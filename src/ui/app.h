@@ -1,0 +1,161 @@
+/* The UI's state. It keeps paths and numbers, never nodes, which go with every edit. */
+#ifndef DROIDISK_UI_APP_H
+#define DROIDISK_UI_APP_H
+
+#include "base/limits.h"
+#include "model/edit.h"
+#include "model/finding.h"
+#include "model/locate.h"
+#include "ui/screen.h"
+#include "ui/ui.h"
+
+enum pane { PANE_TREE = 1, PANE_HEX = 2, PANE_TABLE = 4 };
+
+/* A path that outlives the arenas. */
+struct kept_text {
+    char *chars;
+};
+
+struct tree_state {
+    struct kept_text path;
+    VEC(size_t) indexes; /* the same place, for as long as the tree is not rebuilt */
+    uint64_t generation;
+    int32_t screen_row;
+    struct dict open;
+};
+
+struct hex_state {
+    struct source *source;
+    struct kept_text layer_name, layer_path; /* to find the source again in a new tree */
+    uint64_t generation;
+    uint64_t offset, top;
+    uint32_t layers_out; /* how far outside the selection's own layer the pane looks */
+    bool has_anchor;
+    uint64_t anchor;
+    bool on_second_digit;
+};
+
+struct table_state {
+    struct kept_text path;
+    size_t row;
+    int32_t top;
+    struct box rows; /* where they were drawn, for the mouse */
+};
+
+struct bookmark {
+    struct kept_text path;
+    enum pane pane;
+    uint64_t offset;
+};
+
+struct layout {
+    struct box header, tree, hex, side, tour, info, status, keys;
+    int32_t bytes_per_row, offset_digits;
+};
+
+struct app {
+    const struct ui_options *options;
+    struct open_options opening;
+    struct doc *doc;
+    struct arena forever;
+    struct arena *arena; /* lasts for the action or the frame at hand */
+    struct theme theme;
+    struct layout layout;
+    bool quitting, is_drawing;
+    VEC(struct key) queued_keys;
+
+    enum pane pane;
+    struct tree_state tree;
+    struct hex_state hex;
+    struct table_state table;
+    VEC(struct bookmark) trail;
+    struct kept_text search;
+    bool shows_inspector, is_previewing;
+    const struct step *saved_step; /* the last one that a new file has */
+
+    struct kept_text message;
+    enum role message_role;
+
+    struct arena check_arena;
+    struct check check;
+    uint64_t checked_generation;
+    size_t checked_layers;
+    const struct finding *hinted;
+    const char *hint;
+
+    bool on_tour;
+    size_t tour_stop;
+};
+
+/* A visible row of the tree, with the way down to it. */
+struct row {
+    struct node *node;
+    size_t index;
+    struct row *parent;
+    int32_t depth;
+};
+
+void keep(struct kept_text *kept, const char *text);
+const char *kept(const struct kept_text *text);
+
+/* app.c */
+void say_done(struct app *app, const char *format, ...) PRINTF_LIKE(2);
+void say_problem(struct app *app, const char *format, ...) PRINTF_LIKE(2);
+/* Takes over the document, and puts the cursor as near to `path` as it can. */
+void app_use(struct app *app, struct doc *doc, const char *path);
+bool app_open(struct app *app, const char *file, const char *path);
+bool app_has_unsaved(const struct app *app);
+/* Quick findings for the tree as it is now, or thorough ones if those were asked for since the last edit. */
+const struct check *app_findings(struct app *app);
+const struct check *app_check_thoroughly(struct app *app);
+/* The most severe finding at or under the path, or NULL. */
+const struct finding *app_finding_within(struct app *app, const char *path);
+bool app_set_theme(struct app *app, const char *name);
+
+/* input.c */
+struct key input_read(struct app *app, int32_t timeout_ms);
+void input_watch_jobs(struct app *app);
+
+/* rows.c */
+struct row *rows_cursor(struct app *app);
+struct node *selected(struct app *app);
+bool row_is_open(struct app *app, const struct row *row);
+void row_set_open(struct app *app, const struct row *row, bool open);
+struct row *row_child(struct app *app, struct row *row, size_t index);
+/* NULL at either end. */
+struct row *row_next(struct app *app, struct row *row);
+struct row *row_previous(struct app *app, struct row *row);
+struct row *row_last_under(struct app *app, struct row *row);
+/* Moves the cursor and the hex pane. What was opened on the way stays open. */
+void select_row(struct app *app, const struct row *row);
+void select_path(struct app *app, const char *path);
+/* Moves only the cursor; what it has to open closes again when it leaves. */
+void reveal_node(struct app *app, const struct node *node);
+
+/* hex_cursor.c. The source is NULL if the selection has no bytes. */
+struct place hex_place(struct app *app);
+void hex_follow_selection(struct app *app);
+/* Moves the pane, and the tree's cursor to what is there. */
+void hex_go(struct app *app, struct place place);
+/* Moves only the pane. */
+void hex_show(struct app *app, struct place place);
+/* The marked range, or else the byte at the cursor. */
+struct range hex_range(const struct app *app);
+/* Where the node's bytes start, without unpacking anything. */
+struct place place_of_node(struct arena *arena, struct node *node);
+
+/* frame.c */
+void draw_frame(struct app *app);
+void draw_tree(struct app *app);
+void draw_hex(struct app *app);
+void draw_info(struct app *app);
+void draw_side(struct app *app);
+void draw_table(struct app *app);
+void draw_tour(struct app *app);
+int32_t hex_width(const struct layout *layout);
+/* The byte under the mouse, or UINT64_MAX. */
+uint64_t hex_offset_at(const struct app *app, int32_t x, int32_t y);
+const char *checksum_mark(enum checksum_state state);
+enum role severity_role(enum severity severity);
+
+#endif

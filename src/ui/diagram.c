@@ -1,0 +1,115 @@
+#include "ui/diagram.h"
+
+#include "base/units.h"
+#include "model/path.h"
+
+enum { MOST_PARTS = 600, MOST_DRAWN = 28 };
+
+static void collect(struct arena *arena, part_list *parts, struct node *node, const struct source *source,
+                    size_t prefix)
+{
+    for (uint64_t at = 0; node->kind == NODE_PARTITION && at < node->size && parts->count < MOST_PARTS;) {
+        const struct run run = source_map(node->source, at);
+
+        if (run.kind == RUN_DATA && run.from == source)
+            VEC_PUSH(arena, parts, (struct part){ node->name, { run.at, run.len }, false });
+        at += run.len;
+    }
+    if (node_is_data(node))
+        return;
+    if (node->size && node->source == source)
+        VEC_PUSH(arena, parts,
+                 (struct part){ node->kind == NODE_GAP ? "free" : path_of(arena, node) + prefix,
+                                { node->offset, node->size },
+                                node->kind == NODE_GAP });
+    for (size_t i = 0; !node->size && i < min_size(node_count(node), 64) && parts->count < MOST_PARTS; i++)
+        collect(arena, parts, node_child(arena, node, i), source, prefix);
+}
+
+static int compare_parts(const void *a, const void *b)
+{
+    const struct part *left = a, *right = b;
+
+    return left->range.start != right->range.start ? range_compare(&left->range, &right->range)
+                                                   : compare_u64(right->range.len, left->range.len);
+}
+
+part_list parts_of_image(struct arena *arena, struct image *image, struct source *source)
+{
+    part_list parts = { 0 };
+
+    for (size_t i = 0; i < min_size(node_count(image->node), LIMIT_PARTITIONS); i++)
+        collect(arena, &parts, image->node->children.items[i], source, strlen(image->path) + (*image->path != '\0'));
+    VEC_SORT(&parts, compare_parts);
+    return parts;
+}
+
+int32_t map_column(struct pen pen, uint64_t offset, uint64_t size)
+{
+    return pen.x + min_i32(pen.end - pen.x - 1,
+                           (int32_t)((double)min_u64(offset, size) / ((double)size + !size) * (pen.end - pen.x)));
+}
+
+void draw_map(struct pen pen, const part_list *parts, uint64_t size, const char *chosen)
+{
+    struct pen all = pen;
+    uint32_t count = 0;
+
+    pen_fill(&all, LOOK_DIM, glyph(GLYPH_FREE), all.end);
+    /* The chosen part is drawn last, so that however small it is, nothing hides it. */
+    for (uint32_t pass = 0; pass < 2; pass++)
+        VEC_EACH (const struct part, part, parts) {
+            const bool is_chosen = text_equal(part->name, chosen), is_odd = !part->is_free && count++ % 2;
+            struct pen own = { map_column(pen, part->range.start, size), pen.y,
+                               map_column(pen, range_end(part->range) - 1, size) + 1 };
+            const enum role role = is_chosen ? LOOK_CURSOR : is_odd ? LOOK_MAP_ODD : LOOK_MAP_EVEN;
+
+            if (part->is_free || !part->range.len || part->range.start >= size || is_chosen != (pass == 1))
+                continue;
+            pen_put(&own, role, is_chosen ? ">" : "|");
+            if (own.end - own.x > 2)
+                pen_put(&own, role, part->name);
+            pen_fill(&own, role, " ", own.end);
+        }
+}
+
+static const char *bar_of(struct arena *arena, struct range range, uint64_t size)
+{
+    enum { BAR = 16 };
+    const struct pen scale = { 0, 0, BAR };
+    const int32_t first = map_column(scale, range.start, size), last = map_column(scale, range_end(range) - 1, size);
+    struct text bar = { .arena = arena };
+
+    for (int32_t x = 0; x < BAR; x++)
+        text_add(&bar, glyph(x >= first && x <= last ? GLYPH_FULL : GLYPH_FREE));
+    return text_string(&bar);
+}
+
+void page_add_diagram(struct page *page, const part_list *parts, uint64_t size, uint64_t here)
+{
+    size_t own = SIZE_MAX, before = 0;
+
+    for (size_t i = 0; i < parts->count; i++) {
+        own = range_holds(parts->items[i].range, here) ? i : own;
+        before += parts->items[i].range.start <= here;
+    }
+
+    const size_t first = (size_t)min_u64(sub_floored(before, MOST_DRAWN / 2), sub_floored(parts->count, MOST_DRAWN)),
+                 end = min_size(first + MOST_DRAWN, parts->count);
+    if (first)
+        page_add(page, LOOK_DIM, "  (%zu more before)", first);
+    for (size_t i = first; i <= end; i++) {
+        if (own == SIZE_MAX && i == before)
+            page_add(page, LOOK_WARNING, "%9" PRIx64 "  <- you are here", here);
+        if (i < end)
+            page_add(page,
+                     i == own                  ? LOOK_WARNING
+                     : parts->items[i].is_free ? LOOK_DIM
+                                               : LOOK_TEXT,
+                     "%9" PRIx64 " %s %5s %s%s", parts->items[i].range.start,
+                     bar_of(page->arena, parts->items[i].range, size), SIZE_TEXT(parts->items[i].range.len),
+                     parts->items[i].name, i == own ? " <- you are here" : "");
+    }
+    if (end < parts->count)
+        page_add(page, LOOK_DIM, "  (%zu more after)", parts->count - end);
+}

@@ -1,0 +1,67 @@
+/* Boxes over the screen, and the line that asks. Esc leaves any of them. */
+#ifndef DROIDISK_UI_DIALOG_H
+#define DROIDISK_UI_DIALOG_H
+
+#include "ui/app.h"
+
+struct page_line {
+    const char *text;
+    enum role role;
+};
+
+struct page {
+    struct arena *arena;
+    const char *title;
+    VEC(struct page_line) lines;
+};
+
+void page_add(struct page *page, enum role role, const char *format, ...) PRINTF_LIKE(3);
+/* Adds each line of a text. */
+void page_add_text(struct page *page, const char *text);
+void page_add_step(struct page *page, const struct step *step);
+/*
+ * Shows it until the user answers. `answers` is like "Enter Keep|i In place"; empty, any of Enter, q and Esc closes
+ * it. Returns the answer's key, or K_ESCAPE.
+ */
+int32_t page_show(struct app *app, const struct page *page, const char *answers);
+bool confirm(struct app *app, const char *title, const char *question, const char *yes);
+
+struct choice {
+    const char *label, *detail;
+    enum role role;
+    const char *more; /* shown under the list while it is the current one */
+    bool is_ticked;
+};
+
+struct menu {
+    const char *title;
+    VEC(struct choice) choices;
+    size_t current;
+    bool has_ticks;
+    void (*on_change)(struct app *app, const struct menu *menu);
+    void *context;
+};
+
+/* Typing narrows the list. False on Esc; otherwise `current` is the choice. */
+bool menu_run(struct app *app, struct menu *menu);
+
+struct prompt {
+    const char *label;
+    const char *initial; /* typing replaces it, unless the caret is moved first */
+    const char *hint;
+    /* Runs after each change. Returns what to say about the text; `*acceptable` starts as true. */
+    const char *(*on_change)(struct app *app, const char *text, bool *acceptable, void *context);
+    /* The whole texts that this one could become. */
+    string_list (*complete)(struct app *app, const char *text);
+    void *context;
+};
+
+/* NULL on Esc. */
+const char *prompt_run(struct app *app, const struct prompt *prompt);
+const char *ask_file(struct app *app, const char *label, const char *initial);
+void draw_answers(const char *answers);
+bool key_cancels(struct key key);
+/* Applies a typed character or Backspace at the end of the text. False if the key is neither. */
+bool type_into(struct text *text, struct key key);
+
+#endif

@@ -1,0 +1,161 @@
+/* The screen's layout, and the lines around the panes. */
+#include "model/path.h"
+#include "ops/describe.h"
+#include "ui/actions.h"
+
+enum { SMALLEST_WIDTH = 40, SMALLEST_HEIGHT = 10, SIDE_HEIGHT = 9 };
+
+enum role severity_role(enum severity severity)
+{
+    return severity == SEVERITY_ERROR ? LOOK_ERROR : severity == SEVERITY_WARNING ? LOOK_WARNING : LOOK_DIM;
+}
+
+const char *checksum_mark(enum checksum_state state)
+{
+    return state == CHECKSUM_OK    ? glyph(GLYPH_OK)
+           : state == CHECKSUM_BAD ? glyph(GLYPH_BAD)
+                                   : checksum_state_name(state);
+}
+
+static void lay_out(struct app *app, struct box screen)
+{
+    struct layout *layout = &app->layout;
+    const struct source *source = hex_place(app).source;
+    const int32_t width = screen.width, height = screen.height;
+    const int32_t tour_height = !app->on_tour ? 0 : width >= 110 ? 4 : 5;
+    const int32_t info_height = height < 20 ? (app->on_tour ? 1 : 2) : height < 32 ? (app->on_tour ? 3 : 4) : 6;
+    const int32_t info_top = height - 2 - (height >= 20) - info_height,
+                  pane_height = max_i32(1, info_top - 3 - tour_height);
+
+    layout->offset_digits = 5;
+    while (layout->offset_digits < 16 && source && source->size && (source->size - 1) >> (4 * layout->offset_digits))
+        layout->offset_digits++;
+    layout->bytes_per_row = width >= 116 ? 16 : width >= 76 ? 8 : 4;
+
+    const int32_t hex = min_i32(hex_width(layout), width - 12), side = pane_height >= 24 ? SIDE_HEIGHT : 0;
+    layout->header = (struct box){ 0, 0, width, 1 };
+    layout->tree = (struct box){ 0, 2, width - hex - 1, pane_height };
+    layout->hex = (struct box){ width - hex, 2, hex, pane_height - side };
+    layout->side = (struct box){ width - hex, 2 + pane_height - side, hex, side };
+    layout->tour = (struct box){ 0, height - 2 - tour_height, width, tour_height };
+    layout->info = (struct box){ 0, 3 + pane_height, width, info_height + (app->on_tour && height >= 20) };
+    layout->status = (struct box){ 0, height - 2, width, 1 };
+    layout->keys = (struct box){ 0, height - 1, width, 1 };
+}
+
+static void add_crumbs(struct text *text, const struct node *node)
+{
+    if (node->parent)
+        add_crumbs(text, node->parent);
+    text_add_item(text, " > ",
+                  !node->parent                 ? node->name
+                  : node->alias && *node->alias ? node->alias
+                                                : path_segment(text->arena, node));
+}
+
+/* When it is too long, the end says more than the start. */
+static void put_tail(struct pen *pen, enum role role, const char *text)
+{
+    if (text_width(text) > pen->end - pen->x) {
+        pen_put(pen, role, glyph(GLYPH_MORE));
+        while (*text && (text_width(text) > pen->end - pen->x || (*text & 0xc0) == 0x80))
+            text++;
+    }
+    pen_put(pen, role, text);
+}
+
+static void draw_header(struct app *app)
+{
+    const size_t *counts = app_findings(app)->counts;
+    struct pen pen = pen_at(app->layout.header, 0);
+    struct text crumbs = { .arena = app->arena };
+
+    if (counts[SEVERITY_ERROR] || counts[SEVERITY_WARNING]) {
+        const enum severity severity = counts[SEVERITY_ERROR] ? SEVERITY_ERROR : SEVERITY_WARNING;
+
+        pen_put_right(&pen, severity_role(severity),
+                      arena_printf(app->arena, "%zu %s%s", counts[severity], severity_name(severity),
+                                   text_plural(counts[severity])));
+    }
+    if (app->doc->raw || app->doc->options.read_only)
+        pen_put_right(&pen, LOOK_WARNING, app->doc->raw ? "RAW" : "read-only");
+    add_crumbs(&crumbs, selected(app));
+    put_tail(&pen, LOOK_TITLE, text_string(&crumbs));
+}
+
+static void put_glyph(int32_t x, int32_t y, enum glyph which)
+{
+    pen_put(&(struct pen){ x, y, x + 1 }, LOOK_BORDER, glyph(which));
+}
+
+static void draw_panes(struct app *app)
+{
+    const struct layout *layout = &app->layout;
+    const struct source *source = hex_place(app).source;
+    const int32_t divider = layout->tree.width, bottom = layout->tree.y + layout->tree.height;
+
+    draw_rule((struct pen){ 0, 1, divider }, app->pane == PANE_TREE ? LOOK_CURSOR : LOOK_DIM, "Tree");
+    draw_rule((struct pen){ divider + 1, 1, layout->header.width }, app->pane == PANE_HEX ? LOOK_CURSOR : LOOK_DIM,
+              arena_printf(app->arena, "Hex: %s",
+                           !source        ? "nothing"
+                           : source->name ? source->name
+                                          : "from the chosen offset"));
+    put_glyph(divider, 1, GLYPH_TEE_DOWN);
+    for (int32_t y = layout->tree.y; y < bottom; y++)
+        put_glyph(divider, y, y == layout->side.y ? GLYPH_TEE_RIGHT : GLYPH_VERTICAL);
+    draw_tree(app);
+    draw_hex(app);
+    draw_side(app);
+    draw_info(app);
+}
+
+static void draw_status(struct app *app)
+{
+    const struct place place = hex_place(app);
+    const size_t steps = doc_is_changed(app->doc) ? app->doc->steps_done : 0;
+    struct pen pen = pen_at(app->layout.status, 0);
+
+    if (app->message.chars) {
+        pen_put(&pen, app->message_role, kept(&app->message));
+        return;
+    }
+    pen_put_right(&pen, app_has_unsaved(app) ? LOOK_EDITED : LOOK_DIM,
+                  !steps ? "no pending changes"
+                         : arena_printf(app->arena, "%zu %s change%s", steps,
+                                        app_has_unsaved(app) ? "pending" : "saved", text_plural(steps)));
+    if (app->hex.has_anchor && app->pane == PANE_HEX)
+        pen_printf(&pen, LOOK_TITLE, "%" PRIu64 " bytes marked  ", hex_range(app).len);
+    if (place.source && place.source->size && app->pane != PANE_TABLE) {
+        const struct location location = locate_outward(app->arena, place.source, place.offset);
+
+        pen_put(&pen, LOOK_TEXT, describe_places(app->arena, &location));
+    }
+}
+
+void draw_frame(struct app *app)
+{
+    const struct box screen = screen_box();
+    struct arena arena = { 0 }, *outer = app->arena;
+
+    screen_erase();
+    if (!app->doc)
+        return;
+    app->arena = &arena;
+    app->is_drawing = true;
+    lay_out(app, screen);
+    if (screen.width < SMALLEST_WIDTH || screen.height < SMALLEST_HEIGHT) {
+        pen_put(&(struct pen){ 0, 0, screen.width }, LOOK_WARNING, "The terminal is too small");
+    } else {
+        app->pane == PANE_TABLE ? draw_table(app) : draw_panes(app);
+        draw_header(app);
+        if (app->on_tour)
+            draw_tour(app);
+        else if (screen.height >= 20)
+            draw_rule(pen_at(screen, screen.height - 3), LOOK_DIM, NULL);
+        draw_status(app);
+        draw_key_bar(app);
+    }
+    app->is_drawing = false;
+    app->arena = outer;
+    arena_free(&arena);
+}

@@ -1,0 +1,99 @@
+/* Where the hex pane is. It and the tree are two views of one selection. */
+#include "ui/app.h"
+
+struct place place_of_node(struct arena *arena, struct node *node)
+{
+    if (node->kind == NODE_MEMBER && !node->image->unwrapped)
+        return (struct place){ image_stored(node->image, NULL), 0 };
+    if (node->image && !image_source(node->image, NULL))
+        return (struct place){ image_stored(node->image, NULL), 0 };
+    if (node_is_data(node))
+        return (struct place){ node_content(arena, node, NULL), 0 };
+    if (!node->size && node_count(node))
+        return place_of_node(arena, node_child(arena, node, 0));
+    return (struct place){ node->source, node->offset };
+}
+
+void hex_show(struct app *app, struct place place)
+{
+    struct hex_state *hex = &app->hex;
+
+    hex->has_anchor &= place.source == hex->source;
+    hex->source = place.source;
+    hex->offset = place.offset;
+    hex->generation = app->doc->generation;
+    keep(&hex->layer_name, place.source ? place.source->name : NULL);
+    keep(&hex->layer_path, place.source ? place.source->path : NULL);
+}
+
+void hex_follow_selection(struct app *app)
+{
+    struct place place = place_of_node(app->arena, selected(app));
+    const struct location location =
+        place.source ? locate_outward(app->arena, place.source, place.offset) : (struct location){ 0 };
+
+    if (app->hex.layers_out && location.places.count)
+        place = location.places.items[sub_floored(location.places.count - 1, app->hex.layers_out)];
+    hex_show(app, place);
+    app->hex.has_anchor = false;
+}
+
+static bool is_remembered(const struct app *app, const struct source *source)
+{
+    return source && text_equal(source->name ? source->name : "", kept(&app->hex.layer_name)) &&
+           text_equal(source->path ? source->path : "", kept(&app->hex.layer_path));
+}
+
+static struct source *find_again(struct app *app)
+{
+    struct node *node = selected(app);
+    struct source *own = place_of_node(app->arena, node).source;
+
+    if (is_remembered(app, own))
+        return own;
+    for (; node; node = node->parent)
+        if (is_remembered(app, node->source))
+            return node->source;
+    VEC_EACH (struct layer *const, layer, &app->doc->layers)
+        if (is_remembered(app, (*layer)->inner))
+            return (*layer)->inner;
+    VEC_EACH (struct file *const, file, &app->doc->files)
+        if (is_remembered(app, &(*file)->source))
+            return &(*file)->source;
+    return NULL;
+}
+
+struct place hex_place(struct app *app)
+{
+    doc_root(app->doc);
+    if (app->hex.generation != app->doc->generation) {
+        app->hex.source = app->hex.source ? find_again(app) : NULL;
+        app->hex.generation = app->doc->generation;
+        if (!app->hex.source || app->hex.offset >= app->hex.source->size)
+            hex_follow_selection(app);
+    }
+    return (struct place){ app->hex.source, app->hex.offset };
+}
+
+void hex_go(struct app *app, struct place place)
+{
+    if (!place.source || !place.source->size)
+        return;
+    place.offset = min_u64(place.offset, place.source->size - 1);
+
+    struct node *node = selected(app);
+    /* A file's bytes belong to the file only in its own layer. */
+    while (node_is_data(node) && !node->image && node->source != place.source)
+        node = node->parent;
+    if (node->kind != NODE_MEMBER || node->image->unwrapped || node->source != place.source)
+        reveal_node(app, locate(app->arena, node, place.source, place.offset).node);
+    hex_show(app, place);
+}
+
+struct range hex_range(const struct app *app)
+{
+    const struct hex_state *hex = &app->hex;
+    const uint64_t other = hex->has_anchor ? hex->anchor : hex->offset, first = min_u64(other, hex->offset);
+
+    return (struct range){ first, max_u64(other, hex->offset) - first + 1 };
+}

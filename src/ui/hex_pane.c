@@ -1,0 +1,246 @@
+/* The bytes. Every colour has a mark beside it that says the same. */
+#include <stdio.h>
+
+#include "ui/app.h"
+
+enum { MOST_PROJECTED_RUNS = 4096 };
+
+struct cell {
+    uint8_t byte;
+    enum role role;
+    char mark;
+    bool is_present, is_selected, is_covered;
+};
+
+struct window {
+    struct source *source;
+    struct range range;
+    struct cell *cells;
+};
+
+int32_t hex_width(const struct layout *layout)
+{
+    return 1 + layout->offset_digits + 1 + 3 * layout->bytes_per_row + 2 + layout->bytes_per_row;
+}
+
+uint64_t hex_offset_at(const struct app *app, int32_t x, int32_t y)
+{
+    const struct layout *layout = &app->layout;
+    const int32_t column = x - layout->hex.x - layout->offset_digits - 2,
+                  text_column = column - 3 * layout->bytes_per_row - 2;
+
+    if (!box_holds(layout->hex, x, y) || column < 0)
+        return UINT64_MAX;
+    return app->hex.top + (uint64_t)((y - layout->hex.y) * layout->bytes_per_row +
+                                     min_i32(text_column >= 0 ? text_column : column / 3, layout->bytes_per_row - 1));
+}
+
+static void read_cells(const struct window *window)
+{
+    uint8_t bytes[512];
+
+    for (uint64_t done = 0; done < window->range.len;) {
+        const uint64_t at = window->range.start + done;
+        const struct run run = source_resolve(window->source, at, min_u64(window->range.len - done, sizeof bytes));
+        const bool is_present = source_read(window->source, at, bytes, (size_t)run.len, NULL);
+
+        for (size_t i = 0; i < run.len; i++)
+            window->cells[done + i] = (struct cell){ bytes[i],
+                                                     !is_present                         ? LOOK_MISSING
+                                                     : run.kind == RUN_HOLE || !bytes[i] ? LOOK_DIM
+                                                                                         : LOOK_TEXT,
+                                                     ' ', .is_present = is_present };
+        done += run.len;
+    }
+}
+
+/* By its place among its siblings, so that a field keeps its colour as the pane scrolls. */
+static bool is_odd_field(const struct node *node)
+{
+    const struct node *parent = node->parent;
+    size_t i = 0;
+
+    while (i < parent->children.count && parent->children.items[i] != node)
+        i++;
+    return (i + (size_t)(parent->rows ? node->index : parent->index * parent->children.count)) % 2;
+}
+
+static void colour_field(struct app *app, const struct window *window, const struct node *node, struct range part,
+                         bool marks_twin)
+{
+    const enum role role = is_odd_field(node) ? LOOK_FIELD_ODD : LOOK_FIELD_EVEN;
+
+    for (uint64_t at = part.start; at < range_end(part); at++) {
+        struct cell *cell = &window->cells[at - window->range.start];
+        const bool is_edited = doc_is_changed(app->doc) && source_is_edited(window->source, at);
+
+        if (!cell->is_present)
+            continue;
+        if (is_edited) {
+            cell->role = node->checksum ? LOOK_FOLLOWED : LOOK_EDITED;
+            cell->mark = node->checksum ? '~' : '*';
+        } else if (marks_twin && node->has_twin &&
+                   !source_has(window->source, node->twin_offset + (at - node->offset), &cell->byte, 1)) {
+            cell->role = LOOK_DIFFERS;
+            cell->mark = '!';
+        } else if (node->field) {
+            cell->role = role;
+        }
+    }
+}
+
+static void colour_fields(struct app *app, const struct window *window)
+{
+    const uint64_t end = range_end(window->range);
+
+    for (uint64_t at = window->range.start; at < end;) {
+        struct node *node = structure_at(app->arena, app->doc, window->source, at);
+        /* Outside every structure, the next one starts on a multiple of four. */
+        const uint64_t next = min_u64(end, !node                          ? round_up(at + 1, 4)
+                                           : node_may_have_children(node) ? at + 1
+                                                                          : add_capped(node->offset, node->size));
+
+        if (node)
+            colour_field(app, window, node, (struct range){ at, next - at }, node->kind != NODE_GAP);
+        for (; !node && doc_is_changed(app->doc) && at < next; at++)
+            if (source_is_edited(window->source, at)) {
+                window->cells[at - window->range.start].role = LOOK_EDITED;
+                window->cells[at - window->range.start].mark = '*';
+            }
+        at = next;
+    }
+}
+
+/* Follows a range down through the layers, to wherever it shows in the window. */
+static void project(const struct window *window, struct source *source, struct range range, bool is_coverage,
+                    uint32_t *budget)
+{
+    const struct range shown = source == window->source ? range_common(range, window->range) : (struct range){ 0 };
+
+    for (uint64_t i = 0; i < shown.len; i++) {
+        struct cell *cell = &window->cells[shown.start - window->range.start + i];
+
+        *(is_coverage ? &cell->is_covered : &cell->is_selected) = true;
+    }
+    for (uint64_t done = 0; source != window->source && source->ops->map && done < range.len && *budget; --*budget) {
+        const struct run run = source_map(source, add_capped(range.start, done));
+        const uint64_t len = min_u64(run.len, range.len - done);
+
+        if (run.kind == RUN_DATA)
+            project(window, run.from, (struct range){ run.at, len }, is_coverage, budget);
+        done += len;
+        *budget += !*budget;
+    }
+}
+
+static void mark_selection(struct app *app, const struct window *window)
+{
+    const struct node *node = selected(app);
+    const struct coverage coverage = node->checksum ? checksum_coverage(node->checksum) : (struct coverage){ 0 };
+    uint32_t budget = MOST_PROJECTED_RUNS;
+
+    if (app->hex.has_anchor)
+        project(window, window->source, hex_range(app), false, &budget);
+    else if (!node_is_data(node) && (node->field || node->size <= window->range.len * 3 / 4))
+        project(window, node->source, (struct range){ node->offset, node->size }, false, &budget);
+    for (size_t i = 0; i < coverage.count; i++)
+        project(window, node->checksum->source, coverage.ranges[i], true, &budget);
+}
+
+static void scroll_to_cursor(struct app *app, uint64_t per_row, uint64_t rows)
+{
+    struct hex_state *hex = &app->hex;
+    const struct node *node = selected(app);
+    const uint64_t row = hex->offset / per_row,
+                   last_top = sub_floored(sub_floored(hex->source->size, 1) / per_row + 1, rows);
+    /* From the tree, as much of the selection as fits is brought into view. */
+    const uint64_t extra =
+        app->pane == PANE_TREE && !node_is_data(node) ? min_u64(node->size / per_row, sub_floored(rows, 2)) : 0;
+    uint64_t top = hex->top / per_row;
+
+    if (row + rows < top || row >= top + 2 * rows)
+        top = sub_floored(row, min_u64(rows / 3, sub_floored(rows - 1, extra)));
+    top = max_u64(min_u64(top, row), sub_floored(row + extra + 1, rows));
+    hex->top = min_u64(top, last_top) * per_row;
+}
+
+static enum role overlay_of(const struct app *app, const struct window *window, size_t i)
+{
+    const struct cell *cell = &window->cells[i];
+
+    if (app->pane == PANE_HEX && window->range.start + i == app->hex.offset)
+        return LOOK_CURSOR;
+    return cell->is_selected ? LOOK_SELECTED : cell->is_covered ? LOOK_COVERED : LOOK_TEXT;
+}
+
+/* The column before a byte: a bracket at either end of the selection, or else the byte's own mark. */
+static void draw_gap(struct pen *pen, const struct window *window, size_t i, bool starts_row, bool ends_row)
+{
+    const struct cell *after = i < window->range.len ? &window->cells[i] : NULL,
+                      *before = i ? &window->cells[i - 1] : NULL;
+    const bool opens = !ends_row && after && after->is_selected && !(before && before->is_selected);
+    const bool closes = !starts_row && before && before->is_selected && !(after && after->is_selected);
+    const bool inside = !starts_row && !ends_row && before && after;
+    const enum role over = inside && before->is_selected && after->is_selected ? LOOK_SELECTED
+                           : inside && before->is_covered && after->is_covered ? LOOK_COVERED
+                                                                               : LOOK_TEXT;
+
+    if (opens || closes)
+        pen_put(pen, LOOK_TITLE, opens ? "[" : "]");
+    else
+        pen_put_layered(pen, after && !ends_row && after->mark != ' ' ? after->role : LOOK_TEXT, over,
+                        (char[]){ (char)(after && !ends_row ? after->mark : ' '), 0 });
+}
+
+static void draw_line(const struct app *app, struct pen pen, const struct window *window, size_t first)
+{
+    const size_t per_row = (size_t)app->layout.bytes_per_row, count = min_size(window->range.len - first, per_row);
+    const int32_t text_column = pen.x + hex_width(&app->layout) - (int32_t)per_row;
+
+    pen_printf(&pen, LOOK_DIM, " %0*" PRIx64 " ", app->layout.offset_digits, window->range.start + first);
+    for (size_t i = first; i < first + count; i++) {
+        const struct cell *cell = &window->cells[i];
+        char digits[3] = "--";
+
+        if (cell->is_present)
+            snprintf(digits, sizeof digits, "%02x", cell->byte);
+        if (app->hex.on_second_digit && window->range.start + i == app->hex.offset)
+            digits[1] = '_';
+        draw_gap(&pen, window, i, i == first, false);
+        pen_put_layered(&pen, cell->role, overlay_of(app, window, i), digits);
+    }
+    draw_gap(&pen, window, first + count, false, true);
+    pen_fill(&pen, LOOK_TEXT, " ", text_column);
+    for (size_t i = first; i < first + count; i++) {
+        const struct cell *cell = &window->cells[i];
+        const bool is_printable = cell->byte >= ' ' && cell->byte <= '~';
+
+        pen_put_layered(&pen, cell->role, overlay_of(app, window, i),
+                        (char[]){ (char)(!cell->is_present ? ' '
+                                         : is_printable    ? cell->byte
+                                                           : '.'),
+                                  0 });
+    }
+}
+
+void draw_hex(struct app *app)
+{
+    const struct box box = app->layout.hex;
+    const uint64_t per_row = (uint64_t)app->layout.bytes_per_row, rows = (uint64_t)box.height;
+    struct window window = { .source = hex_place(app).source };
+
+    if (!window.source || !window.source->size) {
+        struct pen pen = pen_at(box, 0);
+
+        pen_put(&pen, LOOK_DIM, " no bytes");
+        return;
+    }
+    scroll_to_cursor(app, per_row, rows);
+    window.range = (struct range){ app->hex.top, min_u64(per_row * rows, window.source->size - app->hex.top) };
+    window.cells = ARENA_ARRAY(app->arena, struct cell, window.range.len);
+    read_cells(&window);
+    colour_fields(app, &window);
+    mark_selection(app, &window);
+    for (uint64_t y = 0; y * per_row < window.range.len; y++)
+        draw_line(app, pen_at(box, (int32_t)y), &window, (size_t)(y * per_row));
+}

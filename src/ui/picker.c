@@ -1,0 +1,112 @@
+/* Choosing a file to open, and the other files that an image needs. */
+#include <sys/stat.h>
+
+#include "base/io.h"
+#include "base/units.h"
+#include "model/journal.h"
+#include "ui/actions.h"
+#include "ui/dialog.h"
+
+/* Folders first. Devices are left out: those are opened by name, on purpose. */
+static void list_folder(struct app *app, const char *folder, struct menu *menu)
+{
+    const string_list names = io_list_folder(app->arena, folder);
+    struct stat status;
+
+    VEC_PUSH(app->arena, &menu->choices, (struct choice){ "../", .role = LOOK_STRUCTURE });
+    for (uint32_t pass = 0; pass < 2; pass++)
+        VEC_EACH (const char *const, name, &names) {
+            if (**name == '.' || stat(arena_printf(app->arena, "%s/%s", folder, *name), &status) != 0)
+                continue;
+            if (pass == 0 && S_ISDIR(status.st_mode))
+                VEC_PUSH(app->arena, &menu->choices,
+                         (struct choice){ arena_printf(app->arena, "%s/", *name), .role = LOOK_STRUCTURE });
+            else if (pass == 1 && S_ISREG(status.st_mode))
+                VEC_PUSH(
+                    app->arena, &menu->choices,
+                    (struct choice){ *name, .detail = arena_string(app->arena, SIZE_TEXT((uint64_t)status.st_size)) });
+        }
+    menu->current = menu->choices.count > 1;
+}
+
+void pick_and_open(struct app *app, const char *folder)
+{
+    for (;;) {
+        folder = journal_real_path(app->arena, folder);
+
+        struct menu menu = { .title = app->doc || !app->message.chars
+                                          ? arena_printf(app->arena, "Open a dump in %s", folder)
+                                          : kept(&app->message) };
+        list_folder(app, folder, &menu);
+        if (!menu_run(app, &menu))
+            return;
+
+        const char *path = arena_printf(app->arena, "%s/%s", text_equal(folder, "/") ? "" : folder,
+                                        menu.choices.items[menu.current].label);
+        keep(&app->message, NULL);
+        if (text_ends_with(path, "/"))
+            folder = path;
+        else if (app_open(app, path, ""))
+            return;
+    }
+}
+
+void act_open(struct app *app)
+{
+    const struct open_options before = app->opening;
+    const uint64_t was_open = (uintptr_t)app->doc;
+
+    if (!may_discard(app, "Go on"))
+        return;
+    app->opening = (struct open_options){ .read_only = before.read_only };
+    pick_and_open(app, app->doc->first->path ? file_folder_name(app->arena, app->doc->first->path) : ".");
+    if ((uintptr_t)app->doc == was_open)
+        app->opening = before;
+    else
+        app->on_tour = false;
+}
+
+static bool can_reopen(struct app *app)
+{
+    if (!app->doc->first->path)
+        say_problem(app, "this is not a file on disk, so it cannot be opened again with more");
+    return app->doc->first->path && may_discard(app, "Go on");
+}
+
+static void reopen_with(struct app *app, struct open_options opening)
+{
+    const struct open_options before = app->opening;
+    const char *file = arena_string(app->arena, app->doc->first->path);
+
+    app->opening = opening;
+    if (app_open(app, file, kept(&app->tree.path)) && !app_findings(app)->thorough && app->doc->option_error) {
+        const char *why = arena_string(app->arena, app->doc->option_error);
+
+        app->opening = before;
+        app_open(app, file, kept(&app->tree.path));
+        say_problem(app, "%s", why);
+    }
+}
+
+void act_source(struct app *app)
+{
+    const char *file = can_reopen(app) ? ask_file(app, "The old image", app->opening.old_image) : NULL;
+    struct open_options opening = app->opening;
+
+    if (!file)
+        return;
+    opening.old_image = arena_string(&app->forever, file);
+    reopen_with(app, opening);
+}
+
+void act_device(struct app *app)
+{
+    const char *name = can_reopen(app) ? prompt_run(app, &(struct prompt){ .label = "Name of the device" }) : NULL;
+    const char *file = name ? ask_file(app, "Its file", NULL) : NULL;
+    struct open_options opening = app->opening;
+
+    if (!file)
+        return;
+    VEC_PUSH(&app->forever, &opening.devices, arena_printf(&app->forever, "%s=%s", name, file));
+    reopen_with(app, opening);
+}

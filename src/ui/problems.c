@@ -1,0 +1,141 @@
+/* The Problems pane, and repairs. */
+#include "base/progress.h"
+#include "model/path.h"
+#include "ops/change.h"
+#include "ops/repair.h"
+#include "ui/actions.h"
+#include "ui/dialog.h"
+
+void act_next_problem(struct app *app)
+{
+    const struct check *check = app_findings(app);
+    const char *cursor = kept(&app->tree.path);
+    size_t start = 0;
+
+    if (!check->counts[SEVERITY_ERROR] && !check->counts[SEVERITY_WARNING])
+        check = app_check_thoroughly(app);
+    for (size_t i = 0; i < check->findings.count; i++)
+        start = text_equal(check->findings.items[i].path, cursor) ? i + 1 : start;
+    for (size_t i = 0; i < check->findings.count; i++) {
+        const struct finding *finding = &check->findings.items[(start + i) % check->findings.count];
+
+        if (finding->problem->severity != SEVERITY_NOTE) {
+            jump_to_path(app, arena_string(app->arena, finding->path));
+            return;
+        }
+    }
+    say_done(app, "no problems, in any layer");
+}
+
+void act_problems(struct app *app)
+{
+    const struct check *check = app_check_thoroughly(app);
+    struct menu menu = { .title = "Problems" };
+    string_list paths = { 0 };
+
+    for (enum severity severity = SEVERITY_ERROR; severity <= SEVERITY_NOTE; severity++)
+        VEC_EACH (const struct finding, finding, &check->findings) {
+            const struct problem *problem = finding->problem;
+
+            if (problem->severity != severity)
+                continue;
+            VEC_PUSH(app->arena, &paths, arena_string(app->arena, finding->path));
+            VEC_PUSH(app->arena, &menu.choices,
+                     (struct choice){ arena_printf(app->arena, "%s %s", severity_name(severity), problem->id),
+                                      paths.items[paths.count - 1], severity_role(severity),
+                                      .more = arena_printf(app->arena, "%s. %s %s", finding->message, problem->effect,
+                                                           problem->advice) });
+        }
+    if (progress_cancelled())
+        return;
+    if (!paths.count)
+        say_done(app, "no problems, in any layer");
+    else if (menu_run(app, &menu))
+        jump_to_path(app, paths.items[menu.current]);
+}
+
+static const char *const evidence_notes[] = {
+    [EVIDENCE_PROVEN] = "A checksum or a valid twin vouches for the result.",
+    [EVIDENCE_DERIVED] = "It follows from other structures that are sound.",
+    [EVIDENCE_GUESSED] = "This is a guess: it rests on an assumption that nothing here proves.",
+    [EVIDENCE_RECOMPUTE] = "This repairs nothing. It makes the bytes pass as they are, damaged or not.",
+};
+
+void act_fix(struct app *app)
+{
+    const struct finding *finding = app_finding_within(app, kept(&app->tree.path));
+    struct error err;
+
+    if (!finding) {
+        say_problem(app, "there is no problem here; n goes to the next one");
+        return;
+    }
+
+    const struct fixes fixes = fixes_for(app->arena, finding);
+    struct menu menu = { .title = arena_printf(app->arena, "Fixes for %s", finding->problem->id) };
+    VEC_EACH (struct fix *const, entry, &fixes.list) {
+        const struct fix *fix = *entry;
+
+        VEC_PUSH(app->arena, &menu.choices,
+                 (struct choice){ evidence_name(fix->evidence), fix->title,
+                                  fix->evidence <= EVIDENCE_DERIVED ? LOOK_OK : LOOK_WARNING,
+                                  .more = arena_printf(app->arena, "%s. %s %s", fix->title,
+                                                       evidence_notes[fix->evidence], fix->note ? fix->note : "") });
+    }
+    if (!fixes.list.count)
+        say_problem(app, "no automatic fix. %s", finding->problem->advice);
+    else if (!menu_run(app, &menu))
+        return;
+    else if (fix_apply(fixes.list.items[menu.current], &err))
+        review_last_step(app);
+    else
+        say_problem(app, "%s", err.text);
+}
+
+void act_repair(struct app *app)
+{
+    const size_t steps = app->doc->steps_done;
+    struct page page = { app->arena, .title = "Repair" };
+    struct repair_report report;
+    struct error err;
+    const bool ok = op_repair(app->arena, app->doc, &(struct repair_request){ .path = "" }, &report, &err);
+
+    if (ok)
+        page_add(&page, report.errors_left ? LOOK_WARNING : LOOK_OK, "%zu fix%s, %zu error%s left", report.fixed,
+                 report.fixed == 1 ? "" : "es", report.errors_left, text_plural(report.errors_left));
+    else
+        say_problem(app, "%s", err.text);
+    for (size_t i = steps; ok && i < app->doc->steps_done; i++)
+        page_add_step(&page, app->doc->history.items[i]);
+    for (size_t i = 0; ok && i < report.left.count; i++) {
+        const struct leftover *left = &report.left.items[i];
+
+        page_add(&page, severity_role(left->finding.problem->severity), "left: %s%s", left->finding.message,
+                 left->offer ? "; f on it offers more" : "");
+    }
+    if (ok && page_show(app, &page, report.fixed ? "Enter Stage them" : "") == K_ENTER)
+        return;
+    while (app->doc->steps_done > steps)
+        doc_retract(app->doc);
+}
+
+void act_take_twin(struct app *app)
+{
+    struct error err;
+
+    if (op_take_twin(selected(app), &err))
+        say_done(app, "took the twin's value; u undoes it");
+    else
+        say_problem(app, "%s", err.text);
+}
+
+static bool recompute(struct app *app, const void *context, bool force, struct error *err)
+{
+    (void)context, (void)force;
+    return op_recompute(selected(app), err);
+}
+
+void act_recompute(struct app *app)
+{
+    stage_and_review(app, recompute, NULL);
+}

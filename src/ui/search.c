@@ -1,0 +1,210 @@
+/* Getting to things: by path, offset, name, bytes, scan and comparison. */
+#include "base/units.h"
+#include "model/path.h"
+#include "model/scan.h"
+#include "ops/diff.h"
+#include "ops/find.h"
+#include "ui/actions.h"
+#include "ui/dialog.h"
+
+enum { MOST_MATCHES = 2000 };
+
+static string_list complete_path(struct app *app, const char *text)
+{
+    const char *parent_path = NULL, *start = path_split(app->arena, text, &parent_path);
+    struct node *parent = doc_resolve(app->arena, app->doc, parent_path, NULL);
+    string_list options = { 0 };
+
+    for (size_t i = 0; parent && i < min_size(node_count(parent), LIMIT_PARTITIONS); i++) {
+        const struct node *child = node_child(app->arena, parent, i);
+        const char *segment = child->alias && *child->alias && !(*start >= '0' && *start <= '9')
+                                  ? path_escape(app->arena, child->alias)
+                                  : path_segment(app->arena, child);
+
+        if (text_starts_with(segment, start))
+            VEC_PUSH(app->arena, &options,
+                     arena_printf(app->arena, "%s%s", path_join(app->arena, parent_path, segment),
+                                  node_may_have_children(child) ? "/" : ""));
+    }
+    return options;
+}
+
+void act_goto(struct app *app)
+{
+    const char *text = prompt_run(
+        app, &(struct prompt){ "Go to",
+                               .hint = "A path from the top, or an offset in the hex pane's layer: 0x3000, 36M, +512.",
+                               .complete = complete_path });
+    struct place place = hex_place(app);
+    struct error err;
+
+    if (!text)
+        return;
+    if (doc_resolve(app->arena, app->doc, text, &err)) {
+        jump_to_path(app, text);
+    } else if (!strchr("0123456789+-", *text) || !place.source ||
+               !units_parse_new_size(text, place.offset, 0, &place.offset, &err)) {
+        say_problem(app, "%s", err.text);
+    } else if (place.offset >= place.source->size) {
+        say_problem(app, "that is past the end, which is at 0x%" PRIx64, place.source->size);
+    } else {
+        jump_to_place(app, place);
+        app->pane = PANE_HEX;
+    }
+}
+
+static void find_name(struct app *app, const char *word)
+{
+    const string_list paths = op_find_names(app->arena, doc_root(app->doc), word, MOST_MATCHES);
+    struct menu menu = { .title = arena_printf(app->arena, "Names with '%s'", word) };
+
+    VEC_EACH (const char *const, path, &paths) {
+        menu.current = text_equal(*path, kept(&app->tree.path)) ? (menu.choices.count + 1) % paths.count : menu.current;
+        VEC_PUSH(app->arena, &menu.choices, (struct choice){ .label = *path });
+    }
+    if (!paths.count)
+        say_problem(app, "no name has '%s' in it; in the hex pane, / searches the bytes", word);
+    else if (paths.count == 1 || menu_run(app, &menu))
+        jump_to_path(app, paths.items[menu.current]);
+}
+
+static void find_bytes(struct app *app, const char *word, uint64_t skip)
+{
+    struct place place = hex_place(app);
+    struct text pattern = text_unescape(app->arena, word, strlen(word));
+    const uint64_t from = place.offset + skip;
+    struct error err;
+
+    if (text_starts_with(word, "0x") && !text_parse_hex(app->arena, word, &pattern)) {
+        say_problem(app, "'%s' is not hex; give two digits for each byte", word);
+        return;
+    }
+    if (!place.source)
+        return;
+    if (!op_find_bytes(place.source, from, &pattern, &place.offset, &err) ||
+        (place.offset == UINT64_MAX && from && !op_find_bytes(place.source, 0, &pattern, &place.offset, &err))) {
+        say_problem(app, "%s", err.text);
+    } else if (place.offset == UINT64_MAX) {
+        say_problem(app, "'%s' is not in this layer", word);
+    } else {
+        jump_to_place(app, place);
+        say_done(app, "found at 0x%" PRIx64 "%s; N finds the next", place.offset,
+                 place.offset < from ? ", from the start again" : "");
+    }
+}
+
+void act_find(struct app *app)
+{
+    const bool in_bytes = app->pane == PANE_HEX;
+    const char *word =
+        prompt_run(app, &(struct prompt){ in_bytes ? "Find bytes" : "Find a name", kept(&app->search),
+                                          .hint = in_bytes ? "Text, or hex after 0x: 0x53 ef. Holes are skipped."
+                                                           : "Part of the name of a field, partition or file." });
+
+    if (!word || !*word)
+        return;
+    keep(&app->search, word);
+    in_bytes ? find_bytes(app, word, 0) : find_name(app, word);
+}
+
+void act_find_next(struct app *app)
+{
+    if (!*kept(&app->search))
+        act_find(app);
+    else if (app->pane == PANE_HEX)
+        find_bytes(app, kept(&app->search), 1);
+    else
+        find_name(app, kept(&app->search));
+}
+
+static void decode_at(struct app *app, const char *image_path, const struct format *format, uint64_t offset)
+{
+    struct error err;
+
+    if (!doc_decode_as(app->doc, image_path, format->name, offset, &err)) {
+        say_problem(app, "%s", err.text);
+        return;
+    }
+    jump_to_path(app, path_join(app->arena, image_path, arena_printf(app->arena, "@%s", format->name)));
+    row_set_open(app, rows_cursor(app), true);
+    say_done(app, "decoded as %s from 0x%" PRIx64, format->name, offset);
+}
+
+/* Structures that are decoded already are shown where they are. */
+static void open_hit(struct app *app, struct image *image, const struct hit *hit)
+{
+    const struct signature *signature = hit->format->signatures;
+    const struct node *node =
+        locate(app->arena, image->node, image->source, add_capped(hit->offset, signature->offset)).node;
+
+    if (!node_is_data(node) && node->layer->format == hit->format)
+        jump_to_path(app, node->layer->path);
+    else
+        decode_at(app, arena_string(app->arena, image->path), hit->format, hit->offset);
+}
+
+void act_scan(struct app *app)
+{
+    struct image *image = node_image(selected(app));
+    struct error err;
+    struct source *source = image_source(image, &err);
+    struct menu menu = { .title = arena_printf(app->arena, "Found in %s", image->node->name) };
+    hit_list hits = { 0 };
+
+    if (!source || !scan_source(app->arena, app->doc->registry, source, &hits, &err)) {
+        say_problem(app, "%s", err.text);
+        return;
+    }
+    VEC_EACH (const struct hit, hit, &hits)
+        VEC_PUSH(app->arena, &menu.choices,
+                 (struct choice){ arena_printf(app->arena, "%-9s at 0x%" PRIx64, hit->format->name, hit->offset),
+                                  .detail = hit->format->title });
+    if (!hits.count)
+        say_done(app, "no known structure in %s", SIZE_TEXT(source->size));
+    else if (menu_run(app, &menu))
+        open_hit(app, image, &hits.items[menu.current]);
+}
+
+void act_decode(struct app *app)
+{
+    const struct registry *registry = app->doc->registry;
+    const struct place place = hex_place(app);
+    const struct node *node = selected(app);
+
+    while (node->parent && !(node->image && node->image->source == place.source))
+        node = node->parent;
+
+    const uint64_t offset = node->image->source == place.source ? place.offset : 0;
+    struct menu menu = { .title = arena_printf(app->arena, "Decode %s from 0x%" PRIx64 " as", node->name, offset) };
+    for (size_t i = 0; i < registry->count; i++)
+        VEC_PUSH(app->arena, &menu.choices,
+                 (struct choice){ registry->formats[i]->name, .detail = registry->formats[i]->title });
+    if (menu_run(app, &menu))
+        decode_at(app, path_of(app->arena, node), registry->formats[menu.current], offset);
+}
+
+void act_diff(struct app *app)
+{
+    const char *file = ask_file(app, "Compare with", NULL);
+    struct menu menu = { .title = "Differences (this one -> the other)" };
+    difference_list differences = { 0 };
+    struct error err;
+
+    if (!file)
+        return;
+
+    struct doc *other = doc_open(app->doc->registry, file, &app->opening, &err);
+    const bool ok = other && op_diff(app->arena, doc_root(app->doc), doc_root(other), &differences, &err);
+    doc_close(other);
+    VEC_EACH (const struct difference, difference, &differences) {
+        const char *text = difference_text(app->arena, difference);
+
+        VEC_PUSH(app->arena, &menu.choices, (struct choice){ text, .more = text });
+    }
+    if (!ok)
+        say_problem(app, "%s", err.text);
+    else if (!differences.count)
+        say_done(app, "no difference from %s", file);
+    else if (menu_run(app, &menu))
+        jump_to_path(app, differences.items[menu.current].path);
+}

@@ -1,0 +1,283 @@
+/* The partition editor's questions. The work is in ops/partition.c. */
+#include "base/units.h"
+#include "formats/super/lpdump.h"
+#include "formats/super/lpmake.h"
+#include "model/path.h"
+#include "ops/partition.h"
+#include "ui/actions.h"
+#include "ui/dialog.h"
+
+static bool change_table(struct app *app, const void *context, bool force, struct error *err)
+{
+    struct table_change change = *(const struct table_change *)context;
+
+    change.force = force;
+    return op_change_table(app->doc, &change, err);
+}
+
+/* With tables side by side, a change needs the user's word on which one is meant. */
+static bool settle_slot(struct app *app, const struct layer *layer)
+{
+    if (table_slot_count(layer) < 2 || app->doc->options.has_slot)
+        return true;
+    app->doc->options.has_slot =
+        confirm(app, "Which slot?",
+                "The slots hold different tables, as after an update, and nothing here says which one boots. "
+                "You are looking at slot 0; s chooses another. Change slot 0?",
+                "Change slot 0");
+    return app->doc->options.has_slot;
+}
+
+/* Returns the table, with `change` aimed at it, or NULL after saying why not. */
+static struct layer *aim(struct app *app, enum table_verb verb, struct table_change *change)
+{
+    const bool needs_partition = verb <= TABLE_MOVE && verb != TABLE_ADD;
+    const struct node *partition = needs_partition ? current_partition(app) : NULL;
+    struct layer *layer = needs_partition ? (partition ? partition->layer : NULL) : current_table(app);
+
+    if (!layer)
+        say_problem(app, needs_partition ? "select a partition first" : "there is no partition table here");
+    else if (!layer->format->table || !(layer->format->table->verbs & TABLE_VERB(verb)))
+        say_problem(app, "a %s cannot do that", layer->format->title);
+    else if (app->doc->options.read_only)
+        say_problem(app, "the image was opened with --read-only");
+    else if (verb == TABLE_RESIZE_DEVICE || settle_slot(app, layer)) {
+        *change = (struct table_change){ verb, arena_string(app->arena, layer->image->path),
+                                         .name = partition ? arena_string(app->arena, partition->name) : NULL };
+        return layer;
+    }
+    return NULL;
+}
+
+static const char *ask(struct app *app, const char *label, const char *initial, const char *hint)
+{
+    const char *text = prompt_run(app, &(struct prompt){ label, initial, .hint = hint });
+
+    return text && *text ? text : NULL;
+}
+
+struct size_range {
+    uint64_t current, largest;
+};
+
+static const char *judge_size(struct app *app, const char *text, bool *acceptable, void *context)
+{
+    const struct size_range *range = context;
+    struct error err;
+    uint64_t size = 0;
+
+    *acceptable = units_parse_new_size(text, range->current, range->largest, &size, &err);
+    if (!*acceptable)
+        return *text ? arena_string(app->arena, err.text) : NULL;
+    return arena_printf(app->arena, "%s; %s %s", EXACT_TEXT(size),
+                        size > range->largest ? "MORE than the largest possible," : "the largest possible is",
+                        EXACT_TEXT(range->largest));
+}
+
+static const char *ask_size(struct app *app, const char *name, struct size_range range)
+{
+    const char *hint = arena_printf(app->arena, "Now %s; the largest possible is %s. Write 512M, +64M, -64M or max.",
+                                    SIZE_TEXT(range.current), EXACT_TEXT(range.largest));
+    const char *text = prompt_run(app, &(struct prompt){ arena_printf(app->arena, "Size of %s", name), NULL, hint,
+                                                         judge_size, .context = &range });
+
+    return text && *text ? text : NULL;
+}
+
+void act_resize(struct app *app)
+{
+    struct table_change change;
+    struct layer *layer = aim(app, TABLE_RESIZE, &change);
+
+    if (layer &&
+        (change.size = ask_size(app, change.name,
+                                (struct size_range){ current_partition(app)->size,
+                                                     layer->format->table->largest(layer, change.name, NULL) }))) {
+        stage_and_review(app, change_table, &change);
+        table_select(app, change.name);
+    }
+}
+
+/* The index of the group, or that of the extra choice after them; SIZE_MAX on Esc. */
+static size_t choose_group(struct app *app, const struct table_view *view, const char *extra)
+{
+    struct menu menu = { .title = "Group" };
+
+    VEC_EACH (const struct table_group, group, &view->groups)
+        VEC_PUSH(
+            app->arena, &menu.choices,
+            (struct choice){ group->name, .detail = arena_printf(app->arena, "%s used, %s%s", SIZE_TEXT(group->used),
+                                                                 group->limit ? "limit " : "no limit",
+                                                                 group->limit ? SIZE_TEXT(group->limit) : "") });
+    if (extra)
+        VEC_PUSH(app->arena, &menu.choices, (struct choice){ .label = extra });
+    return menu_run(app, &menu) ? menu.current : SIZE_MAX;
+}
+
+static struct table_view view_of(struct app *app, struct layer *layer)
+{
+    return table_view_of(app->arena, layer,
+                         app->doc->options.slot < table_slot_count(layer) ? app->doc->options.slot : 0);
+}
+
+static bool ask_group(struct app *app, struct layer *layer, struct table_change *change)
+{
+    const struct table_view view = view_of(app, layer);
+    const size_t chosen = view.groups.count > 1 ? choose_group(app, &view, NULL) : 0;
+
+    change->other = chosen < view.groups.count ? arena_string(app->arena, view.groups.items[chosen].name) : NULL;
+    return chosen != SIZE_MAX;
+}
+
+void act_add(struct app *app)
+{
+    struct table_change change;
+    struct layer *layer = aim(app, TABLE_ADD, &change);
+
+    if (layer && (change.name = ask(app, "Name of the new partition", NULL, NULL)) && ask_group(app, layer, &change) &&
+        (change.size =
+             ask_size(app, change.name,
+                      (struct size_range){ 0, layer->format->table->largest(layer, change.name, change.other) })) &&
+        stage_and_review(app, change_table, &change))
+        table_select(app, change.name);
+}
+
+void act_remove(struct app *app)
+{
+    struct table_change change;
+
+    if (aim(app, TABLE_REMOVE, &change))
+        stage_and_review(app, change_table, &change);
+}
+
+void act_rename(struct app *app)
+{
+    struct table_change change;
+
+    if (aim(app, TABLE_RENAME, &change) && (change.other = ask(app, "New name", change.name, NULL)) &&
+        stage_and_review(app, change_table, &change))
+        select_path(app, path_join(app->arena, change.table, path_escape(app->arena, change.other)));
+}
+
+void act_move(struct app *app)
+{
+    struct table_change change;
+    struct layer *layer = aim(app, TABLE_MOVE, &change);
+
+    if (layer && ask_group(app, layer, &change))
+        stage_and_review(app, change_table, &change);
+}
+
+void act_groups(struct app *app)
+{
+    struct table_change change;
+    struct layer *layer = aim(app, TABLE_ADD_GROUP, &change);
+    const struct table_view view = layer ? view_of(app, layer) : (struct table_view){ 0 };
+    const size_t chosen = layer ? choose_group(app, &view, "(a new group)") : SIZE_MAX;
+
+    if (chosen == SIZE_MAX)
+        return;
+
+    const bool is_new = chosen == view.groups.count;
+    change.name = is_new ? ask(app, "Name of the new group", NULL, NULL)
+                         : arena_string(app->arena, view.groups.items[chosen].name);
+    change.size =
+        change.name ? ask(app, arena_printf(app->arena, "Limit of %s", change.name), NULL,
+                          is_new ? "A size; 0 is no limit." : "A size; 0 is no limit, and 'remove' removes the group.")
+                    : NULL;
+    if (!change.size)
+        return;
+    change.verb = is_new ? TABLE_ADD_GROUP : text_equal(change.size, "remove") ? TABLE_REMOVE_GROUP : TABLE_LIMIT_GROUP;
+    change.size = change.verb == TABLE_REMOVE_GROUP ? NULL : change.size;
+    stage_and_review(app, change_table, &change);
+}
+
+void act_resize_device(struct app *app)
+{
+    struct table_change change;
+    struct layer *layer = aim(app, TABLE_RESIZE_DEVICE, &change);
+    const struct table_view view = layer ? view_of(app, layer) : (struct table_view){ 0 };
+    struct menu menu = { .title = "Device" };
+
+    VEC_EACH (const struct table_device, device, &view.devices)
+        VEC_PUSH(app->arena, &menu.choices,
+                 (struct choice){ arena_string(app->arena, device->name),
+                                  .detail = arena_string(app->arena, EXACT_TEXT(device->size)) });
+    if (!view.devices.count || (view.devices.count > 1 && !menu_run(app, &menu)))
+        return;
+    change.name = menu.choices.items[menu.current].label;
+    change.size = ask(app, arena_printf(app->arena, "Size of %s", change.name), NULL,
+                      arena_printf(app->arena, "Now %s. A size, or 'fit'.", menu.choices.items[menu.current].detail));
+    if (change.size)
+        stage_and_review(app, change_table, &change);
+}
+
+void act_ops(struct app *app)
+{
+    struct table_change change;
+
+    if (aim(app, TABLE_RUN_SCRIPT, &change) && (change.size = ask_file(app, "Op list", NULL)))
+        stage_and_review(app, change_table, &change);
+}
+
+static bool replace(struct app *app, const void *context, bool force, struct error *err)
+{
+    struct replacement replacement = *(const struct replacement *)context;
+
+    replacement.force = force;
+    return op_replace(app->doc, &replacement, err);
+}
+
+void act_replace(struct app *app)
+{
+    struct table_change change;
+    struct replacement replacement = { 0 };
+    struct error err;
+
+    if (!aim(app, TABLE_RESIZE, &change) ||
+        !(replacement.file = ask_file(app, arena_printf(app->arena, "New contents of %s", change.name), NULL)))
+        return;
+    replacement.path = path_join(app->arena, change.table, path_escape(app->arena, change.name));
+    if (!doc_open_input(app->doc, replacement.file, NULL, change.name, &err) && strstr(err.text, "--from") &&
+        !(replacement.member = ask(app, "Which member", NULL, err.text)))
+        return;
+    stage_and_review(app, replace, &replacement);
+    table_select(app, change.name);
+}
+
+void act_lpdump(struct app *app)
+{
+    const struct layer *table = current_table(app);
+    struct page page = { app->arena, .title = "lpdump" };
+    struct text dump = { .arena = app->arena }, command = { .arena = app->arena };
+    string_list warnings = { 0 };
+    struct error err;
+    struct layer *layer = lpdump_find(app->doc, table ? table->image->path : "", &err);
+
+    if (!layer || !lpdump_text(layer, false, &dump, &err) || !lpdump_command(layer, &command, &warnings, &err)) {
+        say_problem(app, "%s", err.text);
+        return;
+    }
+    page_add_text(&page, text_string(&dump));
+    page_add(&page, LOOK_TITLE, "To rebuild it:");
+    page_add_text(&page, text_string(&command));
+    VEC_EACH (const char *const, warning, &warnings)
+        page_add(&page, LOOK_WARNING, "%s", *warning);
+    page_show(app, &page, "");
+}
+
+void act_lpmake(struct app *app)
+{
+    const char *flags =
+        ask(app, "lpmake", NULL,
+            "AOSP's flags, like: -d 16M -m 64K -s 2 -p system:readonly:0 -i system=system.img -o super.img");
+    string_list words = { 0 }, written = { 0 };
+    struct error err;
+
+    for (const char *at = flags; at && *(at += strspn(at, " ")); at += strcspn(at, " "))
+        VEC_PUSH(app->arena, &words, arena_substring(app->arena, at, strcspn(at, " ")));
+    if (flags && !lpmake_run(app->arena, app->doc->registry, &words, &written, &err))
+        say_problem(app, "%s", err.text);
+    else if (flags)
+        say_done(app, "wrote %s; o opens it", written.items[0]);
+}

@@ -1,0 +1,256 @@
+/* The partition view: one for every kind of table. */
+#include "base/units.h"
+#include "model/path.h"
+#include "model/table.h"
+#include "ui/actions.h"
+#include "ui/diagram.h"
+
+struct layer *current_table(struct app *app)
+{
+    struct node *node =
+        app->pane == PANE_TABLE ? doc_resolve(app->arena, app->doc, kept(&app->table.path), NULL) : selected(app);
+
+    if (node && app->pane == PANE_TABLE)
+        return !node_is_data(node) && node->layer->format->table ? node->layer : NULL;
+    if (node && !node_is_data(node) && node->layer->format->table)
+        return node->layer;
+    for (; node; node = node->parent)
+        if (node->image && (node->image->detected || !app->is_drawing) && image_table(node->image))
+            return image_table(node->image);
+    return NULL;
+}
+
+static uint32_t current_slot(const struct app *app, const struct layer *layer)
+{
+    return app->doc->options.slot < table_slot_count(layer) ? app->doc->options.slot : 0;
+}
+
+static const struct table_row *current_row(struct app *app, struct layer *layer)
+{
+    const struct table_view view = table_view_of(app->arena, layer, current_slot(app, layer));
+
+    app->table.row = min_size(app->table.row, sub_floored(view.rows.count, 1));
+    return view.rows.count ? &view.rows.items[app->table.row] : NULL;
+}
+
+struct node *current_partition(struct app *app)
+{
+    if (app->pane == PANE_TABLE) {
+        struct layer *layer = current_table(app);
+        const struct table_row *row = layer ? current_row(app, layer) : NULL;
+
+        return row && row->kind == ROW_PARTITION ? table_partition(layer, row->name) : NULL;
+    }
+
+    struct node *node = selected(app);
+    while (node && node->kind != NODE_PARTITION)
+        node = node->parent;
+    return node;
+}
+
+void table_select(struct app *app, const char *name)
+{
+    struct layer *layer = app->pane == PANE_TABLE ? current_table(app) : NULL;
+    const struct table_view view =
+        layer ? table_view_of(app->arena, layer, current_slot(app, layer)) : (struct table_view){ 0 };
+
+    for (size_t i = view.rows.count; i > 0; i--)
+        if (view.rows.items[i - 1].kind == ROW_PARTITION && (!name || text_equal(view.rows.items[i - 1].name, name)))
+            app->table.row = i - 1;
+}
+
+void act_partitions(struct app *app)
+{
+    const struct layer *layer = app->pane == PANE_TABLE ? NULL : current_table(app);
+    const struct node *partition = layer ? current_partition(app) : NULL;
+
+    if (!layer && app->pane != PANE_TABLE)
+        say_problem(app, "there is no partition table here");
+    app->pane = layer ? PANE_TABLE : PANE_TREE;
+    if (!layer)
+        return;
+    keep(&app->table.path, layer->path);
+    table_select(app, partition && partition->layer == layer ? partition->name : NULL);
+}
+
+void table_move(struct app *app, int32_t rows)
+{
+    app->table.row = rows < 0 ? (size_t)sub_floored(app->table.row, (uint64_t)-rows) : app->table.row + (size_t)rows;
+}
+
+void table_click(struct app *app, struct key key)
+{
+    if (box_holds(app->table.rows, key.x, key.y))
+        app->table.row = (size_t)app->table.top + (size_t)(key.y - app->table.rows.y);
+}
+
+void table_enter(struct app *app)
+{
+    const struct node *partition = current_partition(app);
+
+    if (partition)
+        jump_to_path(app, path_of(app->arena, partition));
+    else
+        act_add(app);
+}
+
+void act_slot(struct app *app)
+{
+    struct open_options *options = &app->doc->options;
+    const struct open_options before = *options;
+    const char *text =
+        current_table(app)
+            ? prompt_run(app, &(struct prompt){ "Slot", arena_printf(app->arena, "%" PRIu32, options->slot == 0),
+                                                .hint = "Slot 0 is read when booting _a, and slot 1 when booting _b." })
+            : "";
+    uint64_t slot = 0;
+
+    if (text && (!units_parse_number(text, &slot) || slot > UINT32_MAX)) {
+        say_problem(app, current_table(app) ? "a slot is a number from 0" : "there is no partition table here");
+    } else if (text) {
+        options->has_slot = true;
+        options->slot = (uint32_t)slot;
+        app->doc->option_error = NULL;
+        doc_unpin_below(app->doc, current_table(app)->image->path);
+        doc_invalidate(app->doc);
+        current_table(app);
+        if (app->doc->option_error) {
+            *options = before;
+            doc_invalidate(app->doc);
+            say_problem(app, "%s", app->doc->option_error);
+        }
+    }
+}
+
+static int32_t draw_maps(struct app *app, struct box box, const struct table_view *view, const struct table_row *chosen)
+{
+    const int32_t count = (int32_t)min_size(view->devices.count, 3);
+
+    for (int32_t device = 0; device < count; device++) {
+        struct pen pen = pen_at(box, device);
+        part_list parts = { 0 };
+
+        VEC_EACH (const struct table_row, row, &view->rows)
+            VEC_EACH (const struct placement, placement, &row->placements)
+                if (placement->device == (size_t)device)
+                    VEC_PUSH(app->arena, &parts, (struct part){ row->name, placement->range, row->kind == ROW_FREE });
+        pen_printf(&pen, LOOK_TEXT, " %.10s %5s ", view->devices.items[device].name,
+                   SIZE_TEXT(view->devices.items[device].size));
+        pen.end--;
+        draw_map(pen, &parts, view->devices.items[device].size, chosen ? chosen->name : NULL);
+    }
+    return count;
+}
+
+static void draw_table_row(struct app *app, struct pen pen, struct layer *layer, const struct table_row *row,
+                           enum role over, bool is_active)
+{
+    const int32_t width = pen.end - pen.x;
+    const enum role role = row->kind == ROW_PARTITION ? LOOK_DATA : row->kind == ROW_FREE ? LOOK_OK : LOOK_DIM;
+    struct node *partition =
+        is_active && row->kind == ROW_PARTITION && width >= 70 ? table_partition(layer, row->name) : NULL;
+    struct pen name = { pen.x + 2, pen.y, min_i32(pen.x + 20, pen.end) }, background = pen;
+
+    pen_fill(&background, over, " ", pen.end);
+    pen_put(&pen, over, over == LOOK_CURSOR ? ">" : " ");
+    pen_put_layered(&name, role, over,
+                    row->kind == ROW_PARTITION ? row->name : arena_printf(app->arena, "(%s)", row->name));
+    pen.x = name.end;
+    pen_put_layered(&pen, LOOK_VALUE, over,
+                    arena_printf(app->arena, "%7s %7s%s",
+                                 row->placements.count ? SIZE_TEXT(row->placements.items->range.start) : "-",
+                                 SIZE_TEXT(row->size), row->placements.count > 1 ? "+" : " "));
+    if (width >= 50)
+        pen_put_layered(&pen, LOOK_DIM, over,
+                        arena_printf(app->arena, " %-9.9s %-12.12s %s",
+                                     partition && row->size ? image_content(partition->image) : "",
+                                     row->group ? row->group : "", row->attributes));
+}
+
+static void draw_group(struct pen pen, const struct table_group *group)
+{
+    const int32_t bar_end = min_i32(pen.x + 56, pen.end - 1);
+
+    pen_printf(&pen, group->limit && group->used > group->limit ? LOOK_ERROR : LOOK_TEXT, " %-14.14s %6s of %-6s ",
+               group->name, SIZE_TEXT(group->used), group->limit ? SIZE_TEXT(group->limit) : "any");
+    if (!group->limit || bar_end <= pen.x)
+        return;
+    pen_fill(&pen, LOOK_STRUCTURE, glyph(GLYPH_FULL),
+             group->used ? map_column((struct pen){ pen.x, 0, bar_end }, group->used, group->limit) + 1 : pen.x);
+    pen_fill(&pen, LOOK_DIM, glyph(GLYPH_FREE), bar_end);
+}
+
+static void draw_slot(struct app *app, struct box box, struct layer *layer, uint32_t slot)
+{
+    const struct table_view view = table_view_of(app->arena, layer, slot);
+    const bool is_active = slot == current_slot(app, layer);
+    const struct table_row *chosen = is_active ? current_row(app, layer) : NULL;
+    const int32_t groups = (int32_t)min_size(view.groups.count, (size_t)max_i32(0, box.height / 4));
+    int32_t y = draw_maps(app, box, &view, chosen) + (box.height > 14);
+    struct pen heading = pen_at(box, y++);
+
+    draw_rule((struct pen){ box.x, box.y - 1, box.x + box.width }, is_active ? LOOK_CURSOR : LOOK_DIM, view.title);
+    pen_printf(&heading, LOOK_TITLE, "  %-18s%7s %7s  %s", "Name", "Start", "Size",
+               box.width < 50      ? ""
+               : view.groups.count ? "Holds     Group        Attributes"
+                                   : "Holds                  Attributes");
+
+    const struct box rows = { box.x, box.y + y, box.width, max_i32(1, box.height - y - groups - (groups > 0)) };
+    if (is_active) {
+        app->table.rows = rows;
+        app->table.top =
+            max_i32(min_i32(app->table.top, (int32_t)app->table.row), (int32_t)app->table.row - rows.height + 1);
+    }
+    for (y = 0; y < rows.height && (size_t)app->table.top + (size_t)y < view.rows.count; y++) {
+        const size_t index = (size_t)app->table.top + (size_t)y;
+
+        draw_table_row(app, pen_at(rows, y), layer, &view.rows.items[index],
+                       is_active && index == app->table.row ? LOOK_CURSOR : LOOK_TEXT, is_active);
+    }
+    if (groups)
+        draw_rule(pen_at(box, box.height - groups - 1), LOOK_DIM, "Groups");
+    for (y = 0; y < groups; y++)
+        draw_group(pen_at(box, box.height - groups + y), &view.groups.items[y]);
+}
+
+static void draw_details(struct app *app, struct box box, struct layer *layer)
+{
+    const struct table_view view = table_view_of(app->arena, layer, current_slot(app, layer));
+    const struct table_row *row = current_row(app, layer);
+    struct text extents = { .arena = app->arena };
+    string_list lines = { 0 };
+
+    for (size_t i = 0; row && i < min_size(row->placements.count, 4); i++)
+        text_printf(&extents, "%s%s at 0x%" PRIx64, i ? ", " : "", SIZE_TEXT(row->placements.items[i].range.len),
+                    row->placements.items[i].range.start);
+    draw_rule((struct pen){ 0, box.y - 1, box.width }, LOOK_TITLE,
+              row ? arena_printf(app->arena, "%s  %s", row->name, EXACT_TEXT(row->size)) : NULL);
+    if (row && row->kind == ROW_PARTITION)
+        text_printf(&extents, "%sIt can grow to %s.", extents.len ? ". " : "",
+                    SIZE_TEXT(layer->format->table->largest(layer, row->name, NULL)));
+    text_wrap(app->arena, text_string(&extents), box.width, &lines);
+    VEC_EACH (const char *const, note, &view.notes)
+        text_wrap(app->arena, *note, box.width, &lines);
+    for (size_t i = 0; i < lines.count; i++) {
+        struct pen pen = pen_at(box, (int32_t)i);
+
+        pen_put(&pen, LOOK_TEXT, lines.items[i]);
+    }
+}
+
+void draw_table(struct app *app)
+{
+    struct layer *layer = current_table(app);
+    const struct box info = app->layout.info;
+    const int32_t details = min_i32(info.height, 2), height = info.y + info.height - details - 3;
+
+    if (!layer) {
+        app->pane = PANE_TREE;
+        return;
+    }
+
+    const int32_t slots = (int32_t)table_slot_count(layer), width = info.width / slots;
+    for (int32_t slot = 0; slot < slots; slot++)
+        draw_slot(app, (struct box){ slot * width, 2, width - (slot + 1 < slots), height }, layer, (uint32_t)slot);
+    draw_details(app, (struct box){ 0, height + 3, info.width, details }, layer);
+}

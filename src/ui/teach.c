@@ -1,0 +1,186 @@
+/* The explanation of the selection, and the guided tour. */
+#include "base/units.h"
+#include "model/path.h"
+#include "model/value.h"
+#include "ops/describe.h"
+#include "ui/actions.h"
+#include "ui/diagram.h"
+
+static void add_heading(struct page *page, const char *heading)
+{
+    if (page->lines.count)
+        page_add(page, LOOK_TEXT, " ");
+    page_add(page, LOOK_TITLE, "%s", heading);
+}
+
+static void explain_field(struct page *page, const struct node *node)
+{
+    struct arena *arena = page->arena;
+    const char *derivation = value_derivation(arena, node), *meaning = describe_meaning(arena, node);
+
+    add_heading(page, arena_printf(arena, "%s: %s", node->name, field_type_name(arena, node->field, node->size)));
+    page_add(page, LOOK_TEXT, "%s", describe_purpose(node));
+    if (*derivation || *meaning)
+        page_add(page, LOOK_VALUE, "%s%s%s", derivation, *derivation && *meaning ? "; " : "", meaning);
+    if (node->checksum)
+        page_add(page, LOOK_VALUE, "%s: %s", describe_coverage(arena, node->checksum),
+                 checksum_state_name(value_checksum(node).state));
+}
+
+static void explain_structure(struct page *page, struct node *node, uint64_t here)
+{
+    part_list parts = { 0 };
+
+    add_heading(page, arena_printf(page->arena, "%s, %s at 0x%" PRIx64, node->record ? node->record->name : node->name,
+                                   SIZE_TEXT(node->size), node->offset));
+    page_add(page, LOOK_TEXT, "%s", describe_purpose(node));
+    for (size_t i = 0; i < min_size(node_count(node), LIMIT_PARTITIONS); i++) {
+        const struct node *child = node_child(page->arena, node, i);
+
+        if (child->source == node->source && child->size && child->offset >= node->offset)
+            VEC_PUSH(page->arena, &parts,
+                     (struct part){ child->alias ? child->alias : child->name,
+                                    { child->offset - node->offset, child->size },
+                                    child->kind == NODE_GAP });
+    }
+    if (parts.count)
+        page_add_diagram(page, &parts, node->size, sub_floored(here, node->offset));
+}
+
+/* From the innermost layer outward, each with the byte's place in it. */
+static void explain_layers(struct page *page, struct node *node, const struct location *location)
+{
+    for (size_t i = location->places.count; i > 0; i--) {
+        const struct place *place = &location->places.items[i - 1];
+        const struct layer *layer = NULL;
+
+        for (const struct node *above = node; above && !layer; above = above->parent)
+            for (size_t k = 0; above->image && k < above->image->layers.count; k++) {
+                const struct layer *candidate = above->image->layers.items[k];
+
+                layer = !layer && (candidate->source == place->source ||
+                                   (candidate->inner &&
+                                    path_is_within(place->source->path ? place->source->path : "", candidate->path)))
+                            ? candidate
+                            : layer;
+            }
+        add_heading(page, arena_printf(page->arena, "In %s (%s) this is byte 0x%" PRIx64, place->source->name,
+                                       layer ? layer->format->title : SIZE_TEXT(place->source->size), place->offset));
+        if (!layer)
+            continue;
+
+        const part_list parts = parts_of_image(page->arena, layer->image, place->source);
+        page_add(page, LOOK_TEXT, "%s", layer->format->doc);
+        if (parts.count)
+            page_add_diagram(page, &parts, place->source->size, place->offset);
+    }
+}
+
+void act_explain(struct app *app)
+{
+    struct node *node = selected(app), *structure = node;
+    const struct place place = app->pane == PANE_HEX ? hex_place(app) : place_of_node(app->arena, node);
+    struct page page = { app->arena, .title = node->parent ? path_of(app->arena, node) : node->name };
+
+    if (node->field)
+        explain_field(&page, node);
+    while (!node_is_data(structure) && (!structure->size || !node_may_have_children(structure)))
+        structure = structure->parent;
+    if (!node->field && structure != node && !node_is_data(node) && node != node->layer->node)
+        page_add(&page, LOOK_TEXT, "%s", describe_purpose(node));
+    if (!node_is_data(structure))
+        explain_structure(&page, structure, node->offset);
+    if (place.source && place.source->size) {
+        const struct location location = locate(app->arena, node, place.source, place.offset);
+
+        explain_layers(&page, location.node, &location);
+    }
+    if (!page.lines.count)
+        page_add(&page, LOOK_TEXT, "%s", describe_purpose(node));
+    page_show(app, &page, "");
+}
+
+static size_t count_stops(const struct app *app)
+{
+    size_t count = 0;
+
+    while (app->options->tour[count].text)
+        count++;
+    return count;
+}
+
+static void go_to_stop(struct app *app, size_t index)
+{
+    const struct tour_stop *stop = &app->options->tour[index];
+
+    app->on_tour = stop->text;
+    app->tour_stop = stop->text ? index : 0;
+    app->pane = PANE_TREE;
+    app->hex.layers_out = 0;
+    if (!stop->text)
+        say_done(app, "that was the tour; ? lists the keys, and o opens a dump of your own");
+    if (!stop->path)
+        return;
+    /* Each stop starts from a tidy tree. */
+    app->tree.open = (struct dict){ .arena = &app->forever };
+    select_path(app, stop->path);
+    row_set_open(app, rows_cursor(app), true);
+    app->tree.screen_row = 2;
+}
+
+void act_tour(struct app *app)
+{
+    if (!app->options->tour || app->doc->first->path) {
+        say_problem(app, "the tour runs on the sample dump: droidisk demo");
+    } else if (app->on_tour) {
+        app->on_tour = false;
+        say_done(app, "X takes the tour up again");
+    } else {
+        go_to_stop(app, app->tour_stop);
+    }
+}
+
+void act_tour_next(struct app *app)
+{
+    app->on_tour ? go_to_stop(app, app->tour_stop + 1)
+                 : say_problem(app, "no tour is running; X starts it in the demo");
+}
+
+void act_tour_back(struct app *app)
+{
+    app->on_tour ? go_to_stop(app, app->tour_stop - (app->tour_stop > 0))
+                 : say_problem(app, "no tour is running; X starts it in the demo");
+}
+
+void tour_offer(struct app *app)
+{
+    struct page page = { app->arena, .title = "Welcome to droidisk" };
+
+    page_add(&page, LOOK_TEXT,
+             "This is a sample dump, made in memory: a split sparse super with ext4 inside, a damaged super, an "
+             "Amlogic disk and a block update. Change whatever you like.");
+    page_add(&page, LOOK_TEXT, " ");
+    page_add(&page, LOOK_TEXT, "The guided tour takes about ten minutes, and has three exercises.");
+    if (page_show(app, &page, "Enter Take the tour|q Look around alone") == K_ENTER)
+        go_to_stop(app, 0);
+    else
+        say_done(app, "X starts the tour; ? lists the keys");
+}
+
+void draw_tour(struct app *app)
+{
+    const struct box box = app->layout.tour;
+    const struct tour_stop *stop = &app->options->tour[app->tour_stop];
+    const bool is_done = stop->is_done && stop->is_done(app->doc, kept(&app->tree.path));
+    string_list lines = { 0 };
+
+    draw_rule(pen_at(box, 0), LOOK_CURSOR,
+              arena_printf(app->arena, "%s %zu of %zu   . %s   , back   X leave", stop->is_done ? "Exercise," : "Tour,",
+                           app->tour_stop + 1, count_stops(app), stop->is_done && !is_done ? "skip" : "next"));
+    text_wrap(app->arena, is_done ? arena_printf(app->arena, "Done! %s", stop->praise) : stop->text, box.width, &lines);
+    for (size_t i = 0; i < lines.count; i++) {
+        struct pen pen = pen_at(box, (int32_t)i + 1);
+
+        pen_put(&pen, is_done ? LOOK_OK : LOOK_TITLE, lines.items[i]);
+    }
+}

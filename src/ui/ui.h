@@ -1,0 +1,32 @@
+/* The terminal UI. */
+#ifndef DROIDISK_UI_UI_H
+#define DROIDISK_UI_UI_H
+
+#include <stdio.h>
+
+#include "model/doc.h"
+
+/* One stop of a guided tour. The list ends with an empty row. */
+struct tour_stop {
+    const char *text;
+    const char *path; /* where the cursor is put; NULL leaves it */
+    /* For an exercise: whether the user has done it. */
+    bool (*is_done)(struct doc *doc, const char *cursor);
+    const char *praise;
+};
+
+struct ui_options {
+    const struct registry *registry;
+    struct doc *doc;    /* the UI takes it over; NULL starts with the file picker */
+    const char *folder; /* for the picker */
+    const char *path;
+    const char *theme;
+    struct open_options opening;
+    const struct tour_stop *tour;
+};
+
+bool ui_run(const struct ui_options *options, struct error *err);
+/* Every action with its keys, as Markdown. */
+void ui_print_keys(FILE *out);
+
+#endif
