@@ -22,6 +22,14 @@ static const char *help_hint(struct invocation *call)
                                             : arena_printf(&call->arena, "droidisk %s --help", call->command->name);
 }
 
+static const char *usage_of(struct invocation *call)
+{
+    const struct command *command = call->command;
+
+    return command == &browse_command ? arena_printf(&call->arena, "droidisk %s", command->usage)
+                                      : arena_printf(&call->arena, "droidisk %s %s", command->name, command->usage);
+}
+
 static bool find_option(struct invocation *call, const char *argument, enum option_id *id, const char **attached)
 {
     const bool is_long = argument[1] == '-';
@@ -40,9 +48,11 @@ static bool find_option(struct invocation *call, const char *argument, enum opti
     }
     if (argument[1] >= '0' && argument[1] <= '9')
         return error_set(&call->err, "'%s' looks like an option; put -- before it", argument);
-    for (size_t i = 0; is_long && i < OPTION_COUNT; i++)
-        if (command_takes(call->command, (enum option_id)i) && text_distance(name, option_specs[i].name) <= 2)
-            return error_set(&call->err, "unknown option '%s'; did you mean --%s?", argument, option_specs[i].name);
+    for (size_t distance = 1; is_long && distance <= 2; distance++)
+        for (size_t i = 0; i < OPTION_COUNT; i++)
+            if (command_takes(call->command, (enum option_id)i) &&
+                text_distance(name, option_specs[i].name) == distance)
+                return error_set(&call->err, "unknown option '%s'; did you mean --%s?", argument, option_specs[i].name);
     return error_set(&call->err, "unknown option '%s'; see %s", argument, help_hint(call));
 }
 
@@ -108,10 +118,10 @@ bool check_word_count(struct invocation *call)
     const struct command *command = call->command;
 
     if (call->words.count > command->most)
-        return error_set(&call->err, "'%s' is one word too many; usage: droidisk %s %s",
-                         call->words.items[command->most], command->name, command->usage);
+        return error_set(&call->err, "'%s' is one word too many; usage: %s", call->words.items[command->most],
+                         usage_of(call));
     return call->words.count >= command->fewest ||
-           error_set(&call->err, "usage: droidisk %s %s", command->name, command->usage);
+           error_set(&call->err, "a word is missing; usage: %s", usage_of(call));
 }
 
 const char *word_or(const struct invocation *call, size_t index, const char *fallback)
@@ -127,14 +137,15 @@ static void drop_other_pieces(struct invocation *call)
 
     if (call->words.count > needed)
         image_source(doc_root(call->doc)->image, NULL);
-    while (call->words.count > needed && stat(call->words.items[0], &status) == 0 && doc_find_file(call->doc, &status))
+    while (call->words.count > needed && !text_equal(call->words.items[0], call->image) &&
+           stat(call->words.items[0], &status) == 0 && doc_find_file(call->doc, &status))
         VEC_REMOVE(&call->words, 0);
 }
 
 bool open_image(struct invocation *call)
 {
     if (!call->words.count)
-        return error_set(&call->err, "usage: droidisk %s %s", call->command->name, call->command->usage);
+        return error_set(&call->err, "name an image; usage: %s; see %s", usage_of(call), help_hint(call));
     call->image = call->words.items[0];
     VEC_REMOVE(&call->words, 0);
     call->doc = doc_open(formats_registry(), call->image, &call->opening, &call->err);

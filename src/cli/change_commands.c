@@ -1,13 +1,21 @@
 #include "base/units.h"
 #include "cli/cli.h"
 #include "model/overwrite.h"
+#include "model/path.h"
 #include "ops/change.h"
 #include "ops/partition.h"
 #include "ops/repair.h"
 
 enum status run_set(struct invocation *call)
 {
-    return status_of(op_set(call->doc, &call->words, call->options[OPT_FORCE], &call->err));
+    string_list paths = { 0 };
+
+    if (!op_set(call->doc, &call->words, call->options[OPT_FORCE], &call->err))
+        return STATUS_FAILED;
+    VEC_EACH (const char *const, word, &call->words)
+        VEC_PUSH(&call->arena, &paths, arena_substring(&call->arena, *word, (size_t)(path_find(*word, '=') - *word)));
+    op_warn_of_new_errors(call->doc, &paths);
+    return STATUS_OK;
 }
 
 enum status run_poke(struct invocation *call)
@@ -23,7 +31,14 @@ enum status run_poke(struct invocation *call)
         return STATUS_FAILED;
 
     struct node *node = locate_offset(&call->arena, call->doc, call->options[OPT_IN], offset, &place, &call->err);
-    return status_of(node && op_poke(node, place, (const uint8_t *)bytes.chars, bytes.len, len, force, &call->err));
+    if (!node)
+        return STATUS_FAILED;
+
+    const char *path = path_of(&call->arena, locate(&call->arena, node, place.source, place.offset).node);
+    if (!op_poke(node, place, (const uint8_t *)bytes.chars, bytes.len, len, force, &call->err))
+        return STATUS_FAILED;
+    op_warn_of_new_errors(call->doc, &(string_list){ &path, 1, 1 });
+    return STATUS_OK;
 }
 
 static enum status change_table(struct invocation *call, struct table_change change)

@@ -9,11 +9,23 @@
 #include "ops/diff.h"
 #include "ops/find.h"
 
+/* For a byte that no structure of a filesystem claims. */
+static const char *file_holding(struct arena *arena, const struct location *location, uint64_t *offset)
+{
+    struct place place = location->innermost;
+    const struct node *file = location->node->image ? locate_file(arena, location->node, &place) : NULL;
+
+    *offset = place.offset;
+    return file ? path_of(arena, file) : NULL;
+}
+
 static void json_explanation(struct invocation *call, const struct location *location)
 {
     struct json *json = &call->json;
     struct arena *arena = &call->arena;
     const struct node *node = location->node;
+    uint64_t in_file = 0;
+    const char *file = file_holding(arena, location, &in_file);
 
     json_open_object(json, NULL);
     json_open_array(json, "layers");
@@ -32,6 +44,10 @@ static void json_explanation(struct invocation *call, const struct location *loc
         json_string(json, "type", field_type_name(arena, node->field, node->size));
         json_string(json, "meaning", describe_meaning(arena, node));
     }
+    if (file) {
+        json_string(json, "file", file);
+        json_number(json, "file_offset", in_file);
+    }
     json_string(json, "storage", describe_storage(arena, location));
     json_close_object(json);
 }
@@ -45,6 +61,8 @@ static void print_fact(const char *label, const char *text)
 static void print_explanation(struct arena *arena, const struct location *location)
 {
     const struct node *node = location->node;
+    uint64_t in_file = 0;
+    const char *file = file_holding(arena, location, &in_file);
 
     say(stdout, "%s", node->parent ? path_of(arena, node) : node->name);
     print_fact("what", describe_purpose(node));
@@ -63,6 +81,8 @@ static void print_explanation(struct arena *arena, const struct location *locati
         print_fact(place == location->places.items ? "offset" : "",
                    arena_printf(arena, "0x%" PRIx64 " (%" PRIu64 ") in %s", place->offset, place->offset,
                                 place->source->name));
+    if (file)
+        print_fact("", arena_printf(arena, "0x%" PRIx64 " (%" PRIu64 ") in the file %s", in_file, in_file, file));
     print_fact("storage", describe_storage(arena, location));
 }
 
@@ -222,5 +242,9 @@ enum status run_find(struct invocation *call)
     }
     if (as_json)
         json_close_array(&call->json);
+    if (found.count == MOST_MATCHES)
+        say(stderr, "droidisk: stopped after %d matches", MOST_MATCHES);
+    else if (!found.count && !as_json)
+        say(stderr, "droidisk: no match");
     return STATUS_OK;
 }

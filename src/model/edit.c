@@ -133,6 +133,18 @@ bool edit_write_source(struct edit *edit, struct source *source, uint64_t offset
     return edit->reason || write_twins(edit, err);
 }
 
+static bool has_hole(struct source *source, struct range range)
+{
+    for (uint64_t at = range.start; at < range_end(range);) {
+        const struct run run = source_resolve(source, at, range_end(range) - at);
+
+        if (run.kind == RUN_HOLE)
+            return true;
+        at += run.len;
+    }
+    return false;
+}
+
 bool edit_write(struct edit *edit, struct source *source, uint64_t offset, const void *bytes, size_t len,
                 struct error *err)
 {
@@ -143,7 +155,7 @@ bool edit_write(struct edit *edit, struct source *source, uint64_t offset, const
         source_find_missing(source, (struct range){ offset, len }, &missing, &why))
         return error_set(err, "bytes from 0x%" PRIx64 " are missing: %s", missing.start, why);
     /* Unused space reads as zeros, but a device would keep its old bytes there. */
-    if (source_has(source, offset, bytes, len) && source_resolve(source, offset, len).kind != RUN_HOLE)
+    if (source_has(source, offset, bytes, len) && !has_hole(source, (struct range){ offset, len }))
         return is_writable(edit, err);
     edit_log_write(edit, source, offset, bytes, len);
     return edit_write_source(edit, source, offset, source_memory(edit_arena(edit), bytes, len), err);

@@ -10,6 +10,7 @@ struct change {
     const char *before, *after; /* NULL for a stretch too long to show */
     const char *reason;         /* NULL if it was asked for; else "checksum" or "twin" */
     uint64_t size;
+    const char *meaning; /* of the new value; may be empty */
 };
 
 struct step {

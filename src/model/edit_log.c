@@ -35,29 +35,30 @@ void edit_warn(struct edit *edit, const char *format, ...)
     va_end(args);
 }
 
-static void add_change(struct edit *edit, const char *path, const char *before, const char *after, uint64_t size,
-                       const char *reason)
+static void add_change(struct edit *edit, struct change change)
 {
     struct arena *arena = edit_arena(edit);
     struct step *step = edit->step;
 
-    after = after ? arena_string(arena, after) : NULL;
+    change.path = arena_string(arena, change.path);
+    change.before = change.before ? arena_string(arena, change.before) : NULL;
+    change.after = change.after ? arena_string(arena, change.after) : NULL;
+    change.meaning = change.meaning ? arena_string(arena, change.meaning) : "";
     VEC_EACH (struct change, known, &step->changes)
-        if (after && known->after && text_equal(known->path, path)) {
-            known->after = after;
+        if (change.after && known->after && text_equal(known->path, change.path)) {
+            known->after = change.after;
+            known->meaning = change.meaning;
             return;
         }
     if (step->changes.count == MOST_CHANGES)
         step->unlisted_changes++;
     else
-        VEC_PUSH(arena, &step->changes,
-                 (struct change){ arena_string(arena, path), before ? arena_string(arena, before) : NULL, after, reason,
-                                  size });
+        VEC_PUSH(arena, &step->changes, change);
 }
 
 void edit_log(struct edit *edit, const char *path, const char *before, const char *after)
 {
-    add_change(edit, path, before, after, 0, edit->reason);
+    add_change(edit, (struct change){ path, before, after, .reason = edit->reason });
 }
 
 struct pending_write {
@@ -65,6 +66,19 @@ struct pending_write {
     struct range range;
     const uint8_t *before, *after;
 };
+
+/* Among many flags, only those that change are worth naming. */
+static const char *meaning_of_change(struct arena *arena, const struct field *field, uint64_t before, uint64_t after)
+{
+    struct text text = { .arena = arena };
+
+    if (!field->flags)
+        return field->high ? "" : field_meaning(arena, field, after);
+    for (const struct value_name *flag = field->flags; flag->name; flag++)
+        if (!flag->mask && (before ^ after) & flag->value)
+            text_add_item(&text, " ", arena_printf(arena, "%c%s", after & flag->value ? '+' : '-', flag->name));
+    return text_string(&text);
+}
 
 static bool log_field(struct edit *edit, struct arena *arena, const struct pending_write *write,
                       const struct node *node)
@@ -76,11 +90,17 @@ static bool log_field(struct edit *edit, struct arena *arena, const struct pendi
     if (!bytes)
         return false;
 
+    const bool is_number = field_is_integer(node->field) && !node->checksum;
+    const uint64_t old_number = is_number ? field_get(node->field, bytes) : 0;
     const char *before = value_text_of(arena, node, bytes);
     memcpy(bytes + (common.start - node->offset), write->after + (common.start - write->range.start),
            (size_t)common.len);
-    add_change(edit, path_of(arena, node), before, value_text_of(arena, node, bytes), node->size,
-               !edit->reason && node->checksum && write->range.len > node->size ? "checksum" : edit->reason);
+    add_change(edit,
+               (struct change){
+                   path_of(arena, node), before, value_text_of(arena, node, bytes),
+                   !edit->reason && node->checksum && write->range.len > node->size ? "checksum" : edit->reason,
+                   node->size,
+                   is_number ? meaning_of_change(arena, node->field, old_number, field_get(node->field, bytes)) : "" });
     return true;
 }
 
@@ -103,9 +123,10 @@ static size_t log_from(struct edit *edit, struct arena *arena, const struct pend
     const size_t len = last - first;
     const bool shown = len <= LONGEST_SHOWN;
     const char *where = node ? path_of(arena, node) : source->path && *source->path ? source->path : source->name;
-    add_change(edit, arena_printf(arena, "%s at 0x%" PRIx64, where ? where : "image", offset),
-               shown ? text_hex(arena, write->before + first, len) : NULL,
-               shown ? text_hex(arena, write->after + first, len) : NULL, len, edit->reason);
+    add_change(edit,
+               (struct change){ arena_printf(arena, "%s at 0x%" PRIx64, where ? where : "image", offset),
+                                shown ? text_hex(arena, write->before + first, len) : NULL,
+                                shown ? text_hex(arena, write->after + first, len) : NULL, edit->reason, len, "" });
     return end;
 }
 

@@ -1,5 +1,6 @@
 #include "model/locate.h"
 
+#include "base/progress.h"
 #include "base/units.h"
 #include "model/path.h"
 
@@ -134,6 +135,23 @@ struct location locate(struct arena *arena, struct node *from, struct source *so
     location.node = node;
     location.span = span;
     return location;
+}
+
+struct node *locate_file(struct arena *arena, struct node *folder, struct place *place)
+{
+    uint64_t span = 1;
+
+    for (size_t i = 0; i < node_count(folder) && !progress_cancelled(); i++) {
+        struct node *child = node_child(arena, folder, i);
+        struct node *found = child->kind == NODE_FOLDER ? locate_file(arena, child, place) : NULL;
+
+        if (found)
+            return found;
+        if ((child->kind == NODE_FILE || child->kind == NODE_SYMLINK) &&
+            step_into(node_content(arena, child, NULL), place, &span))
+            return child;
+    }
+    return NULL;
 }
 
 /* Offsets into compressed bytes mean nothing, so such a file counts as stored once it is unpacked. */

@@ -154,8 +154,10 @@ static void explain_miss(struct arena *arena, struct node *node, const char *wan
         error_record(err, "no '%s' in %s: %s", wanted, where, node->failure);
     else if (node->row_count && (!nearest || units_parse_number(wanted, &number)))
         error_record(err, "no '%s' in %s; its entries are 0 to %zu", wanted, where, node->row_count - 1);
-    else if (nearest)
+    else if (nearest && (strstr(nearest, wanted) || text_distance(wanted, nearest) <= strlen(wanted) / 2 + 1))
         error_record(err, "no '%s' in %s; did you mean '%s'?", wanted, where, nearest);
+    else if (nearest)
+        error_record(err, "no '%s' in %s; the nearest name is '%s', and ls lists them all", wanted, where, nearest);
     else if (node->image)
         error_record(err, "no '%s' in %s, which holds no known structure (%s); try scan, or --as FORMAT", wanted, where,
                      image_content(node->image));

@@ -2,6 +2,7 @@
 
 #include "base/limits.h"
 #include "base/units.h"
+#include "model/finding.h"
 #include "model/path.h"
 #include "model/value.h"
 
@@ -138,6 +139,58 @@ bool op_recompute(struct node *node, struct error *err)
     return overwrite_alone(node, "recompute", result.computed, err);
 }
 
+struct known_error {
+    const char *key, *text;
+};
+
+typedef VEC(struct known_error) error_list;
+
+/* Each is listed once, and only if `seen` lacks it. They outlive the tree. */
+static error_list errors_near(struct doc *doc, const string_list *paths, struct dict *seen)
+{
+    struct arena *arena = seen->arena;
+    error_list errors = { 0 };
+
+    VEC_EACH (const char *const, path, paths) {
+        struct node *node = node_image(path_resolve_nearest(arena, doc_root(doc), *path))->node;
+        const struct check checks[] = { check_node(arena, node, false), check_route(arena, node) };
+
+        for (size_t i = 0; i < COUNT_OF(checks); i++)
+            VEC_EACH (const struct finding, finding, &checks[i].findings) {
+                const char *key = arena_printf(arena, "%s %s", finding->problem->id, finding->path);
+
+                if (finding->problem->severity == SEVERITY_ERROR && dict_add(seen, key))
+                    VEC_PUSH(arena, &errors,
+                             (struct known_error){
+                                 key, arena_printf(arena, "%s. %s", finding->message, finding->problem->effect) });
+            }
+    }
+    return errors;
+}
+
+void op_warn_of_new_errors(struct doc *doc, const string_list *paths)
+{
+    enum { MOST_SHOWN = 3 };
+    struct arena arena = { 0 };
+    struct dict after = { .arena = &arena }, before = after;
+    struct step *step = doc->history.items[doc->steps_done - 1];
+    const error_list errors = errors_near(doc, paths, &after);
+    size_t count = 0;
+
+    if (errors.count) {
+        doc_undo(doc);
+        errors_near(doc, paths, &before);
+        doc_redo(doc);
+    }
+    VEC_EACH (const struct known_error, error, &errors)
+        if (dict_add(&before, error->key) && count++ < MOST_SHOWN)
+            VEC_PUSH(&doc->arena, &step->warnings, arena_printf(&doc->arena, "this makes an error: %s", error->text));
+    if (count > MOST_SHOWN)
+        VEC_PUSH(&doc->arena, &step->warnings,
+                 arena_printf(&doc->arena, "and %zu more; check lists them all", count - MOST_SHOWN));
+    arena_free(&arena);
+}
+
 static const char *shown_value(struct arena *arena, const char *value)
 {
     return !*value ? "\"\"" : strlen(value) == 2 * (size_t)SHA256_SIZE ? arena_printf(arena, "%.12s...", value) : value;
@@ -149,8 +202,9 @@ static const char *change_line(struct arena *arena, const struct change *change)
 
     if (!change->after)
         return arena_printf(arena, "%s: %s change%s", change->path, EXACT_TEXT(change->size), why);
-    return arena_printf(arena, "%s: %s -> %s%s", change->path, shown_value(arena, change->before ? change->before : ""),
-                        shown_value(arena, change->after), why);
+    return arena_printf(arena, "%s: %s -> %s%s%s", change->path,
+                        shown_value(arena, change->before ? change->before : ""), shown_value(arena, change->after),
+                        *change->meaning ? arena_printf(arena, " (%s)", change->meaning) : "", why);
 }
 
 string_list step_lines(struct arena *arena, const struct step *step)

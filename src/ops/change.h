@@ -15,6 +15,9 @@ bool op_take_twin(struct node *node, struct error *err);
 /* Stores the checksum of the bytes as they are. */
 bool op_recompute(struct node *node, struct error *err);
 
+/* Adds to the last step's warnings the errors that it brought about, in the images that hold the `paths`. */
+void op_warn_of_new_errors(struct doc *doc, const string_list *paths);
+
 /* A step's plan as lines of text, after its title. Warnings start with "warning: ". */
 string_list step_lines(struct arena *arena, const struct step *step);
 

@@ -135,6 +135,54 @@ static bool resize(struct edit *edit, struct layer *layer, struct table_request 
     return partition && carry_trailer(edit, partition->source, &trailer, err);
 }
 
+/* A partition as it was before a script ran. */
+struct old_partition {
+    const char *path;
+    struct trailer trailer;
+    uint64_t needed;
+    struct run first;
+};
+
+/* One that the script made anew has other bytes, even if its name is the same. */
+static bool keeps_contents(const struct old_partition *old, const struct node *now)
+{
+    if (!now || now->size < old->needed)
+        return false;
+
+    const struct run first = source_resolve(now->source, 0, 1);
+    return first.kind == old->first.kind && first.from == old->first.from && first.at == old->first.at;
+}
+
+static bool run_script(struct edit *edit, struct layer *layer, const struct table_request *request, struct error *err)
+{
+    struct arena *arena = edit_arena(edit);
+    struct node *parent = layer->image->node;
+    VEC(struct old_partition) with_trailers = { 0 };
+    const char *what = NULL;
+
+    for (size_t i = 0; i < node_count(parent); i++) {
+        struct node *child = parent->children.items[i];
+        const struct trailer trailer =
+            child->kind == NODE_PARTITION ? trailer_of(arena, child->image) : (struct trailer){ 0 };
+
+        if (trailer.bytes)
+            VEC_PUSH(arena, &with_trailers,
+                     (struct old_partition){ path_of(arena, child), trailer, image_content_size(child->image, &what),
+                                             source_resolve(child->source, 0, 1) });
+    }
+    if (!layer->format->table->apply(layer, edit, request, err))
+        return false;
+    VEC_EACH (const struct old_partition, old, &with_trailers) {
+        if (!edit_settle(edit, err))
+            return false;
+
+        struct node *now = doc_resolve(arena, edit_doc(edit), old->path, NULL);
+        if (keeps_contents(old, now) && !carry_trailer(edit, now->source, &old->trailer, err))
+            return false;
+    }
+    return true;
+}
+
 static bool parse_size(struct edit *edit, struct layer *layer, const struct table_change *change, uint64_t *size,
                        struct error *err)
 {
@@ -203,7 +251,8 @@ static bool apply_change(struct edit *edit, const struct table_change *change, s
         return resize(edit, layer, &request, err);
 
     const char *table_path = arena_string(edit_arena(edit), layer->image->path);
-    if (!layer->format->table->apply(layer, edit, &request, err))
+    if (change->verb == TABLE_RUN_SCRIPT ? !run_script(edit, layer, &request, err)
+                                         : !layer->format->table->apply(layer, edit, &request, err))
         return false;
     /* Names may now stand for other bytes. */
     doc_unpin_below(doc, table_path);

@@ -161,8 +161,9 @@ size_t ext4_descriptor_at(const struct layout *layout, uint64_t offset)
 
 static size_t find_group(const struct node *table, const struct source *source, uint64_t offset)
 {
-    return source == table->source ? ext4_descriptor_at(&((const struct ext4 *)table->context)->layout, offset)
-                                   : SIZE_MAX;
+    const struct ext4 *ext4 = table->context;
+
+    return ext4->has_layout && source == table->source ? ext4_descriptor_at(&ext4->layout, offset) : SIZE_MAX;
 }
 
 uint32_t ext4_groups_present(const struct layer *layer)

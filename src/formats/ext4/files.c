@@ -115,6 +115,8 @@ static struct source *load_file(struct node *node, struct error *err)
     else if (!code && node->size)
         code = ext2fs_block_iterate3(filesystem, number, BLOCK_FLAG_READ_ONLY | BLOCK_FLAG_DATA_ONLY, NULL,
                                      map_one_block, &mapping);
+    if (!code && mapping.visits >= MOST_BLOCK_VISITS)
+        code = EXT2_ET_FILE_TOO_BIG;
     if (code) {
         error_record(err, "cannot read %s: %s", node->name, ext4_error(node->arena, filesystem, code));
         return NULL;

@@ -19,7 +19,7 @@ static bool was_valid(struct layer *layer, struct edit *edit, uint64_t offset)
 
     return source_read(layer->source, offset, superblock, sizeof superblock, NULL) &&
            le16(superblock + S_MAGIC) == EXT4_MAGIC && !ext4_decode(superblock, &layout) &&
-           (!(layout.ro_compat & RO_METADATA_CSUM) || edit_checksum_held(edit, &checksum));
+           (!checksum_coverage(&checksum).count || edit_checksum_held(edit, &checksum));
 }
 
 /* Backups are never equal as a whole, so each field is judged alone. */

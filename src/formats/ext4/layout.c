@@ -51,10 +51,26 @@ const char *ext4_decode(const uint8_t *superblock, struct layout *layout)
     return mul_capped(groups, inodes_per_group) != le32(superblock) ? "s_inodes_count" : NULL;
 }
 
+/* Damage to the byte with the metadata_csum flag would switch off the very checksum that shows it. */
+static bool has_sum(const uint8_t *superblock)
+{
+    enum { FLAG_BYTE = S_RO_COMPAT + 1, FLAG = RO_METADATA_CSUM >> 8 };
+    const uint32_t stored = le32(superblock + S_CHECKSUM);
+
+    if (superblock[FLAG_BYTE] & FLAG || !stored)
+        return superblock[FLAG_BYTE] & FLAG;
+
+    const uint32_t head = crc32c_add(UINT32_MAX, superblock, FLAG_BYTE);
+    for (uint32_t value = 0; value <= UINT8_MAX; value++)
+        if (value & FLAG && crc32c_add(crc32c_add(head, &(uint8_t){ (uint8_t)value }, 1), superblock + FLAG_BYTE + 1,
+                                       S_CHECKSUM - FLAG_BYTE - 1) == stored)
+            return true;
+    return false;
+}
+
 static bool superblock_sum_holds(const uint8_t *superblock)
 {
-    return !(le32(superblock + S_RO_COMPAT) & RO_METADATA_CSUM) ||
-           crc32c_add(UINT32_MAX, superblock, S_CHECKSUM) == le32(superblock + S_CHECKSUM);
+    return !has_sum(superblock) || crc32c_add(UINT32_MAX, superblock, S_CHECKSUM) == le32(superblock + S_CHECKSUM);
 }
 
 bool ext4_is_sound(const uint8_t *superblock)
@@ -153,9 +169,10 @@ uint64_t ext4_find_backup(struct source *source, bool thorough)
 
 static enum checksum_state cover_superblock(const struct checksum *checksum, struct coverage *coverage)
 {
-    if (!(source_le(checksum->source, checksum->base + S_RO_COMPAT, 4) & RO_METADATA_CSUM))
-        return CHECKSUM_ABSENT;
-    return coverage_of(coverage, checksum->base, S_CHECKSUM);
+    uint8_t superblock[SUPERBLOCK_BYTES];
+
+    source_read_some(checksum->source, checksum->base, superblock, sizeof superblock);
+    return has_sum(superblock) ? coverage_of(coverage, checksum->base, S_CHECKSUM) : CHECKSUM_ABSENT;
 }
 
 static void digest_superblock(const struct checksum *checksum, const uint8_t *bytes, size_t len, uint8_t *out)

@@ -213,8 +213,13 @@ static void propose_copy(struct fixes *fixes, const struct super *super, uint32_
     /* Without a valid geometry it is not known which copies are twins. */
     if (!super->geometry_is_valid || (!own->fault && !merely_differs))
         return;
+
+    /* A sound header that is not the twin's belongs to another table, which a search may yet bring back. */
+    const struct checksum header = super_header_checksum(fixes->layer, own);
+    const bool was_different = checksum_is_ok(&header) && memcmp(own->bytes + AT_HEADER_CHECKSUM,
+                                                                 twin->bytes + AT_HEADER_CHECKSUM, SHA256_SIZE) != 0;
     if (!twin->fault)
-        fix_write(fixes_add(fixes, merely_differs ? EVIDENCE_DERIVED : EVIDENCE_PROVEN,
+        fix_write(fixes_add(fixes, was_different ? EVIDENCE_DERIVED : EVIDENCE_PROVEN,
                             "restore the %s copy of slot %" PRIu32 " from the %s", side_names[side], slot,
                             side_names[!side]),
                   fixes->layer->source, own->offset, twin->bytes, twin->len);

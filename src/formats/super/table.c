@@ -81,7 +81,8 @@ static bool write_slots(struct layer *layer, struct edit *edit, uint32_t slot, c
     edit_bypass(edit, layer);
     for (uint32_t other = 0; ok && other < super->slot_count; other++) {
         if (!copies_equal(super_slot(super, other), super_slot(super, slot))) {
-            edit_note(edit, "slot %" PRIu32 " has another table", other);
+            edit_note(edit, "slot %" PRIu32 " %s", other,
+                      super_slot(super, other)->fault ? "is damaged, and is left as it is" : "has another table");
             continue;
         }
         text_add_item(&written, ", ", node_number(layer->node, other));
@@ -261,6 +262,14 @@ static bool change(struct layer *layer, struct edit *edit, struct builder *build
     }
 }
 
+/* A later slot is never booted. Once it is out of date, its free space may be where the live partitions are. */
+static bool is_stale_spare(const struct super *super)
+{
+    const struct copy *own = super_slot(super, super->slot);
+
+    return super->slot > 1 && !(copies_equal(own, super_slot(super, 0)) && copies_equal(own, super_slot(super, 1)));
+}
+
 static bool apply_request(struct layer *layer, struct edit *edit, const struct table_request *request,
                           struct error *err)
 {
@@ -271,6 +280,10 @@ static bool apply_request(struct layer *layer, struct edit *edit, const struct t
         return false;
     if (request->verb == TABLE_RESIZE_DEVICE)
         return resize_device(layer, edit, request, err);
+    if (is_stale_spare(super))
+        return error_set(err,
+                         "no device boots from slot %" PRIu32 ", and the slots differ; choose --slot 0 or --slot 1",
+                         super->slot);
     if (super_slots_differ(super) && !layer->doc->options.has_slot)
         return error_set(
             err, "slots 0 and 1 hold different tables, as after an update; choose one with --slot 0 or --slot 1");
