@@ -1,16 +1,20 @@
 """Fixtures, built from the formats' specifications or by other people's tools, and never by droidisk."""
 import hashlib
+import shutil
 import struct
 
-from support.case import KIB, MIB
+from support.case import KIB, MIB, noise
 
 RAW, FILL, DONT_CARE, CRC32 = 0xCAC1, 0xCAC2, 0xCAC3, 0xCAC4
+SUPER_LAYOUTS = {'partitions': '<36sIIII', 'extents': '<QIQI', 'groups': '<36sIQ', 'devices': '<QIIQ36sI'}
 BUILD_PROP = b'ro.product.name=fixture\n'
 
 
 def ext4(case, name, size=2 * MIB, files=None, options=(), label='fixture'):
     """mke2fs over a folder of `files`, a dict from path to bytes."""
     tree = case.home / f'tree-{name}'
+    shutil.rmtree(tree, ignore_errors=True)
+    (case.folder / name).unlink(missing_ok=True)
     for path, data in ({'etc/build.prop': BUILD_PROP} if files is None else files).items():
         (tree / path).parent.mkdir(parents=True, exist_ok=True)
         (tree / path).symlink_to(data) if isinstance(data, str) else (tree / path).write_bytes(data)
@@ -49,9 +53,8 @@ def super_geometry(max_size, slots, block=4096):
 
 def super_metadata(partitions, extents, groups, devices, minor=0, flags=0):
     """Each table is a list of tuples in the order of the fields on disk."""
-    layouts = (('<36sIIII', partitions), ('<QIQI', extents), ('<36sIQ', groups), ('<QIIQ36sI', devices))
     tables, descriptors = b'', b''
-    for layout, rows in layouts:
+    for layout, rows in zip(SUPER_LAYOUTS.values(), (partitions, extents, groups, devices)):
         descriptors += struct.pack('<III', len(tables), len(rows), struct.calcsize(layout))
         tables += b''.join(struct.pack(layout, *(v.encode('latin-1') if isinstance(v, str) else v for v in row)) for row in rows)
     size = 256 if minor >= 2 else 128
@@ -80,3 +83,41 @@ def super_image(contents, size=16 * MIB, slots=2, max_size=65536, limit=0, minor
     for copy in range(2 * slots):
         image[12288 + copy * max_size:12288 + copy * max_size + len(metadata)] = metadata
     return bytes(image)
+
+
+def super_copies(image):
+    """The tables of every copy, primaries first, as super_metadata takes them. Raises unless all checksums hold."""
+    max_size, slots, block = struct.unpack_from('<III', image, 4096 + 40)
+    if not image[4096:4148] == image[8192:8244] == super_geometry(max_size, slots, block):
+        raise AssertionError('a geometry is not valid')
+    return [super_tables(image[at:at + max_size]) for at in range(12288, 12288 + 2 * slots * max_size, max_size)]
+
+
+def super_tables(copy):
+    minor, header_size = struct.unpack_from('<HI', copy, 6)
+    tables = {'minor': minor, 'flags': struct.unpack_from('<I', copy, 128)[0] if minor >= 2 else 0}
+    for index, (key, layout) in enumerate(SUPER_LAYOUTS.items()):
+        offset, count, size = struct.unpack_from('<III', copy, 80 + 12 * index)
+        rows = struct.iter_unpack(layout, copy[header_size + offset:header_size + offset + count * size])
+        tables[key] = [[v.rstrip(b'\0').decode('latin-1') if isinstance(v, bytes) else v for v in row] for row in rows]
+    if not copy.startswith(super_metadata(**tables)):
+        raise AssertionError('a copy of the metadata is not valid')
+    return tables
+
+
+def super_contents(image, slot=0):
+    """A dict from name to bytes, for a super on one device."""
+    tables = super_copies(image)[slot]
+    return {name: b''.join(image[start * 512:(start + sectors) * 512] for sectors, _, start, _ in tables['extents'][first:first + count])
+            for name, _, first, count, _ in tables['partitions']}
+
+
+def small_super(case, name='super.img', **options):
+    """system (1M) and vendor (512K) of noise, and an empty product. Returns the contents."""
+    contents = {'system': noise(MIB, 'system'), 'vendor': noise(512 * KIB, 'vendor'), 'product': b''}
+    case.write(name, super_image(contents, **{'size': 8 * MIB, **options}))
+    return contents
+
+
+def copy_at(copy, max_size=65536):
+    return 12288 + copy * max_size

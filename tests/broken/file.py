@@ -1,0 +1,31 @@
+"""Files and partitions that are broken whatever their format."""
+from broken import broken
+from support import images
+from support.case import MIB, noise
+
+
+@broken('file.empty')
+def empty(case):
+    return case.write('empty.img', b'')
+
+
+@broken('file.unreadable')
+def nested_beyond_the_limit(case):
+    data = noise(4096)
+    for _ in range(40):
+        data = images.super_image({'inner': data}, size=len(data) + 20480, slots=1, max_size=4096, alignment=4096)
+    return case.write('deep.img', data)
+
+
+@broken('file.interrupted_save')
+def journal_left_in_the_saving_state(case):
+    images.small_super(case)
+    case.droidisk('rename', 'super.img', 'vendor', 'odm', '--in-place')
+    journal, = set(case.snapshot()) - {'super.img'}
+    case.patch(journal, case.read(journal).index(b'D', 8), b'S')
+    return 'super.img'
+
+
+@broken('partition.too_small')
+def filesystem_larger_than_its_partition(case):
+    return case.write('super.img', images.super_image({'system': case.read(images.ext4(case, 'fs.img'))[:MIB]}, size=4 * MIB))
