@@ -1,0 +1,250 @@
+/* What a user could do with any document, chosen by dice. */
+#include "formats/super/lpdump.h"
+#include "fuzz.h"
+#include "model/overwrite.h"
+#include "model/path.h"
+#include "model/save.h"
+#include "model/scan.h"
+#include "model/value.h"
+#include "ops/change.h"
+#include "ops/describe.h"
+#include "ops/export.h"
+#include "ops/partition.h"
+#include "ops/repair.h"
+
+enum { NODES_PER_WALK = 160, CHILDREN_PER_NODE = 6, SAMPLE_SIZE = 8192, EDITS = 3 };
+
+#define LARGEST_SAVE (2 * MIB)
+
+static void read_some(struct source *source, struct dice *dice)
+{
+    uint8_t sample[SAMPLE_SIZE];
+    const uint64_t offset = dice_roll(dice, source->size);
+
+    source_read_some(source, 0, sample, min_size(source->size, sizeof sample));
+    source_read_some(source, offset, sample, min_size(source->size - offset, sizeof sample));
+}
+
+static void look_at(struct arena *arena, struct node *node, struct dice *dice)
+{
+    path_of(arena, node);
+    REQUIRE(describe_purpose(node));
+    if (node->kind == NODE_FIELD) {
+        value_text(arena, node);
+        describe_meaning(arena, node);
+        value_derivation(arena, node);
+        value_twin_bytes(arena, node);
+        value_link(arena, node);
+    }
+    if (node->checksum) {
+        value_checksum(node);
+        describe_coverage(arena, node->checksum);
+    }
+    if (node_is_data(node) && node->kind != NODE_FOLDER) {
+        string_list warnings = { 0 };
+        struct error err;
+        struct source *content = export_source(arena, node, dice_roll(dice, 2), &warnings, &err);
+
+        if (content)
+            read_some(content, dice);
+        if (node->image)
+            image_detect(node->image);
+    } else if (node->source && node->offset < node->source->size && !dice_roll(dice, 32)) {
+        const struct location location = locate(arena, node, node->source, node->offset);
+
+        describe_places(arena, &location);
+        describe_storage(arena, &location);
+    }
+}
+
+static void walk(struct arena *arena, struct node *node, struct dice *dice, size_t budget)
+{
+    look_at(arena, node, dice);
+
+    const size_t count = budget ? node_count(node) : 0, taken = min_size(min_size(count, CHILDREN_PER_NODE), budget);
+    for (size_t i = 0; i < taken; i++) {
+        struct node *child = node_child(arena, node, taken == count ? i : (size_t)dice_roll(dice, count));
+
+        walk(arena, child, dice, budget * 2 / (taken + 1) - (taken == 1));
+    }
+}
+
+static void view_table(struct arena *arena, struct doc *doc)
+{
+    struct layer *table = table_find(doc, "", TABLE_RESIZE, NULL);
+    struct text text = { .arena = arena };
+    string_list warnings = { 0 };
+
+    for (uint32_t slot = 0; table && slot < table_slot_count(table); slot++)
+        table_view_of(arena, table, slot);
+    if ((table = lpdump_find(doc, "", NULL))) {
+        lpdump_text(table, true, &text, NULL);
+        lpdump_command(table, &text, &warnings, NULL);
+    }
+}
+
+static void inspect(struct doc *doc, struct dice *dice)
+{
+    struct arena arena = { 0 };
+    const struct check check = check_node(&arena, doc_root(doc), dice_roll(dice, 4));
+
+    VEC_EACH (const struct finding, finding, &check.findings)
+        REQUIRE(finding->path && *finding->message);
+    if (check.findings.count)
+        fixes_for(&arena, &check.findings.items[dice_roll(dice, check.findings.count)]);
+    walk(&arena, doc_root(doc), dice, NODES_PER_WALK);
+    view_table(&arena, doc);
+    if (!dice_roll(dice, 8)) {
+        hit_list hits = { 0 };
+
+        scan_source(&arena, doc->registry, &doc->first->source, &hits, NULL);
+    }
+    arena_free(&arena);
+}
+
+static struct node *any_leaf(struct arena *arena, struct doc *doc, struct dice *dice)
+{
+    struct node *node = doc_root(doc);
+
+    for (size_t count; (count = node_count(node));)
+        node = node_child(arena, node, (size_t)dice_roll(dice, count));
+    return node;
+}
+
+static bool set_a_field(struct arena *arena, struct doc *doc, struct dice *dice, struct error *err)
+{
+    static const char *const values[] = { "0",          "1",      "2",          "7",        "255",
+                                          "4096",       "65535",  "0x7fffffff", "name",     "",
+                                          "0xffffffff", "131072", "a/b\\x1b",   "2,0,9999", "0xffffffffffffffff" };
+    const char *path = path_of(arena, any_leaf(arena, doc, dice));
+    string_list assignments = { 0 };
+
+    VEC_PUSH(arena, &assignments, arena_printf(arena, "%s=%s", path, DICE_PICK(dice, values)));
+    return op_set(doc, &assignments, dice_roll(dice, 2), err);
+}
+
+static bool poke_a_node(struct arena *arena, struct doc *doc, struct dice *dice, struct error *err)
+{
+    struct node *node = any_leaf(arena, doc, dice);
+    const uint8_t byte = (uint8_t)dice_roll(dice, 256);
+    const uint64_t offset = node_is_data(node) ? 0 : node->offset;
+    struct source *source = node_is_data(node) ? node_content(arena, node, NULL) : node->source;
+
+    if (!source || offset >= source->size)
+        return error_set(err, "nothing to poke");
+
+    const struct place place = { source, offset + dice_roll(dice, min_u64(node->size, source->size - offset)) };
+    return op_poke(node, place, &byte, 1, 1 + dice_roll(dice, 9), dice_roll(dice, 2), err);
+}
+
+static bool mend_a_node(struct arena *arena, struct doc *doc, struct dice *dice, struct error *err)
+{
+    struct node *node = any_leaf(arena, doc, dice);
+
+    return node->checksum ? op_recompute(node, err) : op_take_twin(node, err);
+}
+
+static bool change_the_table(struct arena *arena, struct doc *doc, struct dice *dice, struct error *err)
+{
+    static const char *const sizes[] = { "0", "4K", "+8K", "-4K", "1M", "+1M", "max", "16777215T" };
+    static const char *const names[] = { "fresh", "main", "default", "cache", "system", "" };
+    struct layer *table = table_find(doc, "", TABLE_RESIZE, err);
+
+    if (!table)
+        return false;
+
+    const struct table_view view = table_view_of(arena, table, 0);
+    struct table_change change = { (enum table_verb)dice_roll(dice, TABLE_RUN_SCRIPT),
+                                   .table = arena_string(arena, table->image->path) };
+    const char *row = view.rows.count ? view.rows.items[dice_roll(dice, view.rows.count)].name : NULL;
+
+    change.name =
+        row && change.verb != TABLE_ADD && dice_roll(dice, 4) ? arena_string(arena, row) : DICE_PICK(dice, names);
+    change.other = DICE_PICK(dice, names);
+    change.size = DICE_PICK(dice, sizes);
+    change.force = dice_roll(dice, 2);
+    if (change.verb == TABLE_ADD && dice_roll(dice, 2))
+        change.other = NULL;
+    return op_change_table(doc, &change, err);
+}
+
+static void edit_once(struct doc *doc, struct dice *dice)
+{
+    static bool (*const edits[])(struct arena *, struct doc *, struct dice *, struct error *) = {
+        set_a_field, set_a_field, poke_a_node, mend_a_node, change_the_table, change_the_table,
+    };
+    const size_t steps = doc->steps_done;
+    const uint64_t version = doc->first->version.bytes;
+    struct arena arena = { 0 };
+    struct error err = { "", false };
+
+    if (!DICE_PICK(dice, edits)(&arena, doc, dice, &err))
+        REQUIRE(*err.text && doc->steps_done == steps && doc->first->version.bytes == version);
+    else if (doc_last_step(doc))
+        step_lines(&arena, doc_last_step(doc));
+    arena_free(&arena);
+}
+
+/* Recomputing is what lets mutated bytes through to the code that trusts a valid checksum. */
+static void repair(struct doc *doc, struct dice *dice)
+{
+    const struct repair_request request = { "", .guess = dice_roll(dice, 2), .recompute = true };
+    struct repair_report report = { 0 };
+    struct arena arena = { 0 };
+    struct error err;
+
+    op_repair(&arena, doc, &request, &report, &err);
+    arena_free(&arena);
+}
+
+void exercise(struct doc *doc, struct dice *dice)
+{
+    inspect(doc, dice);
+    if (dice_roll(dice, 2))
+        repair(doc, dice);
+    for (uint64_t edits = dice_roll(dice, EDITS + 1); edits && !progress_cancelled(); edits--)
+        edit_once(doc, dice);
+    if (doc_is_changed(doc))
+        inspect(doc, dice);
+}
+
+void exercise_undo(struct doc *doc)
+{
+    while (doc_undo(doc))
+        continue;
+    VEC_EACH (struct file *const, file, &doc->files) {
+        REQUIRE(!file_is_changed(*file) && (*file)->source.size == (*file)->original->size);
+        VEC_EACH (const struct placed_run, piece, &(*file)->table->runs)
+            REQUIRE(file_piece_is_original(*file, piece));
+    }
+}
+
+static bool file_holds(struct arena *arena, const char *path, const uint8_t *bytes, uint64_t size)
+{
+    struct file *file = file_open(arena, path, NULL);
+    const uint8_t *stored = file && file->source.size == size ? source_load(arena, &file->source, 0, size) : NULL;
+
+    return stored && memcmp(stored, bytes, (size_t)size) == 0;
+}
+
+void exercise_save(struct doc *doc)
+{
+    struct arena arena = { 0 };
+    struct file *file = doc->first;
+    const uint64_t size = file->source.size;
+    const uint8_t *staged = size <= LARGEST_SAVE ? source_load(&arena, &file->source, 0, size) : NULL;
+    const uint8_t *old = staged ? source_load(&arena, file->original, 0, file->original->size) : NULL;
+    struct save_plan plan;
+    struct error err;
+    const char *summary = NULL;
+
+    if (old && save_prepare(&arena, doc, (struct save_request){ 0 }, &plan, &err) && save_run(&plan, &err) &&
+        plan.mode == SAVE_OVER) {
+        REQUIRE(file_holds(&arena, file->path, staged, size));
+        if (overwrite_revert(&arena, file->path, false, false, &summary, &err))
+            REQUIRE(file_holds(&arena, file->path, old, size));
+        else
+            REQUIRE(progress_cancelled());
+    }
+    arena_free(&arena);
+}
