@@ -47,6 +47,7 @@ static struct text encode_index(const struct journal *journal)
     add_number(&index, journal->files.count);
     VEC_EACH (const struct journal_file, file, &journal->files) {
         add_path(&index, journal, file->path);
+        add_number(&index, file->inode);
         if (journal->kind == JOURNAL_SWAP) {
             add_path(&index, journal, file->kept);
             add_path(&index, journal, file->temporary);
@@ -147,6 +148,8 @@ bool journal_write(struct journal *journal, struct error *err)
     const char *folder = file_folder_name(journal->arena, journal->path);
     char *temporary = arena_printf(journal->arena, "%s-XXXXXX", journal->path);
 
+    if (encode_index(journal).len > LIMIT_RECORD_SIZE)
+        return error_set(err, "the changes are in too many places for an undo journal; save to a new file with -o");
     if (!io_make_folders(folder) || (journal->fd = mkostemp(temporary, O_CLOEXEC)) < 0)
         return error_set(err, "cannot create the undo journal in %s: %s", folder, strerror(errno));
     io_close_with(journal->arena, journal->fd);
@@ -167,6 +170,16 @@ bool journal_set_state(struct journal *journal, enum journal_state state, struct
     journal->state = (uint8_t)state;
     return (io_write_at(journal->fd, AT_STATE, &journal->state, 1) && fsync(journal->fd) == 0) ||
            error_set(err, "cannot write %s: %s", journal->path, strerror(errno));
+}
+
+bool journal_is_current(const struct journal *journal, struct error *err)
+{
+    struct stat status;
+    uint8_t state = 0;
+
+    return (fstat(journal->fd, &status) == 0 && status.st_nlink && io_read_at(journal->fd, AT_STATE, &state, 1) &&
+            state == journal->state) ||
+           error_set(err, "another program has just changed %s; try again", journal->path);
 }
 
 struct reader {
@@ -200,6 +213,7 @@ static const char *take_path(struct reader *reader, const struct journal *journa
     const uint64_t len = take_number(reader);
     const char *path = arena_substring(arena, take(reader, len), (size_t)len);
 
+    reader->failed |= strlen(path) != len;
     return !*path || *path == '/' ? path : arena_printf(arena, "%s/%s", file_folder_name(arena, journal->path), path);
 }
 
@@ -234,6 +248,8 @@ static bool decode_index(struct journal *journal, struct reader reader)
     for (uint64_t count = take_number(&reader); count && !reader.failed; count--) {
         struct journal_file file = { .path = take_path(&reader, journal) };
 
+        file.inode = take_number(&reader);
+        reader.failed |= !*file.path;
         if (journal->kind == JOURNAL_SWAP) {
             file.kept = take_path(&reader, journal);
             file.temporary = take_path(&reader, journal);
@@ -260,6 +276,8 @@ bool journal_read(struct journal *journal, const char *image_path, bool verify, 
 
     bool sound = fstat(journal->fd, &status) == 0 && io_read_at(journal->fd, 0, header, sizeof header) &&
                  memcmp(header, MAGIC, sizeof MAGIC) == 0;
+    if (sound)
+        journal->state = header[AT_STATE];
     if (sound && le32(header + AT_VERSION) != VERSION)
         return error_set(err,
                          "the undo journal %s has format version %" PRIu32 ", and this release reads version %d; "
@@ -272,7 +290,6 @@ bool journal_read(struct journal *journal, const char *image_path, bool verify, 
             source_load(arena, source_descriptor(arena, journal->fd, size, journal->path), index_at, index_size);
 
         journal->kind = le32(header + AT_KIND) == JOURNAL_SWAP ? JOURNAL_SWAP : JOURNAL_BYTES;
-        journal->state = header[AT_STATE];
         sound = index && index_at + index_size == size &&
                 decode_index(journal, (struct reader){ index, index_size, false }) &&
                 data_size(journal) == index_at - AT_DATA;

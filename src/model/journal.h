@@ -14,6 +14,7 @@ struct journal_range {
 
 struct journal_file {
     const char *path;
+    uint64_t inode; /* of the file that a revert restores or removes */
     /* JOURNAL_BYTES */
     uint64_t size;
     uint8_t fingerprint[SHA256_SIZE]; /* of samples of the bytes that the save leaves alone */
@@ -37,13 +38,22 @@ struct journal {
 const char *journal_path_for(struct arena *arena, const char *image_path);
 /* The journals that cover the file, even if it is one piece of many, or is gone. */
 string_list journal_find(struct arena *arena, const char *image_path);
+/* The one among them whose save did not finish, or NULL. */
+const char *journal_find_interrupted(struct arena *arena, const char *image_path);
+/* The same, looked up once for a document. */
 bool journal_was_interrupted(struct doc *doc);
+/* Removes the journals of earlier saves, except `keep`, which may be NULL. */
+void journal_remove_earlier(const char *image_path, const char *keep);
+/* A journal may come with a stranger's image: it must not reach files elsewhere, unless it was written for them. */
+bool journal_check_reach(const struct journal *journal, const char *image_path, struct error *err);
 uint64_t journal_size(const struct journal *journal);
 
 /* Makes it durable under its final name. Afterwards `old_bytes` read from the journal. */
 bool journal_write(struct journal *journal, struct error *err);
 /* `image_path` is the file it was found for. Without `verify`, only the index is read. */
 bool journal_read(struct journal *journal, const char *image_path, bool verify, struct error *err);
+/* False if another save has replaced it, or gone on with it, since it was read. */
+bool journal_is_current(const struct journal *journal, struct error *err);
 bool journal_set_state(struct journal *journal, enum journal_state state, struct error *err);
 bool journal_fingerprint(const struct journal_file *entry, struct source *image, uint8_t out[SHA256_SIZE],
                          struct error *err);

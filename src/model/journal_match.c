@@ -8,15 +8,24 @@
 #include "base/io.h"
 #include "model/journal.h"
 
+/* Links are followed up to the folder, and not in the name itself. */
+static const char *in_real_folder(struct arena *arena, const char *path)
+{
+    char *folder = realpath(file_folder_name(arena, path), NULL);
+    const char *result = folder
+                             ? arena_printf(arena, "%s/%s", text_equal(folder, "/") ? "" : folder, file_base_name(path))
+                             : arena_string(arena, path);
+
+    free(folder);
+    return result;
+}
+
 const char *journal_real_path(struct arena *arena, const char *path)
 {
     char *real = realpath(path, NULL);
-    char *folder = real ? NULL : realpath(file_folder_name(arena, path), NULL);
-    const char *result =
-        folder ? arena_printf(arena, "%s/%s", folder, file_base_name(path)) : arena_string(arena, real ? real : path);
+    const char *result = real ? arena_string(arena, real) : in_real_folder(arena, path);
 
     free(real);
-    free(folder);
     return result;
 }
 
@@ -61,23 +70,72 @@ string_list journal_find(struct arena *arena, const char *image_path)
     return found;
 }
 
+const char *journal_find_interrupted(struct arena *arena, const char *image_path)
+{
+    const string_list found = journal_find(arena, image_path);
+
+    VEC_EACH (const char *const, path, &found) {
+        struct journal journal = { arena, .path = *path, .state = JOURNAL_DONE };
+
+        /* Its state counts even if the rest is damaged, or from a newer release. */
+        journal_read(&journal, image_path, false, NULL);
+        if (journal.state != JOURNAL_DONE)
+            return *path;
+    }
+    return NULL;
+}
+
 bool journal_was_interrupted(struct doc *doc)
 {
     void **known = doc_memory(doc, "journal", "interrupted");
 
     if (!*known) {
         struct arena arena = { 0 };
-        const string_list found = doc->first->path ? journal_find(&arena, doc->first->path) : (string_list){ 0 };
-        bool *interrupted = *known = ARENA_NEW(&doc->arena, bool);
+        const bool interrupted = doc->first->path && journal_find_interrupted(&arena, doc->first->path);
 
-        VEC_EACH (const char *const, path, &found) {
-            struct journal journal = { &arena, .path = *path };
-
-            *interrupted |= journal_read(&journal, doc->first->path, false, NULL) && journal.state != JOURNAL_DONE;
-        }
+        *known = arena_copy(&doc->arena, &interrupted, sizeof interrupted);
         arena_free(&arena);
     }
     return *(const bool *)*known;
+}
+
+void journal_remove_earlier(const char *image_path, const char *keep)
+{
+    struct arena arena = { 0 };
+    const string_list found = journal_find(&arena, image_path);
+
+    VEC_EACH (const char *const, path, &found)
+        if (!text_equal(*path, keep))
+            unlink(*path);
+    arena_free(&arena);
+}
+
+/* 0 if there is no such file. */
+static uint64_t inode_of(const char *path)
+{
+    struct stat status;
+
+    return path && lstat(path, &status) == 0 ? status.st_ino : 0;
+}
+
+bool journal_check_reach(const struct journal *journal, const char *image_path, struct error *err)
+{
+    struct arena *arena = journal->arena;
+    const char *home = file_folder_name(arena, journal->path), *image = journal_real_path(arena, image_path);
+
+    VEC_EACH (const struct journal_file, file, &journal->files) {
+        const bool is_swap = journal->kind == JOURNAL_SWAP;
+        const char *path = is_swap ? in_real_folder(arena, file->path) : journal_real_path(arena, file->path);
+        const uint64_t inode = inode_of(inode_of(file->kept) ? file->kept : path);
+
+        if ((is_swap || file->ranges.count) && inode && inode != file->inode && !text_equal(path, image) &&
+            !text_equal(file_folder_name(arena, path), home))
+            return error_refuse(err,
+                                "the undo journal %s would change %s, which is in another folder and is not the "
+                                "file that was saved",
+                                journal->path, path);
+    }
+    return true;
 }
 
 static bool add_sample(const struct journal_file *entry, struct source *image, struct range sample,
@@ -140,17 +198,21 @@ bool journal_digest_ranges(const struct journal_file *entry, struct source *imag
 const char *journal_begin_swap(const struct outputs *outputs, struct error *err)
 {
     struct arena *arena = outputs->arena;
-    const char *first = outputs->doc->first->path;
-    struct journal journal = { arena, journal_path_for(arena, first), .kind = JOURNAL_SWAP };
+    struct journal journal = { arena, .kind = JOURNAL_SWAP };
 
+    journal.path = outputs->in_place
+                       ? journal_path_for(arena, outputs->doc->first->path)
+                       : output_hidden_name(arena, in_real_folder(arena, outputs->list.items[0]->path), "undo");
     VEC_EACH (struct output *const, entry, &outputs->list) {
         const struct output *output = *entry;
-        const char *folder = journal_real_path(arena, file_folder_name(arena, output->path));
-        const char *names[] = { output->path, output->kept, output->temporary };
+        const struct journal_file file = {
+            .path = in_real_folder(arena, output->path),
+            .inode = inode_of(output->replaces ? output->path : output->temporary),
+            .kept = output->kept ? in_real_folder(arena, output->kept) : "",
+            .temporary = output->temporary ? in_real_folder(arena, output->temporary) : "",
+        };
 
-        for (size_t i = 0; i < COUNT_OF(names); i++)
-            names[i] = names[i] ? arena_printf(arena, "%s/%s", folder, file_base_name(names[i])) : "";
-        VEC_PUSH(arena, &journal.files, (struct journal_file){ names[0], .kept = names[1], .temporary = names[2] });
+        VEC_PUSH(arena, &journal.files, file);
     }
     return journal_write(&journal, err) ? journal.path : NULL;
 }

@@ -7,14 +7,19 @@
 #include <unistd.h>
 
 #include "base/io.h"
+#include "base/limits.h"
 #include "base/units.h"
 #include "model/journal.h"
 
 char *output_hidden_name(struct arena *arena, const char *path, const char *suffix)
 {
+    enum { LONGEST = 200 };
     const char *base = file_base_name(path);
+    /* A long name is cut to leave room, and must still differ from its neighbours. */
+    const char *mark =
+        strlen(base) > LONGEST ? arena_printf(arena, "%08" PRIx32, crc32_add(0, base, strlen(base))) : "";
 
-    return arena_printf(arena, "%.*s.%.200s.droidisk-%s", (int)(base - path), path, base, suffix);
+    return arena_printf(arena, "%.*s.%.*s%s.droidisk-%s", (int)(base - path), path, LONGEST, base, mark, suffix);
 }
 
 bool outputs_allow(const struct outputs *outputs, const char *path, struct error *err)
@@ -54,6 +59,8 @@ static struct output *add_output(struct outputs *outputs, const char *path, bool
 
     *output = (struct output){ arena_string(arena, real ? real : path), .replaces = io_exists(path), .fd = -1 };
     free(real);
+    outputs->replace_any |= output->replaces;
+    output->is_vital = outputs->in_place || outputs->replace_any;
     VEC_PUSH(arena, &outputs->list, output);
     return output;
 }
@@ -65,8 +72,9 @@ static void take_permissions(int fd, const char *path)
     if (stat(path, &status) == 0) {
         /* Only root may give a file away; the mode is kept either way. */
         const bool same_owner = fchown(fd, status.st_uid, status.st_gid) == 0;
+        const bool same_group = same_owner || fchown(fd, (uid_t)-1, status.st_gid) == 0;
 
-        fchmod(fd, status.st_mode & (same_owner ? 07777 : 0777));
+        fchmod(fd, status.st_mode & (0777U | (same_owner ? S_ISUID : 0U) | (same_group ? S_ISGID : 0U)));
         return;
     }
     const mode_t mask = umask(0);
@@ -97,7 +105,7 @@ bool output_close(struct output *output, struct error *err)
     if (output->fd < 0)
         return true;
 
-    int cause = output->replaces && fsync(output->fd) != 0 ? errno : 0;
+    int cause = output->is_vital && fsync(output->fd) != 0 ? errno : 0;
     if (close(output->fd) != 0 && !cause)
         cause = errno;
     output->fd = -1;
@@ -109,12 +117,7 @@ bool outputs_write(struct outputs *outputs, const char *path, struct source *con
 {
     struct output *output = outputs_create(outputs, path, err);
 
-    if (!output || !copy_to_new_file(content, output->fd, path, progress, err))
-        return false;
-    /* A new piece of a set that is replaced in place is as vital as the others. */
-    if (outputs->in_place && !output->replaces && fsync(output->fd) != 0)
-        return error_set(err, "cannot write %s: %s", path, strerror(errno));
-    return output_close(output, err);
+    return output && copy_to_new_file(content, output->fd, path, progress, err) && output_close(output, err);
 }
 
 bool outputs_remove(struct outputs *outputs, const char *path, struct error *err)
@@ -132,7 +135,7 @@ static bool sync_folders(const struct outputs *outputs, struct error *err)
     VEC_EACH (struct output *const, output, &outputs->list) {
         const char *folder = file_folder_name(outputs->arena, (*output)->path);
 
-        if (!(outputs->in_place || (*output)->replaces) || text_equal(folder, synced))
+        if (!(*output)->is_vital || text_equal(folder, synced))
             continue;
         if (!io_sync_folder(folder))
             return error_set(err, "cannot sync the folder %s: %s", folder, strerror(errno));
@@ -141,54 +144,94 @@ static bool sync_folders(const struct outputs *outputs, struct error *err)
     return true;
 }
 
+/* A leftover of that name must never be taken for this file's old self. */
+static const char *unused_name(struct arena *arena, const char *path)
+{
+    for (uint32_t number = 0;; number++) {
+        const char *name = output_hidden_name(arena, path, arena_printf(arena, "old%" PRIu32, number));
+
+        if (!io_exists(name))
+            return name;
+    }
+}
+
+/* A hard link keeps the name valid throughout. Without links the old file steps aside, unless it is the only one. */
+static bool keep_old_file(const struct outputs *outputs, struct output *output, struct error *err)
+{
+    if (!output->kept || (output->temporary && link(output->path, output->kept) == 0))
+        return true;
+    if (output->temporary && outputs->list.count == 1) {
+        output->kept = NULL;
+        return true;
+    }
+    return rename(output->path, output->kept) == 0 ||
+           error_set(err, "cannot replace %s: %s", output->path, strerror(errno));
+}
+
 static bool put_in_place(const struct outputs *outputs, const struct output *output, struct error *err)
 {
-    /* A hard link keeps the name valid throughout; without links the old file steps aside. */
-    const bool kept = !output->kept || (output->temporary && link(output->path, output->kept) == 0) ||
-                      rename(output->path, output->kept) == 0;
-
     if (!output->replaces && !outputs->overwrite && io_exists(output->path))
         return error_set(err, "%s appeared while it was being written; choose another name", output->path);
-    return (kept && (!output->temporary || rename(output->temporary, output->path) == 0)) ||
+    return !output->temporary || rename(output->temporary, output->path) == 0 ||
            error_set(err, "cannot put %s in place: %s", output->path, strerror(errno));
+}
+
+/* No old file loses its name before all are safe under another. */
+static bool swap_files(const struct outputs *outputs, const char *journal, size_t *placed, struct error *err)
+{
+    VEC_EACH (struct output *const, output, &outputs->list)
+        if (!keep_old_file(outputs, *output, err))
+            return false;
+    if (journal && !sync_folders(outputs, err))
+        return false;
+    for (; *placed < outputs->list.count; ++*placed)
+        if (!put_in_place(outputs, outputs->list.items[*placed], err))
+            return false;
+    return sync_folders(outputs, err) &&
+           (!journal || unlink(journal) == 0 || error_set(err, "cannot remove %s: %s", journal, strerror(errno)));
+}
+
+static void swap_back(const struct outputs *outputs, const char *journal, size_t placed, struct error *err)
+{
+    const struct output *stuck = NULL;
+
+    for (size_t i = 0; i < outputs->list.count; i++) {
+        const struct output *output = outputs->list.items[i];
+        const bool is_lost = output->replaces && !output->kept;
+
+        if ((i < placed || output->kept) && (is_lost || !journal_unswap(output)))
+            stuck = output;
+    }
+    if (journal && (stuck || !sync_folders(outputs, NULL) || unlink(journal) != 0))
+        error_record(err, "%s; revert brings back the old files", err->text);
+    else if (stuck && stuck->kept)
+        error_record(err, "%s; the old %s is kept as %s", err->text, stuck->path, stuck->kept);
+    else if (stuck)
+        error_record(err, "%s; %s is the new file, but may not be on the disk yet", err->text, stuck->path);
 }
 
 static bool commit(struct outputs *outputs, struct error *err)
 {
+    /* More files than a set can have are a folder being extracted, in which each stands alone. */
+    const bool is_set = outputs->list.count > 1 && outputs->list.count <= 2 * (size_t)LIMIT_PIECES;
     const char *journal = NULL;
     size_t placed = 0;
 
     VEC_EACH (struct output *const, output, &outputs->list)
         if ((*output)->replaces)
-            (*output)->kept =
-                output_hidden_name(outputs->arena, (*output)->path, arena_printf(outputs->arena, "old%d", getpid()));
-    if (outputs->in_place && outputs->list.count > 1 && !(journal = journal_begin_swap(outputs, err)))
+            (*output)->kept = unused_name(outputs->arena, (*output)->path);
+    if (is_set && (outputs->in_place || outputs->replace_any) && !(journal = journal_begin_swap(outputs, err)))
         return false;
-    while (placed < outputs->list.count && put_in_place(outputs, outputs->list.items[placed], err))
-        placed++;
-
-    bool ok = placed == outputs->list.count && sync_folders(outputs, err);
-    if (ok && journal)
-        ok = unlink(journal) == 0 || error_set(err, "cannot remove %s: %s", journal, strerror(errno));
-    if (ok) {
-        /* The old files may go only once the journal that names them is surely gone. */
-        const bool settled = !journal || sync_folders(outputs, NULL);
-
-        VEC_EACH (struct output *const, output, &outputs->list)
-            if ((*output)->kept && (settled || sync_folders(outputs, NULL)))
-                unlink((*output)->kept);
-        return true;
+    if (!swap_files(outputs, journal, &placed, err)) {
+        swap_back(outputs, journal, placed, err);
+        return false;
     }
-
-    bool restored = true;
-    for (size_t i = 0; i < outputs->list.count && i <= placed; i++)
-        if (i < placed || outputs->list.items[i]->replaces)
-            restored = journal_unswap(outputs->list.items[i]) && restored;
-    if (restored && journal && sync_folders(outputs, NULL))
-        unlink(journal);
-    else if (journal)
-        error_record(err, "%s; revert brings back the old files", err->text);
-    return false;
+    /* The old files may go only once the journal that names them is surely gone. */
+    if (!journal || sync_folders(outputs, NULL))
+        VEC_EACH (struct output *const, output, &outputs->list)
+            if ((*output)->kept)
+                unlink((*output)->kept);
+    return true;
 }
 
 bool outputs_finish(struct outputs *outputs, bool ok, struct error *err)

@@ -10,6 +10,7 @@ struct output {
     const char *temporary; /* NULL when the file is only to be removed */
     const char *kept;      /* where the old file waits until all is done */
     bool replaces;
+    bool is_vital; /* something old depends on it, so it is synced */
     int fd;
 };
 
@@ -18,6 +19,7 @@ struct outputs {
     const struct doc *doc;
     bool overwrite;
     bool in_place; /* they replace the document's own files */
+    bool replace_any;
     VEC(struct output *) list;
 };
 
@@ -26,7 +28,7 @@ bool outputs_allow(const struct outputs *outputs, const char *path, struct error
 bool outputs_have_room(const struct outputs *outputs, const char *path, uint64_t bytes, struct error *err);
 /* Creates the temporary file. */
 struct output *outputs_create(struct outputs *outputs, const char *path, struct error *err);
-/* Closes it, after a sync if it replaces a file. Committing does this for any that are still open. */
+/* Closes it, after a sync if it is vital. Committing does this for any that are still open. */
 bool output_close(struct output *output, struct error *err);
 /* Creates, fills and closes. */
 bool outputs_write(struct outputs *outputs, const char *path, struct source *content, struct progress *progress,

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdlib.h>
 #include <sys/file.h>
 #include <unistd.h>
 
@@ -30,7 +31,8 @@ int overwrite_lock(struct arena *arena, const char *path, struct error *err)
 
 static struct journal_file plan_file(struct arena *arena, const struct file *file)
 {
-    struct journal_file entry = { journal_real_path(arena, file->path), .size = file->source.size };
+    struct journal_file entry = { journal_real_path(arena, file->path), file->status.st_ino,
+                                  .size = file->source.size };
     struct runlist *old_bytes = runlist_new(arena);
 
     VEC_EACH (const struct placed_run, piece, &file->table->runs) {
@@ -74,6 +76,37 @@ static struct source *old_image(struct arena *arena, const struct journal_file *
     return &image->source;
 }
 
+struct destination {
+    const struct journal *journal;
+    const char *path;
+    int fd;
+    uint64_t offset;
+};
+
+static bool holds_already(const struct destination *to, const uint8_t *bytes, size_t len)
+{
+    uint8_t *present = memory_alloc(len);
+    const bool same = io_read_at(to->fd, to->offset, present, len) && memcmp(present, bytes, len) == 0;
+
+    free(present);
+    return same;
+}
+
+/* What stopped a save, such as a full disk, also stops writing back the old bytes where it never got to. */
+static bool write_step(void *context, const uint8_t *bytes, size_t len, struct error *err)
+{
+    struct destination *to = context;
+
+    if (!io_write_at(to->fd, to->offset, bytes, len)) {
+        const int cause = errno;
+
+        if (to->journal->state != JOURNAL_REVERTING || !holds_already(to, bytes, len))
+            return error_set(err, "cannot write %s: %s", to->path, strerror(cause));
+    }
+    to->offset += len;
+    return true;
+}
+
 static bool write_rank(const struct journal *journal, struct source *const *images, const int *fds, enum rank rank,
                        struct progress *progress, struct error *err)
 {
@@ -82,12 +115,11 @@ static bool write_rank(const struct journal *journal, struct source *const *imag
         bool wrote = false;
 
         VEC_EACH (const struct journal_range, changed, &entry->ranges) {
-            const struct range range = changed->range;
+            struct destination to = { journal, entry->path, fds[i], changed->range.start };
 
             if (changed->rank != rank)
                 continue;
-            if (!copy_over(source_slice(journal->arena, images[i], range.start, range.len), fds[i], range.start,
-                           entry->path, progress, err))
+            if (!source_pour(images[i], changed->range, progress, write_step, &to, err))
                 return false;
             wrote = true;
         }
@@ -167,15 +199,48 @@ static struct source *new_image(struct arena *arena, const struct file *file, co
     return &image->source;
 }
 
+/* A save that was undone leaves the bytes as they were read, under a new time stamp. */
+static void accept_time_stamps(struct doc *doc, int fd)
+{
+    struct stat now;
+
+    if (fstat(fd, &now) != 0)
+        return;
+    VEC_EACH (struct file *const, file, &doc->files)
+        if (file_is_same_on_disk(*file, &now))
+            (*file)->status = now;
+    VEC_EACH (struct doc *const, input, &doc->inputs)
+        accept_time_stamps(*input, fd);
+}
+
+/* Catches an input that changed while it was being copied. */
+static bool read_back(const struct journal *journal, const int *fds, struct error *err)
+{
+    for (size_t i = 0; i < journal->files.count; i++) {
+        const struct journal_file *entry = &journal->files.items[i];
+        struct source *image = source_descriptor(journal->arena, fds[i], entry->size, entry->path);
+        uint8_t digest[SHA256_SIZE];
+
+        if (!entry->ranges.count)
+            continue;
+        if (!journal_digest_ranges(entry, image, digest, err))
+            return false;
+        if (memcmp(digest, entry->saved, sizeof digest) != 0)
+            return error_set(err, "%s does not hold what was planned: it or an input changed during the save",
+                             entry->path);
+    }
+    return true;
+}
+
 static bool undo_failed_save(struct doc *doc, struct journal *journal, const int *fds, struct error *err)
 {
     const bool was_cancelled = progress_cancelled();
 
     progress_resume();
     if (restore(journal, fds, NULL)) {
-        VEC_EACH (struct file *const, file, &doc->files)
-            if ((*file)->path)
-                fstat((*file)->fd, &(*file)->status);
+        for (size_t i = 0; i < journal->files.count; i++)
+            if (journal->files.items[i].ranges.count)
+                accept_time_stamps(doc, fds[i]);
         error_record(err, "%s; the image is as it was", err->text);
     } else {
         error_record(err, "%s; the image may be part old and part new, and revert brings back the old bytes",
@@ -206,12 +271,14 @@ bool overwrite_run(struct doc *doc, struct journal *journal, const int *fds, str
     }
     if (!journal_write(journal, err))
         return false;
+    journal_remove_earlier(doc->first->path, journal->path);
     for (size_t i = 0; i < count; i++)
         find_redirects(arena, doc, files[i], old_image(arena, &journal->files.items[i], files[i]->original),
                        &redirects);
     for (size_t i = 0; i < count; i++)
         images[i] = new_image(arena, files[i], &redirects);
-    return (write_images(journal, images, fds, "Saving", err) && journal_set_state(journal, JOURNAL_DONE, err)) ||
+    return (write_images(journal, images, fds, "Saving", err) && read_back(journal, fds, err) &&
+            journal_set_state(journal, JOURNAL_DONE, err)) ||
            undo_failed_save(doc, journal, fds, err);
 }
 
@@ -236,18 +303,32 @@ static bool verify_image(const struct journal *journal, const struct journal_fil
             error_refuse(err, "%s was changed since the save, and reverting would undo that too", entry->path));
 }
 
-static bool revert_bytes(struct journal *journal, bool dry_run, bool force, struct error *err)
+/* The same files that the save locked: the first, and those that it changed. */
+static int *lock_listed_files(const struct journal *journal, struct error *err)
 {
     int *fds = ARENA_ARRAY(journal->arena, int, journal->files.count);
 
     for (size_t i = 0; i < journal->files.count; i++) {
         const struct journal_file *entry = &journal->files.items[i];
+        const char *path = entry->kept && io_exists(entry->kept) ? entry->kept : entry->path;
+        struct stat status;
+        const bool is_plain = lstat(path, &status) == 0 && S_ISREG(status.st_mode) && access(path, W_OK) == 0;
+        const bool wanted = entry->ranges.count || (is_plain && (i == 0 || journal->kind == JOURNAL_SWAP));
 
-        fds[i] = entry->ranges.count ? overwrite_lock(journal->arena, entry->path, err) : -1;
-        if (entry->ranges.count && (fds[i] < 0 || !verify_image(journal, entry, fds[i], force, err)))
-            return false;
+        fds[i] = wanted ? overwrite_lock(journal->arena, path, err) : -1;
+        if (wanted && fds[i] < 0)
+            return NULL;
     }
-    return dry_run || restore(journal, fds, err);
+    return journal_is_current(journal, err) ? fds : NULL;
+}
+
+static bool verify_images(const struct journal *journal, const int *fds, bool force, struct error *err)
+{
+    for (size_t i = 0; i < journal->files.count; i++)
+        if (journal->files.items[i].ranges.count &&
+            !verify_image(journal, &journal->files.items[i], fds[i], force, err))
+            return false;
+    return true;
 }
 
 static bool revert_swap(const struct journal *journal, struct error *err)
@@ -257,7 +338,8 @@ static bool revert_swap(const struct journal *journal, struct error *err)
 
         if (!journal_unswap(&output))
             return error_set(err, "cannot put back %s: %s", entry->path, strerror(errno));
-        unlink(entry->temporary);
+        if (*entry->temporary)
+            unlink(entry->temporary);
         if (!io_sync_folder(file_folder_name(journal->arena, entry->path)))
             return error_set(err, "cannot sync the folder of %s: %s", entry->path, strerror(errno));
     }
@@ -271,7 +353,9 @@ static bool find_journal(struct journal *journal, const char *path, struct error
     if (!found.count)
         return error_set(err, "%s has no undo journal; only an in-place save that keeps the file's length leaves one",
                          path);
-    journal->path = found.items[0];
+
+    const char *interrupted = journal_find_interrupted(journal->arena, path);
+    journal->path = interrupted ? interrupted : found.items[0];
     return true;
 }
 
@@ -280,28 +364,51 @@ bool overwrite_revert(struct arena *arena, const char *path, bool dry_run, bool 
 {
     struct arena held = { 0 };
     struct journal journal = { .arena = &held };
-    bool ok = find_journal(&journal, path, err) && journal_read(&journal, path, true, err);
+    bool ok = find_journal(&journal, path, err) && journal_read(&journal, path, true, err) &&
+              (force || journal_check_reach(&journal, path, err));
+    const int *fds = ok ? lock_listed_files(&journal, err) : NULL;
     uint64_t bytes = 0;
 
+    ok = fds && verify_images(&journal, fds, force, err);
     VEC_EACH (const struct journal_file, entry, &journal.files)
         bytes += ok ? entry->old_bytes->size : 0;
     *summary = arena_printf(arena, "%s %s from %s save of %s", dry_run ? "would restore" : "restored",
                             journal.kind == JOURNAL_SWAP ? "the old files" : EXACT_TEXT(bytes),
                             journal.state == JOURNAL_DONE ? "before the last" : "before the interrupted", path);
-    if (ok && journal.kind == JOURNAL_SWAP)
-        ok = dry_run || revert_swap(&journal, err);
-    else if (ok)
-        ok = revert_bytes(&journal, dry_run, force, err);
+    if (ok && !dry_run && !(journal.kind == JOURNAL_SWAP ? revert_swap(&journal, err) : restore(&journal, fds, err)))
+        ok = error_set(err, "%s; the journal is kept, so run revert again", err->text);
     arena_free(&held);
     return ok;
 }
 
+static void remove_hidden_files(const struct journal *journal)
+{
+    VEC_EACH (const struct journal_file, entry, &journal->files) {
+        /* A piece that has stepped aside exists only under its hidden name. */
+        if (*entry->kept && io_exists(entry->path))
+            unlink(entry->kept);
+        if (*entry->temporary)
+            unlink(entry->temporary);
+    }
+}
+
 bool overwrite_discard_journal(struct arena *arena, const char *path, const char **summary, struct error *err)
 {
-    struct journal journal = { .arena = arena };
+    struct arena held = { 0 };
+    struct journal journal = { .arena = &held };
+    bool ok = find_journal(&journal, path, err);
+    const bool is_own_swap = ok && journal_read(&journal, path, false, NULL) && journal.kind == JOURNAL_SWAP &&
+                             journal_check_reach(&journal, path, NULL);
 
-    if (!find_journal(&journal, path, err) || (io_exists(path) && overwrite_lock(arena, path, err) < 0))
-        return false;
-    *summary = arena_printf(arena, "removed %s; the image stays as it is", journal.path);
-    return remove_journal(&journal, err);
+    if (is_own_swap)
+        ok = lock_listed_files(&journal, err);
+    else if (ok && io_exists(path))
+        ok = overwrite_lock(&held, path, err) >= 0;
+    ok = ok && remove_journal(&journal, err);
+    if (ok && is_own_swap)
+        remove_hidden_files(&journal);
+    if (ok)
+        *summary = arena_printf(arena, "removed %s; the image stays as it is", journal.path);
+    arena_free(&held);
+    return ok;
 }

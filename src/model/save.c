@@ -175,12 +175,26 @@ static bool plan_overwrite(struct save_plan *plan, struct error *err)
         VEC_PUSH(arena, &plan->lines,
                  arena_printf(arena, "overwrite %s of %s, in %zu place%s", EXACT_TEXT(entry->old_bytes->size),
                               file_base_name(entry->path), entry->ranges.count, text_plural(entry->ranges.count)));
-        needed += source_data_size(entry->old_bytes);
+        /* Old data goes to the journal; where the file has a hole, the new bytes need the room instead. */
+        needed += entry->old_bytes->size;
     }
     VEC_PUSH(arena, &plan->lines,
              arena_printf(arena, "keep the old bytes for revert in the undo journal %s, %s",
                           file_base_name(plan->journal.path), SIZE_TEXT(journal_size(&plan->journal))));
     return outputs_have_room(&outputs, plan->journal.path, needed + 8 * KIB, err);
+}
+
+static bool check_no_interruption(const struct save_plan *plan, struct error *err)
+{
+    struct arena arena = { 0 };
+    const char *first = plan->doc->first->path;
+    const bool interrupted = journal_find_interrupted(&arena, first);
+
+    arena_free(&arena);
+    return !interrupted || error_set(err,
+                                     "an earlier save of %s was interrupted, or is still going on; run revert first, "
+                                     "or revert --discard to keep the image as it is",
+                                     first);
 }
 
 static bool plan_in_place(struct save_plan *plan, struct error *err)
@@ -212,11 +226,8 @@ static bool plan_in_place(struct save_plan *plan, struct error *err)
         if (!target->file && io_exists(plan->paths.items[plan->paths.count - 1]))
             return error_set(err, "the set needs a new piece, but %s exists; move it away, or use -o", target->name);
     }
-    if (journal_was_interrupted(plan->doc))
-        return error_set(err,
-                         "an earlier save of %s was interrupted; run revert first, or revert --discard to keep the "
-                         "image as it is",
-                         first);
+    if (!check_no_interruption(plan, err))
+        return false;
     if (same_length)
         return plan_overwrite(plan, err);
     plan->mode = SAVE_REPLACE;
@@ -301,13 +312,11 @@ static bool save_in_place(struct save_plan *plan, struct error *err)
     struct arena held = { 0 };
     struct doc *doc = plan->doc;
     int *fds = ARENA_ARRAY(&held, int, doc->files.count);
-    const string_list old_journals = journal_find(&held, doc->first->path);
-    const bool ok = lock_files(&held, plan, fds, err) && is_as_read(doc, err) &&
+    const bool ok = lock_files(&held, plan, fds, err) && check_no_interruption(plan, err) && is_as_read(doc, err) &&
                     (plan->mode == SAVE_OVER ? overwrite_run(doc, &plan->journal, fds, err) : write_files(plan, err));
 
-    VEC_EACH (const char *const, path, &old_journals)
-        if (ok && !text_equal(*path, plan->journal.path))
-            unlink(*path);
+    if (ok && plan->mode == SAVE_REPLACE)
+        journal_remove_earlier(doc->first->path, NULL);
     arena_free(&held);
     return ok;
 }
