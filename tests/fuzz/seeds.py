@@ -112,10 +112,10 @@ def tree_slot(tree):
 BOX_PARTS = [('logo', MIB, 1), ('system', MIB, 1), ('data', 2 ** 64 - 1, 4)]
 
 
-def reserved_partition(case):
-    """The table and both trees of a 160M disk, whose logo, system and data start at 132M, 141M and 150M."""
+def reserved_partition(case, data_size=10):
+    """The table and both trees of a disk whose logo, system and data start at 132M, 141M and 150M."""
     rows = [('bootloader', 4, 0, 0), ('reserved', 64, 36, 0), ('cache', 0, 108, 0), ('env', 8, 116, 0), ('logo', 1, 132, 1),
-            ('system', 1, 141, 1), ('data', 10, 150, 4)]
+            ('system', 1, 141, 1), ('data', data_size, 150, 4)]
     entries = b''.join(struct.pack('<16sQQII', name.encode(), size * MIB, at * MIB, mask, 0) for name, size, at, mask in rows)
     checksum = sum(struct.unpack_from('<10I', entries)) * len(rows) & 0xffffffff
     table = struct.pack('<4s12sII', b'MPT', b'01.00.00', len(rows), checksum) + entries
@@ -224,7 +224,7 @@ def journal(case):
     case.droidisk('poke', 'a.img', 1, 'ffff', '--in-place')
     yield {'a.img': case.read('a.img'), 'journal': case.read('.a.img.droidisk-undo')}
     names = [b'a.img', b'.a.img.droidisk-old1', b'.a.img.droidisk-abcdef', b'b.img', b'', b'.b.img.droidisk-abcdef']
-    index = struct.pack('<Q', 2) + b''.join(struct.pack('<Q', len(name)) + name for name in names)
+    index = struct.pack('<Q', 2) + b''.join(struct.pack('<Q', len(name)) + name + bytes(8 * name.endswith(b'.img')) for name in names)
     header = struct.pack('<16sIIQQ', b'droidisk undo\n', 1, 2, 0, len(index)).ljust(512, b'\0') + b'S'.ljust(512, b'\0')
     yield {'a.img': b'new', 'journal': header + index, 'b.img': b'new', '.a.img.droidisk-old1': b'old'}
 

@@ -1,0 +1,191 @@
+/*
+ * Preloaded into the program to record, or to fail, each call that changes a file.
+ *
+ *   FAULT_TRACE  a file that gets a line for each call, and after a write's line its bytes
+ *   FAULT_AT     the number of the call to fail, from 1
+ *   FAULT        kill, stop, interrupt, short, ENOSPC or EIO; "dead" is EIO from then on
+ *   FAULT_FREE   the free space to report, in bytes
+ *   FAULT_NO_LINKS   hard links fail, as on FAT
+ *   FAULT_DEVICE a plain file to pass off as a block device; with FAULT_MOUNTED, a mounted one
+ *
+ * Nothing is really synced: the tests work out from the trace what a power cut would leave.
+ */
+#undef _FILE_OFFSET_BITS
+#include <dlfcn.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <stdarg.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+#define REAL(name) (__extension__(__typeof__(&name)) dlsym(RTLD_NEXT, #name))
+
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): the C library's names are reserved. */
+
+static unsigned long calls;
+
+static bool fault_is(const char *name)
+{
+    const char *fault = getenv("FAULT");
+
+    return fault && strcmp(fault, name) == 0;
+}
+
+static unsigned long number_in(const char *variable)
+{
+    const char *text = getenv(variable);
+
+    return text ? strtoul(text, NULL, 10) : 0;
+}
+
+/* Counts a call. True, with errno set, if it is to fail. */
+static bool fails(void)
+{
+    const unsigned long at = number_in("FAULT_AT");
+
+    if (++calls != at && !(calls > at && fault_is("dead")))
+        return false;
+    if (fault_is("kill") || fault_is("stop") || fault_is("interrupt"))
+        return raise(fault_is("kill") ? SIGKILL : fault_is("stop") ? SIGSTOP : SIGINT) != 0;
+    errno = fault_is("ENOSPC") ? ENOSPC : EIO;
+    return !fault_is("short");
+}
+
+__attribute__((format(printf, 3, 4))) static void trace(const void *bytes, size_t len, const char *format, ...)
+{
+    const int cause = errno;
+    const char *path = getenv("FAULT_TRACE");
+    FILE *file = path ? fopen(path, "ae") : NULL;
+    va_list arguments;
+
+    if (file) {
+        va_start(arguments, format);
+        vfprintf(file, format, arguments);
+        va_end(arguments);
+        fputc('\n', file);
+        fwrite(bytes, 1, len, file);
+        fclose(file);
+    }
+    errno = cause;
+}
+
+static unsigned long inode_of(int fd)
+{
+    struct stat64 status;
+
+    return REAL(fstat64)(fd, &status) == 0 ? status.st_ino : 0;
+}
+
+ssize_t pwrite64(int fd, const void *bytes, size_t len, off64_t offset)
+{
+    if (fails())
+        return -1;
+    if (fault_is("short") && calls == number_in("FAULT_AT"))
+        len = (len + 1) / 2;
+
+    const ssize_t put = REAL(pwrite64)(fd, bytes, len, offset);
+    if (put > 0)
+        trace(bytes, (size_t)put, "write\t%lu\t%lld\t%zd", inode_of(fd), (long long)offset, put);
+    return put;
+}
+
+int ftruncate64(int fd, off64_t size)
+{
+    trace("", 0, "truncate\t%lu\t%lld", inode_of(fd), (long long)size);
+    return fails() ? -1 : REAL(ftruncate64)(fd, size);
+}
+
+int fsync(int fd)
+{
+    trace("", 0, "sync\t%lu", inode_of(fd));
+    return fails() ? -1 : 0;
+}
+
+int mkostemp64(char *name, int flags)
+{
+    const int fd = fails() ? -1 : REAL(mkostemp64)(name, flags);
+
+    if (fd >= 0)
+        trace("", 0, "create\t%lu\t%s", inode_of(fd), name);
+    return fd;
+}
+
+int link(const char *from, const char *to)
+{
+    if (getenv("FAULT_NO_LINKS")) {
+        errno = EPERM;
+        return -1;
+    }
+    trace("", 0, "link\t%s\t%s", from, to);
+    return fails() ? -1 : REAL(link)(from, to);
+}
+
+int rename(const char *from, const char *to)
+{
+    trace("", 0, "rename\t%s\t%s", from, to);
+    return fails() ? -1 : REAL(rename)(from, to);
+}
+
+int unlink(const char *path)
+{
+    trace("", 0, "unlink\t%s", path);
+    return fails() ? -1 : REAL(unlink)(path);
+}
+
+int statvfs64(const char *path, struct statvfs64 *status)
+{
+    const int result = REAL(statvfs64)(path, status);
+
+    if (getenv("FAULT_FREE")) {
+        status->f_frsize = 1;
+        status->f_bfree = status->f_bavail = number_in("FAULT_FREE");
+    }
+    return result;
+}
+
+static int disguise(int result, struct stat64 *status)
+{
+    const char *path = getenv("FAULT_DEVICE");
+    struct stat64 device;
+
+    if (result == 0 && path && REAL(stat64)(path, &device) == 0 && device.st_ino == status->st_ino &&
+        device.st_dev == status->st_dev) {
+        status->st_mode = S_IFBLK | 0600;
+        status->st_rdev = makedev(240, 7);
+        status->st_size = 0;
+    }
+    return result;
+}
+
+int stat64(const char *path, struct stat64 *status)
+{
+    return disguise(REAL(stat64)(path, status), status);
+}
+
+int fstat64(int fd, struct stat64 *status)
+{
+    return disguise(REAL(fstat64)(fd, status), status);
+}
+
+int open64(const char *path, int flags, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, flags);
+    const mode_t mode = flags & O_CREAT || (flags & O_TMPFILE) == O_TMPFILE ? va_arg(arguments, mode_t) : 0;
+    va_end(arguments);
+    if ((flags & (O_EXCL | O_CREAT)) == O_EXCL && getenv("FAULT_MOUNTED")) {
+        errno = EBUSY;
+        return -1;
+    }
+    return REAL(open64)(path, flags, mode);
+}
+
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
