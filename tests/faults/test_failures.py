@@ -63,6 +63,8 @@ class Failures(FaultCase):
         self.command, self.options = save(self), options
         self.image = {Saves.over_a_set: 'out_sparsechunk.0'}.get(save, self.command[1])
         self.before = self.files()
+        # Each run starts from files written this way, with the same holes, and so makes the same calls.
+        disk.write_folder(self.folder, self.before)
         self.calls = self.traced(*self.command, **options)
         self.after = self.files()
         self.old, self.new = disk.visible(self.before), disk.visible(self.after)
