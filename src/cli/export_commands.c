@@ -6,6 +6,7 @@
 #include "formats/super/lpmake.h"
 #include "ops/export.h"
 #include "ops/partition.h"
+#include "ops/unpack.h"
 
 static struct export export_for(struct invocation *call)
 {
@@ -31,20 +32,36 @@ static struct source *chosen_bytes(struct invocation *call, struct export *expor
     return source;
 }
 
+/* The node, if all of it is wanted and nothing is forced: only then may it be unpacked in one pass. */
+static struct node *whole_node(struct invocation *call)
+{
+    if (call->options[OPT_START] || call->options[OPT_LENGTH] || call->options[OPT_FORCE])
+        return NULL;
+    return doc_resolve(&call->arena, call->doc, word_or(call, 0, ""), NULL);
+}
+
 enum status run_cat(struct invocation *call)
 {
+    static const char name[] = "to standard output";
     struct export export = export_for(call);
-    struct source *source = chosen_bytes(call, &export);
+    struct unpacking unpacking = { .fd = STDOUT_FILENO, .name = name };
     struct progress progress;
 
+    if (isatty(STDOUT_FILENO))
+        progress_watch(NULL, NULL);
+
+    const enum unpack_result unpacked = unpack_to_stream(whole_node(call), &unpacking, &call->err);
+    if (unpacked != UNPACK_DECLINED)
+        return status_of(unpacked == UNPACK_DONE);
+
+    struct source *source = chosen_bytes(call, &export);
+    source = source ? unpack_remainder(&call->arena, &unpacking, source, &call->err) : NULL;
     if (!source)
         return STATUS_FAILED;
     warn_all(&export.warnings);
-    if (isatty(STDOUT_FILENO))
-        progress_watch(NULL, NULL);
     source_set_streaming(source, true);
     progress_begin(&progress, "Copying", source->size);
-    const bool ok = copy_to_stream(source, STDOUT_FILENO, "to standard output", &progress, &call->err);
+    const bool ok = copy_to_stream(source, STDOUT_FILENO, name, &progress, &call->err);
     progress_end(&progress);
     return status_of(ok);
 }
@@ -92,6 +109,13 @@ enum status run_convert(struct invocation *call)
 
     const struct encode_options options = { split, (uint32_t)min_u64(block_size, UINT32_MAX),
                                             (uint32_t)min_u64(version, UINT32_MAX) };
+    const enum unpack_result unpacked =
+        text_equal(call->options[OPT_TO], "raw") && !split
+            ? unpack_to_file(&export, whole_node(call), call->options[OPT_OUT], &call->err)
+            : UNPACK_DECLINED;
+    if (unpacked != UNPACK_DECLINED)
+        return unpacked == UNPACK_DONE ? report_written(call, &export.written, &export.warnings) : STATUS_FAILED;
+
     struct source *source = chosen_bytes(call, &export);
     if (!source ||
         !op_convert(&export, call->doc, source, call->options[OPT_TO], &options, call->options[OPT_OUT], &call->err))

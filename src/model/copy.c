@@ -29,43 +29,45 @@ bool source_visit(struct source *source, struct range range, struct progress *pr
     return ok;
 }
 
-struct pouring {
-    copy_sink *sink;
-    void *context;
-    struct progress *progress;
-    uint8_t *painted;
-};
-
-static bool pour_run(void *context, uint64_t offset, const struct run *run, const uint8_t *bytes, struct error *err)
+/* Unlike source_read, it does not ask the system for the zeros of a file's holes. */
+static bool gather(struct source *source, uint64_t offset, uint8_t *buffer, size_t len, struct error *err)
 {
-    const struct pouring *pouring = context;
+    for (size_t done = 0; done < len;) {
+        const struct run run = source_resolve_zeros(source, offset + done, len - done);
 
-    if (bytes)
-        return pouring->sink(pouring->context, bytes, (size_t)run->len, err);
-    if (run->kind == RUN_MISSING)
-        return error_set(err, "bytes from 0x%" PRIx64 " are missing: %s", offset, run->why);
-
-    const uint64_t counted = pouring->progress->done;
-    bool ok = true;
-    run_paint(run, pouring->painted, min_size(run->len, COPY_STEP));
-    for (uint64_t done = 0; ok && done < run->len; done += COPY_STEP) {
-        const size_t step = min_size(run->len - done, COPY_STEP);
-
-        ok = pouring->sink(pouring->context, pouring->painted, step, err) &&
-             progress_advance(pouring->progress, step, err);
+        if (run.kind == RUN_MISSING)
+            return error_set(err, "bytes from 0x%" PRIx64 " are missing: %s", offset + done, run.why);
+        if (run.kind != RUN_DATA)
+            run_paint(&run, buffer + done, (size_t)run.len);
+        else if (!run.from->ops->read(run.from, run.at, buffer + done, (size_t)run.len, err))
+            return false;
+        done += (size_t)run.len;
     }
-    /* The caller counts the whole run. */
-    pouring->progress->done = counted;
-    return ok;
+    return true;
+}
+
+/* However small the runs are, the sink gets whole steps. */
+static bool pour_through(uint8_t *buffer, struct source *source, struct range range, struct progress *progress,
+                         copy_sink *sink, void *context, struct error *err)
+{
+    for (uint64_t at = range.start, end = range_end(range); at < end;) {
+        const size_t step = min_size(end - at, COPY_STEP - at % COPY_STEP);
+
+        if (!gather(source, at, buffer, step, err) || !sink(context, buffer, step, err) ||
+            !progress_advance(progress, step, err))
+            return false;
+        at += step;
+    }
+    return true;
 }
 
 bool source_pour(struct source *source, struct range range, struct progress *progress, copy_sink *sink, void *context,
                  struct error *err)
 {
-    struct pouring pouring = { sink, context, progress, memory_resize(NULL, COPY_STEP) };
-    const bool ok = source_visit(source, range, progress, pour_run, &pouring, err);
+    uint8_t *buffer = memory_resize(NULL, COPY_STEP);
+    const bool ok = pour_through(buffer, source, range, progress, sink, context, err);
 
-    free(pouring.painted);
+    free(buffer);
     return ok;
 }
 
@@ -123,25 +125,35 @@ static int compare_stream_order(const void *a, const void *b)
                                      : compare_u64(left->at, right->at);
 }
 
-static bool copy_run(struct placed_run placed, struct destination *to, uint8_t *buffer, struct progress *progress,
-                     struct error *err)
+static bool is_streamed(const struct run *run)
 {
-    const struct run *run = &placed.run;
+    return run->kind == RUN_DATA && run->from->ops->stream;
+}
 
-    /* Reserving the space first spares the filesystem a decision for every write. Failing to is harmless. */
-    if (run->len >= COPY_STEP)
-        (void)fallocate(to->fd, 0, (off_t)placed.start, (off_t)run->len);
-    if (run->kind != RUN_DATA)
-        run_paint(run, buffer, min_size(run->len, COPY_STEP));
-    to->offset = placed.start;
-    for (uint64_t done = 0; done < run->len; done += COPY_STEP) {
-        const size_t step = min_size(run->len - done, COPY_STEP);
+/* How many bytes from `start` are written in one go: up to the next zeros or part of a stream. */
+static uint64_t span_at(struct source *source, uint64_t start)
+{
+    const uint64_t end = min_u64(source->size, add_capped(start, 32 * MIB));
+    uint64_t at = start;
 
-        if ((run->kind == RUN_DATA && !run->from->ops->read(run->from, run->at + done, buffer, step, err)) ||
-            !write_out(to, buffer, step, err) || !progress_advance(progress, step, err))
-            return false;
+    while (at < end) {
+        const struct run run = source_resolve_zeros(source, at, end - at);
+
+        if (run_is_zeros(&run) || is_streamed(&run))
+            break;
+        at += run.len;
     }
-    return true;
+    return at - start;
+}
+
+static bool copy_span(struct source *source, struct range span, struct destination *to, uint8_t *buffer,
+                      struct progress *progress, struct error *err)
+{
+    /* Reserving the space first spares the filesystem a decision for every write. Failing to is harmless. */
+    if (span.len >= 64 * KIB)
+        (void)fallocate(to->fd, 0, (off_t)span.start, (off_t)span.len);
+    to->offset = span.start;
+    return pour_through(buffer, source, span, progress, write_out, to, err);
 }
 
 bool copy_to_new_file(struct source *source, int fd, const char *name, struct progress *progress, struct error *err)
@@ -151,25 +163,26 @@ bool copy_to_new_file(struct source *source, int fd, const char *name, struct pr
     uint8_t *buffer = memory_resize(NULL, COPY_STEP);
     bool ok = ftruncate(fd, (off_t)source->size) == 0 || error_set(err, "cannot write %s: %s", name, strerror(errno));
 
-    for (uint64_t at = 0; ok && at < source->size;) {
-        const struct placed_run placed = { at, source_resolve_zeros(source, at, UINT64_MAX) };
+    for (uint64_t at = 0, len = 0; ok && at < source->size; at += len) {
+        const struct run run = source_resolve_zeros(source, at, UINT64_MAX);
 
-        if (placed.run.kind == RUN_MISSING)
-            ok = error_set(err, "bytes from 0x%" PRIx64 " are missing: %s", at, placed.run.why);
-        else if (run_is_zeros(&placed.run))
-            progress->done += placed.run.len;
-        else if (placed.run.kind == RUN_DATA && placed.run.from->ops->stream)
-            VEC_PUSH(NULL, &streamed, placed);
-        else
-            ok = copy_run(placed, &to, buffer, progress, err);
-        at += placed.run.len;
+        len = run.len;
+        if (run_is_zeros(&run)) {
+            progress->done += len;
+        } else if (is_streamed(&run)) {
+            VEC_PUSH(NULL, &streamed, (struct placed_run){ at, run });
+        } else {
+            len = span_at(source, at);
+            ok = copy_span(source, (struct range){ at, len }, &to, buffer, progress, err);
+        }
     }
     VEC_SORT(&streamed, compare_stream_order);
     for (size_t i = 0; ok && i < streamed.count; i++) {
-        struct source *leaf = streamed.items[i].run.from;
+        const struct placed_run *placed = &streamed.items[i];
+        struct source *leaf = placed->run.from;
 
         leaf->ops->stream(leaf, true);
-        ok = copy_run(streamed.items[i], &to, buffer, progress, err);
+        ok = copy_span(source, (struct range){ placed->start, placed->run.len }, &to, buffer, progress, err);
         leaf->ops->stream(leaf, false);
     }
     free(streamed.items);

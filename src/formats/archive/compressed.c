@@ -46,18 +46,25 @@ static enum match probe_compressed(const struct probe *probe)
     return codec_of(probe->source) && !dtb_is_slot(probe->source) ? MATCH_SURE : MATCH_NONE;
 }
 
+const char *compressed_inner_name(struct arena *arena, const struct source *packed)
+{
+    const char *dot = packed->name ? strrchr(packed->name, '.') : NULL;
+
+    return dot && dot != packed->name ? arena_substring(arena, packed->name, (size_t)(dot - packed->name)) : "unpacked";
+}
+
 static struct compressed *unpack(struct layer *layer)
 {
     struct arena *arena = &layer->doc->arena;
     struct compressed *state = ARENA_NEW(arena, struct compressed);
-    const char *name = layer->source->name ? layer->source->name : "the stream", *dot = strrchr(name, '.');
+    const char *name = layer->source->name ? layer->source->name : "the stream";
     struct error err;
     struct source *bytes = stream_whole(arena, decoder_for_compressed, layer->source, name, &state->damage, &err);
 
     state->packed = layer->source;
     if (bytes)
         state->unpacked = doc_add_virtual_file(
-            layer->doc, bytes, dot && dot != name ? arena_substring(arena, name, (size_t)(dot - name)) : "unpacked",
+            layer->doc, bytes, compressed_inner_name(arena, layer->source),
             "unpacked from a compressed file", layer->image->path);
     else
         state->damage = arena_string(arena, err.text);

@@ -74,14 +74,19 @@ static bool fail(struct stream *stream, const struct error *cause, struct error 
     return error_set(err, "%s", progress_cancelled() ? "cancelled" : stream->failure);
 }
 
-static bool decode(struct stream *stream, uint8_t *buffer, size_t len, size_t *done, struct error *cause)
+bool decoder_fill(struct decoder *decoder, uint8_t *buffer, size_t len, size_t *done, struct error *err)
 {
-    if (!stream->decoder && !(stream->decoder = stream->open(stream->context, cause)))
-        return false;
     for (size_t got = 1; *done < len && got; *done += got)
-        if (!stream->decoder->read(stream->decoder, buffer + *done, len - *done, &got, cause))
+        if (!decoder->read(decoder, buffer + *done, len - *done, &got, err))
             return false;
     return true;
+}
+
+static bool decode(struct stream *stream, uint8_t *buffer, size_t len, size_t *done, struct error *cause)
+{
+    if (!stream->decoder)
+        stream->decoder = stream->open(stream->context, cause);
+    return stream->decoder && decoder_fill(stream->decoder, buffer, len, done, cause);
 }
 
 /* The last bytes are handed out only once the stream's own check, which comes after them, has passed. */
@@ -106,7 +111,6 @@ static bool decode_exactly(struct stream *stream, uint8_t *buffer, size_t len, s
 
 static bool keep(struct stream *stream, const uint8_t *bytes, size_t len, struct error *err)
 {
-
     if (!open_cache(stream, err))
         return false;
     /* The last byte is always written, so that reads find the file long enough. */

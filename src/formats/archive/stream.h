@@ -11,6 +11,9 @@ struct decoder {
     void (*close)(struct decoder *decoder);
 };
 
+/* Fills the buffer unless the stream ends first, and adds to `*done` what it got. */
+bool decoder_fill(struct decoder *decoder, uint8_t *buffer, size_t len, size_t *done, struct error *err);
+
 /* May be called again, to start over. */
 typedef struct decoder *decoder_opener(void *context, struct error *err);
 

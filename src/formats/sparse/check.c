@@ -32,8 +32,8 @@ const struct problem sparse_problems[SPARSE_PROBLEM_COUNT] = {
     [SPARSE_PIECE_FOREIGN] = { "sparse.piece_foreign", SEVERITY_ERROR,
                                "simg2img merges it without a word, and the image is wrong.",
                                "Put the right piece in its place." },
-    [SPARSE_PIECE_DOUBT] = { "sparse.last_piece_doubtful", SEVERITY_WARNING,
-                             "If a later piece exists, its blocks are never written.",
+    [SPARSE_PIECE_DOUBT] = { "sparse.piece_doubtful", SEVERITY_WARNING,
+                             "If another piece exists, its blocks are never written.",
                              "Compare the number of pieces with where the set came from." },
     [SPARSE_PIECE_OVERLAP] = { "sparse.pieces_overlap", SEVERITY_WARNING, "Where both have data, the later piece wins.",
                                "Make sure that all pieces come from one set." },
@@ -161,10 +161,8 @@ static void check_set(struct check *check, const struct sparse *sparse)
     if (sparse->overlapping)
         check_report(check, &sparse_problems[SPARSE_PIECE_OVERLAP], where, "%s starts before another piece ends",
                      sparse->overlapping->input->name);
-    if (sparse->last_piece_is_doubtful)
-        check_report(
-            check, &sparse_problems[SPARSE_PIECE_DOUBT], where,
-            "the last piece leaves the end of the image unwritten, and nothing shows that no piece follows it");
+    if (sparse->doubt)
+        check_report(check, &sparse_problems[SPARSE_PIECE_DOUBT], where, "%s", sparse->doubt);
 }
 
 void sparse_check(struct check *check)

@@ -92,7 +92,8 @@ struct sparse {
     VEC(struct piece *) by_block; /* those with data, if they do not overlap */
     VEC(struct loss) losses;
     const struct piece *overlapping;
-    bool numbers_are_offsets, last_piece_is_doubtful;
+    const char *doubt; /* why a piece may be absent, when nothing proves it */
+    bool numbers_are_offsets;
     uint32_t block_size, total_blocks;
 };
 

@@ -146,44 +146,84 @@ static uint64_t stored_size(const struct piece *piece)
     return file && piece->input->pieces.count == 1 ? file->original->size : piece->end - piece->start;
 }
 
+/* What the pieces that are there say about how the set was cut. */
+struct habits {
+    uint64_t largest; /* of all but the last piece */
+    bool has_inner_holes;
+    size_t gaps; /* between one piece's data and the next one's */
+};
+
+static struct habits habits_of(const struct sparse *sparse)
+{
+    struct habits habits = { 0 };
+
+    for (size_t i = 0; i < sparse->by_block.count; i++) {
+        const struct piece *piece = sparse->by_block.items[i];
+
+        if (i + 1 < sparse->by_block.count)
+            habits.largest = max_u64(habits.largest, stored_size(piece));
+        habits.has_inner_holes = habits.has_inner_holes || piece->has_inner_hole;
+        habits.gaps += i && sparse->by_block.items[i - 1]->data_end != piece->first_data;
+    }
+    return habits;
+}
+
+/*
+ * Joined pieces, and pieces named by offset, have no numbers to count. A gap with room for a full piece is then a lost
+ * piece if the set has no other unused space, and a doubt if it has.
+ */
+static void judge_gaps(struct sparse *sparse, const struct habits *habits)
+{
+    const uint64_t slack = (uint64_t)sparse->block_size + 128;
+
+    for (size_t i = 0; i < sparse->by_block.count && habits->largest > 2 * slack; i++) {
+        const struct piece *piece = sparse->by_block.items[i], *before = i ? sparse->by_block.items[i - 1] : NULL;
+        const uint32_t start = before ? before->data_end : 0;
+
+        if (sub_floored(piece->first_data, start) * sparse->block_size + slack < habits->largest - habits->largest / 8 ||
+            (before && stored_size(before) + slack < habits->largest - habits->largest / 8))
+            continue;
+        if (!habits->has_inner_holes && habits->gaps <= 1 + sparse->by_block.count / 4)
+            add_loss(sparse, LOSS_PIECE, start, piece->first_data,
+                     arena_printf(&sparse->merged, "a piece is absent before piece %zu, in %s", i, piece->input->name));
+        else if (!before || stored_size(before) + slack >= habits->largest)
+            sparse->doubt = "the pieces have no running numbers, and a gap between them has room for another";
+    }
+}
+
 /* Nothing says how many pieces a set has. A last piece that is full, and leaves the rest unused, was not the last. */
-static void judge_last_piece(struct sparse *sparse)
+static void judge_last_piece(struct sparse *sparse, const struct habits *habits)
 {
     const size_t count = sparse->by_block.count;
     const struct piece *last = count ? sparse->by_block.items[count - 1] : NULL;
-    uint64_t largest = 0;
-    bool has_holes = false;
+    const bool has_holes = habits->has_inner_holes || habits->gaps > sparse->losses.count;
+    const bool is_numbered = sparse->is_set && !sparse->numbers_are_offsets;
 
     if (!last || last->data_end >= sparse->total_blocks || (!sparse->is_set && count == 1))
         return;
-    for (size_t i = 0; i < count; i++) {
-        const struct piece *piece = sparse->by_block.items[i];
-
-        largest = piece == last ? largest : max_u64(largest, stored_size(piece));
-        has_holes = has_holes || piece->has_inner_hole ||
-                    (i && !sparse->losses.count && sparse->by_block.items[i - 1]->data_end != piece->first_data);
-    }
-    if (sparse_piece_looks_full(stored_size(last), largest, sparse->block_size, has_holes))
+    if (sparse_piece_looks_full(stored_size(last), habits->largest, sparse->block_size, has_holes))
         add_loss(sparse, LOSS_LAST_PIECE, last->data_end, sparse->total_blocks,
                  arena_printf(&sparse->merged, "%s: %s is full, and leaves the rest unwritten",
-                              sparse->is_set ? absent_pieces(sparse, last->input->number + 1, last->input->number + 1)
-                                             : "a last piece is absent",
+                              is_numbered ? absent_pieces(sparse, last->input->number + 1, last->input->number + 1)
+                                          : "a last piece is absent",
                               sparse->is_set ? last->input->name : "the one before"));
-    else
-        sparse->last_piece_is_doubtful = !largest || stored_size(last) >= largest - largest / 8;
+    else if (stored_size(last) >= habits->largest - habits->largest / 8)
+        sparse->doubt = "the last piece leaves the end of the image unwritten, and nothing shows that no piece follows it";
 }
 
 /* Whatever is wrong between two sound stretches of data loses the blocks between them. */
 static void find_losses(struct sparse *sparse)
 {
+    const struct habits habits = habits_of(sparse);
+    const bool is_numbered = sparse->is_set && !sparse->numbers_are_offsets;
     uint64_t reached = 0, expected = sparse->naming.first_number;
     enum loss_kind kind = LOSS_DAMAGE;
     const char *trouble = NULL;
 
     VEC_EACH (struct input, input, &sparse->inputs) {
-        if (sparse->is_set && input->number > expected && !trouble &&
-            (!sparse->numbers_are_offsets || input == sparse->inputs.items)) {
-            trouble = absent_pieces(sparse, expected, input->number - 1);
+        if (sparse->is_set && input->number > expected && !trouble && (is_numbered || input == sparse->inputs.items)) {
+            trouble = is_numbered ? absent_pieces(sparse, expected, input->number - 1)
+                                  : arena_printf(&sparse->merged, "a piece is absent before %s", input->name);
             kind = LOSS_PIECE;
         }
         expected = input->number + 1;
@@ -204,8 +244,10 @@ static void find_losses(struct sparse *sparse)
         }
     }
     add_loss(sparse, kind, reached, sparse->total_blocks, trouble);
+    if (!is_numbered && !sparse->losses.count && !sparse->overlapping)
+        judge_gaps(sparse, &habits);
     if (!trouble)
-        judge_last_piece(sparse);
+        judge_last_piece(sparse, &habits);
 }
 
 void sparse_refresh(struct sparse *sparse)

@@ -168,10 +168,11 @@ void sparse_find_inputs(struct sparse *sparse, const struct layer *layer)
     const char *name = arena_string(arena, layer->source->name ? layer->source->name : "the image");
     struct piece_name own = { 0 };
 
-    sparse->is_set = layer->folder && parse_name(arena, name, &own);
+    /* A piece that was compressed on its own has no folder, and the others then count as absent. */
+    sparse->is_set = parse_name(arena, name, &own) && (layer->folder || own.naming.is_certain);
     sparse->naming = own.naming;
     add_input(sparse, name, own.number, layer->source);
-    if (sparse->is_set)
+    if (sparse->is_set && layer->folder)
         list_inputs(sparse, layer, &own);
 
     struct input *named = NULL;

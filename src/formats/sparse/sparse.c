@@ -207,6 +207,11 @@ static void describe_sparse(struct node *node)
     pieces->expand = expand_pieces;
 }
 
+bool sparse_is_single(const struct layer *layer)
+{
+    return layer->format == &sparse_format && !sparse_has_pieces(layer->state);
+}
+
 static bool has_plausible_body(const uint8_t *head)
 {
     const struct sparse_header header = sparse_header_decode(head);
@@ -286,9 +291,7 @@ const struct format sparse_format = {
     .name = "sparse",
     .title = "Android sparse image",
     .doc = "A sparse image stores only the blocks that matter: a header, then chunks that each carry data, repeat four "
-           "bytes, "
-           "or skip blocks. fastboot sends it as it is. A large one is split into pieces, each a sparse image of the "
-           "whole.",
+           "bytes, or skip blocks. fastboot sends it as it is. A large one is split into pieces, each a sparse image of the whole.",
     .role = ROLE_WRAPPER,
     .magic_words = "Android sparse",
     .records = (const struct record *const[]){ &header_record, &chunk_record, NULL },

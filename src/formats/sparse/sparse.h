@@ -2,6 +2,7 @@
 #ifndef DROIDISK_FORMATS_SPARSE_SPARSE_H
 #define DROIDISK_FORMATS_SPARSE_SPARSE_H
 
+#include "formats/archive/stream.h"
 #include "formats/registry.h"
 
 extern const struct format sparse_format;
@@ -12,5 +13,13 @@ typedef VEC(struct source *) source_list;
 /* The files of a sparse image of `source`, as sources: one, or with `options->split` as many as it takes. */
 bool sparse_encode(struct arena *arena, struct source *source, const struct encode_options *options, source_list *files,
                    struct error *err);
+
+/* Whether the layer is one whole sparse image, and no piece of a set. */
+bool sparse_is_single(const struct layer *layer);
+/*
+ * Expands a sparse file while it is being unpacked. False if the visitor fails, and also at anything but sound RAW,
+ * FILL and DONT_CARE chunks: damage, CRCs and joined pieces are judged only with the index.
+ */
+bool sparse_expand(struct decoder *decoder, copy_visitor *visitor, void *context, struct error *err);
 
 #endif

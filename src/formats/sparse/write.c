@@ -185,41 +185,78 @@ bool sparse_resize(struct source *source, struct edit *edit, uint64_t size, stru
     return true;
 }
 
+/* The chunks of all pieces as one list, without their CRC32 chunks. */
+static chunk_list merged_chunks(struct sparse *sparse)
+{
+    const uint32_t block_size = sparse->block_size;
+    chunk_list chunks = { 0 };
+
+    for (uint64_t at = 0; at < sparse->source.size;) {
+        const struct run run = source_map(&sparse->source, at);
+        const uint16_t type = run.kind == RUN_DATA ? CHUNK_RAW : run.kind == RUN_FILL ? CHUNK_FILL : CHUNK_DONT_CARE;
+
+        chunks_add(&chunks, block_size,
+                   (struct chunk){ 0, (uint32_t)(at / block_size), (uint32_t)(run.len / block_size),
+                                   type == CHUNK_FILL ? le32(run.fill) : 0, type });
+        at += run.len;
+    }
+    return chunks;
+}
+
+/* A new piece takes over what the old one had besides chunks: its versions, its longer header, and its trailer. */
+static struct source *in_old_frame(struct arena *arena, struct source *fresh, const struct input *old,
+                                   const struct input *model)
+{
+    const struct range trailer = old ? input_trailer(old) : (struct range){ 0 };
+    const uint16_t header_size = model->pieces.items->header.file_header_size;
+    struct runlist *framed = runlist_new(arena);
+
+    runlist_add(framed, run_data(model->source, 0, AT_TOTAL_BLKS));
+    runlist_add(framed, run_data(fresh, AT_TOTAL_BLKS, FILE_HEADER_SIZE - AT_TOTAL_BLKS));
+    runlist_add(framed, run_data(model->source, FILE_HEADER_SIZE, header_size - (uint64_t)FILE_HEADER_SIZE));
+    runlist_add(framed, run_data(fresh, header_size, fresh->size - header_size));
+    if (trailer.len)
+        runlist_add(framed, run_data(old->source, trailer.start, trailer.len));
+    return &framed->source;
+}
+
 static bool split_anew(struct sparse *sparse, struct save_targets *targets, uint64_t limit, struct error *err)
 {
     struct arena *arena = targets->arena;
     struct sparse_header header = sparse->pieces.items[0]->header;
     const size_t old_count = sparse->inputs.count;
-    const struct input *last = &sparse->inputs.items[old_count - 1];
-    chunk_list chunks = { 0 };
+    const struct input *inputs = sparse->inputs.items;
     source_list files = { 0 };
+    uint64_t trailer_room = 0;
 
     if (!is_whole(sparse, err))
         return error_wrap(err, "the set has to be split anew, and cannot be");
+    if (sparse->numbers_are_offsets)
+        VEC_PUSH(arena, &targets->notes, "the numbers in the pieces' names keep their order, but are no longer offsets");
     header.total_blocks = sparse->total_blocks;
-    for (uint64_t at = 0; at < sparse->source.size;) {
-        const struct run run = source_map(&sparse->source, at);
-        const uint16_t type = run.kind == RUN_DATA ? CHUNK_RAW : run.kind == RUN_FILL ? CHUNK_FILL : CHUNK_DONT_CARE;
+    for (size_t i = 0; i < old_count; i++)
+        trailer_room = max_u64(trailer_room, input_trailer(&inputs[i]).len);
 
-        chunks_add(&chunks, header.block_size,
-                   (struct chunk){ 0, (uint32_t)(at / header.block_size), (uint32_t)(run.len / header.block_size),
-                                   type == CHUNK_FILL ? le32(run.fill) : 0, type });
-        at += run.len;
-    }
-    const bool split = sparse_split(arena, &header, &chunks, &sparse->source, limit, &files, err);
+    const chunk_list chunks = merged_chunks(sparse);
+    const bool split = sparse_split(arena, &header, &chunks, &sparse->source, limit - trailer_room, &files, err);
     free(chunks.items);
     for (size_t i = 0; split && (i < files.count || i < old_count); i++) {
-        const uint64_t number = last->number + (i + 1 - old_count) * (sparse->numbers_are_offsets ? 1000 : 1);
+        const struct input *old = i < old_count ? &inputs[i] : NULL;
+        /* The last piece's trailer ends the set, however many pieces it has now. */
+        const struct input *same_place = i + 1 == files.count ? &inputs[old_count - 1] : i + 1 < old_count ? old : NULL;
+        const uint64_t number =
+            inputs[old_count - 1].number + (i + 1 - old_count) * (sparse->numbers_are_offsets ? 1000 : 1);
 
         VEC_PUSH(arena, &targets->list,
                  (struct save_target){
-                     i < files.count ? files.items[i] : NULL,
-                     i < old_count ? file_of(sparse->inputs.items[i].source) : NULL,
+                     i < files.count ? in_old_frame(arena, files.items[i], same_place, inputs) : NULL,
+                     old ? file_of(old->source) : NULL,
                      arena_printf(arena, "%s%" PRIu64 "%s", sparse->naming.prefix, number, sparse->naming.suffix),
                      arena_printf(arena, "%s%zu", targets->numbered_suffix, i) });
     }
     VEC_PUSH(arena, &targets->notes,
-             arena_printf(arena, "split the set anew, into %zu pieces of at most %s", files.count, EXACT_TEXT(limit)));
+             arena_printf(arena, "split the set anew, into %zu pieces of at most %s%s", files.count, EXACT_TEXT(limit),
+                          sparse_crcs(arena, sparse).count ? ", which have no CRCs" : ""));
     return split;
 }
 

@@ -1,0 +1,12 @@
+"""Broken archives and compressed files."""
+import gzip
+
+from broken import broken
+from support import archives
+from support.case import noise
+
+MEMBERS = {'a.img': noise(9000, 1), 'b.img': noise(9000, 2)}
+
+broken('compressed.damaged')(lambda case: case.write('x.gz', gzip.compress(noise(500_000))[:-2000]))
+broken('archive.damaged')(lambda case: case.write('x.tar', archives.tar(MEMBERS)[:12000]))
+broken('archive.checksum')(lambda case: case.flip(case.write('x.tar.md5', archives.tar_md5(MEMBERS)), 600))
