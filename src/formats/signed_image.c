@@ -7,6 +7,7 @@
 struct envelope {
     const char *vendor;
     struct range payload;
+    uint64_t length_field; /* where the header states the payload's length; 0 if it does not */
 };
 
 /* These headers are known only from reports, so one counts only if its payload is recognised where it should be. */
@@ -35,12 +36,12 @@ static bool find_envelope(struct source *source, struct envelope *envelope)
     struct envelope candidates[2] = { 0 };
 
     if (source_has(source, 0, "MOT", 3)) {
-        candidates[0] = (struct envelope){ "Motorola", rest_from(source, 128 * KIB) };
-        candidates[1] = (struct envelope){ "Motorola", rest_from(source, source_le(source, 24, 4)) };
+        candidates[0] = (struct envelope){ "Motorola", .payload = rest_from(source, 128 * KIB) };
+        candidates[1] = (struct envelope){ "Motorola", .payload = rest_from(source, source_le(source, 24, 4)) };
     } else if (source_has(source, 0, "SSSS", 4)) {
-        candidates[0] = (struct envelope){ "MediaTek", { 64, source_le(source, 60, 4) } };
+        candidates[0] = (struct envelope){ "MediaTek", { 64, source_le(source, 60, 4) }, 60 };
     } else if (source_has(source, 0, "BFBF", 4)) {
-        candidates[0] = (struct envelope){ "MediaTek", rest_from(source, 0x4040) };
+        candidates[0] = (struct envelope){ "MediaTek", .payload = rest_from(source, 0x4040) };
     }
     for (size_t i = 0; i < COUNT_OF(candidates); i++)
         if (candidates[i].vendor && holds_known_image(source, candidates[i].payload)) {
@@ -58,42 +59,75 @@ static enum match probe_signed(const struct probe *probe)
 }
 
 struct signed_image {
+    struct source payload;
     struct envelope envelope;
-    struct source *outer, *payload;
+    struct source *outer;
+    uint64_t outer_size; /* when the envelope was found */
 };
+
+/* The header and the signature keep their lengths, so the payload grows as the file does. */
+static void measure_payload(struct signed_image *image)
+{
+    image->payload.size = sub_floored(image->envelope.payload.len + image->outer->size, image->outer_size);
+}
+
+static struct run map_payload(struct source *source, uint64_t offset)
+{
+    const struct signed_image *image = (const struct signed_image *)source;
+
+    return run_data(image->outer, image->envelope.payload.start + offset, source->size - offset);
+}
+
+/* A sparse payload changes its length when it gains chunks. */
+static bool splice_payload(struct source *source, struct edit *edit, struct range replaced, struct source *content,
+                           struct error *err)
+{
+    struct signed_image *image = (struct signed_image *)source;
+    const uint64_t field = image->envelope.length_field, size = source->size - replaced.len + content->size;
+    uint8_t length[4];
+
+    if (field && size > UINT32_MAX)
+        return error_set(err, "a %s header cannot describe more than 4G", image->envelope.vendor);
+    replaced.start += image->envelope.payload.start;
+    if (!edit_splice(edit, image->outer, replaced, content, err))
+        return false;
+    measure_payload(image);
+    put_le(length, sizeof length, size);
+    return !field || edit_write(edit, image->outer, field, length, sizeof length, err);
+}
 
 static void open_signed(struct layer *layer)
 {
-    struct arena *arena = &layer->doc->arena;
+    static const struct source_ops ops = { .map = map_payload, .splice = splice_payload };
     void **known = doc_memory(layer->doc, "signed", layer->path);
     struct signed_image *image = *known;
     struct envelope envelope;
 
     /* Once found it stays, so that an edit which breaks the payload's magic does not hide the payload. */
     if ((!image || image->outer != layer->source) && find_envelope(layer->source, &envelope)) {
-        image = *known = ARENA_NEW(arena, struct signed_image);
-        *image =
-            (struct signed_image){ envelope, layer->source,
-                                   source_slice(arena, layer->source, envelope.payload.start, envelope.payload.len) };
-        image->payload->name = "payload";
+        image = *known = ARENA_NEW(&layer->doc->arena, struct signed_image);
+        *image = (struct signed_image){ { &ops, .name = "payload" }, envelope, layer->source, layer->source->size };
     }
+    if (image)
+        measure_payload(image);
     layer->state = image;
-    layer->inner = image ? image->payload : NULL;
+    layer->inner = image ? &image->payload : NULL;
     layer->summary = image ? image->envelope.vendor : NULL;
     layer->failure = image ? NULL : "no known image lies behind a Motorola or MediaTek header here";
 }
 
 static void describe_signed(struct node *node)
 {
-    const struct signed_image *image = node->context;
+    struct signed_image *image = node->context;
 
     if (!image)
         return;
 
-    const struct range payload = image->envelope.payload, signature = rest_from(node->source, range_end(payload));
+    const struct range payload = { image->envelope.payload.start, image->payload.size },
+                       signature = rest_from(node->source, range_end(payload));
     node_add_span(node, "header", 0, payload.start, "The vendor's header. Its fields are not published.");
     node_add_span(node, "payload", payload.start, payload.len, "The image itself.")->link =
-        (struct link){ .source = image->payload };
+        (struct link){ .source = &image->payload };
     if (signature.len)
         node_add_span(node, "signature", signature.start, signature.len, "The vendor's signature over the payload.");
 }

@@ -168,6 +168,9 @@ bool edit_splice(struct edit *edit, struct source *source, struct range replaced
 
     if (replaced.len == content->size)
         return edit_write_source(edit, source, replaced.start, content, err);
+    if (source->ops->splice)
+        return is_writable(edit, err) && ask_layers(edit, source, replaced, err) &&
+               source->ops->splice(source, edit, replaced, content, err);
     if (!file)
         return error_set(err,
                          "this would change the length of %s, which lies inside something else; convert it to a "

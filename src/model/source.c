@@ -169,6 +169,8 @@ bool source_find(struct source *inner, struct source *outer, uint64_t offset, st
         *found = (struct range){ offset, sub_floored(inner->size, offset) };
         return found->len > 0;
     }
+    if (inner->ops->find)
+        return inner->ops->find(inner, outer, offset, found);
     for (uint64_t at = 0; at < inner->size && inner->ops->map;) {
         const struct run run = source_map(inner, at);
 

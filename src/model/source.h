@@ -38,6 +38,11 @@ struct source_ops {
     bool (*write)(struct source *source, struct edit *edit, uint64_t offset, struct source *content, struct error *err);
     /* For a source that can grow or shrink at its end. New space is unused. */
     bool (*resize)(struct source *source, struct edit *edit, uint64_t size, struct error *err);
+    /* For a source that can change its length in the middle by changing that of the file around it. */
+    bool (*splice)(struct source *source, struct edit *edit, struct range replaced, struct source *content,
+                   struct error *err);
+    /* source_find, for a source with too many runs to walk. */
+    bool (*find)(struct source *source, struct source *outer, uint64_t offset, struct range *found);
     /* Leaves that are cheapest to read once, front to back: they need not keep what they hand out. */
     void (*stream)(struct source *source, bool on);
 };

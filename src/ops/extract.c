@@ -161,6 +161,9 @@ static bool stage(struct extraction *job, struct node *node, bool as_stored, str
     if (!source || !outputs_have_room(&job->outputs, path, source_data_size(source), err) ||
         !outputs_write(&job->outputs, path, source, &job->progress, err))
         return false;
+    if (!as_stored && node->kind == NODE_MEMBER && node->image->source != node->source)
+        VEC_PUSH(arena, &export->warnings,
+                 arena_printf(arena, "%s holds the plain image, with its wrappers taken off", path));
     VEC_PUSH(arena, &export->written, path);
     return true;
 }
@@ -234,13 +237,20 @@ static bool choose(struct arena *arena, struct doc *doc, const string_list *path
                      image_content(root->image));
 }
 
+static const char *nearest_existing(struct arena *arena, const char *path)
+{
+    while (!io_exists(path) && !text_equal(path, file_folder_name(arena, path)))
+        path = file_folder_name(arena, path);
+    return path;
+}
+
 bool op_extract(struct export *export, struct doc *doc, const string_list *paths, const char *folder, struct error *err)
 {
     struct arena *arena = export->arena;
     struct extraction job = {
         export, { arena, doc, .overwrite = export->overwrite }, .folder = folder, .names = { .arena = arena }
     };
-    const bool folder_existed = io_exists(folder);
+    const char *existing = nearest_existing(arena, folder);
     node_list nodes = { 0 };
     uint64_t total = 0;
     bool ok = true, sizes_known = true;
@@ -260,7 +270,7 @@ bool op_extract(struct export *export, struct doc *doc, const string_list *paths
              error_wrap(err, "cannot extract %s", path_of(arena, nodes.items[i]));
     progress_end(&job.progress);
     ok = finish(&job, ok, err);
-    if (!ok && !folder_existed)
-        rmdir(folder);
+    for (const char *made = folder; !ok && !text_equal(made, existing); made = file_folder_name(arena, made))
+        rmdir(made);
     return ok;
 }

@@ -50,7 +50,8 @@ static enum payload payload_of(struct source *packed, const struct registry *reg
     size_t len = 0;
 
     if (decoder && decoder_fill(decoder, bytes, HEAD_SIZE, &len, NULL) && len) {
-        struct doc *head = doc_open_source(registry, compressed_inner_name(&arena, packed), source_borrow(&arena, bytes, len));
+        struct doc *head =
+            doc_open_source(registry, compressed_inner_name(&arena, packed), source_borrow(&arena, bytes, len));
         struct image *image = doc_root(head)->image;
 
         image_source(image, NULL);
@@ -70,7 +71,8 @@ static bool put(struct pass *pass, const uint8_t *bytes, size_t len, struct erro
 {
     struct unpacking *to = pass->to;
 
-    pass->write_failed = !(pass->seeks ? io_write_sparsely(to->fd, to->written, bytes, len) : io_write(to->fd, bytes, len));
+    pass->write_failed =
+        !(pass->seeks ? io_write_sparsely(to->fd, to->written, bytes, len) : io_write(to->fd, bytes, len));
     if (pass->write_failed)
         return error_set(err, "cannot write %s: %s", to->name, strerror(errno));
     if (!pass->seeks)
@@ -123,9 +125,9 @@ static enum unpack_result run_pass(struct pass *pass, struct error *err)
         return UNPACK_DECLINED;
     pass->painted = memory_resize(NULL, COPY_STEP);
     progress_begin(&pass->progress, "Unpacking", 0);
-    const bool ok =
-        (pass->payload == PAYLOAD_SPARSE ? sparse_expand(decoder, put_run, pass, err) : put_plain(pass, decoder, err)) &&
-        put_pattern(pass, run_zeros(pass->size - pass->to->written), err);
+    const bool ok = (pass->payload == PAYLOAD_SPARSE ? sparse_expand(decoder, put_run, pass, err)
+                                                     : put_plain(pass, decoder, err)) &&
+                    put_pattern(pass, run_zeros(pass->size - pass->to->written), err);
     progress_end(&pass->progress);
     decoder->close(decoder);
     free(pass->painted);

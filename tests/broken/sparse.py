@@ -47,4 +47,4 @@ for finding_id, maker in {
 def too_many_chunks(case):
     count = 16_000_001
     header, chunk = sparse([], total_blocks=count), sparse([simg.skip(1)])[28:]
-    return case.patch(case.write('x.simg', header + chunk * count), 20, struct.pack('<I', count))
+    return [case.patch(case.write('x.simg', header + chunk * count), 20, struct.pack('<I', count)), '@sparse/header']

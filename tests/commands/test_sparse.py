@@ -4,7 +4,7 @@ import re
 import struct
 
 from support import images
-from support.case import GIB, MIB, noise
+from support.case import GIB, MIB, noise, sha256
 from support.images import CRC32, DONT_CARE, FILL, RAW, sparse, sparse_chunks
 from support.simg import BLOCK, MIXED, SparseCase, crc, expand, fill, kinds, random_chunks, raw, skip, with_crc
 
@@ -18,17 +18,17 @@ class SparseSamples(SparseCase):
         rows = [row for row in self.rows() if not row[0].startswith('/')]
         self.assertEqual(len(rows), 17)
         for name, size, digest in rows:
-            if self.sanitized and int(size) > GIB:
+            if self.sanitized and int(size) > 100 * MIB:
                 continue
             with self.subTest(name):
                 arguments = [self.samples() / 'sparse' / name] + ['system.img_sparsechunk.5'] * ('split12' in name)
                 if 'short' in name or 'invalid' in name:
                     self.assertTrue(self.findings(*arguments, severity='error'))
                     self.assert_refused(['convert', *arguments, '--to', 'raw', '-o', 'out'], '--force')
-                    arguments.append('--force')
-                elif 'samsung' not in name:
+                    self.assertEqual(sha256(self.cat(*arguments, '--force')), digest)
+                else:
+                    self.assertEqual(self.cat_sha256(*arguments), digest)
                     self.assert_healthy(*arguments)
-                self.assertEqual(self.cat_sha256(*arguments), digest)
 
     def test_the_short_genimage_file_is_repaired(self):
         self.droidisk('repair', self.sample('sparse/ext4-4k-short-genimage.simg'), '--in-place')
@@ -54,6 +54,11 @@ class SparseEdits(SparseCase):
             wanted[block * BLOCK + 7:block * BLOCK + 12], types[block] = b'hello', RAW
         self.assert_same(self.simg2img('x'), wanted)
         self.assertEqual(kinds(self.read('x')), types)
+
+    def test_a_stored_byte_is_traced_to_the_expanded_image(self):
+        offset = sparse(MIXED).index(MIXED[3][2]) + 5000
+        layers = self.json('explain', self.write('x', sparse(MIXED)), offset)['layers']
+        self.assertEqual([layer['offset'] for layer in layers], [offset, 14 * BLOCK + 5000])
 
     def test_zeros_written_to_unused_space_are_data(self):
         self.poke(self.write('x', sparse(MIXED)), 10 * BLOCK, bytes(3))

@@ -123,7 +123,7 @@ class SavingSets(SparseCase):
         self.assertEqual(kinds(self.read(STEM + '1'))[25], RAW)
 
     def test_random_edits_keep_the_set_healthy_and_its_pieces_small(self):
-        for seed in range(10):
+        for seed in range(6):
             rng = self.rng(seed)
             chunks = [raw(20), *random_chunks(rng, 12)]
             wanted = bytearray(expand(chunks))

@@ -63,9 +63,8 @@ static struct compressed *unpack(struct layer *layer)
 
     state->packed = layer->source;
     if (bytes)
-        state->unpacked = doc_add_virtual_file(
-            layer->doc, bytes, compressed_inner_name(arena, layer->source),
-            "unpacked from a compressed file", layer->image->path);
+        state->unpacked = doc_add_virtual_file(layer->doc, bytes, compressed_inner_name(arena, layer->source),
+                                               "unpacked from a compressed file", layer->image->path);
     else
         state->damage = arena_string(arena, err.text);
     return state;

@@ -123,7 +123,7 @@ static void check_chunks(struct check *check, size_t index, const struct piece *
                                piece->chunks.count, name, source_le(file, piece->end + AT_CHUNK_SZ, 4),
                                source_le(file, piece->end + AT_TOTAL_SZ, 4));
     else if (piece->stop == STOP_LIMIT)
-        finding = check_report(check, &sparse_problems[SPARSE_TOO_MANY], path_in(check, index, "chunks"),
+        finding = check_report(check, &sparse_problems[SPARSE_TOO_MANY], path_in(check, index, "header/total_chunks"),
                                "%s has more than the limit of %u chunks", name, LIMIT_CHUNKS);
     else if (piece->blocks != header->total_blocks || !piece->blocks)
         finding = check_report(check, &sparse_problems[SPARSE_TOTAL_BLKS], path_in(check, index, "header/total_blks"),

@@ -51,6 +51,7 @@ bool chunks_scan(chunk_list *chunks, struct source *data, uint32_t first, uint32
     bool ok = true;
 
     progress_begin(&progress, "Looking for empty blocks", (uint64_t)count * block_size);
+    progress.allows_browsing = progress.outer && progress.outer->allows_browsing;
     for (uint32_t done = 0, step = 0; ok && done < count; done += step) {
         const uint64_t offset = (uint64_t)done * block_size;
         const struct run run = source_resolve_zeros(data, offset, (uint64_t)(count - done) * block_size);

@@ -36,7 +36,8 @@ static bool expand_chunk(struct expansion *job, struct error *err)
     const uint64_t end = job->offset + (uint64_t)blocks * job->header.block_size;
     struct run run = { type == CHUNK_FILL ? RUN_FILL : RUN_HOLE, .len = end - job->offset };
     if (type < CHUNK_RAW || type > CHUNK_DONT_CARE || end > job->size ||
-        le32(job->buffer + AT_TOTAL_SZ) != job->header.chunk_header_size + chunk_payload_size(&job->header, type, blocks))
+        le32(job->buffer + AT_TOTAL_SZ) !=
+            job->header.chunk_header_size + chunk_payload_size(&job->header, type, blocks))
         return false;
     if (type == CHUNK_FILL) {
         if (!take(job, sizeof run.fill, err))

@@ -144,6 +144,20 @@ size_t piece_chunk_at(const struct piece *piece, uint64_t block)
     return low;
 }
 
+size_t piece_chunk_stored_at(const struct piece *piece, uint64_t offset)
+{
+    size_t low = 0, high = piece->chunks.count;
+
+    if (offset >= piece->end)
+        return high;
+    while (high - low > 1) {
+        const size_t middle = low + (high - low) / 2;
+
+        *(piece->chunks.items[middle].offset <= offset ? &low : &high) = middle;
+    }
+    return low;
+}
+
 struct run piece_map(const struct piece *piece, uint64_t offset)
 {
     const uint64_t block_size = piece->header.block_size;

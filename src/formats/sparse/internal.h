@@ -118,6 +118,8 @@ struct piece piece_read(struct input *input, uint64_t start, uint32_t most);
 void piece_free(struct piece *piece);
 /* The chunk that holds a block below piece->blocks. */
 size_t piece_chunk_at(const struct piece *piece, uint64_t block);
+/* The chunk at an offset of the file; past the last one, their count. */
+size_t piece_chunk_stored_at(const struct piece *piece, uint64_t offset);
 /* What this piece alone says about a byte of the image. */
 struct run piece_map(const struct piece *piece, uint64_t offset);
 /* Reads the headers again if the file's layout has changed, and says whether it did. */
@@ -133,6 +135,7 @@ bool sparse_name_is_piece(const char *name);
 /* merge.c */
 void sparse_refresh(struct sparse *sparse);
 struct run sparse_map(struct source *source, uint64_t offset);
+bool sparse_find(struct source *source, struct source *outer, uint64_t offset, struct range *found);
 /* The piece whose RAW or FILL chunk gives the byte, or NULL; `*len` bytes from there have the same answer. */
 struct piece *sparse_supplier(const struct sparse *sparse, uint64_t offset, uint64_t *len);
 /* Whether a last piece of this size was probably cut off by the size limit. `largest` is 0 if it is alone. */

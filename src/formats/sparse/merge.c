@@ -180,7 +180,8 @@ static void judge_gaps(struct sparse *sparse, const struct habits *habits)
         const struct piece *piece = sparse->by_block.items[i], *before = i ? sparse->by_block.items[i - 1] : NULL;
         const uint32_t start = before ? before->data_end : 0;
 
-        if (sub_floored(piece->first_data, start) * sparse->block_size + slack < habits->largest - habits->largest / 8 ||
+        if (sub_floored(piece->first_data, start) * sparse->block_size + slack <
+                habits->largest - habits->largest / 8 ||
             (before && stored_size(before) + slack < habits->largest - habits->largest / 8))
             continue;
         if (!habits->has_inner_holes && habits->gaps <= 1 + sparse->by_block.count / 4)
@@ -188,6 +189,20 @@ static void judge_gaps(struct sparse *sparse, const struct habits *habits)
                      arena_printf(&sparse->merged, "a piece is absent before piece %zu, in %s", i, piece->input->name));
         else if (!before || stored_size(before) + slack >= habits->largest)
             sparse->doubt = "the pieces have no running numbers, and a gap between them has room for another";
+    }
+}
+
+/* A splitter never makes pieces overlap. One that does and also leaves a gap was cut from another image. */
+static void judge_overlap(struct sparse *sparse)
+{
+    uint32_t reached = sparse->by_block.items[0]->first_data;
+
+    VEC_EACH (struct piece *const, piece, &sparse->by_block) {
+        add_loss(sparse, LOSS_PIECE, reached, (*piece)->first_data,
+                 arena_printf(&sparse->merged,
+                              "%s overlaps its neighbour and a gap is left, so one is from another set",
+                              sparse->overlapping->input->name));
+        reached = (uint32_t)max_u64(reached, (*piece)->data_end);
     }
 }
 
@@ -208,7 +223,8 @@ static void judge_last_piece(struct sparse *sparse, const struct habits *habits)
                                           : "a last piece is absent",
                               sparse->is_set ? last->input->name : "the one before"));
     else if (stored_size(last) >= habits->largest - habits->largest / 8)
-        sparse->doubt = "the last piece leaves the end of the image unwritten, and nothing shows that no piece follows it";
+        sparse->doubt =
+            "the last piece leaves the end of the image unwritten, and nothing shows that no piece follows it";
 }
 
 /* Whatever is wrong between two sound stretches of data loses the blocks between them. */
@@ -246,6 +262,8 @@ static void find_losses(struct sparse *sparse)
     add_loss(sparse, kind, reached, sparse->total_blocks, trouble);
     if (!is_numbered && !sparse->losses.count && !sparse->overlapping)
         judge_gaps(sparse, &habits);
+    if (sparse->overlapping && !sparse->losses.count && !habits.has_inner_holes)
+        judge_overlap(sparse);
     if (!trouble)
         judge_last_piece(sparse, &habits);
 }
@@ -322,4 +340,29 @@ struct run sparse_map(struct source *source, uint64_t offset)
             run.len = min_u64(run.len, start - offset);
     }
     return run;
+}
+
+bool sparse_find(struct source *source, struct source *outer, uint64_t offset, struct range *found)
+{
+    struct sparse *sparse = (struct sparse *)source;
+
+    sparse_refresh(sparse);
+    VEC_EACH (struct piece *const, entry, &sparse->by_block) {
+        const struct piece *piece = *entry;
+        struct range stored;
+        uint64_t len = 0;
+
+        if (!source_find(piece->input->source, outer, offset, &stored) || stored.start >= piece->end)
+            continue;
+
+        const struct chunk *chunk = &piece->chunks.items[piece_chunk_stored_at(piece, stored.start)];
+        const uint64_t payload = chunk->offset + piece->header.chunk_header_size;
+        found->start = (uint64_t)chunk->block * sparse->block_size + (stored.start - payload);
+        if (chunk->type == CHUNK_RAW && stored.start >= payload && found->start < source->size &&
+            sparse_supplier(sparse, found->start, &len) == piece) {
+            found->len = min_u64(len, stored.len);
+            return true;
+        }
+    }
+    return false;
 }

@@ -123,17 +123,9 @@ static void make_chunk(struct node *row)
 static size_t find_chunk(const struct node *table, const struct source *source, uint64_t offset)
 {
     const struct piece *piece = piece_of(table);
-    size_t low = 0, high = piece ? piece->chunks.count : 0;
 
     (void)source;
-    if (!piece || offset >= piece->end)
-        return high;
-    while (high - low > 1) {
-        const size_t middle = low + (high - low) / 2;
-
-        *(piece->chunks.items[middle].offset <= offset ? &low : &high) = middle;
-    }
-    return low;
+    return piece ? piece_chunk_stored_at(piece, offset) : 0;
 }
 
 static void add_piece(struct node *parent, struct sparse *sparse, size_t index)
@@ -247,7 +239,9 @@ static void release(void *subject)
 
 static struct sparse *sparse_for(struct layer *layer)
 {
-    static const struct source_ops ops = { .map = sparse_map, .write = sparse_write, .resize = sparse_resize };
+    static const struct source_ops ops = {
+        .map = sparse_map, .write = sparse_write, .resize = sparse_resize, .find = sparse_find
+    };
     struct doc *doc = layer->doc;
     void **known = doc_memory(doc, "sparse", layer->path);
     struct sparse *sparse = *known;
@@ -291,7 +285,8 @@ const struct format sparse_format = {
     .name = "sparse",
     .title = "Android sparse image",
     .doc = "A sparse image stores only the blocks that matter: a header, then chunks that each carry data, repeat four "
-           "bytes, or skip blocks. fastboot sends it as it is. A large one is split into pieces, each a sparse image of the whole.",
+           "bytes, or skip blocks. fastboot sends it as it is. A large one is split into pieces, each a sparse image "
+           "of the whole.",
     .role = ROLE_WRAPPER,
     .magic_words = "Android sparse",
     .records = (const struct record *const[]){ &header_record, &chunk_record, NULL },

@@ -115,7 +115,7 @@ bool sparse_write(struct source *source, struct edit *edit, uint64_t offset, str
     struct sparse *sparse = (struct sparse *)source;
     const struct run run = source_map(source, offset);
     /* A large write is chunked afresh, so that its empty blocks take no room. */
-    const bool is_bulk = content->size > 256 * KIB && file_of(sparse->named) &&
+    const bool is_bulk = content->size > 256 * KIB && (file_of(sparse->named) || sparse->named->ops->splice) &&
                          (run.len < content->size || run.kind != RUN_DATA || source_data_size(content) < content->size);
     struct range missing;
     const char *why = NULL;
@@ -232,7 +232,8 @@ static bool split_anew(struct sparse *sparse, struct save_targets *targets, uint
     if (!is_whole(sparse, err))
         return error_wrap(err, "the set has to be split anew, and cannot be");
     if (sparse->numbers_are_offsets)
-        VEC_PUSH(arena, &targets->notes, "the numbers in the pieces' names keep their order, but are no longer offsets");
+        VEC_PUSH(arena, &targets->notes,
+                 "the numbers in the pieces' names keep their order, but are no longer offsets");
     header.total_blocks = sparse->total_blocks;
     for (size_t i = 0; i < old_count; i++)
         trailer_room = max_u64(trailer_room, input_trailer(&inputs[i]).len);
