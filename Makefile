@@ -48,5 +48,5 @@ clean: ## remove everything that was built
 help: ## list these targets
 	@grep -h '^[a-z-]*:.*## ' $(MAKEFILE_LIST) | sed 's/:.*## /\t/' | expand -t 14
 
-include mk/*.mk
+include $(sort $(wildcard mk/*.mk))
 -include $(OBJECTS:.o=.d)

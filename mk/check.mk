@@ -1,7 +1,7 @@
 # Tests and linters.
 UNIT_SOURCES := $(sort $(wildcard tests/unit/*.c))
 UNIT_OBJECTS := $(UNIT_SOURCES:%.c=$(BUILD)/%.o)
-C_FILES = $(sort $(shell find src tests bench -name '*.[ch]'))
+C_FILES = $(sort $(shell find $(wildcard src tests bench) -name '*.[ch]'))
 PYTHON ?= python3
 
 .PHONY: test test-programs sanitized lint format tidy coverage
@@ -25,7 +25,7 @@ lint: ## clang-format, clang-tidy, both compilers' warnings as errors, and the s
 	@$(MAKE) -s -j$(JOBS) BUILD=$(BUILD)/strict-gcc CC=gcc CFLAGS='-O2 -Werror' all
 	@$(MAKE) -s -j$(JOBS) BUILD=$(BUILD)/strict-clang CC=clang CFLAGS='-O2 -Werror' all
 	@$(MAKE) -s tidy
-	shellcheck .ci/run scripts/*.sh
+	shellcheck .ci/run scripts/*.sh completions/droidisk.bash
 	mypy --strict --ignore-missing-imports --cache-dir=$(BUILD)/mypy $(wildcard scripts/*.py bench/*.py)
 
 tidy:

@@ -168,7 +168,13 @@ void act_layer(struct app *app)
     if (!place.source || !place.source->size)
         return;
 
-    const struct location location = locate(app->arena, selected(app), place.source, place.offset);
+    /* Nothing leads from a filesystem's byte back to its file, except that the file is selected. */
+    struct node *node = selected(app);
+    struct range in_file;
+    const bool is_in_file =
+        node->kind == NODE_FILE && node->source && source_find(node->source, place.source, place.offset, &in_file);
+    const struct location location =
+        locate(app->arena, node, is_in_file ? node->source : place.source, is_in_file ? in_file.start : place.offset);
     size_t current = location.places.count;
     while (current && location.places.items[current - 1].source != place.source)
         current--;

@@ -30,6 +30,21 @@ static void hang_up(int signal_number)
     progress_cancel();
 }
 
+/* Terminals disagree about these, and TERM often names another terminal than the one in use. */
+static void learn_other_keys(void)
+{
+    static const struct {
+        const char *sequence;
+        int code;
+    } others[] = { { "\033[1~", KEY_HOME }, { "\033[H", KEY_HOME }, { "\033OH", KEY_HOME }, { "\033[4~", KEY_END },
+                   { "\033[F", KEY_END },   { "\033OF", KEY_END },  { "\033[A", KEY_UP },   { "\033[B", KEY_DOWN },
+                   { "\033[C", KEY_RIGHT }, { "\033[D", KEY_LEFT } };
+
+    for (size_t i = 0; i < COUNT_OF(others); i++)
+        if (key_defined(others[i].sequence) == 0)
+            define_key(others[i].sequence, others[i].code);
+}
+
 bool screen_open(bool ascii, struct error *err)
 {
     const struct sigaction ending = { .sa_handler = hang_up };
@@ -50,6 +65,7 @@ bool screen_open(bool ascii, struct error *err)
     noecho();
     keypad(stdscr, TRUE);
     nodelay(stdscr, TRUE);
+    learn_other_keys();
     set_escdelay(25);
     mouseinterval(0);
     mousemask(BUTTON1_PRESSED | BUTTON4_PRESSED | BUTTON5_PRESSED, NULL);

@@ -124,7 +124,9 @@ static void go_to_stop(struct app *app, size_t index)
     /* Each stop starts from a tidy tree. */
     app->tree.open = (struct dict){ .arena = &app->forever };
     select_path(app, stop->path);
+    node_count(selected(app));
     row_set_open(app, rows_cursor(app), true);
+    hex_follow_selection(app);
     app->tree.screen_row = 2;
 }
 

@@ -66,7 +66,7 @@ class Case(unittest.TestCase):
     def cat_sha256(self, *arguments):
         """For outputs too large to hold."""
         with subprocess.Popen([self.program, 'cat', *map(str, arguments)], cwd=self.folder, env=self.env,
-                              stdout=subprocess.PIPE) as process:
+                              stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
             digest = hashlib.sha256()
             while block := process.stdout.read(MIB):
                 digest.update(block)
