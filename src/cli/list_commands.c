@@ -42,25 +42,40 @@ static void list_entry(struct invocation *call, struct node *node, int width)
     arena_free(&arena);
 }
 
+static int name_width(struct node *node)
+{
+    enum { WIDEST = 40, MOST_MEASURED = 10000 };
+    size_t width = 0;
+
+    for (size_t i = 0; i < node_count(node) && i < MOST_MEASURED; i++) {
+        struct arena arena = { 0 };
+        const struct node *child = node_child(&arena, node, i);
+
+        if (node_is_data(child) == node_is_data(node))
+            width = max_u64(width, strlen(text_safe(&arena, child->alias ? child->alias : child->name)));
+        arena_free(&arena);
+    }
+    return (int)min_size(width, WIDEST);
+}
+
 enum status run_ls(struct invocation *call)
 {
     struct node *node = chosen_node(call);
     const bool as_json = call->options[OPT_JSON];
-    size_t listed = 0, width = 0;
+    size_t listed = 0;
 
     if (!node)
         return STATUS_FAILED;
     if (as_json)
         json_open_array(&call->json, NULL);
-    VEC_EACH (struct node *const, child, &node->children)
-        if (node_is_data(*child) == node_is_data(node) && strlen((*child)->name) > width)
-            width = min_size(strlen((*child)->name), 40);
+
+    const int width = name_width(node);
     for (size_t i = 0; i < node_count(node) && !progress_cancelled(); i++) {
         struct arena arena = { 0 };
         struct node *child = node_child(&arena, node, i);
 
         if (node_is_data(child) == node_is_data(node)) {
-            list_entry(call, child, (int)width);
+            list_entry(call, child, width);
             listed++;
         }
         arena_free(&arena);

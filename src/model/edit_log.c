@@ -95,9 +95,14 @@ static bool log_field(struct edit *edit, struct arena *arena, const struct pendi
     const char *before = value_text_of(arena, node, bytes);
     memcpy(bytes + (common.start - node->offset), write->after + (common.start - write->range.start),
            (size_t)common.len);
+
+    const char *after = value_text_of(arena, node, bytes);
+    /* Bytes behind a name's NUL are no part of its value. */
+    if (text_equal(before, after))
+        return false;
     add_change(edit,
                (struct change){
-                   path_of(arena, node), before, value_text_of(arena, node, bytes),
+                   path_of(arena, node), before, after,
                    !edit->reason && node->checksum && write->range.len > node->size ? "checksum" : edit->reason,
                    node->size,
                    is_number ? meaning_of_change(arena, node->field, old_number, field_get(node->field, bytes)) : "" });

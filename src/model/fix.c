@@ -1,5 +1,6 @@
 #include "model/fix.h"
 
+#include "base/progress.h"
 #include "model/edit.h"
 #include "model/recover.h"
 
@@ -64,6 +65,26 @@ static uint64_t offset_of_covered(const struct coverage *coverage, size_t positi
     return coverage->ranges[i].start + position;
 }
 
+/* Equal copies would each repeat the same long search, so its result is kept with the document. */
+static struct recovery search_once(struct fixes *fixes, const struct checksum *checksum, uint8_t *bytes, size_t len,
+                                   const uint8_t *stored)
+{
+    struct doc *doc = fixes->layer->doc;
+    uint8_t key[2 * SHA256_SIZE];
+
+    if (checksum->rule->digest != checksum_sha256)
+        return recover_byte(checksum, bytes, len, stored);
+    digest_sha256(bytes, len, key);
+    memcpy(key + SHA256_SIZE, stored, SHA256_SIZE);
+
+    void **known = doc_memory(doc, "byte search", text_hex(fixes->arena, key, sizeof key));
+    const struct recovery found =
+        *known ? *(const struct recovery *)*known : recover_byte(checksum, bytes, len, stored);
+    if (!*known && !progress_cancelled())
+        *known = arena_copy(&doc->arena, &found, sizeof found);
+    return found;
+}
+
 static void propose_single_byte(struct fixes *fixes, const struct checksum *checksum,
                                 const struct checksum_result *result)
 {
@@ -75,7 +96,7 @@ static void propose_single_byte(struct fixes *fixes, const struct checksum *chec
     if (!bytes)
         return;
 
-    const struct recovery found = recover_byte(checksum, bytes, len, result->stored);
+    const struct recovery found = search_once(fixes, checksum, bytes, len, result->stored);
     const enum evidence evidence = found.proven ? EVIDENCE_PROVEN : EVIDENCE_GUESSED;
     if (found.where == RECOVERED_IN_DIGEST) {
         fix_write(fixes_add(fixes, evidence, "correct the one wrong byte in the stored checksum itself"),

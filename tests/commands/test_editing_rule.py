@@ -118,3 +118,6 @@ class EditingRule(Case):
         self.assertEqual([change['reason'] for change in changes[1:]], ['twin'] * 3 + ['checksum'] * 8)
         self.assertIn('1 -> 0 (-readonly)', self.droidisk('set', 'super.img', f'{SLOT}/partitions/0/attributes=0', '--dry-run').out)
         self.assertEqual(self.changed_offsets(), [])
+
+    def test_the_plan_shows_bytes_behind_the_end_of_a_name(self):
+        self.assertIn(f'{NAME} at 0x30c8: 00 -> 55', self.droidisk('poke', 'super.img', 20, '55', '--in', NAME, '--dry-run').out)

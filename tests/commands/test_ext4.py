@@ -18,6 +18,7 @@ KINDS = {
     'gdt_csum, sparse_super2': (2048, 512, f'{GDT_CSUM},sparse_super2'),
     'metadata_csum, journal': (4096, 1024, 'metadata_csum,^metadata_csum_seed,has_journal'),
     'metadata_csum, meta_bg': (1024, 256, 'metadata_csum,^metadata_csum_seed,meta_bg,^resize_inode'),
+    'bigalloc, 1K blocks': (1024, 256, f'{GDT_CSUM},bigalloc,^resize_inode'),
     'stored seed': (4096, 256, 'metadata_csum,metadata_csum_seed'),
 }
 FILES = {'etc/build.prop': images.BUILD_PROP, 'etc/empty': b'', 'etc/inline': noise(100), 'bin/big': noise(700 * KIB + 1),
@@ -60,12 +61,13 @@ class Superblock(Ext4):
                 self.assertEqual(self.findings('fs.img'), [])
 
     def test_a_new_uuid_keeps_the_filesystem_and_its_backups_valid(self):
-        for kind, (block, group, _) in KINDS.items():
+        for kind, (block, _, _) in KINDS.items():
             with self.subTest(kind):
                 plan = self.droidisk('set', self.make(kind), f'{SUPERBLOCK}/s_uuid={UUID}', '-o', 'new.img', '--overwrite').out
                 self.assertEqual('metadata_csum_seed is set' in plan, kind.startswith('metadata_csum'))
                 self.assert_clean('new.img')
-                backup = ('-o', f'superblock={group + (block == 1024)}', '-o', f'blocksize={block}')
+                first = re.search(r'Backup superblock at (\d+)', self.tool('dumpe2fs', 'fs.img').out)[1]
+                backup = ('-o', f'superblock={first}', '-o', f'blocksize={block}')
                 self.assertEqual([self.dumped('new.img', *options)['Filesystem UUID'] for options in ((), backup)], [UUID] * 2)
                 self.assertEqual(*(self.tool('dumpe2fs', *backup, image, status=None).out.count('EXPECTED') for image in ('fs.img', 'new.img')))
 
@@ -169,6 +171,23 @@ class Repair(Ext4):
                 self.flip('fs.img', offset, 0x04)
                 self.assertIn('(proven)', plan)
                 self.assertEqual(sha256(self.read('out.img')), original)
+
+    def test_without_a_checksum_one_wrong_field_comes_from_a_backup(self):
+        original = sha256(self.read(self.make('gdt_csum')))
+        for offset, mask in ((0x405, 0x40), (0x414, 1), (0x424, 1), (0x428, 8), (0x438, 1), (0x460, 0x80), (0x468, 1)):
+            with self.subTest(hex(offset)):
+                plan = self.droidisk('repair', self.flip('fs.img', offset, mask), '-o', 'out.img', '--overwrite', status=None).out
+                self.flip('fs.img', offset, mask)
+                self.assertIn('(derived)', plan)
+                self.assertEqual(sha256(self.read('out.img')), original)
+
+    def test_a_primary_that_lost_sparse_super_gets_no_backups_written_over_data(self):
+        original = sha256(self.read(self.make('gdt_csum')))
+        damaged = sha256(self.read(self.flip('fs.img', 0x464)))
+        self.droidisk('repair', 'fs.img', '--in-place', status=1)
+        self.assertEqual(sha256(self.read('fs.img')), damaged)
+        self.droidisk('repair', 'fs.img', '--in-place', '--force')
+        self.assertEqual(sha256(self.read('fs.img')), original)
 
     def test_a_wiped_primary_comes_from_a_backup_whatever_the_group_size(self):
         for block, group in ((4096, 776), (1024, 2024), (2048, 1000)):

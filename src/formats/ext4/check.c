@@ -57,7 +57,7 @@ static void check_primary(struct check *check, const struct ext4 *ext4, const ui
 }
 
 /* Counts, times and state differ on every healthy filesystem. The kernel sets some features in the primary alone. */
-static const char *differing_field(const uint8_t *primary, const uint8_t *backup)
+const char *ext4_differing_field(const uint8_t *primary, const uint8_t *backup)
 {
     static const char *const names[] = { "s_inodes_count",
                                          "s_blocks_count_lo",
@@ -73,6 +73,8 @@ static const char *differing_field(const uint8_t *primary, const uint8_t *backup
         if (memcmp(primary + field->offset, backup + field->offset, field_size(field)) != 0)
             return names[i];
     }
+    if ((le32(primary + S_COMPAT) ^ le32(backup + S_COMPAT)) & COMPAT_SPARSE_SUPER2)
+        return "s_feature_compat";
     if ((le32(primary + S_INCOMPAT) ^ le32(backup + S_INCOMPAT)) &
         (INCOMPAT_META_BG | INCOMPAT_64BIT | INCOMPAT_CSUM_SEED))
         return "s_feature_incompat";
@@ -94,7 +96,7 @@ static void check_backup(struct check *check, const struct ext4 *ext4, size_t in
         return;
 
     const char *field = le16(backup + S_MAGIC) != EXT4_MAGIC ? "s_magic" : ext4_decode(backup, &layout),
-               *differs = differing_field(ext4->superblock, backup);
+               *differs = ext4_differing_field(ext4->superblock, backup);
     struct finding *finding =
         text_equal(field, "s_magic") && differs
             ? NULL
@@ -143,112 +145,4 @@ void ext4_check(struct check *check)
                            check_path(check, "the checksum of group %" PRIu32 "'s descriptor", group))
                 ->argument = group;
     }
-}
-
-static void write_superblock(struct fix *fix, const uint8_t *from, const struct layout *layout, uint32_t group)
-{
-    uint8_t bytes[SUPERBLOCK_BYTES];
-
-    memcpy(bytes, from, sizeof bytes);
-    put_le(bytes + S_GROUP_NR, 2, min_u64(group, UINT16_MAX));
-    if (group) {
-        put_le(bytes + S_STATE, 2, le16(bytes + S_STATE) & ~1U);
-        put_le(bytes + S_INCOMPAT, 4, layout->incompat & ~(uint32_t)INCOMPAT_RECOVER);
-    }
-    if (layout->ro_compat & RO_METADATA_CSUM)
-        put_le(bytes + S_CHECKSUM, 4, crc32c_add(UINT32_MAX, bytes, S_CHECKSUM));
-    fix_write(fix, fix->layer->source, ext4_superblock_offset(layout, group), bytes, sizeof bytes);
-}
-
-/* Where only one field is at fault, the rest of the primary is newer than any backup, and is worth keeping. */
-static bool propose_one_field(struct fixes *fixes, const struct finding *finding, const uint8_t *backup)
-{
-    const struct field *field = record_field(&ext4_superblock_record, file_base_name(finding->path));
-    uint8_t *primary = source_load(fixes->arena, fixes->layer->source, SUPERBLOCK_AT, SUPERBLOCK_BYTES);
-
-    if (!primary || field->offset == S_CHECKSUM)
-        return false;
-    if (backup)
-        memcpy(primary + field->offset, backup + field->offset, field_size(field));
-    else
-        put_le(primary + S_MAGIC, 2, EXT4_MAGIC);
-    if (!ext4_is_sound(primary) || le32(primary + S_INCOMPAT) & ~(uint32_t)INCOMPAT_KNOWN ||
-        (backup && differing_field(primary, backup)))
-        return false;
-    fix_write(fixes_add(fixes, le32(primary + S_RO_COMPAT) & RO_METADATA_CSUM ? EVIDENCE_PROVEN : EVIDENCE_DERIVED,
-                        "restore %s, with which the superblock is sound", field->name),
-              fixes->layer->source, SUPERBLOCK_AT, primary, SUPERBLOCK_BYTES);
-    return true;
-}
-
-static void propose_primary(struct fixes *fixes, const struct finding *finding, const struct ext4 *ext4)
-{
-    struct source *source = fixes->layer->source;
-    const uint64_t offset = ext4->uses_backup ? ext4->backup_offset : ext4_find_backup(source, true);
-    const uint8_t *backup = offset ? source_load(fixes->arena, source, offset, SUPERBLOCK_BYTES) : NULL;
-    struct layout layout;
-
-    if (propose_one_field(fixes, finding, backup) || !backup || ext4_decode(backup, &layout))
-        return;
-
-    struct fix *fix =
-        fixes_add(fixes, EVIDENCE_DERIVED, "restore the superblock from the backup at 0x%" PRIx64, offset);
-    fix->note = "A backup's free counts are stale: run e2fsck on the result.";
-    write_superblock(fix, backup, &layout, 0);
-}
-
-/* A backup table is usually stale, so its descriptor counts only if the damaged one's checksum is that of it. */
-static void propose_descriptor(struct fixes *fixes, const struct ext4 *ext4, uint32_t group)
-{
-    const struct layout *layout = &ext4->layout;
-    const struct checksum own = ext4_descriptor_checksum(fixes->layer, group);
-    const uint8_t *damaged = source_load(fixes->arena, own.source, own.base, layout->descriptor_size);
-
-    for (size_t i = 0; damaged && i < ext4->backups.count && !(layout->incompat & INCOMPAT_META_BG); i++) {
-        const uint64_t offset = add_capped(ext4_superblock_offset(layout, ext4->backups.items[i]),
-                                           layout->block_size + (uint64_t)group * layout->descriptor_size);
-        const uint8_t *spare = source_load(fixes->arena, own.source, offset, layout->descriptor_size);
-        uint16_t sum = 0;
-
-        if (!spare || !ext4_descriptor_sum(ext4->superblock, group, spare, layout->descriptor_size, &sum) ||
-            sum != le16(spare + BG_CHECKSUM))
-            continue;
-
-        const bool vouched =
-            sum == le16(damaged + BG_CHECKSUM) ||
-            (memcmp(spare, damaged, BG_CHECKSUM) == 0 && memcmp(spare + BG_CHECKSUM + 2, damaged + BG_CHECKSUM + 2,
-                                                                layout->descriptor_size - BG_CHECKSUM - 2) == 0);
-        struct fix *fix =
-            fixes_add(fixes, vouched ? EVIDENCE_DERIVED : EVIDENCE_GUESSED,
-                      "restore the descriptor from the backup table in group %" PRIu32, ext4->backups.items[i]);
-        fix->note = vouched ? NULL : "The backup table may be stale: run e2fsck on the result.";
-        fix_write(fix, own.source, own.base, spare, layout->descriptor_size);
-        return;
-    }
-}
-
-void ext4_propose(struct fixes *fixes, const struct finding *finding)
-{
-    const struct ext4 *ext4 = fixes->layer->state;
-    const ptrdiff_t problem = finding->problem - ext4_problems;
-    const uint32_t group = (uint32_t)finding->argument;
-
-    if (problem <= EXT4_UNKNOWN_FEATURE)
-        propose_primary(fixes, finding, ext4);
-    else if (problem == EXT4_GROUP_CHECKSUM)
-        propose_descriptor(fixes, ext4, group);
-    if ((problem != EXT4_BAD_BACKUP && problem != EXT4_BACKUP_CHECKSUM) || ext4->uses_backup)
-        return;
-
-    /* Were the primary's geometry wrong, this place would hold a file's data, and not a damaged backup. */
-    const struct checksum first = ext4_descriptor_checksum(fixes->layer, 0);
-    const uint8_t *old =
-        source_load(fixes->arena, fixes->layer->source, ext4_superblock_offset(&ext4->layout, group), SUPERBLOCK_BYTES);
-    const bool is_surely_backup = old &&
-                                  (ext4->layout.ro_compat & RO_METADATA_CSUM || bytes_are_zero(old, SUPERBLOCK_BYTES) ||
-                                   memcmp(old + S_UUID, ext4->superblock + S_UUID, UUID_SIZE) == 0) &&
-                                  !checksum_is_bad(&first);
-    write_superblock(fixes_add(fixes, is_surely_backup ? EVIDENCE_DERIVED : EVIDENCE_GUESSED,
-                               "write the backup in group %" PRIu32 " anew from the primary", group),
-                     ext4->superblock, &ext4->layout, group);
 }

@@ -50,7 +50,8 @@ struct ext4 {
 extern const struct record ext4_superblock_record, ext4_group_record;
 
 /* layout.c */
-/* The field for which libext2fs would refuse the superblock, leaving magic and checksum aside; NULL if none. */
+/* The field for which libext2fs or e2fsck would refuse the superblock, leaving magic and checksum aside; NULL if none.
+ */
 const char *ext4_decode(const uint8_t *superblock, struct layout *layout);
 bool ext4_is_sound(const uint8_t *superblock);
 uint64_t ext4_size(const struct layout *layout);
@@ -92,6 +93,9 @@ enum {
 };
 extern const struct problem ext4_problems[EXT4_PROBLEM_COUNT];
 void ext4_check(struct check *check);
+/* The first field in which a healthy backup would equal the primary, and this one does not; or NULL. */
+const char *ext4_differing_field(const uint8_t *primary, const uint8_t *backup);
+/* repair.c */
 void ext4_propose(struct fixes *fixes, const struct finding *finding);
 
 #endif

@@ -43,8 +43,10 @@ const char *ext4_decode(const uint8_t *superblock, struct layout *layout)
         return "s_blocks_per_group";
     if (!inodes_per_group || inodes_per_group > 8 * layout->block_size)
         return "s_inodes_per_group";
+    if (layout->first_data_block != (log_cluster == 0))
+        return "s_first_data_block";
     if (layout->first_data_block >= layout->blocks)
-        return layout->blocks ? "s_first_data_block" : "s_blocks_count_lo";
+        return "s_blocks_count_lo";
 
     const uint64_t groups = (layout->blocks - layout->first_data_block - 1) / layout->blocks_per_group + 1;
     layout->groups = (uint32_t)min_u64(groups, UINT32_MAX);
