@@ -14,7 +14,7 @@ import tempfile
 import time
 from typing import Iterator
 
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 Colour = tuple[int, int, int]
 
@@ -37,7 +37,7 @@ class Scene:
 
 SCENES = [
     Scene('browse', [SET, 'vendor_a/etc/build.prop'], ['g', f'{SLOT}/extents/1/target_data', 'Enter'], 'lowest byte', (124, 38)),
-    Scene('hex-edit', [SET, f'{SLOT}/partitions/0/name'], ['Tab', 'e', '6773695f'], 'gsi_em_a', (124, 32)),
+    Scene('hex-edit', [SET, f'{SLOT}/header/flags'], ['Tab', *['Up'] * 8, *['Down'] * 8, 'e', '03'], 'overlays', (124, 28)),
     Scene('partitions', [SET, 'vendor_a'], ['p', 'r', '3M', 'Enter', 'Enter', 'Up', 'r', '+2M'], 'largest possible', (100, 24)),
     Scene('repair', ['damaged-super.img', f'{SLOT}/extents/1/target_data'], [], 'The twin copy says', (100, 26)),
     Scene('teaching', [SET, f'{SLOT}/extents/1/target_data', '--theme', 'light'], ['d'], 'you are here', (100, 44)),
@@ -80,12 +80,12 @@ def restyle(style: Style, codes: Iterator[int]) -> Style:
 
 
 def draw(screen: str, size: tuple[int, int], path: pathlib.Path) -> None:
-    picture = Image.new('RGB', (size[0] * CELL_WIDTH + 2 * MARGIN, size[1] * CELL_HEIGHT + 2 * MARGIN), BACKGROUND)
+    picture = Image.new('RGB', (size[0] * CELL_WIDTH, size[1] * CELL_HEIGHT), BACKGROUND)
     canvas = ImageDraw.Draw(picture)
     fonts = [ImageFont.truetype(FONTS.format(weight), FONT_SIZE) for weight in ('', '-Bold')]
     style = Style()
     for row, line in enumerate(screen.splitlines()):
-        x, y = MARGIN, MARGIN + row * CELL_HEIGHT
+        x, y = 0, row * CELL_HEIGHT
         for codes, character in re.findall(r'\x1b\[([\d;]*)m|(.)', line):
             if not character:
                 style = restyle(style, (int(code or 0) for code in codes.split(';')))
@@ -96,7 +96,7 @@ def draw(screen: str, size: tuple[int, int], path: pathlib.Path) -> None:
             if style.underline:
                 canvas.line((x, y + CELL_HEIGHT - 2, x + CELL_WIDTH, y + CELL_HEIGHT - 2), fill=ink)
             x += CELL_WIDTH
-    picture.quantize(128, dither=0).save(path, optimize=True)
+    ImageOps.expand(picture, MARGIN, picture.getpixel((size[0] * CELL_WIDTH - 1, 0))).quantize(128, dither=0).save(path, optimize=True)
 
 
 def capture(program: str, scene: Scene, folder: str) -> str:

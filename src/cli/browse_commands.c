@@ -50,7 +50,8 @@ enum status run_demo(struct invocation *call)
     if (!call->doc)
         return STATUS_FAILED;
     if (!call->options[OPT_OUT])
-        return wants_ui(call) ? start_ui(call, (struct ui_options){ .tour = demo_tour }) : run_ls(call);
+        return wants_ui(call) ? start_ui(call, (struct ui_options){ .welcome = demo_welcome, .tour = demo_tour })
+                              : run_ls(call);
     if (!op_convert(&export, call->doc, &call->doc->first->source, "raw", &(struct encode_options){ 0 },
                     call->options[OPT_OUT], &call->err))
         return STATUS_FAILED;

@@ -6,6 +6,7 @@
 
 /* A tar archive in memory. */
 struct doc *demo_open(struct error *err);
+extern const char demo_welcome[];
 extern const struct tour_stop demo_tour[];
 
 #endif

@@ -31,6 +31,10 @@ static bool repaired_the_fault(struct doc *doc, const char *cursor)
     return is_sound;
 }
 
+const char demo_welcome[] = "This is a sample dump, made in memory: a split sparse super with ext4 inside, a damaged "
+                            "super, an Amlogic disk and a block update. Change whatever you like.\n \nThe guided tour "
+                            "takes about ten minutes, and has three exercises.";
+
 const struct tour_stop demo_tour[] = {
     { "On the left is a tree, on the right its bytes. Arrows move, Enter opens, and Tab switches panes. Plain names "
       "are data; names with @ are the "

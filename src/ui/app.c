@@ -129,6 +129,14 @@ const struct finding *app_finding_within(struct app *app, const char *path)
     return worst;
 }
 
+bool app_doubts(struct app *app, const struct node *node)
+{
+    VEC_EACH (const struct finding, finding, &app_findings(app)->findings)
+        if (finding->layer == node->layer && finding->problem->severity != SEVERITY_NOTE)
+            return true;
+    return false;
+}
+
 bool app_set_theme(struct app *app, const char *name)
 {
     struct error err;

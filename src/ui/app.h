@@ -110,6 +110,8 @@ const struct check *app_findings(struct app *app);
 const struct check *app_check_thoroughly(struct app *app);
 /* The most severe finding at or under the path, or NULL. */
 const struct finding *app_finding_within(struct app *app, const char *path);
+/* Whether the node's format has a problem. Otherwise its twins differ only as healthy ones do. */
+bool app_doubts(struct app *app, const struct node *node);
 bool app_set_theme(struct app *app, const char *name);
 
 /* input.c */

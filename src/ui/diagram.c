@@ -55,13 +55,17 @@ void draw_map(struct pen pen, const part_list *parts, uint64_t size, const char 
     struct pen all = pen;
     uint32_t count = 0;
 
+    VEC_SORT(parts, compare_parts);
+
     pen_fill(&all, LOOK_DIM, glyph(GLYPH_FREE), all.end);
     /* The chosen part is drawn last, so that however small it is, nothing hides it. */
     for (uint32_t pass = 0; pass < 2; pass++)
         VEC_EACH (const struct part, part, parts) {
             const bool is_chosen = text_equal(part->name, chosen), is_odd = !part->is_free && count++ % 2;
-            struct pen own = { map_column(pen, part->range.start, size), pen.y,
-                               map_column(pen, range_end(part->range) - 1, size) + 1 };
+            const int32_t first = map_column(pen, part->range.start, size);
+            const int32_t end =
+                range_end(part->range) >= size ? pen.end : map_column(pen, range_end(part->range), size);
+            struct pen own = { first, pen.y, max_i32(end, first + 1) };
             const enum role role = is_chosen ? LOOK_CURSOR : is_odd ? LOOK_MAP_ODD : LOOK_MAP_EVEN;
 
             if (part->is_free || !part->range.len || part->range.start >= size || is_chosen != (pass == 1))
@@ -100,13 +104,13 @@ void page_add_diagram(struct page *page, const part_list *parts, uint64_t size, 
         page_add(page, LOOK_DIM, "  (%zu more before)", first);
     for (size_t i = first; i <= end; i++) {
         if (own == SIZE_MAX && i == before)
-            page_add(page, LOOK_WARNING, "%9" PRIx64 "  <- you are here", here);
+            page_add(page, LOOK_WARNING, "%#11" PRIx64 "  <- you are here", here);
         if (i < end)
             page_add(page,
                      i == own                  ? LOOK_WARNING
                      : parts->items[i].is_free ? LOOK_DIM
                                                : LOOK_TEXT,
-                     "%9" PRIx64 " %s %5s %s%s", parts->items[i].range.start,
+                     "%#11" PRIx64 " %s %5s %s%s", parts->items[i].range.start,
                      bar_of(page->arena, parts->items[i].range, size), SIZE_TEXT(parts->items[i].range.len),
                      parts->items[i].name, i == own ? " <- you are here" : "");
     }

@@ -79,7 +79,8 @@ static void draw_header(struct app *app)
     }
     if (app->doc->raw || app->doc->options.read_only)
         pen_put_right(&pen, LOOK_WARNING, app->doc->raw ? "RAW" : "read-only");
-    add_crumbs(&crumbs, selected(app));
+    add_crumbs(&crumbs,
+               app->pane == PANE_TABLE && current_table(app) ? current_table(app)->image->node : selected(app));
     put_tail(&pen, LOOK_TITLE, text_string(&crumbs));
 }
 

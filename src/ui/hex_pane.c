@@ -101,7 +101,8 @@ static void colour_fields(struct app *app, const struct window *window)
                                                                           : add_capped(node->offset, node->size));
 
         if (node)
-            colour_field(app, window, node, (struct range){ at, next - at }, node->kind != NODE_GAP);
+            colour_field(app, window, node, (struct range){ at, next - at },
+                         node->kind != NODE_GAP && app_doubts(app, node));
         for (; !node && doc_is_changed(app->doc) && at < next; at++)
             if (source_is_edited(window->source, at)) {
                 window->cells[at - window->range.start].role = LOOK_EDITED;
@@ -170,7 +171,8 @@ static enum role overlay_of(const struct app *app, const struct window *window, 
 
     if (app->pane == PANE_HEX && window->range.start + i == app->hex.offset)
         return LOOK_CURSOR;
-    return cell->is_selected ? LOOK_SELECTED : cell->is_covered ? LOOK_COVERED : LOOK_TEXT;
+    /* A marked byte keeps its own colour inside the selection. */
+    return cell->is_selected && cell->mark == ' ' ? LOOK_SELECTED : cell->is_covered ? LOOK_COVERED : LOOK_TEXT;
 }
 
 /* The column before a byte: a bracket at either end of the selection, or else the byte's own mark. */

@@ -103,8 +103,8 @@ static void add_field(struct info *info, const struct node *node)
     else if (*derivation || *meaning)
         add(info, USEFUL, LOOK_VALUE, "%s%s%s", derivation, *derivation && *meaning ? "; " : "", meaning);
     if (twin && !node->checksum)
-        add(info, VITAL, LOOK_DIFFERS, "The twin copy says %s.  t: take that value",
-            value_text_of(info->arena, node, twin));
+        add(info, app_doubts(info->app, node) ? VITAL : EXTRA, app_doubts(info->app, node) ? LOOK_DIFFERS : LOOK_DIM,
+            "The twin copy says %s.  t: take that value", value_text_of(info->arena, node, twin));
 }
 
 static void add_finding(struct info *info, const struct node *node)

@@ -64,8 +64,8 @@ static void explain_layers(struct page *page, struct node *node, const struct lo
                             ? candidate
                             : layer;
             }
-        add_heading(page, arena_printf(page->arena, "In %s (%s) this is byte 0x%" PRIx64, place->source->name,
-                                       layer ? layer->format->title : SIZE_TEXT(place->source->size), place->offset));
+        add_heading(page, arena_printf(page->arena, "Byte 0x%" PRIx64 " of %s: %s", place->offset, place->source->name,
+                                       layer ? layer->format->title : SIZE_TEXT(place->source->size)));
         if (!layer)
             continue;
 
@@ -158,11 +158,7 @@ void tour_offer(struct app *app)
 {
     struct page page = { app->arena, .title = "Welcome to droidisk" };
 
-    page_add(&page, LOOK_TEXT,
-             "This is a sample dump, made in memory: a split sparse super with ext4 inside, a damaged super, an "
-             "Amlogic disk and a block update. Change whatever you like.");
-    page_add(&page, LOOK_TEXT, " ");
-    page_add(&page, LOOK_TEXT, "The guided tour takes about ten minutes, and has three exercises.");
+    page_add_text(&page, app->options->welcome);
     if (page_show(app, &page, "Enter Take the tour|q Look around alone") == K_ENTER)
         go_to_stop(app, 0);
     else

@@ -30,11 +30,12 @@ static const char *value_of(struct arena *arena, struct node *node)
         const char *content = image_content(node->image);
         const struct layer *layer = image_main_layer(node->image);
 
-        return arena_printf(arena, "%5s %s %s", SIZE_TEXT(node->image->source ? node->image->source->size : node->size),
-                            content, node->kind == NODE_PARTITION && layer && layer->summary ? layer->summary : "");
+        return arena_printf(arena, "%-4s %s %s",
+                            SIZE_TEXT(node->image->source ? node->image->source->size : node->size), content,
+                            node->kind == NODE_PARTITION && layer && layer->summary ? layer->summary : "");
     }
     if (node_is_data(node) && node->kind != NODE_FOLDER)
-        return arena_printf(arena, "%5s %s", SIZE_TEXT(node->size), node->summary ? node->summary : "");
+        return arena_printf(arena, "%-4s %s", SIZE_TEXT(node->size), node->summary ? node->summary : "");
     return node->summary ? node->summary : "";
 }
 
@@ -74,7 +75,7 @@ static void draw_row(struct app *app, struct pen pen, const struct row *row, boo
                            : node->kind == NODE_GAP ? LOOK_DIM
                            : node->field            ? LOOK_TEXT
                                                     : LOOK_STRUCTURE;
-    const int32_t step = pen.end >= 60 ? 2 : 1, name_width = max_i32(14, min_i32(26, pen.end / 3));
+    const int32_t step = pen.end >= 56 ? 2 : 1, value_column = min_i32(40, pen.end / 2 + 2);
     struct pen background = pen;
 
     pen_fill(&background, over, " ", pen.end);
@@ -86,13 +87,14 @@ static void draw_row(struct app *app, struct pen pen, const struct row *row, boo
         pen_put(&pen, over, " ");
     }
 
-    const int32_t value_column = pen.x + (node->parent && node->parent->rows && !node->alias ? 3 : name_width);
+    /* A row that has only a number for a name needs all the room for its summary. */
+    const int32_t column = node->parent && node->parent->rows && !node->alias ? pen.x + 3 : value_column;
     pen_put_layered(&pen, role, over, node_is_data(node) ? node->name : path_segment(app->arena, node));
     if (node->kind == NODE_FOLDER)
         pen_put_layered(&pen, role, over, "/");
     if (node->alias)
         pen_put_layered(&pen, LOOK_DATA, over, arena_printf(app->arena, " %s", node->alias));
-    pen_fill(&pen, over, " ", max_i32(pen.x + 1, min_i32(value_column, pen.end - 12)));
+    pen_fill(&pen, over, " ", max_i32(pen.x + 1, column));
     if (node->checksum) {
         const enum checksum_state state = value_checksum(node).state;
 

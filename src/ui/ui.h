@@ -22,6 +22,7 @@ struct ui_options {
     const char *path;
     const char *theme;
     struct open_options opening;
+    const char *welcome; /* offers the tour */
     const struct tour_stop *tour;
 };
 
