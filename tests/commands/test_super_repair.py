@@ -55,6 +55,16 @@ class Repair(Case):
         self.assert_only_offered('--force')
         self.assert_restored('guessed', '--force')
 
+    def test_an_overwritten_start_is_rebuilt_from_the_copies_behind_it(self):
+        for size in (16 * KIB, 128 * KIB, 200 * KIB):
+            with self.subTest(size):
+                self.patch(IMAGE, 0, bytes(size))
+                self.assert_only_offered('--force')
+                self.assert_restored('guessed', '--force')
+
+    def test_a_super_further_in_is_not_taken_for_a_damaged_one(self):
+        self.assertEqual(self.findings(self.write('dump.bin', bytes(64 * KIB) + self.read(IMAGE))), [])
+
     def test_a_slot_from_another_slot_is_a_guess(self):
         for copy in (0, 2):
             self.patch(IMAGE, copy_at(copy), bytes(4096))
@@ -68,7 +78,7 @@ class Repair(Case):
                 self.patch(self.write(IMAGE, images.super_image(contents)), first, bytes(MIB - first))
                 self.droidisk('repair', IMAGE, '--dry-run', *options, status=1)
                 self.assertIn('fragmented', self.droidisk('repair', IMAGE, '--in-place', '--force', *options).err)
-                self.assertEqual(images.super_contents(self.read(IMAGE)), contents)
+                self.assertEqual(images.super_contents(self.read(IMAGE), slot=1), contents)
 
     def test_checksums_are_recomputed_only_on_request(self):
         for copy in range(4):

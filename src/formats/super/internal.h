@@ -44,6 +44,8 @@ struct copy *super_slot(const struct super *super, uint32_t slot);
 bool super_slots_differ(const struct super *super);
 /* The geometry that the spacing of the copies implies; its slot count is 0 if they say nothing. */
 struct geometry super_geometry_from_spacing(struct source *source);
+/* For an image whose start was overwritten: whether a later copy is where it usually is. */
+bool super_has_later_copy(struct source *source);
 struct checksum super_geometry_checksum(const struct layer *layer, enum side side);
 struct checksum super_header_checksum(const struct layer *layer, const struct copy *copy);
 struct checksum super_tables_checksum(const struct layer *layer, const struct copy *copy);

@@ -2,6 +2,8 @@
 #include "base/limits.h"
 #include "formats/super/internal.h"
 
+enum { USUAL_MAX_SIZE = 65536 };
+
 const char *const side_names[2] = { "primary", "backup" };
 
 struct copy *super_copy(const struct super *super, uint32_t slot, enum side side)
@@ -29,19 +31,52 @@ static bool has_header_at(struct source *source, uint64_t offset)
     return source_le(source, offset, 6) == ((uint64_t)MAJOR_VERSION << 32 | HEADER_MAGIC);
 }
 
+static uint32_t common_divisor(uint32_t a, uint32_t b)
+{
+    return b ? common_divisor(b, a % b) : a;
+}
+
+/* Where the partitions' data starts, if the copy says; a header beyond that is part of some partition. */
+static uint64_t end_of_copies(struct source *source, uint64_t offset)
+{
+    struct arena arena = { 0 };
+    const struct copy copy = copy_read(&arena, source, offset, (struct geometry){ .max_size = MIB });
+    const uint64_t end = copy.fault ? UINT64_MAX : mul_capped(copy.metadata.devices.items->first_sector, SECTOR);
+
+    arena_free(&arena);
+    return end;
+}
+
+/* Any of the copies may be gone, so the spacing is what divides the distances of all that are left. */
 struct geometry super_geometry_from_spacing(struct source *source)
 {
-    struct geometry geometry = { .block_size = 4096 };
-    uint32_t copies = 0;
+    uint32_t spacing = 0, last = 0, found = 0;
+    uint64_t end = min_u64(source->size, 8 * MIB);
 
-    for (uint32_t distance = SECTOR; distance <= 4 * MIB && !geometry.max_size; distance += SECTOR)
-        if (has_header_at(source, FIRST_COPY + (uint64_t)distance))
-            geometry.max_size = distance;
-    while (geometry.max_size && copies < 2 * LIMIT_SLOTS &&
-           has_header_at(source, FIRST_COPY + (uint64_t)copies * geometry.max_size))
-        copies++;
-    geometry.slot_count = (copies + 1) / 2;
-    return geometry;
+    for (uint32_t distance = 0; FIRST_COPY + distance < end && found < 2 * LIMIT_SLOTS; distance += SECTOR) {
+        if (!has_header_at(source, FIRST_COPY + distance))
+            continue;
+        spacing = common_divisor(spacing, distance);
+        last = distance;
+        found++;
+        end = min_u64(end, end_of_copies(source, FIRST_COPY + distance));
+    }
+    if (found == 1 && spacing % USUAL_MAX_SIZE == 0 && spacing)
+        spacing = USUAL_MAX_SIZE;
+
+    const uint32_t slots = spacing ? last / spacing / 2 + 1 : 0;
+    return (struct geometry){ spacing, slots <= LIMIT_SLOTS ? slots : 0, 4096 };
+}
+
+bool super_has_later_copy(struct source *source)
+{
+    enum { USUAL_COPIES = 6 };
+
+    for (uint64_t shift = USUAL_MAX_SIZE; shift < USUAL_COPIES * USUAL_MAX_SIZE; shift += USUAL_MAX_SIZE)
+        if (has_header_at(source, FIRST_COPY + shift))
+            /* With a geometry before it, it is the first copy of a super that starts further in. */
+            return source_le(source, shift + 2 * GEOMETRY_BLOCK, 4) != GEOMETRY_MAGIC;
+    return false;
 }
 
 /* With no valid geometry the copies are still shown, where the best evidence puts them. */
@@ -58,7 +93,7 @@ static struct geometry likely_geometry(const struct super *super, struct source 
         if (!geometry_fault(bytes))
             return geometry_decode(bytes);
     }
-    return (struct geometry){ 65536, 1, 4096 };
+    return (struct geometry){ USUAL_MAX_SIZE, 1, 4096 };
 }
 
 static void read_geometry(struct super *super, struct source *source)

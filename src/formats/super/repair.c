@@ -157,6 +157,17 @@ static void add_found(struct fixes *fixes, struct builder *builder, uint64_t sta
              (struct extent){ (*reached - start) / SECTOR, start / SECTOR, EXTENT_LINEAR, 0 });
 }
 
+/* With nothing to go by, three slots suit every kind of device. */
+static struct geometry geometry_for_rebuild(const struct super *super, uint64_t first_sector)
+{
+    struct geometry roomy = super->geometry;
+
+    roomy.slot_count = 3;
+    return super->geometry_is_valid || super->slot_count > 1 || geometry_metadata_end(roomy) > first_sector * SECTOR
+               ? super->geometry
+               : roomy;
+}
+
 static void propose_from_filesystems(struct fixes *fixes, const struct super *super)
 {
     struct source *source = fixes->layer->source;
@@ -182,14 +193,15 @@ static void propose_from_filesystems(struct fixes *fixes, const struct super *su
 
     struct fix *fix = fixes_add(fixes, EVIDENCE_GUESSED, "rebuild the table from the %zu filesystem%s found",
                                 builder.metadata.partitions.count, text_plural(builder.metadata.partitions.count));
-    uint8_t geometry[GEOMETRY_SIZE];
+    const struct geometry geometry = geometry_for_rebuild(super, device.first_sector);
+    uint8_t bytes[GEOMETRY_SIZE];
     fix->note = "This assumes that no partition is fragmented. Names come from labels; slot suffixes, groups and the "
                 "Virtual A/B flag are lost.";
-    geometry_encode(super->geometry, geometry);
+    geometry_encode(geometry, bytes);
     if (!super->geometry_is_valid)
-        write_geometries(fix, super, geometry);
-    for (uint32_t slot = 0; slot < super->slot_count; slot++)
-        write_slot(fix, super, slot, (const uint8_t *)encoded.chars, encoded.len);
+        write_geometries(fix, super, bytes);
+    for (uint64_t at = FIRST_COPY; at < geometry_metadata_end(geometry); at += geometry.max_size)
+        fix_write(fix, source, at, encoded.chars, encoded.len);
 }
 
 static bool is_wiped(const struct super *super)

@@ -10,8 +10,9 @@ static enum match probe_super(const struct probe *probe)
     if (le32(head) == GEOMETRY_MAGIC || le32(head + GEOMETRY_BLOCK) == GEOMETRY_MAGIC ||
         le32(head + 2 * (size_t)GEOMETRY_BLOCK) == GEOMETRY_MAGIC)
         return MATCH_SURE;
-    return le32(head + FIRST_COPY) == HEADER_MAGIC || le32(head + GEOMETRY_BLOCK) == HEADER_MAGIC ? MATCH_DAMAGED
-                                                                                                  : MATCH_NONE;
+    if (le32(head + FIRST_COPY) == HEADER_MAGIC || le32(head + GEOMETRY_BLOCK) == HEADER_MAGIC)
+        return MATCH_DAMAGED;
+    return super_has_later_copy(probe->source) ? MATCH_DAMAGED : MATCH_NONE;
 }
 
 static bool confirm_super(struct source *source, uint64_t offset)
