@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/io.h"
+#include "model/relay.h"
 #include "model/runlist.h"
 
 bool source_visit(struct source *source, struct range range, struct progress *progress, copy_visitor *visitor,
@@ -46,27 +47,21 @@ static bool gather(struct source *source, uint64_t offset, uint8_t *buffer, size
     return true;
 }
 
-/* However small the runs are, the sink gets whole steps. */
-static bool pour_through(uint8_t *buffer, struct source *source, struct range range, struct progress *progress,
-                         copy_sink *sink, void *context, struct error *err)
+/* However small the runs are, they are passed on in whole steps. */
+static size_t step_at(uint64_t at, uint64_t end)
 {
-    for (uint64_t at = range.start, end = range_end(range); at < end;) {
-        const size_t step = min_size(end - at, COPY_STEP - at % COPY_STEP);
-
-        if (!gather(source, at, buffer, step, err) || !sink(context, buffer, step, err) ||
-            !progress_advance(progress, step, err))
-            return false;
-        at += step;
-    }
-    return true;
+    return min_size(end - at, COPY_STEP - at % COPY_STEP);
 }
 
 bool source_pour(struct source *source, struct range range, struct progress *progress, copy_sink *sink, void *context,
                  struct error *err)
 {
     uint8_t *buffer = memory_resize(NULL, COPY_STEP);
-    const bool ok = pour_through(buffer, source, range, progress, sink, context, err);
+    bool ok = true;
 
+    for (uint64_t at = range.start, end = range_end(range); ok && at < end; at += step_at(at, end))
+        ok = gather(source, at, buffer, step_at(at, end), err) && sink(context, buffer, step_at(at, end), err) &&
+             progress_advance(progress, step_at(at, end), err);
     free(buffer);
     return ok;
 }
@@ -146,21 +141,32 @@ static uint64_t span_at(struct source *source, uint64_t start)
     return at - start;
 }
 
-static bool copy_span(struct source *source, struct range span, struct destination *to, uint8_t *buffer,
-                      struct progress *progress, struct error *err)
+/* A parcel's `place` is its offset. In the first of a span, `extra` is the span's length. */
+static bool write_parcel(void *context, const struct parcel *parcel, const uint8_t *bytes, struct error *err)
 {
+    struct destination *to = context;
+
     /* Reserving the space first spares the filesystem a decision for every write. Failing to is harmless. */
-    if (span.len >= 64 * KIB)
-        (void)fallocate(to->fd, 0, (off_t)span.start, (off_t)span.len);
-    to->offset = span.start;
-    return pour_through(buffer, source, span, progress, write_out, to, err);
+    if (parcel->extra >= 64 * KIB)
+        (void)fallocate(to->fd, 0, (off_t)parcel->place, (off_t)parcel->extra);
+    to->offset = parcel->place;
+    return write_out(to, bytes, parcel->len, err);
+}
+
+static bool copy_span(struct source *source, struct range span, struct relay *relay, struct error *err)
+{
+    for (uint64_t at = span.start, end = range_end(span); at < end; at += step_at(at, end))
+        if (!gather(source, at, relay_room(relay), step_at(at, end), err) ||
+            !relay_send(relay, (struct parcel){ step_at(at, end), at, at == span.start ? span.len : 0 }, err))
+            return false;
+    return true;
 }
 
 bool copy_to_new_file(struct source *source, int fd, const char *name, struct progress *progress, struct error *err)
 {
     struct destination to = { fd, name, true, 0 };
     VEC(struct placed_run) streamed = { 0 };
-    uint8_t *buffer = memory_resize(NULL, COPY_STEP);
+    struct relay *relay = relay_start(write_parcel, &to, source->size, progress);
     bool ok = ftruncate(fd, (off_t)source->size) == 0 || error_set(err, "cannot write %s: %s", name, strerror(errno));
 
     for (uint64_t at = 0, len = 0; ok && at < source->size; at += len) {
@@ -173,7 +179,7 @@ bool copy_to_new_file(struct source *source, int fd, const char *name, struct pr
             VEC_PUSH(NULL, &streamed, (struct placed_run){ at, run });
         } else {
             len = span_at(source, at);
-            ok = copy_span(source, (struct range){ at, len }, &to, buffer, progress, err);
+            ok = copy_span(source, (struct range){ at, len }, relay, err);
         }
     }
     VEC_SORT(&streamed, compare_stream_order);
@@ -182,12 +188,11 @@ bool copy_to_new_file(struct source *source, int fd, const char *name, struct pr
         struct source *leaf = placed->run.from;
 
         leaf->ops->stream(leaf, true);
-        ok = copy_span(source, (struct range){ placed->start, placed->run.len }, &to, buffer, progress, err);
+        ok = copy_span(source, (struct range){ placed->start, placed->run.len }, relay, err);
         leaf->ops->stream(leaf, false);
     }
     free(streamed.items);
-    free(buffer);
-    return ok;
+    return relay_finish(relay, ok, err);
 }
 
 uint64_t source_data_size(struct source *source)

@@ -5,41 +5,54 @@
 struct needle {
     const struct format *format;
     const struct signature *signature;
-    uint32_t in_sector;
-    uint16_t first_two;
 };
 
 struct scan {
     struct arena *arena;
     struct source *source;
     VEC(struct needle) needles;
+    /* A sector is looked at closely only where one of these places holds the first two bytes of some signature. */
+    VEC(uint32_t) places;
+    bool *starts_signature;
     hit_list *hits;
 };
 
-static void consider(struct scan *scan, const struct needle *needle, uint64_t found_at)
+static void add_needle(struct scan *scan, const struct format *format, const struct signature *signature)
 {
-    const struct signature *signature = needle->signature;
-    const uint64_t start = found_at - signature->offset;
+    const uint32_t in_sector = signature->offset % SECTOR;
 
-    if (found_at >= signature->offset && source_has(scan->source, found_at, signature->bytes, signature->len) &&
-        needle->format->confirm(scan->source, start))
-        VEC_PUSH(scan->arena, scan->hits, (struct hit){ start, needle->format });
+    VEC_PUSH(scan->arena, &scan->needles, (struct needle){ format, signature });
+    scan->starts_signature[le16((const uint8_t *)signature->bytes)] = true;
+    VEC_EACH (const uint32_t, place, &scan->places)
+        if (*place == in_sector)
+            return;
+    VEC_PUSH(scan->arena, &scan->places, in_sector);
+}
+
+static void consider(struct scan *scan, uint64_t found_at, const uint8_t *first_two)
+{
+    VEC_EACH (const struct needle, needle, &scan->needles) {
+        const struct signature *signature = needle->signature;
+        const uint64_t start = found_at - signature->offset;
+
+        if (found_at >= signature->offset && start % SECTOR == 0 && memcmp(first_two, signature->bytes, 2) == 0 &&
+            source_has(scan->source, found_at, signature->bytes, signature->len) &&
+            needle->format->confirm(scan->source, start))
+            VEC_PUSH(scan->arena, scan->hits, (struct hit){ start, needle->format });
+    }
 }
 
 static bool scan_stretch(void *context, uint64_t offset, const struct run *run, const uint8_t *bytes, struct error *err)
 {
     struct scan *scan = context;
+    const bool *wanted = scan->starts_signature;
+    const uint64_t len = bytes ? run->len : 0;
 
     (void)err;
-    if (!bytes)
-        return true;
-    VEC_EACH (const struct needle, needle, &scan->needles) {
-        const uint16_t wanted = needle->first_two;
-
-        for (uint64_t at = (needle->in_sector + SECTOR - offset % SECTOR) % SECTOR; at + 2 <= run->len; at += SECTOR)
-            if (le16(bytes + at) == wanted)
-                consider(scan, needle, offset + at);
-    }
+    VEC_EACH (const uint32_t, place, &scan->places)
+        for (uint64_t at = (*place + SECTOR - offset % SECTOR) % SECTOR; at + 2 <= len; at += SECTOR)
+            if (wanted[le16(bytes + at)])
+                consider(scan, offset + at, bytes + at);
     return true;
 }
 
@@ -54,16 +67,14 @@ static int compare_hits(const void *a, const void *b)
 bool scan_source(struct arena *arena, const struct registry *registry, struct source *source, hit_list *hits,
                  struct error *err)
 {
-    struct scan scan = { arena, source, .hits = hits };
+    struct scan scan = { arena, source, .starts_signature = ARENA_ARRAY(arena, bool, UINT16_MAX + 1), .hits = hits };
     struct progress progress;
     size_t kept = 0;
 
     for (size_t i = 0; i < registry->count; i++)
         for (const struct signature *signature = registry->formats[i]->signatures; signature && signature->len;
              signature++)
-            VEC_PUSH(arena, &scan.needles,
-                     (struct needle){ registry->formats[i], signature, signature->offset % SECTOR,
-                                      le16((const uint8_t *)signature->bytes) });
+            add_needle(&scan, registry->formats[i], signature);
     progress_begin(&progress, "Scanning", source->size);
     progress.allows_browsing = true;
     const bool ok = source_visit(source, (struct range){ 0, source->size }, &progress, scan_stretch, &scan, err);

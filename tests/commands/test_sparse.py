@@ -2,6 +2,7 @@
 import os
 import re
 import struct
+import zlib
 
 from support import images
 from support.case import GIB, MIB, noise, sha256
@@ -221,3 +222,29 @@ class Convert(SparseCase):
                            (['sparse', '-o', 'y', '--block-size', '1023'], 'multiple of 4')]:
             self.assert_refused(['convert', 'x', '--to', *rest], word)
         self.assert_refused(['convert', self.write('empty', ''), '--to', 'sparse', '-o', 'y'], 'empty')
+
+
+class LargeJobs(SparseCase):
+    """From 16 MiB on, a second thread does the writing and the summing."""
+
+    def setUp(self):
+        super().setUp()
+        self.chunks = [raw(2500), *[raw(1), skip(1)] * 600, *MIXED, raw(2100, 1)]
+        self.write('x', sparse(with_crc(self.chunks, 'writer')))
+
+    def test_one_core_and_all_give_the_same_bytes(self):
+        one_core = {min(os.sched_getaffinity(0))}
+        for options in {}, {'preexec_fn': lambda: os.sched_setaffinity(0, one_core)}:
+            self.droidisk('check', 'x', **options)
+            self.droidisk('convert', 'x', '--to', 'raw', '-o', 'y', '--overwrite', **options)
+            self.assert_same(self.read('y'), expand(self.chunks))
+        self.assertEqual(self.findings(self.flip('x', 18 * MIB)), ['sparse.crc'])
+
+    def test_the_crc_follows_an_edit(self):
+        self.droidisk('poke', 'x', 2501 * BLOCK, '01', '--in', '', '-o', 'y')
+        *chunks, last = sparse_chunks(self.read('y'))
+        self.assertEqual(last, (CRC32, 0, struct.pack('<I', crc(chunks, 'writer'))))
+
+    def test_more_chunks_than_are_summed_at_once(self):
+        chunks = [chunk for i in range(5000) for chunk in ((RAW, 1, noise(64, i)), skip(1))]
+        self.assertEqual(self.findings(self.write('x', sparse(chunks, block=64, checksum=zlib.crc32(expand(chunks, 64))))), [])

@@ -3,65 +3,141 @@
 
 #include "formats/sparse/internal.h"
 #include "model/edit.h"
+#include "model/relay.h"
 
 /* Leaves never change, so the CRC of a stretch of one is kept. After an edit only the stretch it touched is read. */
 enum { MEMO_STRETCH = 4 << 20, MEMO_SMALLEST = 16384 };
 
-struct crc_pass {
-    struct sparse *sparse;
-    struct progress progress;
-    uint8_t *buffer;
+/* Part of a RAW payload that lies in one leaf. */
+struct stretch {
+    struct run run;
+    uint32_t crc;
 };
 
-static bool crc_of_leaf(struct crc_pass *pass, const struct run *run, uint32_t *crc)
+/* Payloads are summed some stretches at a time, on the second core if there is one. */
+struct crc_pass {
+    struct sparse *sparse;
+    struct piece *piece;
+    struct progress progress;
+    size_t chunk;   /* the next to be cut into stretches */
+    uint64_t taken; /* of its payload */
+    struct stretch stretches[4096];
+    size_t count, used;
+};
+
+static void **memo_of(const struct crc_pass *pass, const struct run *run)
 {
     const uint64_t key[] = { (uintptr_t)run->from, run->at, run->len };
-    void **memo = run->len >= MEMO_SMALLEST ? dict_slot_of_bytes(&pass->sparse->crc_memo, key, sizeof key) : NULL;
 
-    *crc = memo && *memo ? *(const uint32_t *)*memo : 0;
-    if (memo && *memo)
-        return progress_advance(&pass->progress, run->len, NULL);
+    return run->kind == RUN_DATA && run->len >= MEMO_SMALLEST
+               ? dict_slot_of_bytes(&pass->sparse->crc_memo, key, sizeof key)
+               : NULL;
+}
+
+/* Returns how many bytes the new stretches have. */
+static uint64_t cut_stretches(struct crc_pass *pass)
+{
+    const struct piece *piece = pass->piece;
+    uint64_t total = 0;
+
+    pass->count = pass->used = 0;
+    while (pass->count < COUNT_OF(pass->stretches) && pass->chunk < piece->chunks.count) {
+        const struct chunk *chunk = &piece->chunks.items[pass->chunk];
+        const uint64_t len = chunk->type == CHUNK_RAW ? (uint64_t)chunk->blocks * piece->header.block_size : 0;
+
+        if (pass->taken == len) {
+            pass->chunk++;
+            pass->taken = 0;
+            continue;
+        }
+        struct run run = source_resolve(
+            piece->input->source, chunk->offset + piece->header.chunk_header_size + pass->taken, len - pass->taken);
+        if (run.kind == RUN_DATA)
+            run.len = min_u64(run.len, MEMO_STRETCH - run.at % MEMO_STRETCH);
+        pass->stretches[pass->count++] = (struct stretch){ run, 0 };
+        pass->taken += run.len;
+        total += run.len;
+    }
+    return total;
+}
+
+static bool add_parcel(void *stretches, const struct parcel *parcel, const uint8_t *bytes, struct error *err)
+{
+    uint32_t *crc = &((struct stretch *)stretches)[parcel->place].crc;
+
+    (void)err;
+    *crc = crc32_add(*crc, bytes, parcel->len);
+    return true;
+}
+
+static bool send_stretch(struct crc_pass *pass, struct relay *relay, size_t index)
+{
+    struct stretch *stretch = &pass->stretches[index];
+    const struct run *run = &stretch->run;
+    void **memo = memo_of(pass, run);
+
+    if (run->kind != RUN_DATA || (memo && *memo)) {
+        stretch->crc = memo ? *(const uint32_t *)*memo : crc32_add_fill(0, run->fill, run->len);
+        return run->kind != RUN_MISSING && progress_advance(&pass->progress, run->len, NULL);
+    }
     for (uint64_t done = 0; done < run->len; done += COPY_STEP) {
         const size_t step = min_size(run->len - done, COPY_STEP);
 
-        if (!run->from->ops->read(run->from, run->at + done, pass->buffer, step, NULL) ||
-            !progress_advance(&pass->progress, step, NULL))
+        if (!run->from->ops->read(run->from, run->at + done, relay_room(relay), step, NULL) ||
+            !relay_send(relay, (struct parcel){ step, .place = index }, NULL))
             return false;
-        *crc = crc32_add(*crc, pass->buffer, step);
     }
-    if (memo)
-        *memo = arena_copy(pass->sparse->crc_memo.arena, crc, sizeof *crc);
     return true;
 }
 
-static bool add_payload(struct crc_pass *pass, struct source *file, struct range payload, struct crc_values *values)
+/* Stops at the first stretch that cannot be read, so that the CRCs before it can still be judged. */
+static void sum_stretches(struct crc_pass *pass)
 {
-    for (uint64_t at = payload.start, end = range_end(payload); at < end;) {
-        struct run run = source_resolve(file, at, end - at);
-        uint32_t crc = 0;
+    struct relay *relay = relay_start(add_parcel, pass->stretches, cut_stretches(pass), &pass->progress);
+    size_t sent = 0;
 
-        if (run.kind == RUN_DATA)
-            run.len = min_u64(run.len, MEMO_STRETCH - run.at % MEMO_STRETCH);
-        else
-            crc = crc32_add_fill(0, run.fill, run.len);
-        if (run.kind == RUN_MISSING || (run.kind == RUN_DATA && !crc_of_leaf(pass, &run, &crc)))
+    while (sent < pass->count && send_stretch(pass, relay, sent))
+        sent++;
+    if (!relay_finish(relay, !progress_cancelled(), NULL))
+        sent = 0;
+    if (sent < pass->count)
+        pass->chunk = pass->piece->chunks.count;
+    pass->count = sent;
+    for (size_t i = 0; i < sent; i++) {
+        void **memo = memo_of(pass, &pass->stretches[i].run);
+
+        if (memo && !*memo)
+            *memo = arena_copy(pass->sparse->crc_memo.arena, &pass->stretches[i].crc, sizeof(uint32_t));
+    }
+}
+
+static bool add_payload(struct crc_pass *pass, uint64_t len, struct crc_values *values)
+{
+    while (len) {
+        if (pass->used == pass->count)
+            sum_stretches(pass);
+        if (!pass->count)
             return false;
+
+        const struct stretch *stretch = &pass->stretches[pass->used++];
         for (size_t rule = 0; rule < CRC_RULES; rule++)
-            values->by_rule[rule] = crc32_join(values->by_rule[rule], crc, run.len);
-        at += run.len;
+            values->by_rule[rule] = crc32_join(values->by_rule[rule], stretch->crc, stretch->run.len);
+        len -= stretch->run.len;
     }
     return true;
 }
 
-static bool compute_all(struct sparse *sparse, struct piece *piece)
+static void compute_all(struct sparse *sparse, struct piece *piece)
 {
     const uint32_t block_size = piece->header.block_size;
-    struct crc_pass pass = { sparse, .buffer = memory_resize(NULL, COPY_STEP) };
+    struct crc_pass *pass = memory_alloc(sizeof *pass);
     struct crc_values values = { 0 };
     bool ok = true;
 
+    pass->sparse = sparse;
+    pass->piece = piece;
     piece->crcs.count = 0;
-    progress_begin(&pass.progress, "Checking the CRC", piece->end - piece->start);
+    progress_begin(&pass->progress, "Checking the CRC", piece->end - piece->start);
     for (size_t i = 0; ok && i < piece->chunks.count; i++) {
         const struct chunk *chunk = &piece->chunks.items[i];
         const uint64_t len = (uint64_t)chunk->blocks * block_size;
@@ -71,20 +147,18 @@ static bool compute_all(struct sparse *sparse, struct piece *piece)
         if (chunk->type == CHUNK_CRC32)
             VEC_PUSH(NULL, &piece->crcs, values);
         else if (chunk->type == CHUNK_RAW)
-            ok = add_payload(&pass, piece->input->source,
-                             (struct range){ chunk->offset + piece->header.chunk_header_size, len }, &values);
+            ok = add_payload(pass, len, &values);
         else
             values.by_rule[CRC_FULL] = crc32_add_fill(values.by_rule[CRC_FULL], fill, len);
         /* libsparse's writer feeds in one block of a fill, and nothing for unused space. */
         if (chunk->type == CHUNK_FILL)
             values.by_rule[CRC_WRITER] = crc32_add_fill(values.by_rule[CRC_WRITER], fill, block_size);
     }
-    progress_end(&pass.progress);
-    free(pass.buffer);
+    progress_end(&pass->progress);
+    free(pass);
     if (ok && piece->stop == STOP_COMPLETE)
         VEC_PUSH(NULL, &piece->crcs, values);
     piece->crcs_epoch = progress_cancelled() ? 0 : file_epoch();
-    return ok;
 }
 
 static const struct crc_values *values_for(const struct checksum *checksum)
