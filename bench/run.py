@@ -1,0 +1,188 @@
+#!/usr/bin/env python3
+"""Measures droidisk beside other tools, and prints Markdown tables. The exit status is 1 if a row misses its target.
+
+usage: bench/run.py DROIDISK [ROW...]    rows: exports, opening, edits, keys, growth
+"""
+import os
+import pathlib
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+
+import images
+import measure
+import terminal
+from images import DROIDISK
+from measure import KIB, MIB, Command, Sample, peak, race, ratio, seconds
+
+ROUNDS = 5
+MOST_MEMORY = 48 * MIB
+FRAME = 1 / 60
+misses: list[str] = []
+
+
+def row(*cells: str) -> None:
+    print('| ' + ' | '.join(cells) + ' |', flush=True)
+
+
+def heading(*cells: str) -> None:
+    print()
+    row(*cells)
+    print('|---' * len(cells) + '|')
+
+
+def verdict(work: str, holds: bool) -> str:
+    if not holds:
+        misses.append(work)
+    return 'yes' if holds else '**no**'
+
+
+def millis(time: float) -> str:
+    return f'{time * 1000:.{1 if time < 0.1 else 0}f} ms'
+
+
+def mebibytes(size: int) -> str:
+    return f'{size / MIB:.0f} MiB'
+
+
+def report(work: str, ours: Sequence[Sample], name: str, theirs: Sequence[Sample], most: float) -> None:
+    """A target below 0.5 reads better as how many times faster."""
+    def words(value: float) -> str:
+        return f'{value:.2f}x' if most >= 0.5 else f'{1 / value:.1f}x faster'
+
+    found = ratio(ours, theirs)
+    row(work, millis(seconds(ours)), mebibytes(peak(ours)), f'{name}, {millis(seconds(theirs))}', words(found), words(most),
+        verdict(work, found <= most and peak(ours) <= MOST_MEMORY))
+
+
+def compare(work: str, ours: Command, baselines: dict[str, tuple[Command, float]], rounds: int = ROUNDS) -> None:
+    os.sync()
+    mine, *others = race([ours, *(command for command, _ in baselines.values())], rounds)
+    for (name, (_, most)), theirs in zip(baselines.items(), others):
+        report(work, mine, name, theirs, most)
+
+
+def convert(image: str, form: str = 'raw', *more: str) -> Command:
+    return [DROIDISK, 'convert', image, *more, '--to', form, '-o', 'out/x']
+
+
+def last_chunk(count: int) -> Command:
+    return [DROIDISK, 'tree', images.chunks(count), f'@sparse/chunks/{count - 1}']
+
+
+def copy(scale: int) -> Command:
+    return ['cp', '--reflink=never', '--sparse=never', images.sparse(scale), 'out/x']
+
+
+BULK: dict[str, Callable[[int], Command]] = {
+    'sparse > raw': lambda scale: convert(images.sparse(scale)),
+    'split set > raw': lambda scale: convert(images.split(scale)[0]),
+    'every partition of a sparse super': lambda scale: [DROIDISK, 'extract', images.sparse(scale), '-C', 'out'],
+    'raw > sparse': lambda scale: convert(images.raw(scale), 'sparse'),
+    'verify a sparse CRC': lambda scale: [DROIDISK, 'check', images.with_crc(scale), '@sparse'],
+    'new.dat.br > raw': lambda scale: convert(images.update(scale) + '.new.dat.br'),
+    'scan': lambda scale: [DROIDISK, 'scan', images.raw(scale)],
+}
+
+
+def exports() -> None:
+    measure.run('simg2img', images.sparse(1), 'judged')
+    for work in 'sparse > raw', 'split set > raw':
+        measure.sample(BULK[work](1))
+        measure.run('cmp', 'out/x', 'judged')
+    os.remove('judged')
+    print(f'\nThe image has {mebibytes(os.path.getsize(images.raw(1)))}, and {mebibytes(os.path.getsize(images.sparse(1)))} as a sparse file.')
+    heading('Work', 'Time', 'Peak', 'Baseline', 'Ratio', 'Target', 'Holds')
+    baselines: list[dict[str, tuple[Command, float]]] = [
+        {'cp': (copy(1), 1.25), 'simg2img': (['simg2img', images.sparse(1), 'out/x'], 1 / 3)},
+        {'cp': (copy(1), 1.25), 'simg2img': (['simg2img', *images.split(1), 'out/x'], 1 / 3)},
+        {'cp': (copy(1), 1.25)},
+        {'cp': (copy(1), 1.6), 'img2simg': (['img2simg', images.raw(1), 'out/x'], 1 / 2.5)},
+        {'cp': (copy(1), 0.6)},
+        {'brotli -d': (['brotli', '-d', '-o', 'out/x', images.update(1) + '.new.dat.br'], 1.1)},
+    ]
+    for (work, command), against in zip(BULK.items(), baselines):
+        compare(work, command(1), against)
+    compare('scan', [DROIDISK, 'scan', images.dump()], {'cat': (['cat', images.dump()], 1.5)})
+
+
+def opening() -> None:
+    heading('Work', 'Time', 'Peak', 'Baseline', 'Ratio', 'Target', 'Holds')
+    compare('open 500,000 chunks, show the last', last_chunk(500_000),
+            {'simg_dump -v': (['simg_dump', '-v', images.chunks(500_000)], 1 / 8)}, 3)
+    small, large = images.roomy(1), images.roomy(100)
+    compare('ls of 100 GiB', [DROIDISK, 'ls', large], {'1 GiB': ([DROIDISK, 'ls', small], 1.5)}, 21)
+    on_large, on_small = zip(*[(terminal.first_screen(large), terminal.first_screen(small)) for _ in range(11)])
+    report('first screen of 100 GiB', on_large, '1 GiB', on_small, 1.5)
+
+
+def edits() -> None:
+    heading('In place', 'Written, 1 GiB image', 'Written, 100 GiB image', 'Peak', 'Holds')
+    for work, command, *words in [('set a field', 'set', '@super/slots/0/primary/partitions/p0/attributes=0'),
+                                  ('resize a partition', 'resize', 'p2', '+64M')]:
+        small, large = (measure.sample([DROIDISK, command, images.roomy(scale), *words, '--in-place']) for scale in (1, 100))
+        row(work, f'{small.written:,} bytes', f'{large.written:,} bytes', mebibytes(large.peak),
+            verdict(work, large.written <= 256 * KIB and large.peak <= MOST_MEMORY))
+
+
+def keys() -> None:
+    heading('Key to redraw', 'Keys', 'Median', '99th percentile', 'Peak', 'Holds')
+    chunks, chunk = images.chunks(500_000), '@sparse/chunks/400000'
+    large, roomy = images.sparse(10), images.roomy(100)
+    os.sync()
+    for work, samples in [('100 GiB image, hex pane', terminal.idle_keys(roomy, 'p0', '\t')),
+                          ('500,000 chunks, tree', terminal.idle_keys(chunks, chunk)),
+                          ('500,000 chunks, hex pane', terminal.idle_keys(chunks, chunk, '\t')),
+                          ('while 8 GiB are extracted', terminal.busy_keys(large, terminal.EXPORT)),
+                          ('while 8 GiB are scanned', terminal.busy_keys(large, terminal.SCAN))]:
+        slow = sorted(one.seconds for one in samples)[len(samples) * 99 // 100]
+        row(work, str(len(samples)), millis(seconds(samples)), millis(slow), mebibytes(peak(samples)),
+            verdict(work, slow <= FRAME and peak(samples) <= MOST_MEMORY))
+
+
+def report_growth(work: str, usual: Sequence[Sample], tenfold: Sequence[Sample]) -> None:
+    """Timing is noisy, so a quarter more than ten times still counts as growing with the job."""
+    found = ratio(tenfold, usual)
+    row(work, millis(seconds(usual)), millis(seconds(tenfold)), f'{found:.1f}x', mebibytes(peak(usual)), mebibytes(peak(tenfold)),
+        verdict(work, found <= 12.5 and peak(tenfold) <= 10 * peak(usual)))
+
+
+def growth() -> None:
+    heading('Ten times the job', 'Time', 'Tenfold', 'Growth', 'Peak', 'Tenfold', 'Holds')
+    jobs: dict[str, Callable[[int], Command]] = {
+        **BULK,
+        'open 500,000 chunks': lambda scale: last_chunk(500_000 * scale),
+        '20,000 chunks > raw': lambda scale: convert(images.chunks(20_000 * scale)),
+        '4,000 extents > raw': lambda scale: convert(images.extents(4000 * scale), 'raw', 'p0'),
+        'check 4,000 extents': lambda scale: [DROIDISK, 'check', images.extents(4000 * scale)],
+        '20,000 commands > raw': lambda scale: convert(images.commands(20_000 * scale)),
+        'check 20,000 commands': lambda scale: [DROIDISK, 'check', images.commands(20_000 * scale)],
+        'open 350 pieces': lambda scale: [DROIDISK, 'ls', images.split(1, os.path.getsize(images.sparse(1)) // (350 * scale))[0]],
+        'ls of 1,000 files': lambda scale: [DROIDISK, 'ls', images.folder(1000 * scale), 'd'],
+    }
+    for work, command in jobs.items():
+        commands = [command(1), command(10)]
+        os.sync()
+        report_growth(work, *race(commands, 3))
+    report_growth('300 edits, all undone', *([terminal.edit_and_undo(images.extents(4000), 300 * scale)] for scale in (1, 10)))
+
+
+def main(program: str, names: Sequence[str]) -> int:
+    rows = {function.__name__: function for function in (exports, opening, edits, keys, growth)}
+    if not set(names) <= set(rows):
+        sys.exit(__doc__)
+    binary = pathlib.Path(program).resolve()
+    os.environ['PATH'] += ':/usr/sbin:/sbin'
+    print(f'{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} at the start.')
+    # Beside the program, because /tmp may be memory.
+    with tempfile.TemporaryDirectory(prefix='bench-', dir=binary.parent) as folder:
+        os.chdir(folder)
+        os.symlink(binary, DROIDISK)
+        for name in names or rows:
+            rows[name]()
+    print(f'\nMissed: {", ".join(misses)}.' if misses else '\nEvery row holds.')
+    return 1 if misses else 0
+
+
+if __name__ == '__main__':
+    sys.exit(main(sys.argv[1], sys.argv[2:]) if sys.argv[1:] else __doc__)
