@@ -96,7 +96,7 @@ def draw(screen: str, size: tuple[int, int], path: pathlib.Path) -> None:
             if style.underline:
                 canvas.line((x, y + CELL_HEIGHT - 2, x + CELL_WIDTH, y + CELL_HEIGHT - 2), fill=ink)
             x += CELL_WIDTH
-    ImageOps.expand(picture, MARGIN, picture.getpixel((size[0] * CELL_WIDTH - 1, 0))).quantize(128, dither=0).save(path, optimize=True)
+    ImageOps.expand(picture, MARGIN, picture.getpixel((size[0] * CELL_WIDTH - 1, 0))).save(path, optimize=True)
 
 
 def capture(program: str, scene: Scene, folder: str) -> str:

@@ -59,7 +59,7 @@ const struct tour_stop demo_tour[] = {
     { "A checksum underlines the bytes that it covers. When you edit a field, valid checksums and equal twin copies "
       "follow at once. Try it: go to a "
       "field, press e, and watch them change as you type. Esc drops the edit.",
-      .path = SLOT "/header/tables_checksum" },
+      .path = SLOT "/header/header_checksum" },
     { "Partitions hold filesystems, and an ext4's folders open like everything else. Find the file etc/build.prop in "
       "vendor_a, and put the cursor on it. "
       "Use the arrows, or / to search by name.",

@@ -211,7 +211,7 @@ static void run_loop(struct app *app)
 
 static void release(struct app *app)
 {
-    struct kept_text *texts[] = { &app->tree.path,  &app->hex.layer_name, &app->hex.layer_path,
+    struct kept_text *texts[] = { &app->tree.path,  &app->hex.layer_name, &app->hex.layer_path, &app->hex.checksum_path,
                                   &app->table.path, &app->search,         &app->message };
 
     for (size_t i = 0; i < COUNT_OF(texts); i++)

@@ -29,7 +29,8 @@ struct hex_state {
     struct kept_text layer_name, layer_path; /* to find the source again in a new tree */
     uint64_t generation;
     uint64_t offset, top;
-    uint32_t layers_out; /* how far outside the selection's own layer the pane looks */
+    struct kept_text checksum_path; /* what it covers stays underlined while the cursor walks the bytes */
+    uint32_t layers_out;            /* how far outside the selection's own layer the pane looks */
     bool has_anchor;
     uint64_t anchor;
     bool on_second_digit;
@@ -120,7 +121,7 @@ void input_watch_jobs(struct app *app);
 
 /* rows.c */
 struct row *rows_cursor(struct app *app);
-struct node *selected(struct app *app);
+struct node *selected(struct app *app) __attribute__((returns_nonnull));
 bool row_is_open(struct app *app, const struct row *row);
 void row_set_open(struct app *app, const struct row *row, bool open);
 struct row *row_child(struct app *app, struct row *row, size_t index);

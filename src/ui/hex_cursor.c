@@ -36,6 +36,7 @@ void hex_follow_selection(struct app *app)
         place = location.places.items[sub_floored(location.places.count - 1, app->hex.layers_out)];
     hex_show(app, place);
     app->hex.has_anchor = false;
+    keep(&app->hex.checksum_path, selected(app)->checksum ? kept(&app->tree.path) : NULL);
 }
 
 static bool is_remembered(const struct app *app, const struct source *source)
@@ -85,7 +86,8 @@ void hex_go(struct app *app, struct place place)
     /* A file's bytes belong to the file only in its own layer. */
     while (node_is_data(node) && !node->image && node->source != place.source)
         node = node->parent;
-    if (node->kind != NODE_MEMBER || node->image->unwrapped || node->source != place.source)
+    /* Walking a member's stored bytes is no reason to unpack it. */
+    if (node->kind != NODE_MEMBER || node_image(node)->unwrapped || node->source != place.source)
         reveal_node(app, locate(app->arena, node, place.source, place.offset).node);
     hex_show(app, place);
 }

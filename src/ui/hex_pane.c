@@ -137,15 +137,18 @@ static void project(const struct window *window, struct source *source, struct r
 static void mark_selection(struct app *app, const struct window *window)
 {
     const struct node *node = selected(app);
-    const struct coverage coverage = node->checksum ? checksum_coverage(node->checksum) : (struct coverage){ 0 };
+    const struct node *sum =
+        app->hex.checksum_path.chars ? doc_resolve(app->arena, app->doc, kept(&app->hex.checksum_path), NULL) : node;
+    const struct checksum *checksum = sum ? sum->checksum : NULL;
+    const struct coverage coverage = checksum ? checksum_coverage(checksum) : (struct coverage){ 0 };
     uint32_t budget = MOST_PROJECTED_RUNS;
 
     if (app->hex.has_anchor)
         project(window, window->source, hex_range(app), false, &budget);
     else if (!node_is_data(node) && (node->field || node->size <= window->range.len * 3 / 4))
         project(window, node->source, (struct range){ node->offset, node->size }, false, &budget);
-    for (size_t i = 0; i < coverage.count; i++)
-        project(window, node->checksum->source, coverage.ranges[i], true, &budget);
+    for (size_t i = 0; checksum && i < coverage.count; i++)
+        project(window, checksum->source, coverage.ranges[i], true, &budget);
 }
 
 static void scroll_to_cursor(struct app *app, uint64_t per_row, uint64_t rows)

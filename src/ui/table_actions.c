@@ -203,7 +203,7 @@ void act_resize_device(struct app *app)
         VEC_PUSH(app->arena, &menu.choices,
                  (struct choice){ arena_string(app->arena, device->name),
                                   .detail = arena_string(app->arena, EXACT_TEXT(device->size)) });
-    if (!view.devices.count || (view.devices.count > 1 && !menu_run(app, &menu)))
+    if (!menu.choices.items || (view.devices.count > 1 && !menu_run(app, &menu)))
         return;
     change.name = menu.choices.items[menu.current].label;
     change.size = ask(app, arena_printf(app->arena, "Size of %s", change.name), NULL,

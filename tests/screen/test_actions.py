@@ -181,6 +181,15 @@ class Actions(ScreenCase):
         self.tool('simg2img', *(f'product_sparsechunk.{i}' for i in range(4)), 'product.raw')
         self.assertEqual(self.read('product.raw'), self.contents['product'])
 
+    def test_a_checksum_underlines_what_it_covers(self):
+        def underlined_rows():
+            return [match[1] for match in re.finditer(r'(00[0-9a-f]{4}) .*\x1b\[(?:\d;)*4m', self.screen('-e'))]
+        self.start(self.make_super(), '@super/slots/0/primary/header/tables_checksum')
+        self.assertEqual(underlined_rows(), [])
+        self.press('Tab', *['Down'] * 12)
+        self.see('super.img 0x3090')
+        self.assertEqual(underlined_rows()[0], '003080')
+
     def test_missing_bytes_need_a_confirmation(self):
         self.truncate(self.make_super(), 3 * MIB + 4 * KIB)
         self.start('super.img', 'product')
@@ -352,7 +361,7 @@ class Actions(ScreenCase):
     def test_the_whole_tour(self):
         self.start('demo', ready='Take the tour')
         self.press('Enter', '.', ',')
-        for stop, name in enumerate(('super.img_sparsechunk.0', 'chunks', 'primary', '1 vendor_a', 'target_data', 'tables_checksum'), 1):
+        for stop, name in enumerate(('super.img_sparsechunk.0', 'chunks', 'primary', '1 vendor_a', 'target_data', 'header_checksum'), 1):
             self.see(f'Tour, {stop} of 11')
             self.see_cursor(name)
             self.press('.')
