@@ -169,6 +169,7 @@ struct node *doc_root(struct doc *doc)
         return doc->root;
     arena_free(&doc->tree);
     memset(&doc->layers, 0, sizeof doc->layers);
+    doc->nested_partitions = 0;
     doc->stale = false;
     doc->generation++;
     doc->root = ARENA_NEW(&doc->tree, struct node);

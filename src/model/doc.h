@@ -50,6 +50,7 @@ struct doc {
     struct arena tree; /* lives until the next edit */
     struct node *root;
     VEC(struct layer *) layers;
+    size_t nested_partitions; /* listed by tables that are themselves in a partition */
     bool stale;
     uint64_t generation; /* counts rebuilds of the tree */
 };

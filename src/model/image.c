@@ -22,6 +22,7 @@ struct node *image_add_partition(struct layer *layer, struct node *parent, const
     node->source = source;
     node->size = source->size;
     source->name = name;
+    layer->doc->nested_partitions += layer->image->node->kind == NODE_PARTITION;
     source->path = image_attach(layer->doc, node)->path;
     return node;
 }
@@ -116,9 +117,20 @@ static struct layer *open_layer(struct image *image, const struct format *format
 
 static bool too_deep(struct image *image)
 {
-    if (image->depth + image->layers.count < LIMIT_NESTING)
+    struct doc *doc = image->doc;
+
+    if (image->depth + image->layers.count >= LIMIT_NESTING) {
+        image->node->failure = arena_printf(&doc->tree, "it is nested more than %u layers deep", LIMIT_NESTING);
+        /* A wrapper may still be on, and then these are not the image's bytes. */
+        if (image->node->kind != NODE_PARTITION)
+            image->unproven = image->node->failure;
+        return true;
+    }
+    /* Partitions that hold their own table would multiply at every level. */
+    if (image->node->kind != NODE_PARTITION || doc->nested_partitions <= LIMIT_PARTITIONS)
         return false;
-    image->node->failure = arena_printf(&image->doc->tree, "it is nested more than %u layers deep", LIMIT_NESTING);
+    image->node->failure = arena_printf(
+        &doc->tree, "tables inside partitions list more than the limit of %u partitions", LIMIT_PARTITIONS);
     return true;
 }
 

@@ -49,9 +49,9 @@ static errcode_t map_extents(ext2_filsys filesystem, ext2_ino_t number, struct e
     return code == EXT2_ET_EXTENT_NO_NEXT ? 0 : code;
 }
 
+// NOLINTBEGIN(readability-non-const-parameter): libext2fs sets the type
 static int map_one_block(ext2_filsys filesystem, blk64_t *physical, e2_blkcnt_t logical, blk64_t parent,
-                         int parent_offset,
-                         void *context) // NOLINT(readability-non-const-parameter): libext2fs sets the type
+                         int parent_offset, void *context)
 {
     struct mapping *mapping = context;
 
@@ -59,6 +59,7 @@ static int map_one_block(ext2_filsys filesystem, blk64_t *physical, e2_blkcnt_t 
     return ++mapping->visits < MOST_BLOCK_VISITS && map_blocks(mapping, (uint64_t)logical, *physical, 1) ? 0
                                                                                                          : BLOCK_ABORT;
 }
+// NOLINTEND(readability-non-const-parameter)
 
 static uint64_t inode_offset(ext2_filsys filesystem, ext2_ino_t number)
 {
@@ -169,8 +170,9 @@ struct listing {
     VEC(struct entry) entries;
 };
 
+// NOLINTBEGIN(readability-non-const-parameter): libext2fs sets the type
 static int collect_entry(ext2_ino_t folder, int kind, struct ext2_dir_entry *entry, int offset, int block_size,
-                         char *block, void *context) // NOLINT(readability-non-const-parameter): libext2fs sets the type
+                         char *block, void *context)
 {
     struct listing *listing = context;
     const char *name = arena_substring(listing->arena, entry->name, (size_t)ext2fs_dirent_name_len(entry));
@@ -180,6 +182,7 @@ static int collect_entry(ext2_ino_t folder, int kind, struct ext2_dir_entry *ent
         VEC_PUSH(listing->arena, &listing->entries, (struct entry){ name, entry->inode });
     return listing->entries.count < LIMIT_MEMBERS ? 0 : DIRENT_ABORT;
 }
+// NOLINTEND(readability-non-const-parameter)
 
 static int compare_entries(const void *a, const void *b)
 {
@@ -220,7 +223,9 @@ static void add_entry(struct layer *layer, struct node *parent, const struct ent
     if (kind == NODE_FOLDER && is_first_sight(node))
         node->expand = expand_folder;
     else if (kind == NODE_FOLDER)
-        node->failure = "this folder is also listed elsewhere, or lies too deep; run e2fsck";
+        node->failure =
+            arena_printf(node->arena, "this folder is also listed elsewhere, or lies more than %u deep; run e2fsck",
+                         LIMIT_FOLDER_DEPTH);
     if (kind == NODE_FILE || kind == NODE_SYMLINK) {
         node->size = EXT2_I_SIZE(&inode);
         node->load = load_file;
