@@ -9,7 +9,7 @@
 #define LIMIT_IMAGE_SIZE (16384 * GIB) /* what an export or a scan walks through */
 #define LIMIT_RECORD_SIZE (16 * MIB)   /* bytes under one checksum, or in one table */
 #define LIMIT_SLOTS 64U                /* metadata slots of a super */
-#define LIMIT_PARTITIONS 4096U         /* entries of one partition table */
+#define LIMIT_PARTITIONS 4096U         /* entries of one partition table, or of all nested ones */
 #define LIMIT_CHUNKS 16000000U         /* sparse chunks of one image */
 #define LIMIT_PIECES 4096U             /* files of a split set */
 #define LIMIT_MEMBERS 1000000U         /* members of an archive, or names in a folder */

@@ -152,6 +152,9 @@ static bool plan_new_files(struct save_plan *plan, struct error *err)
     const char *out = plan->request.out;
 
     plan->mode = SAVE_NEW_FILES;
+    if (journal_was_interrupted(plan->doc))
+        VEC_PUSH(arena, &plan->lines,
+                 "warning: an earlier save was interrupted, so the copy may be part old and part new");
     keep_targets(plan, has_content);
     VEC_EACH (const struct save_target, target, &plan->targets.list)
         VEC_PUSH(arena, &plan->paths, arena_printf(arena, "%s%s", out, target->suffix));

@@ -31,7 +31,7 @@ class Limits(Case):
         done = self.capped(*arguments, **caps)
         self.assertNotEqual(done.returncode, 0, done.out[:500] + done.err[:500])
         for word in words:
-            self.assertIn(word, done.out[-3000:] + done.err[-3000:])
+            self.assertTrue(word in done.out + done.err, f'{word} is not in: {done.out[:1000]!r} {done.err[:1000]}')
 
     def large_inputs(self):
         if self.sanitized:
@@ -139,9 +139,8 @@ class Limits(Case):
 
     def test_a_super_that_holds_itself_ends(self):
         def all_of_it(tables):
-            tables['extents'][0][:3] = [4096, 0, 0]
-            tables['extents'][1][:3] = [4096, 0, 0]
-            tables['extents'][2][:3] = [4096, 0, 0]
+            for extent in tables['extents']:
+                extent[:3] = [4096, 0, 0]
 
         self.write('super.img', images.super_image({name: bytes(4096) for name in 'abc'}, 2 * MIB, alignment=4096, change=all_of_it))
         self.assert_limit(['check', 'super.img'])

@@ -85,8 +85,9 @@ class Safeguards(FaultCase):
     def test_an_interrupted_save_is_noticed_and_blocks_the_next(self):
         command = self.replace(self.raw_super())
         self.faulty(*command, status=-signal.SIGKILL, FAULT='kill', FAULT_AT=self.number_of(command, 'sync', 's.img'))
-        for reading in ['ls', 's.img'], ['cat', 's.img', 'system'], ['set', 's.img', f'{NAME}=odm', '-o', 'out']:
+        for reading in ['ls', 's.img'], ['cat', 's.img', 'system']:
             self.assertIn('interrupted', self.droidisk(*reading).err, reading)
+        self.assertIn('interrupted', self.droidisk('set', 's.img', f'{NAME}=odm', '-o', 'out').out)
         self.assert_refused(command, 'interrupted', 'revert')
         self.droidisk('revert', 's.img')
         self.assertEqual(self.read('s.img'), super_bytes())

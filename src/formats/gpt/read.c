@@ -127,6 +127,8 @@ static void read_array(struct arena *arena, struct source *source, struct gpt_co
 
     if (!count || count > LIMIT_PARTITIONS || stride < ENTRY_END || stride > GPT_LARGEST_SECTOR || stride % 8) {
         copy->flaw = arena_printf(arena, "it claims %" PRIu32 " entries of %" PRIu32 " bytes", count, stride);
+        if (count > LIMIT_PARTITIONS)
+            copy->flaw = arena_printf(arena, "%s, and the limit is %u entries", copy->flaw, LIMIT_PARTITIONS);
         return;
     }
     copy->array = (struct range){ mul_capped(le64(copy->header + GPT_ARRAY_LBA), sector), (uint64_t)count * stride };
