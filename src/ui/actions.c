@@ -1,6 +1,6 @@
 #include "ui/actions.h"
 
-#include "model/value.h"
+#include "model/table.h"
 #include "ui/dialog.h"
 
 static void act_help(struct app *app);
@@ -46,6 +46,16 @@ static bool is_in_table(struct app *app)
     return app->pane == PANE_TABLE;
 }
 
+static bool is_on_table_row(struct app *app)
+{
+    return is_in_table(app) && is_on_partition(app);
+}
+
+static bool has_two_panes(struct app *app)
+{
+    return app->pane != PANE_TABLE || (current_table(app) && table_slot_count(current_table(app)) > 1);
+}
+
 static bool has_range(struct app *app)
 {
     return app->hex.has_anchor;
@@ -63,7 +73,7 @@ static bool has_steps(struct app *app)
 
 static bool has_changes(struct app *app)
 {
-    return doc_is_changed(app->doc);
+    return app_has_unsaved(app);
 }
 
 /* The key bar takes them in this order, as far as there is room. */
@@ -77,15 +87,16 @@ static const struct action actions[] = {
       "review the pending changes, and save them",
       "Write",
       .applies = has_changes },
-    { "quit", { 'q', K_CONTROL('c') }, ANYWHERE, act_quit, "quit, or leave the partition view", .bar = "Quit" },
+    { "quit", { 'q', K_CONTROL('c'), K_F10 }, ANYWHERE, act_quit, "exit, or leave the partition view", .bar = "Quit" },
     { "undo", { 'u' }, ANYWHERE, act_undo, "undo the last change", "Undo", .applies = has_steps },
     { "redo", { K_CONTROL('r') }, ANYWHERE, act_redo, "redo it", .bar = NULL },
     { "pane",
       { K_TAB },
-      BROWSING,
+      ANYWHERE,
       act_switch_pane,
-      "switch between the tree and the hex pane",
+      "switch between the tree and the hex pane, or between two slots",
       "Pane",
+      has_two_panes,
       .only_moves = true },
     { "open", { 'o' }, ANYWHERE, act_open, "open another file", .bar = NULL },
     { "theme", { 'T' }, ANYWHERE, act_theme, "choose the colours", .bar = NULL },
@@ -138,7 +149,7 @@ static const struct action actions[] = {
       { 'r' },
       ANYWHERE,
       act_resize,
-      "resize the partition",
+      "grow or shrink the partition",
       "Resize",
       is_on_partition,
       .heading = "Partitions" },
@@ -150,7 +161,7 @@ static const struct action actions[] = {
       "Partitions",
       .applies = has_table },
     { "add", { 'a' }, ANYWHERE, act_add, "add a partition", "Add", .applies = is_in_table },
-    { "remove", { 'D', K_DELETE }, ANYWHERE, act_remove, "remove the partition", "Remove", .applies = is_in_table },
+    { "remove", { 'D', K_DELETE }, ANYWHERE, act_remove, "remove the partition", "Remove", .applies = is_on_table_row },
     { "replace",
       { 'P' },
       ANYWHERE,
@@ -158,7 +169,7 @@ static const struct action actions[] = {
       "put a file's contents in the partition",
       "Replace",
       .applies = is_on_partition },
-    { "rename", { 'm' }, ANYWHERE, act_rename, "rename the partition", "Rename", .applies = is_in_table },
+    { "rename", { 'm' }, ANYWHERE, act_rename, "rename the partition", "Rename", .applies = is_on_table_row },
     { "move", { 'M' }, ANYWHERE, act_move, "move the partition to another group", .bar = NULL },
     { "groups", { 'G' }, ANYWHERE, act_groups, "add, limit or remove a group", .bar = NULL },
     { "resize-device", { 'Z' }, ANYWHERE, act_resize_device, "change the size of the device itself", .bar = NULL },
@@ -171,7 +182,7 @@ static const struct action actions[] = {
       { 'x' },
       ANYWHERE,
       act_extract,
-      "write the selection, or the range, to a file",
+      "export the selection, or the range, to a file",
       "Extract",
       can_extract,
       .heading = "Files" },
@@ -197,7 +208,12 @@ static const struct action actions[] = {
       .applies = has_trail },
     { "explain", { 'd' }, BROWSING, act_explain, "explain the selection, with a diagram", .bar = "Diagram" },
     { "goto", { 'g' }, BROWSING, act_goto, "go to an offset or a path", .bar = "Goto" },
-    { "find", { '/' }, BROWSING, act_find, "find a name; in the hex pane, text or hex bytes", .bar = "Find" },
+    { "find",
+      { '/', K_F3 },
+      BROWSING,
+      act_find,
+      "search for a name; in the hex pane, for text or hex bytes",
+      .bar = "Find" },
     { "find-next", { 'N' }, BROWSING, act_find_next, "find the next match", .bar = NULL },
     { "layer", { 'L' }, BROWSING, act_layer, "show the same byte one layer further out", "Layer", .only_moves = true },
     { "inspector",
@@ -224,15 +240,68 @@ static const struct action actions[] = {
     { "escape", { K_ESCAPE }, ANYWHERE, act_escape, "drop the range, or leave the partition view", .bar = NULL },
 };
 
+struct bar_item {
+    const struct action *action;
+    const char *text;
+    int32_t end; /* the column after it */
+};
+
+typedef VEC(struct bar_item) bar_list;
+
+/* Quit comes last, and always has room. */
+static bar_list key_bar(struct app *app)
+{
+    bar_list bar = { 0 };
+    struct bar_item quit = { NULL, app->pane == PANE_TABLE ? "q Back" : "q Quit", app->layout.keys.width };
+    int32_t end = 0;
+
+    for (const struct action *action = actions; action < actions + COUNT_OF(actions); action++) {
+        const char *text =
+            action->bar ? arena_printf(app->arena, "%s %s", name_of_key(app->arena, action->keys[0]), action->bar) : "";
+
+        if (action->run == act_quit)
+            quit.action = action;
+        else if (*text && action->panes & app->pane && end + text_width(text) + 2 + text_width(quit.text) <= quit.end &&
+                 (!action->applies || action->applies(app)))
+            VEC_PUSH(app->arena, &bar, (struct bar_item){ action, text, end += text_width(text) + 2 });
+    }
+    quit.end = end + text_width(quit.text);
+    VEC_PUSH(app->arena, &bar, quit);
+    return bar;
+}
+
+void draw_key_bar(struct app *app)
+{
+    const bar_list bar = key_bar(app);
+    struct text answers = { .arena = app->arena };
+
+    VEC_EACH (const struct bar_item, item, &bar)
+        text_add_item(&answers, "|", item->text);
+    draw_answers(text_string(&answers));
+}
+
+static int32_t key_under_click(struct app *app, struct key click)
+{
+    const bar_list bar = key_bar(app);
+
+    VEC_EACH (const struct bar_item, item, &bar)
+        if (click.x < item->end && item->action)
+            return item->action->keys[0];
+    return K_NONE;
+}
+
 bool action_handle_key(struct app *app, struct key key, bool only_movement)
 {
+    if (key.code == K_CLICK && key.y == app->layout.keys.y)
+        key.code = key_under_click(app, key);
     if (key.code == K_WHEEL_UP || key.code == K_WHEEL_DOWN || key.code == K_CLICK) {
         handle_mouse(app, key);
         return true;
     }
     for (const struct action *action = actions; key.code && action < actions + COUNT_OF(actions); action++) {
-        if ((action->keys[0] != key.code && action->keys[1] != key.code) || !(action->panes & app->pane) ||
-            (only_movement && !action->only_moves))
+        if ((action->keys[0] != key.code && action->keys[1] != key.code && action->keys[2] != key.code) ||
+            !(action->panes & app->pane) ||
+            (only_movement && (!action->only_moves || (action->run == act_switch_pane && app->pane == PANE_TABLE))))
             continue;
         action->run(app);
         return true;
@@ -240,25 +309,6 @@ bool action_handle_key(struct app *app, struct key key, bool only_movement)
     if (!only_movement && key.code > ' ' && key.code < 0x7f)
         say_done(app, "%c does nothing here; ? lists the keys", key.code);
     return false;
-}
-
-void draw_key_bar(struct app *app)
-{
-    struct text bar = { .arena = app->arena };
-    const struct action *quit = NULL;
-
-    for (const struct action *action = actions; action < actions + COUNT_OF(actions); action++) {
-        const char *item =
-            action->bar ? arena_printf(app->arena, "%s %s|", name_of_key(app->arena, action->keys[0]), action->bar)
-                        : NULL;
-
-        quit = action->run == act_quit ? action : quit;
-        if (item && action != quit && action->panes & app->pane && (!action->applies || action->applies(app)) &&
-            (int32_t)(bar.len + strlen(item) + bar.len / 7) + 8 <= app->layout.keys.width)
-            text_add(&bar, item);
-    }
-    text_add(&bar, app->pane == PANE_TABLE ? "q Back" : "q Quit");
-    draw_answers(text_string(&bar));
 }
 
 static const char *keys_of(struct arena *arena, const struct action *action)
@@ -282,9 +332,10 @@ static void act_help(struct app *app)
             page_add(&page, LOOK_TEXT, " ");
             page_add(&page, LOOK_TITLE, "%s", action->heading);
         }
-        page_add(&page, LOOK_TEXT, "  %-12s %s", keys_of(app->arena, action), action->help);
+        page_add(&page, LOOK_TEXT, "  %-13s %s", keys_of(app->arena, action), action->help);
     }
-    page_show(app, &page, "");
+    if (page_show(app, &page, "/ Search") == '/')
+        act_palette(app);
 }
 
 void ui_print_keys(FILE *out)

@@ -8,7 +8,7 @@ enum { ANYWHERE = PANE_TREE | PANE_HEX | PANE_TABLE, BROWSING = PANE_TREE | PANE
 
 struct action {
     const char *name;
-    int32_t keys[2];
+    int32_t keys[3];
     uint32_t panes;
     void (*run)(struct app *app);
     const char *help;
@@ -63,7 +63,7 @@ void act_raw(struct app *app);
 typedef bool operation(struct app *app, const void *context, bool force, struct error *err);
 bool stage_and_review(struct app *app, operation *run, const void *context);
 bool review_last_step(struct app *app);
-bool ask_to_force(struct app *app, const struct error *err);
+bool ask_to_force(struct app *app, const struct error *err, const char *consequence);
 
 /* problems.c */
 void act_next_problem(struct app *app);
@@ -79,6 +79,8 @@ void act_slot(struct app *app);
 void table_move(struct app *app, int32_t rows);
 void table_click(struct app *app, struct key key);
 void table_enter(struct app *app);
+/* Goes over to the other of two tables that stand side by side. */
+void table_switch_slot(struct app *app);
 /* Puts the view's cursor on that partition; with NULL, on the first. */
 void table_select(struct app *app, const char *name);
 /* The table that the partition view shows, or else the one nearest the selection. */

@@ -8,6 +8,7 @@
 #include "model/path.h"
 #include "ui/actions.h"
 #include "ui/dialog.h"
+#include "ui/words.h"
 
 enum { IDLE_MS = 150 };
 
@@ -39,7 +40,7 @@ void say_problem(struct app *app, const char *format, ...)
     va_list args;
 
     va_start(args, format);
-    const char *message = arena_vprintf(app->arena, format, args);
+    const char *message = in_screen_words(app->arena, arena_vprintf(app->arena, format, args));
     va_end(args);
     /* The numbers that help are often at the end, so a long message gets a box. */
     if (app->doc && text_width(message) >= screen_box().width) {
@@ -63,7 +64,7 @@ void app_use(struct app *app, struct doc *doc, const char *path)
     app->tree.generation = app->hex.generation = app->checked_generation = 0;
     app->hex.source = NULL;
     app->hex.has_anchor = false;
-    app->pane = app->pane == PANE_TABLE ? PANE_TREE : app->pane;
+
     select_path(app, path);
 }
 

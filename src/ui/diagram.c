@@ -5,6 +5,26 @@
 
 enum { MOST_PARTS = 600, MOST_DRAWN = 28 };
 
+/* A table whose rows have no bytes, and point in order into the source, is a map of it. */
+static bool collect_map(struct arena *arena, part_list *parts, struct node *table, const struct source *source)
+{
+    const struct node *row = table->rows && !table->size ? node_child(arena, table, 0) : NULL;
+
+    if (!row || row->size || row->link.source != source)
+        return false;
+    for (size_t i = 1; row && parts->count < MOST_PARTS; i++) {
+        const struct node *next = node_child(arena, table, i);
+        const uint64_t end = next ? next->link.offset : source->size;
+
+        VEC_PUSH(arena, parts,
+                 (struct part){ row->summary ? row->summary : row->name,
+                                { row->link.offset, sub_floored(end, row->link.offset) },
+                                false });
+        row = next;
+    }
+    return true;
+}
+
 static void collect(struct arena *arena, part_list *parts, struct node *node, const struct source *source,
                     size_t prefix)
 {
@@ -15,7 +35,7 @@ static void collect(struct arena *arena, part_list *parts, struct node *node, co
             VEC_PUSH(arena, parts, (struct part){ node->name, { run.at, run.len }, false });
         at += run.len;
     }
-    if (node_is_data(node))
+    if (node_is_data(node) || collect_map(arena, parts, node, source))
         return;
     if (node->size && node->source == source)
         VEC_PUSH(arena, parts,
@@ -54,6 +74,7 @@ void draw_map(struct pen pen, const part_list *parts, uint64_t size, const char 
 {
     struct pen all = pen;
     uint32_t count = 0;
+    int32_t drawn_to = 0;
 
     VEC_SORT(parts, compare_parts);
 
@@ -70,8 +91,14 @@ void draw_map(struct pen pen, const part_list *parts, uint64_t size, const char 
 
             if (part->is_free || !part->range.len || part->range.start >= size || is_chosen != (pass == 1))
                 continue;
-            pen_put(&own, role, is_chosen ? ">" : "|");
-            if (own.end - own.x > 2)
+            /* Parts too small for a column of their own would only chop up their neighbours' names. */
+            if (!is_chosen && first < drawn_to)
+                own.x = drawn_to;
+            if (own.x >= own.end)
+                continue;
+            drawn_to = own.end;
+            pen_put(&own, role, is_chosen ? (own.end - own.x > 3 ? ">" : glyph(GLYPH_FULL)) : "|");
+            if (own.end - own.x > 3)
                 pen_put(&own, role, part->name);
             pen_fill(&own, role, " ", own.end);
         }

@@ -31,8 +31,11 @@ void draw_answers(const char *answers)
     for (const char *at = answers; *at; at += *at == '|') {
         const int key = (int)strcspn(at, " "), all = (int)strcspn(at, "|");
 
-        pen_printf(&pen, LOOK_KEY, "%.*s", key, at);
-        pen_printf(&pen, LOOK_BAR, "%.*s  ", all - key, at + key);
+        if (pen.x + all <= pen.end) {
+            pen_printf(&pen, LOOK_KEY, "%.*s", key, at);
+            pen_printf(&pen, LOOK_BAR, "%.*s", all - key, at + key);
+            pen_fill(&pen, LOOK_BAR, " ", pen.x + 2);
+        }
         at += all;
     }
     pen_fill(&pen, LOOK_BAR, " ", pen.end);
@@ -43,13 +46,13 @@ static int32_t inner_width(void)
     return max_i32(8, min_i32(screen_box().width - 4, WIDEST));
 }
 
-/* Draws a frame for up to `rows` rows, and returns the inside. A box low on the screen leaves the panes in view. */
-static struct box draw_box(const char *title, int32_t rows, bool sits_low)
+/* Draws a frame for up to `rows` rows, and returns the inside. A box at the top leaves the checksums in view. */
+static struct box draw_box(const char *title, int32_t rows, bool sits_high)
 {
     const struct box screen = screen_box();
     const int32_t width = inner_width() + 4, height = max_i32(3, min_i32(rows + 2, screen.height - 2));
     const struct box frame = { max_i32(0, (screen.width - width) / 2),
-                               max_i32(0, (screen.height - 1 - height) / (sits_low ? 1 : 2)), width, height };
+                               sits_high ? 1 : max_i32(0, (screen.height - 1 - height) / 2), width, height };
 
     for (int32_t y = 0; y < height; y++) {
         struct pen pen = pen_at(frame, y);
@@ -161,7 +164,7 @@ int32_t page_show(struct app *app, const struct page *page, const char *answers)
         struct key key = input_read(app, -1);
         if (is_answer(app, answers, key))
             return key.code;
-        if (key_cancels(key) || (!*answers && (key.code == K_ENTER || key.code == 'q')))
+        if (key_cancels(key) || key.code == 'q' || (!*answers && key.code == K_ENTER))
             return K_ESCAPE;
         key.code = key.code == 'j' ? K_DOWN : key.code == 'k' ? K_UP : key.code == ' ' ? K_PAGE_DOWN : key.code;
         top += scroll_step(key, height, count);
@@ -172,7 +175,7 @@ bool confirm(struct app *app, const char *title, const char *question, const cha
 {
     struct page page = { app->arena, .title = title };
 
-    page_add(&page, LOOK_TEXT, "%s", question);
+    page_add_text(&page, question);
     return page_show(app, &page, arena_printf(app->arena, "y %s|n No", yes)) == 'y';
 }
 
@@ -239,6 +242,11 @@ static void draw_menu(struct app *app, const struct menu *menu, struct menu_view
     for (int32_t y = 0; y < view->list.height && view->top + y < count; y++)
         draw_choice(pen_at(view->list, y), menu, &menu->choices.items[view->shown.items[view->top + y]],
                     view->top + y == view->cursor, label_width);
+    if (!count) {
+        struct pen pen = pen_at(view->list, 0);
+
+        pen_put(&pen, LOOK_DIM, "  nothing matches; Backspace widens the list");
+    }
     if (count > view->list.height)
         draw_position(inside, view->cursor + 1, count);
     if (more_rows && count)

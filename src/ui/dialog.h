@@ -20,8 +20,8 @@ void page_add(struct page *page, enum role role, const char *format, ...) PRINTF
 void page_add_text(struct page *page, const char *text);
 void page_add_step(struct page *page, const struct step *step);
 /*
- * Shows it until the user answers. `answers` is like "Enter Keep|i In place"; empty, any of Enter, q and Esc closes
- * it. Returns the answer's key, or K_ESCAPE.
+ * Shows it until the user answers. `answers` is like "Enter Keep|i In place"; q and Esc always close it, and with no
+ * answers so does Enter. Returns the answer's key, or K_ESCAPE.
  */
 int32_t page_show(struct app *app, const struct page *page, const char *answers);
 bool confirm(struct app *app, const char *title, const char *question, const char *yes);

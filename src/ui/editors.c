@@ -5,12 +5,14 @@
 #include "ops/change.h"
 #include "ui/actions.h"
 #include "ui/dialog.h"
+#include "ui/words.h"
 
-bool ask_to_force(struct app *app, const struct error *err)
+bool ask_to_force(struct app *app, const struct error *err, const char *consequence)
 {
+    const char *question = arena_printf(app->arena, "%s.\n \n%s", in_screen_words(app->arena, err->text), consequence);
     if (!err->forceable)
         say_problem(app, "%s", err->text);
-    return err->forceable && confirm(app, "Are you sure?", err->text, "Go on anyway");
+    return err->forceable && confirm(app, "Are you sure?", question, "Go on anyway");
 }
 
 bool review_last_step(struct app *app)
@@ -18,7 +20,11 @@ bool review_last_step(struct app *app)
     struct page page = { app->arena, .title = "Plan" };
 
     page_add_step(&page, doc_last_step(app->doc));
-    if (page_show(app, &page, "Enter Stage it") == K_ENTER) {
+    app->is_previewing = true;
+
+    const bool accepted = page_show(app, &page, "Enter Stage it") == K_ENTER;
+    app->is_previewing = false;
+    if (accepted) {
         say_done(app, "staged: %s", doc_last_step(app->doc)->title);
         return true;
     }
@@ -31,7 +37,7 @@ bool stage_and_review(struct app *app, operation *run, const void *context)
     struct error err;
 
     if (!run(app, context, false, &err)) {
-        if (!ask_to_force(app, &err))
+        if (!ask_to_force(app, &err, "This refusal protects data. Going on overrides it, and shows the plan first."))
             return false;
         if (!run(app, context, true, &err)) {
             say_problem(app, "%s", err.text);
@@ -102,7 +108,7 @@ static const char *hint_for(struct arena *arena, const struct field *field, uint
     if (field->type == BYTES)
         return arena_printf(arena, "%" PRIu64 " hex digits.", 2 * size);
     if (field->type == TEXT || field->type == UTF16 || field->type == WORDS)
-        return field->type == WORDS ? "Text; Left keeps what is there."
+        return field->type == WORDS ? "Typing replaces the text; press an arrow key first to edit it."
                                     : arena_printf(arena, "Text of up to %" PRIu64 " bytes; \\xNN is one byte.", size);
     return "A number: 4096 or 0x1000.";
 }
@@ -238,7 +244,13 @@ static void type_bytes(struct app *app)
         }
     }
     app->hex.on_second_digit = false;
-    finish_preview(app, typing.steps, key.code == K_ENTER);
+    if (key.code == K_ENTER || app->doc->steps_done == typing.steps) {
+        finish_preview(app, typing.steps, true);
+        return;
+    }
+    app->is_previewing = false;
+    doc_undo(app->doc);
+    say_done(app, "what you typed is undone; Ctrl-R brings it back");
 }
 
 void act_edit(struct app *app)

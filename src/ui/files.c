@@ -6,6 +6,7 @@
 #include "ops/export.h"
 #include "ui/actions.h"
 #include "ui/dialog.h"
+#include "ui/words.h"
 
 static bool may_write(struct app *app)
 {
@@ -89,7 +90,8 @@ void act_write(struct app *app)
     }
 
     const bool in_place = save_prepare(app->arena, app->doc, (struct save_request){ 0 }, &plan, &err);
-    page_add(&page, in_place ? LOOK_OK : LOOK_WARNING, "%s", in_place ? "Saving in place would:" : err.text);
+    page_add(&page, in_place ? LOOK_OK : LOOK_WARNING, "%s",
+             in_place ? "Saving in place would:" : in_screen_words(app->arena, err.text));
     for (size_t i = 0; in_place && i < plan.lines.count; i++)
         page_add(&page, LOOK_TEXT, "  %s", plan.lines.items[i]);
     for (size_t i = 0; i < app->doc->steps_done; i++)
@@ -193,7 +195,12 @@ static void deliver(struct app *app, const struct delivery *delivery)
 
         if (*permission)
             say_problem(app, "%s", err.text);
-        if (*permission || !(*permission = err.forceable ? ask_to_force(app, &err) : ask_to_overwrite(app, &err)))
+        if (*permission ||
+            !(*permission = err.forceable
+                                ? ask_to_force(app, &err,
+                                               "Going on writes zeros for every range that is missing, and takes "
+                                               "unproven bytes as they are. The result is not a true copy.")
+                                : ask_to_overwrite(app, &err)))
             return;
         export.warnings.count = export.written.count = 0;
     }

@@ -120,17 +120,22 @@ static void draw_status(struct app *app)
         pen_put(&pen, app->message_role, kept(&app->message));
         return;
     }
-    pen_put_right(&pen, app_has_unsaved(app) ? LOOK_EDITED : LOOK_DIM,
-                  !steps ? "no pending changes"
-                         : arena_printf(app->arena, "%zu %s change%s", steps,
-                                        app_has_unsaved(app) ? "pending" : "saved", text_plural(steps)));
+    const struct location location = place.source && place.source->size && app->pane != PANE_TABLE
+                                         ? locate_outward(app->arena, place.source, place.offset)
+                                         : (struct location){ 0 };
+    const char *places = describe_places(app->arena, &location);
+    if (app->is_previewing)
+        pen_put_right(&pen, LOOK_EDITED, "preview");
+    else if (steps)
+        pen_put_right(&pen, app_has_unsaved(app) ? LOOK_EDITED : LOOK_DIM,
+                      arena_printf(app->arena, "%zu %s change%s", steps, app_has_unsaved(app) ? "pending" : "saved",
+                                   text_plural(steps)));
+    else if (text_width(places) + 20 <= pen.end)
+        pen_put_right(&pen, LOOK_DIM, "no pending changes");
     if (app->hex.has_anchor && app->pane == PANE_HEX)
-        pen_printf(&pen, LOOK_TITLE, "%" PRIu64 " bytes marked  ", hex_range(app).len);
-    if (place.source && place.source->size && app->pane != PANE_TABLE) {
-        const struct location location = locate_outward(app->arena, place.source, place.offset);
-
-        pen_put(&pen, LOOK_TEXT, describe_places(app->arena, &location));
-    }
+        pen_printf(&pen, LOOK_TITLE, "%" PRIu64 " byte%s marked  ", hex_range(app).len,
+                   text_plural(hex_range(app).len));
+    pen_put(&pen, LOOK_TEXT, places);
 }
 
 void draw_frame(struct app *app)

@@ -9,6 +9,8 @@ struct place place_of_node(struct arena *arena, struct node *node)
         return (struct place){ image_stored(node->image, NULL), 0 };
     if (node_is_data(node))
         return (struct place){ node_content(arena, node, NULL), 0 };
+    if (!node->size && node->link.source)
+        return (struct place){ node->link.source, node->link.offset };
     if (!node->size && node_count(node))
         return place_of_node(arena, node_child(arena, node, 0));
     return (struct place){ node->source, node->offset };

@@ -4,6 +4,7 @@
 #include "model/value.h"
 #include "ops/describe.h"
 #include "ui/app.h"
+#include "ui/words.h"
 
 /* With too little room, lines of the last ranks go first. */
 enum rank_of_line { VITAL, USEFUL, EXTRA, RANKS };
@@ -26,7 +27,8 @@ PRINTF_LIKE(4) static void add(struct info *info, enum rank_of_line rank, enum r
     va_list args;
 
     va_start(args, format);
-    text_wrap(info->arena, arena_vprintf(info->arena, format, args), info->app->layout.info.width, &wrapped);
+    text_wrap(info->arena, in_screen_words(info->arena, arena_vprintf(info->arena, format, args)),
+              info->app->layout.info.width, &wrapped);
     va_end(args);
     for (size_t i = 0; i < wrapped.count; i++)
         VEC_PUSH(info->arena, &info->lines, (struct info_line){ wrapped.items[i], role, i < 2 ? rank : EXTRA });
@@ -155,7 +157,10 @@ static void gather(struct info *info, struct node *node)
         add_inspector(info, place);
         return;
     }
-    add(info, info->app->is_previewing ? EXTRA : USEFUL, LOOK_TEXT, "%s", describe_purpose(node));
+    add(info,
+        info->app->is_previewing || (info->app->on_tour && node->field && info->app->layout.info.height < 3) ? EXTRA
+                                                                                                             : USEFUL,
+        LOOK_TEXT, "%s", describe_purpose(node));
     if (node->field)
         add_field(info, node);
     else if (node->image && node->image->detected)
@@ -171,7 +176,7 @@ static void gather(struct info *info, struct node *node)
     if (!node_is_data(node))
         add_checksums(info, node);
     if (storage)
-        add(info, EXTRA, LOOK_DIM, "This byte is %s.", storage);
+        add(info, location.storage.kind == RUN_MISSING ? VITAL : EXTRA, LOOK_DIM, "This byte is %s.", storage);
 }
 
 static const char *title_of(struct app *app, const struct node *node)

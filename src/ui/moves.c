@@ -158,7 +158,10 @@ void act_enter(struct app *app)
 
 void act_switch_pane(struct app *app)
 {
-    app->pane = app->pane == PANE_TREE ? PANE_HEX : PANE_TREE;
+    if (app->pane == PANE_TABLE)
+        table_switch_slot(app);
+    else
+        app->pane = app->pane == PANE_TREE ? PANE_HEX : PANE_TREE;
 }
 
 void act_layer(struct app *app)

@@ -64,6 +64,7 @@ void act_open(struct app *app)
         app->opening = before;
     else
         app->on_tour = false;
+    app->pane = PANE_TREE;
 }
 
 static bool can_reopen(struct app *app)

@@ -5,6 +5,7 @@
 #include "ops/repair.h"
 #include "ui/actions.h"
 #include "ui/dialog.h"
+#include "ui/words.h"
 
 void act_next_problem(struct app *app)
 {
@@ -41,10 +42,11 @@ void act_problems(struct app *app)
                 continue;
             VEC_PUSH(app->arena, &paths, arena_string(app->arena, finding->path));
             VEC_PUSH(app->arena, &menu.choices,
-                     (struct choice){ arena_printf(app->arena, "%s %s", severity_name(severity), problem->id),
-                                      paths.items[paths.count - 1], severity_role(severity),
-                                      .more = arena_printf(app->arena, "%s. %s %s", finding->message, problem->effect,
-                                                           problem->advice) });
+                     (struct choice){
+                         arena_printf(app->arena, "%s %s", severity_name(severity), problem->id),
+                         paths.items[paths.count - 1], severity_role(severity),
+                         .more = in_screen_words(app->arena, arena_printf(app->arena, "%s. %s %s", finding->message,
+                                                                          problem->effect, problem->advice)) });
         }
     if (progress_cancelled())
         return;
@@ -61,6 +63,23 @@ static const char *const evidence_notes[] = {
     [EVIDENCE_RECOMPUTE] = "This repairs nothing. It makes the bytes pass as they are, damaged or not.",
 };
 
+/* One piece of damage often gives several findings, and the fix hangs on just one of them. */
+static struct fixes fixes_near(struct app *app, const struct finding **finding)
+{
+    const struct check *check = app_findings(app);
+    struct fixes fixes = fixes_for(app->arena, *finding);
+
+    for (size_t i = 0; i < min_size(check->findings.count, 16) && !fixes.list.count; i++) {
+        const struct finding *other = &check->findings.items[i];
+
+        if (other == *finding || other->layer != (*finding)->layer)
+            continue;
+        fixes = fixes_for(app->arena, other);
+        *finding = fixes.list.count ? other : *finding;
+    }
+    return fixes;
+}
+
 void act_fix(struct app *app)
 {
     const struct finding *finding = app_finding_within(app, kept(&app->tree.path));
@@ -71,7 +90,7 @@ void act_fix(struct app *app)
         return;
     }
 
-    const struct fixes fixes = fixes_for(app->arena, finding);
+    const struct fixes fixes = fixes_near(app, &finding);
     struct menu menu = { .title = arena_printf(app->arena, "Fixes for %s", finding->problem->id) };
     VEC_EACH (struct fix *const, entry, &fixes.list) {
         const struct fix *fix = *entry;
@@ -83,7 +102,7 @@ void act_fix(struct app *app)
                                                        evidence_notes[fix->evidence], fix->note ? fix->note : "") });
     }
     if (!fixes.list.count)
-        say_problem(app, "no automatic fix. %s", finding->problem->advice);
+        say_problem(app, "nothing here gives evidence for a fix. In general: %s", finding->problem->advice);
     else if (!menu_run(app, &menu))
         return;
     else if (fix_apply(fixes.list.items[menu.current], &err))

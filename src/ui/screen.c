@@ -159,6 +159,8 @@ static const struct {
     { K_END, KEY_END, "End" },
     { K_DELETE, KEY_DC, "Del" },
     { K_F1, KEY_F(1), "F1" },
+    { K_F3, KEY_F(3), "F3" },
+    { K_F10, KEY_F(10), "F10" },
     { K_BACKSPACE, KEY_BACKSPACE, "Bksp" },
     { K_ENTER, KEY_ENTER, "Enter" },
     { K_TAB, KEY_BTAB, "Tab" },

@@ -20,6 +20,8 @@ enum {
     K_END,
     K_DELETE,
     K_F1,
+    K_F3,
+    K_F10,
     K_CLICK,
     K_WHEEL_UP,
     K_WHEEL_DOWN,

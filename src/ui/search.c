@@ -127,7 +127,8 @@ static void decode_at(struct app *app, const char *image_path, const struct form
     }
     jump_to_path(app, path_join(app->arena, image_path, arena_printf(app->arena, "@%s", format->name)));
     row_set_open(app, rows_cursor(app), true);
-    say_done(app, "decoded as %s from 0x%" PRIx64, format->name, offset);
+    say_done(app, "decoded as %s from 0x%" PRIx64 "; A chooses again, or goes back to what was detected", format->name,
+             offset);
 }
 
 /* Structures that are decoded already are shown where they are. */
@@ -171,7 +172,8 @@ void act_decode(struct app *app)
     const struct place place = hex_place(app);
     const struct node *node = selected(app);
 
-    while (node->parent && !(node->image && node->image->source == place.source))
+    while (node->parent &&
+           !(node->image && (node->image->source == place.source || !place.source || !place.source->name)))
         node = node->parent;
 
     const uint64_t offset = node->image->source == place.source ? place.offset : 0;
@@ -179,8 +181,15 @@ void act_decode(struct app *app)
     for (size_t i = 0; i < registry->count; i++)
         VEC_PUSH(app->arena, &menu.choices,
                  (struct choice){ registry->formats[i]->name, .detail = registry->formats[i]->title });
-    if (menu_run(app, &menu))
+    VEC_PUSH(app->arena, &menu.choices, (struct choice){ "(as detected)", .detail = "forget what was chosen here" });
+    if (!menu_run(app, &menu))
+        return;
+    if (menu.current < registry->count) {
         decode_at(app, path_of(app->arena, node), registry->formats[menu.current], offset);
+        return;
+    }
+    doc_unpin(app->doc, path_of(app->arena, node));
+    doc_invalidate(app->doc);
 }
 
 void act_diff(struct app *app)
@@ -188,6 +197,7 @@ void act_diff(struct app *app)
     const char *file = ask_file(app, "Compare with", NULL);
     struct menu menu = { .title = "Differences (this one -> the other)" };
     difference_list differences = { 0 };
+    string_list paths = { 0 };
     struct error err;
 
     if (!file)
@@ -196,15 +206,20 @@ void act_diff(struct app *app)
     struct doc *other = doc_open(app->doc->registry, file, &app->opening, &err);
     const bool ok = other && op_diff(app->arena, doc_root(app->doc), doc_root(other), &differences, &err);
     doc_close(other);
-    VEC_EACH (const struct difference, difference, &differences) {
-        const char *text = difference_text(app->arena, difference);
+    /* Partitions and files first: the fields are the detail. */
+    for (uint32_t pass = 0; pass < 2; pass++)
+        VEC_EACH (const struct difference, difference, &differences) {
+            const char *text = difference_text(app->arena, difference);
 
-        VEC_PUSH(app->arena, &menu.choices, (struct choice){ text, .more = text });
-    }
+            if ((strchr(difference->path, '@') != NULL) != pass)
+                continue;
+            VEC_PUSH(app->arena, &menu.choices, (struct choice){ text, .more = text });
+            VEC_PUSH(app->arena, &paths, difference->path);
+        }
     if (!ok)
         say_problem(app, "%s", err.text);
-    else if (!differences.count)
+    else if (!paths.items)
         say_done(app, "no difference from %s", file);
     else if (menu_run(app, &menu))
-        jump_to_path(app, differences.items[menu.current].path);
+        jump_to_path(app, paths.items[menu.current]);
 }

@@ -94,6 +94,19 @@ void table_enter(struct app *app)
         act_add(app);
 }
 
+void table_switch_slot(struct app *app)
+{
+    const struct layer *layer = current_table(app);
+    struct open_options *options = &app->doc->options;
+
+    if (!layer || table_slot_count(layer) < 2)
+        return;
+    options->slot = (current_slot(app, layer) + 1) % table_slot_count(layer);
+    options->has_slot = true;
+    doc_unpin_below(app->doc, layer->image->path);
+    doc_invalidate(app->doc);
+}
+
 void act_slot(struct app *app)
 {
     struct open_options *options = &app->doc->options;
@@ -142,13 +155,27 @@ static int32_t draw_maps(struct app *app, struct box box, const struct table_vie
     return count;
 }
 
+/* What it holds, its group and its attributes, as far as there is room. Without groups, the second is NULL. */
+static void draw_columns(struct pen pen, enum role role, enum role over, int32_t width, const char *const texts[3])
+{
+    const int32_t widths[] = { width >= 110 ? 32 : 10, width >= 110 ? 22 : 10, INT16_MAX };
+
+    for (size_t i = 0; i < COUNT_OF(widths) && pen.end - pen.x > 10; i++) {
+        struct pen column = { pen.x + 2, pen.y, min_i32(pen.x + 2 + widths[i], pen.end) };
+
+        if (!texts[i])
+            continue;
+        pen_put_layered(&column, role, over, texts[i]);
+        pen.x = column.end - 1;
+    }
+}
+
 static void draw_table_row(struct app *app, struct pen pen, struct layer *layer, const struct table_row *row,
                            enum role over, bool is_active)
 {
     const int32_t width = pen.end - pen.x;
     const enum role role = row->kind == ROW_PARTITION ? LOOK_DATA : row->kind == ROW_FREE ? LOOK_OK : LOOK_DIM;
-    struct node *partition =
-        is_active && row->kind == ROW_PARTITION && width >= 70 ? table_partition(layer, row->name) : NULL;
+    struct node *partition = is_active && row->kind == ROW_PARTITION ? table_partition(layer, row->name) : NULL;
     struct pen name = { pen.x + 2, pen.y, min_i32(pen.x + 20, pen.end) }, background = pen;
 
     pen_fill(&background, over, " ", pen.end);
@@ -157,14 +184,17 @@ static void draw_table_row(struct app *app, struct pen pen, struct layer *layer,
                     row->kind == ROW_PARTITION ? row->name : arena_printf(app->arena, "(%s)", row->name));
     pen.x = name.end;
     pen_put_layered(&pen, LOOK_VALUE, over,
-                    arena_printf(app->arena, "%7s %7s%s",
-                                 row->placements.count ? SIZE_TEXT(row->placements.items->range.start) : "-",
-                                 SIZE_TEXT(row->size), row->placements.count > 1 ? "+" : " "));
-    if (width >= 50)
-        pen_put_layered(&pen, LOOK_DIM, over,
-                        arena_printf(app->arena, " %-9.9s %-12.12s %s",
-                                     partition && row->size ? image_content(partition->image) : "",
-                                     row->group ? row->group : "", row->attributes));
+                    arena_printf(app->arena, "%11s %6s",
+                                 row->placements.count
+                                     ? arena_printf(app->arena, "0x%" PRIx64, row->placements.items->range.start)
+                                     : "-",
+                                 SIZE_TEXT(row->size)));
+    const char *pieces =
+        row->placements.count > 1 ? arena_printf(app->arena, ", %zu extents", row->placements.count) : "";
+    draw_columns(pen, LOOK_DIM, over, width,
+                 (const char *[]){ partition && row->size ? image_content(partition->image) : "", row->group,
+                                   arena_printf(app->arena, "%s%s", row->attributes,
+                                                pieces + (*pieces && !*row->attributes ? 2 : 0)) });
 }
 
 static void draw_group(struct pen pen, const struct table_group *group)
@@ -190,10 +220,9 @@ static void draw_slot(struct app *app, struct box box, struct layer *layer, uint
     struct pen heading = pen_at(box, y++);
 
     draw_rule((struct pen){ box.x, box.y - 1, box.x + box.width }, is_active ? LOOK_CURSOR : LOOK_DIM, view.title);
-    pen_printf(&heading, LOOK_TITLE, "  %-18s%7s %7s  %s", "Name", "Start", "Size",
-               box.width < 50      ? ""
-               : view.groups.count ? "Holds     Group        Attributes"
-                                   : "Holds                  Attributes");
+    pen_printf(&heading, LOOK_TITLE, "  %-18s%11s %6s", "Name", "Start", "Size");
+    draw_columns(heading, LOOK_TITLE, LOOK_TEXT, box.width,
+                 (const char *[]){ "Holds", view.groups.count ? "Group" : NULL, "Attributes" });
 
     const struct box rows = { box.x, box.y + y, box.width, max_i32(1, box.height - y - groups - (groups > 0)) };
     if (is_active) {
@@ -225,9 +254,12 @@ static void draw_details(struct app *app, struct box box, struct layer *layer)
                     row->placements.items[i].range.start);
     draw_rule((struct pen){ 0, box.y - 1, box.width }, LOOK_TITLE,
               row ? arena_printf(app->arena, "%s  %s", row->name, EXACT_TEXT(row->size)) : NULL);
+    const uint64_t largest =
+        row && row->kind == ROW_PARTITION ? layer->format->table->largest(layer, row->name, NULL) : 0;
     if (row && row->kind == ROW_PARTITION)
-        text_printf(&extents, "%sIt can grow to %s.", extents.len ? ". " : "",
-                    SIZE_TEXT(layer->format->table->largest(layer, row->name, NULL)));
+        text_add_item(&extents, ". ",
+                      largest > row->size ? arena_printf(app->arena, "It can grow to %s.", SIZE_TEXT(largest))
+                                          : "There is no room for it to grow.");
     text_wrap(app->arena, text_string(&extents), box.width, &lines);
     VEC_EACH (const char *const, note, &view.notes)
         text_wrap(app->arena, *note, box.width, &lines);

@@ -49,6 +49,8 @@ class Actions(ScreenCase):
         y = next(y for y, line in enumerate(row) if '[67 44' in line)
         self.click(row[y].index('[67 44') + 13, y)
         self.see_cursor('struct_size')
+        self.click(3, 23)
+        self.see('Keys')
 
     @covers('help', 'palette', 'quit')
     def test_help_palette_and_quitting(self):
@@ -186,8 +188,8 @@ class Actions(ScreenCase):
             return [match[1] for match in re.finditer(r'(00[0-9a-f]{4}) .*\x1b\[(?:\d;)*4m', self.screen('-e'))]
         self.start(self.make_super(), '@super/slots/0/primary/header/tables_checksum')
         self.assertEqual(underlined_rows(), [])
-        self.press('Tab', *['Down'] * 12)
-        self.see('super.img 0x3090')
+        self.press('Tab', *['Down'] * 17)
+        self.see('super.img 0x30b8')
         self.assertEqual(underlined_rows()[0], '003080')
 
     def test_missing_bytes_need_a_confirmation(self):
@@ -295,7 +297,7 @@ class Actions(ScreenCase):
         self.press('n', 's')
         self.answer('7')
         self.see('there is no slot 7')
-        self.press('s', 'Enter', 'r')
+        self.press('s', 'Enter', 'Tab', 'Tab', 'r')
         self.answer('2M')
         self.stage('other:', 'slot 1')
         self.save()
@@ -329,10 +331,13 @@ class Actions(ScreenCase):
         self.write('x.transfer.list', '1\n1\nmove 2,1,2 2,0,1\n')
         self.write('x.new.dat', '')
         self.start('x.transfer.list')
-        self.see('-- -- --')
+        self.assertNotIn('--source', self.see('-- -- --', ':source'))
         self.palette('source')
         self.answer('old.img')
         self.see('BBBBBBBB')
+        self.go('@ota/blocks/1')
+        self.press('d')
+        self.see('block 0: move, command 0', 'block 1: unchanged <- you are here')
 
     @covers('scan', 'decode')
     def test_an_unknown_dump(self):
@@ -347,6 +352,19 @@ class Actions(ScreenCase):
         self.see('decoded as ext4 from 0x6000', 'superblock')
         self.go('etc/build.prop')
         self.see('ro.produ')
+        self.press('Home', 'A')
+        self.answer('(as')
+        self.see_gone('@ext4')
+
+    def test_escape_while_typing_bytes_loses_nothing(self):
+        self.start(self.make_super(), 'vendor')
+        self.press('e')
+        self.type('c0ffee')
+        self.see('*c0*ff*ee')
+        self.press('Escape')
+        self.see_gone('*c0')
+        self.press('C-r')
+        self.see('*c0*ff*ee')
 
     @covers('theme')
     def test_choosing_a_theme(self):

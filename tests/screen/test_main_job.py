@@ -108,7 +108,7 @@ class MainJob(ScreenCase):
         self.answer('gsi.img.xz')
         self.stage('5242880')
         self.save()
-        self.quit()
+        self.quit('q')
 
         pieces = sorted(self.folder.glob('*chunk*'), key=lambda path: int(path.suffix[1:]))
         self.assertLessEqual(max(path.stat().st_size for path in pieces), largest)
