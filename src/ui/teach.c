@@ -59,6 +59,7 @@ static void explain_layers(struct page *page, struct node *node, const struct lo
                 const struct layer *candidate = above->image->layers.items[k];
 
                 layer = !layer && (candidate->source == place->source ||
+                                   (candidate->inner == place->source && k + 1 == above->image->layers.count) ||
                                    (candidate->inner &&
                                     path_is_within(place->source->path ? place->source->path : "", candidate->path)))
                             ? candidate

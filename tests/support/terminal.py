@@ -22,6 +22,8 @@ class ScreenCase(Case):
         self.sessions += 1
         self.addCleanup(self.tool, 'tmux', '-S', self.home / f'tmux{self.sessions}', 'kill-server', status=None)
         self.tmux('new-session', '-d', '-x', size[0], '-y', size[1], command, ';', 'set', '-g', 'escape-time', '0', ';', 'set', '-g', 'status', 'off')
+        # A hangup comes with SIGCONT, and LeakSanitizer then waits for ever for the thread it has just stopped.
+        self.addCleanup(self.tool, 'pkill', '-KILL', '-s', self.tmux('display', '-p', '#{pane_pid}').strip(), status=None)
 
     def start(self, *arguments, size=(80, 24), env='TERM=xterm-256color', ready='Quit'):
         command = shlex.join([self.program, *map(str, arguments)])
