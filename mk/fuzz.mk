@@ -23,7 +23,8 @@ test-programs: $(BUILD)/fuzz-replay $(BUILD)/faults.so $(BUILD)/save-twice
 
 fuzzer:
 	@$(MAKE) -s BUILD=$(BUILD)/fuzz CC=clang CPPFLAGS=-DDROIDISK_FUZZING \
-		CFLAGS='$(SANITIZERS) -fsanitize=fuzzer-no-link' $(BUILD)/fuzz/libfuzzer
+		CFLAGS='$(SANITIZERS) -fsanitize=fuzzer-no-link -fsanitize-coverage-ignorelist=tests/fuzz/unguided.txt' \
+		$(BUILD)/fuzz/libfuzzer
 
 fuzz: ## run each fuzz target (or FUZZ_TARGETS) for FUZZ_SECONDS, under the sanitizers; needs clang
 	@scripts/packages.sh install build test lint

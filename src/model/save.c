@@ -45,14 +45,20 @@ bool save_targets_of(struct save_targets *targets, struct image *image, struct e
     return true;
 }
 
+static bool is_to_be_saved(const struct save_request *request, const struct file *file)
+{
+    return file_is_changed(file) &&
+           (!request->out || !request->image_path || text_equal(file->image_path, request->image_path));
+}
+
 static bool gather_targets(struct save_plan *plan, struct error *err)
 {
     struct doc *doc = plan->doc;
     struct save_targets *targets = &plan->targets;
-    const char *image_path = "";
+    const char *image_path = plan->request.out && plan->request.image_path ? plan->request.image_path : "";
 
     VEC_EACH (struct file *const, file, &doc->files)
-        if (file_is_changed(*file))
+        if (is_to_be_saved(&plan->request, *file))
             image_path = (*file)->image_path;
 
     struct node *node = doc_resolve(plan->arena, doc, image_path, NULL);
@@ -65,7 +71,7 @@ static bool gather_targets(struct save_plan *plan, struct error *err)
 
     const size_t gathered = targets->list.count;
     VEC_EACH (struct file *const, file, &doc->files)
-        if (file_is_changed(*file))
+        if (is_to_be_saved(&plan->request, *file))
             save_target_add(targets, *file, "");
     if (targets->list.count == gathered || !plan->request.out)
         return true;

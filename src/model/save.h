@@ -27,6 +27,7 @@ bool save_targets_of(struct save_targets *targets, struct image *image, struct e
 struct save_request {
     const char *out; /* NULL saves in place */
     bool overwrite;
+    const char *image_path; /* with `out`: save only this image, and leave the changes to others staged */
 };
 
 struct save_plan {

@@ -85,7 +85,8 @@ class Limits(Case):
     def test_pieces(self):
         count = 4098
         pieces = [images.sparse([(DONT_CARE, number, b''), (FILL, 1, b'fill'), (DONT_CARE, count - number - 1, b'')]) for number in range(count)]
-        self.assert_limit(['cat', self.write('joined.img', b''.join(pieces))], '4096')
+        self.assert_limit(['check', self.write('joined.img', b''.join(pieces))], '4096')
+        self.assert_limit(['cat', 'joined.img'], '4096')
         for number, piece in enumerate(pieces):
             self.write(f'a.img_sparsechunk.{number}', piece)
         self.assert_limit(['cat', 'a.img_sparsechunk.0'], '4096')
