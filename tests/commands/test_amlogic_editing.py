@@ -118,6 +118,18 @@ class Editing(Case):
         self.assert_refused(['resize', disk, 'logo', '3M', '--in-place'], 'misc would have to move', 'missing')
         self.assertIn('survives a boot: yes', self.plan('rename', disk, 'logo', 'splash'))
 
+    def test_a_cut_off_dump_grows_back_only_by_force(self):
+        disk = self.truncate(amlogic_disk(self), 48 * MIB)
+        self.assertIn('growing back will need --force', self.droidisk('resize', disk, 'data', '16M', '--in-place').err)
+        self.assert_refused(['resize', disk, 'data', ENTRIES[-1][2], '--in-place'], 'not the whole disk', '--force')
+        self.assertIn('survives a boot: yes', self.plan('resize', disk, 'data', ENTRIES[-1][2], '--force'))
+        self.assertEqual((self.trees(disk), self.entries(disk)), ([PARTS], ENTRIES))
+
+    def test_gaps_that_cannot_be_used_are_not_free_space(self):
+        disk = amlogic_disk(self)
+        self.assertRegex(self.droidisk('layout', disk).out, r'\bgap\b')
+        self.assertNotRegex(self.droidisk('layout', disk).out, r'(?m)^\W*free\b')
+
     def test_a_bare_table_lists_what_would_move(self):
         name = self.write('bare.ept', ept(ENTRIES)[:24 + 40 * len(ENTRIES)])
         plan = self.plan('add', name, 'extra', '2M')

@@ -128,8 +128,10 @@ static struct verdict judge_members(struct amlogic *disk, const struct ept *tabl
         struct ept derived;
 
         listing += member->has_partitions;
-        agreeing += member->has_partitions && !member->flaw && derive_table(&rules, &member->parts, &derived) &&
-                    derive_fit(&derived, amlogic_capacity(disk)) && !ept_distance(&derived, table);
+        agreeing +=
+            member->has_partitions && !member->flaw && derive_table(&rules, &member->parts, &derived) &&
+            derive_fit(&derived, max_u64(amlogic_capacity(disk), amlogic_is_complete(disk) ? 0 : ept_end(table))) &&
+            !ept_distance(&derived, table);
     }
     if (!listing)
         return (struct verdict){ SURVIVES_YES, "the device tree has no /partitions, so the stored table is used" };

@@ -20,6 +20,17 @@ struct job {
     VEC(struct move) moves;
 };
 
+static void mark_gaps(struct amlogic *disk, struct table_view *view)
+{
+    const struct layout layout = layout_start(disk, false);
+
+    VEC_EACH (struct table_row, row, &view->rows)
+        if (row->kind == ROW_FREE && !layout_can_use(&layout, row->placements.items[0].range)) {
+            row->kind = ROW_RESERVED;
+            row->name = "gap";
+        }
+}
+
 static void view_amlogic(struct layer *layer, struct arena *arena, uint32_t slot, struct table_view *view)
 {
     struct amlogic *disk = layer->state;
@@ -36,6 +47,7 @@ static void view_amlogic(struct layer *layer, struct arena *arena, uint32_t slot
         table_place_row(arena, row, 0, entry->range);
     }
     disk_add_free_rows(arena, view, (struct range){ 0, capacity });
+    mark_gaps(disk, view);
     VEC_PUSH(arena, &view->notes, arena_printf(arena, "At the next boot: %s.", verdict.reason));
     if (!amlogic_is_complete(disk))
         VEC_PUSH(arena, &view->notes, "The file is not the whole disk, whose size is taken from the last partition.");
@@ -299,6 +311,9 @@ static bool write_layout(struct job *job, const struct table_request *request, s
     const struct verdict verdict = amlogic_verdict(job->disk, &job->layout.table, tree);
     if (changes_tree && verdict.survival != SURVIVES_YES && !job->layout.forced)
         return error_refuse(err, "the bootloader cannot derive this layout from a device tree, and would undo it");
+    if (!amlogic_is_complete(job->disk) && ept_end(&job->layout.table) < ept_end(&job->disk->table))
+        edit_warn(job->edit, "only the table showed that the disk has %s; growing back will need --force",
+                  EXACT_TEXT(ept_end(&job->disk->table)));
     if (job->layout.note)
         edit_note(job->edit, "%s", job->layout.note);
     amlogic_announce(job->edit, verdict);

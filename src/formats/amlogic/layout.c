@@ -107,6 +107,17 @@ static disk_ranges open_places(const struct layout *layout)
     return disk_free_ranges(layout->arena, &taken, (struct range){ start, sub_floored(layout->capacity, start) });
 }
 
+bool layout_can_use(const struct layout *layout, struct range unused)
+{
+    const disk_ranges places = open_places(layout);
+
+    VEC_EACH (const struct range, place, &places)
+        if (ranges_overlap(*place, unused))
+            return true;
+    /* The last partition can grow into what follows it. */
+    return range_end(unused) == layout->capacity;
+}
+
 static uint64_t largest_added(const struct layout *layout)
 {
     const disk_ranges places = open_places(layout);
@@ -182,7 +193,18 @@ static bool refuse_size(const struct layout *layout, const char *name, uint64_t 
 static bool resize_entry(struct layout *layout, size_t index, uint64_t size, struct error *err)
 {
     struct ept_entry *entry = &layout->table.entries[index];
+    const uint64_t end = add_capped(entry->range.start, size);
 
+    /* Without the whole disk, its size is only a guess from where the last partition ends. */
+    if (is_elastic(layout, entry) && !amlogic_is_complete(layout->disk) && end > layout->capacity &&
+        end <= EPT_LARGEST_DISK) {
+        if (!layout->forced)
+            return error_refuse(err,
+                                "this file is not the whole disk, so nothing shows that there is room for more; the "
+                                "largest size for %s is %s",
+                                entry->name, EXACT_TEXT(entry->range.len));
+        layout->capacity = end;
+    }
     if (size > largest_resized(layout, index, false))
         return refuse_size(layout, entry->name, size, err);
     shift_followers(layout, index, entry->range.len, size);

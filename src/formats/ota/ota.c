@@ -42,8 +42,10 @@ static void open_update(struct layer *layer)
     layer->inner = &update->image->source;
     layer->inner_is_raw = true;
     layer->summary = arena_printf(layer->arena, "%s update, version %" PRIu32 ", %zu command%s",
-                                  update->needs_old && list->is_whole ? "incremental" : "full", list->version,
-                                  list->count, text_plural(list->count));
+                                  list->is_incremental || (update->needs_old && list->is_whole) ? "incremental"
+                                  : !list->is_whole                                             ? "unreadable"
+                                                                                                : "full",
+                                  list->version, list->count, text_plural(list->count));
 }
 
 /* The new data's flaw, if it has one and enough of it has been read to tell. */
