@@ -18,9 +18,9 @@ struct layout {
 
 struct layout layout_start(struct amlogic *disk, bool forced);
 /* The largest size for `name`, or for a new partition, that cuts into nothing. */
+uint64_t layout_largest(const struct layout *layout, const char *name);
 /* False for a gap that the bootloader keeps between partitions. */
 bool layout_can_use(const struct layout *layout, struct range unused);
-uint64_t layout_largest(const struct layout *layout, const char *name);
 bool layout_apply(struct layout *layout, const struct table_request *request, struct error *err);
 
 #endif
