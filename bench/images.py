@@ -122,6 +122,7 @@ def commands(count: int) -> str:
     lines = [f'{"zero" if i % 4 else "new"} 2,{i},{i + 1}\n' for i in range(count)]
     pathlib.Path(stem + '.transfer.list').write_text(f'4\n{count}\n0\n0\n' + ''.join(lines))
     pathlib.Path(stem + '.new.dat').write_bytes(contents()[:BLOCK] * (count // 4))
+    pathlib.Path(stem + '.patch.dat').touch()
     return stem + '.transfer.list'
 
 

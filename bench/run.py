@@ -164,7 +164,7 @@ def growth() -> None:
         commands = [command(1), command(10)]
         os.sync()
         report_growth(work, *race(commands, 3))
-    report_growth('300 edits, all undone', *([terminal.edit_and_undo(images.extents(4000), 300 * scale)] for scale in (1, 10)))
+    report_growth('300 edits, all undone', *([terminal.edit_and_undo(images.extents(20), 300 * scale)] for scale in (1, 10)))
 
 
 def main(program: str, names: Sequence[str]) -> int:

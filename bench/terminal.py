@@ -116,9 +116,9 @@ def busy_keys(image: str, job: str) -> list[Sample]:
 
 def edit_and_undo(image: str, count: int) -> Sample:
     """Changes a byte in each of `count` rows, and undoes it all. The redo at the end shows that there were steps."""
-    keys = (('e5a\r' + DOWN) * count + 'u' * count + REDO).encode()
+    keys = (('e5a\r' + DOWN) * count + 'u' * count + DOWN + REDO).encode()
     with opened(image, 'p0') as session:
         session.press('\t')
         start = time.perf_counter()
         session.type_ahead(keys)
-        return Sample(session.wait_for(re.compile(b'(?i)re(did|done)')) - start, session.peak())
+        return Sample(session.wait_for(re.compile(b'redone')) - start, session.peak())

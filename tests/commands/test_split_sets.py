@@ -39,6 +39,21 @@ class OpeningSets(SparseCase):
                     self.assert_lost(names[2], 'sparse.piece_missing', span)
             self.remove(*names[:3])
 
+    def test_each_piece_of_the_sample_set_is_missed(self):
+        self.tool('tar', 'xf', self.sample('sparse/ext4-4k-split12.tar'))
+        names = self.pieces('system.img_sparsechunk.')
+        self.assertEqual(len(names), 12)
+        for i, name in enumerate(names):
+            data = self.read(name)
+            self.remove(name)
+            self.assert_lost(names[i - 1], 'sparse.piece_missing', name)
+            self.write(name, data)
+
+    def test_a_first_piece_alone(self):
+        self.tool('simg2simg', self.write('whole', sparse([raw(20)])), 'super.img', 65536)
+        self.remove('super.img.1')
+        self.assert_lost('super.img.0', 'sparse.piece_missing', 'super.img.1')
+
     def test_forcing_lists_the_lost_range(self):
         names, whole = write_set(self)
         self.remove(names[1])

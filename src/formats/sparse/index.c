@@ -131,17 +131,24 @@ bool input_refresh(struct input *input)
     return true;
 }
 
+static bool chunk_holds(const struct piece *piece, size_t index, uint64_t block)
+{
+    return index < piece->chunks.count && block - piece->chunks.items[index].block < piece->chunks.items[index].blocks;
+}
+
 size_t piece_chunk_at(const struct piece *piece, uint64_t block)
 {
-    size_t low = 0, high = piece->chunks.count;
+    size_t low = 0, high = piece->chunks.count, *recent = &piece->input->recent_chunk;
 
+    if (chunk_holds(piece, *recent, block) || chunk_holds(piece, ++*recent, block))
+        return *recent;
     /* The last that starts at or before it: chunks of no blocks share their start with the next. */
     while (high - low > 1) {
         const size_t middle = low + (high - low) / 2;
 
         *(piece->chunks.items[middle].block <= block ? &low : &high) = middle;
     }
-    return low;
+    return *recent = low;
 }
 
 size_t piece_chunk_stored_at(const struct piece *piece, uint64_t offset)

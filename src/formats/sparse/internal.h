@@ -58,6 +58,7 @@ struct input {
     const char *cut_off; /* the reason for bytes that lie past its end */
     bool indexed;
     uint64_t stamp;
+    size_t recent_chunk; /* most reads go front to back, and so need no search */
     VEC(struct piece) pieces;
 };
 

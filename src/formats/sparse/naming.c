@@ -159,7 +159,9 @@ static bool are_separate_images(struct sparse *sparse, const struct input *own)
             (other->first_data < 2 && mine->first_data < 2 && other->data_end > 2 && mine->data_end > 2))
             return true;
     }
-    return !has_sparse_sibling && mine->first_data < 2;
+    /* Alone, it is a piece only if it starts late, or ends early at a size that a splitter would choose. */
+    return !has_sparse_sibling && mine->first_data < 2 &&
+           !(mine->data_end < mine->blocks && sparse_piece_looks_full(mine->end, 0, mine->header.block_size, false));
 }
 
 void sparse_find_inputs(struct sparse *sparse, const struct layer *layer)
