@@ -50,6 +50,7 @@ static bool store_name(const struct builder *builder, char stored[NAME_SIZE + 1]
                          NAME_SIZE);
     memset(stored, 0, NAME_SIZE + 1);
     memcpy(stored, name, len);
+    stored[len] = '\0';
     return true;
 }
 
