@@ -84,7 +84,7 @@ enum status run_ls(struct invocation *call)
         list_entry(call, node, 0);
     else if (!listed && node->image && !as_json)
         say(stdout, "%s: %s; no partitions or files to list", node->name, describe_image(&call->arena, node->image));
-    if (node->failure && !node->image)
+    if (node->failure && (!node->image || node->image->only_listing_failed))
         say(stderr, "droidisk: warning: %s", node->failure);
     if (as_json)
         json_close_array(&call->json);

@@ -90,7 +90,7 @@ static bool log_field(struct edit *edit, struct arena *arena, const struct pendi
     if (!bytes)
         return false;
 
-    const bool is_number = field_is_integer(node->field) && !node->checksum;
+    const bool is_number = field_is_integer(node->field);
     const uint64_t old_number = is_number ? field_get(node->field, bytes) : 0;
     const char *before = value_text_of(arena, node, bytes);
     memcpy(bytes + (common.start - node->offset), write->after + (common.start - write->range.start),

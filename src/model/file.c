@@ -192,14 +192,24 @@ bool file_is_same_on_disk(const struct file *file, const struct stat *status)
     return file->status.st_ino && status->st_dev == file->status.st_dev && status->st_ino == file->status.st_ino;
 }
 
+/* Once the length has changed, the same offset need not be the same byte. */
+static bool has_original_value(struct file *file, uint64_t offset)
+{
+    uint8_t byte = 0;
+
+    return file->source.size == file->original->size && source_read(&file->source, offset, &byte, 1, NULL) &&
+           source_has(file->original, offset, &byte, 1);
+}
+
 bool source_is_edited(struct source *source, uint64_t offset)
 {
     while (source->ops->map && offset < source->size) {
-        const struct file *file = file_of(source);
+        struct file *file = file_of(source);
         const struct run run = source_map(source, offset);
 
         if (file)
-            return file_is_changed(file) && (run.kind != RUN_DATA || run.from != file->original);
+            return file_is_changed(file) && (run.kind != RUN_DATA || run.from != file->original) &&
+                   !has_original_value(file, offset);
         if (run.kind != RUN_DATA)
             break;
         source = run.from;

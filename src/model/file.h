@@ -49,7 +49,7 @@ uint64_t file_epoch(void);
 bool file_is_changed(const struct file *file);
 bool file_piece_is_original(const struct file *file, const struct placed_run *piece);
 bool file_is_same_on_disk(const struct file *file, const struct stat *status);
-/* Whether the byte is staged, at whatever depth below `source`. */
+/* Whether the byte is staged with a new value, at whatever depth below `source`. */
 bool source_is_edited(struct source *source, uint64_t offset);
 
 #endif

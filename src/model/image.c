@@ -222,12 +222,15 @@ struct layer *image_force_layer(struct image *image, const struct format *format
 void image_list(struct image *image)
 {
     image_detect(image);
+
+    const bool opened = !image->node->failure;
     for (size_t i = 0; i < image->layers.count; i++) {
         struct layer *layer = image->layers.items[i];
 
         if (layer->format->list)
             layer->format->list(layer, image->node);
     }
+    image->only_listing_failed = opened && image->node->failure;
 }
 
 struct layer *image_layer(struct image *image, const struct format *format)

@@ -79,8 +79,10 @@ const char *describe_image(struct arena *arena, struct image *image)
     struct text text = { .arena = arena };
 
     text_printf(&text, "%s %s", SIZE_TEXT(image->source ? image->source->size : image->node->size), content);
+    /* A name such as "compressed" or "signed" is an adjective already. */
     for (size_t i = image->layers.count; i > 0; i--)
         if (image->layers.items[i - 1]->format->role == ROLE_WRAPPER)
-            text_printf(&text, ", in %s", image->layers.items[i - 1]->format->name);
+            text_printf(&text, ", %s%s", text_ends_with(image->layers.items[i - 1]->format->name, "ed") ? "" : "in ",
+                        image->layers.items[i - 1]->format->name);
     return text_string(&text);
 }

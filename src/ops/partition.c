@@ -39,7 +39,8 @@ struct layer *table_find(struct doc *doc, const char *path, enum table_verb verb
     if (found)
         error_record(err, "several partitions hold such a table; name one of them");
     else if (image_table(image))
-        error_record(err, "a %s cannot do that; it is for a super", image_table(image)->format->title);
+        error_record(err, "that is for a super, and the table here is another kind (%s)",
+                     image_table(image)->format->title);
     else
         error_record(err, "%s holds no partition table that can be edited (it is: %s)",
                      *image->path ? image->path : doc->name, image_content(image));
@@ -63,7 +64,7 @@ bool table_change_aim(struct arena *arena, struct doc *doc, const char *path, st
     if (node->kind != NODE_PARTITION)
         return error_set(err, "'%s' is not a partition; ls lists them", path);
     if (!node->layer->format->table)
-        return error_set(err, "the partitions of a %s cannot be changed here; set its fields instead",
+        return error_set(err, "partitions of this kind (%s) cannot be changed here; set their fields instead",
                          node->layer->format->title);
     change->table = arena_string(arena, node->layer->image->path);
     change->name = arena_string(arena, node->name);

@@ -76,6 +76,9 @@ class Partitions(Editing):
         self.refuse('rename', 'vendor', 'system', saying=['exists already'])
         self.refuse('remove', 'vendr', saying=["did you mean 'vendor'"])
 
+    def test_an_odd_name_is_warned_of(self):
+        self.assertIn('other than letters', self.change('rename', 'vendor', 'a b/c').err)
+
     def test_groups(self):
         self.change('group', 'add', 'small', '512K')
         self.refuse('move', 'system', 'small', saying=['1048576', '524288'])
@@ -219,6 +222,13 @@ class Samples(Editing):
             self.refuse('resize', 'odm', '+1M', '--slot', 0, saying=['slot 1 uses', '--force'])
             self.assertIn('no longer boot', self.change('resize', 'odm', '+1M', '--slot', 0, '--force').err)
             self.assertEqual(len(self.json('layout', IMAGE)), 2)
+
+    def test_sectors_of_the_other_slot_are_named(self):
+        self.open_sample('vab-mid-ota.img')
+        self.assertIn('shares sectors with system_b of slot 1', self.change('resize', 'system_a', '+4K', '--slot', 0).err)
+        self.assertEqual(self.change('rename', 'system_a', 'other_a', '--slot', 0).err, '')
+        self.assertEqual([row['size'] for row in self.json('layout', IMAGE)[0]['rows'] if row['name'] == 'slot 1: vendor_b'],
+                         [MIB - 290816, MIB - 819200])
 
     def test_a_retrofit_super_is_edited_across_its_files(self):
         system, vendor = (self.sample(f'super/made/retrofit-{name}.img') for name in ('system', 'vendor'))

@@ -191,8 +191,13 @@ static void propose_from_filesystems(struct fixes *fixes, const struct super *su
     if (encoded.len > super->geometry.max_size)
         return;
 
-    struct fix *fix = fixes_add(fixes, EVIDENCE_GUESSED, "rebuild the table from the %zu filesystem%s found",
-                                builder.metadata.partitions.count, text_plural(builder.metadata.partitions.count));
+    struct text found = { .arena = fixes->arena };
+    VEC_EACH (const struct partition, partition, &builder.metadata.partitions)
+        text_add_item(&found, ", ",
+                      arena_printf(fixes->arena, "%s (%s)", partition->name, SIZE_TEXT(partition_size(partition))));
+
+    struct fix *fix =
+        fixes_add(fixes, EVIDENCE_GUESSED, "rebuild the table from the filesystems found: %s", text_string(&found));
     const struct geometry geometry = geometry_for_rebuild(super, device.first_sector);
     uint8_t bytes[GEOMETRY_SIZE];
     fix->note = "This assumes that no partition is fragmented. Names come from labels; slot suffixes, groups and the "

@@ -138,6 +138,34 @@ static bool resize(struct edit *edit, struct builder *builder, struct partition 
     return true;
 }
 
+static bool share_sectors(const struct partition *a, const struct partition *b)
+{
+    VEC_EACH (const struct extent, left, &a->extents)
+        VEC_EACH (const struct extent, right, &b->extents)
+            if (left->type == EXTENT_LINEAR && right->type == EXTENT_LINEAR && left->device == right->device &&
+                ranges_overlap((struct range){ left->start, left->sectors },
+                               (struct range){ right->start, right->sectors }))
+                return true;
+    return false;
+}
+
+/* The other slot's partitions that lie on the same sectors, as is usual with Virtual A/B; or NULL. */
+static const char *sharers_of(const struct builder *builder, const struct partition *partition)
+{
+    struct text names = { .arena = builder->metadata.arena };
+
+    for (size_t i = 0; builder->other_slot && i < builder->other_slot->partitions.count; i++)
+        if (share_sectors(partition, &builder->other_slot->partitions.items[i]))
+            text_add_item(&names, ", ", builder->other_slot->partitions.items[i].name);
+    return names.len ? text_string(&names) : NULL;
+}
+
+static void warn_of_odd_name(struct edit *edit, const char *name)
+{
+    if (name[strspn(name, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-")])
+        edit_warn(edit, "'%s' has characters other than letters, digits, _ and -; a device may fail to map it", name);
+}
+
 static bool change_partition(struct edit *edit, struct builder *builder, const struct table_request *request,
                              struct error *err)
 {
@@ -148,6 +176,13 @@ static bool change_partition(struct edit *edit, struct builder *builder, const s
 
     if (!partition)
         return request->verb != TABLE_ADD && error_set(err, "the table has no partition named '%s'", request->name);
+
+    const char *sharers = sharers_of(builder, partition);
+    if (sharers && request->verb == TABLE_RESIZE)
+        edit_warn(edit, "%s shares sectors with %s of slot %d: new contents for one change the other", request->name,
+                  sharers, !builder->slot);
+    if (request->verb == TABLE_ADD || request->verb == TABLE_RENAME)
+        warn_of_odd_name(edit, request->verb == TABLE_ADD ? request->name : request->other);
     if (request->verb == TABLE_ADD)
         edit_note(edit, "%s is read-only, in the group %s; its space keeps the bytes that are there", request->name,
                   group_name);
@@ -158,7 +193,9 @@ static bool change_partition(struct edit *edit, struct builder *builder, const s
         return builder_rename(builder, partition, request->other, err);
     }
     if (request->verb == TABLE_REMOVE) {
-        edit_note(edit, "%s become free; the data is not wiped", EXACT_TEXT(partition_size(partition)));
+        edit_note(edit, "it gives up %s; the data is not wiped", EXACT_TEXT(partition_size(partition)));
+        if (sharers)
+            edit_note(edit, "the sectors that %s of slot %d also uses do not become free", sharers, !builder->slot);
         builder_remove(builder, partition);
         return true;
     }
@@ -287,8 +324,6 @@ static bool apply_request(struct layer *layer, struct edit *edit, const struct t
     if (super_slots_differ(super) && !layer->doc->options.has_slot)
         return error_set(
             err, "slots 0 and 1 hold different tables, as after an update; choose one with --slot 0 or --slot 1");
-    if (builder.other_slot && le32(builder.metadata.header + AT_HEADER_FLAGS) & FLAG_VIRTUAL_AB)
-        edit_warn(edit, "on a Virtual A/B device the two slots share sectors: new contents for one change the other");
     return change(layer, edit, &builder, request, err) &&
            builder_check_limits(&builder, &super_slot(super, super->slot)->metadata, err) &&
            write_slots(layer, edit, super->slot, &builder.metadata, err);

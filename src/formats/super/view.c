@@ -21,6 +21,36 @@ static void add_partitions(const struct super *super, struct arena *arena, uint3
     }
 }
 
+/* The parts of `extent` that no partition of this slot lies on. */
+static void add_uncovered(struct arena *arena, struct table_view *view, const char *name, const struct extent *extent)
+{
+    struct range rest = { mul_capped(extent->start, SECTOR), mul_capped(extent->sectors, SECTOR) };
+
+    while (rest.len) {
+        struct range next = { range_end(rest), 0 };
+
+        VEC_EACH (const struct table_row, row, &view->rows)
+            VEC_EACH (const struct placement, placement, &row->placements)
+                if (placement->device == extent->device && ranges_overlap(placement->range, rest) &&
+                    placement->range.start < next.start)
+                    next = placement->range;
+        if (next.start > rest.start)
+            table_place_row(arena, table_add_row(arena, view, ROW_RESERVED, name), extent->device,
+                            (struct range){ rest.start, next.start - rest.start });
+        rest = (struct range){ range_end(next), sub_floored(range_end(rest), range_end(next)) };
+    }
+}
+
+static void add_other_slot(struct arena *arena, const struct builder *builder, struct table_view *view)
+{
+    enum { MOST_ROWS = 256 };
+
+    VEC_EACH (const struct partition, partition, &builder->other_slot->partitions)
+        VEC_EACH (const struct extent, extent, &partition->extents)
+            if (extent->type == EXTENT_LINEAR && extent->device < view->devices.count && view->rows.count < MOST_ROWS)
+                add_uncovered(arena, view, arena_printf(arena, "slot %d: %s", !builder->slot, partition->name), extent);
+}
+
 void super_view(struct layer *layer, struct arena *arena, uint32_t slot, struct table_view *view)
 {
     const struct super *super = layer->state;
@@ -48,6 +78,8 @@ void super_view(struct layer *layer, struct arena *arena, uint32_t slot, struct 
         table_place_row(arena, table_add_row(arena, view, ROW_RESERVED, "metadata"), 0,
                         (struct range){ 0, mul_capped(metadata->devices.items->first_sector, SECTOR) });
     add_partitions(super, arena, slot, metadata, view);
+    if (builder.other_slot)
+        add_other_slot(arena, &builder, view);
     VEC_EACH (const struct extent, gap, &gaps)
         table_place_row(arena, table_add_row(arena, view, ROW_FREE, "free"), gap->device,
                         (struct range){ gap->start * SECTOR, gap->sectors * SECTOR });
