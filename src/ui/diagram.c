@@ -8,7 +8,7 @@ enum { MOST_PARTS = 600, MOST_DRAWN = 28 };
 /* A table whose rows have no bytes, and point in order into the source, is a map of it. */
 static bool collect_map(struct arena *arena, part_list *parts, struct node *table, const struct source *source)
 {
-    const struct node *row = table->rows && !table->size ? node_child(arena, table, 0) : NULL;
+    const struct node *row = !table->size && node_count(table) && table->rows ? node_child(arena, table, 0) : NULL;
 
     if (!row || row->size || row->link.source != source)
         return false;

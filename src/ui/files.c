@@ -26,15 +26,44 @@ static bool ask_to_overwrite(struct app *app, const struct error *err)
                              arena_printf(app->arena, "%.*s.", (int)(advice - err->text), err->text), "Replace it");
 }
 
+/* Each image of an archive is saved by itself. Returns how many have changes, or 0 on Esc. */
+static size_t choose_image(struct app *app, const char **image_path)
+{
+    struct menu menu = { .title = "Several images have changes; save which one?" };
+    struct dict seen = { .arena = app->arena };
+
+    VEC_EACH (struct file *const, file, &app->doc->files) {
+        struct node *node =
+            file_is_changed(*file) ? doc_resolve(app->arena, app->doc, (*file)->image_path, NULL) : NULL;
+        struct save_targets targets = { .arena = app->arena };
+
+        if (!node || *dict_slot_of_bytes(&seen, file, sizeof(struct file *)) || !dict_add(&seen, (*file)->image_path))
+            continue;
+        save_targets_of(&targets, node_image(node), NULL);
+        VEC_EACH (const struct save_target, target, &targets.list)
+            *dict_slot_of_bytes(&seen, &target->file, sizeof(struct file *)) = app;
+        VEC_PUSH(app->arena, &menu.choices, (struct choice){ .label = (*file)->image_path });
+    }
+    if (menu.choices.count < 2)
+        return 1;
+    if (!menu_run(app, &menu))
+        return 0;
+    *image_path = menu.choices.items[menu.current].label;
+    return menu.choices.count;
+}
+
 static void save_to_new_file(struct app *app)
 {
-    struct save_request request = { ask_file(app, "Save as",
-                                             arena_printf(app->arena, "%.*s-new.img", (int)strcspn(app->doc->name, "."),
-                                                          app->doc->name)),
-                                    false };
+    struct save_request request = { 0 };
     struct save_plan plan;
     struct error err;
 
+    const size_t images = choose_image(app, &request.image_path);
+    const char *name = request.image_path ? file_base_name(request.image_path) : app->doc->name;
+
+    request.out =
+        images ? ask_file(app, "Save as", arena_printf(app->arena, "%.*s-new.img", (int)strcspn(name, "."), name))
+               : NULL;
     if (!request.out)
         return;
     while (!save_prepare(app->arena, app->doc, request, &plan, &err)) {
@@ -47,7 +76,7 @@ static void save_to_new_file(struct app *app)
         say_problem(app, "%s; your changes are still pending", err.text);
         return;
     }
-    app->saved_step = doc_last_step(app->doc);
+    app->saved_step = images == 1 ? doc_last_step(app->doc) : NULL;
     say_done(app, "saved to %s%s; %s is unchanged", plan.paths.items[0],
              plan.paths.count > 1 ? arena_printf(app->arena, " and %zu more", plan.paths.count - 1) : "",
              app->doc->name);

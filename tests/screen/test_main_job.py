@@ -116,6 +116,22 @@ class MainJob(ScreenCase):
         self.assertEqual(sha256(self.cat('expanded.img', 'system')), sha256(self.read('gsi.img')))
         self.assertEqual(self.cat('expanded.img', 'vendor'), self.contents['vendor'])
 
+    def test_each_edited_member_of_an_archive_can_be_saved(self):
+        self.droidisk('demo', '-o', 'demo.tar')
+        self.start('demo.tar', 'super.img_sparsechunk.0/product_a')
+        self.press('D')
+        self.stage()
+        self.go('damaged-super.img/@super')
+        self.press('f', 'Enter')
+        self.stage()
+        for member, out in (('damaged', 'mended.img'), ('super', 'smaller')):
+            self.press('W', 'n')
+            self.answer(member)
+            self.answer(out)
+            self.see(f'saved to {out}')
+        self.assertEqual(self.cat('mended.img'), self.cat('demo.tar', 'super.img_sparsechunk.0'))
+        self.assertEqual([entry['name'] for entry in self.json('ls', 'smaller_sparsechunk.0')], ['system_a', 'vendor_a', 'system_b'])
+
     def test_a_failed_save_keeps_the_pending_edits(self):
         self.start(self.make_super(), 'vendor')
         self.press('m')
