@@ -41,10 +41,11 @@ struct bundle bundle_unpack(struct arena *arena, const uint8_t *bytes, size_t le
     struct runlist *content = NULL;
 
     for (size_t at = DICE_SIZE; at < len;) {
-        const uint8_t *mark = memmem(bytes + at, len - at, MARK, strlen(MARK));
-        const size_t plain = mark && (size_t)(bytes + len - mark) >= MARK_SIZE ? (size_t)(mark - bytes) - at : len - at;
+        const uint8_t *mark = bytes + at, *next = memmem(mark, len - at, MARK, strlen(MARK));
+        const size_t plain = next && (size_t)(bytes + len - next) >= MARK_SIZE ? (size_t)(next - mark) : len - at;
+        const bool starts_file = !plain && mark[3] == 'F' && bundle.files.count < MOST_FILES;
 
-        if (!content && (plain || mark[3] != 'F'))
+        if (!content && !starts_file)
             content = add_file(&bundle, bytes, 0);
         if (plain) {
             runlist_add_bytes(content, arena, bytes + at, plain);
@@ -53,7 +54,7 @@ struct bundle bundle_unpack(struct arena *arena, const uint8_t *bytes, size_t le
         }
         const uint64_t count = le32(mark + 4);
         at += MARK_SIZE;
-        if (mark[3] == 'F' && bundle.files.count < MOST_FILES) {
+        if (starts_file) {
             const size_t name_len = min_size(count % LONGEST_NAME, len - at);
 
             content = add_file(&bundle, bytes + at, name_len);

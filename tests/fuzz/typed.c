@@ -80,8 +80,9 @@ void fuzz_typed(struct arena *arena, const uint8_t *bytes, size_t len)
     string_list lines = { 0 };
     struct error err;
 
-    while (rest)
+    do
         VEC_PUSH(arena, &lines, arena_string(arena, strsep(&rest, "\n")));
+    while (rest);
     parse_numbers(lines.items[0]);
     parse_values(arena, lines.items[0], &dice);
     escape_and_back(arena, lines.items[0]);
