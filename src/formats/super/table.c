@@ -162,7 +162,7 @@ static const char *sharers_of(const struct builder *builder, const struct partit
 
 static void warn_of_odd_name(struct edit *edit, const char *name)
 {
-    if (name[strspn(name, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-")])
+    if (name && name[strspn(name, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-")])
         edit_warn(edit, "'%s' has characters other than letters, digits, _ and -; a device may fail to map it", name);
 }
 
