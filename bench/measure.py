@@ -56,9 +56,10 @@ def proc_number(pid: int, file: str, key: str) -> int:
     return next(int(line.split()[1]) for line in lines if line.startswith(key + ':'))
 
 
-def race(commands: Sequence[Command], rounds: int) -> list[list[Sample]]:
+def race(commands: Sequence[Command], rounds: int, warm_rounds: int) -> list[list[Sample]]:
     """Runs the commands in turn, so that a slow spell of the machine hits all alike."""
-    results = [[warm_sample(command) for command in commands] for _ in range(rounds)]
+    os.sync()
+    results = [[(warm_sample if i < warm_rounds else sample)(command) for command in commands] for i in range(rounds)]
     clear_output()
     return [list(samples) for samples in zip(*results)]
 

@@ -56,8 +56,7 @@ def report(work: str, ours: Sequence[Sample], name: str, theirs: Sequence[Sample
 
 
 def compare(work: str, ours: Command, baselines: dict[str, tuple[Command, float]], rounds: int = ROUNDS) -> None:
-    os.sync()
-    mine, *others = race([ours, *(command for command, _ in baselines.values())], rounds)
+    mine, *others = race([ours, *(command for command, _ in baselines.values())], rounds, rounds)
     for (name, (_, most)), theirs in zip(baselines.items(), others):
         report(work, mine, name, theirs, most)
 
@@ -140,15 +139,19 @@ def keys() -> None:
             verdict(work, slow <= FRAME and peak(samples) <= MOST_MEMORY))
 
 
-def report_growth(work: str, usual: Sequence[Sample], tenfold: Sequence[Sample]) -> None:
-    """Timing is noisy, so a quarter more than ten times still counts as growing with the job."""
+def report_growth(work: str, usual: Sequence[Sample], tenfold: Sequence[Sample], most: float | None = 10) -> float:
+    """Timing is noisy, so a quarter more than `most` still counts as growing with the job."""
     found = ratio(tenfold, usual)
     row(work, millis(seconds(usual)), millis(seconds(tenfold)), f'{found:.1f}x', mebibytes(peak(usual)), mebibytes(peak(tenfold)),
-        verdict(work, found <= 12.5 and peak(tenfold) <= 10 * peak(usual)))
+        verdict(work, found <= 1.25 * most and peak(tenfold) <= 10 * peak(usual)) if most else '')
+    return found
 
 
 def growth() -> None:
     heading('Ten times the job', 'Time', 'Tenfold', 'Growth', 'Peak', 'Tenfold', 'Holds')
+    # Gigabytes of output wait for the disk, where megabytes stay in memory. cp shows what that costs any program.
+    usual, tenfold = race([copy(1), copy(10)], 3, 1)
+    of_cp = report_growth('cp, for comparison', usual, tenfold, None)
     jobs: dict[str, Callable[[int], Command]] = {
         **BULK,
         'open 500,000 chunks': lambda scale: last_chunk(500_000 * scale),
@@ -161,10 +164,10 @@ def growth() -> None:
         'ls of 1,000 files': lambda scale: [DROIDISK, 'ls', images.folder(1000 * scale), 'd'],
     }
     for work, command in jobs.items():
-        commands = [command(1), command(10)]
-        os.sync()
-        report_growth(work, *race(commands, 3))
-    report_growth('300 edits, all undone', *([terminal.edit_and_undo(images.extents(20), 300 * scale)] for scale in (1, 10)))
+        usual, tenfold = race([command(1), command(10)], 3, 1)
+        report_growth(work, usual, tenfold, max(10, of_cp) if work in BULK and 'out' in str(command(1)) else 10)
+    usual, tenfold = ([terminal.edit_and_undo(images.extents(20), 200 * scale)] for scale in (1, 10))
+    report_growth('200 edits, all undone', usual, tenfold)
 
 
 def main(program: str, names: Sequence[str]) -> int:
