@@ -166,7 +166,7 @@ def growth() -> None:
     for work, command in jobs.items():
         usual, tenfold = race([command(1), command(10)], 3, 1)
         report_growth(work, usual, tenfold, max(10, of_cp) if work in BULK and 'out' in str(command(1)) else 10)
-    usual, tenfold = ([terminal.edit_and_undo(images.extents(20), 200 * scale)] for scale in (1, 10))
+    usual, tenfold = ([terminal.edit_and_undo(images.extents(500), 200 * scale)] for scale in (1, 10))
     report_growth('200 edits, all undone', usual, tenfold)
 
 

@@ -115,8 +115,8 @@ def busy_keys(image: str, job: str) -> list[Sample]:
 
 
 def edit_and_undo(image: str, count: int) -> Sample:
-    """Changes a byte in each of `count` rows, and undoes it all. The redo at the end shows that there were steps."""
-    keys = (('e5a\r' + DOWN) * count + 'u' * count + DOWN + REDO).encode()
+    """Changes a byte on each of `count` screens, and undoes it all. The redo at the end shows that there were steps."""
+    keys = (('e5a\r' + PAGE_DOWN) * count + 'u' * count + DOWN + REDO).encode()
     with opened(image, 'p0') as session:
         session.press('\t')
         start = time.perf_counter()

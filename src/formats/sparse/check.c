@@ -78,8 +78,8 @@ static bool check_header(struct check *check, size_t index, const struct piece *
 
 bool piece_has_miscounted_chunks(const struct piece *piece, size_t *count)
 {
-    const bool too_many = piece->stop != STOP_COMPLETE && piece->blocks == piece->header.total_blocks &&
-                          piece->end <= piece->input->source->size &&
+    const bool too_many = piece->stop != STOP_COMPLETE && piece->stop != STOP_LIMIT &&
+                          piece->blocks == piece->header.total_blocks && piece->end <= piece->input->source->size &&
                           (piece->stop != STOP_CUT_OFF || piece->end == piece->input->source->size);
 
     *count = piece->chunks.count;
@@ -123,8 +123,9 @@ static void check_chunks(struct check *check, size_t index, const struct piece *
                                piece->chunks.count, name, source_le(file, piece->end + AT_CHUNK_SZ, 4),
                                source_le(file, piece->end + AT_TOTAL_SZ, 4));
     else if (piece->stop == STOP_LIMIT)
-        finding = check_report(check, &sparse_problems[SPARSE_TOO_MANY], path_in(check, index, "header/total_chunks"),
-                               "%s has more than the limit of %u chunks", name, LIMIT_CHUNKS);
+        finding =
+            check_report(check, &sparse_problems[SPARSE_TOO_MANY], path_in(check, index, "header/total_chunks"),
+                         "%s has more than the limit of %u chunks, or of %u pieces", name, LIMIT_CHUNKS, LIMIT_PIECES);
     else if (piece->blocks != header->total_blocks || !piece->blocks)
         finding = check_report(check, &sparse_problems[SPARSE_TOTAL_BLKS], path_in(check, index, "header/total_blks"),
                                "total_blks of %s is %" PRIu32 ", but its chunks cover %" PRIu32 " blocks", name,
@@ -204,6 +205,10 @@ bool sparse_vouch(struct layer *layer, bool whole, struct error *err)
             piece->chunks.count && piece->chunks.items[piece->chunks.count - 1].type == CHUNK_DONT_CARE;
         size_t count = 0;
 
+        if (piece->stop == STOP_LIMIT)
+            return error_refuse(err,
+                                "%s has more than the limit of %u chunks, or of %u pieces, and the rest is not read",
+                                piece->input->name, LIMIT_CHUNKS, LIMIT_PIECES);
         /* Too few blocks may be a lost last chunk. Otherwise some chunk's count is wrong, and all after it has shifted.
          */
         if (!piece->is_foreign && (piece->blocks > piece->header.total_blocks ||

@@ -127,6 +127,8 @@ bool input_refresh(struct input *input)
         start = piece.end;
         if (piece.stop != STOP_COMPLETE || source_le(input->source, start, 4) != SPARSE_MAGIC)
             break;
+        if (input->pieces.count == LIMIT_PIECES)
+            input->pieces.items[LIMIT_PIECES - 1].stop = STOP_LIMIT;
     }
     return true;
 }
