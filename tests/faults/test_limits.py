@@ -75,6 +75,17 @@ class Limits(Case):
         self.tool('sgdisk', '--resize-table', 4100, '-n', '1:0:0', self.truncate('disk.img', 8 * MIB))
         self.assert_limit(['check', 'disk.img'], '4100 entries', 'limit is 4096')
 
+    def test_logical_partitions(self):
+        self.tool('sfdisk', '--no-tell-kernel', self.truncate('disk.img', MIB), input=b'8,1000,5\n')
+        for number in range(130):
+            entries = struct.pack('<4xB3xII4xB3xII', 0x83, 1, 1, 5, 2 * number + 2, 2)[:16 if number == 129 else 32]
+            self.patch('disk.img', (8 + 2 * number) * 512 + 446, entries.ljust(64, b'\0') + b'\x55\xaa')
+        self.assert_limit(['check', 'disk.img'], 'mbr.chain')
+
+    def test_chunks_of_a_patch(self):
+        self.write('file.p', b'IMGDIFF2' + struct.pack('<I', 1_000_001) + struct.pack('<II', 3, 0) * 1_000_001)
+        self.assert_limit(['check', 'file.p'], 'limit is 1000000')
+
     def test_chunks(self):
         self.large_inputs()
         count = 16_000_001
