@@ -80,7 +80,7 @@ class Limits(Case):
         for number in range(130):
             entries = struct.pack('<4xB3xII4xB3xII', 0x83, 1, 1, 5, 2 * number + 2, 2)[:16 if number == 129 else 32]
             self.patch('disk.img', (8 + 2 * number) * 512 + 446, entries.ljust(64, b'\0') + b'\x55\xaa')
-        self.assert_limit(['check', 'disk.img'], 'mbr.chain')
+        self.assert_limit(['check', 'disk.img'], 'more than the 128')
 
     def test_chunks_of_a_patch(self):
         self.write('file.p', b'IMGDIFF2' + struct.pack('<I', 1_000_001) + struct.pack('<II', 3, 0) * 1_000_001)
