@@ -8,18 +8,17 @@ enum { MOST_PARTS = 600, MOST_DRAWN = 28 };
 /* A table whose rows have no bytes, and point in order into the source, is a map of it. */
 static bool collect_map(struct arena *arena, part_list *parts, struct node *table, const struct source *source)
 {
-    const struct node *row = !table->size && node_count(table) && table->rows ? node_child(arena, table, 0) : NULL;
+    struct node *row = !table->size && node_count(table) && table->rows ? node_child(arena, table, 0) : NULL;
 
-    if (!row || row->size || row->link.source != source)
+    if (!row || row->size || place_of_node(arena, row).source != source)
         return false;
     for (size_t i = 1; row && parts->count < MOST_PARTS; i++) {
-        const struct node *next = node_child(arena, table, i);
-        const uint64_t end = next ? next->link.offset : source->size;
+        struct node *next = node_child(arena, table, i);
+        const uint64_t start = place_of_node(arena, row).offset,
+                       end = next ? place_of_node(arena, next).offset : source->size;
 
         VEC_PUSH(arena, parts,
-                 (struct part){ row->summary ? row->summary : row->name,
-                                { row->link.offset, sub_floored(end, row->link.offset) },
-                                false });
+                 (struct part){ row->summary ? row->summary : row->name, { start, sub_floored(end, start) }, false });
         row = next;
     }
     return true;

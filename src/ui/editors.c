@@ -60,6 +60,9 @@ static void finish_preview(struct app *app, size_t steps, bool accepted)
 
     app->is_previewing = false;
     keep(&app->message, NULL);
+    /* Valid checksums over a wrong value hide it from a device; in raw mode the user means to break things. */
+    if (accepted && step && !app->doc->raw)
+        op_warn_of_new_errors(app->doc, &(string_list){ (const char *[]){ kept(&app->tree.path) }, 1, 1 });
     if (!accepted || !step || !step->splices.count)
         drop_preview(app, steps);
     else if (step->warnings.count || step->notes.count)

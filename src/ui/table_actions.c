@@ -38,7 +38,7 @@ static struct layer *aim(struct app *app, enum table_verb verb, struct table_cha
     if (!layer)
         say_problem(app, needs_partition ? "select a partition first" : "there is no partition table here");
     else if (!layer->format->table || !(layer->format->table->verbs & TABLE_VERB(verb)))
-        say_problem(app, "a %s cannot do that", layer->format->title);
+        say_problem(app, "this table (%s) cannot do that", layer->format->title);
     else if (app->doc->options.read_only)
         say_problem(app, "the image was opened with --read-only");
     else if (verb == TABLE_RESIZE_DEVICE || settle_slot(app, layer)) {

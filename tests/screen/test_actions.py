@@ -356,6 +356,28 @@ class Actions(ScreenCase):
         self.answer('(as')
         self.see_gone('@ext4')
 
+    def test_an_edit_that_makes_an_error_is_questioned(self):
+        self.start(self.make_super(), START)
+        self.press('e')
+        self.answer('2M')
+        self.see('Plan', 'this makes an error', 'overlaps')
+        self.press('Escape')
+        self.see('no pending changes')
+
+    def test_only_bytes_that_differ_are_starred(self):
+        self.start(self.make_super(), 'vendor')
+        self.press('m')
+        self.answer('vendoR')
+        self.stage()
+        self.go('@super/slots/0/primary/partitions/1/name')
+        self.assertEqual(re.findall(r'\*[0-9a-f]{2}', self.see('*52')), ['*52'])
+
+    def test_an_update_without_its_old_image_is_no_error(self):
+        self.droidisk('convert', images.ext4(self, 'fs.img'), '--to', 'dat', '-o', 'x')
+        self.write('x.transfer.list', '1\n3\nnew 2,0,1\nmove 2,9,11 2,1,3\n')
+        self.truncate('x.new.dat', 4096)
+        self.assertNotRegex(self.start('x.transfer.list'), r'\d error')
+
     def test_escape_while_typing_bytes_loses_nothing(self):
         self.start(self.make_super(), 'vendor')
         self.press('e')
