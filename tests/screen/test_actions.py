@@ -374,7 +374,7 @@ class Actions(ScreenCase):
 
     def test_an_update_without_its_old_image_is_no_error(self):
         self.droidisk('convert', images.ext4(self, 'fs.img'), '--to', 'dat', '-o', 'x')
-        self.write('x.transfer.list', '1\n3\nnew 2,0,1\nmove 2,9,11 2,1,3\n')
+        self.write('x.transfer.list', '1\n3\nnew 2,0,1\nmove 2,9,11 2,1,3\nerase 2,511,512\n')
         self.truncate('x.new.dat', 4096)
         self.assertNotRegex(self.start('x.transfer.list'), r'\d error')
 

@@ -110,7 +110,7 @@ class Terminals(ScreenCase):
         before = self.read(self.make_super())
         for ending in ('close', signal.SIGTERM, signal.SIGHUP):
             process, terminal = self.on_a_pty('super.img', 'vendor')
-            self.read_until(terminal, b'Quit')
+            self.read_until(terminal, b'Help')
             os.write(terminal, b'D\rW')
             self.read_until(terminal, b'Review')
             if ending != 'close':
