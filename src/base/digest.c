@@ -40,11 +40,6 @@ static void require(int succeeded)
     }
 }
 
-void digest_sha1(const void *bytes, size_t len, uint8_t out[SHA1_SIZE])
-{
-    require(EVP_Digest(bytes, len, out, NULL, algorithm_named("sha1"), NULL));
-}
-
 void digest_sha256(const void *bytes, size_t len, uint8_t out[SHA256_SIZE])
 {
     require(EVP_Digest(bytes, len, out, NULL, algorithm_named("sha256"), NULL));

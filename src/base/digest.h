@@ -8,7 +8,6 @@
 
 enum { SHA1_SIZE = 20, SHA256_SIZE = 32, DIGEST_MAX = 64 };
 
-void digest_sha1(const void *bytes, size_t len, uint8_t out[SHA1_SIZE]);
 void digest_sha256(const void *bytes, size_t len, uint8_t out[SHA256_SIZE]);
 
 struct digest;

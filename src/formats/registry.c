@@ -32,6 +32,26 @@ static const struct encoder raw_encoder = { "raw", "the plain bytes; unused spac
 
 const struct encoder *const formats_encoders[] = { &raw_encoder, &sparse_encoder, &dat_encoder, &dat_br_encoder, NULL };
 
+static void store_split(struct encode_options *options, uint64_t answer)
+{
+    options->split = answer;
+}
+
+static void store_version(struct encode_options *options, uint64_t answer)
+{
+    options->list_version = (uint32_t)min_u64(answer, UINT32_MAX);
+}
+
+const struct encoder_setting *encoder_setting_of(const struct encoder *encoder)
+{
+    static const struct encoder_setting split = { "Largest piece", "A size, like 256M; Enter alone writes one file.",
+                                                  store_split };
+    static const struct encoder_setting version = { "Version of the list", "1 to 4; Enter alone takes 4.",
+                                                    store_version };
+
+    return encoder == &raw_encoder ? NULL : encoder == &sparse_encoder ? &split : &version;
+}
+
 const struct registry *formats_registry(void)
 {
     static struct registry registry = { formats, COUNT_OF(formats), "" };

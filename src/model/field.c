@@ -61,11 +61,6 @@ bool field_is_big_endian(const struct field *field)
     return field->type == BE32 || field->type == BE64;
 }
 
-bool field_is_resizable(const struct field *field)
-{
-    return field->type == WORDS || field->type == DECIMAL;
-}
-
 const char *field_type_name(struct arena *arena, const struct field *field, uint64_t size)
 {
     if (types[field->type].size)

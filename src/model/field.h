@@ -67,7 +67,6 @@ uint32_t field_size(const struct field *field);
 bool field_is_integer(const struct field *field);
 bool field_is_signed(const struct field *field);
 bool field_is_big_endian(const struct field *field);
-bool field_is_resizable(const struct field *field);
 /* "u64, little-endian" */
 const char *field_type_name(struct arena *arena, const struct field *field, uint64_t size);
 

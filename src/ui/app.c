@@ -54,7 +54,8 @@ void say_problem(struct app *app, const char *format, ...)
     app->message_role = LOOK_ERROR;
 }
 
-void app_use(struct app *app, struct doc *doc, const char *path)
+/* Takes over the document, and puts the cursor as near to `path` as it can. */
+static void app_use(struct app *app, struct doc *doc, const char *path)
 {
     path = arena_string(app->arena, path ? path : "");
     doc->raw |= app->doc && app->doc->raw;

@@ -102,8 +102,6 @@ const char *kept(const struct kept_text *text);
 /* app.c */
 void say_done(struct app *app, const char *format, ...) PRINTF_LIKE(2);
 void say_problem(struct app *app, const char *format, ...) PRINTF_LIKE(2);
-/* Takes over the document, and puts the cursor as near to `path` as it can. */
-void app_use(struct app *app, struct doc *doc, const char *path);
 bool app_open(struct app *app, const char *file, const char *path);
 bool app_has_unsaved(const struct app *app);
 /* Quick findings for the tree as it is now, or thorough ones if those were asked for since the last edit. */

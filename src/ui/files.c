@@ -263,23 +263,19 @@ void act_extract(struct app *app)
 
 static bool ask_encoding(struct app *app, const struct encoder *encoder, struct encode_options *options)
 {
-    const bool splits = text_equal(encoder->name, "sparse"), has_versions = text_starts_with(encoder->name, "dat");
-    const struct prompt prompt = { splits ? "Largest piece" : "Version of the list",
-                                   .hint = splits ? "A size, like 256M; Enter alone writes one file."
-                                                  : "1 to 4; Enter alone takes 4." };
-    const char *text = splits || has_versions ? prompt_run(app, &prompt) : "";
+    const struct encoder_setting *setting = encoder_setting_of(encoder);
+    const char *text = setting ? prompt_run(app, &(struct prompt){ setting->label, .hint = setting->hint }) : "";
     uint64_t number = 0;
     struct error err;
 
-    if (text && *text && !units_parse_size(text, &number, &err)) {
+    if (!setting || !text || !*text)
+        return text;
+    if (!units_parse_size(text, &number, &err)) {
         say_problem(app, "%s", err.text);
         return false;
     }
-    if (splits)
-        options->split = number;
-    else
-        options->list_version = (uint32_t)min_u64(number, UINT32_MAX);
-    return text;
+    setting->store(options, number);
+    return true;
 }
 
 void act_convert(struct app *app)

@@ -1,9 +1,8 @@
 /* The partition editor's questions. The work is in ops/partition.c. */
 #include "base/units.h"
-#include "formats/super/lpdump.h"
-#include "formats/super/lpmake.h"
 #include "model/path.h"
 #include "ops/partition.h"
+#include "ops/tools.h"
 #include "ui/actions.h"
 #include "ui/dialog.h"
 
@@ -248,19 +247,16 @@ void act_replace(struct app *app)
 void act_lpdump(struct app *app)
 {
     const struct layer *table = current_table(app);
-    struct page page = { app->arena, .title = "lpdump" };
-    struct text dump = { .arena = app->arena }, command = { .arena = app->arena };
+    struct page page = { app->arena, .title = table_reporter.title };
+    struct text report = { .arena = app->arena };
     string_list warnings = { 0 };
     struct error err;
-    struct layer *layer = lpdump_find(app->doc, table ? table->image->path : "", &err);
 
-    if (!layer || !lpdump_text(layer, false, &dump, &err) || !lpdump_command(layer, &command, &warnings, &err)) {
+    if (!op_report_table(app->doc, table ? table->image->path : "", &report, &warnings, &err)) {
         say_problem(app, "%s", err.text);
         return;
     }
-    page_add_text(&page, text_string(&dump));
-    page_add(&page, LOOK_TITLE, "To rebuild it:");
-    page_add_text(&page, text_string(&command));
+    page_add_text(&page, text_string(&report));
     VEC_EACH (const char *const, warning, &warnings)
         page_add(&page, LOOK_WARNING, "%s", *warning);
     page_show(app, &page, "");
@@ -268,16 +264,12 @@ void act_lpdump(struct app *app)
 
 void act_lpmake(struct app *app)
 {
-    const char *flags =
-        ask(app, "lpmake", NULL,
-            "AOSP's flags, like: -d 16M -m 64K -s 2 -p system:readonly:0 -i system=system.img -o super.img");
-    string_list words = { 0 }, written = { 0 };
+    const char *flags = ask(app, image_builder.title, NULL, image_builder.hint);
+    string_list written = { 0 };
     struct error err;
 
-    for (const char *at = flags; at && *(at += strspn(at, " ")); at += strcspn(at, " "))
-        VEC_PUSH(app->arena, &words, arena_substring(app->arena, at, strcspn(at, " ")));
-    if (flags && !lpmake_run(app->arena, app->doc->registry, &words, &written, &err))
+    if (flags && !op_build_image(app->arena, app->doc->registry, flags, &written, &err))
         say_problem(app, "%s", err.text);
-    else if (flags)
+    else if (written.count)
         say_done(app, "wrote %s; o opens it", written.items[0]);
 }

@@ -27,7 +27,7 @@ static void parse_value(struct arena *arena, const struct field *field, const ch
 
     if (!field_parse(arena, field, line, arena_alloc(arena, size), size, &bytes, &err))
         return;
-    REQUIRE(bytes.len == size || field_is_resizable(field));
+    REQUIRE(bytes.len == size || field->type == WORDS || field->type == DECIMAL);
     field_format(arena, field, (const uint8_t *)text_string(&bytes), bytes.len);
     if (field_is_integer(field))
         field_meaning(arena, field, field_get(field, (const uint8_t *)bytes.chars));

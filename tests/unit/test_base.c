@@ -132,7 +132,10 @@ static void digests_match_their_check_values(void **state)
     assert_int_equal(crc32_add(0, "123456789", 9), 0xcbf43926);
     assert_int_equal((uint32_t)~crc32c_add(UINT32_MAX, "123456789", 9), 0xe3069283);
     assert_int_equal(crc16_add(UINT16_MAX, "123456789", 9), 0x4b37);
-    digest_sha1("abc", 3, digest);
+    struct digest *sha1 = digest_open("sha1");
+    digest_add(sha1, "abc", 3);
+    digest_finish(sha1, digest);
+    digest_close(sha1);
     assert_string_equal(text_hex(&arena, digest, SHA1_SIZE), "a9993e364706816aba3e25717850c26c9cd0d89d");
     digest_sha256("abc", 3, digest);
     assert_string_equal(text_hex(&arena, digest, SHA256_SIZE),

@@ -34,7 +34,7 @@ static bool tiles(const struct record *record)
     uint32_t reached = 0;
 
     for (const struct field *field = record->fields; field < record->fields + record->count; field++) {
-        if (field_is_resizable(field))
+        if (field->type == WORDS || field->type == DECIMAL)
             return true;
         if (field->offset != reached)
             return complain(record, field->name, field->offset > reached ? "a gap before it" : "an overlap");

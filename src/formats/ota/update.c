@@ -60,6 +60,8 @@ static void open_old_image(struct update *update, struct doc *doc)
     /* An update uses only part of the old image, so reading would not come across all damage to its wrapping. */
     node_image(node)->doc->checks_slow_sums = true;
     old->node = node;
+    if (node->parent)
+        old->name = arena_printf(&update->arena, "%s (%s in it)", old->name, node->name);
     old->source = source;
     old->mount_evidence = mount_evidence(&update->arena, source);
     old->is_cut_off = node->image && image_content_size(node->image, &what) > source->size;

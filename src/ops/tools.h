@@ -1,0 +1,19 @@
+/* The counterparts of other programs, for a front that takes a line of text and shows text. */
+#ifndef DROIDISK_OPS_TOOLS_H
+#define DROIDISK_OPS_TOOLS_H
+
+#include "model/doc.h"
+
+struct tool {
+    const char *title, *hint;
+};
+
+extern const struct tool table_reporter, image_builder;
+
+/* The table at `path` in its own tools' words, and then the command that would rebuild it. */
+bool op_report_table(struct doc *doc, const char *path, struct text *report, string_list *warnings, struct error *err);
+/* `flags` are split at spaces. */
+bool op_build_image(struct arena *arena, const struct registry *registry, const char *flags, string_list *written,
+                    struct error *err);
+
+#endif
