@@ -96,14 +96,6 @@ static bool write_out(void *context, const uint8_t *bytes, size_t len, struct er
     return true;
 }
 
-bool copy_over(struct source *source, int fd, uint64_t offset, const char *name, struct progress *progress,
-               struct error *err)
-{
-    struct destination to = { fd, name, true, offset };
-
-    return source_pour(source, (struct range){ 0, source->size }, progress, write_out, &to, err);
-}
-
 bool copy_to_stream(struct source *source, int fd, const char *name, struct progress *progress, struct error *err)
 {
     struct destination to = { .fd = fd, .name = name };

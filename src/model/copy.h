@@ -24,9 +24,6 @@ bool source_digest(struct source *source, struct range range, struct progress *p
 
 /* `name` is for messages. Into a new, empty file, where zero runs stay holes; it sets the file's length. */
 bool copy_to_new_file(struct source *source, int fd, const char *name, struct progress *progress, struct error *err);
-/* Every byte, at `offset` of a file that has contents already. */
-bool copy_over(struct source *source, int fd, uint64_t offset, const char *name, struct progress *progress,
-               struct error *err);
 bool copy_to_stream(struct source *source, int fd, const char *name, struct progress *progress, struct error *err);
 
 /* How many bytes are not known zeros: what a copy takes on disk. */
