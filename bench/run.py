@@ -139,19 +139,18 @@ def keys() -> None:
             verdict(work, slow <= FRAME and peak(samples) <= MOST_MEMORY))
 
 
-def report_growth(work: str, usual: Sequence[Sample], tenfold: Sequence[Sample], most: float | None = 10) -> float:
+def report_growth(work: str, usual: Sequence[Sample], tenfold: Sequence[Sample], most: float | None = 10) -> None:
     """Timing is noisy, so a quarter more than `most` still counts as growing with the job."""
     found = ratio(tenfold, usual)
     row(work, millis(seconds(usual)), millis(seconds(tenfold)), f'{found:.1f}x', mebibytes(peak(usual)), mebibytes(peak(tenfold)),
         verdict(work, found <= 1.25 * most and peak(tenfold) <= 10 * peak(usual)) if most else '')
-    return found
 
 
 def growth() -> None:
     heading('Ten times the job', 'Time', 'Tenfold', 'Growth', 'Peak', 'Tenfold', 'Holds')
     # Gigabytes of output wait for the disk, where megabytes stay in memory. cp shows what that costs any program.
     usual, tenfold = race([copy(1), copy(10)], 3, 1)
-    of_cp = report_growth('cp, for comparison', usual, tenfold, None)
+    report_growth('cp, for comparison', usual, tenfold, None)
     jobs: dict[str, Callable[[int], Command]] = {
         **BULK,
         'open 500,000 chunks': lambda scale: last_chunk(500_000 * scale),
@@ -165,7 +164,7 @@ def growth() -> None:
     }
     for work, command in jobs.items():
         usual, tenfold = race([command(1), command(10)], 3, 1)
-        report_growth(work, usual, tenfold, max(10, of_cp) if work in BULK and 'out' in str(command(1)) else 10)
+        report_growth(work, usual, tenfold)
     usual, tenfold = ([terminal.edit_and_undo(images.extents(500), 200 * scale)] for scale in (1, 10))
     report_growth('200 edits, all undone', usual, tenfold)
 
