@@ -137,9 +137,9 @@ static void project(const struct window *window, struct source *source, struct r
 static void mark_selection(struct app *app, const struct window *window)
 {
     const struct node *node = selected(app);
-    const struct node *sum =
-        app->hex.checksum_path.chars ? doc_resolve(app->arena, app->doc, kept(&app->hex.checksum_path), NULL) : node;
-    const struct checksum *checksum = sum ? sum->checksum : NULL;
+    const struct node *remembered =
+        app->hex.checksum_path.chars ? doc_resolve(app->arena, app->doc, kept(&app->hex.checksum_path), NULL) : NULL;
+    const struct checksum *checksum = remembered ? remembered->checksum : node->checksum;
     const struct coverage coverage = checksum ? checksum_coverage(checksum) : (struct coverage){ 0 };
     uint32_t budget = MOST_PROJECTED_RUNS;
 

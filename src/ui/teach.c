@@ -47,33 +47,38 @@ static void explain_structure(struct page *page, struct node *node, uint64_t her
         page_add_diagram(page, &parts, node->size, sub_floored(here, node->offset));
 }
 
+/* The format that decodes the source, that it is a piece of, or else that it comes out of. */
+static const struct layer *layer_explaining(const struct node *node, const struct source *source, const char *path)
+{
+    for (; node; node = node->parent)
+        for (size_t i = 0; node->image && i < node->image->layers.count; i++) {
+            const struct layer *layer = node->image->layers.items[i];
+            const bool is_piece = layer->inner && path && path_is_within(path, layer->path);
+
+            if (layer->source == source || is_piece || (layer->inner == source && i + 1 == node->image->layers.count))
+                return layer;
+        }
+    return NULL;
+}
+
 /* From the innermost layer outward, each with the byte's place in it. */
 static void explain_layers(struct page *page, struct node *node, const struct location *location)
 {
     for (size_t i = location->places.count; i > 0; i--) {
         const struct place *place = &location->places.items[i - 1];
-        const struct layer *layer = NULL;
+        const char *name = place->source->name;
+        const uint64_t size = place->source->size;
+        const struct layer *layer = layer_explaining(node, place->source, place->source->path);
 
-        for (const struct node *above = node; above && !layer; above = above->parent)
-            for (size_t k = 0; above->image && k < above->image->layers.count; k++) {
-                const struct layer *candidate = above->image->layers.items[k];
-
-                layer = !layer && (candidate->source == place->source ||
-                                   (candidate->inner == place->source && k + 1 == above->image->layers.count) ||
-                                   (candidate->inner &&
-                                    path_is_within(place->source->path ? place->source->path : "", candidate->path)))
-                            ? candidate
-                            : layer;
-            }
-        add_heading(page, arena_printf(page->arena, "Byte 0x%" PRIx64 " of %s: %s", place->offset, place->source->name,
-                                       layer ? layer->format->title : SIZE_TEXT(place->source->size)));
+        add_heading(page, arena_printf(page->arena, "Byte 0x%" PRIx64 " of %s: %s", place->offset, name,
+                                       layer ? layer->format->title : SIZE_TEXT(size)));
         if (!layer)
             continue;
 
         const part_list parts = parts_of_image(page->arena, layer->image, place->source);
         page_add(page, LOOK_TEXT, "%s", layer->format->doc);
         if (parts.count)
-            page_add_diagram(page, &parts, place->source->size, place->offset);
+            page_add_diagram(page, &parts, size, place->offset);
     }
 }
 
