@@ -160,6 +160,30 @@ void text_add_utf16(struct text *text, const uint8_t *bytes, size_t units, bool 
     }
 }
 
+struct text_encoding text_encoding_of(const uint8_t *bytes, size_t len)
+{
+    if (len >= 3 && memcmp(bytes, "\xef\xbb\xbf", 3) == 0)
+        return (struct text_encoding){ .mark_size = 3 };
+    if (len >= 2 && (le16(bytes) == 0xfeff || le16(bytes) == 0xfffe))
+        return (struct text_encoding){ .mark_size = 2, .is_utf16 = true, .is_big_endian = bytes[0] == 0xfe };
+    /* Without a mark, UTF-16 shows in the zero half of its first two characters. */
+    if (len >= 4 && !bytes[0] != !bytes[1] && !bytes[0] == !bytes[2] && !bytes[1] == !bytes[3])
+        return (struct text_encoding){ .is_utf16 = true, .is_big_endian = !bytes[0] };
+    return (struct text_encoding){ 0 };
+}
+
+const char *text_decode(struct arena *arena, const uint8_t *bytes, size_t len)
+{
+    const struct text_encoding encoding = text_encoding_of(bytes, len);
+    struct text text = { .arena = arena };
+
+    if (encoding.is_utf16)
+        text_add_utf16(&text, bytes + encoding.mark_size, (len - encoding.mark_size) / 2, encoding.is_big_endian);
+    else
+        text_add_bytes(&text, bytes + encoding.mark_size, len - encoding.mark_size);
+    return text_string(&text);
+}
+
 const char *text_safe(struct arena *arena, const char *string)
 {
     struct text text = { .arena = arena };

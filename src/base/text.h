@@ -30,6 +30,16 @@ void text_add_shell_word(struct text *text, const char *word);
 /* Decodes `units` UTF-16 code units, up to a NUL. */
 void text_add_utf16(struct text *text, const uint8_t *bytes, size_t units, bool big_endian);
 
+/* How an editor saved a text file. */
+struct text_encoding {
+    uint32_t mark_size; /* of the byte-order mark */
+    bool is_utf16, is_big_endian;
+};
+
+struct text_encoding text_encoding_of(const uint8_t *bytes, size_t len);
+/* A text file as UTF-8, without its byte-order mark. */
+const char *text_decode(struct arena *arena, const uint8_t *bytes, size_t len);
+
 const char *text_safe(struct arena *arena, const char *string);
 const char *text_hex(struct arena *arena, const uint8_t *bytes, size_t len);
 /* Undoes text_add_escaped. The result may hold NULs, so its length is in the text. */

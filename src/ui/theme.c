@@ -120,14 +120,9 @@ static int read_setting(void *context, const char *section, const char *name, co
 /* Editors add UTF-16, old Mac line ends and indents, and inih takes an indented line for more of the one before. */
 static const char *tidy(struct arena *arena, const uint8_t *bytes, size_t len)
 {
-    struct text decoded = { .arena = arena }, lines = { .arena = arena };
-    const bool has_mark = len >= 2 && (le16(bytes) == 0xfeff || le16(bytes) == 0xfffe);
+    struct text lines = { .arena = arena };
 
-    if (has_mark || (len >= 2 && !bytes[0] != !bytes[1]))
-        text_add_utf16(&decoded, bytes + (has_mark ? 2 : 0), len / 2 - has_mark, le16(bytes) == 0xfffe || !bytes[0]);
-    else
-        text_add_bytes(&decoded, bytes, len);
-    for (const char *at = text_string(&decoded); *at;) {
+    for (const char *at = text_decode(arena, bytes, len); *at;) {
         at += strspn(at, " \t");
 
         const size_t line = strcspn(at, "\r\n");

@@ -12,28 +12,22 @@ static void narrow(struct text_file *file, uint8_t *bytes, size_t len)
     file->len = (len + 1) / 2;
     for (size_t i = 0; i < file->len; i++) {
         const bool is_whole = 2 * i + 1 < len;
-        const uint64_t unit = !is_whole ? SUBSTITUTE : (file->is_big_endian ? get_be : get_le)(bytes + 2 * i, 2);
+        const uint64_t unit =
+            !is_whole ? SUBSTITUTE : (file->encoding.is_big_endian ? get_be : get_le)(bytes + 2 * i, 2);
 
         bytes[i] = unit < 0x80 ? (uint8_t)unit : SUBSTITUTE;
     }
 }
 
-/* Works in place. Without a mark, UTF-16 shows in the zero half of its first two characters. */
+/* Works in place. */
 static struct text_file decode(uint8_t *bytes, size_t len)
 {
-    struct text_file file = { .len = len };
+    struct text_file file = { .encoding = text_encoding_of(bytes, len) };
 
-    if (len >= 3 && memcmp(bytes, "\xef\xbb\xbf", 3) == 0) {
-        file.mark_size = 3;
-    } else if (len >= 2 && (le16(bytes) == 0xfeff || le16(bytes) == 0xfffe)) {
-        file = (struct text_file){ .mark_size = 2, .is_utf16 = true, .is_big_endian = bytes[0] == 0xfe };
-    } else if (len >= 4 && !bytes[0] != !bytes[1] && !bytes[0] == !bytes[2] && !bytes[1] == !bytes[3]) {
-        file = (struct text_file){ .is_utf16 = true, .is_big_endian = !bytes[0] };
-    }
-    file.chars = (const char *)bytes + file.mark_size;
-    file.len = len - file.mark_size;
-    if (file.is_utf16)
-        narrow(&file, bytes + file.mark_size, file.len);
+    file.chars = (const char *)bytes + file.encoding.mark_size;
+    file.len = len - file.encoding.mark_size;
+    if (file.encoding.is_utf16)
+        narrow(&file, bytes + file.encoding.mark_size, file.len);
     return file;
 }
 
@@ -58,14 +52,14 @@ struct text_file text_file_of_head(struct arena *arena, const struct probe *prob
 
 struct range text_file_range(const struct text_file *file, struct word word)
 {
-    const uint64_t unit = file->is_utf16 ? 2 : 1;
+    const uint64_t unit = file->encoding.is_utf16 ? 2 : 1;
 
-    return (struct range){ file->mark_size + (uint64_t)(word.chars - file->chars) * unit, word.len * unit };
+    return (struct range){ file->encoding.mark_size + (uint64_t)(word.chars - file->chars) * unit, word.len * unit };
 }
 
 size_t text_file_index(const struct text_file *file, uint64_t offset)
 {
-    return min_size(sub_floored(offset, file->mark_size) / (file->is_utf16 ? 2 : 1), file->len);
+    return min_size(sub_floored(offset, file->encoding.mark_size) / (file->encoding.is_utf16 ? 2 : 1), file->len);
 }
 
 void text_file_place(const struct text_file *file, struct node *node, const struct field *field, struct word word)
@@ -77,19 +71,20 @@ void text_file_place(const struct text_file *file, struct node *node, const stru
     node->doc = field->doc;
     node->offset = range.start;
     node->size = range.len;
-    if (!file->is_utf16)
+    if (!file->encoding.is_utf16)
         return;
 
     struct field *wide = arena_copy(node->arena, field, sizeof *field);
     wide->type = UTF16;
     node->field = wide;
     /* Big-endian ASCII reads as little-endian from its second byte. */
-    node->offset += file->is_big_endian;
+    node->offset += file->encoding.is_big_endian;
 }
 
 bool text_file_allow_edit(const struct text_file *file, struct error *err)
 {
-    return !file->is_utf16 || error_set(err, "the list is saved as UTF-16; turn it into plain text with repair first");
+    return !file->encoding.is_utf16 ||
+           error_set(err, "the list is saved as UTF-16; turn it into plain text with repair first");
 }
 
 static bool is_blank(char character)
@@ -125,8 +120,8 @@ static struct word take_line(struct line_reader *reader)
     const bool has_crlf = has_cr && line.len + 1 < left && line.chars[line.len + 1] == '\n';
     reader->at += min_size(line.len + 1 + has_crlf, left);
     reader->number++;
-    note_quirk(reader, QUIRK_UTF16, file->is_utf16);
-    note_quirk(reader, QUIRK_MARK, file->mark_size && !file->is_utf16);
+    note_quirk(reader, QUIRK_UTF16, file->encoding.is_utf16);
+    note_quirk(reader, QUIRK_MARK, file->encoding.mark_size && !file->encoding.is_utf16);
     note_quirk(reader, has_crlf ? QUIRK_CRLF : QUIRK_CR, has_cr);
     return line;
 }

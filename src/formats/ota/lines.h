@@ -2,6 +2,7 @@
 #ifndef DROIDISK_FORMATS_OTA_LINES_H
 #define DROIDISK_FORMATS_OTA_LINES_H
 
+#include "base/text.h"
 #include "base/units.h"
 #include "model/fix.h"
 
@@ -17,8 +18,7 @@ struct word {
 struct text_file {
     const char *chars;
     size_t len;
-    uint32_t mark_size; /* of the byte-order mark */
-    bool is_utf16, is_big_endian;
+    struct text_encoding encoding;
 };
 
 /* Ways of saving a file that leave its meaning clear. */

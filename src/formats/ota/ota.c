@@ -94,7 +94,7 @@ static void propose_header(struct fixes *fixes, const struct update *update, enu
     const struct transfer_list *list = &update->list;
     const char *digits = arena_printf(fixes->arena, "%" PRIu64, value);
 
-    if (!list->text.is_utf16)
+    if (!list->text.encoding.is_utf16)
         fix_splice(fixes_add(fixes, EVIDENCE_DERIVED, "set %s to %s, as the commands add up", header_fields[line].name,
                              digits),
                    update->files.list.source, text_file_range(&list->text, list->header[line]), digits, strlen(digits));

@@ -58,14 +58,11 @@ static const char *variant_row(struct arena *arena, struct folder *folder, const
             table = folder->open(folder, *sibling, NULL);
 
     const uint8_t *bytes = table ? source_load(arena, table, 0, table->size) : NULL;
-    struct text text = { .arena = arena };
-    if (bytes && table->size > 2 && (le16(bytes) == 0xfeff || le16(bytes) == 0xfffe))
-        text_add_utf16(&text, bytes + 2, (size_t)table->size / 2 - 1, le16(bytes) == 0xfffe);
-    else if (bytes)
-        text_add(&text, (const char *)bytes);
+    if (!bytes)
+        return NULL;
 
     const char *found = NULL;
-    for (const char *row = text_string(&text); *row; row += strspn(row, "\r\n")) {
+    for (const char *row = text_decode(arena, bytes, (size_t)table->size); *row; row += strspn(row, "\r\n")) {
         const char *line = arena_substring(arena, row, strcspn(row, "\r\n"));
         const char *pieces = strstr(line, name) ? strchr(line, ',') : NULL;
 
