@@ -26,7 +26,7 @@ fuzzer:
 		CFLAGS='$(SANITIZERS) -fsanitize=fuzzer-no-link -fsanitize-coverage-ignorelist=tests/fuzz/unguided.txt' \
 		$(BUILD)/fuzz/libfuzzer
 
-fuzz: ## run each fuzz target (or FUZZ_TARGETS) for FUZZ_SECONDS, under the sanitizers; needs clang
+fuzz: ## run each fuzz target (or FUZZ_TARGETS) for FUZZ_SECONDS of processor time, under the sanitizers; needs clang
 	@scripts/packages.sh install build test lint
 	@$(MAKE) -s -j$(JOBS) all fuzzer
 	@$(PYTHON) tests/fuzz/campaign.py $(BUILD) $(FUZZ_SECONDS) $(FUZZ_TARGETS)

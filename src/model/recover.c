@@ -3,7 +3,12 @@
 #include "base/progress.h"
 
 /* Bytes hashed in one search: a few seconds at worst, and a small share of one for a usual table. */
+#ifdef DROIDISK_FUZZING
+/* Nearly every mutant has a bad checksum, and searching would take most of the fuzzer's time. */
+static const uint64_t BUDGET = 512 * KIB;
+#else
 static const uint64_t BUDGET = 4 * GIB;
+#endif
 /* A match counts as proof when chance would give one less than once in 2^12 searches. */
 enum { PROOF_MARGIN = 12, MOST_MIXES = 1 << 16 };
 

@@ -76,6 +76,9 @@ def sparse(_case):
     yield {'a.img': images.sparse(chunks, 16, 32, 16, checksum=crc)}
     yield {'a.img': first + second}
     yield {'a.img_sparsechunk.0': first, 'a.img_sparsechunk.1': second}
+    names = ['super.0.0000000a.img', 'super.1.0000000b.img', 'super.1.0000000c.img']
+    yield {**dict(zip(names, (first, second, second))),
+           'super_map.csv': f'nv_id,nv_text,a,b\n1,EU,{names[0]},{names[1]}\n'.encode()}
 
 
 def super_(_case):
@@ -249,11 +252,17 @@ def document(case):
         yield {'firmware.img': data}
 
 
+def theme(_case):
+    text = '; a comment\n[theme]\ntext = default\n  cursor = bold 231/white on 25/blue\nerror = red reverse underline\n'
+    for data in text.encode(), text.replace('\n', '\r\n').encode('utf-16'):
+        yield {'own.ini': data}
+
+
 TYPED = ['1.5G', '-0x40s', 'max', '2009-01-01 12:30:59', 'readonly|updated', '+extents', 'de ad:be-ef', 'caf\u00e9\\x00\\/',
          '01234567-89ab-cdef-0123-456789abcdef', '@sparse/chunks/0/chunk_sz=2', '@sparse/header/blk_sz=4K',
          '--metadata-size=4096\n--metadata-slots\n2\n--device=super:1048576:4096:0\n--group=main:65536\n-p\nsystem:readonly:8192:main\n--virtual-ab']
 BUILDERS = {'sparse': sparse, 'super': super_, 'ext4': ext4, 'amlogic': amlogic, 'dtb': dtb, 'gpt': gpt, 'neighbours': neighbours,
-            'ota': ota_, 'op_list': op_list, 'patch': patch_, 'journal': journal, 'document': document}
+            'ota': ota_, 'op_list': op_list, 'patch': patch_, 'journal': journal, 'theme': theme, 'document': document}
 TARGETS = [*BUILDERS, 'typed']
 
 

@@ -10,6 +10,7 @@
 #include "formats/registry.h"
 #include "fuzz.h"
 #include "model/overwrite.h"
+#include "ui/theme.h"
 
 /* An image may ask for hours of honest work. That is cancelled, as a user would; what then goes on is a hang. */
 enum { TICK_MICROSECONDS = 250000, TICKS_OF_A_HANG = 60 };
@@ -111,6 +112,16 @@ static void run_journal(const struct target *target, struct bundle *bundle)
         overwrite_revert(arena, image, false, dice_roll(&bundle->dice, 2), &summary, &err);
 }
 
+static void run_theme(const struct target *target, struct bundle *bundle)
+{
+    struct theme theme;
+    struct error err;
+
+    (void)target;
+    bundle_write(bundle);
+    theme_load(arena_printf(bundle->arena, "./%s", bundle->files.items[0].name), &theme, &err);
+}
+
 static const struct target targets[] = {
     { "sparse", run_on_files, { "sparse" } },
     { "super", run_in_memory, { "super" } },
@@ -123,6 +134,7 @@ static const struct target targets[] = {
     { "op_list", run_in_memory, { "op_list" } },
     { "patch", run_on_files, { "patch" } },
     { "journal", run_journal, { NULL } },
+    { "theme", run_theme, { NULL } },
     { "typed", NULL, { NULL } },
     { "document", run_on_files, { NULL } },
 };
