@@ -49,7 +49,7 @@ def run_for(seconds, folder, target):
         process = subprocess.Popen([folder / 'libfuzzer', folder / 'corpus' / target, '-print_final_stats=1', '-rss_limit_mb=3072',
                                     f'-artifact_prefix={folder}/faults/{target}-', '-report_slow_units=600'], env=env, stderr=log)
         while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
-if STOP.wait(1) or processor_time(process.pid) > seconds:
+            if STOP.wait(1) or processor_time(process.pid) > seconds:
                 os.kill(process.pid, signal.SIGTERM)
                 ended = os.wait4(process.pid, 0)
                 break
