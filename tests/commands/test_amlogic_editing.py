@@ -94,6 +94,18 @@ class Editing(Case):
             self.assertEqual(self.findings(disk), [])
         self.assertEqual(self.entries(disk), derive(PARTS, extra=[('fip_a', 2 * MIB, 0), ('fip_b', 2 * MIB, 0)]))
 
+    def test_a_resized_built_in_partition_is_not_promised_away(self):
+        for resized in ['fip_b'], ['fip_a', 'fip_b']:
+            disk = amlogic_disk(self, entries=derive(PARTS, extra=[('fip_a', MIB, 0), ('fip_b', MIB, 0)]))
+            for name in resized:
+                self.plan('resize', disk, name, '2M')
+            for verb, *words in [('remove', name) for name in resized] + [('rename', 'fip_b', 'other')]:
+                self.assert_refused([verb, disk, *words, '--in-place'], words[0], 'may be built into the bootloader', '--force')
+                self.assertIn('survives a boot: unknown', self.droidisk(verb, disk, *words, '--force', '--dry-run').err)
+            both = [f'@amlogic/{where}/fip_b/{field}=fip_c' for where, field in [('partitions', 'name'), ('dtb/0/payload/trees/0/partitions', 'pname')]]
+            self.assertNotIn('survives a boot: yes', self.droidisk('set', disk, *both, '--dry-run').out)
+            self.assertIn('survives a boot: yes', self.plan('remove', disk, 'logo'))
+
     def test_the_last_partition_shrinks_and_grows_back(self):
         disk = amlogic_disk(self)
         self.plan('resize', disk, 'data', '16M')

@@ -118,23 +118,47 @@ const char *amlogic_gpt_difference(struct arena *arena, const struct amlogic *di
     return NULL;
 }
 
-static struct verdict judge_members(struct amlogic *disk, const struct ept *table, const struct devtree *tree)
+/* How many of the trees give `table` under these rules. */
+static size_t count_agreeing(struct amlogic *disk, const struct layout_rules *rules, const struct ept *table,
+                             const struct devtree *tree)
 {
-    const struct derivation *before = &amlogic_trees(disk)->derived;
-    const struct layout_rules rules = before->member ? before->rules : rules_usual(disk->reserved_at);
-    size_t listing = 0, agreeing = 0;
+    const uint64_t capacity = max_u64(amlogic_capacity(disk), amlogic_is_complete(disk) ? 0 : ept_end(table));
+    size_t agreeing = 0;
 
     VEC_EACH (const struct devtree_member, member, &tree->members) {
         struct ept derived;
 
-        listing += member->has_partitions;
-        agreeing +=
-            member->has_partitions && !member->flaw && derive_table(&rules, &member->parts, &derived) &&
-            derive_fit(&derived, max_u64(amlogic_capacity(disk), amlogic_is_complete(disk) ? 0 : ept_end(table))) &&
-            !ept_distance(&derived, table);
+        agreeing += member->has_partitions && !member->flaw && derive_table(rules, &member->parts, &derived) &&
+                    derive_fit(&derived, capacity) && !ept_distance(&derived, table);
     }
+    return agreeing;
+}
+
+static const char *doubt_about(struct arena *arena, const struct ept *built_in, size_t first)
+{
+    struct text names = { .arena = arena };
+
+    for (size_t i = first; i < built_in->count; i++)
+        text_add_item(&names, " or ", text_safe(arena, built_in->entries[i].name));
+    return arena_printf(arena, "having no flags, %s may be built into the bootloader, which would put it back",
+                        text_string(&names));
+}
+
+static struct verdict judge_members(struct amlogic *disk, const struct ept *table, const struct devtree *tree)
+{
+    const struct derivation *before = &amlogic_trees(disk)->derived;
+    const struct layout_rules rules = before->member ? before->rules : rules_usual(disk->reserved_at);
+    const struct layout_rules widest = rules_widest(rules, &before->table);
+    const size_t agreeing = count_agreeing(disk, &rules, table, tree);
+    size_t listing = 0;
+
+    VEC_EACH (const struct devtree_member, member, &tree->members)
+        listing += member->has_partitions;
     if (!listing)
         return (struct verdict){ SURVIVES_YES, "the device tree has no /partitions, so the stored table is used" };
+    if (count_agreeing(disk, &widest, table, tree) != agreeing)
+        return (struct verdict){ SURVIVES_UNKNOWN,
+                                 doubt_about(disk->layer->arena, &widest.built_in, rules.built_in.count) };
     if (agreeing == listing)
         return (struct verdict){ SURVIVES_YES, "the bootloader derives this same table from the device tree" };
     if (agreeing || listing < tree->members.count)

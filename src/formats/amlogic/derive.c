@@ -82,6 +82,15 @@ struct layout_rules rules_inferred(const struct ept *stored, const devtree_part_
     return rules;
 }
 
+struct layout_rules rules_widest(struct layout_rules rules, const struct ept *derived)
+{
+    struct ept *built_in = &rules.built_in;
+
+    for (; built_in->count + 1 < derived->count && !derived->entries[built_in->count].flags; built_in->count++)
+        built_in->entries[built_in->count] = derived->entries[built_in->count];
+    return rules;
+}
+
 bool derive_table(const struct layout_rules *rules, const devtree_part_list *parts, struct ept *table)
 {
     *table = rules->built_in;

@@ -14,6 +14,11 @@ struct layout_rules {
 struct layout_rules rules_usual(uint64_t reserved_at);
 /* The rules that the stored table suggests. */
 struct layout_rules rules_inferred(const struct ept *stored, const devtree_part_list *parts);
+/*
+ * A built-in entry that the device tree has resized differs from the tree's own only in having no flags. These rules
+ * take every such entry of `derived` for built in.
+ */
+struct layout_rules rules_widest(struct layout_rules rules, const struct ept *derived);
 /* The most frequent gap between entries that the bootloader lays out. */
 uint64_t usual_gap(const struct ept *table);
 uint64_t gap_after(const struct ept_entry *entry, uint64_t usual);
