@@ -107,6 +107,26 @@ bool io_exists(const char *path)
     return lstat(path, &status) == 0;
 }
 
+const char *io_in_real_folder(struct arena *arena, const char *path)
+{
+    char *folder = realpath(file_folder_name(arena, path), NULL);
+    const char *result = folder
+                             ? arena_printf(arena, "%s/%s", text_equal(folder, "/") ? "" : folder, file_base_name(path))
+                             : arena_string(arena, path);
+
+    free(folder);
+    return result;
+}
+
+const char *io_real_path(struct arena *arena, const char *path)
+{
+    char *real = realpath(path, NULL);
+    const char *result = real ? arena_string(arena, real) : io_in_real_folder(arena, path);
+
+    free(real);
+    return result;
+}
+
 uint64_t io_free_space(const char *folder)
 {
     struct statvfs status;

@@ -17,6 +17,10 @@ bool io_write_sparsely(int fd, uint64_t offset, const uint8_t *bytes, size_t len
 bool io_sync_folder(const char *folder);
 bool io_make_folders(const char *path);
 bool io_exists(const char *path);
+/* The absolute path, with links followed up to the folder but not in the name itself. */
+const char *io_in_real_folder(struct arena *arena, const char *path);
+/* With all links followed; for a file that is gone, those of its folder. */
+const char *io_real_path(struct arena *arena, const char *path);
 /* UINT64_MAX when the filesystem does not say. */
 uint64_t io_free_space(const char *folder);
 

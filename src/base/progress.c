@@ -48,7 +48,7 @@ bool progress_advance(struct progress *progress, uint64_t bytes, struct error *e
             state.watcher(progress, state.context);
         }
     }
-    return !cancelled || error_set(err, "cancelled");
+    return progress_check(err);
 }
 
 void progress_end(struct progress *progress)
@@ -66,6 +66,11 @@ void progress_cancel(void)
 bool progress_cancelled(void)
 {
     return cancelled;
+}
+
+bool progress_check(struct error *err)
+{
+    return !cancelled || error_set(err, "cancelled");
 }
 
 void progress_resume(void)

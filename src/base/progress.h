@@ -27,6 +27,8 @@ void progress_end(struct progress *progress);
 /* Safe in a signal handler. It holds until progress_resume. */
 void progress_cancel(void);
 bool progress_cancelled(void);
+/* False, with "cancelled" in `err`, if it does. */
+bool progress_check(struct error *err);
 void progress_resume(void);
 
 struct progress_text {

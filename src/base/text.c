@@ -234,20 +234,14 @@ struct text text_unescape(struct arena *arena, const char *string, size_t len)
     return text;
 }
 
-bool text_parse_hex(struct arena *arena, const char *string, struct text *bytes)
+bool text_parse_hex(struct arena *arena, const char *string, struct text *bytes, struct error *err)
 {
+    const char *at = text_starts_with(string, "0x") ? string + 2 : string;
+
     *bytes = (struct text){ .arena = arena };
-    if (text_starts_with(string, "0x"))
-        string += 2;
-    while (*string) {
-        if (strchr(" :-", *string))
-            string++;
-        else if (add_hex_pair(bytes, string))
-            string += 2;
-        else
-            return false;
-    }
-    return bytes->len > 0;
+    while (*(at += strspn(at, " :-")) && add_hex_pair(bytes, at))
+        at += 2;
+    return (!*at && bytes->len) || error_set(err, "'%s' is not hex; give two digits for each byte", string);
 }
 
 bool text_equal(const char *a, const char *b)

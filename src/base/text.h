@@ -45,7 +45,7 @@ const char *text_hex(struct arena *arena, const uint8_t *bytes, size_t len);
 /* Undoes text_add_escaped. The result may hold NULs, so its length is in the text. */
 struct text text_unescape(struct arena *arena, const char *string, size_t len);
 /* Hex digits, with optional spaces, colons or dashes between bytes. */
-bool text_parse_hex(struct arena *arena, const char *string, struct text *bytes);
+bool text_parse_hex(struct arena *arena, const char *string, struct text *bytes, struct error *err);
 
 /* The length of the valid UTF-8 sequence at `bytes`, or 0. */
 size_t utf8_decode(const uint8_t *bytes, size_t len, uint32_t *codepoint);

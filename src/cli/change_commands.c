@@ -5,6 +5,7 @@
 #include "ops/change.h"
 #include "ops/partition.h"
 #include "ops/repair.h"
+#include "ops/replace.h"
 
 enum status run_set(struct invocation *call)
 {
@@ -25,9 +26,8 @@ enum status run_poke(struct invocation *call)
     struct place place;
     uint64_t offset = 0, len = 0;
 
-    if (!text_parse_hex(&call->arena, call->words.items[1], &bytes))
-        return status_of(error_set(&call->err, "'%s' is not hex; give two digits for each byte", call->words.items[1]));
-    if (!units_parse_size(call->words.items[0], &offset, &call->err) || !option_size(call, OPT_LENGTH, bytes.len, &len))
+    if (!text_parse_hex(&call->arena, call->words.items[1], &bytes, &call->err) ||
+        !units_parse_size(call->words.items[0], &offset, &call->err) || !option_size(call, OPT_LENGTH, bytes.len, &len))
         return STATUS_FAILED;
 
     struct node *node = locate_offset(&call->arena, call->doc, call->options[OPT_IN], offset, &place, &call->err);
@@ -45,7 +45,7 @@ static enum status change_table(struct invocation *call, struct table_change cha
 {
     change.force = call->options[OPT_FORCE];
     change.table = call->options[OPT_IN];
-    return status_of((change.verb > TABLE_MOVE ||
+    return status_of((!(table_verb_takes_partition(change.verb) || change.verb == TABLE_ADD) ||
                       table_change_aim(&call->arena, call->doc, call->words.items[0], &change, &call->err)) &&
                      op_change_table(call->doc, &change, &call->err));
 }
@@ -97,7 +97,7 @@ enum status run_resize_device(struct invocation *call)
 
 enum status run_ops(struct invocation *call)
 {
-    return change_table(call, (struct table_change){ TABLE_RUN_SCRIPT, .size = call->words.items[0] });
+    return change_table(call, (struct table_change){ TABLE_RUN_SCRIPT, .script = call->words.items[0] });
 }
 
 enum status run_replace(struct invocation *call)

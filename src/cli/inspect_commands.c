@@ -114,8 +114,8 @@ enum status run_check(struct invocation *call)
 
     const struct check check = check_node(&call->arena, node, true);
     const size_t *counts = check.counts;
-    if (progress_cancelled())
-        return status_of(error_set(&call->err, "cancelled"));
+    if (!progress_check(&call->err))
+        return STATUS_FAILED;
     if (call->options[OPT_JSON]) {
         json_open_object(&call->json, NULL);
         json_open_array(&call->json, "findings");
@@ -210,8 +210,8 @@ static bool find_bytes(struct invocation *call, string_list *offsets)
     struct source *source = content_at(call, call->options[OPT_IN]);
     struct text pattern = text_unescape(&call->arena, word, strlen(word));
 
-    if (call->options[OPT_HEX] && !text_parse_hex(&call->arena, word, &pattern))
-        return error_set(&call->err, "'%s' is not hex; give two digits for each byte", word);
+    if (call->options[OPT_HEX] && !text_parse_hex(&call->arena, word, &pattern, &call->err))
+        return false;
     for (uint64_t at = 0; source && offsets->count < MOST_MATCHES; at++) {
         if (!op_find_bytes(source, at, &pattern, &at, &call->err))
             return false;

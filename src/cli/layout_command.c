@@ -1,6 +1,7 @@
 /* layout: the partition view, as text or JSON. */
 #include "base/units.h"
 #include "cli/cli.h"
+#include "ops/describe.h"
 #include "ops/partition.h"
 
 static const char *const row_kinds[] = { "partition", "free", "reserved" };
@@ -63,8 +64,7 @@ static void print_view(struct arena *arena, const struct table_view *view)
             count > 1 ? arena_printf(arena, " (%zu extents)", count) : "");
     }
     VEC_EACH (const struct table_group, group, &view->groups)
-        say(stdout, "group %s: %s used, %s%s", group->name, SIZE_TEXT(group->used),
-            group->limit ? "limit " : "no limit", group->limit ? SIZE_TEXT(group->limit) : "");
+        say(stdout, "group %s: %s", group->name, describe_group(arena, group));
     VEC_EACH (const char *const, note, &view->notes)
         say(stdout, "%s", *note);
 }

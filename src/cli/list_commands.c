@@ -88,7 +88,7 @@ enum status run_ls(struct invocation *call)
         say(stderr, "droidisk: warning: %s", node->failure);
     if (as_json)
         json_close_array(&call->json);
-    return status_of(!progress_cancelled() || error_set(&call->err, "cancelled"));
+    return status_of(progress_check(&call->err));
 }
 
 void json_value(struct json *json, const char *key, struct arena *arena, const struct node *node)
@@ -191,7 +191,7 @@ enum status run_tree(struct invocation *call)
 
     if (node)
         walk_tree(call, &call->arena, node, 0, depth);
-    return status_of(node && (!progress_cancelled() || error_set(&call->err, "cancelled")));
+    return status_of(node && progress_check(&call->err));
 }
 
 enum status run_get(struct invocation *call)

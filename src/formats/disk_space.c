@@ -1,9 +1,9 @@
 #include "formats/disk_space.h"
 
-disk_ranges disk_free_ranges(struct arena *arena, disk_ranges *taken, struct range within)
+range_list disk_free_ranges(struct arena *arena, range_list *taken, struct range within)
 {
     const uint64_t end = range_end(within);
-    disk_ranges unused = { 0 };
+    range_list unused = { 0 };
     uint64_t at = within.start;
 
     VEC_SORT(taken, range_compare);
@@ -21,13 +21,13 @@ disk_ranges disk_free_ranges(struct arena *arena, disk_ranges *taken, struct ran
 
 void disk_add_free_rows(struct arena *arena, struct table_view *view, struct range within)
 {
-    disk_ranges taken = { 0 };
+    range_list taken = { 0 };
 
     VEC_EACH (const struct table_row, row, &view->rows)
         VEC_EACH (const struct placement, placement, &row->placements)
             VEC_PUSH(arena, &taken, placement->range);
 
-    const disk_ranges unused = disk_free_ranges(arena, &taken, within);
+    const range_list unused = disk_free_ranges(arena, &taken, within);
     VEC_EACH (const struct range, range, &unused)
         table_place_row(arena, table_add_row(arena, view, ROW_FREE, "free"), 0, *range);
 }

@@ -4,10 +4,8 @@
 
 #include "model/table.h"
 
-typedef VEC(struct range) disk_ranges;
-
 /* The stretches of `within` that none of `taken` covers, in order. Sorts `taken`. */
-disk_ranges disk_free_ranges(struct arena *arena, disk_ranges *taken, struct range within);
+range_list disk_free_ranges(struct arena *arena, range_list *taken, struct range within);
 /* Adds a free row for each stretch of `within` that the view's rows leave. */
 void disk_add_free_rows(struct arena *arena, struct table_view *view, struct range within);
 /* Writes `content`, but not zeros over known zeros, so that a dump with holes keeps them. */

@@ -42,15 +42,19 @@ static void store_version(struct encode_options *options, uint64_t answer)
     options->list_version = (uint32_t)min_u64(answer, UINT32_MAX);
 }
 
-const struct encoder_setting *encoder_setting_of(const struct encoder *encoder)
+static void store_block_size(struct encode_options *options, uint64_t answer)
 {
-    static const struct encoder_setting split = { "Largest piece", "A size, like 256M; Enter alone writes one file.",
-                                                  store_split };
-    static const struct encoder_setting version = { "Version of the list", "1 to 4; Enter alone takes 4.",
-                                                    store_version };
-
-    return encoder == &raw_encoder ? NULL : encoder == &sparse_encoder ? &split : &version;
+    options->block_size = (uint32_t)min_u64(answer, UINT32_MAX);
 }
+
+const struct encoder_setting encoder_settings[] = {
+    { &sparse_encoder, "Largest piece", "A size, like 256M; Enter alone writes one file.", store_split },
+    { &sparse_encoder, "Block size", "Enter alone keeps that of a sparse input, or else takes 4096.",
+      store_block_size },
+    { &dat_encoder, "Version of the list", "1 to 4; Enter alone takes 4.", store_version },
+    { &dat_br_encoder, "Version of the list", "1 to 4; Enter alone takes 4.", store_version },
+    { 0 },
+};
 
 const struct registry *formats_registry(void)
 {

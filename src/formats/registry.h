@@ -21,14 +21,15 @@ struct encoder {
                   struct progress *progress, string_list *notes, struct error *err);
 };
 
-/* The one choice that a form leaves open, for a front that asks and has no flags. */
+/* A choice that a form leaves open, for a front that asks and has no flags. */
 struct encoder_setting {
+    const struct encoder *encoder;
     const char *label, *hint;
     void (*store)(struct encode_options *options, uint64_t answer);
 };
 
-/* NULL if there is none. */
-const struct encoder_setting *encoder_setting_of(const struct encoder *encoder);
+/* Ends with an empty row. */
+extern const struct encoder_setting encoder_settings[];
 
 const struct registry *formats_registry(void);
 /* Ends with NULL. */

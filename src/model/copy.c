@@ -30,23 +30,6 @@ bool source_visit(struct source *source, struct range range, struct progress *pr
     return ok;
 }
 
-/* Unlike source_read, it does not ask the system for the zeros of a file's holes. */
-static bool gather(struct source *source, uint64_t offset, uint8_t *buffer, size_t len, struct error *err)
-{
-    for (size_t done = 0; done < len;) {
-        const struct run run = source_resolve_zeros(source, offset + done, len - done);
-
-        if (run.kind == RUN_MISSING)
-            return error_set(err, "bytes from 0x%" PRIx64 " are missing: %s", offset + done, run.why);
-        if (run.kind != RUN_DATA)
-            run_paint(&run, buffer + done, (size_t)run.len);
-        else if (!run.from->ops->read(run.from, run.at, buffer + done, (size_t)run.len, err))
-            return false;
-        done += (size_t)run.len;
-    }
-    return true;
-}
-
 /* However small the runs are, they are passed on in whole steps. */
 static size_t step_at(uint64_t at, uint64_t end)
 {
@@ -60,8 +43,8 @@ bool source_pour(struct source *source, struct range range, struct progress *pro
     bool ok = true;
 
     for (uint64_t at = range.start, end = range_end(range); ok && at < end; at += step_at(at, end))
-        ok = gather(source, at, buffer, step_at(at, end), err) && sink(context, buffer, step_at(at, end), err) &&
-             progress_advance(progress, step_at(at, end), err);
+        ok = source_read_bulk(source, at, buffer, step_at(at, end), err) &&
+             sink(context, buffer, step_at(at, end), err) && progress_advance(progress, step_at(at, end), err);
     free(buffer);
     return ok;
 }
@@ -148,7 +131,7 @@ static bool write_parcel(void *context, const struct parcel *parcel, const uint8
 static bool copy_span(struct source *source, struct range span, struct relay *relay, struct error *err)
 {
     for (uint64_t at = span.start, end = range_end(span); at < end; at += step_at(at, end))
-        if (!gather(source, at, relay_room(relay), step_at(at, end), err) ||
+        if (!source_read_bulk(source, at, relay_room(relay), step_at(at, end), err) ||
             !relay_send(relay, (struct parcel){ step_at(at, end), at, at == span.start ? span.len : 0 }, err))
             return false;
     return true;

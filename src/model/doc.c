@@ -163,6 +163,11 @@ void doc_invalidate(struct doc *doc)
     doc->stale = true;
 }
 
+bool doc_is_writable(const struct doc *doc, struct error *err)
+{
+    return !doc->options.read_only || error_set(err, "the image was opened with --read-only");
+}
+
 struct node *doc_root(struct doc *doc)
 {
     if (!doc->stale)

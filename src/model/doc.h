@@ -68,6 +68,7 @@ void doc_close(struct doc *doc);
 struct node *doc_root(struct doc *doc);
 struct node *doc_resolve(struct arena *arena, struct doc *doc, const char *path, struct error *err);
 void doc_invalidate(struct doc *doc);
+bool doc_is_writable(const struct doc *doc, struct error *err);
 
 /* Another file of this document, which can be edited and saved with it. */
 struct file *doc_add_file(struct doc *doc, const char *path, struct error *err);
@@ -83,6 +84,8 @@ struct image *doc_add_image(struct doc *doc, struct node *parent, const char *na
  */
 struct node *doc_open_input(struct doc *doc, const char *path, const char *member, const char *partition,
                             struct error *err);
+/* What could be taken from an input instead of all of it: an archive's members, or else an image's partitions. */
+node_list input_parts(struct arena *arena, struct node *node);
 /* The file of this document or of its inputs that `status` describes, or NULL. */
 struct file *doc_find_file(const struct doc *doc, const struct stat *status);
 

@@ -95,11 +95,6 @@ bool edit_write_payload(struct edit *edit, struct source *source, uint64_t offse
     return ok;
 }
 
-static bool is_writable(const struct edit *edit, struct error *err)
-{
-    return !edit->doc->options.read_only || error_set(err, "the image was opened with --read-only");
-}
-
 static bool write_twins(struct edit *edit, struct error *err)
 {
     const char *reason = edit->reason;
@@ -123,7 +118,7 @@ bool edit_write_source(struct edit *edit, struct source *source, uint64_t offset
     struct range missing;
     const char *why = NULL;
 
-    if (!is_writable(edit, err))
+    if (!doc_is_writable(edit->doc, err))
         return false;
     if (source_find_missing(content, (struct range){ 0, content->size }, &missing, &why))
         return error_set(err, "the data to write lacks bytes from 0x%" PRIx64 ": %s", missing.start, why);
@@ -156,7 +151,7 @@ bool edit_write(struct edit *edit, struct source *source, uint64_t offset, const
         return error_set(err, "bytes from 0x%" PRIx64 " are missing: %s", missing.start, why);
     /* Unused space reads as zeros, but a device would keep its old bytes there. */
     if (source_has(source, offset, bytes, len) && !has_hole(source, (struct range){ offset, len }))
-        return is_writable(edit, err);
+        return doc_is_writable(edit->doc, err);
     edit_log_write(edit, source, offset, bytes, len);
     return edit_write_source(edit, source, offset, source_memory(edit_arena(edit), bytes, len), err);
 }
@@ -169,7 +164,7 @@ bool edit_splice(struct edit *edit, struct source *source, struct range replaced
     if (replaced.len == content->size)
         return edit_write_source(edit, source, replaced.start, content, err);
     if (source->ops->splice)
-        return is_writable(edit, err) && ask_layers(edit, source, replaced, err) &&
+        return doc_is_writable(edit->doc, err) && ask_layers(edit, source, replaced, err) &&
                source->ops->splice(source, edit, replaced, content, err);
     if (!file)
         return error_set(err,
@@ -178,7 +173,7 @@ bool edit_splice(struct edit *edit, struct source *source, struct range replaced
                          source->name ? source->name : "the image");
     if (!range_fits(replaced.start, replaced.len, source->size))
         return error_set(err, "%s is cut off before 0x%" PRIx64, source->name, range_end(replaced));
-    if (!is_writable(edit, err) || !ask_layers(edit, source, replaced, err))
+    if (!doc_is_writable(edit->doc, err) || !ask_layers(edit, source, replaced, err))
         return false;
     stage(edit, file, replaced, content);
     return true;

@@ -22,11 +22,10 @@ struct step {
 };
 
 struct edit *edit_begin(struct doc *doc, const char *format, ...) PRINTF_LIKE(2);
-/* Brings checksums up to date and adds the step to the history. On failure nothing is staged. Either way the
- * edit is gone. */
-bool edit_commit(struct edit *edit, struct error *err);
-void edit_discard(struct edit *edit);
-/* Commits if `ok`, and otherwise discards. */
+/*
+ * If `ok`, brings checksums up to date and adds the step to the history. Otherwise, or if that fails, nothing is
+ * staged. Either way the edit is gone.
+ */
 bool edit_finish(struct edit *edit, bool ok, struct error *err);
 /* Between the parts of a compound action: follows checksums, and lets doc_root decode the bytes anew. */
 bool edit_settle(struct edit *edit, struct error *err);

@@ -117,7 +117,7 @@ static bool parse_uuid(struct arena *arena, const struct field *field, const cha
         random[6] = (uint8_t)((random[6] & 0x0f) | 0x40);
         random[8] = (uint8_t)((random[8] & 0x3f) | 0x80);
         text_add_bytes(bytes, random, sizeof random);
-    } else if (!text_parse_hex(arena, input, bytes) || bytes->len != 16) {
+    } else if (!text_parse_hex(arena, input, bytes, NULL) || bytes->len != 16) {
         return error_set(err,
                          "'%s' is not a UUID; give 32 hex digits like 01234567-89ab-cdef-0123-456789abcdef, or "
                          "'random'",
@@ -179,8 +179,8 @@ bool field_parse(struct arena *arena, const struct field *field, const char *inp
     case WORDS:
         return parse_text(arena, field, input, size, bytes, err);
     case BYTES:
-        if (!text_parse_hex(arena, input, bytes))
-            return error_set(err, "'%s' is not hex; give two digits for each byte", input);
+        if (!text_parse_hex(arena, input, bytes, err))
+            return false;
         return bytes->len == size || error_set(err, "%zu bytes given, but the field has %zu; give %zu hex digits",
                                                bytes->len, size, size * 2);
     case DECIMAL:

@@ -137,15 +137,6 @@ static void check_image(struct check *check, struct image *image)
         check_report(check, &file_problems[UNREADABLE], image->path, "%s", image->node->failure);
 }
 
-static bool lists_images(const struct image *image)
-{
-    VEC_EACH (struct layer *const, layer, &image->layers)
-        if ((*layer)->format->list &&
-            ((*layer)->format->table || (*layer)->format->only_in_files || (*layer)->format->role == ROLE_DISK_LABEL))
-            return true;
-    return false;
-}
-
 /* The files of a set each open the whole set, which is checked once. */
 static bool is_checked_already(struct image *image, struct dict *seen)
 {
@@ -168,7 +159,8 @@ static void check_below(struct check *check, struct node *node, struct dict *see
         return;
     if (node->image)
         check_image(check, node->image);
-    if (node->image ? !lists_images(node->image) : node->kind != NODE_FOLDER || !node->layer->format->only_in_files)
+    if (node->image ? !image_lists_images(node->image)
+                    : node->kind != NODE_FOLDER || !node->layer->format->only_in_files)
         return;
     for (size_t i = 0; i < node_count(node); i++)
         check_below(check, node_child(check->arena, node, i), seen);

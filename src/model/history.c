@@ -53,8 +53,8 @@ bool edit_settle(struct edit *edit, struct error *err)
     if (!edit_follow(edit, err))
         return false;
     /* A cancelled read makes a checksum look unverifiable, and it would not have followed. */
-    if (progress_cancelled())
-        return error_set(err, "cancelled");
+    if (!progress_check(err))
+        return false;
     arena_free(&edit->scratch);
     *edit = (struct edit){ edit->doc, edit->step, .force = edit->force, .leaves_twins = edit->leaves_twins };
     edit->checksums_by_place.arena = &edit->scratch;
@@ -70,38 +70,20 @@ static void take_back(struct doc *doc, struct step *step)
         doc_invalidate(doc);
 }
 
-static void release(struct edit *edit)
-{
-    arena_free(&edit->scratch);
-    free(edit);
-}
-
-void edit_discard(struct edit *edit)
-{
-    take_back(edit->doc, edit->step);
-    release(edit);
-}
-
-bool edit_commit(struct edit *edit, struct error *err)
+bool edit_finish(struct edit *edit, bool ok, struct error *err)
 {
     struct doc *doc = edit->doc;
 
-    if (!edit_settle(edit, err)) {
-        edit_discard(edit);
-        return false;
+    ok = ok && edit_settle(edit, err);
+    if (ok) {
+        doc->history.count = doc->steps_done++;
+        VEC_PUSH(&doc->arena, &doc->history, edit->step);
+    } else {
+        take_back(doc, edit->step);
     }
-    doc->history.count = doc->steps_done++;
-    VEC_PUSH(&doc->arena, &doc->history, edit->step);
-    release(edit);
-    return true;
-}
-
-bool edit_finish(struct edit *edit, bool ok, struct error *err)
-{
-    if (ok)
-        return edit_commit(edit, err);
-    edit_discard(edit);
-    return false;
+    arena_free(&edit->scratch);
+    free(edit);
+    return ok;
 }
 
 const struct step *doc_last_step(const struct doc *doc)

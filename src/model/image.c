@@ -251,6 +251,27 @@ struct layer *image_table(struct image *image)
     return NULL;
 }
 
+bool image_lists_images(struct image *image)
+{
+    image_detect(image);
+    VEC_EACH (struct layer *const, layer, &image->layers) {
+        const struct format *format = (*layer)->format;
+
+        if (format->list && (format->table || format->only_in_files || format->role == ROLE_DISK_LABEL))
+            return true;
+    }
+    return false;
+}
+
+struct layer *image_trailer_layer(struct image *image)
+{
+    image_detect(image);
+    VEC_EACH (struct layer *, layer, &image->layers)
+        if ((*layer)->format->trailer_size && (*layer)->format->trailer_size(*layer))
+            return *layer;
+    return NULL;
+}
+
 struct layer *image_main_layer(struct image *image)
 {
     struct layer *table = image_table(image);
@@ -342,5 +363,5 @@ bool node_vouch(struct node *node, struct error *err)
                 return false;
         }
     }
-    return !progress_cancelled() || error_set(err, "cancelled");
+    return progress_check(err);
 }

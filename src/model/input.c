@@ -2,18 +2,25 @@
 #include "model/doc.h"
 #include "model/path.h"
 
-typedef VEC(struct node *) node_list;
-
-static void collect_members(struct arena *arena, struct node *folder, node_list *members)
+static void collect_parts(struct arena *arena, struct node *parent, node_list *parts)
 {
-    for (size_t i = 0; i < node_count(folder); i++) {
-        struct node *child = node_child(arena, folder, i);
+    for (size_t i = 0; i < node_count(parent); i++) {
+        struct node *child = node_child(arena, parent, i);
 
-        if (child->kind == NODE_MEMBER)
-            VEC_PUSH(arena, members, child);
+        if (child->image)
+            VEC_PUSH(arena, parts, child);
         else if (child->kind == NODE_FOLDER)
-            collect_members(arena, child, members);
+            collect_parts(arena, child, parts);
     }
+}
+
+node_list input_parts(struct arena *arena, struct node *node)
+{
+    node_list parts = { 0 };
+
+    if (image_lists_images(node->image))
+        collect_parts(arena, node, &parts);
+    return parts;
 }
 
 /* system.img, system.img.lz4 and system.transfer.list are all named for system and for system_a. */
@@ -55,11 +62,9 @@ static struct node *only_image(const node_list *members, const char *partition, 
 static struct node *choose_member(struct arena *arena, struct node *node, const char *partition, struct error *err)
 {
     const struct layer *layer = image_main_layer(node->image);
+    const node_list members = layer && layer->format->only_in_files ? input_parts(arena, node) : (node_list){ 0 };
     struct text names = { .arena = arena };
-    node_list members = { 0 };
 
-    if (layer && layer->format->only_in_files)
-        collect_members(arena, node, &members);
     if (!members.count)
         return node;
 
@@ -69,8 +74,8 @@ static struct node *choose_member(struct arena *arena, struct node *node, const 
         return choose_member(arena, chosen, partition, err);
     for (size_t i = 0; i < members.count && i < 8; i++)
         text_add_item(&names, ", ", path_of(arena, members.items[i]));
-    error_record(err, "it is an archive of several images (%s%s); name one with --from", text_string(&names),
-                 members.count > 8 ? ", ..." : "");
+    error_record_with(err, REMEDY_MEMBER, "it is an archive of several images (%s%s); extract the one that is meant",
+                      text_string(&names), members.count > 8 ? ", ..." : "");
     return NULL;
 }
 

@@ -301,6 +301,6 @@ bool journal_read(struct journal *journal, const char *image_path, bool verify, 
         return error_set(err, "the undo journal %s is damaged; revert --discard removes it", journal->path);
     /* An image and its journal may have been renamed together. The fingerprint decides whether they belong. */
     if (journal->kind == JOURNAL_BYTES && text_equal(journal->path, journal_path_for(arena, image_path)))
-        journal->files.items[0].path = journal_real_path(arena, image_path);
+        journal->files.items[0].path = io_real_path(arena, image_path);
     return true;
 }

@@ -64,7 +64,5 @@ bool journal_digest_ranges(const struct journal_file *entry, struct source *imag
 const char *journal_begin_swap(const struct outputs *outputs, struct error *err);
 /* Puts back the old file, or removes one that had none. Doing it twice is harmless. */
 bool journal_unswap(const struct output *output);
-/* The absolute path with links followed; for a file that is gone, those of its folder. */
-const char *journal_real_path(struct arena *arena, const char *path);
 
 #endif

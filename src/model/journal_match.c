@@ -8,27 +8,6 @@
 #include "base/io.h"
 #include "model/journal.h"
 
-/* Links are followed up to the folder, and not in the name itself. */
-static const char *in_real_folder(struct arena *arena, const char *path)
-{
-    char *folder = realpath(file_folder_name(arena, path), NULL);
-    const char *result = folder
-                             ? arena_printf(arena, "%s/%s", text_equal(folder, "/") ? "" : folder, file_base_name(path))
-                             : arena_string(arena, path);
-
-    free(folder);
-    return result;
-}
-
-const char *journal_real_path(struct arena *arena, const char *path)
-{
-    char *real = realpath(path, NULL);
-    const char *result = real ? arena_string(arena, real) : in_real_folder(arena, path);
-
-    free(real);
-    return result;
-}
-
 const char *journal_path_for(struct arena *arena, const char *image_path)
 {
     struct stat status;
@@ -36,7 +15,7 @@ const char *journal_path_for(struct arena *arena, const char *image_path)
     if (stat(image_path, &status) == 0 && S_ISBLK(status.st_mode))
         return arena_printf(arena, "%s/block-%u-%u.droidisk-undo", io_user_folder(arena, FOLDER_STATE),
                             major(status.st_rdev), minor(status.st_rdev));
-    return output_hidden_name(arena, journal_real_path(arena, image_path), "undo");
+    return output_hidden_name(arena, io_real_path(arena, image_path), "undo");
 }
 
 static bool lists(const char *journal_path, const char *real_path)
@@ -55,7 +34,7 @@ static bool lists(const char *journal_path, const char *real_path)
 string_list journal_find(struct arena *arena, const char *image_path)
 {
     const char *own = journal_path_for(arena, image_path), *folder = file_folder_name(arena, own);
-    const char *real = journal_real_path(arena, image_path);
+    const char *real = io_real_path(arena, image_path);
     const string_list names = io_list_folder(arena, folder);
     string_list found = { 0 };
 
@@ -121,11 +100,11 @@ static uint64_t inode_of(const char *path)
 bool journal_check_reach(const struct journal *journal, const char *image_path, struct error *err)
 {
     struct arena *arena = journal->arena;
-    const char *home = file_folder_name(arena, journal->path), *image = journal_real_path(arena, image_path);
+    const char *home = file_folder_name(arena, journal->path), *image = io_real_path(arena, image_path);
 
     VEC_EACH (const struct journal_file, file, &journal->files) {
         const bool is_swap = journal->kind == JOURNAL_SWAP;
-        const char *path = is_swap ? in_real_folder(arena, file->path) : journal_real_path(arena, file->path);
+        const char *path = is_swap ? io_in_real_folder(arena, file->path) : io_real_path(arena, file->path);
         const uint64_t inode = inode_of(inode_of(file->kept) ? file->kept : path);
 
         if ((is_swap || file->ranges.count) && inode && inode != file->inode && !text_equal(path, image) &&
@@ -202,14 +181,14 @@ const char *journal_begin_swap(const struct outputs *outputs, struct error *err)
 
     journal.path = outputs->in_place
                        ? journal_path_for(arena, outputs->doc->first->path)
-                       : output_hidden_name(arena, in_real_folder(arena, outputs->list.items[0]->path), "undo");
+                       : output_hidden_name(arena, io_in_real_folder(arena, outputs->list.items[0]->path), "undo");
     VEC_EACH (struct output *const, entry, &outputs->list) {
         const struct output *output = *entry;
         const struct journal_file file = {
-            .path = in_real_folder(arena, output->path),
+            .path = io_in_real_folder(arena, output->path),
             .inode = inode_of(output->replaces ? output->path : output->temporary),
-            .kept = output->kept ? in_real_folder(arena, output->kept) : "",
-            .temporary = output->temporary ? in_real_folder(arena, output->temporary) : "",
+            .kept = output->kept ? io_in_real_folder(arena, output->kept) : "",
+            .temporary = output->temporary ? io_in_real_folder(arena, output->temporary) : "",
         };
 
         VEC_PUSH(arena, &journal.files, file);

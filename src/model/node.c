@@ -90,7 +90,7 @@ const char *node_number(const struct node *parent, uint64_t number)
     return arena_printf(parent->arena, "%" PRIu64, number);
 }
 
-struct node *node_field(struct node *record, const char *name)
+static struct node *node_field(struct node *record, const char *name)
 {
     for (size_t i = 0; !record->rows && i < node_count(record); i++)
         if (text_equal(record->children.items[i]->name, name))

@@ -75,6 +75,8 @@ struct node {
     bool expanded;
 };
 
+typedef VEC(struct node *) node_list;
+
 /* Building. `name` must live as long as the parent. */
 struct node *node_add(struct node *parent, enum node_kind kind, const char *name);
 struct node *node_add_group(struct node *parent, const char *name, const char *doc);
@@ -95,7 +97,6 @@ bool node_is_data(const struct node *node);
 bool node_may_have_children(const struct node *node);
 size_t node_count(struct node *node);
 struct node *node_child(struct arena *arena, struct node *node, size_t index);
-struct node *node_field(struct node *record, const char *name);
 /* The image whose bytes, or whose format, the node belongs to; its own for an image. */
 struct image *node_image(const struct node *node);
 /* The deepest structure under `node` that holds the byte, or NULL. */

@@ -39,7 +39,7 @@ bool outputs_allow(const struct outputs *outputs, const char *path, struct error
         return error_set(err, "%s is one of the inputs; choose another name, or change it with --in-place", path);
     if (reachable && !S_ISREG(status.st_mode))
         return error_set(err, "%s exists and is not a plain file; choose another name", path);
-    return outputs->overwrite || error_set(err, "%s exists; choose another name, or add --overwrite", path);
+    return outputs->overwrite || error_set_with(err, REMEDY_OVERWRITE, "%s exists; choose another name", path);
 }
 
 bool outputs_have_room(const struct outputs *outputs, const char *path, uint64_t bytes, struct error *err)
@@ -100,7 +100,7 @@ struct output *outputs_create(struct outputs *outputs, const char *path, struct 
     return output;
 }
 
-bool output_close(struct output *output, struct error *err)
+static bool output_close(struct output *output, struct error *err)
 {
     if (output->fd < 0)
         return true;
@@ -238,7 +238,7 @@ bool outputs_finish(struct outputs *outputs, bool ok, struct error *err)
 {
     VEC_EACH (struct output *const, output, &outputs->list)
         ok = output_close(*output, ok ? err : NULL) && ok;
-    ok = ok && (!progress_cancelled() || error_set(err, "cancelled")) && commit(outputs, err);
+    ok = ok && progress_check(err) && commit(outputs, err);
     VEC_EACH (struct output *const, output, &outputs->list)
         if (!ok && (*output)->temporary)
             unlink((*output)->temporary);

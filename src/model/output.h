@@ -26,10 +26,8 @@ struct outputs {
 /* Whether `path` may be written, without creating anything. */
 bool outputs_allow(const struct outputs *outputs, const char *path, struct error *err);
 bool outputs_have_room(const struct outputs *outputs, const char *path, uint64_t bytes, struct error *err);
-/* Creates the temporary file. */
+/* Creates the temporary file, which outputs_finish closes. */
 struct output *outputs_create(struct outputs *outputs, const char *path, struct error *err);
-/* Closes it, after a sync if it is vital. Committing does this for any that are still open. */
-bool output_close(struct output *output, struct error *err);
 /* Creates, fills and closes. */
 bool outputs_write(struct outputs *outputs, const char *path, struct source *content, struct progress *progress,
                    struct error *err);

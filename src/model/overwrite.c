@@ -31,8 +31,7 @@ int overwrite_lock(struct arena *arena, const char *path, struct error *err)
 
 static struct journal_file plan_file(struct arena *arena, const struct file *file)
 {
-    struct journal_file entry = { journal_real_path(arena, file->path), file->status.st_ino,
-                                  .size = file->source.size };
+    struct journal_file entry = { io_real_path(arena, file->path), file->status.st_ino, .size = file->source.size };
     struct runlist *old_bytes = runlist_new(arena);
 
     VEC_EACH (const struct placed_run, piece, &file->table->runs) {

@@ -79,6 +79,16 @@ void runlist_add_snapshot(struct runlist *list, struct source *source, uint64_t 
     }
 }
 
+void runlist_add_written(struct runlist *list, struct source *source, uint64_t offset, uint64_t len)
+{
+    for (uint64_t done = 0; done < len;) {
+        const struct run run = source_resolve_zeros(source, offset + done, len - done);
+
+        runlist_add(list, run.kind == RUN_HOLE ? run_zeros(run.len) : run);
+        done += run.len;
+    }
+}
+
 struct source *source_snapshot(struct arena *arena, struct source *source, uint64_t offset, uint64_t len)
 {
     struct runlist *list = runlist_new(arena);

@@ -20,6 +20,8 @@ void runlist_add(struct runlist *list, struct run run);
 void runlist_add_bytes(struct runlist *list, struct arena *arena, const void *bytes, size_t len);
 /* Adds the bytes as they are now, in terms of leaves, so that later edits do not show through. */
 void runlist_add_snapshot(struct runlist *list, struct source *source, uint64_t offset, uint64_t len);
+/* The same for a partition's new contents. Unused space becomes zeros, or a device would keep its old bytes there. */
+void runlist_add_written(struct runlist *list, struct source *source, uint64_t offset, uint64_t len);
 struct source *source_snapshot(struct arena *arena, struct source *source, uint64_t offset, uint64_t len);
 
 /* The index of the run that holds `offset`; the count of runs for the end. */

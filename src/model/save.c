@@ -45,6 +45,26 @@ bool save_targets_of(struct save_targets *targets, struct image *image, struct e
     return true;
 }
 
+string_list save_changed_images(struct arena *arena, struct doc *doc)
+{
+    struct dict seen = { .arena = arena };
+    string_list paths = { 0 };
+
+    VEC_EACH (struct file *const, file, &doc->files) {
+        struct node *node = file_is_changed(*file) ? doc_resolve(arena, doc, (*file)->image_path, NULL) : NULL;
+        struct save_targets targets = { .arena = arena };
+
+        /* The pieces of a set each have a path, and are one image. */
+        if (!node || *dict_slot_of_bytes(&seen, file, sizeof(struct file *)) || !dict_add(&seen, (*file)->image_path))
+            continue;
+        save_targets_of(&targets, node_image(node), NULL);
+        VEC_EACH (const struct save_target, target, &targets.list)
+            *dict_slot_of_bytes(&seen, &target->file, sizeof(struct file *)) = doc;
+        VEC_PUSH(arena, &paths, (*file)->image_path);
+    }
+    return paths;
+}
+
 static bool is_to_be_saved(const struct save_request *request, const struct file *file)
 {
     return file_is_changed(file) &&
@@ -250,9 +270,7 @@ bool save_prepare(struct arena *arena, struct doc *doc, struct save_request requ
                   struct error *err)
 {
     *plan = (struct save_plan){ SAVE_NOTHING, arena, doc, request, .targets = { .arena = arena } };
-    if (!request.out && doc->options.read_only)
-        return error_set(err, "the image was opened with --read-only");
-    if (!gather_targets(plan, err))
+    if ((!request.out && !doc_is_writable(doc, err)) || !gather_targets(plan, err))
         return false;
     plan->lines = plan->targets.notes;
     return request.out ? plan_new_files(plan, err) : plan_in_place(plan, err);

@@ -24,6 +24,9 @@ struct save_target *save_target_add(struct save_targets *targets, struct file *f
 /* Adds the file or files behind an image. */
 bool save_targets_of(struct save_targets *targets, struct image *image, struct error *err);
 
+/* The paths of the images that have changes. Each is saved to a new file by itself. */
+string_list save_changed_images(struct arena *arena, struct doc *doc);
+
 struct save_request {
     const char *out; /* NULL saves in place */
     bool overwrite;

@@ -77,13 +77,16 @@ struct run source_resolve_zeros(struct source *source, uint64_t offset, uint64_t
     return zeros ? run_zeros(run.len) : run;
 }
 
-static size_t read_until_missing(struct source *source, uint64_t offset, uint8_t *buffer, size_t len, struct error *err)
+typedef struct run resolver(struct source *source, uint64_t offset, uint64_t limit);
+
+static size_t read_until_missing(resolver *resolve, struct source *source, uint64_t offset, uint8_t *buffer, size_t len,
+                                 struct error *err)
 {
     size_t done = 0;
 
     while (done < len) {
         const uint64_t at = add_capped(offset, done);
-        const struct run run = source_resolve(source, at, len - done);
+        const struct run run = resolve(source, at, len - done);
 
         if (run.kind == RUN_MISSING) {
             error_record(err, "bytes from 0x%" PRIx64 " are missing: %s", at, run.why);
@@ -102,12 +105,17 @@ static size_t read_until_missing(struct source *source, uint64_t offset, uint8_t
 
 bool source_read(struct source *source, uint64_t offset, void *buffer, size_t len, struct error *err)
 {
-    return read_until_missing(source, offset, buffer, len, err) == len;
+    return read_until_missing(source_resolve, source, offset, buffer, len, err) == len;
+}
+
+bool source_read_bulk(struct source *source, uint64_t offset, void *buffer, size_t len, struct error *err)
+{
+    return read_until_missing(source_resolve_zeros, source, offset, buffer, len, err) == len;
 }
 
 size_t source_read_some(struct source *source, uint64_t offset, void *buffer, size_t len)
 {
-    return read_until_missing(source, offset, buffer, len, NULL);
+    return read_until_missing(source_resolve, source, offset, buffer, len, NULL);
 }
 
 uint8_t *source_load(struct arena *arena, struct source *source, uint64_t offset, uint64_t len)

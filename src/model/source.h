@@ -15,6 +15,8 @@ enum run_kind {
     RUN_MISSING, /* absent from the dump: never reads as anything */
 };
 
+typedef VEC(struct range) range_list;
+
 /* The order in which an in-place save writes. */
 enum rank { RANK_DATA, RANK_BACKUP, RANK_PRIMARY };
 
@@ -70,6 +72,8 @@ struct run source_resolve(struct source *source, uint64_t offset, uint64_t limit
 struct run source_resolve_zeros(struct source *source, uint64_t offset, uint64_t limit);
 
 bool source_read(struct source *source, uint64_t offset, void *buffer, size_t len, struct error *err);
+/* For bulk work: it does not ask the system for the zeros of a file's holes. */
+bool source_read_bulk(struct source *source, uint64_t offset, void *buffer, size_t len, struct error *err);
 /* Reads up to the first missing byte, zeroes the rest of the buffer, and returns how much was there. */
 size_t source_read_some(struct source *source, uint64_t offset, void *buffer, size_t len);
 /* NULL if any byte is missing, or `len` is more than a record can be. */

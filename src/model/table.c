@@ -1,6 +1,7 @@
 #include "model/table.h"
 
 #include "base/units.h"
+#include "model/path.h"
 
 struct table_row *table_add_row(struct arena *arena, struct table_view *view, enum row_kind kind, const char *name)
 {
@@ -41,6 +42,35 @@ struct table_view table_view_of(struct arena *arena, struct layer *layer, uint32
 uint32_t table_slot_count(const struct layer *layer)
 {
     return layer->format->table->slot_count ? layer->format->table->slot_count(layer) : 1;
+}
+
+uint32_t table_current_slot(const struct layer *layer)
+{
+    return layer->doc->options.slot < table_slot_count(layer) ? layer->doc->options.slot : 0;
+}
+
+bool table_choose_slot(const struct layer *layer, uint32_t slot, struct error *err)
+{
+    struct doc *doc = layer->doc;
+    const struct open_options before = doc->options;
+    const char *path = arena_string(&doc->arena, layer->image->path);
+
+    doc->options.has_slot = true;
+    doc->options.slot = slot;
+    doc->option_error = NULL;
+    doc_unpin_below(doc, path);
+    doc_invalidate(doc);
+    image_detect(node_image(path_resolve_nearest(&doc->tree, doc_root(doc), path)));
+    if (!doc->option_error)
+        return true;
+    doc->options = before;
+    doc_invalidate(doc);
+    return error_set(err, "%s", doc->option_error);
+}
+
+bool table_verb_takes_partition(enum table_verb verb)
+{
+    return verb == TABLE_RESIZE || verb == TABLE_REMOVE || verb == TABLE_RENAME || verb == TABLE_MOVE;
 }
 
 struct node *table_partition(struct layer *layer, const char *name)

@@ -62,6 +62,7 @@ struct table_ops {
     uint32_t verbs; /* a bit for each that it knows */
     /* How many tables it keeps side by side, when they differ. Optional: 1. */
     uint32_t (*slot_count)(const struct layer *layer);
+    const char *slot_doc; /* what its slots are for; NULL if it has none */
     /* Rows may come in any order. */
     void (*view)(struct layer *layer, struct arena *arena, uint32_t slot, struct table_view *view);
     /* The largest size for `name`; if no partition has that name, for a new one in `group` (which may be NULL). */
@@ -84,6 +85,12 @@ void table_place_row(struct arena *arena, struct table_row *row, size_t device, 
 /* The view with its rows in the order of the disk. */
 struct table_view table_view_of(struct arena *arena, struct layer *layer, uint32_t slot);
 uint32_t table_slot_count(const struct layer *layer);
+/* Which of the tables that stand side by side is the one that is read. */
+uint32_t table_current_slot(const struct layer *layer);
+/* Reads and changes that slot from now on, if there is one. Either way the tree is built anew. */
+bool table_choose_slot(const struct layer *layer, uint32_t slot, struct error *err);
+/* Whether the request's `name` is a partition that exists. */
+bool table_verb_takes_partition(enum table_verb verb);
 /* The partition that the layer lists under that name, or NULL. */
 struct node *table_partition(struct layer *layer, const char *name);
 /* Refuses, unless the edit is forced, a size that would cut into what the partition holds. */

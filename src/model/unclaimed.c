@@ -2,8 +2,6 @@
 #include "base/units.h"
 #include "model/image.h"
 
-typedef VEC(struct range) range_list;
-
 static void claim_runs(struct arena *arena, range_list *claims, struct source *inner, const struct source *outer)
 {
     for (uint64_t at = 0; inner && at < inner->size;) {

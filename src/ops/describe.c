@@ -73,6 +73,12 @@ const char *describe_digest(struct arena *arena, const struct node *node, const 
     return text_hex(arena, digest, node->checksum->rule->size);
 }
 
+const char *describe_group(struct arena *arena, const struct table_group *group)
+{
+    return arena_printf(arena, "%s used, %s%s", SIZE_TEXT(group->used), group->limit ? "limit " : "no limit",
+                        group->limit ? SIZE_TEXT(group->limit) : "");
+}
+
 const char *describe_image(struct arena *arena, struct image *image)
 {
     const char *content = image_content(image);

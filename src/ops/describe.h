@@ -3,6 +3,7 @@
 #define DROIDISK_OPS_DESCRIBE_H
 
 #include "model/locate.h"
+#include "model/table.h"
 
 /* "super.img 0x2294 = super 0x325c" */
 const char *describe_places(struct arena *arena, const struct location *location);
@@ -16,6 +17,8 @@ const char *describe_coverage(struct arena *arena, const struct checksum *checks
 const char *describe_purpose(const struct node *node);
 /* A digest as the field that stores it would show it. */
 const char *describe_digest(struct arena *arena, const struct node *node, const uint8_t *digest);
+/* "3M used, limit 12M" */
+const char *describe_group(struct arena *arena, const struct table_group *group);
 /* "16M super, in sparse" */
 const char *describe_image(struct arena *arena, struct image *image);
 

@@ -51,7 +51,7 @@ struct source *export_part(struct arena *arena, struct node *node, struct range 
     /* When forced, damage has to be found beforehand, so that what it takes away can be listed as missing. */
     node_image(node)->doc->checks_slow_sums |= force;
     if (force && !node_vouch(node, &doubt)) {
-        if (!doubt.forceable) {
+        if (doubt.remedy != REMEDY_FORCE) {
             *err = doubt;
             return NULL;
         }

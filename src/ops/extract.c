@@ -134,7 +134,7 @@ static bool stage_tree(struct extraction *job, struct node *node, const char *pa
     char *holder = output_hidden_name(arena, path, "XXXXXX");
 
     if (io_exists(path) && !job->export->overwrite)
-        return error_set(err, "%s exists; choose another folder, or add --overwrite", path);
+        return error_set_with(err, REMEDY_OVERWRITE, "%s exists; choose another folder", path);
     if (!mkdtemp(holder))
         return error_set(err, "cannot create %s: %s", path, strerror(errno));
 
@@ -210,8 +210,6 @@ static bool finish(struct extraction *job, bool ok, struct error *err)
     }
     return ok;
 }
-
-typedef VEC(struct node *) node_list;
 
 static bool choose(struct arena *arena, struct doc *doc, const string_list *paths, node_list *nodes, struct error *err)
 {

@@ -2,7 +2,7 @@
 
 #include "base/units.h"
 #include "model/path.h"
-#include "ops/export.h"
+#include "ops/trailer.h"
 
 static struct layer *table_knowing(struct image *image, enum table_verb verb, const char *partition)
 {
@@ -71,43 +71,7 @@ bool table_change_aim(struct arena *arena, struct doc *doc, const char *path, st
     return true;
 }
 
-/* Bytes that a format keeps at the very end of its partition. */
-struct trailer {
-    const uint8_t *bytes;
-    uint64_t size, offset;
-    const char *title;
-};
-
-static struct trailer trailer_of(struct arena *arena, struct image *image)
-{
-    image_detect(image);
-    VEC_EACH (struct layer *const, entry, &image->layers) {
-        const struct layer *layer = *entry;
-        const uint64_t size = layer->format->trailer_size ? layer->format->trailer_size(layer) : 0;
-        const uint64_t offset = sub_floored(layer->source->size, size);
-
-        if (size)
-            return (struct trailer){ source_load(arena, layer->source, offset, size), size, offset,
-                                     layer->format->title };
-    }
-    return (struct trailer){ 0 };
-}
-
-static bool carry_trailer(struct edit *edit, struct source *partition, const struct trailer *trailer, struct error *err)
-{
-    struct arena *arena = edit_arena(edit);
-    const uint64_t offset = sub_floored(partition->size, trailer->size);
-
-    if (!trailer->bytes || offset == trailer->offset || partition->size < trailer->size)
-        return true;
-    edit_note(edit, "the footer (%s) moves to the new end of %s", trailer->title, partition->name);
-    return (offset < trailer->offset ||
-            edit_write_source(edit, partition, trailer->offset, source_of_run(arena, run_zeros(trailer->size)), err)) &&
-           edit_write_source(edit, partition, offset, source_memory(arena, trailer->bytes, (size_t)trailer->size), err);
-}
-
-/* After the table was rewritten. The partition is not decoded, so no guard inside it objects to the bulk writes. */
-static struct node *partition_anew(struct edit *edit, const char *path, struct error *err)
+struct node *partition_anew(struct edit *edit, const char *path, struct error *err)
 {
     struct doc *doc = edit_doc(edit);
 
@@ -133,7 +97,7 @@ static bool resize(struct edit *edit, struct layer *layer, struct table_request 
     if (!trailer.bytes || request->size < needed)
         return true;
     partition = partition_anew(edit, path, err);
-    return partition && carry_trailer(edit, partition->source, &trailer, err);
+    return partition && trailer_carry(edit, partition->source, &trailer, err);
 }
 
 /* A partition as it was before a script ran. */
@@ -178,7 +142,7 @@ static bool run_script(struct edit *edit, struct layer *layer, const struct tabl
             return false;
 
         struct node *now = doc_resolve(arena, edit_doc(edit), old->path, NULL);
-        if (keeps_contents(old, now) && !carry_trailer(edit, now->source, &old->trailer, err))
+        if (keeps_contents(old, now) && !trailer_carry(edit, now->source, &old->trailer, err))
             return false;
     }
     return true;
@@ -221,7 +185,7 @@ static const char *title_of(struct arena *arena, const struct table_change *chan
         [TABLE_RESIZE_DEVICE] = "resize the device",
         [TABLE_RUN_SCRIPT] = "apply",
     };
-    const char *subject = change->verb == TABLE_RUN_SCRIPT ? change->size : change->name;
+    const char *subject = change->script ? change->script : change->name;
 
     return arena_printf(arena, "%s%s%s", verbs[change->verb], subject ? " " : "", subject ? subject : "");
 }
@@ -239,14 +203,13 @@ static bool apply_change(struct edit *edit, const struct table_change *change, s
     struct doc *doc = edit_doc(edit);
     struct table_request request = { change->verb, change->name, .other = change->other };
     struct layer *layer = table_find(doc, change->table, change->verb, err);
-    const bool names_partition = change->verb <= TABLE_MOVE && change->verb != TABLE_ADD;
 
-    if (layer && names_partition && !(layer = table_knowing(layer->image, change->verb, change->name)))
-        return error_set(err, "the table has no partition of that name");
     if (!layer)
         return false;
-    if (change->verb == TABLE_RUN_SCRIPT ? !load_script(doc, change->size, &request.script, err)
-                                         : change->size && !parse_size(edit, layer, change, &request.size, err))
+    if (table_verb_takes_partition(change->verb) && !(layer = table_knowing(layer->image, change->verb, change->name)))
+        return error_set(err, "the table has no partition of that name");
+    if ((change->script && !load_script(doc, change->script, &request.script, err)) ||
+        (change->size && !parse_size(edit, layer, change, &request.size, err)))
         return false;
     if (change->verb == TABLE_RESIZE)
         return resize(edit, layer, &request, err);
@@ -267,91 +230,4 @@ bool op_change_table(struct doc *doc, const struct table_change *change, struct 
 
     edit_set_force(edit, change->force);
     return edit_finish(edit, apply_change(edit, change, err), err) || error_wrap(err, "cannot %s", title);
-}
-
-/* Unused space in the file becomes zeros: a partition has to read back as the image does. */
-static struct source *padded_with_zeros(struct arena *arena, struct source *content, uint64_t size)
-{
-    struct runlist *padded = runlist_new(arena);
-
-    while (padded->source.size < content->size) {
-        const struct run run = source_resolve_zeros(content, padded->source.size, UINT64_MAX);
-
-        runlist_add(padded, run.kind == RUN_HOLE ? run_zeros(run.len) : run);
-    }
-    runlist_add(padded, run_zeros(size - content->size));
-    return &padded->source;
-}
-
-static struct source *new_contents(struct edit *edit, const struct replacement *replacement, const char *partition,
-                                   struct trailer *trailer, struct error *err)
-{
-    struct arena *arena = edit_arena(edit);
-    struct node *input = doc_open_input(edit_doc(edit), replacement->file, replacement->member, partition, err);
-    string_list warnings = { 0 };
-
-    /* Staged bytes are read at the save, when it is too late to find them damaged. */
-    if (input)
-        node_image(input)->doc->checks_slow_sums = true;
-    struct source *content = input ? export_source(arena, input, replacement->force, &warnings, err) : NULL;
-    const char *what = NULL;
-
-    if (!content)
-        return NULL;
-    VEC_EACH (const char *const, warning, &warnings)
-        edit_warn(edit, "%s", *warning);
-
-    const uint64_t needed = input->image ? image_content_size(input->image, &what) : 0;
-    if ((needed > content->size || !content->size) && !replacement->force) {
-        error_record_refusal(err, "%s has %s, but %s", replacement->file, EXACT_TEXT(content->size),
-                             needed ? arena_printf(arena, "its %s needs %s: it is cut off", what, EXACT_TEXT(needed))
-                                    : "an image is expected");
-        return NULL;
-    }
-    if (input->image)
-        *trailer = trailer_of(arena, input->image);
-    return content;
-}
-
-static bool replace(struct edit *edit, const struct replacement *replacement, struct error *err)
-{
-    struct doc *doc = edit_doc(edit);
-    struct arena *arena = edit_arena(edit);
-    struct table_change change = { .verb = TABLE_RESIZE };
-    struct trailer trailer = { 0 };
-
-    if (!table_change_aim(arena, doc, replacement->path, &change, err))
-        return false;
-
-    struct source *content = new_contents(edit, replacement, change.name, &trailer, err);
-    struct node *partition = doc_resolve(arena, doc, replacement->path, err);
-    if (!content || !partition)
-        return false;
-
-    struct layer *layer = partition->layer;
-    const char *path = path_of(arena, partition);
-    const uint64_t size =
-        replacement->keep_size ? partition->size : round_up(content->size, layer->format->table->granule(layer));
-    const struct table_request request = { TABLE_RESIZE, change.name, .size = size };
-    if (content->size > size)
-        return error_set(err, "it has %s, and the new contents have %s", EXACT_TEXT(size), EXACT_TEXT(content->size));
-    if (partition->image->unproven)
-        return error_set(err, "%s", partition->image->unproven);
-    if (!layer->format->table->apply(layer, edit, &request, err))
-        return false;
-    edit_note(edit, "%s gets the %s of %s%s", change.name, EXACT_TEXT(content->size), replacement->file,
-              size > content->size ? ", and then zeros" : "");
-    doc_unpin(doc, path);
-    partition = partition_anew(edit, path, err);
-    return partition && edit_write_source(edit, partition->source, 0, padded_with_zeros(arena, content, size), err) &&
-           carry_trailer(edit, partition->source, &trailer, err);
-}
-
-bool op_replace(struct doc *doc, const struct replacement *replacement, struct error *err)
-{
-    struct edit *edit = edit_begin(doc, "replace %s", replacement->path);
-
-    edit_set_force(edit, replacement->force);
-    return edit_finish(edit, replace(edit, replacement, err), err) ||
-           error_wrap(err, "cannot replace %s", replacement->path);
 }

@@ -8,18 +8,15 @@ struct table_change {
     enum table_verb verb;
     const char *table; /* the path of the image that holds the table */
     const char *name, *other;
-    const char *size; /* as typed; for TABLE_RUN_SCRIPT, the script's file */
+    const char *size;   /* as typed */
+    const char *script; /* its file */
     bool force;
 };
 
-struct replacement {
-    const char *path;
-    const char *file, *member;
-    bool keep_size, force;
-};
-
 bool op_change_table(struct doc *doc, const struct table_change *change, struct error *err);
-bool op_replace(struct doc *doc, const struct replacement *replacement, struct error *err);
+/* Within an edit that has rewritten the table. The partition is not decoded, so no guard in it objects to bulk writes.
+ */
+struct node *partition_anew(struct edit *edit, const char *path, struct error *err);
 
 /* Fills in `table` and `name` from a partition's path. A new partition need not exist. */
 bool table_change_aim(struct arena *arena, struct doc *doc, const char *path, struct table_change *change,

@@ -115,10 +115,8 @@ bool op_repair(struct arena *arena, struct doc *doc, const struct repair_request
     bool more = true;
 
     *report = (struct repair_report){ 0 };
-    if (!doc_resolve(arena, doc, request->path, err))
+    if (!doc_resolve(arena, doc, request->path, err) || !doc_is_writable(doc, err))
         return false;
-    if (doc->options.read_only)
-        return error_set(err, "the image was opened with --read-only");
     for (uint32_t round = 0; more && round < MOST_FIXES && !progress_cancelled(); round++) {
         struct arena scratch = { 0 };
 
@@ -126,5 +124,5 @@ bool op_repair(struct arena *arena, struct doc *doc, const struct repair_request
         arena_free(&scratch);
     }
     list_leftovers(arena, &repair, report);
-    return !progress_cancelled() || error_set(err, "cancelled");
+    return progress_check(err);
 }

@@ -1,5 +1,7 @@
 #include "ops/tools.h"
 
+#include <wordexp.h>
+
 #include "formats/super/lpdump.h"
 #include "formats/super/lpmake.h"
 
@@ -8,22 +10,31 @@ const struct tool image_builder = {
     "lpmake", "AOSP's flags, like: -d 16M -m 64K -s 2 -p system:readonly:0 -i system=system.img -o super.img"
 };
 
-bool op_report_table(struct doc *doc, const char *path, struct text *report, string_list *warnings, struct error *err)
+bool op_report_table(struct doc *doc, const char *path, bool all_slots, struct text *report, string_list *warnings,
+                     struct error *err)
 {
     struct layer *layer = lpdump_find(doc, path, err);
 
-    if (!layer || !lpdump_text(layer, false, report, err))
+    if (!layer || !lpdump_text(layer, all_slots, report, err))
         return false;
     text_add(report, "To rebuild it:\n");
     return lpdump_command(layer, report, warnings, err);
 }
 
-bool op_build_image(struct arena *arena, const struct registry *registry, const char *flags, string_list *written,
-                    struct error *err)
+bool op_build_image(struct arena *arena, const struct registry *registry, const char *line, bool overwrite,
+                    string_list *written, struct error *err)
 {
     string_list words = { 0 };
+    wordexp_t split;
 
-    for (const char *at = flags; *(at += strspn(at, " ")); at += strcspn(at, " "))
-        VEC_PUSH(arena, &words, arena_substring(arena, at, strcspn(at, " ")));
+    if (wordexp(line, &split, WRDE_NOCMD | WRDE_UNDEF) != 0)
+        return error_set(err, "the line has an open quote, or a character that a shell treats specially; put such a "
+                              "name in 'single quotes'");
+    for (size_t i = 0; i < split.we_wordc; i++)
+        if (i || !text_equal(split.we_wordv[i], image_builder.title))
+            VEC_PUSH(arena, &words, arena_string(arena, split.we_wordv[i]));
+    wordfree(&split);
+    if (overwrite)
+        VEC_PUSH(arena, &words, "--overwrite");
     return lpmake_run(arena, registry, &words, written, err);
 }

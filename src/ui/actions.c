@@ -186,7 +186,7 @@ static const struct action actions[] = {
       "Extract",
       can_extract,
       .heading = "Files" },
-    { "convert", { 'c' }, ANYWHERE, act_convert, "write the image or partition in another form", .bar = NULL },
+    { "convert", { 'c' }, ANYWHERE, act_convert, "write the image, partition or range in another form", .bar = NULL },
     { "diff", { '=' }, ANYWHERE, act_diff, "compare with another image", .bar = NULL },
     { "source", { 0 }, ANYWHERE, act_source, "give the old image of an incremental update", .bar = NULL },
     { "device", { 0 }, ANYWHERE, act_device, "give another device of a retrofit table", .bar = NULL },

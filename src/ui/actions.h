@@ -63,6 +63,8 @@ void act_raw(struct app *app);
 typedef bool operation(struct app *app, const void *context, bool force, struct error *err);
 bool stage_and_review(struct app *app, operation *run, const void *context);
 bool review_last_step(struct app *app);
+/* Says why not. */
+bool may_edit(struct app *app);
 bool ask_to_force(struct app *app, const struct error *err, const char *consequence);
 
 /* problems.c */
@@ -98,15 +100,23 @@ void act_move(struct app *app);
 void act_groups(struct app *app);
 void act_resize_device(struct app *app);
 void act_ops(struct app *app);
+
+/* tools.c */
 void act_lpdump(struct app *app);
 void act_lpmake(struct app *app);
 
-/* files.c */
-void act_write(struct app *app);
-void act_revert(struct app *app);
+/* exports.c */
 void act_extract(struct app *app);
 void act_convert(struct app *app);
+
+/* saving.c */
+void act_write(struct app *app);
+void act_revert(struct app *app);
 void act_quit(struct app *app);
+/* Says why not. */
+bool may_write(struct app *app);
+/* Asks if an existing file is what stands in the way; any other error is shown. */
+bool ask_to_overwrite(struct app *app, const struct error *err);
 /* True if there is nothing unsaved, or the user lets it go. */
 bool may_discard(struct app *app, const char *verb);
 
@@ -114,7 +124,7 @@ bool may_discard(struct app *app, const char *verb);
 void act_open(struct app *app);
 void act_source(struct app *app);
 void act_device(struct app *app);
-void pick_and_open(struct app *app, const char *folder);
+bool pick_and_open(struct app *app, const char *folder);
 
 /* teach.c */
 void act_explain(struct app *app);

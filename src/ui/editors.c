@@ -10,9 +10,19 @@
 bool ask_to_force(struct app *app, const struct error *err, const char *consequence)
 {
     const char *question = arena_printf(app->arena, "%s.\n \n%s", in_screen_words(app->arena, err->text), consequence);
-    if (!err->forceable)
+    if (err->remedy != REMEDY_FORCE)
         say_problem(app, "%s", err->text);
-    return err->forceable && confirm(app, "Are you sure?", question, "Go on anyway");
+    return err->remedy == REMEDY_FORCE && confirm(app, "Are you sure?", question, "Go on anyway");
+}
+
+bool may_edit(struct app *app)
+{
+    struct error err;
+
+    if (doc_is_writable(app->doc, &err))
+        return true;
+    say_problem(app, "%s", err.text);
+    return false;
 }
 
 bool review_last_step(struct app *app)
@@ -92,7 +102,7 @@ static const char *preview_value(struct app *app, const char *text, bool *accept
     edit->err = (struct error){ 0 };
     if (set_field(app, edit, false, &edit->err))
         return NULL;
-    *acceptable = edit->err.forceable;
+    *acceptable = edit->err.remedy == REMEDY_FORCE;
 
     /* The path is on the screen already. */
     const char *prefix = arena_printf(app->arena, "cannot set %s: ", edit->path);
@@ -213,7 +223,7 @@ static bool restage(struct app *app, struct typing *typing, struct error *err)
         text_parse_hex(app->arena,
                        typing->digits.len % 2 ? arena_printf(app->arena, "%s%" PRIx64, typing->digits.chars, old & 15)
                                               : typing->digits.chars,
-                       &bytes))
+                       &bytes, NULL))
         ok = op_poke(selected(app), place, (const uint8_t *)bytes.chars, len, len, false, err);
     hex_go(app, (struct place){ hex_place(app).source, typing->start + typing->digits.len / 2 });
     app->hex.on_second_digit = typing->digits.len % 2;
@@ -261,9 +271,9 @@ void act_edit(struct app *app)
     const struct node *node = selected(app);
     const struct source *source = hex_place(app).source;
 
-    if (app->doc->options.read_only) {
-        say_problem(app, "the image was opened with --read-only");
-    } else if (app->pane == PANE_TREE && node->field) {
+    if (!may_edit(app))
+        return;
+    if (app->pane == PANE_TREE && node->field) {
         edit_field(app, node);
     } else if (!source || !source->size || source->read_only) {
         say_problem(app, "%s", source && source->read_only ? source->read_only : "there are no bytes here to edit");
@@ -302,8 +312,9 @@ void act_fill(struct app *app)
     const char *text =
         prompt_run(app, &(struct prompt){ arena_printf(app->arena, "Fill %s with", SIZE_TEXT(fill.range.len)), "00",
                                           .hint = "Hex bytes, which are repeated." });
-    if (text && !text_parse_hex(app->arena, text, &fill.pattern))
-        say_problem(app, "'%s' is not hex; give two digits for each byte", text);
+    struct error err;
+    if (text && !text_parse_hex(app->arena, text, &fill.pattern, &err))
+        say_problem(app, "%s", err.text);
     else if (text && stage_and_review(app, fill_range, &fill))
         app->hex.has_anchor = false;
 }

@@ -27,14 +27,11 @@ PRINTF_LIKE(4) static void add(struct info *info, enum rank_of_line rank, enum r
     va_list args;
 
     va_start(args, format);
-    text_wrap(info->arena, in_screen_words(info->arena, arena_vprintf(info->arena, format, args)),
-              info->app->layout.info.width, &wrapped);
+    text_wrap(info->arena, arena_vprintf(info->arena, format, args), info->app->layout.info.width, &wrapped);
     va_end(args);
     for (size_t i = 0; i < wrapped.count; i++)
         VEC_PUSH(info->arena, &info->lines, (struct info_line){ wrapped.items[i], role, i < 2 ? rank : EXTRA });
 }
-
-typedef VEC(struct node *) node_list;
 
 static void collect_checksums(struct arena *arena, struct node *node, uint32_t depth, node_list *found)
 {
@@ -119,7 +116,7 @@ static void add_finding(struct info *info, const struct node *node)
 
     const enum severity severity = finding->problem->severity;
     add(info, severity == SEVERITY_NOTE ? EXTRA : VITAL, severity_role(severity), "%s: %s.", severity_name(severity),
-        finding->message);
+        in_screen_words(info->arena, finding->message));
     if (app->hinted == finding && app->hint)
         add(info, VITAL, LOOK_WARNING, "f: %s", app->hint);
 }
@@ -172,11 +169,12 @@ static void gather(struct info *info, struct node *node)
         add(info, EXTRA, LOOK_VALUE, "%s", node->summary);
     add_finding(info, node);
     if (node->failure)
-        add(info, USEFUL, LOOK_WARNING, "%s", node->failure);
+        add(info, USEFUL, LOOK_WARNING, "%s", in_screen_words(info->arena, node->failure));
     if (!node_is_data(node))
         add_checksums(info, node);
     if (storage)
-        add(info, location.storage.kind == RUN_MISSING ? VITAL : EXTRA, LOOK_DIM, "This byte is %s.", storage);
+        add(info, location.storage.kind == RUN_MISSING ? VITAL : EXTRA, LOOK_DIM, "This byte is %s.",
+            in_screen_words(info->arena, storage));
 }
 
 static const char *title_of(struct app *app, const struct node *node)

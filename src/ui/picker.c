@@ -3,7 +3,6 @@
 
 #include "base/io.h"
 #include "base/units.h"
-#include "model/journal.h"
 #include "ui/actions.h"
 #include "ui/dialog.h"
 
@@ -29,17 +28,17 @@ static void list_folder(struct app *app, const char *folder, struct menu *menu)
     menu->current = menu->choices.count > 1;
 }
 
-void pick_and_open(struct app *app, const char *folder)
+bool pick_and_open(struct app *app, const char *folder)
 {
     for (;;) {
-        folder = journal_real_path(app->arena, folder);
+        folder = io_real_path(app->arena, folder);
 
         struct menu menu = { .title = app->doc || !app->message.chars
                                           ? arena_printf(app->arena, "Open a dump in %s", folder)
                                           : kept(&app->message) };
         list_folder(app, folder, &menu);
         if (!menu_run(app, &menu))
-            return;
+            return false;
 
         const char *path = arena_printf(app->arena, "%s/%s", text_equal(folder, "/") ? "" : folder,
                                         menu.choices.items[menu.current].label);
@@ -47,23 +46,21 @@ void pick_and_open(struct app *app, const char *folder)
         if (text_ends_with(path, "/"))
             folder = path;
         else if (app_open(app, path, ""))
-            return;
+            return true;
     }
 }
 
 void act_open(struct app *app)
 {
     const struct open_options before = app->opening;
-    const uint64_t was_open = (uintptr_t)app->doc;
 
     if (!may_discard(app, "Go on"))
         return;
     app->opening = (struct open_options){ .read_only = before.read_only };
-    pick_and_open(app, app->doc->first->path ? file_folder_name(app->arena, app->doc->first->path) : ".");
-    if ((uintptr_t)app->doc == was_open)
-        app->opening = before;
-    else
+    if (pick_and_open(app, app->doc->first->path ? file_folder_name(app->arena, app->doc->first->path) : "."))
         app->on_tour = false;
+    else
+        app->opening = before;
     app->pane = PANE_TREE;
 }
 

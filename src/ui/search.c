@@ -75,8 +75,8 @@ static void find_bytes(struct app *app, const char *word, uint64_t skip)
     const uint64_t from = place.offset + skip;
     struct error err;
 
-    if (text_starts_with(word, "0x") && !text_parse_hex(app->arena, word, &pattern)) {
-        say_problem(app, "'%s' is not hex; give two digits for each byte", word);
+    if (text_starts_with(word, "0x") && !text_parse_hex(app->arena, word, &pattern, &err)) {
+        say_problem(app, "%s", err.text);
         return;
     }
     if (!place.source)

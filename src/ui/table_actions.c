@@ -1,8 +1,9 @@
 /* The partition editor's questions. The work is in ops/partition.c. */
 #include "base/units.h"
 #include "model/path.h"
+#include "ops/describe.h"
 #include "ops/partition.h"
-#include "ops/tools.h"
+#include "ops/replace.h"
 #include "ui/actions.h"
 #include "ui/dialog.h"
 
@@ -30,7 +31,7 @@ static bool settle_slot(struct app *app, const struct layer *layer)
 /* Returns the table, with `change` aimed at it, or NULL after saying why not. */
 static struct layer *aim(struct app *app, enum table_verb verb, struct table_change *change)
 {
-    const bool needs_partition = verb <= TABLE_MOVE && verb != TABLE_ADD;
+    const bool needs_partition = table_verb_takes_partition(verb);
     const struct node *partition = needs_partition ? current_partition(app) : NULL;
     struct layer *layer = needs_partition ? (partition ? partition->layer : NULL) : current_table(app);
 
@@ -38,9 +39,7 @@ static struct layer *aim(struct app *app, enum table_verb verb, struct table_cha
         say_problem(app, needs_partition ? "select a partition first" : "there is no partition table here");
     else if (!layer->format->table || !(layer->format->table->verbs & TABLE_VERB(verb)))
         say_problem(app, "this table (%s) cannot do that", layer->format->title);
-    else if (app->doc->options.read_only)
-        say_problem(app, "the image was opened with --read-only");
-    else if (verb == TABLE_RESIZE_DEVICE || settle_slot(app, layer)) {
+    else if (may_edit(app) && (verb == TABLE_RESIZE_DEVICE || settle_slot(app, layer))) {
         *change = (struct table_change){ verb, arena_string(app->arena, layer->image->path),
                                          .name = partition ? arena_string(app->arena, partition->name) : NULL };
         return layer;
@@ -103,11 +102,8 @@ static size_t choose_group(struct app *app, const struct table_view *view, const
     struct menu menu = { .title = "Group" };
 
     VEC_EACH (const struct table_group, group, &view->groups)
-        VEC_PUSH(
-            app->arena, &menu.choices,
-            (struct choice){ group->name, .detail = arena_printf(app->arena, "%s used, %s%s", SIZE_TEXT(group->used),
-                                                                 group->limit ? "limit " : "no limit",
-                                                                 group->limit ? SIZE_TEXT(group->limit) : "") });
+        VEC_PUSH(app->arena, &menu.choices,
+                 (struct choice){ group->name, .detail = describe_group(app->arena, group) });
     if (extra)
         VEC_PUSH(app->arena, &menu.choices, (struct choice){ .label = extra });
     return menu_run(app, &menu) ? menu.current : SIZE_MAX;
@@ -115,8 +111,7 @@ static size_t choose_group(struct app *app, const struct table_view *view, const
 
 static struct table_view view_of(struct app *app, struct layer *layer)
 {
-    return table_view_of(app->arena, layer,
-                         app->doc->options.slot < table_slot_count(layer) ? app->doc->options.slot : 0);
+    return table_view_of(app->arena, layer, table_current_slot(layer));
 }
 
 static bool ask_group(struct app *app, struct layer *layer, struct table_change *change)
@@ -215,7 +210,7 @@ void act_ops(struct app *app)
 {
     struct table_change change;
 
-    if (aim(app, TABLE_RUN_SCRIPT, &change) && (change.size = ask_file(app, "Op list", NULL)))
+    if (aim(app, TABLE_RUN_SCRIPT, &change) && (change.script = ask_file(app, "Op list", NULL)))
         stage_and_review(app, change_table, &change);
 }
 
@@ -227,6 +222,52 @@ static bool replace(struct app *app, const void *context, bool force, struct err
     return op_replace(app->doc, &replacement, err);
 }
 
+/* The cursor starts on what a command would take, or on a partition of the same name. NULL on Esc. */
+static struct node *choose_part(struct app *app, struct node *whole, const struct node *usual, const char *name)
+{
+    node_list parts = input_parts(app->arena, whole);
+    struct menu menu = { .title = arena_printf(app->arena, "Take what from %s?", whole->name) };
+
+    if (!parts.count)
+        return whole;
+    if (parts.items[0]->kind == NODE_PARTITION)
+        VEC_PUSH(app->arena, &parts, whole);
+    VEC_EACH (struct node *const, part, &parts) {
+        const bool is_whole = *part == whole;
+
+        if (text_equal((*part)->name, name) ||
+            (*part == usual && !(is_whole && table_partition(parts.items[0]->layer, name))))
+            menu.current = menu.choices.count;
+        VEC_PUSH(app->arena, &menu.choices,
+                 (struct choice){ is_whole ? "(all of it)" : path_of(app->arena, *part),
+                                  .detail = is_whole ? describe_image(app->arena, whole->image)
+                                                     : arena_string(app->arena, SIZE_TEXT((*part)->size)) });
+    }
+    if (parts.count > 1 && !menu_run(app, &menu))
+        return NULL;
+    return parts.items[menu.current] == whole ? whole : choose_part(app, parts.items[menu.current], usual, name);
+}
+
+/* Contents that leave room are the user's choice. False on Esc. */
+static bool ask_to_keep_size(struct app *app, const struct node *partition, struct node *input, bool *keep_size)
+{
+    const struct source *content = node_content(app->arena, input, NULL);
+    const uint64_t size =
+        content ? round_up(content->size, partition->layer->format->table->granule(partition->layer)) : UINT64_MAX;
+    struct menu menu = { .title = "The new contents are smaller" };
+
+    if (size >= partition->size)
+        return true;
+    VEC_PUSH(app->arena, &menu.choices,
+             (struct choice){ "shrink", .detail = arena_printf(app->arena, "%s goes from %s to %s", partition->name,
+                                                               SIZE_TEXT(partition->size), SIZE_TEXT(size)) });
+    VEC_PUSH(app->arena, &menu.choices, (struct choice){ "keep the size", .detail = "zeros fill the rest" });
+
+    const bool answered = menu_run(app, &menu);
+    *keep_size = menu.current == 1;
+    return answered;
+}
+
 void act_replace(struct app *app)
 {
     struct table_change change;
@@ -236,40 +277,17 @@ void act_replace(struct app *app)
     if (!aim(app, TABLE_RESIZE, &change) ||
         !(replacement.file = ask_file(app, arena_printf(app->arena, "New contents of %s", change.name), NULL)))
         return;
-    replacement.path = path_join(app->arena, change.table, path_escape(app->arena, change.name));
-    if (!doc_open_input(app->doc, replacement.file, NULL, change.name, &err) && strstr(err.text, "--from") &&
-        !(replacement.member = ask(app, "Which member", NULL, err.text)))
-        return;
-    stage_and_review(app, replace, &replacement);
-    table_select(app, change.name);
-}
 
-void act_lpdump(struct app *app)
-{
-    const struct layer *table = current_table(app);
-    struct page page = { app->arena, .title = table_reporter.title };
-    struct text report = { .arena = app->arena };
-    string_list warnings = { 0 };
-    struct error err;
-
-    if (!op_report_table(app->doc, table ? table->image->path : "", &report, &warnings, &err)) {
+    struct node *input = doc_open_input(app->doc, replacement.file, "", NULL, &err);
+    if (!input) {
         say_problem(app, "%s", err.text);
         return;
     }
-    page_add_text(&page, text_string(&report));
-    VEC_EACH (const char *const, warning, &warnings)
-        page_add(&page, LOOK_WARNING, "%s", *warning);
-    page_show(app, &page, "");
-}
-
-void act_lpmake(struct app *app)
-{
-    const char *flags = ask(app, image_builder.title, NULL, image_builder.hint);
-    string_list written = { 0 };
-    struct error err;
-
-    if (flags && !op_build_image(app->arena, app->doc->registry, flags, &written, &err))
-        say_problem(app, "%s", err.text);
-    else if (written.count)
-        say_done(app, "wrote %s; o opens it", written.items[0]);
+    input = choose_part(app, input, doc_open_input(app->doc, replacement.file, NULL, change.name, NULL), change.name);
+    if (!input || !ask_to_keep_size(app, current_partition(app), input, &replacement.keep_size))
+        return;
+    replacement.path = path_join(app->arena, change.table, path_escape(app->arena, change.name));
+    replacement.member = path_of(app->arena, input);
+    stage_and_review(app, replace, &replacement);
+    table_select(app, change.name);
 }

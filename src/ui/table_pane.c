@@ -20,14 +20,9 @@ struct layer *current_table(struct app *app)
     return NULL;
 }
 
-static uint32_t current_slot(const struct app *app, const struct layer *layer)
-{
-    return app->doc->options.slot < table_slot_count(layer) ? app->doc->options.slot : 0;
-}
-
 static const struct table_row *current_row(struct app *app, struct layer *layer)
 {
-    const struct table_view view = table_view_of(app->arena, layer, current_slot(app, layer));
+    const struct table_view view = table_view_of(app->arena, layer, table_current_slot(layer));
 
     app->table.row = min_size(app->table.row, sub_floored(view.rows.count, 1));
     return view.rows.count ? &view.rows.items[app->table.row] : NULL;
@@ -52,7 +47,7 @@ void table_select(struct app *app, const char *name)
 {
     struct layer *layer = app->pane == PANE_TABLE ? current_table(app) : NULL;
     const struct table_view view =
-        layer ? table_view_of(app->arena, layer, current_slot(app, layer)) : (struct table_view){ 0 };
+        layer ? table_view_of(app->arena, layer, table_current_slot(layer)) : (struct table_view){ 0 };
 
     for (size_t i = view.rows.count; i > 0; i--)
         if (view.rows.items[i - 1].kind == ROW_PARTITION && (!name || text_equal(view.rows.items[i - 1].name, name)))
@@ -97,42 +92,28 @@ void table_enter(struct app *app)
 void table_switch_slot(struct app *app)
 {
     const struct layer *layer = current_table(app);
-    struct open_options *options = &app->doc->options;
 
-    if (!layer || table_slot_count(layer) < 2)
-        return;
-    options->slot = (current_slot(app, layer) + 1) % table_slot_count(layer);
-    options->has_slot = true;
-    doc_unpin_below(app->doc, layer->image->path);
-    doc_invalidate(app->doc);
+    if (layer && table_slot_count(layer) > 1)
+        table_choose_slot(layer, (table_current_slot(layer) + 1) % table_slot_count(layer), NULL);
 }
 
 void act_slot(struct app *app)
 {
-    struct open_options *options = &app->doc->options;
-    const struct open_options before = *options;
-    const char *text =
-        current_table(app)
-            ? prompt_run(app, &(struct prompt){ "Slot", arena_printf(app->arena, "%" PRIu32, options->slot == 0),
-                                                .hint = "Slot 0 is read when booting _a, and slot 1 when booting _b." })
-            : "";
+    const struct layer *layer = current_table(app);
     uint64_t slot = 0;
+    struct error err;
 
-    if (text && (!units_parse_number(text, &slot) || slot > UINT32_MAX)) {
-        say_problem(app, current_table(app) ? "a slot is a number from 0" : "there is no partition table here");
-    } else if (text) {
-        options->has_slot = true;
-        options->slot = (uint32_t)slot;
-        app->doc->option_error = NULL;
-        doc_unpin_below(app->doc, current_table(app)->image->path);
-        doc_invalidate(app->doc);
-        current_table(app);
-        if (app->doc->option_error) {
-            *options = before;
-            doc_invalidate(app->doc);
-            say_problem(app, "%s", app->doc->option_error);
-        }
+    if (!layer || !layer->format->table->slot_doc) {
+        say_problem(app, layer ? "this table has no slots" : "there is no partition table here");
+        return;
     }
+
+    const char *text = prompt_run(
+        app, &(struct prompt){ "Slot", app->doc->options.slot ? "0" : "1", .hint = layer->format->table->slot_doc });
+    if (text && (!units_parse_number(text, &slot) || slot > UINT32_MAX))
+        say_problem(app, "a slot is a number from 0");
+    else if (text && !table_choose_slot(layer, (uint32_t)slot, &err))
+        say_problem(app, "%s", err.text);
 }
 
 static int32_t draw_maps(struct app *app, struct box box, const struct table_view *view, const struct table_row *chosen)
@@ -213,7 +194,7 @@ static void draw_group(struct pen pen, const struct table_group *group)
 static void draw_slot(struct app *app, struct box box, struct layer *layer, uint32_t slot)
 {
     const struct table_view view = table_view_of(app->arena, layer, slot);
-    const bool is_active = slot == current_slot(app, layer);
+    const bool is_active = slot == table_current_slot(layer);
     const struct table_row *chosen = is_active ? current_row(app, layer) : NULL;
     const int32_t groups = (int32_t)min_size(view.groups.count, (size_t)max_i32(0, box.height / 4));
     int32_t y = draw_maps(app, box, &view, chosen) + (box.height > 14);
@@ -244,7 +225,7 @@ static void draw_slot(struct app *app, struct box box, struct layer *layer, uint
 
 static void draw_details(struct app *app, struct box box, struct layer *layer)
 {
-    const struct table_view view = table_view_of(app->arena, layer, current_slot(app, layer));
+    const struct table_view view = table_view_of(app->arena, layer, table_current_slot(layer));
     const struct table_row *row = current_row(app, layer);
     struct text extents = { .arena = app->arena };
     string_list lines = { 0 };

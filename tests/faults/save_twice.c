@@ -7,6 +7,7 @@
 #include "formats/registry.h"
 #include "model/save.h"
 #include "ops/partition.h"
+#include "ops/replace.h"
 
 static bool save(struct doc *doc, struct error *err)
 {

@@ -176,7 +176,7 @@ static void edit_once(struct doc *doc, struct dice *dice)
     const size_t steps = doc->steps_done;
     const uint64_t version = doc->first->version.bytes;
     struct arena arena = { 0 };
-    struct error err = { "", false };
+    struct error err = { "", REMEDY_NONE };
 
     if (!DICE_PICK(dice, edits)(&arena, doc, dice, &err))
         REQUIRE(*err.text && doc->steps_done == steps && doc->first->version.bytes == version);

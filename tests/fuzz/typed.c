@@ -53,7 +53,7 @@ static void escape_and_back(struct arena *arena, const char *line)
     REQUIRE(!strchr(text_safe(arena, line), '\x1b'));
     REQUIRE(*name && !strchr(name, '/') && !text_equal(name, ".."));
     path_split(arena, line, &parent);
-    text_parse_hex(arena, line, &bytes);
+    text_parse_hex(arena, line, &bytes, NULL);
 }
 
 /* The document is one fill chunk in a sparse image. */

@@ -5,6 +5,7 @@
 
 #include "formats/super/internal.h"
 #include "ops/partition.h"
+#include "ops/replace.h"
 #include "support.h"
 
 enum { NAMES = 7, GROUP_COUNT = 3, DEVICE_SIZE = 1 << 19, SLOTS = 3, STEPS = 250, LARGEST_REQUEST = DEVICE_SIZE / 3 };

@@ -156,13 +156,10 @@ static bool keep_contents(struct job *job, struct move *move, const char *target
                           target, EXACT_TEXT(layout_largest(&job->layout, target)));
     edit_note(job->edit, "%s, the last partition, goes from %s to %s; what it holds keeps its size", node->name,
               SIZE_TEXT(old_size), SIZE_TEXT(size));
-    image_detect(node->image);
-    VEC_EACH (struct layer *const, layer, &node->image->layers) {
-        const uint64_t len = (*layer)->format->trailer_size ? (*layer)->format->trailer_size(*layer) : 0;
-
-        if (len && len <= min_u64(size, old_size))
-            move->trailer = source_snapshot(edit_arena(job->edit), node->source, old_size - len, len);
-    }
+    const struct layer *trailer = image_trailer_layer(node->image);
+    const uint64_t len = trailer ? trailer->format->trailer_size(trailer) : 0;
+    if (len && len <= min_u64(size, old_size))
+        move->trailer = source_snapshot(edit_arena(job->edit), node->source, old_size - len, len);
     return true;
 }
 
@@ -310,7 +307,10 @@ static bool write_layout(struct job *job, const struct table_request *request, s
 
     const struct verdict verdict = amlogic_verdict(job->disk, &job->layout.table, tree);
     if (changes_tree && verdict.survival != SURVIVES_YES && !job->layout.forced)
-        return error_refuse(err, "the bootloader cannot derive this layout from a device tree, and would undo it");
+        return error_refuse(err, "%s",
+                            verdict.survival == SURVIVES_UNKNOWN
+                                ? verdict.reason
+                                : "the bootloader cannot derive this layout from a device tree, and would undo it");
     if (!amlogic_is_complete(job->disk) && ept_end(&job->layout.table) < ept_end(&job->disk->table))
         edit_warn(job->edit, "only the table showed that the disk has %s; growing back will need --force",
                   EXACT_TEXT(ept_end(&job->disk->table)));

@@ -88,14 +88,14 @@ static uint64_t largest_resized(const struct layout *layout, size_t index, bool 
 }
 
 /* Where a new partition fits without moving any other. Only a table that nothing rebuilds may use its gaps. */
-static disk_ranges open_places(const struct layout *layout)
+static range_list open_places(const struct layout *layout)
 {
     const struct ept *table = &layout->disk->table;
     const struct ept_entry *last = &table->entries[last_on_disk(table)];
     const struct devtree *tree = amlogic_trees(layout->disk)->used->tree;
     const uint64_t tail = add_capped(range_end(last->range), gap_after(last, layout->gap));
     bool uses_gaps = tree && tree->state == DEVTREE_READABLE;
-    disk_ranges taken = { 0 };
+    range_list taken = { 0 };
 
     for (size_t i = 0; uses_gaps && i < tree->members.count; i++)
         uses_gaps = !tree->members.items[i].has_partitions;
@@ -109,7 +109,7 @@ static disk_ranges open_places(const struct layout *layout)
 
 bool layout_can_use(const struct layout *layout, struct range unused)
 {
-    const disk_ranges places = open_places(layout);
+    const range_list places = open_places(layout);
 
     VEC_EACH (const struct range, place, &places)
         if (ranges_overlap(*place, unused))
@@ -120,7 +120,7 @@ bool layout_can_use(const struct layout *layout, struct range unused)
 
 static uint64_t largest_added(const struct layout *layout)
 {
-    const disk_ranges places = open_places(layout);
+    const range_list places = open_places(layout);
     uint64_t most = sub_floored(elastic_slack(layout, true), layout->gap);
 
     VEC_EACH (const struct range, place, &places)
@@ -229,7 +229,7 @@ static bool check_name(const struct layout *layout, const char *name, struct err
 static bool add_entry(struct layout *layout, const char *name, uint64_t size, struct error *err)
 {
     struct ept *table = &layout->table;
-    const disk_ranges places = open_places(layout);
+    const range_list places = open_places(layout);
 
     if (!check_name(layout, name, err))
         return false;

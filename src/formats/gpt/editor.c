@@ -48,10 +48,10 @@ static const struct gpt_partition *find_partition(const struct gpt *gpt, const c
     return NULL;
 }
 
-static disk_ranges free_space(const struct layer *layer)
+static range_list free_space(const struct layer *layer)
 {
     const struct gpt *gpt = layer->state;
-    disk_ranges taken = { 0 };
+    range_list taken = { 0 };
 
     VEC_EACH (const struct gpt_partition, partition, &gpt->partitions)
         VEC_PUSH(layer->arena, &taken, partition->range);
@@ -61,7 +61,7 @@ static disk_ranges free_space(const struct layer *layer)
 static uint64_t largest_size(struct layer *layer, const char *name, const char *group)
 {
     const struct gpt_partition *partition = find_partition(layer->state, name);
-    const disk_ranges unused = free_space(layer);
+    const range_list unused = free_space(layer);
     uint64_t most = partition ? partition->range.len : 0;
 
     (void)group;
@@ -122,7 +122,7 @@ static bool resize_entry(const struct draft *draft, const struct gpt_partition *
 static bool find_room(const struct draft *draft, struct range *room)
 {
     const uint64_t alignments[] = { MIB, GPT_LARGEST_SECTOR, draft->gpt->sector };
-    const disk_ranges unused = free_space(draft->layer);
+    const range_list unused = free_space(draft->layer);
 
     for (size_t i = 0; i < COUNT_OF(alignments); i++)
         VEC_EACH (const struct range, range, &unused) {

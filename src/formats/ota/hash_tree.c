@@ -109,7 +109,7 @@ bool hash_tree_write(const struct hash_tree *tree, struct text *root, struct err
     struct progress progress;
     struct text salt;
 
-    text_parse_hex(&arena, arena_substring(&arena, tree->salt.chars, tree->salt.len), &salt);
+    text_parse_hex(&arena, arena_substring(&arena, tree->salt.chars, tree->salt.len), &salt, NULL);
     digest_add(writer.salted, text_string(&salt), salt.len);
     progress_begin(&progress, "Computing the hash tree", tree->data->size);
     const bool ok = write_levels(&arena, &writer, &progress, err);

@@ -300,13 +300,9 @@ static void add_contents(struct job *job, struct runlist *image, uint32_t device
         VEC_EACH (const struct extent, extent, &partition->extents) {
             const uint64_t end = content ? min_u64(content->size, taken + extent->sectors * SECTOR) : 0;
 
-            if (extent->device == device && taken < end)
+            if (extent->device == device && taken < end) {
                 runlist_add(image, (struct run){ RUN_HOLE, .len = extent->start * SECTOR - image->source.size });
-            for (uint64_t at = taken; extent->device == device && at < end;) {
-                const struct run run = source_resolve(content, at, end - at);
-
-                runlist_add(image, run.kind == RUN_HOLE ? run_zeros(run.len) : run);
-                at += run.len;
+                runlist_add_written(image, content, taken, end - taken);
             }
             taken += extent->sectors * SECTOR;
         }

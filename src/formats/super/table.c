@@ -330,5 +330,11 @@ static bool apply_request(struct layer *layer, struct edit *edit, const struct t
 }
 
 const struct table_ops super_table = {
-    TABLE_VERB(TABLE_RUN_SCRIPT + 1) - 1, count_slots, super_view, largest_size, granule_of, apply_request
+    .verbs = TABLE_VERB(TABLE_RUN_SCRIPT + 1) - 1,
+    .slot_count = count_slots,
+    .slot_doc = "Slot 0 is read when booting _a, and slot 1 when booting _b.",
+    .view = super_view,
+    .largest = largest_size,
+    .granule = granule_of,
+    .apply = apply_request,
 };

@@ -1,0 +1,90 @@
+#include "ops/replace.h"
+
+#include "base/units.h"
+#include "model/path.h"
+#include "model/runlist.h"
+#include "ops/export.h"
+#include "ops/partition.h"
+#include "ops/trailer.h"
+
+static struct source *padded_with_zeros(struct arena *arena, struct source *content, uint64_t size)
+{
+    struct runlist *padded = runlist_new(arena);
+
+    runlist_add_written(padded, content, 0, content->size);
+    runlist_add(padded, run_zeros(size - content->size));
+    return &padded->source;
+}
+
+static struct source *new_contents(struct edit *edit, const struct replacement *replacement, const char *partition,
+                                   struct trailer *trailer, struct error *err)
+{
+    struct arena *arena = edit_arena(edit);
+    struct node *input = doc_open_input(edit_doc(edit), replacement->file, replacement->member, partition, err);
+    string_list warnings = { 0 };
+
+    /* Staged bytes are read at the save, when it is too late to find them damaged. */
+    if (input)
+        node_image(input)->doc->checks_slow_sums = true;
+    struct source *content = input ? export_source(arena, input, replacement->force, &warnings, err) : NULL;
+    const char *what = NULL;
+
+    if (!content)
+        return NULL;
+    VEC_EACH (const char *const, warning, &warnings)
+        edit_warn(edit, "%s", *warning);
+
+    const uint64_t needed = input->image ? image_content_size(input->image, &what) : 0;
+    if ((needed > content->size || !content->size) && !replacement->force) {
+        error_record_refusal(err, "%s has %s, but %s", replacement->file, EXACT_TEXT(content->size),
+                             needed ? arena_printf(arena, "its %s needs %s: it is cut off", what, EXACT_TEXT(needed))
+                                    : "an image is expected");
+        return NULL;
+    }
+    if (input->image)
+        *trailer = trailer_of(arena, input->image);
+    return content;
+}
+
+static bool replace(struct edit *edit, const struct replacement *replacement, struct error *err)
+{
+    struct doc *doc = edit_doc(edit);
+    struct arena *arena = edit_arena(edit);
+    struct table_change change = { .verb = TABLE_RESIZE };
+    struct trailer trailer = { 0 };
+
+    if (!table_change_aim(arena, doc, replacement->path, &change, err))
+        return false;
+
+    struct source *content = new_contents(edit, replacement, change.name, &trailer, err);
+    struct node *partition = doc_resolve(arena, doc, replacement->path, err);
+    if (!content || !partition)
+        return false;
+
+    struct layer *layer = partition->layer;
+    const char *path = path_of(arena, partition);
+    const uint64_t size =
+        replacement->keep_size ? partition->size : round_up(content->size, layer->format->table->granule(layer));
+    const struct table_request request = { TABLE_RESIZE, change.name, .size = size };
+    if (content->size > size)
+        return error_set(err, "it has %s, and the new contents have %s", EXACT_TEXT(size), EXACT_TEXT(content->size));
+    if (partition->image->unproven)
+        return error_set(err, "%s", partition->image->unproven);
+    if (!layer->format->table->apply(layer, edit, &request, err))
+        return false;
+    edit_note(edit, "%s gets the %s of %s%s", change.name, EXACT_TEXT(content->size), replacement->file,
+              size > content->size ? ", and then zeros" : "");
+    doc_unpin(doc, path);
+    partition = partition_anew(edit, path, err);
+    return partition && edit_write_source(edit, partition->source, 0, padded_with_zeros(arena, content, size), err) &&
+           trailer_carry(edit, partition->source, &trailer, err);
+}
+
+bool op_replace(struct doc *doc, const struct replacement *replacement, struct error *err)
+{
+    struct edit *edit = edit_begin(doc, "replace %s", replacement->path);
+
+    edit_set_force(edit, replacement->force);
+    return edit_finish(edit, replace(edit, replacement, err), err) ||
+           error_wrap(err, "cannot replace %s", replacement->path);
+}

@@ -1,0 +1,137 @@
+/* Extracting and converting. */
+#include "base/units.h"
+#include "model/path.h"
+#include "ops/export.h"
+#include "ui/actions.h"
+#include "ui/dialog.h"
+
+static const char CONSEQUENCE[] = "Going on writes zeros for every range that is missing, and takes unproven bytes as "
+                                  "they are. The result is not a true copy.";
+
+/* Where the bytes go, and in what form. Without a form, `out` is a folder to extract into. */
+struct delivery {
+    struct node *node;
+    struct source *marked_in; /* with `range`; NULL for all of the node */
+    struct range range;
+    const char *form, *out;
+    struct encode_options options;
+};
+
+/* A range is vouched for by the image or file that it is marked in. The stored bytes of a wrapper need no proof. */
+static struct source *bytes_of(struct app *app, const struct delivery *delivery, struct export *export,
+                               struct error *err)
+{
+    struct node *node = delivery->node;
+
+    if (!delivery->marked_in)
+        return export_source(app->arena, node, export->force, &export->warnings, err);
+    while (node && !(node_is_data(node) && (node->image ? node->image->source : node->source) == delivery->marked_in))
+        node = node->parent;
+    return node ? export_part(app->arena, node, delivery->range, export->force, &export->warnings, err)
+                : export_range(app->arena, delivery->marked_in, delivery->range, export->force, &export->warnings, err);
+}
+
+static bool deliver_once(struct app *app, const struct delivery *delivery, struct export *export, struct error *err)
+{
+    const char *path = path_of(app->arena, delivery->node);
+
+    if (!delivery->form)
+        return op_extract(export, app->doc, &(string_list){ &path, *path != '\0', 1 }, delivery->out, err);
+
+    struct source *source = bytes_of(app, delivery, export, err);
+    return source && op_convert(export, app->doc, source, delivery->form, &delivery->options, delivery->out, err);
+}
+
+static void deliver(struct app *app, const struct delivery *delivery)
+{
+    struct export export = { .arena = app->arena };
+    struct page page = { app->arena, .title = "Written, with warnings" };
+    struct error err;
+
+    if (!delivery->out)
+        return;
+    while (!deliver_once(app, delivery, &export, &err)) {
+        const bool forces = err.remedy == REMEDY_FORCE && !export.force;
+
+        if (!(forces ? ask_to_force(app, &err, CONSEQUENCE) : ask_to_overwrite(app, &err)))
+            return;
+        *(forces ? &export.force : &export.overwrite) = true;
+        export.warnings.count = export.written.count = 0;
+    }
+    VEC_EACH (const char *const, warning, &export.warnings)
+        page_add(&page, LOOK_WARNING, "%s", *warning);
+    if (page.lines.count)
+        page_show(app, &page, "");
+    say_done(app, "wrote %s%s", export.written.count ? export.written.items[0] : "nothing",
+             export.written.count > 1 ? arena_printf(app->arena, " and %zu more", export.written.count - 1) : "");
+}
+
+static struct delivery delivery_of(struct app *app, struct node *node)
+{
+    if (app->hex.has_anchor && app->pane == PANE_HEX)
+        return (struct delivery){ selected(app), hex_place(app).source, .range = hex_range(app) };
+    return (struct delivery){ .node = node };
+}
+
+void act_extract(struct app *app)
+{
+    struct delivery delivery = delivery_of(app, app->pane == PANE_TABLE ? current_partition(app) : selected(app));
+
+    if (!delivery.node) {
+        say_problem(app, "select a partition first");
+    } else if (!may_write(app)) {
+        return;
+    } else if (delivery.marked_in) {
+        delivery.form = "raw";
+        delivery.out =
+            ask_file(app, arena_printf(app->arena, "Write %s to", SIZE_TEXT(delivery.range.len)), "range.bin");
+    } else {
+        delivery.out = ask_file(app,
+                                arena_printf(app->arena, "Extract %.14s into the folder",
+                                             delivery.node->parent ? delivery.node->name : "everything"),
+                                ".");
+    }
+    deliver(app, &delivery);
+}
+
+static bool ask_encoding(struct app *app, const struct encoder *encoder, struct encode_options *options)
+{
+    for (const struct encoder_setting *setting = encoder_settings; setting->label; setting++) {
+        const char *text = setting->encoder == encoder
+                               ? prompt_run(app, &(struct prompt){ setting->label, .hint = setting->hint })
+                               : "";
+        uint64_t number = 0;
+        struct error err;
+
+        if (!text)
+            return false;
+        if (*text && !units_parse_size(text, &number, &err)) {
+            say_problem(app, "%s", err.text);
+            return false;
+        }
+        if (*text)
+            setting->store(options, number);
+    }
+    return true;
+}
+
+void act_convert(struct app *app)
+{
+    struct node *node =
+        app->pane == PANE_TABLE && current_partition(app) ? current_partition(app) : node_image(selected(app))->node;
+    struct delivery delivery = delivery_of(app, node);
+    struct menu menu = { .title =
+                             arena_printf(app->arena, "Convert %s to", delivery.marked_in ? "the range" : node->name) };
+
+    for (const struct encoder *const *encoder = formats_encoders; *encoder; encoder++)
+        VEC_PUSH(app->arena, &menu.choices, (struct choice){ (*encoder)->name, .detail = (*encoder)->doc });
+    if (!may_write(app) || !menu_run(app, &menu) ||
+        !ask_encoding(app, formats_encoders[menu.current], &delivery.options))
+        return;
+    delivery.form = formats_encoders[menu.current]->name;
+    delivery.out =
+        ask_file(app, "Write to",
+                 arena_printf(app->arena, "%.*s-%s", (int)strcspn(file_safe_name(app->arena, node->name), "."),
+                              file_safe_name(app->arena, node->name), menu.current ? "out" : "raw.img"));
+    deliver(app, &delivery);
+}

@@ -1,0 +1,167 @@
+/* Saving and reverting, and leaving with changes that are not saved. */
+#include "base/units.h"
+#include "model/overwrite.h"
+#include "model/path.h"
+#include "model/save.h"
+#include "ui/actions.h"
+#include "ui/dialog.h"
+#include "ui/words.h"
+
+bool may_write(struct app *app)
+{
+    if (app->on_tour)
+        say_problem(app, "the tour writes nothing; X leaves it");
+    return !app->on_tour;
+}
+
+bool ask_to_overwrite(struct app *app, const struct error *err)
+{
+    if (err->remedy == REMEDY_OVERWRITE)
+        return confirm(app, "Replace it?", arena_printf(app->arena, "%s, or replace it.", err->text), "Replace it");
+    say_problem(app, "%s", err->text);
+    return false;
+}
+
+/* NULL on Esc. */
+static const char *choose_image(struct app *app, const string_list *images)
+{
+    struct menu menu = { .title = "Several images have changes; save which one?" };
+
+    VEC_EACH (const char *const, path, images)
+        VEC_PUSH(app->arena, &menu.choices, (struct choice){ .label = *path });
+    return menu_run(app, &menu) ? images->items[menu.current] : NULL;
+}
+
+static void save_to_new_file(struct app *app)
+{
+    const string_list images = save_changed_images(app->arena, app->doc);
+    struct save_request request = { 0 };
+    struct save_plan plan;
+    struct error err;
+
+    if (images.count > 1 && !(request.image_path = choose_image(app, &images)))
+        return;
+
+    const char *name = request.image_path ? file_base_name(request.image_path) : app->doc->name;
+    request.out = ask_file(app, "Save as", arena_printf(app->arena, "%.*s-new.img", (int)strcspn(name, "."), name));
+    if (!request.out)
+        return;
+    while (!save_prepare(app->arena, app->doc, request, &plan, &err))
+        if (!(request.overwrite = ask_to_overwrite(app, &err)))
+            return;
+    if (!save_run(&plan, &err)) {
+        say_problem(app, "%s; your changes are still pending", err.text);
+        return;
+    }
+    app->saved_step = request.image_path ? NULL : doc_last_step(app->doc);
+    say_done(app, "saved to %s%s; %s is unchanged", plan.paths.items[0],
+             plan.paths.count > 1 ? arena_printf(app->arena, " and %zu more", plan.paths.count - 1) : "",
+             app->doc->name);
+}
+
+static bool reopen(struct app *app, const char *file)
+{
+    app->opening.has_slot = app->doc->options.has_slot;
+    app->opening.slot = app->doc->options.slot;
+    return app_open(app, arena_string(app->arena, file), kept(&app->tree.path));
+}
+
+static void save_in_place(struct app *app, struct save_plan *plan)
+{
+    const bool can_revert = plan->mode == SAVE_OVER;
+    const char *file = app->doc->first->path;
+    struct error err;
+
+    /* A set that shrank may have lost the very piece that was opened. */
+    for (size_t i = 0; i < plan->paths.count; i++)
+        if (plan->targets.list.items[i].file == app->doc->first && !plan->targets.list.items[i].content)
+            file = plan->paths.items[0];
+    if (!save_run(plan, &err))
+        say_problem(app, "%s; your changes are still pending", err.text);
+    else if (reopen(app, file))
+        say_done(app, can_revert ? "saved; U brings back the old bytes" : "saved");
+    else
+        app->quitting = true;
+}
+
+void act_write(struct app *app)
+{
+    struct page page = { app->arena, .title = "Review" };
+    struct save_plan plan;
+    struct error err;
+
+    if (!doc_is_changed(app->doc)) {
+        say_problem(app, "there are no pending changes; c writes a copy");
+        return;
+    }
+
+    const bool in_place = save_prepare(app->arena, app->doc, (struct save_request){ 0 }, &plan, &err);
+    page_add(&page, in_place ? LOOK_OK : LOOK_WARNING, "%s",
+             in_place ? "Saving in place would:" : in_screen_words(app->arena, err.text));
+    for (size_t i = 0; in_place && i < plan.lines.count; i++)
+        page_add(&page, LOOK_TEXT, "  %s", plan.lines.items[i]);
+    for (size_t i = 0; i < app->doc->steps_done; i++)
+        page_add_step(&page, app->doc->history.items[i]);
+
+    const int32_t answer =
+        page_show(app, &page, in_place ? "i Save in place|n Save to a new file" : "n Save to a new file");
+    if (answer != K_ESCAPE && may_write(app))
+        answer == 'i' ? save_in_place(app, &plan) : save_to_new_file(app);
+}
+
+bool may_discard(struct app *app, const char *verb)
+{
+    struct page page = { app->arena, .title = "Pending changes" };
+
+    if (!app_has_unsaved(app) || !app->doc->first->path)
+        return !app_has_unsaved(app) || app->options->tour ||
+               confirm(app, page.title, "The changes are not saved anywhere.", verb);
+    page_add(&page, LOOK_TEXT, "%zu change%s not saved.", app->doc->steps_done,
+             app->doc->steps_done == 1 ? " is" : "s are");
+
+    const int32_t answer =
+        page_show(app, &page, arena_printf(app->arena, "y %s without saving|W Review and save|n Stay", verb));
+    if (answer == 'W')
+        act_write(app);
+    return answer == 'y' || (answer == 'W' && !app_has_unsaved(app));
+}
+
+void act_quit(struct app *app)
+{
+    if (app->pane == PANE_TABLE)
+        app->pane = PANE_TREE;
+    else
+        app->quitting |= may_discard(app, "Quit");
+}
+
+void act_revert(struct app *app)
+{
+    const char *file = app->doc->first->path ? arena_string(app->arena, app->doc->first->path) : NULL, *summary = NULL;
+    struct page page = { app->arena, .title = "Revert" };
+    struct error err;
+
+    if (!may_edit(app))
+        return;
+    if (!file) {
+        say_problem(app, "this is not a file on disk, so it has no undo journal");
+        return;
+    }
+
+    const bool sound = overwrite_revert(app->arena, file, true, false, &summary, &err);
+    if (!sound && !journal_find(app->arena, file).count) {
+        say_problem(app, "%s", err.text);
+        return;
+    }
+    page_add(&page, sound ? LOOK_TEXT : LOOK_WARNING, "%s", sound ? summary : err.text);
+
+    const int32_t answer = page_show(app, &page,
+                                     sound || err.remedy == REMEDY_FORCE ? "y Revert|D Discard the journal instead"
+                                                                         : "D Discard the journal");
+    if (answer == K_ESCAPE || !may_discard(app, "Go on"))
+        return;
+    if (!(answer == 'y' ? overwrite_revert(app->arena, file, false, !sound, &summary, &err)
+                        : overwrite_discard_journal(app->arena, file, &summary, &err)))
+        say_problem(app, "%s", err.text);
+    else if (reopen(app, file))
+        say_done(app, "%s", summary);
+}
