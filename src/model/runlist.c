@@ -18,8 +18,12 @@ size_t runlist_index(const struct runlist *list, uint64_t offset)
 
 struct run runlist_map(struct source *source, uint64_t offset)
 {
-    const struct runlist *list = (const struct runlist *)source;
-    const struct placed_run *placed = &list->runs.items[runlist_index(list, offset)];
+    struct runlist *list = (struct runlist *)source;
+    const bool is_next = list->next < list->runs.count && list->runs.items[list->next].start == offset;
+    const size_t index = is_next ? list->next : runlist_index(list, offset);
+    const struct placed_run *placed = &list->runs.items[index];
+
+    list->next = index + 1;
 
     return run_skip(placed->run, offset - placed->start);
 }

@@ -77,13 +77,36 @@ struct run source_resolve_zeros(struct source *source, uint64_t offset, uint64_t
     return zeros ? run_zeros(run.len) : run;
 }
 
+/* Many edits close together cut a file into crumbs. Within one read, a single system call serves all that are near. */
+struct read_ahead {
+    const struct source *leaf;
+    struct range range;
+    uint8_t bytes[4 * KIB];
+};
+
+static bool read_crumb(struct read_ahead *ahead, const struct run *run, uint8_t *buffer)
+{
+    if (run->len > SECTOR || !run->from->ops->stretch)
+        return false;
+    if (ahead->leaf != run->from || range_common(ahead->range, (struct range){ run->at, run->len }).len != run->len) {
+        ahead->range = (struct range){ run->at, min_u64(sizeof ahead->bytes, run->from->size - run->at) };
+        ahead->leaf =
+            run->from->ops->read(run->from, run->at, ahead->bytes, (size_t)ahead->range.len, NULL) ? run->from : NULL;
+    }
+    if (ahead->leaf)
+        memcpy(buffer, ahead->bytes + (run->at - ahead->range.start), (size_t)run->len);
+    return ahead->leaf;
+}
+
 typedef struct run resolver(struct source *source, uint64_t offset, uint64_t limit);
 
 static size_t read_until_missing(resolver *resolve, struct source *source, uint64_t offset, uint8_t *buffer, size_t len,
                                  struct error *err)
 {
+    struct read_ahead ahead;
     size_t done = 0;
 
+    ahead.leaf = NULL;
     while (done < len) {
         const uint64_t at = add_capped(offset, done);
         const struct run run = resolve(source, at, len - done);
@@ -94,7 +117,8 @@ static size_t read_until_missing(resolver *resolve, struct source *source, uint6
         }
         if (run.kind != RUN_DATA)
             run_paint(&run, buffer + done, (size_t)run.len);
-        else if (!run.from->ops->read(run.from, run.at, buffer + done, (size_t)run.len, err))
+        else if (!(run.len < len && read_crumb(&ahead, &run, buffer + done)) &&
+                 !run.from->ops->read(run.from, run.at, buffer + done, (size_t)run.len, err))
             break;
         done += (size_t)run.len;
     }
