@@ -95,6 +95,23 @@ class Reading(Case):
             commands.append(f'{verb} {ota.range_set(blocks)}')
         self.assertEqual(sha256(self.cat(ota.write_set(self, commands, new))), sha256(image))
 
+    def test_thousands_of_ranges_in_random_order(self):
+        """Enough for a block map of three levels, of which wide commands remove whole branches, and once all."""
+        draw, count = random.Random(4), 6000
+        image, commands, new = [bytes(BLOCK)] * count, [], []
+        for width in count, 2500, count, 1500, 300:
+            start = draw.randint(0, count - width)
+            commands.append(f'zero 2,{start},{start + width}')
+            image[start:start + width] = [bytes(BLOCK)] * width
+            for _ in range(1500):
+                start = draw.randrange(count - 3)
+                blocks = range(start, start + draw.choice([1, 1, 1, 3]))
+                commands.append(f'new {ota.range_set(blocks)}')
+                for block in blocks:
+                    new.append((len(new) + 1).to_bytes(4, 'little') * (BLOCK // 4))
+                    image[block] = new[-1]
+        self.assertEqual(self.cat_sha256(ota.write_set(self, commands, b''.join(new))), sha256(b''.join(image)))
+
 
 class BadData(Case):
     def test_short_data_is_refused_unless_forced(self):

@@ -13,11 +13,11 @@ struct span {
 
 /* Zeroed, it is empty. */
 struct block_map {
-    VEC(struct map_node) nodes;
-    uint32_t root, seed;
+    struct arena arena;
+    struct map_node *root;
 };
 
-/* The span takes its blocks from whichever spans had them. */
+/* The span, which is not empty, takes its blocks from whichever spans had them. */
 void block_map_paint(struct block_map *map, struct span span);
 /* The first span that has blocks from `start` up to `end`, cut down to those. */
 bool block_map_find(const struct block_map *map, uint32_t start, uint32_t end, struct span *found);
