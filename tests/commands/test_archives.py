@@ -77,6 +77,13 @@ class CompressedFiles(WrapperCase):
                         self.assert_refused(['convert', 'x.z', '--to', 'raw', '-o', 'out'])
                         self.assert_refused(['cat', 'x.z'])
 
+    def test_the_message_says_whether_it_is_cut_off_or_damaged(self):
+        for packer in PACKERS:
+            packed = self.pack(packer, noise(300_000))
+            for size in 30, 200_000, len(packed) - 1:
+                self.assert_refused(['cat', self.write('x.z', packed[:size])], f'the {packer} data is cut off')
+            self.assert_refused(['cat', self.flip(self.write('x.z', packed), 200_000)], f'the {packer} data is damaged')
+
     def test_a_bad_sparse_image_in_a_sound_stream_is_refused(self):
         for data in sparse(LARGE)[:-9000], sparse(LARGE, checksum=1), sparse(LARGE, total_blocks=999):
             self.assert_refused(['convert', self.write('x.gz', gzip.compress(data, 1)), '--to', 'raw', '-o', 'out'], '--force')

@@ -11,39 +11,16 @@ static const struct problem problems[] = {
       "Copy or download the file again." },
 };
 
-static const struct codec {
-    const char *name, *magic;
-    size_t magic_len;
-} codecs[] = {
-    { "xz",
-      "\xfd"
-      "7zXZ",
-      6 },
-    { "gzip", "\x1f\x8b\x08", 3 },
-    { "zstd", "\x28\xb5\x2f\xfd", 4 },
-    { "lz4", "\x04\x22\x4d\x18", 4 },
-    { "lz4", "\x02\x21\x4c\x18", 4 },
-    { "bzip2", "BZh", 3 },
-};
-
 struct compressed {
     struct source *packed;
     struct file *unpacked;
     const char *damage;
 };
 
-static const struct codec *codec_of(struct source *source)
-{
-    for (size_t i = 0; i < COUNT_OF(codecs); i++)
-        if (source_has(source, 0, codecs[i].magic, codecs[i].magic_len))
-            return &codecs[i];
-    return NULL;
-}
-
 static enum match probe_compressed(const struct probe *probe)
 {
     /* A copy of Amlogic's device tree may start with a gzip stream, but is more than that. */
-    return codec_of(probe->source) && !dtb_is_slot(probe->source) ? MATCH_SURE : MATCH_NONE;
+    return codec_name(probe->source) && !dtb_is_slot(probe->source) ? MATCH_SURE : MATCH_NONE;
 }
 
 const char *compressed_inner_name(struct arena *arena, const struct source *packed)
@@ -74,15 +51,14 @@ static void open_compressed(struct layer *layer)
 {
     void **known = doc_memory(layer->doc, "compressed", layer->path);
     struct compressed *state = *known;
-    const struct codec *codec = codec_of(layer->source);
+    const char *codec = codec_name(layer->source);
 
     if (!state || state->packed != layer->source)
         state = unpack(layer);
     *known = progress_cancelled() && !state->unpacked ? NULL : state;
     layer->source->read_only = "compressed bytes cannot be edited; edit what they hold";
     layer->state = state;
-    layer->summary =
-        arena_printf(layer->arena, "%s, %s", codec ? codec->name : "unknown", SIZE_TEXT(layer->source->size));
+    layer->summary = arena_printf(layer->arena, "%s, %s", codec ? codec : "unknown", SIZE_TEXT(layer->source->size));
     layer->inner = state->unpacked ? &state->unpacked->source : NULL;
     layer->failure = state->unpacked ? NULL : state->damage;
 }

@@ -1,9 +1,26 @@
 /* Decoders for compressed files. */
+#include <errno.h>
 #include <stdlib.h>
 #include <zlib.h>
 
+#include "base/text.h"
 #include "formats/archive/reader.h"
 #include "formats/archive/stream.h"
+
+static const struct codec {
+    const char *name, *magic;
+    size_t magic_len;
+} codecs[] = {
+    { "xz",
+      "\xfd"
+      "7zXZ",
+      6 },
+    { "gzip", "\x1f\x8b\x08", 3 },
+    { "zstd", "\x28\xb5\x2f\xfd", 4 },
+    { "lz4", "\x04\x22\x4d\x18", 4 },
+    { "lz4", "\x02\x21\x4c\x18", 4 },
+    { "bzip2", "BZh", 3 },
+};
 
 struct filter_decoder {
     struct decoder decoder;
@@ -21,12 +38,36 @@ struct gzip_decoder {
     uint8_t input[65536];
 };
 
+const char *codec_name(struct source *source)
+{
+    for (size_t i = 0; i < COUNT_OF(codecs); i++)
+        if (source_has(source, 0, codecs[i].magic, codecs[i].magic_len))
+            return codecs[i].name;
+    return NULL;
+}
+
+/* libarchive has no code for a stream that is cut off, only each library's own words. */
+static bool explain_failure(const struct archive_reader *reader, struct error *err)
+{
+    const char *codec = codec_name(reader->source), *words = archive_error_string(reader->archive);
+
+    if (*reader->failure.text || archive_errno(reader->archive) == ENOMEM)
+        return reader_fail(reader, err);
+    if (!codec)
+        return error_set(err, "it does not start like compressed data");
+    return error_set(err, "the %s data is %s", codec,
+                     !words                                                           ? "damaged or cut off"
+                     : strcasestr(words, "truncated") || strstr(words, "No progress") ? "cut off"
+                                                                                      : "damaged");
+}
+
 static bool read_filtered(struct decoder *decoder, uint8_t *buffer, size_t capacity, size_t *got, struct error *err)
 {
     struct filter_decoder *filter = (struct filter_decoder *)decoder;
 
     *got = 0;
-    return filter->is_empty || reader_read(filter->reader, buffer, capacity, got, err);
+    return filter->is_empty || reader_read(filter->reader, buffer, capacity, got, NULL) ||
+           explain_failure(filter->reader, err);
 }
 
 static void close_filtered(struct decoder *decoder)
@@ -47,15 +88,12 @@ static void enable_filters(struct archive *archive)
 
 static struct decoder *open_filtered(struct source *source, struct error *err)
 {
-    struct archive_reader *reader = reader_open(source, enable_filters, err);
+    struct archive_reader *reader = reader_open(source, enable_filters);
     struct archive_entry *entry = NULL;
+    const int result = reader_next_header(reader, &entry);
 
-    if (!reader)
-        return NULL;
-
-    const int result = archive_read_next_header(reader->archive, &entry);
-    if (result < ARCHIVE_WARN || archive_filter_count(reader->archive) < 2) {
-        reader_fail(reader, err);
+    if ((result != ARCHIVE_OK && result != ARCHIVE_EOF) || archive_filter_count(reader->archive) < 2) {
+        explain_failure(reader, err);
         reader_close(reader);
         return NULL;
     }
@@ -108,7 +146,7 @@ static void close_gzip(struct decoder *decoder)
 
 struct decoder *decoder_for_compressed(void *source, struct error *err)
 {
-    if (!source_has(source, 0, "\x1f\x8b", 2))
+    if (!text_equal(codec_name(source), "gzip"))
         return open_filtered(source, err);
 
     struct gzip_decoder *gzip = memory_alloc(sizeof *gzip);

@@ -1,7 +1,6 @@
 #include "formats/archive/members.h"
 
 #include <archive_entry.h>
-#include <locale.h>
 #include <stdlib.h>
 
 #include "base/limits.h"
@@ -13,20 +12,6 @@ static void enable_formats(struct archive *archive)
 {
     archive_read_support_format_tar(archive);
     archive_read_support_format_zip(archive);
-}
-
-/* libarchive converts names to the locale's character set, and drops those it cannot. */
-static int next_header(struct archive_reader *reader, struct archive_entry **entry)
-{
-    static locale_t utf8;
-
-    if (!utf8)
-        utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
-
-    const locale_t before = uselocale(utf8);
-    const int result = archive_read_next_header(reader->archive, entry);
-    uselocale(before);
-    return result == ARCHIVE_WARN ? ARCHIVE_OK : result;
 }
 
 struct member_decoder {
@@ -52,10 +37,10 @@ static bool take_reader(struct member_decoder *decoder, uint8_t *buffer, size_t 
 
     if (listing->next_index > decoder->member->index)
         drop_reader(listing);
-    if (!listing->reader && !(listing->reader = reader_open(listing->source, enable_formats, err)))
-        return false;
+    if (!listing->reader)
+        listing->reader = reader_open(listing->source, enable_formats);
     for (; listing->next_index <= decoder->member->index; listing->next_index++)
-        if (next_header(listing->reader, &entry) != ARCHIVE_OK)
+        if (reader_next_header(listing->reader, &entry) != ARCHIVE_OK)
             return reader_fail(listing->reader, err);
     for (uint64_t skipped = 0; skipped < decoder->position;) {
         size_t got = 0;
@@ -223,9 +208,9 @@ struct listing *listing_read(struct layer *layer)
     listing->format_name = listing->is_zip ? "zip" : "tar";
     arena_defer(arena, drop_reader, listing);
 
-    struct archive_reader *reader = reader_open(layer->source, enable_formats, &err);
+    struct archive_reader *reader = reader_open(layer->source, enable_formats);
     progress_begin(&progress, "Listing the archive", 0);
-    for (; reader && (result = next_header(reader, &entry)) == ARCHIVE_OK; listing->count++) {
+    for (; (result = reader_next_header(reader, &entry)) == ARCHIVE_OK; listing->count++) {
         if (listing->count == LIMIT_MEMBERS)
             error_record(&err, "it has more than the limit of %u members", LIMIT_MEMBERS);
         if (listing->count == LIMIT_MEMBERS || !progress_advance(&progress, 0, &err))
@@ -233,7 +218,7 @@ struct listing *listing_read(struct layer *layer)
         add_entry(listing, reader, entry);
     }
     progress_end(&progress);
-    if (reader && result != ARCHIVE_EOF && result != ARCHIVE_OK)
+    if (result != ARCHIVE_EOF && result != ARCHIVE_OK)
         reader_fail(reader, &err);
     if (result != ARCHIVE_EOF)
         listing->damage = arena_printf(arena, "the archive cannot be read past %zu member%s: %s", listing->count,
@@ -244,14 +229,14 @@ struct listing *listing_read(struct layer *layer)
 
 bool listing_verify(const struct listing *listing, struct error *err)
 {
-    struct archive_reader *reader = reader_open(listing->source, enable_formats, err);
+    struct archive_reader *reader = reader_open(listing->source, enable_formats);
     struct archive_entry *entry = NULL;
     struct progress progress;
     uint8_t buffer[65536];
-    bool ok = reader;
+    bool ok = true;
 
     progress_begin(&progress, "Testing the archive", 0);
-    while (ok && next_header(reader, &entry) == ARCHIVE_OK) {
+    while (ok && reader_next_header(reader, &entry) == ARCHIVE_OK) {
         for (size_t got = 1; ok && got;)
             ok = reader_read(reader, buffer, sizeof buffer, &got, err) && progress_advance(&progress, got, err);
         if (!ok && archive_entry_pathname(entry))

@@ -1,5 +1,6 @@
 #include "formats/archive/reader.h"
 
+#include <locale.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -44,10 +45,13 @@ bool reader_fail(const struct archive_reader *reader, struct error *err)
 {
     const char *why = *reader->failure.text ? reader->failure.text : archive_error_string(reader->archive);
 
-    return error_set(err, "%s", why ? why : "the data is damaged or cut off");
+    if (!why)
+        return error_set(err, "the data is damaged or cut off");
+    /* Some of libarchive's messages end in a newline. */
+    return error_set(err, "%.*s", (int)strcspn(why, "\n"), why);
 }
 
-struct archive_reader *reader_open(struct source *source, void (*enable)(struct archive *), struct error *err)
+struct archive_reader *reader_open(struct source *source, void (*enable)(struct archive *))
 {
     struct archive_reader *reader = memory_alloc(sizeof *reader);
 
@@ -55,11 +59,24 @@ struct archive_reader *reader_open(struct source *source, void (*enable)(struct 
     reader->source = source;
     enable(reader->archive);
     archive_read_set_seek_callback(reader->archive, seek_to);
-    if (archive_read_open2(reader->archive, reader, NULL, read_block, skip_ahead, NULL) == ARCHIVE_OK)
-        return reader;
-    reader_fail(reader, err);
-    reader_close(reader);
-    return NULL;
+    reader->is_open = archive_read_open2(reader->archive, reader, NULL, read_block, skip_ahead, NULL) == ARCHIVE_OK;
+    return reader;
+}
+
+/* libarchive converts names to the locale's character set, and drops those it cannot. */
+int reader_next_header(struct archive_reader *reader, struct archive_entry **entry)
+{
+    static locale_t utf8;
+
+    if (!reader->is_open)
+        return ARCHIVE_FATAL;
+    if (!utf8)
+        utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
+
+    const locale_t before = uselocale(utf8);
+    const int result = archive_read_next_header(reader->archive, entry);
+    uselocale(before);
+    return result == ARCHIVE_WARN ? ARCHIVE_OK : result;
 }
 
 bool reader_read(struct archive_reader *reader, uint8_t *buffer, size_t capacity, size_t *got, struct error *err)

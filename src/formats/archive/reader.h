@@ -9,13 +9,16 @@
 struct archive_reader {
     struct archive *archive;
     struct source *source;
+    bool is_open;
     uint64_t position;
     struct error failure; /* of the source, which libarchive would only call an I/O error */
     uint8_t buffer[65536];
 };
 
-/* `enable` switches on the formats and filters that are wanted. */
-struct archive_reader *reader_open(struct source *source, void (*enable)(struct archive *), struct error *err);
+/* `enable` switches on the formats and filters that are wanted. If it cannot open, the first header fails. */
+struct archive_reader *reader_open(struct source *source, void (*enable)(struct archive *));
+/* ARCHIVE_OK, ARCHIVE_EOF, or a failure for reader_fail to name. */
+int reader_next_header(struct archive_reader *reader, struct archive_entry **entry);
 bool reader_fail(const struct archive_reader *reader, struct error *err);
 bool reader_read(struct archive_reader *reader, uint8_t *buffer, size_t capacity, size_t *got, struct error *err);
 void reader_close(struct archive_reader *reader);

@@ -23,7 +23,9 @@ struct source *stream_of_size(struct arena *arena, decoder_opener *open, void *c
 /* Decodes it all now. If it breaks off, what came before is there, and `*damage` says why. NULL if that fails too. */
 struct source *stream_whole(struct arena *arena, decoder_opener *open, void *context, const char *name,
                             const char **damage, struct error *err);
-/* An opener for gzip, xz, zstd, lz4 and bzip2. Its context is the compressed source. */
+/* "gzip", "xz", "zstd", "lz4" or "bzip2", by the source's magic; else NULL. */
+const char *codec_name(struct source *source);
+/* An opener for those. Its context is the compressed source. */
 struct decoder *decoder_for_compressed(void *source, struct error *err);
 
 #endif
