@@ -4,7 +4,7 @@ import os
 import zipfile
 
 from support import images
-from support.archives import tar, tar_md5, zip_of
+from support.archives import tar, tar_md5, with_declared_size, zip_of
 from support.case import MIB, noise
 from support.images import sparse
 from support.simg import BLOCK, MIXED, SparseCase, expand, piece, raw, with_crc, write_set
@@ -138,6 +138,12 @@ class Archives(WrapperCase):
             self.assertEqual(self.findings('x.zip'), ['archive.checksum'])
         self.flip(self.write('x.zip', zip_of(members)), 100_000)
         self.assert_refused(['extract', 'x.zip', '-C', 'out'], 'CRC')
+
+    def test_a_member_is_not_cut_down_to_a_wrong_declared_size(self):
+        self.write('x.zip', with_declared_size(zip_of({'a': noise(MIB)}), 100_000))
+        self.assert_refused(['extract', 'x.zip', '-C', 'out'], 'declared size')
+        self.assert_refused(['cat', 'x.zip', 'a'], 'declared size')
+        self.assertNotIn('\\x0a', self.droidisk('check', 'x.zip', status=1).out)
 
 
 class Extract(WrapperCase):

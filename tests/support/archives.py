@@ -1,6 +1,7 @@
 """Archives from Python's own writers."""
 import hashlib
 import io
+import struct
 import tarfile
 import zipfile
 
@@ -21,6 +22,14 @@ def tar(members):
 def tar_md5(members):
     data = tar(members)
     return data + f'{hashlib.md5(data).hexdigest()}  x.tar\n'.encode()
+
+
+def with_declared_size(archive, size):
+    """A zip of one member, with that member's unpacked size changed in both its headers."""
+    changed = bytearray(archive)
+    for at in 22, archive.rindex(b'PK\1\2') + 24:
+        struct.pack_into('<I', changed, at, size)
+    return bytes(changed)
 
 
 def zip_of(members, method=zipfile.ZIP_DEFLATED):

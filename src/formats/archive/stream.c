@@ -105,6 +105,10 @@ static bool decode_exactly(struct stream *stream, uint8_t *buffer, size_t len, s
                      EXACT_TEXT(stream->source.size));
         return fail(stream, &cause, err);
     }
+    if (surplus) {
+        error_record(&cause, "it goes on past its declared size of %s", EXACT_TEXT(stream->source.size));
+        return fail(stream, &cause, err);
+    }
     stream->position += len;
     return true;
 }

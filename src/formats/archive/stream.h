@@ -17,7 +17,7 @@ bool decoder_fill(struct decoder *decoder, uint8_t *buffer, size_t len, size_t *
 /* May be called again, to start over. */
 typedef struct decoder *decoder_opener(void *context, struct error *err);
 
-/* For a stream whose size is known: nothing is decoded until it is read. A read past an early end fails. */
+/* For a stream whose size is known: nothing is decoded until it is read. With another length, reading its end fails. */
 struct source *stream_of_size(struct arena *arena, decoder_opener *open, void *context, uint64_t size,
                               const char *name);
 /* Decodes it all now. If it breaks off, what came before is there, and `*damage` says why. NULL if that fails too. */
