@@ -145,6 +145,17 @@ class Archives(WrapperCase):
         self.assert_refused(['cat', 'x.zip', 'a'], 'declared size')
         self.assertNotIn('\\x0a', self.droidisk('check', 'x.zip', status=1).out)
 
+    def test_a_zip_that_starts_late_is_still_unpacked(self):
+        self.write('x.bin', b'#!/bin/sh\n' + zip_of({'a': b'text' * 10, 'b': noise(5000)}))
+        self.assertEqual(self.cat('x.bin', 'a', '--as', 'archive'), b'text' * 10)
+
+    def test_a_tar_is_not_taken_for_a_zip(self):
+        self.flip(self.write('x.tar.md5', tar_md5({'PKG.img': noise(9000)})), 600)
+        self.assertEqual(self.findings('x.tar.md5'), ['archive.checksum'])
+        self.flip(self.write('x.tar', tar({'in.zip': zip_of({'a': b'text' * 10})})), 0)
+        self.assertEqual(self.findings('x.tar'), ['archive.damaged'])
+        self.assert_refused(['extract', 'x.tar', '-C', 'out'])
+
 
 class Extract(WrapperCase):
     def test_every_partition(self):

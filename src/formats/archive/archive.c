@@ -15,11 +15,7 @@ static const struct problem problems[] = {
 
 static enum match probe_archive(const struct probe *probe)
 {
-    const uint8_t *head = probe->head;
-
-    return memcmp(head, "PK\3\4", 4) == 0 || memcmp(head, "PK\5\6", 4) == 0 || memcmp(head + 257, "ustar", 5) == 0
-               ? MATCH_SURE
-               : MATCH_NONE;
+    return archive_kind_of(probe->source) == KIND_UNKNOWN ? MATCH_NONE : MATCH_SURE;
 }
 
 static void open_archive(struct layer *layer)
@@ -37,7 +33,7 @@ static void open_archive(struct layer *layer)
     layer->source->read_only = "an archive's own bytes cannot be edited; edit one of its members";
     layer->state = listing;
     layer->failure = listing->damage;
-    layer->summary = arena_printf(layer->arena, "%s, %zu member%s", listing->format_name, listing->count,
+    layer->summary = arena_printf(layer->arena, "%s, %zu member%s", listing->is_zip ? "zip" : "tar", listing->count,
                                   text_plural(listing->count));
 }
 

@@ -8,10 +8,28 @@
 #include "formats/archive/stream.h"
 #include "model/path.h"
 
-static void enable_formats(struct archive *archive)
+static void enable_tar(struct archive *archive)
 {
     archive_read_support_format_tar(archive);
+}
+
+static void enable_either(struct archive *archive)
+{
+    enable_tar(archive);
     archive_read_support_format_zip(archive);
+}
+
+enum archive_kind archive_kind_of(struct source *source)
+{
+    if (source_has(source, 0, "PK\3\4", 4) || source_has(source, 0, "PK\5\6", 4))
+        return KIND_ZIP;
+    return source_has(source, 257, "ustar", 5) ? KIND_TAR : KIND_UNKNOWN;
+}
+
+/* libarchive finds a zip by its end, and would take a damaged tar for the zip that is its last member. */
+static struct archive_reader *open_reader(const struct listing *listing)
+{
+    return reader_open(listing->source, archive_kind_of(listing->source) == KIND_TAR ? enable_tar : enable_either);
 }
 
 struct member_decoder {
@@ -38,7 +56,7 @@ static bool take_reader(struct member_decoder *decoder, uint8_t *buffer, size_t 
     if (listing->next_index > decoder->member->index)
         drop_reader(listing);
     if (!listing->reader)
-        listing->reader = reader_open(listing->source, enable_formats);
+        listing->reader = open_reader(listing);
     for (; listing->next_index <= decoder->member->index; listing->next_index++)
         if (reader_next_header(listing->reader, &entry) != ARCHIVE_OK)
             return reader_fail(listing->reader, err);
@@ -204,17 +222,18 @@ struct listing *listing_read(struct layer *layer)
     listing->root = (struct member){
         { list_siblings, open_sibling }, listing, NODE_FOLDER, "", .path = arena_string(arena, layer->image->path)
     };
-    listing->is_zip = source_has(layer->source, 0, "PK", 2);
-    listing->format_name = listing->is_zip ? "zip" : "tar";
+    listing->is_zip = archive_kind_of(layer->source) == KIND_ZIP;
     arena_defer(arena, drop_reader, listing);
 
-    struct archive_reader *reader = reader_open(layer->source, enable_formats);
+    struct archive_reader *reader = open_reader(listing);
     progress_begin(&progress, "Listing the archive", 0);
     for (; (result = reader_next_header(reader, &entry)) == ARCHIVE_OK; listing->count++) {
         if (listing->count == LIMIT_MEMBERS)
             error_record(&err, "it has more than the limit of %u members", LIMIT_MEMBERS);
         if (listing->count == LIMIT_MEMBERS || !progress_advance(&progress, 0, &err))
             break;
+        /* A zip need not start with its magic. */
+        listing->is_zip = (archive_format(reader->archive) & ARCHIVE_FORMAT_BASE_MASK) == ARCHIVE_FORMAT_ZIP;
         add_entry(listing, reader, entry);
     }
     progress_end(&progress);
@@ -229,7 +248,7 @@ struct listing *listing_read(struct layer *layer)
 
 bool listing_verify(const struct listing *listing, struct error *err)
 {
-    struct archive_reader *reader = reader_open(listing->source, enable_formats);
+    struct archive_reader *reader = open_reader(listing);
     struct archive_entry *entry = NULL;
     struct progress progress;
     uint8_t buffer[65536];

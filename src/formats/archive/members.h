@@ -5,6 +5,8 @@
 #include "formats/archive/reader.h"
 #include "model/doc.h"
 
+enum archive_kind { KIND_UNKNOWN, KIND_ZIP, KIND_TAR };
+
 struct member {
     struct folder folder; /* for a folder: its members, as siblings */
     struct listing *listing;
@@ -23,7 +25,6 @@ struct member {
 struct listing {
     struct doc *doc;
     struct source *source;
-    const char *format_name;
     bool is_zip;
     struct member root;
     struct dict by_path;
@@ -36,6 +37,8 @@ struct listing {
     const void *reader_user;
 };
 
+/* By its magic. */
+enum archive_kind archive_kind_of(struct source *source);
 struct listing *listing_read(struct layer *layer);
 struct source *member_source(struct member *member, struct error *err);
 /* Reads every member, so that libarchive tests their CRCs. */
