@@ -1,6 +1,7 @@
 """Compressed files, archives, pipes and extract."""
 import gzip
 import os
+import tarfile
 import zipfile
 
 from support import images
@@ -155,6 +156,27 @@ class Archives(WrapperCase):
         self.flip(self.write('x.tar', tar({'in.zip': zip_of({'a': b'text' * 10})})), 0)
         self.assertEqual(self.findings('x.tar'), ['archive.damaged'])
         self.assert_refused(['extract', 'x.tar', '-C', 'out'])
+
+    def test_sparse_members_of_a_tar(self):
+        names = [self.truncate(name, MIB) for name in ('hole', 'early', 'late')]
+        self.patch('early', 0, b'data')
+        self.patch('late', MIB - 4, b'data')
+        for form in 'gnu', 'pax':
+            self.tool('tar', f'--format={form}', '-Scf', 'x.tar', *names)
+            for name in names:
+                self.assert_same(self.cat('x.tar', name), self.read(name))
+
+    def test_hard_links(self):
+        self.write('x.tar', tar({'file': b'data', 'symlink': 'file'}))
+        with tarfile.open(self.folder / 'x.tar', 'a') as archive:
+            for name, original in ('a', './file'), ('b', 'symlink'), ('c', 'absent/file'), ('d', 'file/below'):
+                entry = tarfile.TarInfo(name)
+                entry.type, entry.linkname = tarfile.LNKTYPE, original
+                archive.addfile(entry)
+        warnings = self.droidisk('extract', 'x.tar', '-C', 'out').err
+        self.assertEqual(sorted(os.listdir(self.folder / 'out')), ['a', 'b', 'file', 'symlink'])
+        self.assertEqual((self.read('out/file'), self.read('out/a'), os.readlink(self.folder / 'out/b')), (b'data', b'data', 'file'))
+        self.assertEqual(warnings.count('left out'), 2)
 
 
 class Extract(WrapperCase):

@@ -112,7 +112,8 @@ struct source *member_source(struct member *member, struct error *err)
         return &member->file->source;
 
     struct source *bytes =
-        member->is_stored    ? source_slice(&doc->arena, member->listing->source, member->offset, member->size)
+        member->is_all_hole  ? source_of_run(&doc->arena, run_zeros(member->size))
+        : member->is_stored  ? source_slice(&doc->arena, member->listing->source, member->offset, member->size)
         : member->size_known ? stream_of_size(&doc->arena, open_member, member, member->size, member->name)
                              : stream_whole(&doc->arena, open_member, member, member->name, &damage, err);
     if (damage)
@@ -145,14 +146,14 @@ static struct source *open_sibling(struct folder *folder, const char *name, stru
     return NULL;
 }
 
-static struct member *child_named(struct member *parent, const char *name)
+static struct member *child_named(struct member *parent, const char *name, bool creates)
 {
     struct listing *listing = parent->listing;
     struct arena *arena = &listing->doc->arena;
     const char *path = path_join(arena, parent->path, path_escape(arena, name));
     void **known = dict_slot(&listing->by_path, path);
 
-    if (!*known) {
+    if (!*known && creates) {
         struct member *member = *known = ARENA_NEW(arena, struct member);
 
         *member = (struct member){ { list_siblings, open_sibling }, listing, NODE_FOLDER, name, .path = path };
@@ -161,21 +162,48 @@ static struct member *child_named(struct member *parent, const char *name)
     return *known;
 }
 
-/* Folders on the way are made as needed. Below the deepest allowed, the rest is one name. */
-static struct member *member_at(struct listing *listing, const char *path)
+/* With `creates`, folders on the way are made as needed; else it may be NULL. Below the deepest allowed, the rest is
+ * one name. */
+static struct member *member_at(struct listing *listing, const char *path, bool creates)
 {
     struct member *member = &listing->root;
 
-    for (uint32_t depth = 0; *(path += strspn(path, "/")); depth++) {
+    for (uint32_t depth = 0; member && *(path += strspn(path, "/")); depth++) {
         const size_t len = depth < LIMIT_FOLDER_DEPTH / 2 ? strcspn(path, "/") : strlen(path);
 
         if (len != 1 || *path != '.') {
-            member->kind = NODE_FOLDER;
-            member = child_named(member, arena_substring(&listing->doc->arena, path, len));
+            member->kind = creates ? NODE_FOLDER : member->kind;
+            member = child_named(member, arena_substring(&listing->doc->arena, path, len), creates);
         }
         path += len;
     }
     return member;
+}
+
+/* A hard link whose original is absent has no bytes, like a special file. */
+static void link_to(struct member *member, const struct member *original)
+{
+    const struct member own = *member;
+
+    if (!original || original->kind == NODE_FOLDER) {
+        member->kind = NODE_SPECIAL;
+        return;
+    }
+    *member = *original;
+    member->name = own.name;
+    member->path = own.path;
+}
+
+/* libarchive fills the holes of a sparse member only if it has some data too. */
+static bool is_all_hole(struct archive_entry *entry)
+{
+    la_int64_t offset = 0, len = 0;
+
+    if (!archive_entry_sparse_reset(entry))
+        return false;
+    while (!len && archive_entry_sparse_next(entry, &offset, &len) == ARCHIVE_OK)
+        continue;
+    return !len;
 }
 
 static void add_entry(struct listing *listing, struct archive_reader *reader, struct archive_entry *entry)
@@ -183,19 +211,14 @@ static void add_entry(struct listing *listing, struct archive_reader *reader, st
     struct arena *arena = &listing->doc->arena;
     const char *path =
         archive_entry_pathname_utf8(entry) ? archive_entry_pathname_utf8(entry) : archive_entry_pathname(entry);
-    struct member *member = member_at(listing, path ? path : arena_printf(arena, "member-%zu", listing->count));
+    struct member *member = member_at(listing, path ? path : arena_printf(arena, "member-%zu", listing->count), true);
     const mode_t type = archive_entry_filetype(entry);
 
     if (member == &listing->root || member->children.count || type == AE_IFDIR)
         return;
     member->mode = archive_entry_perm(entry);
     if (archive_entry_hardlink(entry)) {
-        const struct member *original = member_at(listing, archive_entry_hardlink(entry)), own = *member;
-
-        if (original->kind == NODE_MEMBER)
-            *member = *original;
-        member->name = own.name;
-        member->path = own.path;
+        link_to(member, member_at(listing, archive_entry_hardlink(entry), false));
         return;
     }
     member->kind = type == AE_IFREG ? NODE_MEMBER : type == AE_IFLNK ? NODE_SYMLINK : NODE_SPECIAL;
@@ -204,6 +227,7 @@ static void add_entry(struct listing *listing, struct archive_reader *reader, st
     member->size_known = archive_entry_size_is_set(entry);
     member->size = (uint64_t)archive_entry_size(entry);
     member->offset = (uint64_t)archive_filter_bytes(reader->archive, 0);
+    member->is_all_hole = is_all_hole(entry);
     member->is_stored = member->size_known && !archive_entry_is_encrypted(entry) &&
                         !archive_entry_sparse_count(entry) &&
                         (!listing->is_zip || strstr(archive_format_name(reader->archive), "(uncompressed)"));

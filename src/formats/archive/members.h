@@ -16,7 +16,7 @@ struct member {
     uint32_t mode;
     size_t index; /* among the archive's entries */
     uint64_t size;
-    bool size_known, is_stored;
+    bool size_known, is_stored, is_all_hole;
     uint64_t offset; /* of its bytes, if they are stored as they are */
     struct file *file;
     VEC(struct member *) children;
