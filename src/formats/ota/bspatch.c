@@ -19,9 +19,9 @@ struct patcher {
 
 static int64_t sign_magnitude(const uint8_t *bytes)
 {
-    const int64_t magnitude = (int64_t)(le64(bytes) & INT64_MAX);
+    static const struct field number = { .type = SIGN_MAGNITUDE64 };
 
-    return bytes[7] & 0x80 ? -magnitude : magnitude;
+    return (int64_t)field_get(&number, bytes);
 }
 
 bool bsdiff_has_magic(struct source *source, uint64_t offset)
@@ -71,15 +71,11 @@ bool bsdiff_read_header(struct source *source, struct range patch, struct bsdiff
 
 static bool fill_buffer(struct patcher *patcher, enum bsdiff_stream stream, size_t len, struct error *err)
 {
-    struct decoder *decoder = patcher->streams[stream];
+    size_t done = 0;
 
-    for (size_t done = 0, got = 0; done < len; done += got) {
-        if (!decoder->read(decoder, patcher->buffer + done, len - done, &got, err))
-            return error_wrap(err, "the patch's %s data", stream_names[stream]);
-        if (!got)
-            return error_set(err, "the patch's %s data ends early", stream_names[stream]);
-    }
-    return true;
+    if (!decoder_fill(patcher->streams[stream], patcher->buffer, len, &done, err))
+        return error_wrap(err, "the patch's %s data", stream_names[stream]);
+    return done == len || error_set(err, "the patch's %s data ends early", stream_names[stream]);
 }
 
 /* Outside the old data nothing is added. */

@@ -41,8 +41,5 @@ struct file_name file_name_parse(const char *name);
 const char *data_form_suffix(enum data_form form);
 bool files_have_list(const char *name, struct folder *folder);
 struct update_files files_find(struct arena *arena, const struct layer *layer);
-/* Adds bytes that differ whenever the source's do. */
-void fingerprint_add(struct text *fingerprint, struct source *source);
-bool fingerprints_match(const struct text *a, const struct text *b);
 
 #endif

@@ -155,8 +155,6 @@ const char *lines_describe_quirk(struct arena *arena, const struct line_reader *
     };
     static const char verdict[] = "which a device would reject";
 
-    if (!reader->first_quirk[quirk])
-        return NULL;
     if (quirk <= QUIRK_MARK)
         return arena_printf(arena, "%s, %s", words[quirk], verdict);
     return arena_printf(arena, "line %zu %s, %s", reader->first_quirk[quirk], words[quirk], verdict);

@@ -47,7 +47,7 @@ void text_file_propose_plain(const struct text_file *file, struct source *source
 
 /* The next line that holds a word, without the spaces around it. */
 bool lines_next(struct line_reader *reader, struct word *line);
-/* A sentence on the quirk; NULL if the lines read so far do not have it. */
+/* A sentence on a quirk that the lines read so far have. */
 const char *lines_describe_quirk(struct arena *arena, const struct line_reader *reader, enum quirk quirk);
 
 /* Takes the first word off `rest`. */

@@ -127,7 +127,7 @@ const char *verb_name(enum verb verb);
 bool command_is_patch(const struct command *command);
 /* Whether it takes blocks from the old image. */
 bool command_reads_old(const struct command *command);
-/* Reports a flaw as "line 7 (move, command 2): ...", and returns those words. */
+/* Reports a flaw as "line 7 (command 2, move): ...", and returns those words. */
 const char *command_report(const struct transfer_list *list, const struct command *command, enum ota_problem problem,
                            const char *format, ...) PRINTF_LIKE(4);
 

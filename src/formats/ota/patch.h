@@ -1,4 +1,4 @@
-/* bsdiff (bspatch.c) and imgdiff (imgpatch.c) patches, and their place in the tree (patch_format.c). */
+/* bsdiff (bspatch.c) and imgdiff (imgpatch.c) patches, and their place in the tree (patch_tree.c). */
 #ifndef DROIDISK_FORMATS_OTA_PATCH_H
 #define DROIDISK_FORMATS_OTA_PATCH_H
 
@@ -50,6 +50,8 @@ bool imgdiff_apply(const struct patch_job *job, struct error *err);
 /* Of either kind, by its magic. */
 bool patch_apply(const struct patch_job *job, struct error *err);
 bool patch_unpacks(struct source *source, struct range patch, struct error *err);
+
+extern const struct record *const patch_records[];
 /* Adds the structures of the patch that the node spans. It serves as an `expand`. */
 void patch_expand(struct node *node);
 const char *patch_summary(struct arena *arena, struct source *source, struct range patch);

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "base/progress.h"
+#include "formats/ota/fingerprint.h"
 #include "formats/ota/op_list.h"
 #include "model/table.h"
 
