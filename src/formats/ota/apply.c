@@ -301,8 +301,11 @@ static bool verify_result(struct update *update, const struct command *command, 
 bool update_verify(struct update *update, bool despite_sources, struct error *err)
 {
     struct progress progress;
-    bool ok = !update->old.source || verify_sources(update, err);
 
+    if (update->is_verified)
+        return true;
+
+    bool ok = !update->old.source || verify_sources(update, err);
     if (ok && !despite_sources && update->flaws.counts[OTA_SOURCE_HASH])
         return true;
     progress_begin(&progress, "Applying the update", update->results.size);
@@ -312,5 +315,6 @@ bool update_verify(struct update *update, bool despite_sources, struct error *er
         ok = verify_result(update, command, err) && progress_advance(&progress, range_set_bytes(&command->target), err);
     }
     progress_end(&progress);
+    update->is_verified = ok;
     return ok;
 }

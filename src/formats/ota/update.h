@@ -38,6 +38,7 @@ struct update {
     struct outcome *outcomes; /* by command */
     VEC(const struct command *) producers;
     int results_fd;
+    bool is_verified; /* an export of a folder asks again for every file */
 };
 
 /* update.c */
