@@ -3,7 +3,7 @@ import gzip
 import lzma
 import struct
 
-from support import images, ota
+from support import archives, images, ota
 from support.case import MIB, Case, noise, sha256
 from support.ota import BLOCK, LIST
 
@@ -198,6 +198,11 @@ class Patches(Case):
             with self.subTest(word):
                 self.assert_refused(self.result(patch, b'abcd'), word)
                 self.droidisk('tree', 'file.p', '--depth', 6)
+
+    def test_a_chunk_count_that_is_cut_off_is_not_zero(self):
+        old, _, patch = ota.imgdiff_pair(self)
+        self.write('x.tar', archives.tar({'file.p': patch})[:512 + 9])
+        self.assert_refused(['cat', 'x.tar', 'file.p/result', '--source', self.write('old', old)], 'missing')
 
     def test_sample_patches(self):
         pairs = {'deflate': ('deflate_src.zip', 'deflate_tgt.zip'), 'gz': ('gz.old', 'gz.new'), 'text': ('text.old', 'text.new')}

@@ -57,11 +57,15 @@ static bool read_chunk(struct source *source, struct range patch, uint64_t at, s
 bool imgdiff_read_chunks(struct arena *arena, struct source *source, struct range patch, imgdiff_chunks *chunks,
                          struct error *err)
 {
+    uint8_t header[IMGDIFF_HEADER_SIZE];
+
     *chunks = (imgdiff_chunks){ 0 };
     if (patch.len < IMGDIFF_HEADER_SIZE || !imgdiff_has_magic(source, patch.start))
         return error_set(err, "the patch does not start with an IMGDIFF2 header");
+    if (!source_read(source, patch.start, header, sizeof header, err))
+        return false;
 
-    const uint64_t count = source_le(source, patch.start + 8, 4);
+    const uint64_t count = le32(header + 8);
     if (count > LIMIT_MEMBERS)
         return error_set(err, "the patch claims %" PRIu64 " chunks, and the limit is %u", count, LIMIT_MEMBERS);
     for (uint64_t i = 0, at = patch.start + IMGDIFF_HEADER_SIZE; i < count; i++) {
