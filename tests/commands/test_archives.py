@@ -1,10 +1,11 @@
 """Compressed files, archives, pipes and extract."""
 import gzip
 import os
+import tarfile
 import zipfile
 
 from support import images
-from support.archives import tar, tar_md5, zip_of
+from support.archives import tar, tar_md5, with_declared_size, zip_of
 from support.case import MIB, noise
 from support.images import sparse
 from support.simg import BLOCK, MIXED, SparseCase, expand, piece, raw, with_crc, write_set
@@ -77,6 +78,13 @@ class CompressedFiles(WrapperCase):
                         self.assert_refused(['convert', 'x.z', '--to', 'raw', '-o', 'out'])
                         self.assert_refused(['cat', 'x.z'])
 
+    def test_the_message_says_whether_it_is_cut_off_or_damaged(self):
+        for packer in PACKERS:
+            packed = self.pack(packer, noise(300_000))
+            for size in 30, 200_000, len(packed) - 1:
+                self.assert_refused(['cat', self.write('x.z', packed[:size])], f'the {packer} data is cut off')
+            self.assert_refused(['cat', self.flip(self.write('x.z', packed), 200_000)], f'the {packer} data is damaged')
+
     def test_a_bad_sparse_image_in_a_sound_stream_is_refused(self):
         for data in sparse(LARGE)[:-9000], sparse(LARGE, checksum=1), sparse(LARGE, total_blocks=999):
             self.assert_refused(['convert', self.write('x.gz', gzip.compress(data, 1)), '--to', 'raw', '-o', 'out'], '--force')
@@ -131,6 +139,44 @@ class Archives(WrapperCase):
             self.assertEqual(self.findings('x.zip'), ['archive.checksum'])
         self.flip(self.write('x.zip', zip_of(members)), 100_000)
         self.assert_refused(['extract', 'x.zip', '-C', 'out'], 'CRC')
+
+    def test_a_member_is_not_cut_down_to_a_wrong_declared_size(self):
+        self.write('x.zip', with_declared_size(zip_of({'a': noise(MIB)}), 100_000))
+        self.assert_refused(['extract', 'x.zip', '-C', 'out'], 'declared size')
+        self.assert_refused(['cat', 'x.zip', 'a'], 'declared size')
+        self.assertNotIn('\\x0a', self.droidisk('check', 'x.zip', status=1).out)
+
+    def test_a_zip_that_starts_late_is_still_unpacked(self):
+        self.write('x.bin', b'#!/bin/sh\n' + zip_of({'a': b'text' * 10, 'b': noise(5000)}))
+        self.assertEqual(self.cat('x.bin', 'a', '--as', 'archive'), b'text' * 10)
+
+    def test_a_tar_is_not_taken_for_a_zip(self):
+        self.flip(self.write('x.tar.md5', tar_md5({'PKG.img': noise(9000)})), 600)
+        self.assertEqual(self.findings('x.tar.md5'), ['archive.checksum'])
+        self.flip(self.write('x.tar', tar({'in.zip': zip_of({'a': b'text' * 10})})), 0)
+        self.assertEqual(self.findings('x.tar'), ['archive.damaged'])
+        self.assert_refused(['extract', 'x.tar', '-C', 'out'])
+
+    def test_sparse_members_of_a_tar(self):
+        names = [self.truncate(name, MIB) for name in ('hole', 'early', 'late')]
+        self.patch('early', 0, b'data')
+        self.patch('late', MIB - 4, b'data')
+        for form in 'gnu', 'pax':
+            self.tool('tar', f'--format={form}', '-Scf', 'x.tar', *names)
+            for name in names:
+                self.assert_same(self.cat('x.tar', name), self.read(name))
+
+    def test_hard_links(self):
+        self.write('x.tar', tar({'file': b'data', 'symlink': 'file'}))
+        with tarfile.open(self.folder / 'x.tar', 'a') as archive:
+            for name, original in ('a', './file'), ('b', 'symlink'), ('c', 'absent/file'), ('d', 'file/below'):
+                entry = tarfile.TarInfo(name)
+                entry.type, entry.linkname = tarfile.LNKTYPE, original
+                archive.addfile(entry)
+        warnings = self.droidisk('extract', 'x.tar', '-C', 'out').err
+        self.assertEqual(sorted(os.listdir(self.folder / 'out')), ['a', 'b', 'file', 'symlink'])
+        self.assertEqual((self.read('out/file'), self.read('out/a'), os.readlink(self.folder / 'out/b')), (b'data', b'data', 'file'))
+        self.assertEqual(warnings.count('left out'), 2)
 
 
 class Extract(WrapperCase):

@@ -1,7 +1,6 @@
 #include "formats/archive/members.h"
 
 #include <archive_entry.h>
-#include <locale.h>
 #include <stdlib.h>
 
 #include "base/limits.h"
@@ -9,24 +8,28 @@
 #include "formats/archive/stream.h"
 #include "model/path.h"
 
-static void enable_formats(struct archive *archive)
+static void enable_tar(struct archive *archive)
 {
     archive_read_support_format_tar(archive);
+}
+
+static void enable_either(struct archive *archive)
+{
+    enable_tar(archive);
     archive_read_support_format_zip(archive);
 }
 
-/* libarchive converts names to the locale's character set, and drops those it cannot. */
-static int next_header(struct archive_reader *reader, struct archive_entry **entry)
+enum archive_kind archive_kind_of(struct source *source)
 {
-    static locale_t utf8;
+    if (source_has(source, 0, "PK\3\4", 4) || source_has(source, 0, "PK\5\6", 4))
+        return KIND_ZIP;
+    return source_has(source, 257, "ustar", 5) ? KIND_TAR : KIND_UNKNOWN;
+}
 
-    if (!utf8)
-        utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
-
-    const locale_t before = uselocale(utf8);
-    const int result = archive_read_next_header(reader->archive, entry);
-    uselocale(before);
-    return result == ARCHIVE_WARN ? ARCHIVE_OK : result;
+/* libarchive finds a zip by its end, and would take a damaged tar for the zip that is its last member. */
+static struct archive_reader *open_reader(const struct listing *listing)
+{
+    return reader_open(listing->source, archive_kind_of(listing->source) == KIND_TAR ? enable_tar : enable_either);
 }
 
 struct member_decoder {
@@ -52,10 +55,10 @@ static bool take_reader(struct member_decoder *decoder, uint8_t *buffer, size_t 
 
     if (listing->next_index > decoder->member->index)
         drop_reader(listing);
-    if (!listing->reader && !(listing->reader = reader_open(listing->source, enable_formats, err)))
-        return false;
+    if (!listing->reader)
+        listing->reader = open_reader(listing);
     for (; listing->next_index <= decoder->member->index; listing->next_index++)
-        if (next_header(listing->reader, &entry) != ARCHIVE_OK)
+        if (reader_next_header(listing->reader, &entry) != ARCHIVE_OK)
             return reader_fail(listing->reader, err);
     for (uint64_t skipped = 0; skipped < decoder->position;) {
         size_t got = 0;
@@ -109,7 +112,8 @@ struct source *member_source(struct member *member, struct error *err)
         return &member->file->source;
 
     struct source *bytes =
-        member->is_stored    ? source_slice(&doc->arena, member->listing->source, member->offset, member->size)
+        member->is_all_hole  ? source_of_run(&doc->arena, run_zeros(member->size))
+        : member->is_stored  ? source_slice(&doc->arena, member->listing->source, member->offset, member->size)
         : member->size_known ? stream_of_size(&doc->arena, open_member, member, member->size, member->name)
                              : stream_whole(&doc->arena, open_member, member, member->name, &damage, err);
     if (damage)
@@ -142,14 +146,14 @@ static struct source *open_sibling(struct folder *folder, const char *name, stru
     return NULL;
 }
 
-static struct member *child_named(struct member *parent, const char *name)
+static struct member *child_named(struct member *parent, const char *name, bool creates)
 {
     struct listing *listing = parent->listing;
     struct arena *arena = &listing->doc->arena;
     const char *path = path_join(arena, parent->path, path_escape(arena, name));
     void **known = dict_slot(&listing->by_path, path);
 
-    if (!*known) {
+    if (!*known && creates) {
         struct member *member = *known = ARENA_NEW(arena, struct member);
 
         *member = (struct member){ { list_siblings, open_sibling }, listing, NODE_FOLDER, name, .path = path };
@@ -158,21 +162,48 @@ static struct member *child_named(struct member *parent, const char *name)
     return *known;
 }
 
-/* Folders on the way are made as needed. Below the deepest allowed, the rest is one name. */
-static struct member *member_at(struct listing *listing, const char *path)
+/* With `creates`, folders on the way are made as needed; else it may be NULL. Below the deepest allowed, the rest is
+ * one name. */
+static struct member *member_at(struct listing *listing, const char *path, bool creates)
 {
     struct member *member = &listing->root;
 
-    for (uint32_t depth = 0; *(path += strspn(path, "/")); depth++) {
+    for (uint32_t depth = 0; member && *(path += strspn(path, "/")); depth++) {
         const size_t len = depth < LIMIT_FOLDER_DEPTH / 2 ? strcspn(path, "/") : strlen(path);
 
         if (len != 1 || *path != '.') {
-            member->kind = NODE_FOLDER;
-            member = child_named(member, arena_substring(&listing->doc->arena, path, len));
+            member->kind = creates ? NODE_FOLDER : member->kind;
+            member = child_named(member, arena_substring(&listing->doc->arena, path, len), creates);
         }
         path += len;
     }
     return member;
+}
+
+/* A hard link whose original is absent has no bytes, like a special file. */
+static void link_to(struct member *member, const struct member *original)
+{
+    const struct member own = *member;
+
+    if (!original || original->kind == NODE_FOLDER) {
+        member->kind = NODE_SPECIAL;
+        return;
+    }
+    *member = *original;
+    member->name = own.name;
+    member->path = own.path;
+}
+
+/* libarchive fills the holes of a sparse member only if it has some data too. */
+static bool is_all_hole(struct archive_entry *entry)
+{
+    la_int64_t offset = 0, len = 0;
+
+    if (!archive_entry_sparse_reset(entry))
+        return false;
+    while (!len && archive_entry_sparse_next(entry, &offset, &len) == ARCHIVE_OK)
+        continue;
+    return !len;
 }
 
 static void add_entry(struct listing *listing, struct archive_reader *reader, struct archive_entry *entry)
@@ -180,19 +211,14 @@ static void add_entry(struct listing *listing, struct archive_reader *reader, st
     struct arena *arena = &listing->doc->arena;
     const char *path =
         archive_entry_pathname_utf8(entry) ? archive_entry_pathname_utf8(entry) : archive_entry_pathname(entry);
-    struct member *member = member_at(listing, path ? path : arena_printf(arena, "member-%zu", listing->count));
+    struct member *member = member_at(listing, path ? path : arena_printf(arena, "member-%zu", listing->count), true);
     const mode_t type = archive_entry_filetype(entry);
 
     if (member == &listing->root || member->children.count || type == AE_IFDIR)
         return;
     member->mode = archive_entry_perm(entry);
     if (archive_entry_hardlink(entry)) {
-        const struct member *original = member_at(listing, archive_entry_hardlink(entry)), own = *member;
-
-        if (original->kind == NODE_MEMBER)
-            *member = *original;
-        member->name = own.name;
-        member->path = own.path;
+        link_to(member, member_at(listing, archive_entry_hardlink(entry), false));
         return;
     }
     member->kind = type == AE_IFREG ? NODE_MEMBER : type == AE_IFLNK ? NODE_SYMLINK : NODE_SPECIAL;
@@ -201,6 +227,7 @@ static void add_entry(struct listing *listing, struct archive_reader *reader, st
     member->size_known = archive_entry_size_is_set(entry);
     member->size = (uint64_t)archive_entry_size(entry);
     member->offset = (uint64_t)archive_filter_bytes(reader->archive, 0);
+    member->is_all_hole = is_all_hole(entry);
     member->is_stored = member->size_known && !archive_entry_is_encrypted(entry) &&
                         !archive_entry_sparse_count(entry) &&
                         (!listing->is_zip || strstr(archive_format_name(reader->archive), "(uncompressed)"));
@@ -219,21 +246,22 @@ struct listing *listing_read(struct layer *layer)
     listing->root = (struct member){
         { list_siblings, open_sibling }, listing, NODE_FOLDER, "", .path = arena_string(arena, layer->image->path)
     };
-    listing->is_zip = source_has(layer->source, 0, "PK", 2);
-    listing->format_name = listing->is_zip ? "zip" : "tar";
+    listing->is_zip = archive_kind_of(layer->source) == KIND_ZIP;
     arena_defer(arena, drop_reader, listing);
 
-    struct archive_reader *reader = reader_open(layer->source, enable_formats, &err);
+    struct archive_reader *reader = open_reader(listing);
     progress_begin(&progress, "Listing the archive", 0);
-    for (; reader && (result = next_header(reader, &entry)) == ARCHIVE_OK; listing->count++) {
+    for (; (result = reader_next_header(reader, &entry)) == ARCHIVE_OK; listing->count++) {
         if (listing->count == LIMIT_MEMBERS)
             error_record(&err, "it has more than the limit of %u members", LIMIT_MEMBERS);
         if (listing->count == LIMIT_MEMBERS || !progress_advance(&progress, 0, &err))
             break;
+        /* A zip need not start with its magic. */
+        listing->is_zip = (archive_format(reader->archive) & ARCHIVE_FORMAT_BASE_MASK) == ARCHIVE_FORMAT_ZIP;
         add_entry(listing, reader, entry);
     }
     progress_end(&progress);
-    if (reader && result != ARCHIVE_EOF && result != ARCHIVE_OK)
+    if (result != ARCHIVE_EOF && result != ARCHIVE_OK)
         reader_fail(reader, &err);
     if (result != ARCHIVE_EOF)
         listing->damage = arena_printf(arena, "the archive cannot be read past %zu member%s: %s", listing->count,
@@ -244,14 +272,14 @@ struct listing *listing_read(struct layer *layer)
 
 bool listing_verify(const struct listing *listing, struct error *err)
 {
-    struct archive_reader *reader = reader_open(listing->source, enable_formats, err);
+    struct archive_reader *reader = open_reader(listing);
     struct archive_entry *entry = NULL;
     struct progress progress;
     uint8_t buffer[65536];
-    bool ok = reader;
+    bool ok = true;
 
     progress_begin(&progress, "Testing the archive", 0);
-    while (ok && next_header(reader, &entry) == ARCHIVE_OK) {
+    while (ok && reader_next_header(reader, &entry) == ARCHIVE_OK) {
         for (size_t got = 1; ok && got;)
             ok = reader_read(reader, buffer, sizeof buffer, &got, err) && progress_advance(&progress, got, err);
         if (!ok && archive_entry_pathname(entry))

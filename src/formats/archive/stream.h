@@ -17,13 +17,15 @@ bool decoder_fill(struct decoder *decoder, uint8_t *buffer, size_t len, size_t *
 /* May be called again, to start over. */
 typedef struct decoder *decoder_opener(void *context, struct error *err);
 
-/* For a stream whose size is known: nothing is decoded until it is read. A read past an early end fails. */
+/* For a stream whose size is known: nothing is decoded until it is read. With another length, reading its end fails. */
 struct source *stream_of_size(struct arena *arena, decoder_opener *open, void *context, uint64_t size,
                               const char *name);
 /* Decodes it all now. If it breaks off, what came before is there, and `*damage` says why. NULL if that fails too. */
 struct source *stream_whole(struct arena *arena, decoder_opener *open, void *context, const char *name,
                             const char **damage, struct error *err);
-/* An opener for gzip, xz, zstd, lz4 and bzip2. Its context is the compressed source. */
+/* "gzip", "xz", "zstd", "lz4" or "bzip2", by the source's magic; else NULL. */
+const char *codec_name(struct source *source);
+/* An opener for those. Its context is the compressed source. */
 struct decoder *decoder_for_compressed(void *source, struct error *err);
 
 #endif
