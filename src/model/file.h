@@ -22,6 +22,9 @@ struct file {
     const char *image_path; /* the image in the tree that it belongs to */
     struct stat status;     /* when it was opened */
     int fd;
+    /* Tests a checksum that whatever holds the file keeps of it, and that reading does not. May be NULL. */
+    bool (*vouch)(void *context, struct error *err);
+    void *context;
 };
 
 /* Pieces taken out of a table and put in. Swapping them again undoes it. */

@@ -342,6 +342,26 @@ uint64_t image_content_size(struct image *image, const char **what)
     return most;
 }
 
+static bool vouch_file(struct source *source, struct error *err)
+{
+    const struct file *file = file_of(source);
+
+    return !file || !file->vouch || file->vouch(file->context, err);
+}
+
+bool image_vouch_stored(struct image *image, struct error *err)
+{
+    struct source *stored = image_stored(image, err);
+
+    if (!stored || !vouch_file(stored, err))
+        return false;
+    VEC_EACH (struct layer *const, layer, &image->layers)
+        VEC_EACH (struct source *const, other, &(*layer)->other_sources)
+            if ((*layer)->format->role == ROLE_WRAPPER && !vouch_file(*other, err))
+                return false;
+    return true;
+}
+
 bool node_vouch(struct node *node, struct error *err)
 {
     for (const struct node *above = node; above; above = above->parent) {
@@ -362,6 +382,8 @@ bool node_vouch(struct node *node, struct error *err)
             if (layer->format->vouch && !layer->format->vouch(layer, above == node, err))
                 return false;
         }
+        if (above == node && !image_vouch_stored(image, err))
+            return false;
     }
     return progress_check(err);
 }

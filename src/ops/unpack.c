@@ -36,7 +36,9 @@ static struct source *compressed_bytes(struct node *node)
 
     const struct probe probe = { stored, .file_name = image->file_name, .folder = image->folder };
     const struct detection detection = detection_start(&image->doc->tree, image->doc->registry, probe);
-    return detection_find(&detection, ROLE_WRAPPER, MATCH_SURE) == &compressed_format ? stored : NULL;
+    return detection_find(&detection, ROLE_WRAPPER, MATCH_SURE) == &compressed_format && image_vouch_stored(image, NULL)
+               ? stored
+               : NULL;
 }
 
 /* The first bytes are opened as a document of their own, which shows the wrappers that the whole would have. */

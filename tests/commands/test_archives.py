@@ -4,7 +4,7 @@ import os
 import tarfile
 import zipfile
 
-from support import images
+from support import images, ota
 from support.archives import tar, tar_md5, with_declared_size, zip_of
 from support.case import MIB, noise
 from support.images import sparse
@@ -139,6 +139,26 @@ class Archives(WrapperCase):
             self.assertEqual(self.findings('x.zip'), ['archive.checksum'])
         self.flip(self.write('x.zip', zip_of(members)), 100_000)
         self.assert_refused(['extract', 'x.zip', '-C', 'out'], 'CRC')
+
+    def test_a_stored_member_is_tested_before_a_whole_export(self):
+        members = {'good': noise(9000, 1), 'd/bad': noise(300_000, 2)}
+        self.flip(self.write('x.zip', zip_of(members, zipfile.ZIP_STORED)), 100_000)
+        self.assertEqual(self.cat('x.zip', 'good'), members['good'])
+        for arguments in ['cat', 'x.zip', 'd/bad'], ['extract', 'x.zip', '-C', 'out'], ['convert', 'x.zip', 'd/bad', '--to', 'raw', '-o', 'o']:
+            self.assert_refused(arguments, 'CRC', '--force')
+            self.assertIn('CRC', self.droidisk(*arguments, '--force').err)
+        for method in zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED:
+            for size in 0, 100:
+                self.assert_refused(['cat', self.write('x.zip', with_declared_size(zip_of({'a': noise(999)}, method), size)), 'a'], 'size')
+
+    def test_stored_members_are_tested_under_their_wrappers(self):
+        packed = self.tool('lz4', '-l', '-c', input=noise(300_000)).stdout
+        self.flip(self.write('x.zip', zip_of({'a.lz4': packed}, zipfile.ZIP_STORED)), 30_000)
+        self.assert_refused(['cat', 'x.zip', 'a.lz4'], 'CRC')
+        ota.full_set(self)
+        names = ota.pack_new_data(self, '.br'), ota.LIST, 'system.patch.dat'
+        self.flip(self.write('x.zip', zip_of({name: self.read(name) for name in names}, zipfile.ZIP_STORED)), 30_000)
+        self.assert_refused(['cat', 'x.zip', ota.LIST], names[0], 'CRC')
 
     def test_a_member_is_not_cut_down_to_a_wrong_declared_size(self):
         self.write('x.zip', with_declared_size(zip_of({'a': noise(MIB)}), 100_000))

@@ -103,6 +103,27 @@ static struct decoder *open_member(void *member, struct error *err)
     return &decoder->decoder;
 }
 
+/* libarchive tests the CRC at the member's end, and does not tell what it is. */
+static bool vouch_member(void *context, struct error *err)
+{
+    struct member *member = context;
+
+    if (!member->is_tested) {
+        struct decoder *decoder = open_member(member, err);
+        struct error cause;
+        uint64_t length = 0;
+
+        const bool is_sound = decoder_drain(decoder, UINT64_MAX, &length, &cause);
+        decoder->close(decoder);
+        if (progress_cancelled())
+            return error_set(err, "cancelled");
+        member->is_tested = true;
+        member->damage = is_sound ? NULL : arena_string(&member->listing->doc->arena, cause.text);
+    }
+    return !member->damage || error_refuse(err, "%s fails the archive's own test, so its bytes are unproven: %s",
+                                           member->name, member->damage);
+}
+
 struct source *member_source(struct member *member, struct error *err)
 {
     struct doc *doc = member->listing->doc;
@@ -121,6 +142,11 @@ struct source *member_source(struct member *member, struct error *err)
     if (!bytes || damage)
         return NULL;
     member->file = doc_add_virtual_file(doc, bytes, member->name, "a member of an archive", member->path);
+    /* Other members are tested as their last byte is unpacked. */
+    if (member->listing->is_zip && (member->is_stored || !bytes->size)) {
+        member->file->vouch = vouch_member;
+        member->file->context = member;
+    }
     return &member->file->source;
 }
 

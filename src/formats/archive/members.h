@@ -18,6 +18,8 @@ struct member {
     uint64_t size;
     bool size_known, is_stored, is_all_hole;
     uint64_t offset; /* of its bytes, if they are stored as they are */
+    bool is_tested;
+    const char *damage; /* what the test found */
     struct file *file;
     VEC(struct member *) children;
 };

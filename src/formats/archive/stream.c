@@ -82,6 +82,24 @@ bool decoder_fill(struct decoder *decoder, uint8_t *buffer, size_t len, size_t *
     return true;
 }
 
+bool decoder_drain(struct decoder *decoder, uint64_t most, uint64_t *drained, struct error *err)
+{
+    uint8_t buffer[65536];
+    struct progress progress;
+    size_t got = 0;
+    bool ok = true;
+
+    *drained = 0;
+    progress_begin(&progress, "Checking packed data", 0);
+    while (ok && (ok = decoder->read(decoder, buffer, sizeof buffer, &got, err)) && got) {
+        *drained += got;
+        ok = progress_advance(&progress, got, err) &&
+             (*drained <= most || error_set(err, "it unpacks to over %s more than expected", SIZE_TEXT(most)));
+    }
+    progress_end(&progress);
+    return ok;
+}
+
 static bool decode(struct stream *stream, uint8_t *buffer, size_t len, size_t *done, struct error *cause)
 {
     if (!stream->decoder)

@@ -13,6 +13,8 @@ struct decoder {
 
 /* Fills the buffer unless the stream ends first, and adds to `*done` what it got. */
 bool decoder_fill(struct decoder *decoder, uint8_t *buffer, size_t len, size_t *done, struct error *err);
+/* Reads on to the end of the stream, where its checks are made. Fails if that is more than `most` bytes away. */
+bool decoder_drain(struct decoder *decoder, uint64_t most, uint64_t *drained, struct error *err);
 
 /* May be called again, to start over. */
 typedef struct decoder *decoder_opener(void *context, struct error *err);

@@ -151,7 +151,7 @@ bool bsdiff_apply(const struct patch_job *job, struct error *err)
         uint64_t unused = 0;
 
         /* bzip2 checks its CRC only after the last byte, and versions 1 and 2 of a list have no other check. */
-        ok = ok && (!header.streams[i].len || unpack_drain(patcher.streams[i], MIB, &unused, err) ||
+        ok = ok && (!header.streams[i].len || decoder_drain(patcher.streams[i], MIB, &unused, err) ||
                     error_wrap(err, "the patch's %s data", stream_names[i]));
         patcher.streams[i]->close(patcher.streams[i]);
     }

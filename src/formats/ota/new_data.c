@@ -46,7 +46,7 @@ static bool read_checked(struct decoder *decoder, uint8_t *buffer, size_t capaci
     checked->position += *got;
     if (checked->position < end || data->is_measured)
         return true;
-    if (!unpack_drain(checked->inner, LIMIT_UNPACKED, &surplus, err))
+    if (!decoder_drain(checked->inner, LIMIT_UNPACKED, &surplus, err))
         return false;
     data->is_measured = true;
     data->length = end + surplus;
@@ -94,7 +94,7 @@ bool new_data_measure(struct new_data *data, struct error *err)
         return true;
 
     struct decoder *decoder = open_plain_decoder(data, &cause);
-    const bool ends_properly = decoder && unpack_drain(decoder, LIMIT_UNPACKED, &length, &cause);
+    const bool ends_properly = decoder && decoder_drain(decoder, LIMIT_UNPACKED, &length, &cause);
     if (decoder)
         decoder->close(decoder);
     if (progress_cancelled())

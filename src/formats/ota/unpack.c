@@ -4,7 +4,6 @@
 #include <bzlib.h>
 #include <stdlib.h>
 
-#include "base/progress.h"
 #include "base/units.h"
 
 enum { INPUT_STEP = 131072 };
@@ -145,22 +144,4 @@ struct decoder *unpack_open(enum packing packing, struct source *source, struct 
     else
         BZ2_bzDecompressInit(&unpacker->bzip2, 0, 0);
     return &unpacker->decoder;
-}
-
-bool unpack_drain(struct decoder *decoder, uint64_t most, uint64_t *drained, struct error *err)
-{
-    uint8_t buffer[65536];
-    struct progress progress;
-    size_t got = 0;
-    bool ok = true;
-
-    *drained = 0;
-    progress_begin(&progress, "Checking packed data", 0);
-    while (ok && (ok = decoder->read(decoder, buffer, sizeof buffer, &got, err)) && got) {
-        *drained += got;
-        ok = progress_advance(&progress, got, err) &&
-             (*drained <= most || error_set(err, "it unpacks to over %s more than expected", SIZE_TEXT(most)));
-    }
-    progress_end(&progress);
-    return ok;
 }

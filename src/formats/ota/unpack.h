@@ -9,7 +9,5 @@ enum packing { PACKING_BZIP2 = 1, PACKING_BROTLI = 2 };
 
 /* `fills_range`: bytes after the end of the stream are an error. */
 struct decoder *unpack_open(enum packing packing, struct source *source, struct range range, bool fills_range);
-/* Reads on to the end of the stream, where its checks are made. Fails if that is more than `most` bytes away. */
-bool unpack_drain(struct decoder *decoder, uint64_t most, uint64_t *drained, struct error *err);
 
 #endif
