@@ -33,7 +33,7 @@ has_headers() {
 check() {
     missing=
     command -v pkg-config >/dev/null || missing=' pkg-config'
-    if ! command -v "${CC:-cc}" >/dev/null; then
+    if ! ${CC:-cc} --version >/dev/null 2>&1; then
         missing="$missing gcc"
     else
         # shellcheck disable=SC2046 # one word for each header

@@ -34,6 +34,27 @@ struct source *export_range(struct arena *arena, struct source *source, struct r
     return count ? source_with_zeros_for_missing(arena, part) : part;
 }
 
+static bool go_on_despite(struct arena *arena, const struct error *doubt, bool force, string_list *warnings,
+                          struct error *err)
+{
+    if (!force || doubt->remedy != REMEDY_FORCE)
+        return error_set_with(err, doubt->remedy, "%s", doubt->text);
+    VEC_PUSH(arena, warnings, arena_string(arena, doubt->text));
+    return true;
+}
+
+struct source *export_stored(struct arena *arena, struct image *image, bool force, string_list *warnings,
+                             struct error *err)
+{
+    struct source *stored = image_stored(image, err);
+    struct source *source =
+        stored ? export_range(arena, stored, (struct range){ 0, stored->size }, force, warnings, err) : NULL;
+    struct error doubt;
+
+    return source && (image_vouch_stored(image, &doubt) || go_on_despite(arena, &doubt, force, warnings, err)) ? source
+                                                                                                               : NULL;
+}
+
 struct source *export_source(struct arena *arena, struct node *node, bool force, string_list *warnings,
                              struct error *err)
 {
@@ -50,13 +71,8 @@ struct source *export_part(struct arena *arena, struct node *node, struct range 
         return NULL;
     /* When forced, damage has to be found beforehand, so that what it takes away can be listed as missing. */
     node_image(node)->doc->checks_slow_sums |= force;
-    if (force && !node_vouch(node, &doubt)) {
-        if (doubt.remedy != REMEDY_FORCE) {
-            *err = doubt;
-            return NULL;
-        }
-        VEC_PUSH(arena, warnings, arena_string(arena, doubt.text));
-    }
+    if (force && !node_vouch(node, &doubt) && !go_on_despite(arena, &doubt, force, warnings, err))
+        return NULL;
 
     /* Missing bytes come first: they are the more exact reason, and cost nothing to find. */
     struct source *source =

@@ -18,6 +18,9 @@ struct source *export_source(struct arena *arena, struct node *node, bool force,
 /* The same for part of them. */
 struct source *export_part(struct arena *arena, struct node *node, struct range range, bool force,
                            string_list *warnings, struct error *err);
+/* An image as it is stored, with its wrappers on. */
+struct source *export_stored(struct arena *arena, struct image *image, bool force, string_list *warnings,
+                             struct error *err);
 /* Part of any source, which nothing vouches for. */
 struct source *export_range(struct arena *arena, struct source *source, struct range range, bool force,
                             string_list *warnings, struct error *err);

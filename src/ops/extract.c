@@ -30,30 +30,12 @@ static const char *file_name_for(struct arena *arena, const struct node *node)
     return arena_printf(arena, "%s%s", file_safe_name(arena, node->name), node->kind == NODE_PARTITION ? ".img" : "");
 }
 
-static struct source *stored_bytes(struct arena *arena, struct image *image, bool force, string_list *warnings,
-                                   struct error *err)
-{
-    struct source *stored = image_stored(image, err);
-    struct source *source =
-        stored ? export_range(arena, stored, (struct range){ 0, stored->size }, force, warnings, err) : NULL;
-    struct error doubt;
-
-    if (!source || image_vouch_stored(image, &doubt))
-        return source;
-    if (!force || !doubt.forceable) {
-        *err = doubt;
-        return NULL;
-    }
-    VEC_PUSH(arena, warnings, arena_string(arena, doubt.text));
-    return source;
-}
-
 /* Inside a folder, members keep their stored form, since they keep their names. */
 static struct source *bytes_of(struct extraction *job, struct arena *arena, struct node *node, struct error *err)
 {
     struct export *export = job->export;
     string_list warnings = { 0 };
-    struct source *source = node->kind == NODE_MEMBER ? stored_bytes(arena, node->image, export->force, &warnings, err)
+    struct source *source = node->kind == NODE_MEMBER ? export_stored(arena, node->image, export->force, &warnings, err)
                                                       : export_source(arena, node, export->force, &warnings, err);
 
     VEC_EACH (const char *const, warning, &warnings)

@@ -22,7 +22,7 @@ def journal_left_in_the_saving_state(case):
     images.small_super(case)
     case.droidisk('rename', 'super.img', 'vendor', 'odm', '--in-place')
     journal, = set(case.snapshot()) - {'super.img'}
-    case.patch(journal, case.read(journal).index(b'D', 8), b'S')
+    case.patch(journal, 512, b'S')
     return 'super.img'
 
 

@@ -115,8 +115,8 @@ static bool vouch_member(void *context, struct error *err)
 
         const bool is_sound = decoder_drain(decoder, UINT64_MAX, &length, &cause);
         decoder->close(decoder);
-        if (progress_cancelled())
-            return error_set(err, "cancelled");
+        if (!progress_check(err))
+            return false;
         member->is_tested = true;
         member->damage = is_sound ? NULL : arena_string(&member->listing->doc->arena, cause.text);
     }

@@ -280,8 +280,8 @@ static bool try_unpacking(struct update *update, const struct command *command, 
 
     if (outcome->failure || patch_unpacks(update->files.patches.source, command->reading->patch, &cause))
         return true;
-    if (progress_cancelled())
-        return error_set(err, "cancelled");
+    if (!progress_check(err))
+        return false;
     outcome->failure =
         command_report(&update->list, command, OTA_PATCH_CORRUPT, "its patch is corrupt: %s", cause.text);
     return true;

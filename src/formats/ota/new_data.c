@@ -97,8 +97,8 @@ bool new_data_measure(struct new_data *data, struct error *err)
     const bool ends_properly = decoder && decoder_drain(decoder, LIMIT_UNPACKED, &length, &cause);
     if (decoder)
         decoder->close(decoder);
-    if (progress_cancelled())
-        return error_set(err, "cancelled");
+    if (!progress_check(err))
+        return false;
     if (!ends_properly) {
         explain_damage(data, &cause);
         data->damage = arena_printf(&data->arena, "cannot unpack %s: %s", data->name, cause.text);

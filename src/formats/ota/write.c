@@ -124,8 +124,7 @@ static bool add_run(void *context, uint64_t offset, const struct run *whole, con
             add_blocks(writer, run.kind == RUN_HOLE ? VERB_ERASE : VERB_ZERO, step / OTA_BLOCK);
         } else {
             step = min_u64(run.len, OTA_BLOCK - writer->partial_len);
-            ok = add_to_partial(writer, &run, bytes, (size_t)step, err) &&
-                 (!progress_cancelled() || error_set(err, "cancelled"));
+            ok = add_to_partial(writer, &run, bytes, (size_t)step, err) && progress_check(err);
         }
         run = run_skip(run, step);
         bytes = bytes ? bytes + step : NULL;
