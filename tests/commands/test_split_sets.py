@@ -88,6 +88,27 @@ class OpeningSets(SparseCase):
         for order in (1, 2, 3), (0, 2, 3), (0, 1, 2):
             self.assert_lost(self.write('joined', b''.join(self.read(names[i]) for i in order)), 'sparse.piece_missing')
 
+    def test_a_joined_piece_with_a_damaged_magic_is_no_trailer(self):
+        names, whole = write_set(self)
+        good = b''.join(self.read(name) for name in names)
+        self.flip(self.write('joined', good), len(self.read(names[0])))
+        self.assertEqual(self.findings('joined'), ['sparse.magic'])
+        self.assert_same(self.cat('joined'), whole)
+        two = self.read(self.flip(self.write('two', piece(0, [raw(2)], 4) + piece(2, [raw(2)], 4)), 28 + 24 + 2 * BLOCK))
+        self.droidisk('convert', self.write('two.xz', lzma.compress(two)), '--to', 'raw', '-o', 'out')
+        self.assert_same(self.read('out'), raw(2)[2] * 2)
+        self.droidisk('repair', 'joined', '--in-place')
+        self.assert_same(self.read('joined'), good)
+
+    def test_a_piece_damaged_before_its_data_does_not_dissolve_the_set(self):
+        for names in SCHEMES[2], SCHEMES[4]:
+            write_set(self, names)
+            self.truncate(names[2], 40)
+            self.assert_lost(names[0], 'sparse.cut_off', names[2])
+            write_set(self, names[:2])
+            self.remove(*names[2:])
+            self.assert_lost(names[0], 'sparse.chunk_type', self.flip(names[1], 29))
+
     def test_a_piece_compressed_alone_is_not_taken_for_the_whole(self):
         names, _ = write_set(self)
         self.assert_lost(self.write(names[1] + '.xz', lzma.compress(self.read(names[1]))), 'sparse.piece_missing')
@@ -103,6 +124,12 @@ class OpeningSets(SparseCase):
         for i in 1, 2:
             self.write(f'backup_{i}.img', sparse([raw(5, i), skip(3)]))
         self.assert_same(self.cat('backup_2.img'), expand([raw(5, 2), skip(3)]))
+
+    def test_an_empty_image_does_not_make_a_set_of_its_neighbour(self):
+        self.write('backup_1.img', sparse([raw(5), skip(3)]))
+        self.write('backup_2.img', sparse([skip(20)]))
+        self.assert_same(self.cat('backup_1.img'), expand([raw(5), skip(3)]))
+        self.assert_same(self.cat('backup_2.img'), bytes(20 * BLOCK))
 
     def test_regional_variants_need_the_map(self):
         names, whole = write_set(self, SCHEMES[3])

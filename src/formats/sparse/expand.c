@@ -60,8 +60,9 @@ static bool ends_after_trailer(const struct expansion *job, struct error *err)
 {
     size_t got = 0;
 
+    memset(job->buffer, 0, START_SIZE);
     return decoder_fill(job->decoder, job->buffer, COPY_STEP, &got, err) && got < COPY_STEP &&
-           (got < 4 || le32(job->buffer) != SPARSE_MAGIC);
+           !sparse_piece_follows(job->buffer);
 }
 
 bool sparse_expand(struct decoder *decoder, copy_visitor *visitor, void *context, struct error *err)

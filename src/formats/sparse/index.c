@@ -18,6 +18,21 @@ bool sparse_header_is_usable(const struct sparse_header *header)
            header->block_size && header->block_size % 4 == 0 && header->block_size <= LIMIT_RECORD_SIZE;
 }
 
+bool sparse_start_is_plausible(const uint8_t *start)
+{
+    const struct sparse_header header = sparse_header_decode(start);
+    const uint16_t type = header.file_header_size <= LONGEST_HEADER ? le16(start + header.file_header_size) : 0;
+
+    return header.major == 1 && sparse_header_is_usable(&header) && header.chunk_header_size <= LONGEST_HEADER &&
+           type >= CHUNK_RAW && type <= CHUNK_CRC32;
+}
+
+/* Were one with a damaged magic taken for a trailer, its blocks and all later ones would read as unused. */
+bool sparse_piece_follows(const uint8_t *start)
+{
+    return le32(start) == SPARSE_MAGIC || sparse_start_is_plausible(start);
+}
+
 uint64_t chunk_payload_size(const struct sparse_header *header, uint16_t type, uint32_t blocks)
 {
     return type == CHUNK_RAW ? (uint64_t)blocks * header->block_size : type == CHUNK_DONT_CARE ? 0 : 4;
@@ -122,10 +137,12 @@ bool input_refresh(struct input *input)
     input->pieces.count = 0;
     for (uint64_t start = 0; input->pieces.count < LIMIT_PIECES;) {
         const struct piece piece = piece_read(input, start, 0);
+        uint8_t next[START_SIZE];
 
         VEC_PUSH(NULL, &input->pieces, piece);
         start = piece.end;
-        if (piece.stop != STOP_COMPLETE || source_le(input->source, start, 4) != SPARSE_MAGIC)
+        source_read_some(input->source, start, next, sizeof next);
+        if (piece.stop != STOP_COMPLETE || !sparse_piece_follows(next))
             break;
         if (input->pieces.count == LIMIT_PIECES)
             input->pieces.items[LIMIT_PIECES - 1].stop = STOP_LIMIT;

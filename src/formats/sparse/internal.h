@@ -9,7 +9,7 @@
 #define SPARSE_MAGIC UINT32_C(0xed26ff3a)
 
 enum { CHUNK_RAW = 0xcac1, CHUNK_FILL, CHUNK_DONT_CARE, CHUNK_CRC32 };
-enum { FILE_HEADER_SIZE = 28, CHUNK_HEADER_SIZE = 12 };
+enum { FILE_HEADER_SIZE = 28, CHUNK_HEADER_SIZE = 12, LONGEST_HEADER = 64, START_SIZE = LONGEST_HEADER + 2 };
 enum { AT_TOTAL_BLKS = 16, AT_TOTAL_CHUNKS = 20, AT_IMAGE_CHECKSUM = 24, AT_CHUNK_SZ = 4, AT_TOTAL_SZ = 8 };
 
 struct chunk {
@@ -113,6 +113,10 @@ static inline bool sparse_has_pieces(const struct sparse *sparse)
 /* index.c */
 struct sparse_header sparse_header_decode(const uint8_t *bytes);
 bool sparse_header_is_usable(const struct sparse_header *header);
+/* Whether these START_SIZE bytes are a header and a first chunk's type, whatever the magic says. */
+bool sparse_start_is_plausible(const uint8_t *start);
+/* Whether START_SIZE bytes after a piece's last chunk begin another piece, and not a trailer. */
+bool sparse_piece_follows(const uint8_t *start);
 uint64_t chunk_payload_size(const struct sparse_header *header, uint16_t type, uint32_t blocks);
 /* Reads up to `most` chunks of the piece at `start`; with 0, as many as its header says. */
 struct piece piece_read(struct input *input, uint64_t start, uint32_t most);

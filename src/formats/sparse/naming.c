@@ -151,6 +151,11 @@ static bool are_separate_images(struct sparse *sparse, const struct input *own)
 
         if (input == own || !other || other->header.magic != SPARSE_MAGIC)
             continue;
+        /* One without data starts nowhere. If damage hides its data, it may hold what this one leaves out. */
+        if (other->first_data == other->data_end) {
+            has_sparse_sibling |= other->stop != STOP_COMPLETE && mine->data_end < mine->blocks;
+            continue;
+        }
         has_sparse_sibling = true;
         if (other->first_data == mine->first_data ||
             (other->first_data < 2 && mine->first_data < 2 && other->data_end > 2 && mine->data_end > 2))

@@ -204,28 +204,20 @@ bool sparse_is_single(const struct layer *layer)
     return layer->format == &sparse_format && !sparse_has_pieces(layer->state);
 }
 
-static bool has_plausible_body(const uint8_t *head)
-{
-    const struct sparse_header header = sparse_header_decode(head);
-    const uint16_t type = header.file_header_size <= 64 ? le16(head + header.file_header_size) : 0;
-
-    return header.major == 1 && sparse_header_is_usable(&header) && header.chunk_header_size <= 64 &&
-           type >= CHUNK_RAW && type <= CHUNK_CRC32;
-}
-
 static enum match probe_sparse(const struct probe *probe)
 {
     if (le32(probe->head) == SPARSE_MAGIC)
         return MATCH_SURE;
-    return has_plausible_body(probe->head) || sparse_name_is_piece(probe->file_name) ? MATCH_DAMAGED : MATCH_NONE;
+    return sparse_start_is_plausible(probe->head) || sparse_name_is_piece(probe->file_name) ? MATCH_DAMAGED
+                                                                                            : MATCH_NONE;
 }
 
 static bool confirm_sparse(struct source *source, uint64_t offset)
 {
-    uint8_t head[128];
+    uint8_t head[START_SIZE];
 
     source_read_some(source, offset, head, sizeof head);
-    return has_plausible_body(head);
+    return sparse_start_is_plausible(head);
 }
 
 static void release(void *subject)
