@@ -84,6 +84,12 @@ class SparseEdits(SparseCase):
                 self.assertEqual(payload, struct.pack('<I', crc(chunks[:i], rule)), (seed, i))
             self.assertEqual(self.read('x', 24, 4), struct.pack('<I', crc(chunks, 'full')))
 
+    def test_the_image_checksum_follows_when_a_resize_drops_a_crc_chunk(self):
+        chunks = [(RAW, 512, images.super_image({'system': noise(MIB)}, size=4 * MIB)[:2 * MIB]), skip(512)]
+        self.write('x', sparse(with_crc(chunks, 'writer'), checksum=crc(chunks, 'full')))
+        self.droidisk('resize-device', 'x', '5M', '--in-place')
+        self.assertEqual(self.read('x', 24, 4), struct.pack('<I', zlib.crc32(self.simg2img('x'))))
+
     def test_a_bad_crc_stays_bad_and_stops_a_whole_export(self):
         self.poke(self.write('x', sparse([*MIXED, (CRC32, 0, b'oops')])), 5, b'\1')
         self.assertEqual(self.read('x')[-4:], b'oops')
@@ -145,6 +151,21 @@ class SparseRepairs(SparseCase):
                     self.droidisk('check', 'x', status=1)
                     self.droidisk('repair', 'x', '--in-place')
                     self.assert_same(self.read('x'), good)
+
+    def test_a_last_chunk_does_not_lose_its_payload_to_the_trailer(self):
+        for last in raw(1), fill(3, b'abcd'):
+            good = sparse([skip(2), last])
+            self.droidisk('repair', self.patch(self.write('x', good), 48, struct.pack('<I', 12)), '--in-place')
+            self.assert_same(self.read('x'), good)
+            # Behind a trailer, either the type or the size may be the wrong one.
+            damaged = self.read(self.patch(self.write('x', good + noise(512)), 48, struct.pack('<I', 12)))
+            self.droidisk('repair', 'x', '--in-place', status=1)
+            self.assert_same(self.read('x'), damaged)
+
+    def test_only_a_raw_chunk_tells_the_block_size(self):
+        damaged = self.read(self.flip(self.write('x', sparse([fill(5), skip(3)]) + noise(512)), 12))
+        self.droidisk('repair', 'x', '--in-place', status=1)
+        self.assert_same(self.read('x'), damaged)
 
     def test_a_missing_last_dont_care_is_added(self):
         self.write('x', sparse(MIXED[:-1], total_blocks=28))

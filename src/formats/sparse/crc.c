@@ -240,26 +240,28 @@ crc_list sparse_crcs(struct arena *arena, struct sparse *sparse)
     return crcs;
 }
 
-/* A write may move a CRC32 chunk, so those that held are remembered by their order, and not by their place. */
 struct held_crc {
-    uint64_t identity;
     uint32_t stored;
     enum crc_rule rule;
 };
 
-typedef VEC(struct held_crc) held_list;
+/* A write may move a CRC32 chunk and a resize drop it, so each is known by its order, and a header's by its piece. */
+static struct held_crc **held_slot(struct dict *held, const struct stored_crc *crc)
+{
+    const uint64_t key = crc->checksum.argument | (crc->chunk == SIZE_MAX ? UINT32_MAX : 0);
+
+    return (struct held_crc **)dict_slot_of_bytes(held, &key, sizeof key);
+}
 
 static bool follow_crcs(struct layer *layer, struct edit *edit, void *context, struct error *err)
 {
-    const held_list *held = context;
     const crc_list crcs = sparse_crcs(layer->arena, layer->state);
     uint32_t *updated = ARENA_ARRAY(layer->arena, uint32_t, crcs.count);
 
     /* All are computed before any is written, since a write makes the values stale. */
     for (size_t i = 0; i < crcs.count; i++) {
         const struct checksum *checksum = &crcs.items[i].checksum;
-        const struct held_crc *before =
-            i < held->count && held->items[i].identity == checksum->argument ? &held->items[i] : NULL;
+        const struct held_crc *before = *held_slot(context, &crcs.items[i]);
 
         updated[i] = (uint32_t)source_le(checksum->source, checksum->field, 4);
         if (before && before->rule != CRC_RULES && before->stored == updated[i] && values_for(checksum))
@@ -284,18 +286,20 @@ static bool follow_crcs(struct layer *layer, struct edit *edit, void *context, s
 bool sparse_guard(struct layer *layer, struct edit *edit, struct source *source, struct range range, struct error *err)
 {
     struct sparse *sparse = layer->state;
-    held_list *held = ARENA_NEW(layer->arena, held_list);
+    struct dict *held = ARENA_NEW(layer->arena, struct dict);
 
     (void)source, (void)range, (void)err;
     if (!edit_later(edit, layer, follow_crcs, held))
         return true;
 
     const crc_list crcs = sparse_crcs(layer->arena, sparse);
-    VEC_EACH (const struct stored_crc, crc, &crcs)
-        VEC_PUSH(layer->arena, held,
-                 (struct held_crc){ crc->checksum.argument,
-                                    (uint32_t)source_le(crc->checksum.source, crc->checksum.field, 4),
-                                    sparse_crc_rule_of(&crc->checksum) });
+    held->arena = layer->arena;
+    VEC_EACH (const struct stored_crc, crc, &crcs) {
+        const struct held_crc now = { (uint32_t)source_le(crc->checksum.source, crc->checksum.field, 4),
+                                      sparse_crc_rule_of(&crc->checksum) };
+
+        *held_slot(held, crc) = arena_copy(layer->arena, &now, sizeof now);
+    }
     VEC_EACH (const struct input, input, &sparse->inputs)
         if (input_trailer(input).len)
             edit_warn(edit,

@@ -6,43 +6,75 @@ struct trial {
     const struct piece *piece;
 };
 
-/* Offers the change if the whole piece then reads to its end and covers exactly its blocks. */
-static bool try_value(const struct trial *trial, const char *field, uint64_t offset, size_t size, uint64_t value)
+struct guess {
+    const char *field;
+    uint64_t offset;
+    size_t size;
+    uint64_t value;
+};
+
+struct outcome {
+    bool adds_up; /* the whole piece reads to its end, and covers exactly its blocks */
+    bool has_raw, leaves_trailer;
+};
+
+static struct outcome outcome_of(const struct trial *trial, struct guess guess)
 {
     struct arena *arena = trial->fixes->arena;
     struct source *file = trial->piece->input->source;
     struct runlist *changed = runlist_new(arena);
-    uint8_t bytes[8];
+    uint8_t bytes[8], next[START_SIZE];
 
-    if (value >> (8 * size) || !range_fits(offset, size, file->size) || source_le(file, offset, size) == value)
-        return false;
-    put_le(bytes, size, value);
-    runlist_add(changed, run_data(file, 0, offset));
-    runlist_add_bytes(changed, arena, bytes, size);
-    runlist_add(changed, run_data(file, offset + size, file->size - offset - size));
+    if (guess.value >> (8 * guess.size) || !range_fits(guess.offset, guess.size, file->size) ||
+        source_le(file, guess.offset, guess.size) == guess.value)
+        return (struct outcome){ 0 };
+    put_le(bytes, guess.size, guess.value);
+    runlist_add(changed, run_data(file, 0, guess.offset));
+    runlist_add_bytes(changed, arena, bytes, guess.size);
+    runlist_add(changed, run_data(file, guess.offset + guess.size, file->size - guess.offset - guess.size));
 
     struct piece piece = piece_read(&(struct input){ .source = &changed->source }, trial->piece->start, 0);
-    const bool adds_up = piece.stop == STOP_COMPLETE && piece.blocks == piece.header.total_blocks && piece.blocks &&
-                         piece.header.major == 1;
+    source_read_some(file, piece.end, next, sizeof next);
+
+    struct outcome outcome = { piece.stop == STOP_COMPLETE && piece.blocks == piece.header.total_blocks &&
+                                   piece.blocks && piece.header.major == 1,
+                               .leaves_trailer = piece.end < file->size && !sparse_piece_follows(next) };
+    VEC_EACH (const struct chunk, chunk, &piece.chunks)
+        outcome.has_raw |= chunk->type == CHUNK_RAW && chunk->blocks;
     piece_free(&piece);
+    return outcome;
+}
+
+static void offer(const struct trial *trial, struct guess guess, enum evidence evidence)
+{
+    fix_write_le(fixes_add(trial->fixes, evidence, "set %s to %" PRIu64 ", with which the chunks add up", guess.field,
+                           guess.value),
+                 trial->piece->input->source, guess.offset, guess.size, guess.value);
+}
+
+static bool try_value(const struct trial *trial, const char *field, uint64_t offset, size_t size, uint64_t value)
+{
+    const struct guess guess = { field, offset, size, value };
+    const bool adds_up = outcome_of(trial, guess).adds_up;
+
     if (adds_up)
-        fix_write(fixes_add(trial->fixes, EVIDENCE_DERIVED, "set %s to %" PRIu64 ", with which the chunks add up",
-                            field, value),
-                  file, offset, bytes, size);
+        offer(trial, guess, EVIDENCE_DERIVED);
     return adds_up;
 }
 
 static bool try_header(const struct trial *trial)
 {
-    const struct piece *piece = trial->piece;
-    const uint64_t start = piece->start;
+    const uint64_t start = trial->piece->start;
 
-    /* Without a RAW chunk every block size would add up; with one, the file is larger than its headers alone. */
-    const bool has_payload = piece->input->source->size - start > 32 + 20 * (uint64_t)piece->header.total_chunks;
+    for (struct guess guess = { "blk_sz", start + 12, 4, SECTOR }; guess.value <= MIB; guess.value *= 2) {
+        const struct outcome outcome = outcome_of(trial, guess);
 
-    for (uint64_t block_size = SECTOR; has_payload && block_size <= MIB; block_size *= 2)
-        if (try_value(trial, "blk_sz", start + 12, 4, block_size))
+        /* Without a RAW chunk every block size adds up. */
+        if (outcome.adds_up && outcome.has_raw) {
+            offer(trial, guess, EVIDENCE_DERIVED);
             return true;
+        }
+    }
     return try_value(trial, "major_version", start + 4, 2, 1) || try_value(trial, "file_hdr_sz", start + 8, 2, 28) ||
            try_value(trial, "file_hdr_sz", start + 8, 2, 32) || try_value(trial, "chunk_hdr_sz", start + 10, 2, 12) ||
            try_value(trial, "chunk_hdr_sz", start + 10, 2, 16);
@@ -61,12 +93,30 @@ static bool try_chunk(const struct trial *trial)
                              : payload != 4 ? CHUNK_RAW
                              : blocks       ? CHUNK_FILL
                                             : CHUNK_CRC32;
+    const struct guess guesses[] = {
+        { "chunk_type", at, 2, implied },
+        { "total_sz", at + AT_TOTAL_SZ, 4,
+          header->chunk_header_size + chunk_payload_size(header, type, (uint32_t)blocks) },
+        { "chunk_sz", at + AT_CHUNK_SZ, 4,
+          type == CHUNK_RAW ? payload / header->block_size : header->total_blocks - piece->blocks },
+    };
+    struct guess fitting[COUNT_OF(guesses)];
+    size_t count = 0;
 
-    return try_value(trial, "chunk_type", at, 2, implied) ||
-           try_value(trial, "total_sz", at + AT_TOTAL_SZ, 4,
-                     header->chunk_header_size + chunk_payload_size(header, type, (uint32_t)blocks)) ||
-           try_value(trial, "chunk_sz", at + AT_CHUNK_SZ, 4,
-                     type == CHUNK_RAW ? payload / header->block_size : header->total_blocks - piece->blocks);
+    /* No header follows the last chunk, so several may add up, by taking its payload for a trailer. */
+    for (size_t i = 0; i < COUNT_OF(guesses); i++) {
+        const struct outcome outcome = outcome_of(trial, guesses[i]);
+
+        if (outcome.adds_up && !outcome.leaves_trailer) {
+            offer(trial, guesses[i], EVIDENCE_DERIVED);
+            return true;
+        }
+        if (outcome.adds_up)
+            fitting[count++] = guesses[i];
+    }
+    for (size_t i = 0; i < count; i++)
+        offer(trial, fitting[i], count == 1 ? EVIDENCE_DERIVED : EVIDENCE_GUESSED);
+    return count;
 }
 
 static bool differ_in_one_byte(uint32_t a, uint32_t b)

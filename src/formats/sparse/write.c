@@ -142,8 +142,9 @@ static bool resize_piece(struct edit *edit, const struct piece *piece, uint32_t 
     chunk_list chunks = { 0 };
     uint8_t total[4];
 
-    if (piece->crc_count)
-        edit_warn(edit, "CRC32 chunks at the end of %s are dropped", piece->input->name);
+    for (size_t i = first; i < piece->chunks.count; i++)
+        if (piece->chunks.items[i].type == CHUNK_CRC32)
+            edit_warn(edit, "CRC32 chunks at the end of %s are dropped", piece->input->name);
     add_piece_bytes(data, piece, (uint64_t)last->block * block_size, (uint64_t)(last->block + kept) * block_size);
     chunks_add(&chunks, block_size, (struct chunk){ 0, last->block, kept, last->value, last->type });
     chunks_add(&chunks, block_size,
