@@ -79,6 +79,17 @@ class Superblock(Ext4):
         self.assert_clean(self.write('out.img', images.super_contents(self.read('super.img'))['system']))
         self.assertEqual(self.dumped('out.img')['Filesystem UUID'], UUID)
 
+    def test_a_replaced_filesystem_owes_nothing_to_the_old_uuid(self):
+        self.write('super.img', images.super_image({'system': self.read(self.make('metadata_csum, journal'))}, size=20 * MIB))
+        self.droidisk('replace', 'super.img', 'system', self.make('metadata_csum, journal'), '--in-place')
+        self.assertEqual(sha256(images.super_contents(self.read('super.img'))['system']), sha256(self.read('fs.img')))
+
+    def test_a_group_counts_its_free_space_in_clusters(self):
+        text = self.tool('dumpe2fs', self.make('bigalloc, 1K blocks')).out
+        size = int(re.search(r'Cluster size: +(\d+)', text)[1]) * int(re.findall(r'(\d+) free clusters', text)[2])
+        self.assertEqual(size, 4 * MIB)
+        self.assertRegex(self.droidisk('tree', 'fs.img', '@ext4/groups', '--depth', 1).out, r' 2 .* 4M free')
+
     def test_stable_inodes_guard_the_uuid(self):
         self.assert_refused(['set', self.make(features=['stable_inodes']), f'{SUPERBLOCK}/s_uuid=random', '--in-place'], 'stable_inodes', '--force')
 
@@ -154,6 +165,10 @@ class Files(Ext4):
         last = int(self.tool('debugfs', '-R', 'blocks bin/big', self.make(files=FILES)).out.split()[-1])
         self.assert_refused(['extract', self.truncate('fs.img', last * 4096), 'bin/big', '-C', 'out'], 'missing')
 
+    def test_a_file_whose_inode_was_wiped_is_not_passed_over(self):
+        self.tool('debugfs', '-w', '-R', 'clri bin/big', self.make(files=FILES))
+        self.assert_refused(['extract', 'fs.img', 'bin', '-C', 'out'], 'big', 'e2fsck')
+
     def test_files_of_the_samples(self):
         for image in ('ext4-4k', 'ext4-1k', 'ext4-super2-seed', 'ext4-shared-blocks'):
             self.droidisk('extract', self.sample(f'sparse/{image}.simg'), 'bin', 'etc', 'tiny', '-C', image)
@@ -200,6 +215,16 @@ class Repair(Ext4):
                 self.tool('e2fsck', '-fy', self.write('out.img', self.cat('super.img', 'system')), status=None)
                 self.assertEqual(self.tool('debugfs', '-R', 'cat etc/build.prop', 'out.img').stdout, images.BUILD_PROP)
                 self.assert_clean('out.img')
+
+    def test_a_feature_from_the_future_is_not_repaired_away(self):
+        for kind, spares in ('gdt_csum', (1, 3, 5, 7, 9)), ('stored seed', ()):
+            self.tool('debugfs', '-w', '-f', self.write('script', 'ssv mnt_count 7\nfeature FEATURE_I30\n'), self.make(kind))
+            for group in spares:
+                self.patch('fs.img', group * MIB + 0x63, b'\x40')
+            original = sha256(self.read('fs.img'))
+            self.assertEqual(self.findings('fs.img'), ['ext4.unknown_feature'])
+            self.droidisk('repair', 'fs.img', '--in-place', status=1)
+            self.assertEqual(sha256(self.read('fs.img')), original)
 
     def test_an_image_stored_inside_data_is_no_backup(self):
         self.assertEqual(self.findings(self.write('blob.img', noise(64 * KIB) + self.read(self.make()))), [])

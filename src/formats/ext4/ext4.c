@@ -111,6 +111,18 @@ static size_t find_backup(const struct node *table, const struct source *source,
     return SIZE_MAX;
 }
 
+/* A number of a descriptor, with its upper half if the descriptor is long enough to have one. */
+static uint64_t group_number(const struct node *row, const char *name)
+{
+    const struct field *low = record_field(&ext4_group_record, name),
+                       *high = record_field(&ext4_group_record, low->high);
+    const uint32_t size = field_size(low);
+    const uint64_t upper =
+        row->size >= ext4_group_record.size ? source_le(row->source, add_capped(row->offset, high->offset), size) : 0;
+
+    return upper << (8 * size) | source_le(row->source, add_capped(row->offset, low->offset), size);
+}
+
 static void expand_group(struct node *row)
 {
     static const char *const pointers[] = { "bg_block_bitmap", "bg_inode_bitmap", "bg_inode_table" };
@@ -124,8 +136,7 @@ static void expand_group(struct node *row)
     for (size_t i = 0; i < COUNT_OF(pointers); i++)
         node_set_link(row, pointers[i],
                       (struct link){ .source = row->source,
-                                     .offset = source_le(row->source, add_capped(row->offset, 4 * i), 4) *
-                                               ext4->layout.block_size });
+                                     .offset = mul_capped(group_number(row, pointers[i]), ext4->layout.block_size) });
 }
 
 static void make_group(struct node *row)
@@ -135,9 +146,8 @@ static void make_group(struct node *row)
     node_set_record(row, &ext4_group_record, ext4_descriptor_offset(layout, (uint32_t)row->index));
     row->size = layout->descriptor_size;
     row->expand = expand_group;
-    row->summary =
-        arena_printf(row->arena, "%s free",
-                     SIZE_TEXT(source_le(row->source, add_capped(row->offset, 0x0c), 2) * layout->block_size));
+    row->summary = arena_printf(row->arena, "%s free",
+                                SIZE_TEXT(mul_capped(group_number(row, "bg_free_blocks_count"), layout->cluster_size)));
 }
 
 size_t ext4_descriptor_at(const struct layout *layout, uint64_t offset)

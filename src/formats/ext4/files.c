@@ -101,6 +101,12 @@ static errcode_t map_inline(struct node *node, ext2_filsys filesystem, struct ex
     return 0;
 }
 
+static bool is_special(const struct ext2_inode *inode)
+{
+    return LINUX_S_ISCHR(inode->i_mode) || LINUX_S_ISBLK(inode->i_mode) || LINUX_S_ISFIFO(inode->i_mode) ||
+           LINUX_S_ISSOCK(inode->i_mode);
+}
+
 static struct source *load_file(struct node *node, struct error *err)
 {
     ext2_filsys filesystem = ext4_filesystem(node->layer);
@@ -109,6 +115,10 @@ static struct source *load_file(struct node *node, struct error *err)
     struct ext2_inode inode = { 0 };
     errcode_t code = ext2fs_read_inode(filesystem, number, &inode);
 
+    if (!code && !LINUX_S_ISREG(inode.i_mode) && !LINUX_S_ISLNK(inode.i_mode)) {
+        error_record(err, "cannot read %s: its inode is wiped or damaged; run e2fsck", node->name);
+        return NULL;
+    }
     if (!code && (inode.i_flags & EXT4_INLINE_DATA_FL || ext2fs_is_fast_symlink(&inode)))
         code = map_inline(node, filesystem, &inode, &mapping);
     else if (!code && inode.i_flags & EXT4_EXTENTS_FL)
@@ -211,10 +221,10 @@ static void add_entry(struct layer *layer, struct node *parent, const struct ent
     ext2_filsys filesystem = ext4_filesystem(layer);
     struct ext2_inode inode = { 0 };
     const errcode_t code = ext2fs_read_inode(filesystem, entry->number, &inode);
-    const enum node_kind kind = LINUX_S_ISDIR(inode.i_mode)           ? NODE_FOLDER
-                                : LINUX_S_ISLNK(inode.i_mode)         ? NODE_SYMLINK
-                                : code || LINUX_S_ISREG(inode.i_mode) ? NODE_FILE
-                                                                      : NODE_SPECIAL;
+    const enum node_kind kind = LINUX_S_ISDIR(inode.i_mode)   ? NODE_FOLDER
+                                : LINUX_S_ISLNK(inode.i_mode) ? NODE_SYMLINK
+                                : is_special(&inode)          ? NODE_SPECIAL
+                                                              : NODE_FILE;
     struct node *node = node_add(parent, kind, entry->name);
 
     node->layer = layer;

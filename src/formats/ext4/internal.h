@@ -31,7 +31,7 @@ enum {
 enum { RO_SPARSE_SUPER = 0x1, RO_GDT_CSUM = 0x10, RO_BIGALLOC = 0x200, RO_METADATA_CSUM = 0x400 };
 
 struct layout {
-    uint64_t blocks;
+    uint64_t blocks, cluster_size;
     uint32_t block_size, first_data_block, blocks_per_group, groups, descriptor_size, first_meta_bg;
     uint32_t compat, incompat, ro_compat, backup_groups[2];
 };

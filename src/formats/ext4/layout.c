@@ -15,6 +15,7 @@ const char *ext4_decode(const uint8_t *superblock, struct layout *layout)
     const bool wide = incompat & INCOMPAT_64BIT;
 
     *layout = (struct layout){ le32(superblock + 4) | (wide ? (uint64_t)le32(superblock + 0x150) << 32 : 0),
+                               KIB << (log_cluster & 31),
                                UINT32_C(1024) << (log_block & 7),
                                le32(superblock + 0x14),
                                le32(superblock + 0x20),

@@ -24,6 +24,11 @@ static const uint8_t *find_backup(struct fixes *fixes, uint64_t *offset)
     return *offset ? source_load(fixes->arena, fixes->layer->source, *offset, SUPERBLOCK_BYTES) : NULL;
 }
 
+static bool has_unknown_feature(const uint8_t *superblock)
+{
+    return le32(superblock + S_INCOMPAT) & ~(uint32_t)INCOMPAT_KNOWN;
+}
+
 /* The primary with one field taken from the backup, or with its magic if there is none; NULL unless that is sound. */
 static const uint8_t *mended_primary(struct fixes *fixes, const struct field *field, const uint8_t *backup)
 {
@@ -37,7 +42,7 @@ static const uint8_t *mended_primary(struct fixes *fixes, const struct field *fi
     else
         put_le(primary + S_MAGIC, 2, EXT4_MAGIC);
 
-    const bool is_sound = ext4_is_sound(primary) && !(le32(primary + S_INCOMPAT) & ~(uint32_t)INCOMPAT_KNOWN);
+    const bool is_sound = ext4_is_sound(primary) && !has_unknown_feature(primary);
     return is_sound && !(backup && ext4_differing_field(primary, backup)) ? primary : NULL;
 }
 
@@ -106,17 +111,20 @@ static bool doubt_primary(struct fixes *fixes, const struct ext4 *ext4)
     return true;
 }
 
-static void propose_primary(struct fixes *fixes)
+static void propose_primary(struct fixes *fixes, bool for_feature)
 {
+    const struct checksum own = ext4_superblock_checksum(fixes->layer->source, SUPERBLOCK_AT);
     uint64_t offset = 0;
     const uint8_t *backup = find_backup(fixes, &offset);
     struct layout layout;
 
-    if (propose_one_field(fixes, backup) || !backup || ext4_decode(backup, &layout))
+    if (propose_one_field(fixes, backup) || !backup || ext4_decode(backup, &layout) ||
+        (for_feature && has_unknown_feature(backup)))
         return;
 
-    struct fix *fix =
-        fixes_add(fixes, EVIDENCE_DERIVED, "restore the superblock from the backup at 0x%" PRIx64, offset);
+    /* A feature under a valid checksum was set on purpose, by something newer than this program. */
+    struct fix *fix = fixes_add(fixes, for_feature && checksum_is_ok(&own) ? EVIDENCE_GUESSED : EVIDENCE_DERIVED,
+                                "restore the superblock from the backup at 0x%" PRIx64, offset);
     fix->note = "A backup's free counts are stale: run e2fsck on the result.";
     write_superblock(fix, backup, &layout, 0);
 }
@@ -173,7 +181,7 @@ void ext4_propose(struct fixes *fixes, const struct finding *finding)
     const bool is_backup = problem == EXT4_BAD_BACKUP || problem == EXT4_BACKUP_CHECKSUM;
 
     if (problem <= EXT4_UNKNOWN_FEATURE)
-        propose_primary(fixes);
+        propose_primary(fixes, problem == EXT4_UNKNOWN_FEATURE);
     else if (problem == EXT4_GROUP_CHECKSUM && !doubt_primary(fixes, ext4))
         propose_descriptor(fixes, ext4, (uint32_t)finding->argument);
     else if (is_backup && !ext4->uses_backup && !doubt_primary(fixes, ext4))
