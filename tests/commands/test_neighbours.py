@@ -1,7 +1,7 @@
 """EROFS, F2FS, boot images, the U-Boot environment and AVB."""
 import struct
 
-from support import disks, images
+from support import disks, images, simg
 from support.case import KIB, MIB, Case, noise
 
 
@@ -58,6 +58,13 @@ class Boot(Case):
             self.assertIn('Android 11.0.0, patch level 2021-06', self.droidisk('tree', name, '@boot/header').out)
             self.assertEqual(self.findings(name), [])
 
+    def test_the_device_tree_of_an_old_vendor_image(self):
+        tree = noise(3000, 3)
+        name = self.write('boot.img', disks.boot_image(noise(9000), noise(3000), 0) + disks.pad(tree, 2048))
+        self.assertEqual(self.cat(self.patch(name, 40, struct.pack('<I', len(tree))), '@boot/dtb'), tree)
+        self.assertEqual(self.findings(name), [])
+        self.assertEqual(self.findings(self.truncate(name, 9 * 2048)), ['boot.cut_off'])
+
     def test_vendor_boot(self):
         header = struct.pack('<8s5I2048sI16sIIQ4I', b'VNDRBOOT', 4, 2048, 0, 0, 7, b'', 0, b'', 2128, 4, 0, 0, 0, 0, 3)
         name = self.write('vendor_boot.img', b''.join(disks.pad(part, 2048) for part in (header, b'ramdisk', b'tree', b'a=b')))
@@ -96,6 +103,12 @@ class Avb(Case):
     def test_the_changed_block_is_named(self):
         name = self.flip(self.write('part.img', disks.with_avb(noise(MIB), 2 * MIB)), 0x5432)
         self.assertIn('0x5000', self.droidisk('check', name).out)
+
+    def test_a_tree_that_the_dump_lacks_is_not_taken_for_changed(self):
+        data = disks.with_avb(noise(MIB), 2 * MIB)
+        for number, first, end in (0, 0, 256), (2, 259, 512):
+            self.write(f'x_sparsechunk.{number}', simg.piece(first, [(images.RAW, end - first, data[first * 4096:end * 4096])], 512))
+        self.assertEqual(self.findings('x_sparsechunk.0'), ['sparse.piece_missing'])
 
     def test_edits_under_a_hash_warn(self):
         system = disks.with_avb(self.read(images.ext4(self, 'system.img')), 4 * MIB)

@@ -101,8 +101,10 @@ static uint64_t first_difference(struct source *source, uint64_t at, const struc
     for (size_t done = 0, len = count * level->stride; done < len; done += sizeof stored) {
         const size_t step = min_size(len - done, sizeof stored);
 
-        source_read_some(source, add_capped(at, done), stored, step);
-        for (size_t i = 0; i < step; i++)
+        /* What the dump lacks is not known to differ, but a tree that leaves the partition is wrong. */
+        if (!range_fits(add_capped(at, done), step, source->size))
+            return done / level->stride;
+        for (size_t i = 0, present = source_read_some(source, at + done, stored, step); i < present; i++)
             if (stored[i] != hashes[done + i])
                 return (done + i) / level->stride;
     }

@@ -141,8 +141,11 @@ static struct boot decode(const uint8_t *head)
         boot.page = 0;
     boot.size = boot.header_size;
     for (size_t i = 0; i < MOST_PARTS && boot.shape->parts[i] && boot.page; i++) {
-        boot.parts[i] =
-            (struct range){ round_up(boot.size, boot.page), number_of(&boot, boot.shape->parts[i], "_size") };
+        /* Before headers had versions, vendors kept the length of an appended device tree in that place. */
+        const bool is_appended = !is_vendor && stored > NEWEST && text_equal(boot.shape->parts[i], "dtb");
+
+        boot.parts[i] = (struct range){ round_up(boot.size, boot.page),
+                                        is_appended ? stored : number_of(&boot, boot.shape->parts[i], "_size") };
         if (boot.parts[i].len)
             boot.size = range_end(boot.parts[i]);
     }
