@@ -1,3 +1,4 @@
+/* What is wrong with a sparse image, and whether its bytes can be trusted. */
 #include "base/limits.h"
 #include "base/units.h"
 #include "formats/sparse/internal.h"
@@ -194,6 +195,15 @@ void sparse_check(struct check *check)
                        &crc->checksum, "the CRC-32");
 }
 
+bool sparse_is_whole(const struct sparse *sparse, struct error *err)
+{
+    VEC_EACH (struct piece *const, piece, &sparse->pieces)
+        if ((*piece)->is_foreign || (*piece)->stop != STOP_COMPLETE || !(*piece)->blocks ||
+            (*piece)->blocks != (*piece)->header.total_blocks)
+            return error_set(err, "%s is damaged; run check", (*piece)->input->name);
+    return !sparse->losses.count || error_set(err, "%s", sparse->losses.items->why);
+}
+
 bool sparse_vouch(struct layer *layer, bool whole, struct error *err)
 {
     struct sparse *sparse = layer->state;
@@ -209,8 +219,7 @@ bool sparse_vouch(struct layer *layer, bool whole, struct error *err)
             return error_refuse(err,
                                 "%s has more than the limit of %u chunks, or of %u pieces, and the rest is not read",
                                 piece->input->name, LIMIT_CHUNKS, LIMIT_PIECES);
-        /* Too few blocks may be a lost last chunk. Otherwise some chunk's count is wrong, and all after it has shifted.
-         */
+        /* Too few blocks may be a lost last chunk. Otherwise a count is wrong, and all after it has shifted. */
         if (!piece->is_foreign && (piece->blocks > piece->header.total_blocks ||
                                    (piece->blocks < piece->header.total_blocks && piece->stop == STOP_COMPLETE &&
                                     ends_unused && !piece_has_miscounted_chunks(piece, &count))))

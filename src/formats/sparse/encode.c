@@ -220,18 +220,18 @@ bool sparse_split(struct arena *arena, const struct sparse_header *header, const
            error_set(err, "that makes more than %u pieces; choose a larger size", LIMIT_PIECES);
 }
 
-/* The block size of the sparse image that the bytes come from, if any: its holes then stay whole blocks. */
-static uint32_t inherited_block_size(struct source *source)
+/* A sparse image keeps its own block size unless told otherwise, so that its holes stay whole blocks. */
+static uint32_t block_size_for(const struct source *source, const struct encode_options *options)
 {
-    const struct sparse *sparse = source->ops->map == sparse_map ? (const struct sparse *)source : NULL;
-
-    return sparse ? sparse->block_size : 4096;
+    if (options->block_size)
+        return options->block_size;
+    return source->ops->map == sparse_map ? ((const struct sparse *)source)->block_size : 4096;
 }
 
 bool sparse_encode(struct arena *arena, struct source *source, const struct encode_options *options, source_list *files,
                    struct error *err)
 {
-    const uint32_t block_size = options->block_size ? options->block_size : inherited_block_size(source);
+    const uint32_t block_size = block_size_for(source, options);
     const uint64_t blocks = round_up(source->size, block_size) / block_size;
     const struct sparse_header header = { SPARSE_MAGIC,     block_size,       (uint32_t)blocks, 0, 1,
                                           FILE_HEADER_SIZE, CHUNK_HEADER_SIZE };
@@ -262,7 +262,7 @@ static bool write_sparse(struct outputs *outputs, struct source *source, const c
 {
     struct arena *arena = outputs->arena;
     const char *prefix = arena_printf(arena, "%s_sparsechunk.", out);
-    const uint32_t block_size = options->block_size ? options->block_size : inherited_block_size(source);
+    const uint32_t block_size = block_size_for(source, options);
     source_list files = { 0 };
 
     if (!outputs_allow(outputs, options->split ? arena_printf(arena, "%s0", prefix) : out, err) ||

@@ -161,6 +161,8 @@ bool sparse_split(struct arena *arena, const struct sparse_header *header, const
 /* write.c */
 bool sparse_write(struct source *source, struct edit *edit, uint64_t offset, struct source *content, struct error *err);
 bool sparse_resize(struct source *source, struct edit *edit, uint64_t size, struct error *err);
+
+/* gather.c */
 bool sparse_gather(struct layer *layer, struct save_targets *targets, struct error *err);
 
 /* crc.c. `ordinal` counts the CRC32 chunks before it. */
@@ -192,6 +194,8 @@ enum {
 };
 extern const struct problem sparse_problems[SPARSE_PROBLEM_COUNT];
 void sparse_check(struct check *check);
+/* False, with the reason, if any piece is damaged or absent. */
+bool sparse_is_whole(const struct sparse *sparse, struct error *err);
 bool sparse_vouch(struct layer *layer, bool whole, struct error *err);
 /* Whether only total_chunks is wrong; `*count` is then the right number. */
 bool piece_has_miscounted_chunks(const struct piece *piece, size_t *count);

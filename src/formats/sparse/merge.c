@@ -125,10 +125,16 @@ static const char *damage_of(struct sparse *sparse, const struct piece *piece)
                         piece->stop == STOP_COMPLETE ? "end before them" : "are damaged before them");
 }
 
+/* How far below its limit a piece can be, and still have had no room for a block with its headers. */
+static uint64_t slack_for(uint32_t block_size)
+{
+    return (uint64_t)block_size + 128;
+}
+
 bool sparse_piece_looks_full(uint64_t size, uint64_t largest, uint32_t block_size, bool set_has_holes)
 {
     /* The splitter cuts a chunk to fill a piece to within a block, or else leaves at most an eighth of it free. */
-    const uint64_t slack = (uint64_t)block_size + 128;
+    const uint64_t slack = slack_for(block_size);
 
     if (!largest)
         return size >= 15 * (uint64_t)block_size &&
@@ -174,7 +180,7 @@ static struct habits habits_of(const struct sparse *sparse)
  */
 static void judge_gaps(struct sparse *sparse, const struct habits *habits)
 {
-    const uint64_t slack = (uint64_t)sparse->block_size + 128;
+    const uint64_t slack = slack_for(sparse->block_size);
 
     for (size_t i = 0; i < sparse->by_block.count && habits->largest > 2 * slack; i++) {
         const struct piece *piece = sparse->by_block.items[i], *before = i ? sparse->by_block.items[i - 1] : NULL;
