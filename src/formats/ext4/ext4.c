@@ -20,7 +20,7 @@ static enum match probe_ext4(const struct probe *probe)
 
 static bool search_ext4(struct source *source)
 {
-    return ext4_find_backup(source, true) != 0;
+    return ext4_find_backup(source) != 0;
 }
 
 static bool confirm_ext4(struct source *source, uint64_t offset)
@@ -55,7 +55,7 @@ static void open_ext4(struct layer *layer)
 
     source_read_some(layer->source, SUPERBLOCK_AT, ext4->superblock, SUPERBLOCK_BYTES);
     ext4->has_layout = !ext4_decode(ext4->superblock, &ext4->layout);
-    ext4->backup_offset = ext4_is_sound(ext4->superblock) ? 0 : ext4_find_backup(layer->source, true);
+    ext4->backup_offset = ext4_is_sound(ext4->superblock) ? 0 : ext4_find_backup(layer->source);
     if (ext4->backup_offset) {
         source_read_some(layer->source, ext4->backup_offset, ext4->superblock, SUPERBLOCK_BYTES);
         ext4->has_layout = ext4->uses_backup = !ext4_decode(ext4->superblock, &ext4->layout);
@@ -150,25 +150,6 @@ static void make_group(struct node *row)
                                 SIZE_TEXT(mul_capped(group_number(row, "bg_free_blocks_count"), layout->cluster_size)));
 }
 
-size_t ext4_descriptor_at(const struct layout *layout, uint64_t offset)
-{
-    const uint32_t per_block = layout->block_size / layout->descriptor_size;
-    /* It is in the table after the superblock, or with meta_bg at the start of the group that the byte is in. */
-    const uint64_t candidates[] = { sub_floored(offset, ext4_descriptor_offset(layout, 0)) / layout->descriptor_size,
-                                    round_down(sub_floored(offset / layout->block_size, layout->first_data_block) /
-                                                   layout->blocks_per_group,
-                                               per_block) +
-                                        offset % layout->block_size / layout->descriptor_size };
-
-    for (size_t i = 0; i < COUNT_OF(candidates); i++)
-        if (candidates[i] < layout->groups &&
-            range_holds(
-                (struct range){ ext4_descriptor_offset(layout, (uint32_t)candidates[i]), layout->descriptor_size },
-                offset))
-            return (size_t)candidates[i];
-    return SIZE_MAX;
-}
-
 static size_t find_group(const struct node *table, const struct source *source, uint64_t offset)
 {
     const struct ext4 *ext4 = table->context;
@@ -213,9 +194,8 @@ const struct format ext4_format = {
     .name = "ext4",
     .title = "ext4 filesystem",
     .doc = "The filesystem is cut into block groups. A superblock at byte 1024 gives the geometry, and a table of "
-           "descriptors after "
-           "it says where each group keeps its bitmaps and inodes. Inodes lead to folders and files, which are "
-           "read-only here.",
+           "descriptors after it says where each group keeps its bitmaps and inodes. Inodes lead to folders and files, "
+           "which are read-only here.",
     .role = ROLE_CONTENT,
     .magic_words = "ext4",
     .records = (const struct record *const[]){ &ext4_superblock_record, &ext4_group_record, NULL },

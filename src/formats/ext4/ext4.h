@@ -6,4 +6,7 @@
 
 extern const struct format ext4_format;
 
+/* How long the filesystem that starts with these 2048 bytes says it is; 0 if it is none. */
+uint64_t ext4_claimed_size(const uint8_t *head);
+
 #endif

@@ -1,3 +1,4 @@
+/* The fields of a superblock and of a group descriptor. */
 #include "formats/ext4/internal.h"
 
 #define N(value, text) \

@@ -1,6 +1,4 @@
 /* Folders and files. A file is a list of runs into the image, so each of its bytes maps back to the dump. */
-#include <sys/stat.h>
-
 #include "base/limits.h"
 #include "base/units.h"
 #include "formats/ext4/channel.h"

@@ -50,16 +50,20 @@ struct ext4 {
 extern const struct record ext4_superblock_record, ext4_group_record;
 
 /* layout.c */
-/* The field for which libext2fs or e2fsck would refuse the superblock, leaving magic and checksum aside; NULL if none.
- */
+/* The field for which e2fsck would refuse the superblock, leaving magic and checksum aside; NULL if none. */
 const char *ext4_decode(const uint8_t *superblock, struct layout *layout);
-bool ext4_is_sound(const uint8_t *superblock);
 uint64_t ext4_size(const struct layout *layout);
 bool ext4_group_has_backup(const struct layout *layout, uint32_t group);
 uint64_t ext4_superblock_offset(const struct layout *layout, uint32_t group);
 uint64_t ext4_descriptor_offset(const struct layout *layout, uint32_t group);
+/* The group whose descriptor holds the byte, or SIZE_MAX. */
+size_t ext4_descriptor_at(const struct layout *layout, uint64_t offset);
 /* A bounded search for a backup superblock, whatever the group size. Returns its offset, or 0. */
-uint64_t ext4_find_backup(struct source *source, bool thorough);
+uint64_t ext4_find_backup(struct source *source);
+
+/* checksum.c */
+/* Its magic, its geometry and any checksum hold. */
+bool ext4_is_sound(const uint8_t *superblock);
 struct checksum ext4_superblock_checksum(struct source *source, uint64_t offset);
 struct checksum ext4_descriptor_checksum(const struct layer *layer, uint32_t group);
 /* By whichever rule the superblock asks for; `descriptor` is left as it is. False if it asks for none. */
@@ -67,8 +71,6 @@ bool ext4_descriptor_sum(const uint8_t *superblock, uint32_t group, const uint8_
                          uint16_t *sum);
 
 /* ext4.c */
-/* The group whose descriptor holds the byte, or SIZE_MAX. */
-size_t ext4_descriptor_at(const struct layout *layout, uint64_t offset);
 /* The number of groups, bounded by the descriptors that the image could hold. */
 uint32_t ext4_groups_present(const struct layer *layer);
 /* files.c */

@@ -1,3 +1,4 @@
+/* Where a superblock puts the groups, their descriptors and its own backups. */
 #include "formats/ext4/internal.h"
 
 static bool is_bad_inode_size(const uint8_t *superblock, uint32_t block_size)
@@ -54,39 +55,18 @@ const char *ext4_decode(const uint8_t *superblock, struct layout *layout)
     return mul_capped(groups, inodes_per_group) != le32(superblock) ? "s_inodes_count" : NULL;
 }
 
-/* Damage to the byte with the metadata_csum flag would switch off the very checksum that shows it. */
-static bool has_sum(const uint8_t *superblock)
-{
-    enum { FLAG_BYTE = S_RO_COMPAT + 1, FLAG = RO_METADATA_CSUM >> 8 };
-    const uint32_t stored = le32(superblock + S_CHECKSUM);
-
-    if (superblock[FLAG_BYTE] & FLAG || !stored)
-        return superblock[FLAG_BYTE] & FLAG;
-
-    const uint32_t head = crc32c_add(UINT32_MAX, superblock, FLAG_BYTE);
-    for (uint32_t value = 0; value <= UINT8_MAX; value++)
-        if (value & FLAG && crc32c_add(crc32c_add(head, &(uint8_t){ (uint8_t)value }, 1), superblock + FLAG_BYTE + 1,
-                                       S_CHECKSUM - FLAG_BYTE - 1) == stored)
-            return true;
-    return false;
-}
-
-static bool superblock_sum_holds(const uint8_t *superblock)
-{
-    return !has_sum(superblock) || crc32c_add(UINT32_MAX, superblock, S_CHECKSUM) == le32(superblock + S_CHECKSUM);
-}
-
-bool ext4_is_sound(const uint8_t *superblock)
-{
-    struct layout layout;
-
-    return le16(superblock + S_MAGIC) == EXT4_MAGIC && !ext4_decode(superblock, &layout) &&
-           superblock_sum_holds(superblock);
-}
-
 uint64_t ext4_size(const struct layout *layout)
 {
     return mul_capped(layout->blocks, layout->block_size);
+}
+
+uint64_t ext4_claimed_size(const uint8_t *head)
+{
+    const uint8_t *superblock = head + SUPERBLOCK_AT;
+    struct layout layout;
+
+    ext4_decode(superblock, &layout);
+    return le16(superblock + S_MAGIC) == EXT4_MAGIC && le32(superblock + 0x18) <= 6 ? ext4_size(&layout) : 0;
 }
 
 static bool is_power_of(uint32_t number, uint32_t base)
@@ -127,6 +107,25 @@ uint64_t ext4_descriptor_offset(const struct layout *layout, uint32_t group)
                       (ext4_group_has_backup(layout, block * per_block) ? layout->block_size : 0) + within);
 }
 
+size_t ext4_descriptor_at(const struct layout *layout, uint64_t offset)
+{
+    const uint32_t per_block = layout->block_size / layout->descriptor_size;
+    /* It is in the table after the superblock, or with meta_bg at the start of the group that the byte is in. */
+    const uint64_t candidates[] = { sub_floored(offset, ext4_descriptor_offset(layout, 0)) / layout->descriptor_size,
+                                    round_down(sub_floored(offset / layout->block_size, layout->first_data_block) /
+                                                   layout->blocks_per_group,
+                                               per_block) +
+                                        offset % layout->block_size / layout->descriptor_size };
+
+    for (size_t i = 0; i < COUNT_OF(candidates); i++)
+        if (candidates[i] < layout->groups &&
+            range_holds(
+                (struct range){ ext4_descriptor_offset(layout, (uint32_t)candidates[i]), layout->descriptor_size },
+                offset))
+            return (size_t)candidates[i];
+    return SIZE_MAX;
+}
+
 /* A backup knows its own place, which tells it from the superblock of an image stored as a file. */
 static bool is_backup_at(struct source *source, uint64_t offset)
 {
@@ -145,11 +144,11 @@ static bool is_backup_at(struct source *source, uint64_t offset)
            (claimed == group || !claimed) && ext4_size(&layout) <= source->size;
 }
 
-uint64_t ext4_find_backup(struct source *source, bool thorough)
+uint64_t ext4_find_backup(struct source *source)
 {
     static const uint32_t first_groups[] = { 1, 3, 5, 7, 9 };
     /* Any first backup lies within this, since a group has at most eight blocks for each byte of a 4K block. */
-    const uint64_t reach = thorough ? min_u64(source->size, 128 * MIB + KIB) : 0;
+    const uint64_t reach = min_u64(source->size, 128 * MIB + KIB);
 
     for (size_t i = 0; i < COUNT_OF(first_groups); i++)
         for (uint64_t block_size = 4 * KIB; block_size >= KIB; block_size /= 2) {
@@ -168,84 +167,4 @@ uint64_t ext4_find_backup(struct source *source, bool thorough)
             return is_backup_at(source, offset) ? offset : offset + KIB;
     }
     return 0;
-}
-
-static enum checksum_state cover_superblock(const struct checksum *checksum, struct coverage *coverage)
-{
-    uint8_t superblock[SUPERBLOCK_BYTES];
-
-    source_read_some(checksum->source, checksum->base, superblock, sizeof superblock);
-    return has_sum(superblock) ? coverage_of(coverage, checksum->base, S_CHECKSUM) : CHECKSUM_ABSENT;
-}
-
-static void digest_superblock(const struct checksum *checksum, const uint8_t *bytes, size_t len, uint8_t *out)
-{
-    (void)checksum;
-    put_le(out, 4, crc32c_add(UINT32_MAX, bytes, len));
-}
-
-struct checksum ext4_superblock_checksum(struct source *source, uint64_t offset)
-{
-    static const struct checksum_rule rule = { "CRC-32C", 4, 32, cover_superblock, digest_superblock, NULL };
-
-    return (struct checksum){ &rule, source, add_capped(offset, S_CHECKSUM), offset, 0, NULL };
-}
-
-bool ext4_descriptor_sum(const uint8_t *superblock, uint32_t group, const uint8_t *descriptor, size_t size,
-                         uint16_t *sum)
-{
-    const uint32_t ro_compat = le32(superblock + S_RO_COMPAT);
-    const uint8_t *rest = descriptor + BG_CHECKSUM + 2;
-    const size_t rest_size = size - BG_CHECKSUM - 2;
-    uint8_t number[4];
-
-    put_le(number, sizeof number, group);
-    if (ro_compat & RO_METADATA_CSUM) {
-        uint32_t crc = le32(superblock + S_INCOMPAT) & INCOMPAT_CSUM_SEED
-                           ? le32(superblock + S_CHECKSUM_SEED)
-                           : crc32c_add(UINT32_MAX, superblock + S_UUID, UUID_SIZE);
-
-        crc = crc32c_add(crc32c_add(crc, number, sizeof number), descriptor, BG_CHECKSUM);
-        *sum = (uint16_t)crc32c_add(crc32c_add(crc, "\0", 2), rest, rest_size);
-    } else {
-        const uint16_t crc = crc16_add(crc16_add(UINT16_MAX, superblock + S_UUID, UUID_SIZE), number, sizeof number);
-
-        *sum = crc16_add(crc16_add(crc, descriptor, BG_CHECKSUM), rest, rest_size);
-    }
-    return ro_compat & (RO_METADATA_CSUM | RO_GDT_CSUM);
-}
-
-static enum checksum_state cover_descriptor(const struct checksum *checksum, struct coverage *coverage)
-{
-    const struct layout *layout = &((const struct ext4 *)checksum->context)->layout;
-
-    return layout->ro_compat & (RO_METADATA_CSUM | RO_GDT_CSUM)
-               ? coverage_of(coverage, checksum->base, layout->descriptor_size)
-               : CHECKSUM_ABSENT;
-}
-
-static void digest_descriptor(const struct checksum *checksum, const uint8_t *bytes, size_t len, uint8_t *out)
-{
-    uint16_t sum = 0;
-
-    ext4_descriptor_sum(((const struct ext4 *)checksum->context)->superblock, (uint32_t)checksum->argument, bytes, len,
-                        &sum);
-    put_le(out, 2, sum);
-}
-
-struct checksum ext4_descriptor_checksum(const struct layer *layer, uint32_t group)
-{
-    static const struct checksum_rule crc16 = { "CRC-16", 2, 16, cover_descriptor, digest_descriptor, NULL };
-    static const struct checksum_rule crc32c = {
-        "CRC-32C (low half)", 2, 16, cover_descriptor, digest_descriptor, NULL
-    };
-    struct ext4 *ext4 = layer->state;
-    const uint64_t offset = ext4_descriptor_offset(&ext4->layout, group);
-
-    return (struct checksum){ ext4->layout.ro_compat & RO_METADATA_CSUM ? &crc32c : &crc16,
-                              layer->source,
-                              add_capped(offset, BG_CHECKSUM),
-                              offset,
-                              group,
-                              ext4 };
 }

@@ -20,7 +20,7 @@ static const uint8_t *find_backup(struct fixes *fixes, uint64_t *offset)
 {
     const struct ext4 *ext4 = fixes->layer->state;
 
-    *offset = ext4->uses_backup ? ext4->backup_offset : ext4_find_backup(fixes->layer->source, true);
+    *offset = ext4->uses_backup ? ext4->backup_offset : ext4_find_backup(fixes->layer->source);
     return *offset ? source_load(fixes->arena, fixes->layer->source, *offset, SUPERBLOCK_BYTES) : NULL;
 }
 

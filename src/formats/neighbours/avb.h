@@ -17,7 +17,6 @@ enum {
     VBMETA_KEY = 64,
     VBMETA_KEY_METADATA = 80,
     VBMETA_DESCRIPTORS = 96,
-    VBMETA_FLAGS = 120,
     VBMETA_HEADER_SIZE = 256,
 };
 enum { TAG_PROPERTY, TAG_HASHTREE, TAG_HASH, TAG_COMMAND_LINE, TAG_CHAIN, TAG_COUNT };
@@ -56,7 +55,6 @@ struct avb {
     struct descriptor *own; /* the one that hashes this image's data */
 };
 
-extern const struct record avb_footer_record, avb_header_record;
 /* By tag; the last is for unknown tags. */
 extern const struct descriptor_kind avb_kinds[TAG_COUNT + 1];
 extern const struct record *const avb_records[];
@@ -65,10 +63,8 @@ extern const struct record *const avb_records[];
 uint64_t avb_number(const struct descriptor *descriptor, const char *field);
 /* An offset and a size, as they stand side by side. */
 struct range avb_range(const uint8_t *pair, uint64_t base);
-uint64_t avb_blob_size(const uint8_t *header);
 bool avb_is_vbmeta(struct source *source, uint64_t at);
-/* Looks in the few places where a vbmeta follows the filesystem or boot image that `head` starts. 0 if it is not there.
- */
+/* Tries the few places where a vbmeta follows the filesystem or boot image that `head` starts. 0 if none has it. */
 uint64_t avb_find_after_data(struct source *source, const uint8_t *head);
 /* A footer that leads to a vbmeta, at the end of any block in the 64M after `from`; 0 if there is none. */
 uint64_t avb_find_old_footer(struct source *source, uint64_t from);

@@ -45,7 +45,7 @@ static const struct field header_fields[] = {
     { "descriptors_offset", VBMETA_DESCRIPTORS, BE64, .doc = "Where the descriptors are in the auxiliary block." },
     { "descriptors_size", 104, BE64, .unit = UNIT_BYTES, .doc = "The length of all the descriptors." },
     { "rollback_index", 112, BE64, .doc = "A locked device refuses an image with a lower index than it has seen." },
-    { "flags", VBMETA_FLAGS, BE32, .flags = header_flags,
+    { "flags", 120, BE32, .flags = header_flags,
       .doc = "Switches checks off. They are under the signature, so only an unlocked device accepts a change." },
     { "rollback_index_location", 124, BE32, .doc = "Which of the device's counters the index is compared with." },
     { "release_string", 128, TEXT, 48, .doc = "The tool that made it." },
@@ -138,11 +138,11 @@ static const struct field chain_fields[] = {
     { "reserved", 32, BYTES, 60, .doc = "Unused, and zero." },
 };
 
-const struct record avb_footer_record =
+static const struct record footer_record =
     RECORD("AVB footer", FOOTER_SIZE, footer_fields,
            "The last 64 bytes of the partition, however large that is: it leads to the vbmeta. It has no checksum.");
-const struct record avb_header_record = RECORD("vbmeta header", VBMETA_HEADER_SIZE, header_fields,
-                                               "Says where the hash, signature, key and descriptors are.");
+static const struct record header_record = RECORD("vbmeta header", VBMETA_HEADER_SIZE, header_fields,
+                                                  "Says where the hash, signature, key and descriptors are.");
 static const struct record property_record =
     RECORD("property descriptor", 32, property_fields, "A key and a value, such as the security patch level.");
 static const struct record hashtree_record =
@@ -157,9 +157,9 @@ static const struct record chain_record =
 static const struct record unknown_record =
     RECORD("other descriptor", DESCRIPTOR_HEADER_SIZE, unknown_fields, "A kind that is skipped.");
 
-const struct record *const avb_records[] = { &avb_footer_record, &avb_header_record, &property_record,
-                                             &hashtree_record,   &hash_record,       &command_line_record,
-                                             &chain_record,      &unknown_record,    NULL };
+const struct record *const avb_records[] = { &footer_record,   &header_record,  &property_record,
+                                             &hashtree_record, &hash_record,    &command_line_record,
+                                             &chain_record,    &unknown_record, NULL };
 
 #define NAME_TAIL \
     { \
@@ -251,7 +251,7 @@ static void describe_vbmeta(struct node *parent, const struct avb *avb)
     struct node *node = node_add_group(parent, "vbmeta", "A signed list of what partitions must contain.");
     const uint64_t auth = avb->vbmeta_at + VBMETA_HEADER_SIZE;
 
-    node_add_record(node, "header", &avb_header_record, avb->vbmeta_at);
+    node_add_record(node, "header", &header_record, avb->vbmeta_at);
     if (!avb->blob || (avb->flaw && !avb->descriptors.count))
         return;
 
@@ -283,6 +283,6 @@ void avb_describe(struct node *node)
     if (avb->header)
         describe_vbmeta(node, avb);
     if (avb->footer)
-        node_set_link(node_add_record(node, "footer", &avb_footer_record, node->source->size - FOOTER_SIZE),
+        node_set_link(node_add_record(node, "footer", &footer_record, node->source->size - FOOTER_SIZE),
                       "vbmeta_offset", (struct link){ .source = node->source, .offset = avb->vbmeta_at });
 }

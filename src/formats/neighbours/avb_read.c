@@ -16,7 +16,7 @@ struct range avb_range(const uint8_t *pair, uint64_t base)
     return (struct range){ add_capped(base, be64(pair)), be64(pair + 8) };
 }
 
-uint64_t avb_blob_size(const uint8_t *header)
+static uint64_t blob_size(const uint8_t *header)
 {
     return add_capped(VBMETA_HEADER_SIZE, add_capped(be64(header + VBMETA_AUTH_SIZE), be64(header + VBMETA_AUX_SIZE)));
 }
@@ -26,7 +26,7 @@ bool avb_is_vbmeta(struct source *source, uint64_t at)
     uint8_t header[VBMETA_HEADER_SIZE];
 
     return source_read(source, at, header, sizeof header, NULL) && memcmp(header, VBMETA_MAGIC, AVB_MAGIC_SIZE) == 0 &&
-           be32(header + AVB_MAGIC_SIZE) == 1 && range_fits(at, avb_blob_size(header), source->size);
+           be32(header + AVB_MAGIC_SIZE) == 1 && range_fits(at, blob_size(header), source->size);
 }
 
 static uint64_t tree_size(uint64_t size, uint64_t hash_size)
@@ -153,7 +153,7 @@ void avb_read_vbmeta(struct arena *arena, struct source *source, struct avb *avb
     avb->header = source_load(arena, source, avb->vbmeta_at, VBMETA_HEADER_SIZE);
     if (!avb->header)
         return;
-    avb->size = avb_blob_size(avb->header);
+    avb->size = blob_size(avb->header);
     avb->blob = source_load(arena, source, avb->vbmeta_at, avb->size);
     if (avb->blob)
         avb->flaw = read_blob(arena, avb);

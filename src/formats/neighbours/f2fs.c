@@ -108,12 +108,12 @@ static struct checksum checksum_of(struct source *source, uint64_t at)
 }
 
 /* The backup lies in the second block. 0 if no block size finds it. */
-static uint64_t find_backup(struct source *source, uint64_t start)
+static uint64_t find_backup(struct source *source)
 {
     for (uint64_t block = USUAL_BLOCK; block <= LARGEST_BLOCK; block *= 4) {
         uint8_t super[F2FS_SEGMENTS + 4];
 
-        if (source_read(source, start + block + SUPERBLOCK_AT, super, sizeof super, NULL) && has_magic(super) &&
+        if (source_read(source, block + SUPERBLOCK_AT, super, sizeof super, NULL) && has_magic(super) &&
             geometry_is_sound(super) && UINT64_C(1) << le32(super + F2FS_LOG_BLOCK) == block)
             return block + SUPERBLOCK_AT;
     }
@@ -126,14 +126,14 @@ static enum match probe_f2fs(const struct probe *probe)
 
     if (has_magic(super))
         return MATCH_SURE;
-    return geometry_is_sound(super) || find_backup(probe->source, 0) ? MATCH_DAMAGED : MATCH_NONE;
+    return geometry_is_sound(super) || find_backup(probe->source) ? MATCH_DAMAGED : MATCH_NONE;
 }
 
 static void open_f2fs(struct layer *layer)
 {
     struct f2fs *f2fs = layer->state = ARENA_NEW(layer->arena, struct f2fs);
     const uint8_t *first = load_head(layer->arena, layer->source, SUPERBLOCK_AT);
-    const uint64_t found = find_backup(layer->source, 0);
+    const uint64_t found = find_backup(layer->source);
     const uint64_t block = geometry_is_sound(first) ? UINT64_C(1) << le32(first + F2FS_LOG_BLOCK) : USUAL_BLOCK;
     struct text label = { .arena = layer->arena };
 

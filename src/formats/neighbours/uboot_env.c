@@ -60,7 +60,9 @@ static struct shape find_shape(const uint8_t *bytes, size_t len)
     for (size_t start = CRC_SIZE; start <= FLAGGED_START; start++) {
         uint32_t crc = 0;
 
-        for (size_t at = start, end = 0; at < len && count_variables(bytes, start, start + 1); at = end) {
+        if (!count_variables(bytes, start, start + 1))
+            continue;
+        for (size_t at = start, end = 0; at < len; at = end) {
             end = min_size(round_up(at + 1, STEP), len);
             crc = crc32_add(crc, bytes + at, end - at);
             if (crc == le32(bytes))
