@@ -162,6 +162,13 @@ class SparseRepairs(SparseCase):
             self.droidisk('repair', 'x', '--in-place', status=1)
             self.assert_same(self.read('x'), damaged)
 
+    def test_the_total_is_not_made_to_fit_a_chunk_that_may_be_miscounted(self):
+        damaged = self.read(self.flip(self.write('x', sparse(MIXED)), 28 + 12 + 3 * BLOCK + 4, 2))
+        self.droidisk('repair', 'x', '--in-place', status=1)
+        self.assert_same(self.read('x'), damaged)
+        self.droidisk('repair', self.write('x', sparse([raw(3)], total_blocks=1)), '--in-place')
+        self.assert_same(self.read('x'), sparse([raw(3)]))
+
     def test_only_a_raw_chunk_tells_the_block_size(self):
         damaged = self.read(self.flip(self.write('x', sparse([fill(5), skip(3)]) + noise(512)), 12))
         self.droidisk('repair', 'x', '--in-place', status=1)

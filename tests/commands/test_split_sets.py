@@ -109,6 +109,12 @@ class OpeningSets(SparseCase):
             self.remove(*names[2:])
             self.assert_lost(names[0], 'sparse.chunk_type', self.flip(names[1], 29))
 
+    def test_a_last_piece_that_starts_too_early_is_moved_back(self):
+        names, _ = write_set(self)
+        good = self.read(names[3])
+        self.droidisk('repair', self.flip(names[3], 32, 16), '--in-place')
+        self.assert_same(self.read(names[3]), good)
+
     def test_a_piece_compressed_alone_is_not_taken_for_the_whole(self):
         names, _ = write_set(self)
         self.assert_lost(self.write(names[1] + '.xz', lzma.compress(self.read(names[1]))), 'sparse.piece_missing')

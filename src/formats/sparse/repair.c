@@ -187,18 +187,17 @@ static void propose_total(const struct trial *trial, const struct sparse *sparse
     const bool is_short = piece->blocks < piece->header.total_blocks;
     const struct chunk *last = piece->chunks.count ? &piece->chunks.items[piece->chunks.count - 1] : NULL,
                        *suspect = NULL;
-    const bool sound = contents_are_sound(trial->fixes);
     const size_t suspects = find_miscounted(piece, &suspect);
 
     if (is_short && !chunks_are_right && last && last->type != CHUNK_DONT_CARE)
-        propose_last_chunk(trial, sound ? EVIDENCE_DERIVED : EVIDENCE_GUESSED);
+        propose_last_chunk(trial, !sparse->overlapping && contents_are_sound(trial->fixes) ? EVIDENCE_DERIVED
+                                                                                           : EVIDENCE_GUESSED);
     if (total_is_right && suspects == 1)
         try_value(trial, "the chunk_sz of the one chunk that can be wrong", suspect->offset + AT_CHUNK_SZ, 4,
                   piece->header.total_blocks - (piece->blocks - suspect->blocks));
+    /* If a chunk is the wrong one after all, this leaves everything behind it shifted, and nothing to show it. */
     if (!total_is_right && piece->blocks)
-        fix_write_le(fixes_add(trial->fixes,
-                               chunks_are_right || (sound && known <= piece->blocks * block_size) ? EVIDENCE_DERIVED
-                                                                                                  : EVIDENCE_GUESSED,
+        fix_write_le(fixes_add(trial->fixes, chunks_are_right || !suspects ? EVIDENCE_DERIVED : EVIDENCE_GUESSED,
                                "set total_blks to %" PRIu32 ", which the chunks cover", piece->blocks),
                      piece->input->source, piece->start + AT_TOTAL_BLKS, 4, piece->blocks);
 }
