@@ -9,7 +9,7 @@
 #define SPARSE_MAGIC UINT32_C(0xed26ff3a)
 
 enum { CHUNK_RAW = 0xcac1, CHUNK_FILL, CHUNK_DONT_CARE, CHUNK_CRC32 };
-enum { FILE_HEADER_SIZE = 28, CHUNK_HEADER_SIZE = 12 };
+enum { FILE_HEADER_SIZE = 28, CHUNK_HEADER_SIZE = 12, LONGEST_HEADER = 64, START_SIZE = LONGEST_HEADER + 2 };
 enum { AT_TOTAL_BLKS = 16, AT_TOTAL_CHUNKS = 20, AT_IMAGE_CHECKSUM = 24, AT_CHUNK_SZ = 4, AT_TOTAL_SZ = 8 };
 
 struct chunk {
@@ -113,6 +113,10 @@ static inline bool sparse_has_pieces(const struct sparse *sparse)
 /* index.c */
 struct sparse_header sparse_header_decode(const uint8_t *bytes);
 bool sparse_header_is_usable(const struct sparse_header *header);
+/* Whether these START_SIZE bytes are a header and a first chunk's type, whatever the magic says. */
+bool sparse_start_is_plausible(const uint8_t *start);
+/* Whether START_SIZE bytes after a piece's last chunk begin another piece, and not a trailer. */
+bool sparse_piece_follows(const uint8_t *start);
 uint64_t chunk_payload_size(const struct sparse_header *header, uint16_t type, uint32_t blocks);
 /* Reads up to `most` chunks of the piece at `start`; with 0, as many as its header says. */
 struct piece piece_read(struct input *input, uint64_t start, uint32_t most);
@@ -157,6 +161,8 @@ bool sparse_split(struct arena *arena, const struct sparse_header *header, const
 /* write.c */
 bool sparse_write(struct source *source, struct edit *edit, uint64_t offset, struct source *content, struct error *err);
 bool sparse_resize(struct source *source, struct edit *edit, uint64_t size, struct error *err);
+
+/* gather.c */
 bool sparse_gather(struct layer *layer, struct save_targets *targets, struct error *err);
 
 /* crc.c. `ordinal` counts the CRC32 chunks before it. */
@@ -188,6 +194,8 @@ enum {
 };
 extern const struct problem sparse_problems[SPARSE_PROBLEM_COUNT];
 void sparse_check(struct check *check);
+/* False, with the reason, if any piece is damaged or absent. */
+bool sparse_is_whole(const struct sparse *sparse, struct error *err);
 bool sparse_vouch(struct layer *layer, bool whole, struct error *err);
 /* Whether only total_chunks is wrong; `*count` is then the right number. */
 bool piece_has_miscounted_chunks(const struct piece *piece, size_t *count);
