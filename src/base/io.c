@@ -185,6 +185,12 @@ int io_open_scratch(struct arena *arena, struct error *err)
     return fd;
 }
 
+bool io_scratch_failed(const char *what, struct error *err)
+{
+    return error_set(err, "cannot keep %s in the cache folder: %s; point XDG_CACHE_HOME at a folder with room", what,
+                     strerror(errno));
+}
+
 static int compare_names(const void *a, const void *b)
 {
     return strverscmp(*(const char *const *)a, *(const char *const *)b);

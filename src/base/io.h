@@ -30,6 +30,8 @@ enum user_folder { FOLDER_CACHE, FOLDER_STATE, FOLDER_CONFIG };
 const char *io_user_folder(struct arena *arena, enum user_folder kind);
 /* A file with no name in the cache folder, closed with the arena; -1 on failure. */
 int io_open_scratch(struct arena *arena, struct error *err);
+/* After a write to such a file has failed; always false. */
+bool io_scratch_failed(const char *what, struct error *err);
 void io_close_with(struct arena *arena, int fd);
 /* The names in a folder, sorted. */
 string_list io_list_folder(struct arena *arena, const char *folder);

@@ -59,6 +59,18 @@ void vec_sort(void *items, size_t count, size_t item_size, int (*compare)(const 
     (memmove((vec)->items + (index), (vec)->items + (index) + 1, ((vec)->count - (index)-1) * sizeof *(vec)->items), \
      (vec)->count--)
 
+/* Binary search. Declares `index`: the last below `count` at which `condition` holds, or else 0. */
+#define FIND_LAST(index, count, condition) \
+    size_t index = 0; \
+    do { \
+        size_t low_ = 0, high_ = (count); \
+        while (high_ - low_ > 1) { \
+            (index) = low_ + (high_ - low_) / 2; \
+            *((condition) ? &low_ : &high_) = (index); \
+        } \
+        (index) = low_; \
+    } while (0)
+
 typedef VEC(const char *) string_list;
 
 #endif

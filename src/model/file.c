@@ -53,7 +53,7 @@ static bool drain(int from, int to, uint64_t *size, struct error *err)
         else if (*size > LIMIT_UNPACKED)
             ok = error_set(err, "it passes the limit of %s", SIZE_TEXT(LIMIT_UNPACKED));
         else if (!io_write_sparsely(to, *size, buffer, len))
-            ok = error_set(err, "cannot keep it in the cache folder: %s", strerror(errno));
+            ok = io_scratch_failed("it", err);
         *size += len;
         ok = ok && progress_advance(&progress, len, err);
     }

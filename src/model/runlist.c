@@ -4,16 +4,10 @@
 
 size_t runlist_index(const struct runlist *list, uint64_t offset)
 {
-    size_t low = 0, high = list->runs.count;
-
     if (offset >= list->source.size)
-        return high;
-    while (high - low > 1) {
-        const size_t middle = low + (high - low) / 2;
-
-        *(list->runs.items[middle].start <= offset ? &low : &high) = middle;
-    }
-    return low;
+        return list->runs.count;
+    FIND_LAST(index, list->runs.count, list->runs.items[index].start <= offset);
+    return index;
 }
 
 struct run runlist_map(struct source *source, uint64_t offset)

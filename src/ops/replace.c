@@ -16,17 +16,15 @@ static struct source *padded_with_zeros(struct arena *arena, struct source *cont
     return &padded->source;
 }
 
-static struct source *new_contents(struct edit *edit, const struct replacement *replacement, const char *partition,
-                                   struct trailer *trailer, struct error *err)
+static struct source *new_contents(struct edit *edit, const struct replacement *replacement, struct node *input,
+                                   struct error *err)
 {
     struct arena *arena = edit_arena(edit);
-    struct node *input = doc_open_input(edit_doc(edit), replacement->file, replacement->member, partition, err);
     string_list warnings = { 0 };
 
     /* Staged bytes are read at the save, when it is too late to find them damaged. */
-    if (input)
-        node_image(input)->doc->checks_slow_sums = true;
-    struct source *content = input ? export_source(arena, input, replacement->force, &warnings, err) : NULL;
+    node_image(input)->doc->checks_slow_sums = true;
+    struct source *content = export_source(arena, input, replacement->force, &warnings, err);
     const char *what = NULL;
 
     if (!content)
@@ -41,8 +39,6 @@ static struct source *new_contents(struct edit *edit, const struct replacement *
                                     : "an image is expected");
         return NULL;
     }
-    if (input->image)
-        *trailer = trailer_of(arena, input->image);
     return content;
 }
 
@@ -51,16 +47,17 @@ static bool replace(struct edit *edit, const struct replacement *replacement, st
     struct doc *doc = edit_doc(edit);
     struct arena *arena = edit_arena(edit);
     struct table_change change = { .verb = TABLE_RESIZE };
-    struct trailer trailer = { 0 };
 
     if (!table_change_aim(arena, doc, replacement->path, &change, err))
         return false;
 
-    struct source *content = new_contents(edit, replacement, change.name, &trailer, err);
+    struct node *input = doc_open_input(doc, replacement->file, replacement->member, change.name, err);
+    struct source *content = input ? new_contents(edit, replacement, input, err) : NULL;
     struct node *partition = doc_resolve(arena, doc, replacement->path, err);
     if (!content || !partition)
         return false;
 
+    const struct trailer trailer = input->image ? trailer_of(arena, input->image) : (struct trailer){ 0 };
     struct layer *layer = partition->layer;
     const char *path = path_of(arena, partition);
     const uint64_t size =
@@ -72,8 +69,8 @@ static bool replace(struct edit *edit, const struct replacement *replacement, st
         return error_set(err, "%s", partition->image->unproven);
     if (!layer->format->table->apply(layer, edit, &request, err))
         return false;
-    edit_note(edit, "%s gets the %s of %s%s", change.name, EXACT_TEXT(content->size), replacement->file,
-              size > content->size ? ", and then zeros" : "");
+    edit_note(edit, "%s gets the %s of %s%s%s%s", change.name, EXACT_TEXT(content->size), path_of(arena, input),
+              input->parent ? " in " : "", replacement->file, size > content->size ? ", and then zeros" : "");
     doc_unpin(doc, path);
     partition = partition_anew(edit, path, err);
     return partition && edit_write_source(edit, partition->source, 0, padded_with_zeros(arena, content, size), err) &&

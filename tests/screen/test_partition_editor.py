@@ -100,7 +100,7 @@ class Choices(ScreenCase):
         self.answer('images/donor')
         self.see('Take what from donor.img?', '> images/donor.img/vendor', '(all of it)')
         self.press('Enter')
-        self.stage()
+        self.stage('of images/donor.img/vendor in rom.zip')
         self.save()
         self.assertEqual(self.cat('super.img', 'vendor'), donor['vendor'])
 

@@ -138,9 +138,7 @@ static bool keep(struct stream *stream, const uint8_t *bytes, size_t len, struct
     /* The last byte is always written, so that reads find the file long enough. */
     if (!io_write_sparsely(stream->fd, stream->base + stream->cached, bytes, len) ||
         (len && !io_write_at(stream->fd, stream->base + stream->cached + len - 1, bytes + len - 1, 1)))
-        return error_set(
-            err, "cannot keep the unpacked %s in the cache folder: %s; point XDG_CACHE_HOME at a folder with room",
-            stream->name, strerror(errno));
+        return io_scratch_failed(stream->name, err);
     stream->cached += len;
     return true;
 }

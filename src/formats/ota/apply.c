@@ -106,9 +106,7 @@ static bool write_result(void *context, const uint8_t *bytes, size_t len, struct
         return error_set(err, "its output is larger than the target");
     if (!io_write_at(writer->fd, writer->room.start, bytes, len)) {
         writer->failed = true;
-        return error_set(
-            err, "cannot keep patched blocks in the cache folder: %s; point XDG_CACHE_HOME at a folder with room",
-            strerror(errno));
+        return io_scratch_failed("patched blocks", err);
     }
     digest_add(writer->digest, bytes, len);
     writer->room = (struct range){ writer->room.start + len, writer->room.len - len };
@@ -221,18 +219,13 @@ static bool read_result(struct source *source, uint64_t offset, uint8_t *buffer,
 {
     struct update *update = (struct update *)source;
     const struct command *const *producers = update->producers.items;
-    size_t low = 0, high = update->producers.count;
 
-    while (high - low > 1) {
-        const size_t middle = low + (high - low) / 2;
-
-        *(producers[middle]->data_offset <= offset ? &low : &high) = middle;
-    }
-    for (; low < update->producers.count && producers[low]->data_offset < offset + len; low++) {
-        if (!compute(update, producers[low], err))
+    FIND_LAST(index, update->producers.count, producers[index]->data_offset <= offset);
+    for (; index < update->producers.count && producers[index]->data_offset < offset + len; index++) {
+        if (!compute(update, producers[index], err))
             return false;
-        if (outcome_of(update, producers[low])->failure)
-            return error_refuse(err, "%s", outcome_of(update, producers[low])->failure);
+        if (outcome_of(update, producers[index])->failure)
+            return error_refuse(err, "%s", outcome_of(update, producers[index])->failure);
     }
     return io_read_at(update->results_fd, offset, buffer, len) ||
            error_set(err, "cannot read patched blocks from the cache folder: %s", strerror(errno));

@@ -1,7 +1,5 @@
 #include "formats/ota/hash_tree.h"
 
-#include <errno.h>
-
 #include "base/io.h"
 #include "formats/ota/range_set.h"
 
@@ -53,7 +51,7 @@ uint64_t hash_tree_blocks(struct word algorithm, uint64_t data_blocks)
 static bool flush_block(struct level_writer *writer, struct error *err)
 {
     if (writer->filled && !io_write_at(writer->tree->fd, writer->offset, writer->block, OTA_BLOCK))
-        return error_set(err, "cannot keep the hash tree in the cache folder: %s", strerror(errno));
+        return io_scratch_failed("the hash tree", err);
     memset(writer->block, 0, OTA_BLOCK);
     writer->offset += OTA_BLOCK;
     writer->filled = 0;

@@ -1,5 +1,4 @@
 /* A patch as a file of its own. */
-#include <errno.h>
 
 #include "base/io.h"
 #include "base/limits.h"
@@ -43,8 +42,7 @@ static bool keep_result(void *context, const uint8_t *bytes, size_t len, struct 
     result->size += len;
     if (result->size > LIMIT_PATCH_BUFFER)
         return error_set(err, "its output passes the limit of %s", SIZE_TEXT(LIMIT_PATCH_BUFFER));
-    return io_write(result->fd, bytes, len) ||
-           error_set(err, "cannot keep its output in the cache folder: %s", strerror(errno));
+    return io_write(result->fd, bytes, len) || io_scratch_failed("its output", err);
 }
 
 /* The old file is taken as stored: a patch between two zip files applies to the zip, not to what is in it. */

@@ -47,15 +47,9 @@ bool range_set_parse(struct arena *arena, struct word word, struct range_set *se
 
 struct range range_set_locate(const struct range_set *set, uint64_t offset)
 {
-    uint32_t low = 0, high = set->count;
+    FIND_LAST(index, set->count, set->ranges[index].position * OTA_BLOCK <= offset);
 
-    while (high - low > 1) {
-        const uint32_t middle = low + (high - low) / 2;
-
-        *(set->ranges[middle].position * OTA_BLOCK <= offset ? &low : &high) = middle;
-    }
-
-    const struct block_range *range = &set->ranges[low];
+    const struct block_range *range = &set->ranges[index];
     const uint64_t skipped = offset - range->position * OTA_BLOCK;
     return (struct range){ range->start * OTA_BLOCK + skipped, range->count * OTA_BLOCK - skipped };
 }

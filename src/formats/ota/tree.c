@@ -211,14 +211,9 @@ static size_t find_command(const struct node *table, const struct source *source
 {
     const struct transfer_list *list = &update_of(table)->list;
     const char *wanted = list->text.chars + text_file_index(&list->text, offset);
-    size_t low = 0, high = list->count;
 
-    while (high - low > 1) {
-        const size_t middle = low + (high - low) / 2;
-
-        *(list->commands[middle].text.chars <= wanted ? &low : &high) = middle;
-    }
-    return source == table->source ? low : SIZE_MAX;
+    FIND_LAST(index, list->count, list->commands[index].text.chars <= wanted);
+    return source == table->source ? index : SIZE_MAX;
 }
 
 static void expand_block_row(struct node *row)

@@ -23,17 +23,11 @@ static struct run old_bytes(const struct update *update, struct range range)
 
 static struct run buffer_run(const struct update *update, const struct reading *reading, uint64_t offset)
 {
-    size_t low = 0, high = reading->tile_count;
-
     if (!update->old.source)
         return run_missing(update->without_old, UINT64_MAX);
-    while (high - low > 1) {
-        const size_t middle = low + (high - low) / 2;
+    FIND_LAST(index, reading->tile_count, reading->tiles[index].place.start * OTA_BLOCK <= offset);
 
-        *(reading->tiles[middle].place.start * OTA_BLOCK <= offset ? &low : &high) = middle;
-    }
-
-    const struct tile *tile = &reading->tiles[low];
+    const struct tile *tile = &reading->tiles[index];
     const uint64_t skipped = offset - tile->place.start * OTA_BLOCK;
     struct range found = range_set_locate(tile->from, tile->place.position * OTA_BLOCK + skipped);
     found.len = min_u64(found.len, tile->place.count * OTA_BLOCK - skipped);

@@ -86,19 +86,14 @@ struct stored_chunks {
 static struct run map_stored(struct source *source, uint64_t offset)
 {
     const struct stored_chunks *stored = (const struct stored_chunks *)source;
-    size_t low = 0, high = stored->count;
 
     if (offset < stored->lead_len)
         return run_data(stored->headers, offset, stored->lead_len - offset);
-    while (high - low > 1) {
-        const size_t middle = low + (high - low) / 2;
-
-        *(stored->chunks[middle].offset <= offset ? &low : &high) = middle;
-    }
-    const struct chunk *chunk = &stored->chunks[low];
+    FIND_LAST(index, stored->count, stored->chunks[index].offset <= offset);
+    const struct chunk *chunk = &stored->chunks[index];
     const uint64_t within = offset - chunk->offset, header_size = stored->stride - (chunk->type == CHUNK_FILL ? 0 : 4);
     if (within < header_size)
-        return run_data(stored->headers, stored->lead_len + low * stored->stride + within, header_size - within);
+        return run_data(stored->headers, stored->lead_len + index * stored->stride + within, header_size - within);
     return run_skip(run_data(stored->data, (uint64_t)(chunk->block - stored->first) * stored->block_size,
                              (uint64_t)chunk->blocks * stored->block_size),
                     within - header_size);

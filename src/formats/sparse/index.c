@@ -157,31 +157,21 @@ static bool chunk_holds(const struct piece *piece, size_t index, uint64_t block)
 
 size_t piece_chunk_at(const struct piece *piece, uint64_t block)
 {
-    size_t low = 0, high = piece->chunks.count, *recent = &piece->input->recent_chunk;
+    size_t *recent = &piece->input->recent_chunk;
 
     if (chunk_holds(piece, *recent, block) || chunk_holds(piece, ++*recent, block))
         return *recent;
     /* The last that starts at or before it: chunks of no blocks share their start with the next. */
-    while (high - low > 1) {
-        const size_t middle = low + (high - low) / 2;
-
-        *(piece->chunks.items[middle].block <= block ? &low : &high) = middle;
-    }
-    return *recent = low;
+    FIND_LAST(index, piece->chunks.count, piece->chunks.items[index].block <= block);
+    return *recent = index;
 }
 
 size_t piece_chunk_stored_at(const struct piece *piece, uint64_t offset)
 {
-    size_t low = 0, high = piece->chunks.count;
-
     if (offset >= piece->end)
-        return high;
-    while (high - low > 1) {
-        const size_t middle = low + (high - low) / 2;
-
-        *(piece->chunks.items[middle].offset <= offset ? &low : &high) = middle;
-    }
-    return low;
+        return piece->chunks.count;
+    FIND_LAST(index, piece->chunks.count, piece->chunks.items[index].offset <= offset);
+    return index;
 }
 
 struct run piece_map(const struct piece *piece, uint64_t offset)

@@ -307,23 +307,17 @@ static bool supplies(const struct piece *piece, uint64_t offset, uint64_t *len)
 
 struct piece *sparse_supplier(const struct sparse *sparse, uint64_t offset, uint64_t *len)
 {
-    size_t low = 0, high = sparse->by_block.count;
-
     *len = UINT64_MAX;
     /* The later piece wins an overlap, as with simg2img. */
     for (size_t i = sparse->overlapping ? sparse->pieces.count : 0; i > 0; i--)
         if (!sparse->pieces.items[i - 1]->is_foreign && supplies(sparse->pieces.items[i - 1], offset, len))
             return sparse->pieces.items[i - 1];
-    if (sparse->overlapping || !high)
+    if (sparse->overlapping || !sparse->by_block.count)
         return NULL;
-    while (high - low > 1) {
-        const size_t middle = low + (high - low) / 2;
-
-        *(sparse->by_block.items[middle]->first_data <= offset / sparse->block_size ? &low : &high) = middle;
-    }
-    if (high < sparse->by_block.count)
-        *len = (uint64_t)sparse->by_block.items[high]->first_data * sparse->block_size - offset;
-    return supplies(sparse->by_block.items[low], offset, len) ? sparse->by_block.items[low] : NULL;
+    FIND_LAST(index, sparse->by_block.count, sparse->by_block.items[index]->first_data <= offset / sparse->block_size);
+    if (index + 1 < sparse->by_block.count)
+        *len = (uint64_t)sparse->by_block.items[index + 1]->first_data * sparse->block_size - offset;
+    return supplies(sparse->by_block.items[index], offset, len) ? sparse->by_block.items[index] : NULL;
 }
 
 struct run sparse_map(struct source *source, uint64_t offset)

@@ -1,5 +1,6 @@
 #include "formats/super/lpdump.h"
 
+#include "formats/sparse/sparse.h"
 #include "formats/super/internal.h"
 #include "formats/super/lpmake.h"
 
@@ -221,7 +222,7 @@ bool lpdump_command(struct layer *layer, struct text *text, string_list *warning
     }
     if (!super->is_empty_form)
         add_flag(arena, &words, "--force-full-image", NULL);
-    if (image_layer(layer->image, registry_find(layer->doc->registry, "sparse", NULL)))
+    if (image_layer(layer->image, &sparse_format))
         add_flag(arena, &words, "--sparse", NULL);
     add_flag(arena, &words, "--output",
              copy->metadata.devices.count > 1 && !super->is_empty_form ? "super.new" : "super.new.img");

@@ -1,5 +1,6 @@
 /* The super format: detection, its partitions as sources, and how its copies follow an edit. */
 #include "base/units.h"
+#include "formats/sparse/sparse.h"
 #include "formats/super/internal.h"
 #include "model/path.h"
 
@@ -113,7 +114,10 @@ static void open_super(struct layer *layer)
                                  : arena_printf(layer->arena, "10.%u%s, %s free", le16(copy->bytes + 6),
                                                 super->is_empty_form ? ", table only" : "",
                                                 SIZE_TEXT(mul_capped(free_sectors, SECTOR)));
-    if (layer->source->name && !layer->image->node->parent && text_equal(layer->source->name, "expanded"))
+
+    /* What a sparse file expands to has no name of its own, and offsets read better as "super 0x3000". */
+    const struct layer *sparse = image_layer(layer->image, &sparse_format);
+    if (sparse && sparse->inner == layer->source && !layer->image->node->parent)
         layer->source->name = "super";
 }
 
