@@ -55,6 +55,7 @@ struct source {
     const char *name;      /* set for the layers that a user sees */
     const char *path;      /* where such a layer is in the tree */
     const char *read_only; /* the reason, if it is */
+    uint32_t granule;      /* its holes are whole blocks of this size; 0 if it has none of its own */
 };
 
 struct run run_data(struct source *from, uint64_t at, uint64_t len);

@@ -196,6 +196,11 @@ class Convert(SparseCase):
     def convert(self, name, form, out, *rest):
         return self.droidisk('convert', name, '--to', form, '-o', out, '--overwrite', *rest)
 
+    def test_a_forced_export_keeps_the_block_size(self):
+        self.write('x', sparse([(RAW, 3, noise(3072)), (DONT_CARE, 2, b''), (RAW, 3, noise(3072, 1))], 1024)[:-1024])
+        self.droidisk('convert', 'x', '--to', 'sparse', '--force', '-o', 'y')
+        self.assertIn('Total of 8 1024-byte output blocks in 4 input chunks', self.tool('simg_dump', 'y').out)
+
     def test_random_images_survive_raw_sparse_split_raw(self):
         for seed in range(12):
             rng = self.rng(seed)

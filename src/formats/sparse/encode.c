@@ -220,7 +220,7 @@ static uint32_t block_size_for(const struct source *source, const struct encode_
 {
     if (options->block_size)
         return options->block_size;
-    return source->ops->map == sparse_map ? ((const struct sparse *)source)->block_size : 4096;
+    return source->granule ? source->granule : 4096;
 }
 
 bool sparse_encode(struct arena *arena, struct source *source, const struct encode_options *options, source_list *files,

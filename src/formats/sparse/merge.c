@@ -37,7 +37,7 @@ static void mark_foreign(struct sparse *sparse)
 {
     VEC_EACH (struct piece *const, piece, &sparse->pieces)
         (*piece)->is_foreign = !sparse_header_is_usable(&(*piece)->header);
-    sparse->block_size = commonest(sparse, block_size_of);
+    sparse->source.granule = sparse->block_size = commonest(sparse, block_size_of);
     VEC_EACH (struct piece *const, piece, &sparse->pieces)
         (*piece)->is_foreign |= (*piece)->header.block_size != sparse->block_size;
 
