@@ -117,9 +117,11 @@ def chunks(count: int) -> str:
 
 
 @functools.cache
-def commands(count: int) -> str:
-    stem = f'commands{count}'
+def commands(count: int, shuffled: bool = False) -> str:
+    stem = f'commands{count}{"-shuffled" * shuffled}'
     lines = [f'{"zero" if i % 4 else "new"} 2,{i},{i + 1}\n' for i in range(count)]
+    if shuffled:
+        random.Random(4).shuffle(lines)
     pathlib.Path(stem + '.transfer.list').write_text(f'4\n{count}\n0\n0\n' + ''.join(lines))
     pathlib.Path(stem + '.new.dat').write_bytes(contents()[:BLOCK] * (count // 4))
     pathlib.Path(stem + '.patch.dat').touch()

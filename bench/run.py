@@ -1,10 +1,11 @@
 #!/usr/bin/env python3
 """Measures droidisk beside other tools, and prints Markdown tables. The exit status is 1 if a row misses its target.
 
-usage: bench/run.py DROIDISK [ROW...]    rows: exports, opening, edits, keys, growth
+usage: bench/run.py DROIDISK [ROW...]    rows: exports, opening, edits, keys, growth, large
 """
 import os
 import pathlib
+import shlex
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
@@ -55,8 +56,9 @@ def report(work: str, ours: Sequence[Sample], name: str, theirs: Sequence[Sample
         verdict(work, found <= most and peak(ours) <= MOST_MEMORY))
 
 
-def compare(work: str, ours: Command, baselines: dict[str, tuple[Command, float]], rounds: int = ROUNDS) -> None:
-    mine, *others = race([ours, *(command for command, _ in baselines.values())], rounds, rounds)
+def compare(work: str, ours: Command, baselines: dict[str, tuple[Command, float]], rounds: int = ROUNDS,
+            warm_rounds: int | None = None) -> None:
+    mine, *others = race([ours, *(command for command, _ in baselines.values())], rounds, warm_rounds or rounds)
     for (name, (_, most)), theirs in zip(baselines.items(), others):
         report(work, mine, name, theirs, most)
 
@@ -148,7 +150,7 @@ def report_growth(work: str, usual: Sequence[Sample], tenfold: Sequence[Sample],
 
 def growth() -> None:
     heading('Ten times the job', 'Time', 'Tenfold', 'Growth', 'Peak', 'Tenfold', 'Holds')
-    # Gigabytes of output wait for the disk, where megabytes stay in memory. cp shows what that costs any program.
+    # Gigabytes of output need fresh memory and wait for the disk. cp shows what that costs any program.
     usual, tenfold = race([copy(1), copy(10)], 3, 1)
     report_growth('cp, for comparison', usual, tenfold, None)
     jobs: dict[str, Callable[[int], Command]] = {
@@ -159,18 +161,34 @@ def growth() -> None:
         'check 4,000 extents': lambda scale: [DROIDISK, 'check', images.extents(4000 * scale)],
         '20,000 commands > raw': lambda scale: convert(images.commands(20_000 * scale)),
         'check 20,000 commands': lambda scale: [DROIDISK, 'check', images.commands(20_000 * scale)],
+        'check 100,000 commands in random order': lambda scale: [DROIDISK, 'check', images.commands(100_000 * scale, True)],
         'open 350 pieces': lambda scale: [DROIDISK, 'ls', images.split(1, os.path.getsize(images.sparse(1)) // (350 * scale))[0]],
         'ls of 1,000 files': lambda scale: [DROIDISK, 'ls', images.folder(1000 * scale), 'd'],
     }
     for work, command in jobs.items():
         usual, tenfold = race([command(1), command(10)], 3, 1)
         report_growth(work, usual, tenfold)
-    usual, tenfold = ([terminal.edit_and_undo(images.extents(500), 200 * scale)] for scale in (1, 10))
-    report_growth('200 edits, all undone', usual, tenfold)
+    for work, move in ('200 edits, all undone', terminal.PAGE_DOWN), ('the same, to every second byte', terminal.RIGHT):
+        rounds = [[terminal.edit_and_undo(images.extents(500), 200 * scale, move) for scale in (1, 10)] for _ in range(3)]
+        report_growth(work, [one for one, _ in rounds], [one for _, one in rounds])
+
+
+def ten_times(command: Command) -> Command:
+    """One after another, and each into a folder of its own, so that all the output exists at the end."""
+    line = shlex.join(map(str, command)).replace(' out', ' out/$i')
+    return ['sh', '-ec', f'for i in 0 1 2 3 4 5 6 7 8 9; do mkdir out/$i; {line}; done']
+
+
+def large() -> None:
+    """Whether a tenfold export is slow in itself, or only through how much it writes."""
+    heading('4.5 GiB', 'Time', 'Peak', 'Baseline', 'Ratio', 'Target', 'Holds')
+    for work, command in list(BULK.items())[:4]:
+        compare(work, command(10), {'cp': (copy(10), 1.6 if work == 'raw > sparse' else 1.25),
+                                    'ten usual jobs': (ten_times(command(1)), 1.25)}, ROUNDS, 1)
 
 
 def main(program: str, names: Sequence[str]) -> int:
-    rows = {function.__name__: function for function in (exports, opening, edits, keys, growth)}
+    rows = {function.__name__: function for function in (exports, opening, edits, keys, growth, large)}
     if not set(names) <= set(rows):
         sys.exit(__doc__)
     binary = pathlib.Path(program).resolve()

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from images import DROIDISK
 from measure import KIB, MIB, Sample, clear_output, proc_number
 
-UP, DOWN, PAGE_UP, PAGE_DOWN = '\x1bOA', '\x1bOB', '\x1b[5~', '\x1b[6~'
+UP, DOWN, RIGHT, PAGE_UP, PAGE_DOWN = '\x1bOA', '\x1bOB', '\x1bOC', '\x1b[5~', '\x1b[6~'
 EXPORT, SCAN, REDO = 'x\x15out\r', 'S', '\x12'
 ROWS, COLUMNS, KEYS = 50, 160, 400
 # The cursor goes to one of the first 39 rows. A progress line, which is lower down, answers no key.
@@ -114,9 +114,9 @@ def busy_keys(image: str, job: str) -> list[Sample]:
     return samples
 
 
-def edit_and_undo(image: str, count: int) -> Sample:
-    """Changes a byte on each of `count` screens, and undoes it all. The redo at the end shows that there were steps."""
-    keys = (('e5a\r' + PAGE_DOWN) * count + 'u' * count + DOWN + REDO).encode()
+def edit_and_undo(image: str, count: int, move: str) -> Sample:
+    """Changes `count` bytes, with a move after each, and undoes it all. The redo at the end shows that there were steps."""
+    keys = (('e5a\r' + move) * count + 'u' * count + DOWN + REDO).encode()
     with opened(image, 'p0') as session:
         session.press('\t')
         start = time.perf_counter()
