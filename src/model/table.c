@@ -73,6 +73,19 @@ bool table_verb_takes_partition(enum table_verb verb)
     return verb == TABLE_RESIZE || verb == TABLE_REMOVE || verb == TABLE_RENAME || verb == TABLE_MOVE;
 }
 
+bool table_apply(struct layer *layer, struct edit *edit, const struct table_request *request, struct error *err)
+{
+    if (!layer->format->table->apply(layer, edit, request, err))
+        return false;
+    VEC_EACH (struct layer *const, other, &layer->image->layers) {
+        const struct table_ops *table = (*other)->format->table;
+
+        if (*other != layer && table && table->follow && !table->follow(*other, edit, request, err))
+            return false;
+    }
+    return true;
+}
+
 struct node *table_partition(struct layer *layer, const char *name)
 {
     struct node *parent = layer->image->node;

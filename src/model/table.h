@@ -74,6 +74,8 @@ struct table_ops {
      * A refusal gives the numbers and the largest value that would work.
      */
     bool (*apply)(struct layer *layer, struct edit *edit, const struct table_request *request, struct error *err);
+    /* Optional: after another table of the same image has applied the request. Both layers are as before it. */
+    bool (*follow)(struct layer *layer, struct edit *edit, const struct table_request *request, struct error *err);
 };
 
 #define TABLE_VERB(verb) (UINT32_C(1) << (verb))
@@ -91,6 +93,7 @@ uint32_t table_current_slot(const struct layer *layer);
 bool table_choose_slot(const struct layer *layer, uint32_t slot, struct error *err);
 /* Whether the request's `name` is a partition that exists. */
 bool table_verb_takes_partition(enum table_verb verb);
+bool table_apply(struct layer *layer, struct edit *edit, const struct table_request *request, struct error *err);
 /* The partition that the layer lists under that name, or NULL. */
 struct node *table_partition(struct layer *layer, const char *name);
 /* Refuses, unless the edit is forced, a size that would cut into what the partition holds. */

@@ -92,7 +92,7 @@ static bool resize(struct edit *edit, struct layer *layer, struct table_request 
     if (content && content->format->content_size && content->format->role == ROLE_CONTENT && request->size > old_size)
         edit_note(edit, "the %s inside keeps its size of %s; only the partition grows", content->format->title,
                   SIZE_TEXT(content->format->content_size(content)));
-    if (!layer->format->table->apply(layer, edit, request, err))
+    if (!table_apply(layer, edit, request, err))
         return false;
     if (!trailer.bytes || request->size < needed)
         return true;
@@ -135,7 +135,7 @@ static bool run_script(struct edit *edit, struct layer *layer, const struct tabl
                      (struct old_partition){ path_of(arena, child), trailer, image_content_size(child->image, &what),
                                              source_resolve(child->source, 0, 1) });
     }
-    if (!layer->format->table->apply(layer, edit, request, err))
+    if (!table_apply(layer, edit, request, err))
         return false;
     VEC_EACH (const struct old_partition, old, &with_trailers) {
         if (!edit_settle(edit, err))
@@ -216,7 +216,7 @@ static bool apply_change(struct edit *edit, const struct table_change *change, s
 
     const char *table_path = arena_string(edit_arena(edit), layer->image->path);
     if (change->verb == TABLE_RUN_SCRIPT ? !run_script(edit, layer, &request, err)
-                                         : !layer->format->table->apply(layer, edit, &request, err))
+                                         : !table_apply(layer, edit, &request, err))
         return false;
     /* Names may now stand for other bytes. */
     doc_unpin_below(doc, table_path);

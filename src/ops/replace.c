@@ -67,7 +67,7 @@ static bool replace(struct edit *edit, const struct replacement *replacement, st
         return error_set(err, "it has %s, and the new contents have %s", EXACT_TEXT(size), EXACT_TEXT(content->size));
     if (partition->image->unproven)
         return error_set(err, "%s", partition->image->unproven);
-    if (!layer->format->table->apply(layer, edit, &request, err))
+    if (!table_apply(layer, edit, &request, err))
         return false;
     edit_note(edit, "%s gets the %s of %s%s%s%s", change.name, EXACT_TEXT(content->size), path_of(arena, input),
               input->parent ? " in " : "", replacement->file, size > content->size ? ", and then zeros" : "");

@@ -106,6 +106,56 @@ class Editing(Case):
             self.assertNotIn('survives a boot: yes', self.droidisk('set', disk, *both, '--dry-run').out)
             self.assertIn('survives a boot: yes', self.plan('remove', disk, 'logo'))
 
+    def mirrored_disk(self):
+        entries = [*ENTRIES[:-1], ('data', ENTRIES[-1][1], 4 * MIB, 4)]
+        disk = amlogic_disk(self, entries=entries)
+        for number, (name, offset, size, _) in enumerate(entries[1:], 1):
+            self.tool('sgdisk', '-n', f'{number}:{offset // 512}:+{size // 512}', '-c', f'{number}:{name}', disk)
+        return disk
+
+    def test_a_table_that_mirrors_a_gpt_follows_it(self):
+        disk = self.mirrored_disk()
+        self.write('new.bin', noise(MIB))
+        for verb, *words in [('resize', 'logo', '5M'), ('rename', 'misc', 'other'), ('remove', 'system'), ('add', 'extra', '2M'),
+                             ('replace', 'data', 'new.bin')]:
+            self.assertIn('survives a boot: yes', self.plan(verb, disk, *words))
+            self.assertEqual({name: (offset, size) for name, offset, size, _ in self.entries(disk)[1:]}, disks.gpt_layout(self, disk))
+            self.assertEqual(self.read(disk, TABLE, 1304), ept(self.entries(disk)))
+            self.assertEqual(self.findings(disk), [])
+        self.assertEqual([(name, mask) for name, _, _, mask in self.entries(disk)[4:]], [('logo', 1), ('other', 1), ('data', 4), ('extra', 1)])
+        self.assertEqual(self.read(disk, TABLE + KEYS, SLOT), noise(SLOT, 'keys'))
+
+    def test_a_gpt_edit_keeps_off_what_only_this_table_lists(self):
+        disk = self.mirrored_disk()
+        boot_code = noise(3 * MIB, 'boot')
+        self.patch(disk, MIB, boot_code)
+        self.plan('add', disk, 'extra', '2M')
+        self.assertEqual(disks.gpt_layout(self, disk)['extra'], (4 * MIB, 2 * MIB))
+        self.assertEqual(self.read(disk, MIB, 3 * MIB), boot_code)
+        self.assertIn('(amlogic: bootloader)', self.droidisk('layout', disk).out)
+        self.tool('sgdisk', '-d', 5, disk)
+        self.assert_refused(['resize', disk, 'logo', '11M', '--in-place'], 'another table', 10 * MIB, '--force')
+        self.assertIn('takes space of a partition', self.plan('resize', disk, 'logo', '11M', '--force'))
+
+    def test_a_move_keeps_off_the_partitions_of_an_mbr(self):
+        disk = amlogic_disk(self)
+        _, offset, size, _ = ENTRIES[-2]
+        self.tool('sfdisk', '--no-tell-kernel', disk, input=f'{(offset + size + MIB) // 512},2048,83\n'.encode())
+        self.assertIn('survives a boot: yes', self.plan('resize', disk, 'data', '16M'))
+        self.assert_refused(['resize', disk, 'logo', '4M', '--in-place'], 'system would be written over p1', '--force')
+        self.assertIn('system is written over p1', self.plan('resize', disk, 'logo', '4M', '--force'))
+
+    def test_a_mirror_that_cannot_follow_stays_and_says_so(self):
+        for words, reason in [(['rename', 'misc', 'x' * 16], 'cannot take that name'), (['remove', 'reserved'], 'never change')]:
+            disk = self.mirrored_disk()
+            before = self.entries(disk)
+            self.assertRegex(self.plan(words[0], disk, *words[1:]), f'survives a boot: unknown.*{reason}')
+            self.assertEqual(self.entries(disk), before)
+        disk = self.mirrored_disk()
+        self.tool('sgdisk', '-d', 5, disk)
+        self.assertRegex(self.plan('resize', disk, 'logo', '3M'), 'survives a boot: unknown.*did not agree')
+        self.assertEqual(self.entries(disk), before)
+
     def test_the_last_partition_shrinks_and_grows_back(self):
         disk = amlogic_disk(self)
         self.plan('resize', disk, 'data', '16M')

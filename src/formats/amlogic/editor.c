@@ -143,6 +143,31 @@ static bool check_place(const struct job *job, const struct move *move, struct e
     return true;
 }
 
+/* A Linux installation may lay an MBR's partitions over this table's, or into its gaps. */
+static bool check_other_tables(const struct job *job, const struct move *move, struct error *err)
+{
+    struct layer *layer = job->disk->layer;
+    struct node *parent = layer->image->node;
+    const struct range to = move->to->range;
+    const uint64_t kept =
+        move->from && move->from->range.start == to.start ? min_u64(move->from->range.len, to.len) : 0;
+
+    for (size_t i = 0; i < node_count(parent); i++) {
+        const struct node *other = parent->children.items[i];
+
+        if (other->kind != NODE_PARTITION || other->layer == layer ||
+            !ranges_overlap((struct range){ to.start + kept, to.len - kept },
+                            (struct range){ source_map(other->source, 0).at, other->size }))
+            continue;
+        if (!edit_is_forced(job->edit))
+            return error_refuse(err, "%s would be written over %s of the %s", move->to->name, other->name,
+                                other->layer->format->title);
+        edit_warn(job->edit, "%s is written over %s of the %s", move->to->name, other->name,
+                  other->layer->format->title);
+    }
+    return true;
+}
+
 /* The elastic partition changes size without being named, so its contents are looked after here. */
 static bool keep_contents(struct job *job, struct move *move, const char *target, struct error *err)
 {
@@ -247,7 +272,8 @@ static bool move_data(struct job *job, const struct table_request *request, stru
 {
     list_moves(job, request);
     VEC_EACH (struct move, move, &job->moves)
-        if (!check_place(job, move, err) || (move->from && !take_contents(job, move, err)) ||
+        if (!check_place(job, move, err) || !check_other_tables(job, move, err) ||
+            (move->from && !take_contents(job, move, err)) ||
             (move->from && !move->is_target && !keep_contents(job, move, request->name, err)))
             return false;
     VEC_EACH (const struct move, move, &job->moves)
@@ -256,20 +282,19 @@ static bool move_data(struct job *job, const struct table_request *request, stru
     return true;
 }
 
-static bool write_table(const struct job *job, struct error *err)
+bool amlogic_write_table(const struct amlogic *disk, struct edit *edit, const struct ept *table, struct error *err)
 {
-    const struct amlogic *disk = job->disk;
-    const size_t len = EPT_HEADER_SIZE + job->layout.table.count * EPT_SLOT_SIZE;
+    const size_t len = EPT_HEADER_SIZE + table->count * EPT_SLOT_SIZE;
     uint8_t bytes[EPT_SIZE];
 
     memcpy(bytes, disk->bytes, sizeof bytes);
-    ept_encode(&job->layout.table, bytes);
-    if (!edit_write(job->edit, disk->layer->source, disk->table_at, bytes, disk->present, err))
+    ept_encode(table, bytes);
+    if (!edit_write(edit, disk->layer->source, disk->table_at, bytes, disk->present, err))
         return false;
     /* A bare table may end with its last entry. */
     return len <= disk->present ||
-           edit_splice(job->edit, disk->layer->source, (struct range){ disk->table_at + disk->present, 0 },
-                       source_memory(edit_arena(job->edit), bytes + disk->present, len - disk->present), err);
+           edit_splice(edit, disk->layer->source, (struct range){ disk->table_at + disk->present, 0 },
+                       source_memory(edit_arena(edit), bytes + disk->present, len - disk->present), err);
 }
 
 /* On success `tree` is the new device tree, read back from the bytes that were written. */
@@ -302,7 +327,8 @@ static bool write_layout(struct job *job, const struct table_request *request, s
     const struct devtree *tree = amlogic_trees(job->disk)->used->tree;
     const bool changes_tree = job->layout.follows_tree && ept_distance(&job->layout.table, &job->disk->table);
 
-    if (!move_data(job, request, err) || !write_table(job, err) || (changes_tree && !write_trees(job, &tree, err)))
+    if (!move_data(job, request, err) || !amlogic_write_table(job->disk, job->edit, &job->layout.table, err) ||
+        (changes_tree && !write_trees(job, &tree, err)))
         return false;
 
     const struct verdict verdict = amlogic_verdict(job->disk, &job->layout.table, tree);
@@ -339,4 +365,5 @@ const struct table_ops amlogic_table_ops = {
     .largest = largest_size,
     .granule = sector_size,
     .apply = apply_request,
+    .follow = amlogic_follow_gpt,
 };

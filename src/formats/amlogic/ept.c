@@ -171,6 +171,12 @@ size_t ept_index(const struct ept *table, const char *name)
     return index;
 }
 
+void ept_remove(struct ept *table, size_t index)
+{
+    table->count--;
+    memmove(table->entries + index, table->entries + index + 1, (table->count - index) * sizeof *table->entries);
+}
+
 uint64_t ept_end(const struct ept *table)
 {
     uint64_t end = 0;

@@ -50,6 +50,7 @@ struct checksum ept_checksum(struct source *source, uint64_t table_at);
 struct ept_entry ept_entry_of(const char *name, struct range range, uint32_t flags);
 /* The count if there is none. */
 size_t ept_index(const struct ept *table, const char *name);
+void ept_remove(struct ept *table, size_t index);
 uint64_t ept_end(const struct ept *table);
 /* How many names, offsets, sizes and flags differ; an entry that one of them lacks counts for all four. */
 size_t ept_distance(const struct ept *a, const struct ept *b);

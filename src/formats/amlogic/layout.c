@@ -293,9 +293,7 @@ static bool remove_entry(struct layout *layout, size_t index, struct error *err)
     }
     if (!is_alias)
         shift_followers(layout, index, next, entry->range.start);
-    layout->table.count--;
-    memmove(layout->table.entries + index, layout->table.entries + index + 1,
-            (layout->table.count - index) * sizeof *entry);
+    ept_remove(&layout->table, index);
     if (part < layout->parts.count)
         VEC_REMOVE(&layout->parts, part);
     update_elastic_part(layout);

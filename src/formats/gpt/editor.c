@@ -14,6 +14,31 @@ struct draft {
     uint8_t *entries;
 };
 
+static const struct gpt_partition *find_partition(const struct gpt *gpt, const char *name)
+{
+    VEC_EACH (const struct gpt_partition, partition, &gpt->partitions)
+        if (text_equal(partition->name, name))
+            return partition;
+    return NULL;
+}
+
+/* A vendor's table on the same disk may list what a GPT cannot, such as the boot code at the disk's start. */
+static void add_foreign_rows(const struct layer *layer, struct arena *arena, struct table_view *view)
+{
+    VEC_EACH (struct layer *const, other, &layer->image->layers) {
+        if ((*other)->format->role != ROLE_VENDOR_TABLE || !(*other)->format->table)
+            continue;
+
+        const struct table_view theirs = table_view_of(arena, *other, 0);
+        VEC_EACH (const struct table_row, row, &theirs.rows)
+            if (row->kind == ROW_PARTITION && row->size && !find_partition(layer->state, row->name))
+                table_place_row(arena,
+                                table_add_row(arena, view, ROW_RESERVED,
+                                              arena_printf(arena, "%s: %s", (*other)->format->name, row->name)),
+                                0, row->placements.items->range);
+    }
+}
+
 static void view_gpt(struct layer *layer, struct arena *arena, uint32_t slot, struct table_view *view)
 {
     const struct gpt *gpt = layer->state;
@@ -33,6 +58,7 @@ static void view_gpt(struct layer *layer, struct arena *arena, uint32_t slot, st
                                         le64(partition->entry + ENTRY_ATTRIBUTES));
         table_place_row(arena, row, 0, partition->range);
     }
+    add_foreign_rows(layer, arena, view);
     disk_add_free_rows(arena, view, usable);
     if (!gpt->used->valid)
         VEC_PUSH(arena, &view->notes, "Neither copy of the table is valid.");
@@ -40,31 +66,28 @@ static void view_gpt(struct layer *layer, struct arena *arena, uint32_t slot, st
         VEC_PUSH(arena, &view->notes, "The primary copy is damaged; this is the backup.");
 }
 
-static const struct gpt_partition *find_partition(const struct gpt *gpt, const char *name)
-{
-    VEC_EACH (const struct gpt_partition, partition, &gpt->partitions)
-        if (text_equal(partition->name, name))
-            return partition;
-    return NULL;
-}
-
-static range_list free_space(const struct layer *layer)
+/* With `heeds_others`, what only another table lists is taken too. */
+static range_list free_space(const struct layer *layer, bool heeds_others)
 {
     const struct gpt *gpt = layer->state;
+    struct table_view others = { 0 };
     range_list taken = { 0 };
 
+    if (heeds_others)
+        add_foreign_rows(layer, layer->arena, &others);
+    VEC_EACH (const struct table_row, row, &others.rows)
+        VEC_PUSH(layer->arena, &taken, row->placements.items->range);
     VEC_EACH (const struct gpt_partition, partition, &gpt->partitions)
         VEC_PUSH(layer->arena, &taken, partition->range);
     return disk_free_ranges(layer->arena, &taken, gpt_usable(gpt));
 }
 
-static uint64_t largest_size(struct layer *layer, const char *name, const char *group)
+/* For a new partition if `partition` is NULL. */
+static uint64_t room_for(const struct layer *layer, const struct gpt_partition *partition, bool heeds_others)
 {
-    const struct gpt_partition *partition = find_partition(layer->state, name);
-    const range_list unused = free_space(layer);
+    const range_list unused = free_space(layer, heeds_others);
     uint64_t most = partition ? partition->range.len : 0;
 
-    (void)group;
     VEC_EACH (const struct range, range, &unused) {
         if (!partition)
             most = max_u64(most, range->len);
@@ -72,6 +95,12 @@ static uint64_t largest_size(struct layer *layer, const char *name, const char *
             most = range_end(*range) - partition->range.start;
     }
     return most;
+}
+
+static uint64_t largest_size(struct layer *layer, const char *name, const char *group)
+{
+    (void)group;
+    return room_for(layer, find_partition(layer->state, name), true);
 }
 
 static uint64_t sector_size(const struct layer *layer)
@@ -106,23 +135,35 @@ static void put_range(const struct draft *draft, uint8_t *entry, struct range ra
     put_le(entry + ENTRY_LAST, 8, range_end(range) / draft->gpt->sector - 1);
 }
 
-static bool resize_entry(const struct draft *draft, const struct gpt_partition *partition, uint64_t size,
-                         struct error *err)
+/* The other table may be stale, so the user can overrule it. */
+static bool allow_foreign_space(const struct draft *draft, uint64_t size, uint64_t most, struct error *err)
 {
-    const uint64_t most = largest_size(draft->layer, partition->name, NULL);
-
-    if (size > most)
-        return error_set(err, "%s is %s more than the free space after %s allows; the largest size is %s",
-                         EXACT_TEXT(size), SIZE_TEXT(size - most), partition->name, EXACT_TEXT(most));
-    put_range(draft, entry_at(draft, partition->index), (struct range){ partition->range.start, size });
+    if (!edit_is_forced(draft->edit))
+        return error_refuse(
+            err,
+            "%s fits only over a partition that another table on this disk lists; without it the largest size is %s",
+            EXACT_TEXT(size), EXACT_TEXT(most));
+    edit_warn(draft->edit, "this takes space of a partition that another table on this disk lists");
     return true;
 }
 
+static bool resize_entry(const struct draft *draft, const struct gpt_partition *partition, uint64_t size,
+                         struct error *err)
+{
+    const uint64_t most = room_for(draft->layer, partition, true);
+
+    if (size > room_for(draft->layer, partition, false))
+        return error_set(err, "%s is %s more than the free space after %s allows; the largest size is %s",
+                         EXACT_TEXT(size), SIZE_TEXT(size - most), partition->name, EXACT_TEXT(most));
+    put_range(draft, entry_at(draft, partition->index), (struct range){ partition->range.start, size });
+    return size <= most || allow_foreign_space(draft, size, most, err);
+}
+
 /* The first free stretch that fits: on a 1M boundary if there is one, as other tools would place it. */
-static bool find_room(const struct draft *draft, struct range *room)
+static bool find_room(const struct draft *draft, bool heeds_others, struct range *room)
 {
     const uint64_t alignments[] = { MIB, GPT_LARGEST_SECTOR, draft->gpt->sector };
-    const range_list unused = free_space(draft->layer);
+    const range_list unused = free_space(draft->layer, heeds_others);
 
     for (size_t i = 0; i < COUNT_OF(alignments); i++)
         VEC_EACH (const struct range, range, &unused) {
@@ -162,9 +203,11 @@ static bool add_entry(const struct draft *draft, const char *name, uint64_t size
     uint8_t *entry = memset(entry_at(draft, index), 0, used->stride);
     if (!put_name(draft, entry, name, err))
         return false;
-    if (!find_room(draft, &room))
-        return error_set(err, "no free stretch has %s; the largest size is %s", EXACT_TEXT(size),
-                         EXACT_TEXT(largest_size(draft->layer, name, NULL)));
+    const uint64_t most = room_for(draft->layer, NULL, true);
+    if (!find_room(draft, size <= most, &room))
+        return error_set(err, "no free stretch has %s; the largest size is %s", EXACT_TEXT(size), EXACT_TEXT(most));
+    if (size > most && !allow_foreign_space(draft, size, most, err))
+        return false;
     memcpy(entry, LINUX_DATA, GUID_SIZE);
     put_range(draft, entry, room);
     invent_guid(draft, entry);
@@ -216,7 +259,7 @@ static bool is_editable(const struct gpt *gpt, struct edit *edit, struct error *
     return true;
 }
 
-static void warn_of_other_tables(struct layer *layer, struct edit *edit)
+static void warn_of_hybrid_mbr(struct layer *layer, struct edit *edit)
 {
     for (uint64_t i = 0; i < MBR_ENTRY_COUNT; i++) {
         const uint64_t type = source_le(layer->source, MBR_ENTRIES + i * MBR_ENTRY_SIZE + MBR_TYPE, 1);
@@ -224,12 +267,6 @@ static void warn_of_other_tables(struct layer *layer, struct edit *edit)
         if (type && type != MBR_TYPE_PROTECTIVE && source_le(layer->source, MBR_SIGNATURE, 2) == MBR_BOOT_MAGIC)
             edit_warn(edit, "the MBR lists partitions of its own, which stay as they are");
     }
-    VEC_EACH (struct layer *const, other, &layer->image->layers)
-        if ((*other)->format->role == ROLE_VENDOR_TABLE)
-            edit_warn(edit,
-                      "survives a boot: unknown; the %s on this disk keeps the old layout, and which of the two "
-                      "counts depends on the bootloader and the kernel",
-                      (*other)->format->title);
 }
 
 static bool apply_request(struct layer *layer, struct edit *edit, const struct table_request *request,
@@ -246,7 +283,7 @@ static bool apply_request(struct layer *layer, struct edit *edit, const struct t
     const bool ok = change_entries(&draft, request, err) && write_copy(&draft, gpt->used, err) &&
                     (!gpt->twins || write_copy(&draft, &gpt->copies[GPT_BACKUP], err));
     edit_bypass(edit, NULL);
-    warn_of_other_tables(layer, edit);
+    warn_of_hybrid_mbr(layer, edit);
     return ok;
 }
 

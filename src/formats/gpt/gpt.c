@@ -42,6 +42,13 @@ const gpt_partition_list *gpt_valid_partitions(struct image *image)
     return gpt && gpt->used->valid ? &gpt->partitions : NULL;
 }
 
+gpt_partition_list gpt_staged_partitions(struct image *image)
+{
+    const struct layer *layer = image_layer(image, &gpt_format);
+
+    return gpt_read(layer->arena, layer->source, ((const struct gpt *)layer->state)->sector)->partitions;
+}
+
 static void mirror(struct edit *edit, struct source *source, struct range written, struct range part, uint64_t to)
 {
     const struct range common = range_common(written, part);

@@ -19,5 +19,7 @@ typedef VEC(struct gpt_partition) gpt_partition_list;
 
 /* For another table on the same disk. NULL unless the image has a GPT with a valid copy. */
 const gpt_partition_list *gpt_valid_partitions(struct image *image);
+/* The same with the writes of the edit under way. The image must have a GPT. */
+gpt_partition_list gpt_staged_partitions(struct image *image);
 
 #endif
