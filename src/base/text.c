@@ -4,6 +4,8 @@
 
 #include "base/bytes.h"
 
+static const char hex_digits[] = "0123456789abcdef";
+
 const char *text_string(const struct text *text)
 {
     return text->chars ? text->chars : "";
@@ -58,10 +60,8 @@ void text_add_item(struct text *text, const char *separator, const char *item)
 
 void text_add_hex(struct text *text, const uint8_t *bytes, size_t len)
 {
-    static const char digits[] = "0123456789abcdef";
-
     for (size_t i = 0; i < len; i++)
-        text_add_bytes(text, (char[]){ digits[bytes[i] >> 4], digits[bytes[i] & 15] }, 2);
+        text_add_bytes(text, (char[]){ hex_digits[bytes[i] >> 4], hex_digits[bytes[i] & 15] }, 2);
 }
 
 void text_add_codepoint(struct text *text, uint32_t codepoint)
@@ -112,7 +112,9 @@ void text_add_escaped(struct text *text, const void *bytes, size_t len, const ch
         const size_t step = utf8_decode(at + i, len - i, &codepoint);
 
         if (step == 0 || steers_terminal(codepoint)) {
-            text_printf(text, "\\x%02x", at[i++]);
+            /* Not printf: a damaged list may have a line of many megabytes, all of it zeros. */
+            text_add_bytes(text, (char[]){ '\\', 'x', hex_digits[at[i] >> 4], hex_digits[at[i] & 15] }, 4);
+            i++;
             continue;
         }
         if (step == 1 && strchr(special, at[i]))
