@@ -90,6 +90,10 @@ class Superblock(Ext4):
         self.assertEqual(size, 4 * MIB)
         self.assertRegex(self.droidisk('tree', 'fs.img', '@ext4/groups', '--depth', 1).out, r' 2 .* 4M free')
 
+    def test_a_groups_free_space_has_an_upper_half(self):
+        self.tool('debugfs', '-w', '-R', 'set_bg 0 free_blocks_count 65536', images.ext4(self, 'fs.img', 8 * MIB, None, ['-b', 1024, '-O', '64bit']))
+        self.assertRegex(self.droidisk('tree', 'fs.img', '@ext4/groups', '--depth', 1).out, r' 0 .* 64M free')
+
     def test_stable_inodes_guard_the_uuid(self):
         self.assert_refused(['set', self.make(features=['stable_inodes']), f'{SUPERBLOCK}/s_uuid=random', '--in-place'], 'stable_inodes', '--force')
 
