@@ -130,6 +130,10 @@ def amlogic(case):
     yield {'table': reserved[:1304]}
     yield {'reserved': reserved}
     yield {'emmc.img': (bytes(36 * MIB) + reserved).ljust(160 * MIB, b'\0')}
+    case.patch(case.truncate('both.img', 161 * MIB), 36 * MIB, reserved)
+    for number, (name, start, size) in enumerate([('env', 116, 8), ('logo', 132, 1), ('system', 141, 1), ('data', 150, 10)], 1):
+        case.tool('sgdisk', '-n', f'{number}:{start}M:+{size}M', '-c', f'{number}:{name}', 'both.img')
+    yield taken(case, 'both.img')
 
 
 def dtb(case):
