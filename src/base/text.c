@@ -176,8 +176,12 @@ struct text_encoding text_encoding_of(const uint8_t *bytes, size_t len)
 
 const char *text_decode(struct arena *arena, const uint8_t *bytes, size_t len)
 {
-    const struct text_encoding encoding = text_encoding_of(bytes, len);
+    struct text_encoding encoding = text_encoding_of(bytes, len);
     struct text text = { .arena = arena };
+
+    /* This is known to be text, so the first character is sign enough: the second may be in any script. */
+    if (!encoding.mark_size && len >= 2 && !bytes[0] != !bytes[1])
+        encoding = (struct text_encoding){ .is_utf16 = true, .is_big_endian = !bytes[0] };
 
     if (encoding.is_utf16)
         text_add_utf16(&text, bytes + encoding.mark_size, (len - encoding.mark_size) / 2, encoding.is_big_endian);

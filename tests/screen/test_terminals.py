@@ -42,7 +42,8 @@ class Terminals(ScreenCase):
         themes.mkdir(parents=True)
         (themes.parent / 'config.ini').write_text('[ui]\ntheme = mine\n')
         text = '; mine\n[colors]\n  Title = 201 bold  \n  data=red'
-        for stored in (text.encode(), text.replace('\n', '\r\n').encode('utf-8-sig'), text.replace('\n', '\r\n').encode('utf-16')):
+        for stored in (text.encode(), text.replace('\n', '\r\n').encode('utf-8-sig'), text.replace('\n', '\r\n').encode('utf-16'),
+                       *(f';\u65e5\n{text}'.encode(order) for order in ('utf-16-le', 'utf-16-be'))):
             (themes / 'mine.ini').write_bytes(stored)
             self.start(image)
             self.assertIn('38;5;201', self.screen('-e'))
