@@ -20,14 +20,14 @@ typedef void progress_watcher(const struct progress *progress, void *context);
 
 void progress_watch(progress_watcher *watcher, void *context);
 void progress_begin(struct progress *progress, const char *label, uint64_t total);
-/* False, with "cancelled" in `err`, once the work should stop. */
+/* Returns as progress_check does. */
 bool progress_advance(struct progress *progress, uint64_t bytes, struct error *err);
 void progress_end(struct progress *progress);
 
 /* Safe in a signal handler. It holds until progress_resume. */
 void progress_cancel(void);
 bool progress_cancelled(void);
-/* False, with "cancelled" in `err`, if it does. */
+/* False, with "cancelled" in `err`, once the work should stop. */
 bool progress_check(struct error *err);
 void progress_resume(void);
 

@@ -58,7 +58,8 @@ const struct encoder_setting encoder_settings[] = {
 
 const struct registry *formats_registry(void)
 {
-    static struct registry registry = { formats, COUNT_OF(formats), "" };
+    static const char *const slot_suffixes[] = { "_a", "_b", NULL };
+    static struct registry registry = { formats, COUNT_OF(formats), "", slot_suffixes };
 
     for (const struct embedded_file *file = embedded_files; file->name; file++)
         if (text_ends_with(file->name, ".magic"))

@@ -115,6 +115,7 @@ struct registry {
     const struct format *const *formats;
     size_t count;
     const char *magic_rules;
+    const char *const *slot_suffixes; /* what a partition's name may have over that of its image; ends with NULL */
 };
 
 const struct format *registry_find(const struct registry *registry, const char *name, struct error *err);

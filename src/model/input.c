@@ -24,12 +24,16 @@ node_list input_parts(struct arena *arena, struct node *node)
 }
 
 /* system.img, system.img.lz4 and system.transfer.list are all named for system and for system_a. */
-static bool is_named_for(const char *member, const char *partition)
+static bool is_named_for(const struct node *member, const char *partition)
 {
-    const size_t stem = strcspn(member, ".");
+    const size_t stem = strcspn(member->name, ".");
 
-    return partition && strncmp(member, partition, stem) == 0 &&
-           (!partition[stem] || text_equal(partition + stem, "_a") || text_equal(partition + stem, "_b"));
+    if (!partition || strncmp(member->name, partition, stem) != 0)
+        return false;
+    for (const char *const *suffix = member->image->doc->registry->slot_suffixes; *suffix; suffix++)
+        if (text_equal(partition + stem, *suffix))
+            return true;
+    return !partition[stem];
 }
 
 /* The files of a split set or of an update are one image. */
@@ -50,7 +54,7 @@ static struct node *only_image(const node_list *members, const char *partition, 
     struct node *chosen = NULL;
 
     VEC_EACH (struct node *const, member, members) {
-        if (by_name && !is_named_for((*member)->name, partition))
+        if (by_name && !is_named_for(*member, partition))
             continue;
         if (chosen && !is_part_of(*member, chosen))
             return NULL;
