@@ -1,6 +1,7 @@
 #include "base/units.h"
 #include "cli/cli.h"
 #include "formats/registry.h"
+#include "model/read_log.h"
 
 static uint64_t options_of(const struct command *command)
 {
@@ -148,6 +149,8 @@ bool open_image(struct invocation *call)
         return error_set(&call->err, "name an image; usage: %s; see %s", usage_of(call), help_hint(call));
     call->image = call->words.items[0];
     VEC_REMOVE(&call->words, 0);
+    if (call->command->kind == COMMAND_READS && !(call->command->options & WITH(IN_PLACE)))
+        read_log_disable();
     call->doc = doc_open(formats_registry(), call->image, &call->opening, &call->err);
     if (!call->doc)
         return false;

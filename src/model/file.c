@@ -9,6 +9,7 @@
 #include "base/progress.h"
 #include "base/text.h"
 #include "base/units.h"
+#include "model/read_log.h"
 
 static struct run file_map(struct source *source, uint64_t offset)
 {
@@ -106,6 +107,8 @@ struct file *file_open(struct arena *arena, const char *path, struct error *err)
     file->path = path;
     file->status = status;
     file->fd = fd;
+    if (S_ISREG(status.st_mode))
+        read_log_attach(arena, file->original);
     return file;
 }
 

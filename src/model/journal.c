@@ -17,6 +17,7 @@ enum {
     AT_DATA_SIZE = 24,
     AT_INDEX_SIZE = 32,
     AT_CHECKSUM = 40,
+    AT_NEW_FILES = 72,
     AT_STATE = 512, /* in a sector of its own, and outside the checksum: it is the only byte ever rewritten */
     AT_DATA = 1024,
 };
@@ -136,6 +137,7 @@ static bool fill(struct journal *journal, struct error *err)
     put_le(header + AT_KIND, 4, journal->kind);
     put_le(header + AT_DATA_SIZE, 8, data_size(journal));
     put_le(header + AT_INDEX_SIZE, 8, index.len);
+    memcpy(header + AT_NEW_FILES, journal->new_files, SHA256_SIZE);
     header[AT_STATE] = journal->state = JOURNAL_SAVING;
     if (!copied || !checksum_of(header, attach_old_bytes(journal, content->source.size), header + AT_CHECKSUM, err))
         return false;
@@ -290,6 +292,7 @@ bool journal_read(struct journal *journal, const char *image_path, bool verify, 
             source_load(arena, source_descriptor(arena, journal->fd, size, journal->path), index_at, index_size);
 
         journal->kind = le32(header + AT_KIND) == JOURNAL_SWAP ? JOURNAL_SWAP : JOURNAL_BYTES;
+        memcpy(journal->new_files, header + AT_NEW_FILES, SHA256_SIZE);
         sound = index && index_at + index_size == size &&
                 decode_index(journal, (struct reader){ index, index_size, false }) &&
                 data_size(journal) == index_at - AT_DATA;

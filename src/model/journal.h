@@ -31,6 +31,7 @@ struct journal {
     int fd;
     enum journal_kind kind;
     uint8_t state;
+    uint8_t new_files[SHA256_SIZE]; /* JOURNAL_SWAP: of the sizes and CRCs of the files that were put in place */
     VEC(struct journal_file) files;
 };
 
@@ -42,8 +43,10 @@ string_list journal_find(struct arena *arena, const char *image_path);
 const char *journal_find_interrupted(struct arena *arena, const char *image_path);
 /* The same, looked up once for a document. */
 bool journal_was_interrupted(struct doc *doc);
-/* Removes the journals of earlier saves, except `keep`, which may be NULL. */
-void journal_remove_earlier(const char *image_path, const char *keep);
+/* Writes the journal, and then removes those of the image's earlier saves, with the old files that they kept. */
+bool journal_supersede(struct journal *journal, const char *image_path, struct error *err);
+/* 0 if there is no such file. */
+uint64_t journal_inode_of(const char *path);
 /* A journal may come with a stranger's image: it must not reach files elsewhere, unless it was written for them. */
 bool journal_check_reach(const struct journal *journal, const char *image_path, struct error *err);
 uint64_t journal_size(const struct journal *journal);
@@ -59,10 +62,5 @@ bool journal_fingerprint(const struct journal_file *entry, struct source *image,
                          struct error *err);
 bool journal_digest_ranges(const struct journal_file *entry, struct source *image, uint8_t out[SHA256_SIZE],
                            struct error *err);
-
-/* For files that are replaced whole. Returns the journal's path. */
-const char *journal_begin_swap(const struct outputs *outputs, struct error *err);
-/* Puts back the old file, or removes one that had none. Doing it twice is harmless. */
-bool journal_unswap(const struct output *output);
 
 #endif

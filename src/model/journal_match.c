@@ -1,12 +1,10 @@
 /* Which journal belongs to which image. */
-#include <errno.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include "base/io.h"
-#include "model/journal.h"
+#include "model/swap.h"
 
 const char *journal_path_for(struct arena *arena, const char *image_path)
 {
@@ -78,19 +76,32 @@ bool journal_was_interrupted(struct doc *doc)
     return *(const bool *)*known;
 }
 
-void journal_remove_earlier(const char *image_path, const char *keep)
+bool journal_supersede(struct journal *journal, const char *image_path, struct error *err)
 {
     struct arena arena = { 0 };
     const string_list found = journal_find(&arena, image_path);
+    struct journal *earlier = ARENA_ARRAY(&arena, struct journal, found.count);
 
-    VEC_EACH (const char *const, path, &found)
-        if (!text_equal(*path, keep))
-            unlink(*path);
+    /* They are read first, since the new journal may take the name of one. */
+    for (size_t i = 0; i < found.count; i++) {
+        earlier[i] = (struct journal){ .arena = &arena, .path = found.items[i] };
+        if (!journal_read(&earlier[i], image_path, false, NULL) || earlier[i].kind != JOURNAL_SWAP ||
+            earlier[i].state != JOURNAL_DONE || !journal_check_reach(&earlier[i], image_path, NULL))
+            earlier[i].files.count = 0;
+    }
+
+    const bool written = journal_write(journal, err);
+    for (size_t i = 0; i < found.count; i++) {
+        if (written && !text_equal(earlier[i].path, journal->path))
+            unlink(earlier[i].path);
+        if (written || !io_exists(earlier[i].path))
+            swap_remove_hidden_files(&earlier[i]);
+    }
     arena_free(&arena);
+    return written;
 }
 
-/* 0 if there is no such file. */
-static uint64_t inode_of(const char *path)
+uint64_t journal_inode_of(const char *path)
 {
     struct stat status;
 
@@ -105,7 +116,7 @@ bool journal_check_reach(const struct journal *journal, const char *image_path, 
     VEC_EACH (const struct journal_file, file, &journal->files) {
         const bool is_swap = journal->kind == JOURNAL_SWAP;
         const char *path = is_swap ? io_in_real_folder(arena, file->path) : io_real_path(arena, file->path);
-        const uint64_t inode = inode_of(inode_of(file->kept) ? file->kept : path);
+        const uint64_t inode = journal_inode_of(journal_inode_of(file->kept) ? file->kept : path);
 
         if ((is_swap || file->ranges.count) && inode && inode != file->inode && !text_equal(path, image) &&
             !text_equal(file_folder_name(arena, path), home))
@@ -172,37 +183,4 @@ bool journal_digest_ranges(const struct journal_file *entry, struct source *imag
     digest_finish(digest, out);
     digest_close(digest);
     return ok;
-}
-
-const char *journal_begin_swap(const struct outputs *outputs, struct error *err)
-{
-    struct arena *arena = outputs->arena;
-    struct journal journal = { arena, .kind = JOURNAL_SWAP };
-
-    journal.path = outputs->in_place
-                       ? journal_path_for(arena, outputs->doc->first->path)
-                       : output_hidden_name(arena, io_in_real_folder(arena, outputs->list.items[0]->path), "undo");
-    VEC_EACH (struct output *const, entry, &outputs->list) {
-        const struct output *output = *entry;
-        const struct journal_file file = {
-            .path = io_in_real_folder(arena, output->path),
-            .inode = inode_of(output->replaces ? output->path : output->temporary),
-            .kept = output->kept ? io_in_real_folder(arena, output->kept) : "",
-            .temporary = output->temporary ? io_in_real_folder(arena, output->temporary) : "",
-        };
-
-        VEC_PUSH(arena, &journal.files, file);
-    }
-    return journal_write(&journal, err) ? journal.path : NULL;
-}
-
-bool journal_unswap(const struct output *output)
-{
-    if (!output->replaces)
-        return unlink(output->path) == 0 || errno == ENOENT;
-    if (rename(output->kept, output->path) != 0 && errno != ENOENT)
-        return false;
-    /* Renaming one hard link onto another of the same file does nothing. */
-    unlink(output->kept);
-    return true;
 }

@@ -9,7 +9,7 @@
 #include "base/io.h"
 #include "base/limits.h"
 #include "base/units.h"
-#include "model/journal.h"
+#include "model/swap.h"
 
 char *output_hidden_name(struct arena *arena, const char *path, const char *suffix)
 {
@@ -155,12 +155,12 @@ static const char *unused_name(struct arena *arena, const char *path)
     }
 }
 
-/* A hard link keeps the name valid throughout. Without links the old file steps aside, unless it is the only one. */
+/* A hard link keeps the name valid throughout. Without links the old file steps aside, if a journal names it. */
 static bool keep_old_file(const struct outputs *outputs, struct output *output, struct error *err)
 {
     if (!output->kept || (output->temporary && link(output->path, output->kept) == 0))
         return true;
-    if (output->temporary && outputs->list.count == 1) {
+    if (output->temporary && outputs->list.count == 1 && !outputs->in_place) {
         output->kept = NULL;
         return true;
     }
@@ -177,7 +177,7 @@ static bool put_in_place(const struct outputs *outputs, const struct output *out
 }
 
 /* No old file loses its name before all are safe under another. */
-static bool swap_files(const struct outputs *outputs, const char *journal, size_t *placed, struct error *err)
+static bool swap_files(const struct outputs *outputs, struct journal *journal, size_t *placed, struct error *err)
 {
     VEC_EACH (struct output *const, output, &outputs->list)
         if (!keep_old_file(outputs, *output, err))
@@ -187,22 +187,31 @@ static bool swap_files(const struct outputs *outputs, const char *journal, size_
     for (; *placed < outputs->list.count; ++*placed)
         if (!put_in_place(outputs, outputs->list.items[*placed], err))
             return false;
-    return sync_folders(outputs, err) &&
-           (!journal || unlink(journal) == 0 || error_set(err, "cannot remove %s: %s", journal, strerror(errno)));
+    if (!sync_folders(outputs, err))
+        return false;
+    if (journal && outputs->in_place)
+        return journal_set_state(journal, JOURNAL_DONE, err);
+    return !journal || unlink(journal->path) == 0 ||
+           error_set(err, "cannot remove %s: %s", journal->path, strerror(errno));
 }
 
-static void swap_back(const struct outputs *outputs, const char *journal, size_t placed, struct error *err)
+static void swap_back(const struct outputs *outputs, struct journal *journal, size_t placed, struct error *err)
 {
     const struct output *stuck = NULL;
 
+    /* A journal that may say "done" must not be left over a mix of old and new. */
+    if (journal && journal->state == JOURNAL_DONE && !journal_set_state(journal, JOURNAL_REVERTING, NULL)) {
+        error_record(err, "%s; revert brings back the old files", err->text);
+        return;
+    }
     for (size_t i = 0; i < outputs->list.count; i++) {
         const struct output *output = outputs->list.items[i];
         const bool is_lost = output->replaces && !output->kept;
 
-        if ((i < placed || output->kept) && (is_lost || !journal_unswap(output)))
+        if ((i < placed || output->kept) && (is_lost || !swap_put_back(output)))
             stuck = output;
     }
-    if (journal && (stuck || !sync_folders(outputs, NULL) || unlink(journal) != 0))
+    if (journal && (stuck || !sync_folders(outputs, NULL) || unlink(journal->path) != 0))
         error_record(err, "%s; revert brings back the old files", err->text);
     else if (stuck && stuck->kept)
         error_record(err, "%s; the old %s is kept as %s", err->text, stuck->path, stuck->kept);
@@ -214,20 +223,21 @@ static bool commit(struct outputs *outputs, struct error *err)
 {
     /* More files than a set can have are a folder being extracted, in which each stands alone. */
     const bool is_set = outputs->list.count > 1 && outputs->list.count <= 2 * (size_t)LIMIT_PIECES;
-    const char *journal = NULL;
+    struct journal swap;
+    struct journal *journal = outputs->in_place || (is_set && outputs->replace_any) ? &swap : NULL;
     size_t placed = 0;
 
     VEC_EACH (struct output *const, output, &outputs->list)
         if ((*output)->replaces)
             (*output)->kept = unused_name(outputs->arena, (*output)->path);
-    if (is_set && (outputs->in_place || outputs->replace_any) && !(journal = journal_begin_swap(outputs, err)))
+    if (journal && !swap_begin(outputs, journal, err))
         return false;
     if (!swap_files(outputs, journal, &placed, err)) {
         swap_back(outputs, journal, placed, err);
         return false;
     }
     /* The old files may go only once the journal that names them is surely gone. */
-    if (!journal || sync_folders(outputs, NULL))
+    if (!outputs->in_place && (!journal || sync_folders(outputs, NULL)))
         VEC_EACH (struct output *const, output, &outputs->list)
             if ((*output)->kept)
                 unlink((*output)->kept);

@@ -18,7 +18,7 @@ struct outputs {
     struct arena *arena;
     const struct doc *doc;
     bool overwrite;
-    bool in_place; /* they replace the document's own files */
+    bool in_place; /* they replace the document's own files, which are kept for revert */
     bool replace_any;
     VEC(struct output *) list;
 };

@@ -8,6 +8,7 @@
 
 #include "base/io.h"
 #include "base/units.h"
+#include "model/swap.h"
 
 int overwrite_lock(struct arena *arena, const char *path, struct error *err)
 {
@@ -268,9 +269,8 @@ bool overwrite_run(struct doc *doc, struct journal *journal, const int *fds, str
                                     !journal_digest_ranges(entry, &files[i]->source, entry->saved, err)))
             return false;
     }
-    if (!journal_write(journal, err))
+    if (!journal_supersede(journal, doc->first->path, err))
         return false;
-    journal_remove_earlier(doc->first->path, journal->path);
     for (size_t i = 0; i < count; i++)
         find_redirects(arena, doc, files[i], old_image(arena, &journal->files.items[i], files[i]->original),
                        &redirects);
@@ -309,7 +309,9 @@ static int *lock_listed_files(const struct journal *journal, struct error *err)
 
     for (size_t i = 0; i < journal->files.count; i++) {
         const struct journal_file *entry = &journal->files.items[i];
-        const char *path = entry->kept && io_exists(entry->kept) ? entry->kept : entry->path;
+        /* A save that is going on holds the old files; once it is done, the next would hold the new ones. */
+        const bool is_aside = journal->state != JOURNAL_DONE && entry->kept && io_exists(entry->kept);
+        const char *path = is_aside ? entry->kept : entry->path;
         struct stat status;
         const bool is_plain = lstat(path, &status) == 0 && S_ISREG(status.st_mode) && access(path, W_OK) == 0;
         const bool wanted = entry->ranges.count || (is_plain && (i == 0 || journal->kind == JOURNAL_SWAP));
@@ -330,28 +332,12 @@ static bool verify_images(const struct journal *journal, const int *fds, bool fo
     return true;
 }
 
-static bool revert_swap(const struct journal *journal, struct error *err)
-{
-    VEC_EACH (const struct journal_file, entry, &journal->files) {
-        const struct output output = { entry->path, .kept = entry->kept, .replaces = *entry->kept };
-
-        if (!journal_unswap(&output))
-            return error_set(err, "cannot put back %s: %s", entry->path, strerror(errno));
-        if (*entry->temporary)
-            unlink(entry->temporary);
-        if (!io_sync_folder(file_folder_name(journal->arena, entry->path)))
-            return error_set(err, "cannot sync the folder of %s: %s", entry->path, strerror(errno));
-    }
-    return remove_journal(journal, err);
-}
-
 static bool find_journal(struct journal *journal, const char *path, struct error *err)
 {
     const string_list found = journal_find(journal->arena, path);
 
     if (!found.count)
-        return error_set(err, "%s has no undo journal; only an in-place save that keeps the file's length leaves one",
-                         path);
+        return error_set(err, "%s has no undo journal; only an in-place save leaves one", path);
 
     const char *interrupted = journal_find_interrupted(journal->arena, path);
     journal->path = interrupted ? interrupted : found.items[0];
@@ -367,28 +353,20 @@ bool overwrite_revert(struct arena *arena, const char *path, bool dry_run, bool 
               (force || journal_check_reach(&journal, path, err));
     const int *fds = ok ? lock_listed_files(&journal, err) : NULL;
     uint64_t bytes = 0;
+    const bool is_swap = journal.kind == JOURNAL_SWAP;
 
-    ok = fds && verify_images(&journal, fds, force, err);
+    ok = fds && (is_swap ? swap_verify(&journal, force, err) : verify_images(&journal, fds, force, err));
     VEC_EACH (const struct journal_file, entry, &journal.files)
         bytes += ok ? entry->old_bytes->size : 0;
     *summary = arena_printf(arena, "%s %s from %s save of %s", dry_run ? "would restore" : "restored",
-                            journal.kind == JOURNAL_SWAP ? "the old files" : EXACT_TEXT(bytes),
+                            is_swap ? arena_printf(arena, "the old file%s", text_plural(journal.files.count))
+                                    : EXACT_TEXT(bytes),
                             journal.state == JOURNAL_DONE ? "before the last" : "before the interrupted", path);
-    if (ok && !dry_run && !(journal.kind == JOURNAL_SWAP ? revert_swap(&journal, err) : restore(&journal, fds, err)))
+    if (ok && !dry_run &&
+        !(is_swap ? swap_revert(&journal, err) && remove_journal(&journal, err) : restore(&journal, fds, err)))
         ok = error_set(err, "%s; the journal is kept, so run revert again", err->text);
     arena_free(&held);
     return ok;
-}
-
-static void remove_hidden_files(const struct journal *journal)
-{
-    VEC_EACH (const struct journal_file, entry, &journal->files) {
-        /* A piece that has stepped aside exists only under its hidden name. */
-        if (*entry->kept && io_exists(entry->path))
-            unlink(entry->kept);
-        if (*entry->temporary)
-            unlink(entry->temporary);
-    }
 }
 
 bool overwrite_discard_journal(struct arena *arena, const char *path, const char **summary, struct error *err)
@@ -405,9 +383,10 @@ bool overwrite_discard_journal(struct arena *arena, const char *path, const char
         ok = overwrite_lock(&held, path, err) >= 0;
     ok = ok && remove_journal(&journal, err);
     if (ok && is_own_swap)
-        remove_hidden_files(&journal);
+        swap_remove_hidden_files(&journal);
     if (ok)
-        *summary = arena_printf(arena, "removed %s; the image stays as it is", journal.path);
+        *summary = arena_printf(arena, "removed %s%s; the image stays as it is", journal.path,
+                                is_own_swap ? " and what it kept" : "");
     arena_free(&held);
     return ok;
 }

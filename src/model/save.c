@@ -7,6 +7,7 @@
 #include "base/units.h"
 #include "model/edit.h"
 #include "model/overwrite.h"
+#include "model/read_log.h"
 
 struct save_target *save_target_add(struct save_targets *targets, struct file *file, const char *suffix)
 {
@@ -231,6 +232,8 @@ static bool plan_in_place(struct save_plan *plan, struct error *err)
     struct arena *arena = plan->arena;
     const char *first = plan->doc->first->path;
     bool same_length = true;
+    size_t old_files = 0;
+    uint64_t old_size = 0;
 
     keep_targets(plan, differs_from_disk);
     if (!plan->targets.list.count) {
@@ -248,6 +251,10 @@ static bool plan_in_place(struct save_plan *plan, struct error *err)
             if (S_ISBLK(file->status.st_mode))
                 return error_set(err, "%s is a block device, and its length cannot change; use -o", file->path);
         }
+        if (target->file) {
+            old_files++;
+            old_size += min_u64(file->original->size, (uint64_t)file->status.st_blocks * SECTOR);
+        }
         VEC_PUSH(arena, &plan->paths,
                  target->file
                      ? file->path
@@ -262,7 +269,97 @@ static bool plan_in_place(struct save_plan *plan, struct error *err)
     plan->mode = SAVE_REPLACE;
     if (!check_room(plan, err))
         return false;
-    VEC_PUSH(arena, &plan->lines, "the length changes, so the file is replaced whole and this save cannot be reverted");
+    VEC_PUSH(
+        arena, &plan->lines,
+        arena_printf(
+            arena,
+            "the length changes, so keep the old file%s for revert: %s, which revert --discard or the next save frees",
+            text_plural(old_files), SIZE_TEXT(old_size)));
+    return true;
+}
+
+static bool is_same_time(struct timespec a, struct timespec b)
+{
+    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+}
+
+static void add_caution(struct save_plan *plan, const char *text)
+{
+    if (!text_equal(plan->caution, text))
+        VEC_PUSH(plan->arena, &plan->lines, arena_printf(plan->arena, "warning: %s", text));
+    plan->caution = text;
+}
+
+/* It is read through its descriptor, so its name matters only if it is to be written. */
+static bool check_file(struct save_plan *plan, const struct file *file, bool is_written, struct error *err)
+{
+    struct arena *arena = plan->arena;
+    struct error cause;
+    struct stat now;
+
+    if (is_written && (stat(file->path, &now) != 0 || !file_is_same_on_disk(file, &now)))
+        return error_set(err, "%s was moved, removed or replaced since it was opened; save to a new file with -o",
+                         file->path);
+    if (fstat(file->fd, &now) != 0)
+        return error_set(err, "cannot read %s: %s", file->path, strerror(errno));
+
+    const bool same_size = now.st_size == file->status.st_size,
+               same_stamp = same_size && is_same_time(now.st_mtim, file->status.st_mtim);
+    VEC_PUSH(arena, &plan->checked, (struct checked_file){ .file = file, .status = now, .is_written = is_written });
+    if (same_stamp && is_same_time(now.st_ctim, file->status.st_ctim))
+        return true;
+    if (same_size ? read_log_verify(file, &cause)
+                  : error_refuse(&cause, "%s was changed by something else since it was opened, from %s to %s",
+                                 file->path, EXACT_TEXT(file->original->size), EXACT_TEXT((uint64_t)now.st_size))) {
+        if (!same_stamp)
+            add_caution(plan, arena_printf(arena,
+                                           "%s has a new time stamp; all that was read from it is unchanged, and the "
+                                           "rest is taken as it is now",
+                                           file->source.name));
+        return true;
+    }
+    if (cause.remedy != REMEDY_FORCE)
+        return error_set(err, "%s", cause.text);
+    if (!plan->request.out)
+        return error_set(err, "%s; open it again, or save to a new file with -o", cause.text);
+    if (!plan->request.force)
+        return error_refuse(err, "%s, so the edits may no longer fit it", cause.text);
+    add_caution(plan,
+                arena_printf(arena, "%s; the edits are laid over it as it is now, so check the result", cause.text));
+    return true;
+}
+
+static bool check_files_of(struct save_plan *plan, const struct doc *doc, struct error *err)
+{
+    VEC_EACH (struct file *const, file, &doc->files)
+        if ((*file)->path && !S_ISBLK((*file)->status.st_mode) &&
+            !check_file(plan, *file, doc == plan->doc && !plan->request.out, err))
+            return false;
+    VEC_EACH (struct doc *const, input, &doc->inputs)
+        if (!check_files_of(plan, *input, err))
+            return false;
+    return true;
+}
+
+/* Whether the edits still fit the files that they were made on. */
+static bool check_files(struct save_plan *plan, struct error *err)
+{
+    plan->checked.count = 0;
+    return check_files_of(plan, plan->doc, err);
+}
+
+/* A file that is being written to may have been copied half old and half new. */
+static bool check_no_writes_since(const struct save_plan *plan, struct error *err)
+{
+    VEC_EACH (const struct checked_file, checked, &plan->checked) {
+        const struct file *file = checked->file;
+        struct stat now;
+
+        if ((checked->is_written ? stat(file->path, &now) : fstat(file->fd, &now)) != 0 ||
+            !file_is_same_on_disk(file, &now) || now.st_size != checked->status.st_size ||
+            !is_same_time(now.st_mtim, checked->status.st_mtim))
+            return error_set(err, "%s was changed by something else during the save; try again", file->path);
+    }
     return true;
 }
 
@@ -273,25 +370,8 @@ bool save_prepare(struct arena *arena, struct doc *doc, struct save_request requ
     if ((!request.out && !doc_is_writable(doc, err)) || !gather_targets(plan, err))
         return false;
     plan->lines = plan->targets.notes;
-    return request.out ? plan_new_files(plan, err) : plan_in_place(plan, err);
-}
-
-static bool is_as_read(const struct doc *doc, struct error *err)
-{
-    VEC_EACH (struct file *const, entry, &doc->files) {
-        const struct file *file = *entry;
-        struct stat now;
-
-        if (!file->path || S_ISBLK(file->status.st_mode))
-            continue;
-        if (stat(file->path, &now) != 0 || !file_is_same_on_disk(file, &now) || now.st_size != file->status.st_size ||
-            now.st_mtim.tv_sec != file->status.st_mtim.tv_sec || now.st_mtim.tv_nsec != file->status.st_mtim.tv_nsec)
-            return error_set(err, "%s was changed by something else since it was opened; open it again", file->path);
-    }
-    VEC_EACH (struct doc *const, input, &doc->inputs)
-        if (!is_as_read(*input, err))
-            return false;
-    return true;
+    return (request.out ? plan_new_files(plan, err) : plan_in_place(plan, err)) &&
+           (plan->mode == SAVE_NOTHING || check_files(plan, err));
 }
 
 static bool write_files(struct save_plan *plan, struct error *err)
@@ -313,7 +393,7 @@ static bool write_files(struct save_plan *plan, struct error *err)
     for (size_t i = 0; ok && i < plan->stale_pieces.count; i++)
         ok = outputs_remove(&outputs, plan->stale_pieces.items[i], err);
     progress_end(&progress);
-    return outputs_finish(&outputs, ok && is_as_read(plan->doc, err), err);
+    return outputs_finish(&outputs, ok && check_no_writes_since(plan, err), err);
 }
 
 /* The first file is locked even if it stays as it is, since the journal goes beside it. */
@@ -339,11 +419,9 @@ static bool save_in_place(struct save_plan *plan, struct error *err)
     struct arena held = { 0 };
     struct doc *doc = plan->doc;
     int *fds = ARENA_ARRAY(&held, int, doc->files.count);
-    const bool ok = lock_files(&held, plan, fds, err) && check_no_interruption(plan, err) && is_as_read(doc, err) &&
+    const bool ok = lock_files(&held, plan, fds, err) && check_no_interruption(plan, err) && check_files(plan, err) &&
                     (plan->mode == SAVE_OVER ? overwrite_run(doc, &plan->journal, fds, err) : write_files(plan, err));
 
-    if (ok && plan->mode == SAVE_REPLACE)
-        journal_remove_earlier(doc->first->path, NULL);
     arena_free(&held);
     return ok;
 }
@@ -353,6 +431,6 @@ bool save_run(struct save_plan *plan, struct error *err)
     if (plan->mode == SAVE_NOTHING)
         return true;
     if (plan->mode == SAVE_NEW_FILES)
-        return is_as_read(plan->doc, err) && write_files(plan, err);
+        return check_files(plan, err) && write_files(plan, err);
     return save_in_place(plan, err);
 }

@@ -30,7 +30,15 @@ string_list save_changed_images(struct arena *arena, struct doc *doc);
 struct save_request {
     const char *out; /* NULL saves in place */
     bool overwrite;
+    bool force;             /* with `out`: lay the edits over a file that something else has changed */
     const char *image_path; /* with `out`: save only this image, and leave the changes to others staged */
+};
+
+/* An input as it was when the save found it unchanged. */
+struct checked_file {
+    const struct file *file;
+    struct stat status;
+    bool is_written;
 };
 
 struct save_plan {
@@ -42,7 +50,9 @@ struct save_plan {
     string_list paths; /* one for each target */
     string_list stale_pieces;
     struct journal journal;
-    string_list lines; /* what it will do, in words */
+    VEC(struct checked_file) checked;
+    string_list lines;   /* what it will do, in words */
+    const char *caution; /* one of them, if a file is not as it was opened */
 };
 
 bool save_prepare(struct arena *arena, struct doc *doc, struct save_request request, struct save_plan *plan,

@@ -46,17 +46,23 @@ static void save_to_new_file(struct app *app)
     request.out = ask_file(app, "Save as", arena_printf(app->arena, "%.*s-new.img", (int)strcspn(name, "."), name));
     if (!request.out)
         return;
-    while (!save_prepare(app->arena, app->doc, request, &plan, &err))
-        if (!(request.overwrite = ask_to_overwrite(app, &err)))
+    while (!save_prepare(app->arena, app->doc, request, &plan, &err)) {
+        if (err.remedy == REMEDY_FORCE && !request.force) {
+            request.force = confirm(app, "Save anyway?", arena_printf(app->arena, "%s.", err.text), "Save the copy");
+            if (!request.force)
+                return;
+        } else if (!(request.overwrite = ask_to_overwrite(app, &err))) {
             return;
+        }
+    }
     if (!save_run(&plan, &err)) {
         say_problem(app, "%s; your changes are still pending", err.text);
         return;
     }
     app->saved_step = request.image_path ? NULL : doc_last_step(app->doc);
-    say_done(app, "saved to %s%s; %s is unchanged", plan.paths.items[0],
+    say_done(app, "saved to %s%s; %s", plan.paths.items[0],
              plan.paths.count > 1 ? arena_printf(app->arena, " and %zu more", plan.paths.count - 1) : "",
-             app->doc->name);
+             plan.caution ? plan.caution : arena_printf(app->arena, "%s is unchanged", app->doc->name));
 }
 
 static bool reopen(struct app *app, const char *file)
@@ -68,7 +74,7 @@ static bool reopen(struct app *app, const char *file)
 
 static void save_in_place(struct app *app, struct save_plan *plan)
 {
-    const bool can_revert = plan->mode == SAVE_OVER;
+    const bool can_revert = plan->mode != SAVE_NOTHING;
     const char *file = app->doc->first->path;
     struct error err;
 
@@ -99,7 +105,7 @@ void act_write(struct app *app)
     page_add(&page, in_place ? LOOK_OK : LOOK_WARNING, "%s",
              in_place ? "Saving in place would:" : in_screen_words(app->arena, err.text));
     for (size_t i = 0; in_place && i < plan.lines.count; i++)
-        page_add(&page, LOOK_TEXT, "  %s", plan.lines.items[i]);
+        page_add(&page, LOOK_TEXT, "  %s", in_screen_words(app->arena, plan.lines.items[i]));
     for (size_t i = 0; i < app->doc->steps_done; i++)
         page_add_step(&page, app->doc->history.items[i]);
 

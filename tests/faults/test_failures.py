@@ -54,8 +54,16 @@ class Saves:
     def revert_a_swap(case):
         command = Saves.set_split_anew(case)
         verbs = [call.verb for call in case.calls_of(*command)]
-        case.faulty(*command, status=-signal.SIGKILL, FAULT='kill', FAULT_AT=verbs.index('unlink') + 1)
+        case.faulty(*command, status=-signal.SIGKILL, FAULT='kill', FAULT_AT=len(verbs) - 1)
         return ['revert', PIECES[0]]
+
+    def revert_a_new_length(case):
+        case.faulty(*Saves.new_length(case), status=0)
+        return ['revert', 's.img']
+
+    def revert_a_set_split_anew(case):
+        case.faulty(*Saves.set_split_anew(case), status=0)
+        return ['revert', PIECES[1]]
 
 
 class Failures(FaultCase):
@@ -168,7 +176,7 @@ for kind in (save for name, save in vars(Saves).items() if not name.startswith('
     # A brand-new file is not synced, as with cp: nothing old depends on it.
     if kind is not Saves.new_file:
         add_test(Failures.cut_the_power, kind)
-    if kind is not Saves.revert_a_swap:
+    if not kind.__name__.startswith('revert_a_'):
         add_test(Failures.limit_file_size, kind)
 for kind in Saves.replace, Saves.new_length, Saves.set_in_place, Saves.set_split_anew:
     add_test(Failures.retry_each_call, kind)

@@ -137,7 +137,7 @@ class Journal(FaultCase):
     def test_discarding_a_swap_removes_the_old_pieces(self):
         command = ['replace', self.split_super(), 'system', self.write('new', noise(9 * BLOCK)), '--in-place']
         verbs = [call.verb for call in self.calls_of(*command)]
-        self.faulty(*command, status=-signal.SIGKILL, FAULT='kill', FAULT_AT=verbs.index('unlink') + 1)
+        self.faulty(*command, status=-signal.SIGKILL, FAULT='kill', FAULT_AT=len(verbs) - 1)
         self.droidisk('revert', PIECES[2], '--discard')
         self.assertEqual(self.cat(PIECES[0], 'system'), self.read('new'))
         self.assertEqual([name for name in self.snapshot() if name.startswith('.')], [])

@@ -47,7 +47,7 @@ class Safeguards(FaultCase):
             self.assertEqual((self.get('s.img', NAME), self.cat('s.img', 'system')), ('vendor', self.read('new')))
 
     def test_revert_waits_for_a_save_that_is_going_on(self):
-        for make, verb, file in (self.raw_super, 'write', 's.img'), (self.split_super, 'unlink', None):
+        for make, verb, file in (self.raw_super, 'write', 's.img'), (self.split_super, 'link', None):
             command = self.replace(make(), 9)
             with self.paused(self.number_of(command, verb, file), *command) as first:
                 for more in [], ['--discard']:
@@ -62,14 +62,6 @@ class Safeguards(FaultCase):
                 os.utime(self.folder / 's.img', (1, 1))
             self.assertEqual((save.returncode, self.read('s.img'), sorted(self.snapshot())), (2, theirs, ['new', 's.img']))
             self.assertIn('changed by something else', save.err)
-
-    def test_a_change_between_opening_and_saving_is_noticed(self):
-        """The new contents come through a pipe, which is opened only once the image is."""
-        os.mkfifo(self.folder / 'pipe')
-        script = '"$0" replace s.img system pipe --in-place & { touch -d 2001-01-01 s.img; head -c 8192 s.img; } >pipe; wait $!'
-        self.raw_super()
-        self.assertIn('changed by something else', self.tool('sh', '-c', script, self.program, status=2).err)
-        self.assertEqual(self.read('s.img'), super_bytes())
 
     def test_an_input_that_changes_during_the_save_undoes_it(self):
         with self.paused(1, *self.replace(self.raw_super())) as save:
@@ -101,7 +93,8 @@ class Safeguards(FaultCase):
             self.assertEqual(self.cat('s.img', 'system'), self.read('new'))
             self.assertEqual((self.folder / 's.img').stat().st_mode & 0o7777, 0o640)
             self.assertEqual([os.readlink(path) for path in (self.folder / 'links').iterdir()], ['../s.img'])
-        self.assert_refused(['revert', 's.img'], 'no undo journal')
+            self.droidisk('revert', 'links/alias')
+            self.assertEqual((self.cat('s.img'), sorted(os.listdir(self.folder))), (super_bytes(), ['links', 'new', 's.img']))
 
     def test_pieces_with_very_long_names_stay_apart(self):
         self.split_super()
@@ -110,7 +103,7 @@ class Safeguards(FaultCase):
             (self.folder / piece).rename(self.folder / name)
         command = self.replace(names[0], 9)
         before = self.files()
-        self.faulty(*command, status=2, FAULT='EIO', FAULT_AT=self.number_of(command, 'unlink'))
+        self.faulty(*command, status=2, FAULT='EIO', FAULT_AT=len(self.calls_of(*command)))
         self.assertTrue(self.files() == before)
 
     def test_a_leftover_is_not_taken_for_an_old_piece(self):

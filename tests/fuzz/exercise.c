@@ -239,10 +239,10 @@ void exercise_save(struct doc *doc)
     const char *summary = NULL;
 
     if (old && save_prepare(&arena, doc, (struct save_request){ 0 }, &plan, &err) && save_run(&plan, &err) &&
-        plan.mode == SAVE_OVER) {
+        plan.mode != SAVE_NOTHING) {
         REQUIRE(file_holds(&arena, file->path, staged, size));
         if (overwrite_revert(&arena, file->path, false, false, &summary, &err))
-            REQUIRE(file_holds(&arena, file->path, old, size));
+            REQUIRE(file_holds(&arena, file->path, old, file->original->size));
         else
             REQUIRE(progress_cancelled());
     }
