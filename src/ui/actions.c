@@ -306,6 +306,8 @@ bool action_handle_key(struct app *app, struct key key, bool only_movement)
         action->run(app);
         return true;
     }
+    if (!only_movement && key.code == K_PASTE)
+        say_problem(app, "pasted text is ignored here; paste into a prompt, or after e");
     if (!only_movement && key.code > ' ' && key.code < 0x7f)
         say_done(app, "%c does nothing here; ? lists the keys", key.code);
     return false;

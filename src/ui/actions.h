@@ -87,7 +87,7 @@ void table_switch_slot(struct app *app);
 void table_select(struct app *app, const char *name);
 /* The table that the partition view shows, or else the one nearest the selection. */
 struct layer *current_table(struct app *app);
-/* The partition on the view's row, or the one that the selection is in. */
+/* The partition on the view's row, or the one selected in the tree; never one that only holds the selection. */
 struct node *current_partition(struct app *app);
 
 /* table_actions.c */

@@ -64,7 +64,7 @@ static void app_use(struct app *app, struct doc *doc, const char *path)
     app->saved_step = NULL;
     app->tree.generation = app->hex.generation = app->checked_generation = 0;
     app->hex.source = NULL;
-    app->hex.has_anchor = false;
+    app->hex.has_layer = app->hex.has_anchor = false;
 
     select_path(app, path);
 }
@@ -187,7 +187,7 @@ static void recover_from_cancel(struct app *app, bool while_drawing)
         path_split(app->arena, kept(&app->tree.path), &parent);
         app->quitting |= !*kept(&app->tree.path) && !doc_is_changed(app->doc);
         keep(&app->tree.path, parent);
-        app->hex.source = NULL;
+        app->hex.has_layer = false;
     }
 }
 
@@ -209,6 +209,26 @@ static void run_loop(struct app *app)
         recover_from_cancel(app, false);
         arena_free(app->arena);
     }
+}
+
+/* Always false. Steps that a save to a new file has covered are not lost, and so not listed. */
+static bool report_dropped_steps(struct app *app, struct error *err)
+{
+    enum { MOST_LISTED = 5 };
+    const struct doc *doc = app->doc;
+    struct text titles = { .arena = app->arena };
+    size_t first = doc->steps_done;
+
+    while (first && doc->history.items[first - 1] != app->saved_step)
+        first--;
+
+    const size_t count = doc->steps_done - first;
+    for (size_t i = 0; i < min_size(count, MOST_LISTED); i++)
+        text_add_item(&titles, "; ", arena_printf(app->arena, "%.100s", doc->history.items[first + i]->title));
+    if (count > MOST_LISTED)
+        text_printf(&titles, "; and %zu more", count - MOST_LISTED);
+    return error_set(err, "%s, and %zu pending change%s to %s %s dropped: %s", keyboard_hangup_cause(), count,
+                     text_plural(count), doc->name, count == 1 ? "was" : "were", text_string(&titles));
 }
 
 static void release(struct app *app)
@@ -255,6 +275,8 @@ bool ui_run(const struct ui_options *options, struct error *err)
         run_loop(&app);
     progress_watch(NULL, NULL);
     screen_close();
+
+    const bool ok = !app.was_hung_up || !app.doc || !app_has_unsaved(&app) || report_dropped_steps(&app, err);
     release(&app);
-    return true;
+    return ok;
 }

@@ -27,6 +27,10 @@ struct tree_state {
 struct hex_state {
     struct source *source;
     struct kept_text layer_name, layer_path; /* to find the source again in a new tree */
+    bool has_layer;                          /* the two names above are set */
+    /* An edit has taken that place away, so the pane shows the selection. Undoing the edit brings the pane back. */
+    bool is_lost;
+    uint64_t lost_offset;
     uint64_t generation;
     uint64_t offset, top;
     struct kept_text checksum_path; /* what it covers stays underlined while the cursor walks the bytes */
@@ -63,6 +67,7 @@ struct app {
     struct theme theme;
     struct layout layout;
     bool quitting, is_drawing;
+    bool was_hung_up; /* it is a signal or the loss of the terminal that ends the program, and not the user */
     VEC(struct key) queued_keys;
 
     enum pane pane;
@@ -115,6 +120,8 @@ bool app_set_theme(struct app *app, const char *name);
 
 /* input.c */
 struct key input_read(struct app *app, int32_t timeout_ms);
+/* Whether more keys have arrived already. Drawing and previews can then wait for the last of them. */
+bool input_is_waiting(const struct app *app);
 void input_watch_jobs(struct app *app);
 
 /* rows.c */

@@ -9,16 +9,40 @@ bool key_cancels(struct key key)
     return key.code == K_ESCAPE || key.code == K_CONTROL('c') || key.code == K_HANGUP;
 }
 
+/* Line breaks and tabs become spaces, but for those at either end. A backslash that continues a line goes too. */
+static void add_as_one_line(struct text *text, const char *pasted)
+{
+    static const char BREAKS[] = "\r\n\t";
+
+    for (const char *at = pasted + strspn(pasted, BREAKS); *at;) {
+        const size_t breaks = strspn(at, BREAKS);
+        const bool continues_line = at[0] == '\\' && (at[1] == '\r' || at[1] == '\n');
+
+        if (breaks && at[breaks])
+            text_add(text, " ");
+        else if ((uint8_t)*at >= ' ' && *at != K_BACKSPACE && !continues_line)
+            text_add_bytes(text, at, 1);
+        at += breaks ? breaks : 1;
+    }
+}
+
+bool key_is_text(struct key key)
+{
+    return key.code == K_PASTE ? key.text != NULL : key.code >= ' ' && key.code < K_UP && key.code != K_BACKSPACE;
+}
+
 bool type_into(struct text *text, struct key key)
 {
     if (key.code == K_BACKSPACE) {
         while (text->len && (text->chars[--text->len] & 0xc0) == 0x80)
             continue;
         text_add(text, "");
-    } else if (key.code >= ' ' && key.code < K_UP) {
-        text_add_codepoint(text, (uint32_t)key.code);
-    } else {
+    } else if (!key_is_text(key)) {
         return false;
+    } else if (key.code == K_PASTE) {
+        add_as_one_line(text, key.text);
+    } else {
+        text_add_codepoint(text, (uint32_t)key.code);
     }
     return true;
 }
@@ -229,9 +253,9 @@ static void draw_menu(struct app *app, const struct menu *menu, struct menu_view
     const int32_t count = (int32_t)view->shown.count,
                   more_rows =
                       menu->choices.count && menu->choices.items->more && screen_box().height >= 16 ? MORE_ROWS : 0;
-    const struct box inside =
-        draw_box(view->filter.len ? arena_printf(app->arena, "%s: %s", menu->title, view->filter.chars) : menu->title,
-                 min_i32((int32_t)menu->choices.count, menu->on_change ? 8 : INT16_MAX) + more_rows, menu->on_change);
+    const struct box inside = draw_box(
+        view->filter.len ? arena_printf(app->arena, "%s: %.200s", menu->title, view->filter.chars) : menu->title,
+        min_i32((int32_t)menu->choices.count, menu->on_change ? 8 : INT16_MAX) + more_rows, menu->on_change);
     int32_t label_width = 0;
     string_list more = { 0 };
 
@@ -266,12 +290,14 @@ bool menu_run(struct app *app, struct menu *menu)
     struct menu_view view = { .filter = { .arena = app->arena } };
 
     narrow(app, menu, &view);
-    for (;;) {
-        draw_frame(app);
-        draw_menu(app, menu, &view);
-        screen_show(NULL);
+    for (struct key key = { .code = K_NONE };;) {
+        if (!key_is_text(key) || !view.list.height || !input_is_waiting(app)) {
+            draw_frame(app);
+            draw_menu(app, menu, &view);
+            screen_show(NULL);
+        }
+        key = input_read(app, -1);
 
-        const struct key key = input_read(app, -1);
         const int32_t count = (int32_t)view.shown.count;
         const bool clicked =
             key.code == K_CLICK && box_holds(view.list, key.x, key.y) && view.top + key.y - view.list.y < count;

@@ -61,7 +61,9 @@ const char *prompt_run(struct app *app, const struct prompt *prompt);
 const char *ask_file(struct app *app, const char *label, const char *initial);
 void draw_answers(const char *answers);
 bool key_cancels(struct key key);
-/* Applies a typed character or Backspace at the end of the text. False if the key is neither. */
+/* A printable character, or a paste. */
+bool key_is_text(struct key key);
+/* Applies text or Backspace at the end of `text`. False if the key is neither. */
 bool type_into(struct text *text, struct key key);
 
 #endif

@@ -117,8 +117,14 @@ static bool ask_encoding(struct app *app, const struct encoder *encoder, struct 
 
 void act_convert(struct app *app)
 {
-    struct node *node =
-        app->pane == PANE_TABLE && current_partition(app) ? current_partition(app) : node_image(selected(app))->node;
+    struct node *node = app->pane == PANE_TABLE ? current_partition(app) : selected(app);
+    const bool has_range = app->hex.has_anchor && app->pane == PANE_HEX;
+
+    if (!node || !(has_range || node->image || node->kind == NODE_FILE)) {
+        say_problem(app, "select an image, a partition or a file to convert, or mark a range with v");
+        return;
+    }
+
     struct delivery delivery = delivery_of(app, node);
     struct menu menu = { .title =
                              arena_printf(app->arena, "Convert %s to", delivery.marked_in ? "the range" : node->name) };

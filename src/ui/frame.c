@@ -58,8 +58,7 @@ static void put_tail(struct pen *pen, enum role role, const char *text)
 {
     if (text_width(text) > pen->end - pen->x) {
         pen_put(pen, role, glyph(GLYPH_MORE));
-        while (*text && (text_width(text) > pen->end - pen->x || (*text & 0xc0) == 0x80))
-            text++;
+        text = text_tail(text, pen->end - pen->x);
     }
     pen_put(pen, role, text);
 }

@@ -24,11 +24,13 @@ void hex_show(struct app *app, struct place place)
     hex->source = place.source;
     hex->offset = place.offset;
     hex->generation = app->doc->generation;
+    hex->has_layer = place.source;
+    hex->is_lost = false;
     keep(&hex->layer_name, place.source ? place.source->name : NULL);
     keep(&hex->layer_path, place.source ? place.source->path : NULL);
 }
 
-void hex_follow_selection(struct app *app)
+static struct place place_of_selection(struct app *app)
 {
     struct place place = place_of_node(app->arena, selected(app));
     const struct location location =
@@ -36,7 +38,12 @@ void hex_follow_selection(struct app *app)
 
     if (app->hex.layers_out && location.places.count)
         place = location.places.items[sub_floored(location.places.count - 1, app->hex.layers_out)];
-    hex_show(app, place);
+    return place;
+}
+
+void hex_follow_selection(struct app *app)
+{
+    hex_show(app, place_of_selection(app));
     app->hex.has_anchor = false;
     keep(&app->hex.checksum_path, selected(app)->checksum ? kept(&app->tree.path) : NULL);
 }
@@ -66,16 +73,29 @@ static struct source *find_again(struct app *app)
     return NULL;
 }
 
+static void move_to_new_tree(struct app *app)
+{
+    struct hex_state *hex = &app->hex;
+    struct place place = { .source = hex->has_layer ? find_again(app) : NULL,
+                           .offset = hex->is_lost ? hex->lost_offset : hex->offset };
+
+    hex->generation = app->doc->generation;
+    hex->is_lost = !place.source || place.offset >= place.source->size;
+    if (hex->is_lost) {
+        hex->lost_offset = place.offset;
+        hex->has_anchor = false;
+        place = place_of_selection(app);
+    }
+    hex->source = place.source;
+    hex->offset = place.offset;
+}
+
 struct place hex_place(struct app *app)
 {
     doc_root(app->doc);
-    if (app->hex.generation != app->doc->generation) {
-        app->hex.source = app->hex.source ? find_again(app) : NULL;
-        app->hex.generation = app->doc->generation;
-        if (!app->hex.source || app->hex.offset >= app->hex.source->size)
-            hex_follow_selection(app);
-    }
-    return (struct place){ app->hex.source, app->hex.offset };
+    if (app->hex.generation != app->doc->generation)
+        move_to_new_tree(app);
+    return (struct place){ .source = app->hex.source, .offset = app->hex.offset };
 }
 
 void hex_go(struct app *app, struct place place)

@@ -13,10 +13,16 @@ struct key input_read(struct app *app, int32_t timeout_ms)
         key = app->queued_keys.items[0];
         VEC_REMOVE(&app->queued_keys, 0);
     } else if (!app->quitting) {
-        key = screen_read_key(timeout_ms);
+        key = keyboard_read(timeout_ms);
+        app->was_hung_up = key.code == K_HANGUP;
     }
     app->quitting |= key.code == K_HANGUP;
     return key;
+}
+
+bool input_is_waiting(const struct app *app)
+{
+    return app->queued_keys.count || keyboard_has_input();
 }
 
 static void draw_progress(const struct progress *progress)
@@ -44,11 +50,14 @@ static bool take_key(struct app *app, struct key key, bool may_browse)
     struct arena arena = { 0 }, *outer = app->arena;
 
     if (key.code == K_ESCAPE || key.code == K_CONTROL('c') || key.code == K_HANGUP) {
-        app->quitting |= key.code == K_HANGUP;
+        app->was_hung_up = key.code == K_HANGUP;
+        app->quitting |= app->was_hung_up;
         app->queued_keys.count = 0;
         progress_cancel();
         return false;
     }
+    if (key.text)
+        key.text = arena_string(&app->forever, key.text);
     app->arena = &arena;
     const bool handled = may_browse && !app->queued_keys.count && action_handle_key(app, key, true);
     if (handled)
@@ -78,7 +87,7 @@ static void watch_job(const struct progress *progress, void *context)
     const bool is_long = now - outermost->started > PATIENCE, was_browsing = is_browsing;
     bool changed = false;
     is_browsing = true;
-    for (struct key key; (is_long || may_browse) && !progress_cancelled() && (key = screen_read_key(0)).code != K_NONE;)
+    for (struct key key; (is_long || may_browse) && !progress_cancelled() && (key = keyboard_read(0)).code != K_NONE;)
         changed = take_key(app, key, may_browse) || changed;
     is_browsing = was_browsing;
     if (changed || (is_long && now - drawn_at > REDRAW_INTERVAL)) {

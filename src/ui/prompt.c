@@ -8,7 +8,9 @@
 struct line {
     struct text before; /* the caret */
     const char *after;
-    bool is_fresh; /* the first character typed replaces it all */
+    const char *copy; /* of the whole line, so that moving the caret allocates nothing; NULL after a change */
+    bool is_fresh;    /* the first character typed replaces it all */
+    bool is_changed;  /* since the prompt's `on_change` last saw it */
     const char *remark;
     bool is_acceptable;
 };
@@ -20,9 +22,10 @@ static const char *whole(struct app *app, const struct line *line)
 
 static void set_text(struct line *line, const char *before, const char *after)
 {
-    line->before = (struct text){ .arena = line->before.arena };
+    line->before.len = 0;
     text_add(&line->before, before);
     line->after = after;
+    line->copy = NULL;
 }
 
 static size_t first_character_size(const char *text)
@@ -34,23 +37,15 @@ static size_t first_character_size(const char *text)
     return len;
 }
 
-static bool move_caret(struct app *app, struct line *line, struct key key)
+static void move_caret(struct app *app, struct line *line, size_t caret)
 {
-    const char *text = whole(app, line);
-    size_t caret = line->before.len;
-
-    if (key.code == K_HOME || key.code == K_CONTROL('a'))
-        caret = 0;
-    else if (key.code == K_END || key.code == K_CONTROL('e'))
-        caret = strlen(text);
-    else if (key.code == K_RIGHT)
-        caret += first_character_size(line->after);
-    else if (key.code != K_LEFT)
-        return false;
-    while (key.code == K_LEFT && caret && (text[--caret] & 0xc0) == 0x80)
-        continue;
-    set_text(line, arena_substring(app->arena, text, caret), text + caret);
-    return true;
+    if (!line->copy)
+        line->copy = whole(app, line);
+    while (caret && (line->copy[caret] & 0xc0) == 0x80)
+        caret--;
+    line->before.len = 0;
+    text_add_bytes(&line->before, line->copy, caret);
+    line->after = line->copy + caret;
 }
 
 static void complete(struct app *app, const struct prompt *prompt, struct line *line)
@@ -73,15 +68,37 @@ static void complete(struct app *app, const struct prompt *prompt, struct line *
     line->remark = text_string(&names);
 }
 
-/* Returns whether the text may have changed. */
-static bool edit_line(struct app *app, struct line *line, struct key key)
+static void edit_line(struct app *app, struct line *line, struct key key)
 {
-    if (key.code == K_CONTROL('u') || (line->is_fresh && key.code >= ' ' && key.code < K_UP && key.code != K_BACKSPACE))
-        set_text(line, "", "");
-    if (key.code == K_DELETE)
-        line->after += first_character_size(line->after);
-    return !move_caret(app, line, key) &&
-           (type_into(&line->before, key) || key.code == K_CONTROL('u') || key.code == K_DELETE);
+    const size_t caret = line->before.len;
+
+    if (key.code == K_HOME || key.code == K_CONTROL('a')) {
+        move_caret(app, line, 0);
+    } else if (key.code == K_END || key.code == K_CONTROL('e')) {
+        move_caret(app, line, caret + strlen(line->after));
+    } else if (key.code == K_LEFT) {
+        move_caret(app, line, caret ? caret - 1 : 0);
+    } else if (key.code == K_RIGHT) {
+        move_caret(app, line, caret + first_character_size(line->after));
+    } else if (key_is_text(key) || key.code == K_BACKSPACE || key.code == K_DELETE || key.code == K_CONTROL('u')) {
+        if (key.code == K_CONTROL('u') || (line->is_fresh && key_is_text(key)))
+            set_text(line, "", "");
+        if (key.code == K_DELETE)
+            line->after += first_character_size(line->after);
+        type_into(&line->before, key);
+        line->copy = NULL;
+        line->is_changed = true;
+    }
+}
+
+static void report_change(struct app *app, const struct prompt *prompt, struct line *line)
+{
+    if (!line->is_changed)
+        return;
+    line->is_changed = false;
+    line->is_acceptable = true;
+    line->remark =
+        prompt->on_change ? prompt->on_change(app, whole(app, line), &line->is_acceptable, prompt->context) : NULL;
 }
 
 static struct pen draw_prompt(struct app *app, const struct prompt *prompt, const struct line *line)
@@ -101,8 +118,7 @@ static struct pen draw_prompt(struct app *app, const struct prompt *prompt, cons
         pen_fill(&above, line->is_acceptable ? LOOK_BAR : LOOK_ERROR, " ", above.end);
     }
     pen_printf(&pen, LOOK_TITLE, "%.40s: ", prompt->label);
-    while (*before && text_width(before) >= pen.end - pen.x)
-        before += first_character_size(before);
+    before = text_tail(before, pen.end - pen.x - 1);
     pen_put(&pen, line->is_fresh ? LOOK_SELECTED : LOOK_TEXT, before);
 
     const struct pen caret = pen;
@@ -115,27 +131,35 @@ static struct pen draw_prompt(struct app *app, const struct prompt *prompt, cons
 
 const char *prompt_run(struct app *app, const struct prompt *prompt)
 {
-    struct line line = { { .arena = app->arena }, "", true, NULL, true };
+    struct line line = { .before = { .arena = app->arena }, .is_fresh = true, .is_acceptable = true };
 
     set_text(&line, prompt->initial ? prompt->initial : "", "");
     for (;;) {
-        draw_frame(app);
+        if (!input_is_waiting(app)) {
+            report_change(app, prompt, &line);
+            draw_frame(app);
 
-        const struct pen caret = draw_prompt(app, prompt, &line);
-        screen_show(&caret);
+            const struct pen caret = draw_prompt(app, prompt, &line);
+            screen_show(&caret);
+        }
 
         const struct key key = input_read(app, -1);
         if (key_cancels(key))
             return NULL;
-        if (key.code == K_ENTER && line.is_acceptable)
-            return whole(app, &line);
+        if (key.code == K_PASTE && !key.text) {
+            report_change(app, prompt, &line);
+            line.remark = arena_printf(app->arena, "Nothing was pasted: the limit is %dK.", LONGEST_PASTE_KIB);
+            continue;
+        }
         if (key.code == K_TAB && prompt->complete) {
+            report_change(app, prompt, &line);
             complete(app, prompt, &line);
-        } else if (edit_line(app, &line, key)) {
-            line.is_acceptable = true;
-            line.remark = prompt->on_change
-                              ? prompt->on_change(app, whole(app, &line), &line.is_acceptable, prompt->context)
-                              : NULL;
+        } else if (key.code == K_ENTER) {
+            report_change(app, prompt, &line);
+            if (line.is_acceptable)
+                return whole(app, &line);
+        } else {
+            edit_line(app, &line, key);
         }
         line.is_fresh &= key.code == K_NONE;
     }

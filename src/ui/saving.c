@@ -82,9 +82,12 @@ static void save_in_place(struct app *app, struct save_plan *plan)
     for (size_t i = 0; i < plan->paths.count; i++)
         if (plan->targets.list.items[i].file == app->doc->first && !plan->targets.list.items[i].content)
             file = plan->paths.items[0];
-    if (!save_run(plan, &err))
+    if (!save_run(plan, &err)) {
         say_problem(app, "%s; your changes are still pending", err.text);
-    else if (reopen(app, file))
+        return;
+    }
+    app->saved_step = doc_last_step(app->doc);
+    if (reopen(app, file))
         say_done(app, can_revert ? "saved; U brings back the old bytes" : "saved");
     else
         app->quitting = true;

@@ -5,16 +5,11 @@
 #include <curses.h>
 #include <langinfo.h>
 #include <locale.h>
-#include <poll.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 #include <wchar.h>
 
-#include "base/progress.h"
-
-static volatile sig_atomic_t hung_up;
 static struct {
     SCREEN *screen;
     FILE *input;
@@ -23,31 +18,8 @@ static struct {
     bool has_background[LOOK_COUNT];
 } terminal;
 
-static void hang_up(int signal_number)
-{
-    (void)signal_number;
-    hung_up = 1;
-    progress_cancel();
-}
-
-/* Terminals disagree about these, and TERM often names another terminal than the one in use. */
-static void learn_other_keys(void)
-{
-    static const struct {
-        const char *sequence;
-        int code;
-    } others[] = { { "\033[1~", KEY_HOME }, { "\033[H", KEY_HOME }, { "\033OH", KEY_HOME }, { "\033[4~", KEY_END },
-                   { "\033[F", KEY_END },   { "\033OF", KEY_END },  { "\033[A", KEY_UP },   { "\033[B", KEY_DOWN },
-                   { "\033[C", KEY_RIGHT }, { "\033[D", KEY_LEFT } };
-
-    for (size_t i = 0; i < COUNT_OF(others); i++)
-        if (key_defined(others[i].sequence) == 0)
-            define_key(others[i].sequence, others[i].code);
-}
-
 bool screen_open(bool ascii, struct error *err)
 {
-    const struct sigaction ending = { .sa_handler = hang_up };
     const char *no_colour = getenv("NO_COLOR"), *type = getenv("TERM");
 
     setlocale(LC_CTYPE, "");
@@ -61,22 +33,13 @@ bool screen_open(bool ascii, struct error *err)
     terminal.has_colour = has_colors() && !(no_colour && *no_colour) && start_color() == OK;
     if (terminal.has_colour)
         use_default_colors();
-    raw();
-    noecho();
-    keypad(stdscr, TRUE);
-    nodelay(stdscr, TRUE);
-    learn_other_keys();
-    set_escdelay(25);
-    mouseinterval(0);
-    mousemask(BUTTON1_PRESSED | BUTTON4_PRESSED | BUTTON5_PRESSED, NULL);
-    sigaction(SIGHUP, &ending, NULL);
-    sigaction(SIGTERM, &ending, NULL);
-    sigaction(SIGINT, &ending, NULL);
+    keyboard_open(fileno(terminal.input));
     return true;
 }
 
 void screen_close(void)
 {
+    keyboard_close();
     endwin();
     delscreen(terminal.screen);
     if (terminal.input != stdin)
@@ -129,84 +92,6 @@ void screen_show(const struct pen *caret)
     curs_set(caret != NULL);
     wmove(stdscr, caret ? caret->y : 0, caret ? min_i32(caret->x, COLS - 1) : 0);
     wrefresh(stdscr);
-}
-
-static struct key mouse_key(void)
-{
-    MEVENT event;
-
-    if (getmouse(&event) != OK)
-        return (struct key){ .code = K_NONE };
-    return (struct key){ event.bstate & BUTTON4_PRESSED   ? K_WHEEL_UP
-                         : event.bstate & BUTTON5_PRESSED ? K_WHEEL_DOWN
-                         : event.bstate & BUTTON1_PRESSED ? K_CLICK
-                                                          : K_NONE,
-                         event.x, event.y };
-}
-
-static const struct {
-    int32_t code;
-    wint_t curses_code;
-    const char *name;
-} named_keys[] = {
-    { K_UP, KEY_UP, "Up" },
-    { K_DOWN, KEY_DOWN, "Down" },
-    { K_LEFT, KEY_LEFT, "Left" },
-    { K_RIGHT, KEY_RIGHT, "Right" },
-    { K_PAGE_UP, KEY_PPAGE, "PgUp" },
-    { K_PAGE_DOWN, KEY_NPAGE, "PgDn" },
-    { K_HOME, KEY_HOME, "Home" },
-    { K_END, KEY_END, "End" },
-    { K_DELETE, KEY_DC, "Del" },
-    { K_F1, KEY_F(1), "F1" },
-    { K_F3, KEY_F(3), "F3" },
-    { K_F10, KEY_F(10), "F10" },
-    { K_BACKSPACE, KEY_BACKSPACE, "Bksp" },
-    { K_ENTER, KEY_ENTER, "Enter" },
-    { K_TAB, KEY_BTAB, "Tab" },
-    { K_ESCAPE, 0, "Esc" },
-    { ' ', 0, "Space" },
-};
-
-static struct key translate(int kind, wint_t code)
-{
-    if (kind == KEY_CODE_YES && code == KEY_MOUSE)
-        return mouse_key();
-    for (size_t i = 0; kind == KEY_CODE_YES && i < COUNT_OF(named_keys); i++)
-        if (named_keys[i].curses_code == code)
-            return (struct key){ .code = named_keys[i].code };
-    if (kind == OK && code == K_CONTROL('z')) {
-        /* The whole job stops, as it would had the terminal sent the signal. */
-        endwin();
-        kill(0, SIGTSTP);
-    }
-    if (kind == OK && (code == K_CONTROL('z') || code == K_CONTROL('l')))
-        clearok(curscr, TRUE);
-    else if (kind == OK)
-        return (struct key){ .code = code == '\r' ? K_ENTER : code == '\b' ? K_BACKSPACE : (int32_t)code };
-    return (struct key){ .code = K_NONE };
-}
-
-struct key screen_read_key(int32_t timeout_ms)
-{
-    struct pollfd waiting = { fileno(terminal.input), POLLIN, 0 };
-    wint_t code = 0;
-    int kind = hung_up ? ERR : wget_wch(stdscr, &code);
-
-    if (kind == ERR && !hung_up && timeout_ms) {
-        if (poll(&waiting, 1, timeout_ms) > 0 && waiting.revents & (POLLHUP | POLLERR | POLLNVAL))
-            hung_up = 1;
-        kind = hung_up ? ERR : wget_wch(stdscr, &code);
-    }
-    return hung_up ? (struct key){ .code = K_HANGUP } : translate(kind, code);
-}
-
-const char *name_of_key(struct arena *arena, int32_t code)
-{
-    for (size_t i = 0; i < COUNT_OF(named_keys); i++)
-        if (named_keys[i].code == code)
-            return named_keys[i].name;
-    return arena_printf(arena, "%s%c", code < ' ' ? "Ctrl-" : "", code < ' ' ? code + '@' : code);
 }
 
 const char *glyph(enum glyph which)
@@ -263,6 +148,22 @@ int32_t text_width(const char *text)
 
     arena_free(&arena);
     return width;
+}
+
+const char *text_tail(const char *text, int32_t width)
+{
+    const char *tail = text + strlen(text);
+
+    while (tail > text) {
+        const char *longer = tail - 1;
+
+        while (longer > text && (*longer & 0xc0) == 0x80)
+            longer--;
+        if (text_width(longer) > width)
+            break;
+        tail = longer;
+    }
+    return tail;
 }
 
 static void put_within(struct pen *pen, const char *text, int32_t end)

@@ -1,40 +1,9 @@
-/* The terminal: the only part of the program that knows curses. */
+/* Drawing on the terminal. Only this and keyboard.c use curses. */
 #ifndef DROIDISK_UI_SCREEN_H
 #define DROIDISK_UI_SCREEN_H
 
+#include "ui/keyboard.h"
 #include "ui/theme.h"
-
-/* A key is a Unicode code point, or one of these. */
-enum {
-    K_TAB = '\t',
-    K_ENTER = '\n',
-    K_ESCAPE = 27,
-    K_BACKSPACE = 127,
-    K_UP = 0x200000,
-    K_DOWN,
-    K_LEFT,
-    K_RIGHT,
-    K_PAGE_UP,
-    K_PAGE_DOWN,
-    K_HOME,
-    K_END,
-    K_DELETE,
-    K_F1,
-    K_F3,
-    K_F10,
-    K_CLICK,
-    K_WHEEL_UP,
-    K_WHEEL_DOWN,
-    K_NONE,   /* nothing came in time, or the terminal was resized */
-    K_HANGUP, /* the terminal is gone, or the program was told to end */
-};
-
-#define K_CONTROL(letter) ((letter)&0x1f)
-
-struct key {
-    int32_t code;
-    int32_t x, y; /* of the mouse */
-};
 
 struct box {
     int32_t x, y, width, height;
@@ -75,9 +44,6 @@ struct box screen_box(void);
 void screen_erase(void);
 /* With a pen, the terminal's cursor shows there. */
 void screen_show(const struct pen *caret);
-/* A negative timeout waits for ever. Ctrl-Z and Ctrl-L are dealt with here. */
-struct key screen_read_key(int32_t timeout_ms);
-const char *name_of_key(struct arena *arena, int32_t code);
 
 const char *glyph(enum glyph which);
 struct pen pen_at(struct box box, int32_t row);
@@ -92,6 +58,8 @@ void pen_put_right(struct pen *pen, enum role role, const char *text);
 /* A rule across the pen's row, with a title near its start. */
 void draw_rule(struct pen pen, enum role title_role, const char *title);
 int32_t text_width(const char *text);
+/* The longest end of the text that fits in `width` columns. */
+const char *text_tail(const char *text, int32_t width);
 /* Breaks at spaces. Later lines are indented like the first. */
 void text_wrap(struct arena *arena, const char *text, int32_t width, string_list *lines);
 

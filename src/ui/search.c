@@ -144,8 +144,23 @@ static void open_hit(struct app *app, struct image *image, const struct hit *hit
         decode_at(app, arena_string(app->arena, image->path), hit->format, hit->offset);
 }
 
+/* Formats are looked for in images and partitions. Says so if the hex pane shows a file or a folder inside one. */
+static bool shows_image_bytes(struct app *app)
+{
+    const struct node *node = selected(app);
+    const struct source *shown = hex_place(app).source;
+
+    if (node->image || !node_is_data(node) || (shown && shown == node_image(node)->source))
+        return true;
+    say_problem(app, "%.24s is not an image or a partition; select one first", node->name);
+    return false;
+}
+
 void act_scan(struct app *app)
 {
+    if (!shows_image_bytes(app))
+        return;
+
     struct image *image = node_image(selected(app));
     struct error err;
     struct source *source = image_source(image, &err);
@@ -172,6 +187,8 @@ void act_decode(struct app *app)
     const struct place place = hex_place(app);
     const struct node *node = selected(app);
 
+    if (!shows_image_bytes(app))
+        return;
     while (node->parent &&
            !(node->image && (node->image->source == place.source || !place.source || !place.source->name)))
         node = node->parent;

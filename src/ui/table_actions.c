@@ -28,6 +28,22 @@ static bool settle_slot(struct app *app, const struct layer *layer)
     return app->doc->options.has_slot;
 }
 
+/* The table itself, the image that it divides, or one of its partitions; not what lies inside those. */
+static bool is_table_selected(struct app *app, const struct layer *table)
+{
+    const struct node *node = selected(app);
+
+    return app->pane == PANE_TABLE || node->layer == table || node == table->image->node;
+}
+
+static void say_what_to_select(struct app *app, const char *wanted)
+{
+    if (app->pane == PANE_TABLE)
+        say_problem(app, "this row is not %s", wanted);
+    else
+        say_problem(app, "%.24s is not %s; select one first", selected(app)->name, wanted);
+}
+
 /* Returns the table, with `change` aimed at it, or NULL after saying why not. */
 static struct layer *aim(struct app *app, enum table_verb verb, struct table_change *change)
 {
@@ -35,8 +51,14 @@ static struct layer *aim(struct app *app, enum table_verb verb, struct table_cha
     const struct node *partition = needs_partition ? current_partition(app) : NULL;
     struct layer *layer = needs_partition ? (partition ? partition->layer : NULL) : current_table(app);
 
-    if (!layer)
-        say_problem(app, needs_partition ? "select a partition first" : "there is no partition table here");
+    if (!layer && needs_partition)
+        say_what_to_select(app, "a partition");
+    else if (!layer)
+        say_problem(app, "there is no partition table here");
+    else if (!is_table_selected(app, layer))
+        say_what_to_select(app, "a partition or a partition table");
+    else if (needs_partition && app->pane == PANE_HEX && (verb == TABLE_REMOVE || app->hex.has_anchor))
+        say_problem(app, "this key acts on a whole partition, not on bytes; Tab goes to the tree");
     else if (!layer->format->table || !(layer->format->table->verbs & TABLE_VERB(verb)))
         say_problem(app, "this table (%s) cannot do that", layer->format->title);
     else if (may_edit(app) && (verb == TABLE_RESIZE_DEVICE || settle_slot(app, layer))) {

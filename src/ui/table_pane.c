@@ -38,9 +38,7 @@ struct node *current_partition(struct app *app)
     }
 
     struct node *node = selected(app);
-    while (node && node->kind != NODE_PARTITION)
-        node = node->parent;
-    return node;
+    return node->kind == NODE_PARTITION ? node : NULL;
 }
 
 void table_select(struct app *app, const char *name)
@@ -57,15 +55,17 @@ void table_select(struct app *app, const char *name)
 void act_partitions(struct app *app)
 {
     const struct layer *layer = app->pane == PANE_TABLE ? NULL : current_table(app);
-    const struct node *partition = layer ? current_partition(app) : NULL;
+    const struct node *partition = selected(app);
 
+    while (partition && !(partition->kind == NODE_PARTITION && partition->layer == layer))
+        partition = partition->parent;
     if (!layer && app->pane != PANE_TABLE)
         say_problem(app, "there is no partition table here");
     app->pane = layer ? PANE_TABLE : PANE_TREE;
     if (!layer)
         return;
     keep(&app->table.path, layer->path);
-    table_select(app, partition && partition->layer == layer ? partition->name : NULL);
+    table_select(app, partition ? partition->name : NULL);
 }
 
 void table_move(struct app *app, int32_t rows)

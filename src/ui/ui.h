@@ -26,6 +26,7 @@ struct ui_options {
     const struct tour_stop *tour;
 };
 
+/* False if it cannot start, or if a signal or the loss of the terminal ended it with changes pending. */
 bool ui_run(const struct ui_options *options, struct error *err);
 /* Every action with its keys, as Markdown. */
 void ui_print_keys(FILE *out);

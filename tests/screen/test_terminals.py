@@ -78,6 +78,8 @@ class Terminals(ScreenCase):
         self.assertNotIn('Quit', self.see('Stopped'))
         self.answer('fg')
         self.see('Quit')
+        self.paste('q')
+        self.see('pasted text is ignored')
         self.press('Down')
         self.see_cursor('@super')
 
@@ -107,19 +109,30 @@ class Terminals(ScreenCase):
             self.assertTrue(select.select([terminal], [], [], 60)[0], seen[-2000:])
             seen += os.read(terminal, 65536)
 
-    def test_a_lost_terminal_or_a_signal_writes_nothing(self):
+    def end_with(self, ending, keys, seen):
+        """The exit status and the message."""
+        process, terminal = self.on_a_pty('super.img', 'vendor')
+        self.read_until(terminal, b'Help')
+        os.write(terminal, keys)
+        self.read_until(terminal, seen)
+        if ending != 'close':
+            process.send_signal(ending)
+            self.read_until(terminal, b'\x1b[?2004l')
+            process.wait(60)
+        os.close(terminal)
+        return process.wait(60), process.stderr.read().decode()
+
+    def test_a_lost_terminal_or_a_signal_names_what_is_dropped(self):
         before = self.read(self.make_super())
-        for ending in ('close', signal.SIGTERM, signal.SIGHUP):
-            process, terminal = self.on_a_pty('super.img', 'vendor')
-            self.read_until(terminal, b'Help')
-            os.write(terminal, b'D\rW')
-            self.read_until(terminal, b'Review')
-            if ending != 'close':
-                process.send_signal(ending)
-                self.read_until(terminal, b'\x1b[?1049l')
-            os.close(terminal)
-            self.assertEqual(process.wait(60), 0, process.stderr.read())
-            self.assertEqual(self.read('super.img'), before)
+        for ending, cause in (('close', 'the terminal went away'), (signal.SIGTERM, 'ended by SIGTERM'), (signal.SIGHUP, 'ended by SIGHUP')):
+            self.assertEqual(self.end_with(ending, b'D\rW', b'Review'),
+                             (2, f'droidisk: {cause}, and 1 pending change to super.img was dropped: remove vendor\n'))
+            self.assertEqual(self.end_with(ending, b'D', b'Plan'), (0, ''))
+        status, message = self.end_with(signal.SIGTERM, b'mv\r\rec0ffee', b'Take back')
+        self.assertEqual(status, 2)
+        self.assertRegex(message, '2 pending changes to super.img were dropped: rename vendor.*; write 3 bytes')
+        self.assertEqual(self.end_with(signal.SIGTERM, b'D\rWnnew.img\r', b'saved to'), (0, ''))
+        self.assertEqual(self.read('super.img'), before)
 
     def random_keys(self, seed, *arguments):
         # Not q, which would end it early, nor o and the slash, which could lead out of the test's folder.
@@ -144,7 +157,8 @@ class Terminals(ScreenCase):
                 break
         process.terminate()
         os.close(terminal)
-        self.assertEqual(process.wait(120), 0, process.stderr.read().decode()[:6000])
+        status, message = process.wait(120), process.stderr.read().decode()[:6000]
+        self.assertEqual(status, 2 if ' dropped: ' in message else 0, message)
 
     def test_random_keys_in_the_demo(self):
         for seed in range(int(os.environ.get('DROIDISK_SEEDS', 2))):

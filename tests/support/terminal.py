@@ -1,7 +1,10 @@
 """The real UI in tmux."""
+import fcntl
 import os
 import re
 import shlex
+import struct
+import termios
 import time
 
 from support import images
@@ -38,7 +41,26 @@ class ScreenCase(Case):
         for key in keys:
             self.tmux('send-keys', '--', key)
             if key == 'Escape':
-                time.sleep(0.15)  # or the next key would be read as the rest of an escape sequence
+                # Or the next key would be read as the rest of an escape sequence.
+                time.sleep(0.05)
+                self.until(lambda screen: not self.unread_bytes(), 'Esc to be read')
+                time.sleep(0.1)
+
+    def unread_bytes(self):
+        terminal = os.open(self.tmux('display', '-p', '#{pane_tty}').strip(), os.O_RDONLY | os.O_NOCTTY)
+        try:
+            return struct.unpack('i', fcntl.ioctl(terminal, termios.FIONREAD, bytes(4)))[0]
+        finally:
+            os.close(terminal)
+
+    def send(self, data, *options):
+        """Any bytes, of any length, as if they were typed."""
+        (self.home / 'tmux-buffer').write_bytes(data.encode() if isinstance(data, str) else data)
+        self.tmux('load-buffer', self.home / 'tmux-buffer', ';', 'paste-buffer', *(options or ['-r']))
+
+    def paste(self, text):
+        """As a terminal does: in brackets only if the program has asked for them."""
+        self.send(text, '-p')
 
     def type(self, text):
         self.tmux('send-keys', '-l', '--', text)
