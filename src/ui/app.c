@@ -6,8 +6,8 @@
 #include "base/progress.h"
 #include "model/fix.h"
 #include "model/path.h"
-#include "ui/actions.h"
-#include "ui/dialog.h"
+#include "ui/actions/actions.h"
+#include "ui/widgets/dialog.h"
 #include "ui/words.h"
 
 enum { IDLE_MS = 150 };

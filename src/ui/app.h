@@ -6,7 +6,7 @@
 #include "model/edit.h"
 #include "model/finding.h"
 #include "model/locate.h"
-#include "ui/screen.h"
+#include "ui/term/screen.h"
 #include "ui/ui.h"
 
 enum pane { PANE_TREE = 1, PANE_HEX = 2, PANE_TABLE = 4 };
@@ -124,7 +124,7 @@ struct key input_read(struct app *app, int32_t timeout_ms);
 bool input_is_waiting(const struct app *app);
 void input_watch_jobs(struct app *app);
 
-/* rows.c */
+/* views/tree_rows.c */
 struct row *rows_cursor(struct app *app);
 struct node *selected(struct app *app) __attribute__((returns_nonnull));
 bool row_is_open(struct app *app, const struct row *row);
@@ -140,7 +140,7 @@ void select_path(struct app *app, const char *path);
 /* Moves only the cursor; what it has to open closes again when it leaves. */
 void reveal_node(struct app *app, const struct node *node);
 
-/* hex_cursor.c. The source is NULL if the selection has no bytes. */
+/* views/hex_cursor.c. The source is NULL if the selection has no bytes. */
 struct place hex_place(struct app *app);
 void hex_follow_selection(struct app *app);
 /* Moves the pane, and the tree's cursor to what is there. */

@@ -1,7 +1,7 @@
 /* The screen's layout, and the lines around the panes. */
 #include "model/path.h"
 #include "ops/describe.h"
-#include "ui/actions.h"
+#include "ui/actions/actions.h"
 
 enum { SMALLEST_WIDTH = 40, SMALLEST_HEIGHT = 10, SIDE_HEIGHT = 9 };
 

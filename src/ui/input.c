@@ -1,6 +1,6 @@
 /* Keys, also while long work runs: the work calls back here between its steps. */
 #include "base/progress.h"
-#include "ui/actions.h"
+#include "ui/actions/actions.h"
 
 /* Shorter work gets no progress line, and leaves keys that were typed ahead alone. */
 static const double PATIENCE = 0.2, REDRAW_INTERVAL = 0.1;

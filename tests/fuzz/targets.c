@@ -10,7 +10,7 @@
 #include "formats/registry.h"
 #include "fuzz.h"
 #include "model/overwrite.h"
-#include "ui/theme.h"
+#include "ui/term/theme.h"
 
 /* An image may ask for hours of honest work. That is cancelled, as a user would; what then goes on is a hang. */
 enum { TICK_MICROSECONDS = 250000, TICKS_OF_A_HANG = 60 };

@@ -1,6 +1,6 @@
 /* One table of actions drives the keys, the key bar, the help and the command palette. */
-#ifndef DROIDISK_UI_ACTIONS_H
-#define DROIDISK_UI_ACTIONS_H
+#ifndef DROIDISK_UI_ACTIONS_ACTIONS_H
+#define DROIDISK_UI_ACTIONS_ACTIONS_H
 
 #include "ui/app.h"
 
@@ -75,7 +75,7 @@ void act_repair(struct app *app);
 void act_take_twin(struct app *app);
 void act_recompute(struct app *app);
 
-/* table_pane.c */
+/* views/partitions.c */
 void act_partitions(struct app *app);
 void act_slot(struct app *app);
 void table_move(struct app *app, int32_t rows);
@@ -90,7 +90,7 @@ struct layer *current_table(struct app *app);
 /* The partition on the view's row, or the one selected in the tree; never one that only holds the selection. */
 struct node *current_partition(struct app *app);
 
-/* table_actions.c */
+/* partitions.c */
 void act_resize(struct app *app);
 void act_add(struct app *app);
 void act_remove(struct app *app);
@@ -120,7 +120,7 @@ bool ask_to_overwrite(struct app *app, const struct error *err);
 /* True if there is nothing unsaved, or the user lets it go. */
 bool may_discard(struct app *app, const char *verb);
 
-/* picker.c */
+/* open.c */
 void act_open(struct app *app);
 void act_source(struct app *app);
 void act_device(struct app *app);

@@ -1,6 +1,6 @@
 /* Turns the bytes that a terminal sends into keys, mouse events and pasted text. */
-#ifndef DROIDISK_UI_KEYBOARD_H
-#define DROIDISK_UI_KEYBOARD_H
+#ifndef DROIDISK_UI_TERM_KEYBOARD_H
+#define DROIDISK_UI_TERM_KEYBOARD_H
 
 #include "base/text.h"
 

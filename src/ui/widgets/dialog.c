@@ -1,4 +1,4 @@
-#include "ui/dialog.h"
+#include "ui/widgets/dialog.h"
 
 #include "ops/change.h"
 

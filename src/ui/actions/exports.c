@@ -2,8 +2,8 @@
 #include "base/units.h"
 #include "model/path.h"
 #include "ops/export.h"
-#include "ui/actions.h"
-#include "ui/dialog.h"
+#include "ui/actions/actions.h"
+#include "ui/widgets/dialog.h"
 
 static const char CONSEQUENCE[] = "Going on writes zeros for every range that is missing, and takes unproven bytes as "
                                   "they are. The result is not a true copy.";

@@ -1,6 +1,6 @@
 /* Everything is drawn with a role, and a theme gives each role its look. */
-#ifndef DROIDISK_UI_THEME_H
-#define DROIDISK_UI_THEME_H
+#ifndef DROIDISK_UI_TERM_THEME_H
+#define DROIDISK_UI_TERM_THEME_H
 
 #include "base/text.h"
 

@@ -4,8 +4,8 @@
 #include "model/scan.h"
 #include "ops/diff.h"
 #include "ops/find.h"
-#include "ui/actions.h"
-#include "ui/dialog.h"
+#include "ui/actions/actions.h"
+#include "ui/widgets/dialog.h"
 
 enum { MOST_MATCHES = 2000 };
 

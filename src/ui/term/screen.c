@@ -1,6 +1,6 @@
 #define NCURSES_WIDECHAR 1
 #define NCURSES_NOMACROS 1
-#include "ui/screen.h"
+#include "ui/term/screen.h"
 
 #include <curses.h>
 #include <langinfo.h>

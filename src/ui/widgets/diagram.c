@@ -1,4 +1,4 @@
-#include "ui/diagram.h"
+#include "ui/widgets/diagram.h"
 
 #include "base/units.h"
 #include "model/path.h"

@@ -1,7 +1,7 @@
-#include "ui/actions.h"
+#include "ui/actions/actions.h"
 
 #include "model/table.h"
-#include "ui/dialog.h"
+#include "ui/widgets/dialog.h"
 
 static void act_help(struct app *app);
 static void act_palette(struct app *app);

@@ -3,8 +3,8 @@
 #include "model/path.h"
 #include "model/value.h"
 #include "ops/change.h"
-#include "ui/actions.h"
-#include "ui/dialog.h"
+#include "ui/actions/actions.h"
+#include "ui/widgets/dialog.h"
 #include "ui/words.h"
 
 bool ask_to_force(struct app *app, const struct error *err, const char *consequence)

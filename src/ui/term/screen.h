@@ -1,9 +1,9 @@
 /* Drawing on the terminal. Only this and keyboard.c use curses. */
-#ifndef DROIDISK_UI_SCREEN_H
-#define DROIDISK_UI_SCREEN_H
+#ifndef DROIDISK_UI_TERM_SCREEN_H
+#define DROIDISK_UI_TERM_SCREEN_H
 
-#include "ui/keyboard.h"
-#include "ui/theme.h"
+#include "ui/term/keyboard.h"
+#include "ui/term/theme.h"
 
 struct box {
     int32_t x, y, width, height;

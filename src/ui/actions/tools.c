@@ -1,8 +1,8 @@
 /* The counterparts of other programs. The work is in ops/tools.c. */
 #include "ops/tools.h"
 
-#include "ui/actions.h"
-#include "ui/dialog.h"
+#include "ui/actions/actions.h"
+#include "ui/widgets/dialog.h"
 
 /* Returns whether the user wants the other choice of slots. */
 static bool show_report(struct app *app, bool all_slots)

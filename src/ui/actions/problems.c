@@ -3,8 +3,8 @@
 #include "model/path.h"
 #include "ops/change.h"
 #include "ops/repair.h"
-#include "ui/actions.h"
-#include "ui/dialog.h"
+#include "ui/actions/actions.h"
+#include "ui/widgets/dialog.h"
 #include "ui/words.h"
 
 void act_next_problem(struct app *app)

@@ -1,6 +1,6 @@
 /* Boxes over the screen, and the line that asks. Esc leaves any of them. */
-#ifndef DROIDISK_UI_DIALOG_H
-#define DROIDISK_UI_DIALOG_H
+#ifndef DROIDISK_UI_WIDGETS_DIALOG_H
+#define DROIDISK_UI_WIDGETS_DIALOG_H
 
 #include "ui/app.h"
 

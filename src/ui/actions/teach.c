@@ -3,8 +3,8 @@
 #include "model/path.h"
 #include "model/value.h"
 #include "ops/describe.h"
-#include "ui/actions.h"
-#include "ui/diagram.h"
+#include "ui/actions/actions.h"
+#include "ui/widgets/diagram.h"
 
 static void add_heading(struct page *page, const char *heading)
 {

@@ -2,8 +2,8 @@
 #include "base/units.h"
 #include "model/path.h"
 #include "model/table.h"
-#include "ui/actions.h"
-#include "ui/diagram.h"
+#include "ui/actions/actions.h"
+#include "ui/widgets/diagram.h"
 
 struct layer *current_table(struct app *app)
 {

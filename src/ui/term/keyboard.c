@@ -3,7 +3,7 @@
  * of those would run an action. So sequences are delimited here by the grammar of ECMA-48, and only then looked up.
  */
 #define NCURSES_NOMACROS 1
-#include "ui/keyboard.h"
+#include "ui/term/keyboard.h"
 
 #include <curses.h>
 #include <errno.h>

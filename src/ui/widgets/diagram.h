@@ -1,8 +1,8 @@
 /* Pictures of where things lie, drawn from the open file. */
-#ifndef DROIDISK_UI_DIAGRAM_H
-#define DROIDISK_UI_DIAGRAM_H
+#ifndef DROIDISK_UI_WIDGETS_DIAGRAM_H
+#define DROIDISK_UI_WIDGETS_DIAGRAM_H
 
-#include "ui/dialog.h"
+#include "ui/widgets/dialog.h"
 
 struct part {
     const char *name;

@@ -4,8 +4,8 @@
 #include "ops/describe.h"
 #include "ops/partition.h"
 #include "ops/replace.h"
-#include "ui/actions.h"
-#include "ui/dialog.h"
+#include "ui/actions/actions.h"
+#include "ui/widgets/dialog.h"
 
 static bool change_table(struct app *app, const void *context, bool force, struct error *err)
 {

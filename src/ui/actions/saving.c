@@ -3,8 +3,8 @@
 #include "model/overwrite.h"
 #include "model/path.h"
 #include "model/save.h"
-#include "ui/actions.h"
-#include "ui/dialog.h"
+#include "ui/actions/actions.h"
+#include "ui/widgets/dialog.h"
 #include "ui/words.h"
 
 bool may_write(struct app *app)

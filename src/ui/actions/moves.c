@@ -1,7 +1,7 @@
 /* Moving about: by row, by byte, by pointer and by mouse. */
 #include "model/path.h"
 #include "model/value.h"
-#include "ui/actions.h"
+#include "ui/actions/actions.h"
 
 enum { LONGEST_TRAIL = 100 };
 

@@ -3,7 +3,7 @@
 #include <sys/stat.h>
 
 #include "base/io.h"
-#include "ui/dialog.h"
+#include "ui/widgets/dialog.h"
 
 struct line {
     struct text before; /* the caret */

@@ -3,8 +3,8 @@
 
 #include "base/io.h"
 #include "base/units.h"
-#include "ui/actions.h"
-#include "ui/dialog.h"
+#include "ui/actions/actions.h"
+#include "ui/widgets/dialog.h"
 
 /* Folders first. Devices are left out: those are opened by name, on purpose. */
 static void list_folder(struct app *app, const char *folder, struct menu *menu)
