@@ -157,8 +157,9 @@ bool app_set_theme(struct app *app, const char *name)
 /* The search for a wrong byte takes a moment, so it waits until the keys rest. */
 static const struct finding *finding_without_hint(struct app *app)
 {
-    const struct finding *finding =
-        app->pane == PANE_TABLE || !*kept(&app->tree.path) ? NULL : app_finding_within(app, kept(&app->tree.path));
+    const struct finding *finding = !app->focus->shares_selection || !*kept(&app->tree.path)
+                                        ? NULL
+                                        : app_finding_within(app, kept(&app->tree.path));
 
     return finding && finding != app->hinted && finding->checksum && finding->checksum->rule->digest ? finding : NULL;
 }
@@ -233,13 +234,14 @@ static bool report_dropped_steps(struct app *app, struct error *err)
 
 static void release(struct app *app)
 {
-    struct kept_text *texts[] = { &app->tree.path,  &app->hex.layer_name, &app->hex.layer_path, &app->hex.checksum_path,
-                                  &app->table.path, &app->search,         &app->message };
+    struct kept_text *texts[] = { &app->tree.path,         &app->hex.layer_name, &app->hex.layer_path,
+                                  &app->hex.checksum_path, &app->search,         &app->message };
 
     for (size_t i = 0; i < COUNT_OF(texts); i++)
         keep(texts[i], NULL);
     VEC_EACH (struct bookmark, bookmark, &app->trail)
         keep(&bookmark->path, NULL);
+    views_free_state(app);
     arena_free(app->arena);
     arena_free(&app->check_arena);
     doc_close(app->doc);
@@ -249,12 +251,12 @@ static void release(struct app *app)
 bool ui_run(const struct ui_options *options, struct error *err)
 {
     struct arena arena = { 0 };
-    struct app app = { options, options->opening, .arena = &arena, .pane = PANE_TREE };
+    struct app app = { options, options->opening, .arena = &arena, .focus = &tree_view };
     struct settings settings = { .theme = "dark" };
     struct error complaint;
     const bool has_settings = settings_load(&app.forever, &settings, &complaint);
 
-    app.tree.open.arena = &app.forever;
+    app.tree.open.arena = app.view_states.arena = &app.forever;
     if (!screen_open(settings.ascii, err)) {
         app.doc = options->doc;
         release(&app);

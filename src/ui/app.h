@@ -9,7 +9,7 @@
 #include "ui/term/screen.h"
 #include "ui/ui.h"
 
-enum pane { PANE_TREE = 1, PANE_HEX = 2, PANE_TABLE = 4 };
+struct view_ops;
 
 /* A path that outlives the arenas. */
 struct kept_text {
@@ -38,24 +38,18 @@ struct hex_state {
     bool has_anchor;
     uint64_t anchor;
     bool on_second_digit;
-};
-
-struct table_state {
-    struct kept_text path;
-    size_t row;
-    int32_t top;
-    struct box rows; /* where they were drawn, for the mouse */
+    int32_t bytes_per_row, offset_digits;
 };
 
 struct bookmark {
     struct kept_text path;
-    enum pane pane;
+    const struct view_ops *view;
     uint64_t offset;
 };
 
 struct layout {
-    struct box header, tree, hex, side, tour, info, status, keys;
-    int32_t bytes_per_row, offset_digits;
+    struct box header, tree, right, side, info, tour, status, keys;
+    struct box whole; /* in place of the tree, the right and side panes and the info */
 };
 
 struct app {
@@ -70,10 +64,10 @@ struct app {
     bool was_hung_up; /* it is a signal or the loss of the terminal that ends the program, and not the user */
     VEC(struct key) queued_keys;
 
-    enum pane pane;
+    const struct view_ops *focus; /* the view that gets the keys */
+    struct dict view_states;
     struct tree_state tree;
     struct hex_state hex;
-    struct table_state table;
     VEC(struct bookmark) trail;
     struct kept_text search;
     bool shows_inspector, is_previewing;
@@ -154,15 +148,6 @@ struct place place_of_node(struct arena *arena, struct node *node);
 
 /* frame.c */
 void draw_frame(struct app *app);
-void draw_tree(struct app *app);
-void draw_hex(struct app *app);
-void draw_info(struct app *app);
-void draw_side(struct app *app);
-void draw_table(struct app *app);
-void draw_tour(struct app *app);
-int32_t hex_width(const struct layout *layout);
-/* The byte under the mouse, or UINT64_MAX. */
-uint64_t hex_offset_at(const struct app *app, int32_t x, int32_t y);
 const char *checksum_mark(enum checksum_state state);
 enum role severity_role(enum severity severity);
 

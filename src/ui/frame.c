@@ -20,25 +20,22 @@ const char *checksum_mark(enum checksum_state state)
 static void lay_out(struct app *app, struct box screen)
 {
     struct layout *layout = &app->layout;
-    const struct source *source = hex_place(app).source;
     const int32_t width = screen.width, height = screen.height;
     const int32_t tour_height = !app->on_tour ? 0 : width >= 110 ? 4 : 5;
     const int32_t info_height = height < 20 ? (app->on_tour ? 1 : 2) : height < 32 ? (app->on_tour ? 3 : 4) : 6;
     const int32_t info_top = height - 2 - (height >= 20) - info_height,
                   pane_height = max_i32(1, info_top - 3 - tour_height);
 
-    layout->offset_digits = 5;
-    while (layout->offset_digits < 16 && source && source->size && (source->size - 1) >> (4 * layout->offset_digits))
-        layout->offset_digits++;
-    layout->bytes_per_row = width >= 116 ? 16 : width >= 76 ? 8 : 4;
-
-    const int32_t hex = min_i32(hex_width(layout), width - 12), side = pane_height >= 24 ? SIDE_HEIGHT : 0;
+    const struct view_ops *view = view_beside_tree(app);
+    const int32_t right = min_i32(view->width ? view->width(app, width) : width / 2, width - 12),
+                  side = pane_height >= 24 ? SIDE_HEIGHT : 0;
     layout->header = (struct box){ 0, 0, width, 1 };
-    layout->tree = (struct box){ 0, 2, width - hex - 1, pane_height };
-    layout->hex = (struct box){ width - hex, 2, hex, pane_height - side };
-    layout->side = (struct box){ width - hex, 2 + pane_height - side, hex, side };
+    layout->tree = (struct box){ 0, 2, width - right - 1, pane_height };
+    layout->right = (struct box){ width - right, 2, right, pane_height - side };
+    layout->side = (struct box){ width - right, 2 + pane_height - side, right, side };
     layout->tour = (struct box){ 0, height - 2 - tour_height, width, tour_height };
     layout->info = (struct box){ 0, 3 + pane_height, width, info_height + (app->on_tour && height >= 20) };
+    layout->whole = (struct box){ 0, 2, width, layout->info.y + layout->info.height - 2 };
     layout->status = (struct box){ 0, height - 2, width, 1 };
     layout->keys = (struct box){ 0, height - 1, width, 1 };
 }
@@ -78,8 +75,7 @@ static void draw_header(struct app *app)
     }
     if (app->doc->raw || app->doc->options.read_only)
         pen_put_right(&pen, LOOK_WARNING, app->doc->raw ? "RAW" : "read-only");
-    add_crumbs(&crumbs,
-               app->pane == PANE_TABLE && current_table(app) ? current_table(app)->image->node : selected(app));
+    add_crumbs(&crumbs, app->focus->header_node ? app->focus->header_node(app) : selected(app));
     put_tail(&pen, LOOK_TITLE, text_string(&crumbs));
 }
 
@@ -88,23 +84,27 @@ static void put_glyph(int32_t x, int32_t y, enum glyph which)
     pen_put(&(struct pen){ x, y, x + 1 }, LOOK_BORDER, glyph(which));
 }
 
+static void draw_view(struct app *app, const struct view_ops *view)
+{
+    const struct box box = view_box(app, view);
+    const bool has_focus = view == app->focus;
+
+    if (view->area != AREA_WHOLE)
+        draw_rule((struct pen){ box.x, box.y - 1, box.x + box.width }, has_focus ? LOOK_CURSOR : LOOK_DIM,
+                  view->subtitle ? arena_printf(app->arena, "%s: %s", view->name, view->subtitle(app)) : view->name);
+    view->draw(app, box, has_focus);
+}
+
 static void draw_panes(struct app *app)
 {
     const struct layout *layout = &app->layout;
-    const struct source *source = hex_place(app).source;
     const int32_t divider = layout->tree.width, bottom = layout->tree.y + layout->tree.height;
 
-    draw_rule((struct pen){ 0, 1, divider }, app->pane == PANE_TREE ? LOOK_CURSOR : LOOK_DIM, "Tree");
-    draw_rule((struct pen){ divider + 1, 1, layout->header.width }, app->pane == PANE_HEX ? LOOK_CURSOR : LOOK_DIM,
-              arena_printf(app->arena, "Hex: %s",
-                           !source        ? "nothing"
-                           : source->name ? source->name
-                                          : "from the chosen offset"));
     put_glyph(divider, 1, GLYPH_TEE_DOWN);
     for (int32_t y = layout->tree.y; y < bottom; y++)
         put_glyph(divider, y, y == layout->side.y ? GLYPH_TEE_RIGHT : GLYPH_VERTICAL);
-    draw_tree(app);
-    draw_hex(app);
+    draw_view(app, &tree_view);
+    draw_view(app, view_beside_tree(app));
     draw_side(app);
     draw_info(app);
 }
@@ -119,7 +119,7 @@ static void draw_status(struct app *app)
         pen_put(&pen, app->message_role, kept(&app->message));
         return;
     }
-    const struct location location = place.source && place.source->size && app->pane != PANE_TABLE
+    const struct location location = place.source && place.source->size && app->focus->shares_selection
                                          ? locate_outward(app->arena, place.source, place.offset)
                                          : (struct location){ 0 };
     const char *places = describe_places(app->arena, &location);
@@ -131,7 +131,7 @@ static void draw_status(struct app *app)
                                    text_plural(steps)));
     else if (text_width(places) + 20 <= pen.end)
         pen_put_right(&pen, LOOK_DIM, "no pending changes");
-    if (app->hex.has_anchor && app->pane == PANE_HEX)
+    if (has_focused_range(app))
         pen_printf(&pen, LOOK_TITLE, "%" PRIu64 " byte%s marked  ", hex_range(app).len,
                    text_plural(hex_range(app).len));
     pen_put(&pen, LOOK_TEXT, places);
@@ -147,11 +147,16 @@ void draw_frame(struct app *app)
         return;
     app->arena = &arena;
     app->is_drawing = true;
+    if (!view_applies(app, app->focus))
+        app->focus = &tree_view;
     lay_out(app, screen);
     if (screen.width < SMALLEST_WIDTH || screen.height < SMALLEST_HEIGHT) {
         pen_put(&(struct pen){ 0, 0, screen.width }, LOOK_WARNING, "The terminal is too small");
     } else {
-        app->pane == PANE_TABLE ? draw_table(app) : draw_panes(app);
+        if (app->focus->area == AREA_WHOLE)
+            draw_view(app, app->focus);
+        else
+            draw_panes(app);
         draw_header(app);
         if (app->on_tour)
             draw_tour(app);

@@ -1,6 +1,5 @@
 #include "ui/actions/actions.h"
 
-#include "model/table.h"
 #include "ui/widgets/dialog.h"
 
 static void act_help(struct app *app);
@@ -9,7 +8,7 @@ static void act_theme(struct app *app);
 
 static bool is_editable(struct app *app)
 {
-    return !app->doc->options.read_only && (app->pane == PANE_HEX || selected(app)->field);
+    return !app->doc->options.read_only && (app->focus->has_byte_cursor || selected(app)->field);
 }
 
 static bool has_problems(struct app *app)
@@ -24,26 +23,34 @@ static bool has_finding_here(struct app *app)
     return finding && finding->problem->severity != SEVERITY_NOTE;
 }
 
+static bool has_selection(struct app *app)
+{
+    return app->focus->shares_selection;
+}
+
 static bool is_on_partition(struct app *app)
 {
-    return app->pane == PANE_TABLE ? current_partition(app) != NULL
-                                   : selected(app)->kind == NODE_PARTITION && selected(app)->layer->format->table;
+    const struct node *partition = current_partition(app);
+
+    return partition && partition->layer->format->table;
 }
 
 static bool can_extract(struct app *app)
 {
-    return app->pane == PANE_TABLE ? is_on_partition(app)
-                                   : app->hex.has_anchor || (app->pane == PANE_TREE && node_is_data(selected(app)));
-}
+    const struct node *node = focused_node(app);
 
-static bool has_table(struct app *app)
-{
-    return app->pane != PANE_TABLE && current_table(app);
+    return node &&
+           ((has_selection(app) && app->hex.has_anchor) || (!app->focus->has_byte_cursor && node_is_data(node)));
 }
 
 static bool is_in_table(struct app *app)
 {
-    return app->pane == PANE_TABLE;
+    return app->focus->partition_table;
+}
+
+static bool has_table(struct app *app)
+{
+    return !is_in_table(app) && current_table(app);
 }
 
 static bool is_on_table_row(struct app *app)
@@ -53,7 +60,7 @@ static bool is_on_table_row(struct app *app)
 
 static bool has_two_panes(struct app *app)
 {
-    return app->pane != PANE_TABLE || (current_table(app) && table_slot_count(current_table(app)) > 1);
+    return app->focus->has_two_sides ? app->focus->has_two_sides(app) : app->focus->area != AREA_WHOLE;
 }
 
 static bool has_range(struct app *app)
@@ -78,167 +85,265 @@ static bool has_changes(struct app *app)
 
 /* The key bar takes them in this order, as far as there is room. */
 static const struct action actions[] = {
-    { "help", { '?', K_F1 }, ANYWHERE, act_help, "list the keys", "Help", .heading = "General" },
-    { "palette", { ':', K_CONTROL('p') }, ANYWHERE, act_palette, "search all actions by name", .bar = NULL },
-    { "write",
-      { 'W' },
-      ANYWHERE,
-      act_write,
-      "review the pending changes, and save them",
-      "Write",
-      .applies = has_changes },
-    { "quit", { 'q', K_CONTROL('c'), K_F10 }, ANYWHERE, act_quit, "exit, or leave the partition view", .bar = "Quit" },
-    { "undo", { 'u' }, ANYWHERE, act_undo, "undo the last change", "Undo", .applies = has_steps },
-    { "redo", { K_CONTROL('r') }, ANYWHERE, act_redo, "redo it", .bar = NULL },
-    { "pane",
-      { K_TAB },
-      ANYWHERE,
-      act_switch_pane,
-      "switch between the tree and the hex pane, or between two slots",
-      "Pane",
-      has_two_panes,
+    { .heading = "General",
+      .name = "help",
+      .keys = { '?', K_F1 },
+      .run = act_help,
+      .help = "list the keys",
+      .bar_label = "Help" },
+    { .name = "palette", .keys = { ':', K_CONTROL('p') }, .run = act_palette, .help = "search all actions by name" },
+    { .name = "write",
+      .keys = { 'W' },
+      .run = act_write,
+      .help = "review the pending changes, and save them",
+      .bar_label = "Write",
+      .shows_in_bar = has_changes },
+    { .name = "quit",
+      .keys = { 'q', K_CONTROL('c'), K_F10 },
+      .run = act_quit,
+      .help = "exit, or leave the partition view",
+      .bar_label = "Quit" },
+    { .name = "undo",
+      .keys = { 'u' },
+      .run = act_undo,
+      .help = "undo the last change",
+      .bar_label = "Undo",
+      .shows_in_bar = has_steps },
+    { .name = "redo", .keys = { K_CONTROL('r') }, .run = act_redo, .help = "redo it" },
+    { .name = "pane",
+      .keys = { K_TAB },
+      .run = act_switch_pane,
+      .help = "switch between the tree and the hex pane, or between two slots",
+      .bar_label = "Pane",
+      .shows_in_bar = has_two_panes,
       .only_moves = true },
-    { "open", { 'o' }, ANYWHERE, act_open, "open another file", .bar = NULL },
-    { "theme", { 'T' }, ANYWHERE, act_theme, "choose the colours", .bar = NULL },
+    { .name = "open", .keys = { 'o' }, .run = act_open, .help = "open another file" },
+    { .name = "theme", .keys = { 'T' }, .run = act_theme, .help = "choose the colours" },
 
-    { "fix",
-      { 'f' },
-      BROWSING,
-      act_fix,
-      "preview the fixes for the problem here",
-      "Fix",
-      has_finding_here,
-      .heading = "Problems" },
-    { "next-problem",
-      { 'n' },
-      BROWSING,
-      act_next_problem,
-      "jump to the next problem",
-      "Problem",
-      .applies = has_problems },
-    { "problems", { '!' }, ANYWHERE, act_problems, "check everything, and list the problems", .bar = NULL },
-    { "repair", { 'F' }, ANYWHERE, act_repair, "apply every proven and derived fix", .bar = NULL },
-    { "twin", { 't' }, BROWSING, act_take_twin, "take the twin copy's value for this field", .bar = NULL },
-    { "recompute",
-      { 'C' },
-      BROWSING,
-      act_recompute,
-      "recompute this checksum over the bytes as they are",
-      .bar = NULL },
+    { .heading = "Problems",
+      .name = "fix",
+      .keys = { 'f' },
+      .run = act_fix,
+      .help = "preview the fixes for the problem here",
+      .is_available = has_selection,
+      .bar_label = "Fix",
+      .shows_in_bar = has_finding_here },
+    { .name = "next-problem",
+      .keys = { 'n' },
+      .run = act_next_problem,
+      .help = "jump to the next problem",
+      .is_available = has_selection,
+      .bar_label = "Problem",
+      .shows_in_bar = has_problems },
+    { .name = "problems", .keys = { '!' }, .run = act_problems, .help = "check everything, and list the problems" },
+    { .name = "repair", .keys = { 'F' }, .run = act_repair, .help = "apply every proven and derived fix" },
+    { .name = "twin",
+      .keys = { 't' },
+      .run = act_take_twin,
+      .help = "take the twin copy's value for this field",
+      .is_available = has_selection },
+    { .name = "recompute",
+      .keys = { 'C' },
+      .run = act_recompute,
+      .help = "recompute this checksum over the bytes as they are",
+      .is_available = has_selection },
 
-    { "edit",
-      { 'e' },
-      BROWSING,
-      act_edit,
-      "edit the field, or type bytes in the hex pane",
-      "Edit",
-      is_editable,
-      .heading = "Editing" },
-    { "mark", { 'v' }, BROWSING, act_mark, "start or drop a range of bytes", .bar = NULL },
-    { "fill",
-      { 'z' },
-      BROWSING,
-      act_fill,
-      "fill the range, or the selection, with a pattern",
-      "Fill",
-      .applies = has_range },
-    { "raw", { 'R' }, ANYWHERE, act_raw, "raw mode: no checksum or twin copy follows an edit", .bar = NULL },
-    { "revert", { 'U' }, ANYWHERE, act_revert, "undo the last in-place save of the file", .bar = NULL },
+    { .heading = "Editing",
+      .name = "edit",
+      .keys = { 'e' },
+      .run = act_edit,
+      .help = "edit the field, or type bytes in the hex pane",
+      .is_available = has_selection,
+      .bar_label = "Edit",
+      .shows_in_bar = is_editable },
+    { .name = "mark",
+      .keys = { 'v' },
+      .run = act_mark,
+      .help = "start or drop a range of bytes",
+      .is_available = has_selection },
+    { .name = "fill",
+      .keys = { 'z' },
+      .run = act_fill,
+      .help = "fill the range, or the selection, with a pattern",
+      .is_available = has_selection,
+      .bar_label = "Fill",
+      .shows_in_bar = has_range },
+    { .name = "raw", .keys = { 'R' }, .run = act_raw, .help = "raw mode: no checksum or twin copy follows an edit" },
+    { .name = "revert", .keys = { 'U' }, .run = act_revert, .help = "undo the last in-place save of the file" },
 
-    { "resize",
-      { 'r' },
-      ANYWHERE,
-      act_resize,
-      "grow or shrink the partition",
-      "Resize",
-      is_on_partition,
-      .heading = "Partitions" },
-    { "partitions",
-      { 'p' },
-      ANYWHERE,
-      act_partitions,
-      "show or leave the partition view",
-      "Partitions",
-      .applies = has_table },
-    { "add", { 'a' }, ANYWHERE, act_add, "add a partition", "Add", .applies = is_in_table },
-    { "remove", { 'D', K_DELETE }, ANYWHERE, act_remove, "remove the partition", "Remove", .applies = is_on_table_row },
-    { "replace",
-      { 'P' },
-      ANYWHERE,
-      act_replace,
-      "put a file's contents in the partition",
-      "Replace",
-      .applies = is_on_partition },
-    { "rename", { 'm' }, ANYWHERE, act_rename, "rename the partition", "Rename", .applies = is_on_table_row },
-    { "move", { 'M' }, ANYWHERE, act_move, "move the partition to another group", .bar = NULL },
-    { "groups", { 'G' }, ANYWHERE, act_groups, "add, limit or remove a group", .bar = NULL },
-    { "resize-device", { 'Z' }, ANYWHERE, act_resize_device, "change the size of the device itself", .bar = NULL },
-    { "slot", { 's' }, ANYWHERE, act_slot, "choose the metadata slot to read and change", .bar = NULL },
-    { "ops", { 'O' }, ANYWHERE, act_ops, "apply an op list", .bar = NULL },
-    { "lpdump", { 0 }, ANYWHERE, act_lpdump, "show lpdump's text, and the lpmake command", .bar = NULL },
-    { "lpmake", { 0 }, ANYWHERE, act_lpmake, "build a new image from lpmake's flags", .bar = NULL },
+    { .heading = "Partitions",
+      .name = "resize",
+      .keys = { 'r' },
+      .run = act_resize,
+      .help = "grow or shrink the partition",
+      .bar_label = "Resize",
+      .shows_in_bar = is_on_partition },
+    { .name = "partitions",
+      .keys = { 'p' },
+      .run = act_partitions,
+      .help = "show or leave the partition view",
+      .bar_label = "Partitions",
+      .shows_in_bar = has_table },
+    { .name = "add",
+      .keys = { 'a' },
+      .run = act_add,
+      .help = "add a partition",
+      .bar_label = "Add",
+      .shows_in_bar = is_in_table },
+    { .name = "remove",
+      .keys = { 'D', K_DELETE },
+      .run = act_remove,
+      .help = "remove the partition",
+      .bar_label = "Remove",
+      .shows_in_bar = is_on_table_row },
+    { .name = "replace",
+      .keys = { 'P' },
+      .run = act_replace,
+      .help = "put a file's contents in the partition",
+      .bar_label = "Replace",
+      .shows_in_bar = is_on_partition },
+    { .name = "rename",
+      .keys = { 'm' },
+      .run = act_rename,
+      .help = "rename the partition",
+      .bar_label = "Rename",
+      .shows_in_bar = is_on_table_row },
+    { .name = "move", .keys = { 'M' }, .run = act_move, .help = "move the partition to another group" },
+    { .name = "groups", .keys = { 'G' }, .run = act_groups, .help = "add, limit or remove a group" },
+    { .name = "resize-device",
+      .keys = { 'Z' },
+      .run = act_resize_device,
+      .help = "change the size of the device itself" },
+    { .name = "slot", .keys = { 's' }, .run = act_slot, .help = "choose the metadata slot to read and change" },
+    { .name = "ops", .keys = { 'O' }, .run = act_ops, .help = "apply an op list" },
+    { .name = "lpdump", .run = act_lpdump, .help = "show lpdump's text, and the lpmake command" },
+    { .name = "lpmake", .run = act_lpmake, .help = "build a new image from lpmake's flags" },
 
-    { "extract",
-      { 'x' },
-      ANYWHERE,
-      act_extract,
-      "export the selection, or the range, to a file",
-      "Extract",
-      can_extract,
-      .heading = "Files" },
-    { "convert", { 'c' }, ANYWHERE, act_convert, "write the image, partition or range in another form", .bar = NULL },
-    { "diff", { '=' }, ANYWHERE, act_diff, "compare with another image", .bar = NULL },
-    { "source", { 0 }, ANYWHERE, act_source, "give the old image of an incremental update", .bar = NULL },
-    { "device", { 0 }, ANYWHERE, act_device, "give another device of a retrofit table", .bar = NULL },
+    { .heading = "Files",
+      .name = "extract",
+      .keys = { 'x' },
+      .run = act_extract,
+      .help = "export the selection, or the range, to a file",
+      .bar_label = "Extract",
+      .shows_in_bar = can_extract },
+    { .name = "convert",
+      .keys = { 'c' },
+      .run = act_convert,
+      .help = "write the image, partition or range in another form" },
+    { .name = "diff", .keys = { '=' }, .run = act_diff, .help = "compare with another image" },
+    { .name = "source", .run = act_source, .help = "give the old image of an incremental update" },
+    { .name = "device", .run = act_device, .help = "give another device of a retrofit table" },
 
-    { "follow",
-      { '>' },
-      BROWSING,
-      act_follow,
-      "follow the pointer to what it names",
-      "Follow",
-      can_follow,
-      .heading = "Finding and learning" },
-    { "back",
-      { '<', K_BACKSPACE },
-      BROWSING,
-      act_back,
-      "go back to before the last jump",
-      "Back",
-      .applies = has_trail },
-    { "explain", { 'd' }, BROWSING, act_explain, "explain the selection, with a diagram", .bar = "Diagram" },
-    { "goto", { 'g' }, BROWSING, act_goto, "go to an offset or a path", .bar = "Goto" },
-    { "find",
-      { '/', K_F3 },
-      BROWSING,
-      act_find,
-      "search for a name; in the hex pane, for text or hex bytes",
-      .bar = "Find" },
-    { "find-next", { 'N' }, BROWSING, act_find_next, "find the next match", .bar = NULL },
-    { "layer", { 'L' }, BROWSING, act_layer, "show the same byte one layer further out", "Layer", .only_moves = true },
-    { "inspector",
-      { 'i' },
-      BROWSING,
-      act_inspector,
-      "show the bytes at the cursor as numbers, time and text",
+    { .heading = "Finding and learning",
+      .name = "follow",
+      .keys = { '>' },
+      .run = act_follow,
+      .help = "follow the pointer to what it names",
+      .is_available = has_selection,
+      .bar_label = "Follow",
+      .shows_in_bar = can_follow },
+    { .name = "back",
+      .keys = { '<', K_BACKSPACE },
+      .run = act_back,
+      .help = "go back to before the last jump",
+      .is_available = has_selection,
+      .bar_label = "Back",
+      .shows_in_bar = has_trail },
+    { .name = "explain",
+      .keys = { 'd' },
+      .run = act_explain,
+      .help = "explain the selection, with a diagram",
+      .is_available = has_selection,
+      .bar_label = "Diagram" },
+    { .name = "goto",
+      .keys = { 'g' },
+      .run = act_goto,
+      .help = "go to an offset or a path",
+      .is_available = has_selection,
+      .bar_label = "Goto" },
+    { .name = "find",
+      .keys = { '/', K_F3 },
+      .run = act_find,
+      .help = "search for a name; in the hex pane, for text or hex bytes",
+      .is_available = has_selection,
+      .bar_label = "Find" },
+    { .name = "find-next",
+      .keys = { 'N' },
+      .run = act_find_next,
+      .help = "find the next match",
+      .is_available = has_selection },
+    { .name = "layer",
+      .keys = { 'L' },
+      .run = act_layer,
+      .help = "show the same byte one layer further out",
+      .is_available = has_selection,
+      .bar_label = "Layer",
       .only_moves = true },
-    { "scan", { 'S' }, BROWSING, act_scan, "look for known structures at any offset", .bar = NULL },
-    { "decode", { 'A' }, BROWSING, act_decode, "decode as a format from the cursor, whatever its magic", .bar = NULL },
-    { "tour", { 'X' }, ANYWHERE, act_tour, "start or leave the demo's guided tour", .bar = NULL },
-    { "tour-next", { '.' }, ANYWHERE, act_tour_next, "the tour's next stop", .bar = NULL },
-    { "tour-back", { ',' }, ANYWHERE, act_tour_back, "the tour's previous stop", .bar = NULL },
+    { .name = "inspector",
+      .keys = { 'i' },
+      .run = act_inspector,
+      .help = "show the bytes at the cursor as numbers, time and text",
+      .is_available = has_selection,
+      .only_moves = true },
+    { .name = "scan",
+      .keys = { 'S' },
+      .run = act_scan,
+      .help = "look for known structures at any offset",
+      .is_available = has_selection },
+    { .name = "decode",
+      .keys = { 'A' },
+      .run = act_decode,
+      .help = "decode as a format from the cursor, whatever its magic",
+      .is_available = has_selection },
+    { .name = "tour", .keys = { 'X' }, .run = act_tour, .help = "start or leave the demo's guided tour" },
+    { .name = "tour-next", .keys = { '.' }, .run = act_tour_next, .help = "the tour's next stop" },
+    { .name = "tour-back", .keys = { ',' }, .run = act_tour_back, .help = "the tour's previous stop" },
 
-    { "up", { K_UP, 'k' }, ANYWHERE, act_up, "one row up", .only_moves = true, .heading = "Moving" },
-    { "down", { K_DOWN, 'j' }, ANYWHERE, act_down, "one row down", .only_moves = true },
-    { "left", { K_LEFT, 'h' }, BROWSING, act_left, "close, or go to the parent; one byte back", .only_moves = true },
-    { "right", { K_RIGHT, 'l' }, BROWSING, act_right, "open, or go inside; one byte on", .only_moves = true },
-    { "page-up", { K_PAGE_UP, K_CONTROL('b') }, ANYWHERE, act_page_up, "one screen up", .only_moves = true },
-    { "page-down", { K_PAGE_DOWN, K_CONTROL('f') }, ANYWHERE, act_page_down, "one screen down", .only_moves = true },
-    { "first", { K_HOME }, ANYWHERE, act_first, "to the start", .only_moves = true },
-    { "last", { K_END }, ANYWHERE, act_last, "to the end", .only_moves = true },
-    { "enter", { K_ENTER, ' ' }, ANYWHERE, act_enter, "open or close; on a field or a byte, edit", .bar = NULL },
-    { "escape", { K_ESCAPE }, ANYWHERE, act_escape, "drop the range, or leave the partition view", .bar = NULL },
+    { .heading = "Moving",
+      .name = "up",
+      .keys = { K_UP, 'k' },
+      .run = act_up,
+      .help = "one row up",
+      .only_moves = true },
+    { .name = "down", .keys = { K_DOWN, 'j' }, .run = act_down, .help = "one row down", .only_moves = true },
+    { .name = "left",
+      .keys = { K_LEFT, 'h' },
+      .run = act_left,
+      .help = "close, or go to the parent; one byte back",
+      .is_available = can_move_sideways,
+      .only_moves = true },
+    { .name = "right",
+      .keys = { K_RIGHT, 'l' },
+      .run = act_right,
+      .help = "open, or go inside; one byte on",
+      .is_available = can_move_sideways,
+      .only_moves = true },
+    { .name = "page-up",
+      .keys = { K_PAGE_UP, K_CONTROL('b') },
+      .run = act_page_up,
+      .help = "one screen up",
+      .only_moves = true },
+    { .name = "page-down",
+      .keys = { K_PAGE_DOWN, K_CONTROL('f') },
+      .run = act_page_down,
+      .help = "one screen down",
+      .only_moves = true },
+    { .name = "first", .keys = { K_HOME }, .run = act_first, .help = "to the start", .only_moves = true },
+    { .name = "last", .keys = { K_END }, .run = act_last, .help = "to the end", .only_moves = true },
+    { .name = "enter",
+      .keys = { K_ENTER, ' ' },
+      .run = act_enter,
+      .help = "open or close; on a field or a byte, edit" },
+    { .name = "escape",
+      .keys = { K_ESCAPE },
+      .run = act_escape,
+      .help = "drop the range, or leave the partition view" },
 };
+
+static bool is_available(struct app *app, const struct action *action)
+{
+    return !action->is_available || action->is_available(app);
+}
 
 struct bar_item {
     const struct action *action;
@@ -252,17 +357,18 @@ typedef VEC(struct bar_item) bar_list;
 static bar_list key_bar(struct app *app)
 {
     bar_list bar = { 0 };
-    struct bar_item quit = { NULL, app->pane == PANE_TABLE ? "q Back" : "q Quit", app->layout.keys.width };
+    struct bar_item quit = { NULL, app->focus->area == AREA_WHOLE ? "q Back" : "q Quit", app->layout.keys.width };
     int32_t end = 0;
 
     for (const struct action *action = actions; action < actions + COUNT_OF(actions); action++) {
-        const char *text =
-            action->bar ? arena_printf(app->arena, "%s %s", name_of_key(app->arena, action->keys[0]), action->bar) : "";
+        const char *text = action->bar_label ? arena_printf(app->arena, "%s %s",
+                                                            name_of_key(app->arena, action->keys[0]), action->bar_label)
+                                             : "";
 
         if (action->run == act_quit)
             quit.action = action;
-        else if (*text && action->panes & app->pane && end + text_width(text) + 2 + text_width(quit.text) <= quit.end &&
-                 (!action->applies || action->applies(app)))
+        else if (*text && is_available(app, action) && end + text_width(text) + 2 + text_width(quit.text) <= quit.end &&
+                 (!action->shows_in_bar || action->shows_in_bar(app)))
             VEC_PUSH(app->arena, &bar, (struct bar_item){ action, text, end += text_width(text) + 2 });
     }
     quit.end = end + text_width(quit.text);
@@ -300,8 +406,8 @@ bool action_handle_key(struct app *app, struct key key, bool only_movement)
     }
     for (const struct action *action = actions; key.code && action < actions + COUNT_OF(actions); action++) {
         if ((action->keys[0] != key.code && action->keys[1] != key.code && action->keys[2] != key.code) ||
-            !(action->panes & app->pane) ||
-            (only_movement && (!action->only_moves || (action->run == act_switch_pane && app->pane == PANE_TABLE))))
+            !is_available(app, action) ||
+            (only_movement && (!action->only_moves || (action->run == act_switch_pane && app->focus->switch_side))))
             continue;
         action->run(app);
         return true;
@@ -359,7 +465,7 @@ static void act_palette(struct app *app)
     const struct action *listed[COUNT_OF(actions)] = { 0 };
 
     for (const struct action *action = actions; action < actions + COUNT_OF(actions); action++)
-        if (action->panes & app->pane) {
+        if (is_available(app, action)) {
             listed[menu.choices.count] = action;
             VEC_PUSH(app->arena, &menu.choices,
                      (struct choice){ action->name, .detail = arena_printf(

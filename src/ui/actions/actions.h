@@ -2,20 +2,18 @@
 #ifndef DROIDISK_UI_ACTIONS_ACTIONS_H
 #define DROIDISK_UI_ACTIONS_ACTIONS_H
 
-#include "ui/app.h"
-
-enum { ANYWHERE = PANE_TREE | PANE_HEX | PANE_TABLE, BROWSING = PANE_TREE | PANE_HEX };
+#include "ui/views/view.h"
 
 struct action {
     const char *name;
     int32_t keys[3];
-    uint32_t panes;
     void (*run)(struct app *app);
     const char *help;
-    const char *bar;                  /* its word in the key bar, if it has a place there */
-    bool (*applies)(struct app *app); /* whether to show it there; NULL is always */
-    bool only_moves;                  /* and so may run while a job does */
-    const char *heading;              /* starts a section of the help */
+    bool (*is_available)(struct app *app); /* in the view that has the focus; NULL is in every view */
+    const char *bar_label;                 /* its word in the key bar, if it has a place there */
+    bool (*shows_in_bar)(struct app *app); /* NULL is always */
+    bool only_moves;                       /* it changes nothing, and so may run while a job does */
+    const char *heading;                   /* starts a section of the help */
 };
 
 /* Returns whether the key was used. */
@@ -25,6 +23,7 @@ void draw_key_bar(struct app *app);
 /* moves.c */
 void act_up(struct app *app);
 void act_down(struct app *app);
+bool can_move_sideways(struct app *app);
 void act_left(struct app *app);
 void act_right(struct app *app);
 void act_page_up(struct app *app);
@@ -77,20 +76,13 @@ void act_recompute(struct app *app);
 
 /* views/partitions.c */
 void act_partitions(struct app *app);
-void act_slot(struct app *app);
-void table_move(struct app *app, int32_t rows);
-void table_click(struct app *app, struct key key);
-void table_enter(struct app *app);
-/* Goes over to the other of two tables that stand side by side. */
-void table_switch_slot(struct app *app);
-/* Puts the view's cursor on that partition; with NULL, on the first. */
-void table_select(struct app *app, const char *name);
-/* The table that the partition view shows, or else the one nearest the selection. */
-struct layer *current_table(struct app *app);
-/* The partition on the view's row, or the one selected in the tree; never one that only holds the selection. */
-struct node *current_partition(struct app *app);
 
 /* partitions.c */
+/* The table that the view with the focus shows, or else the one nearest the selection. */
+struct layer *current_table(struct app *app);
+/* The partition at the cursor; never one that only holds the selection. */
+struct node *current_partition(struct app *app);
+void act_slot(struct app *app);
 void act_resize(struct app *app);
 void act_add(struct app *app);
 void act_remove(struct app *app);
@@ -132,5 +124,6 @@ void act_tour(struct app *app);
 void act_tour_next(struct app *app);
 void act_tour_back(struct app *app);
 void tour_offer(struct app *app);
+void draw_tour(struct app *app);
 
 #endif

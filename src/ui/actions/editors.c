@@ -357,12 +357,12 @@ void act_edit(struct app *app)
 
     if (!may_edit(app))
         return;
-    if (app->pane == PANE_TREE && node->field) {
+    if (!app->focus->has_byte_cursor && node->field) {
         edit_field(app, node);
     } else if (!source || !source->size || source->read_only) {
         say_problem(app, "%s", source && source->read_only ? source->read_only : "there are no bytes here to edit");
     } else {
-        app->pane = PANE_HEX;
+        app->focus = &hex_view;
         type_bytes(app);
     }
 }

@@ -68,14 +68,14 @@ static void deliver(struct app *app, const struct delivery *delivery)
 
 static struct delivery delivery_of(struct app *app, struct node *node)
 {
-    if (app->hex.has_anchor && app->pane == PANE_HEX)
+    if (has_focused_range(app))
         return (struct delivery){ selected(app), hex_place(app).source, .range = hex_range(app) };
     return (struct delivery){ .node = node };
 }
 
 void act_extract(struct app *app)
 {
-    struct delivery delivery = delivery_of(app, app->pane == PANE_TABLE ? current_partition(app) : selected(app));
+    struct delivery delivery = delivery_of(app, focused_node(app));
 
     if (!delivery.node) {
         say_problem(app, "select a partition first");
@@ -117,10 +117,9 @@ static bool ask_encoding(struct app *app, const struct encoder *encoder, struct 
 
 void act_convert(struct app *app)
 {
-    struct node *node = app->pane == PANE_TABLE ? current_partition(app) : selected(app);
-    const bool has_range = app->hex.has_anchor && app->pane == PANE_HEX;
+    struct node *node = focused_node(app);
 
-    if (!node || !(has_range || node->image || node->kind == NODE_FILE)) {
+    if (!node || !(has_focused_range(app) || node->image || node->kind == NODE_FILE)) {
         say_problem(app, "select an image, a partition or a file to convert, or mark a range with v");
         return;
     }

@@ -61,7 +61,7 @@ void act_open(struct app *app)
         app->on_tour = false;
     else
         app->opening = before;
-    app->pane = PANE_TREE;
+    app->focus = &tree_view;
 }
 
 static bool can_reopen(struct app *app)

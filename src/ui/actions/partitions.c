@@ -7,6 +7,47 @@
 #include "ui/actions/actions.h"
 #include "ui/widgets/dialog.h"
 
+struct layer *current_table(struct app *app)
+{
+    if (app->focus->partition_table)
+        return app->focus->partition_table(app);
+
+    const struct node *node = selected(app);
+    if (!node_is_data(node) && node->layer->format->table)
+        return node->layer;
+    /* Drawing the key bar is no reason to unpack an archive's member. */
+    for (; node; node = node->parent)
+        if (node->image && (node->image->detected || !app->is_drawing) && image_table(node->image))
+            return image_table(node->image);
+    return NULL;
+}
+
+struct node *current_partition(struct app *app)
+{
+    struct node *node = focused_node(app);
+
+    return node && node->kind == NODE_PARTITION ? node : NULL;
+}
+
+void act_slot(struct app *app)
+{
+    const struct layer *layer = current_table(app);
+    uint64_t slot = 0;
+    struct error err;
+
+    if (!layer || !layer->format->table->slot_doc) {
+        say_problem(app, layer ? "this table has no slots" : "there is no partition table here");
+        return;
+    }
+
+    const char *text = prompt_run(
+        app, &(struct prompt){ "Slot", app->doc->options.slot ? "0" : "1", .hint = layer->format->table->slot_doc });
+    if (text && (!units_parse_number(text, &slot) || slot > UINT32_MAX))
+        say_problem(app, "a slot is a number from 0");
+    else if (text && !table_choose_slot(layer, (uint32_t)slot, &err))
+        say_problem(app, "%s", err.text);
+}
+
 static bool change_table(struct app *app, const void *context, bool force, struct error *err)
 {
     struct table_change change = *(const struct table_change *)context;
@@ -33,15 +74,14 @@ static bool is_table_selected(struct app *app, const struct layer *table)
 {
     const struct node *node = selected(app);
 
-    return app->pane == PANE_TABLE || node->layer == table || node == table->image->node;
+    return app->focus->partition_table || node->layer == table || node == table->image->node;
 }
 
 static void say_what_to_select(struct app *app, const char *wanted)
 {
-    if (app->pane == PANE_TABLE)
-        say_problem(app, "this row is not %s", wanted);
-    else
-        say_problem(app, "%.24s is not %s; select one first", selected(app)->name, wanted);
+    const struct node *node = focused_node(app);
+
+    say_problem(app, "%.24s is not %s; select one first", node ? node->name : "this row", wanted);
 }
 
 /* Returns the table, with `change` aimed at it, or NULL after saying why not. */
@@ -57,7 +97,7 @@ static struct layer *aim(struct app *app, enum table_verb verb, struct table_cha
         say_problem(app, "there is no partition table here");
     else if (!is_table_selected(app, layer))
         say_what_to_select(app, "a partition or a partition table");
-    else if (needs_partition && app->pane == PANE_HEX && (verb == TABLE_REMOVE || app->hex.has_anchor))
+    else if (needs_partition && app->focus->has_byte_cursor && (verb == TABLE_REMOVE || app->hex.has_anchor))
         say_problem(app, "this key acts on a whole partition, not on bytes; Tab goes to the tree");
     else if (!layer->format->table || !(layer->format->table->verbs & TABLE_VERB(verb)))
         say_problem(app, "this table (%s) cannot do that", layer->format->title);
@@ -114,7 +154,7 @@ void act_resize(struct app *app)
                                 (struct size_range){ current_partition(app)->size,
                                                      layer->format->table->largest(layer, change.name, NULL) }))) {
         stage_and_review(app, change_table, &change);
-        table_select(app, change.name);
+        partition_view_select(app, change.name);
     }
 }
 
@@ -155,7 +195,7 @@ void act_add(struct app *app)
              ask_size(app, change.name,
                       (struct size_range){ 0, layer->format->table->largest(layer, change.name, change.other) })) &&
         stage_and_review(app, change_table, &change))
-        table_select(app, change.name);
+        partition_view_select(app, change.name);
 }
 
 void act_remove(struct app *app)
@@ -311,5 +351,5 @@ void act_replace(struct app *app)
     replacement.path = path_join(app->arena, change.table, path_escape(app->arena, change.name));
     replacement.member = path_of(app->arena, input);
     stage_and_review(app, replace, &replacement);
-    table_select(app, change.name);
+    partition_view_select(app, change.name);
 }

@@ -137,8 +137,8 @@ bool may_discard(struct app *app, const char *verb)
 
 void act_quit(struct app *app)
 {
-    if (app->pane == PANE_TABLE)
-        app->pane = PANE_TREE;
+    if (app->focus->area == AREA_WHOLE)
+        app->focus = &tree_view;
     else
         app->quitting |= may_discard(app, "Quit");
 }

@@ -49,7 +49,7 @@ void act_goto(struct app *app)
         say_problem(app, "that is past the end, which is at 0x%" PRIx64, place.source->size);
     } else {
         jump_to_place(app, place);
-        app->pane = PANE_HEX;
+        app->focus = &hex_view;
     }
 }
 
@@ -95,7 +95,7 @@ static void find_bytes(struct app *app, const char *word, uint64_t skip)
 
 void act_find(struct app *app)
 {
-    const bool in_bytes = app->pane == PANE_HEX;
+    const bool in_bytes = app->focus->has_byte_cursor;
     const char *word =
         prompt_run(app, &(struct prompt){ in_bytes ? "Find bytes" : "Find a name", kept(&app->search),
                                           .hint = in_bytes ? "Text, or hex after 0x: 0x53 ef. Holes are skipped."
@@ -111,7 +111,7 @@ void act_find_next(struct app *app)
 {
     if (!*kept(&app->search))
         act_find(app);
-    else if (app->pane == PANE_HEX)
+    else if (app->focus->has_byte_cursor)
         find_bytes(app, kept(&app->search), 1);
     else
         find_name(app, kept(&app->search));

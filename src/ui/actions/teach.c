@@ -85,7 +85,7 @@ static void explain_layers(struct page *page, struct node *node, const struct lo
 void act_explain(struct app *app)
 {
     struct node *node = selected(app), *structure = node;
-    const struct place place = app->pane == PANE_HEX ? hex_place(app) : place_of_node(app->arena, node);
+    const struct place place = app->focus->has_byte_cursor ? hex_place(app) : place_of_node(app->arena, node);
     struct page page = { app->arena, .title = node->parent ? path_of(app->arena, node) : node->name };
 
     if (node->field)
@@ -121,7 +121,7 @@ static void go_to_stop(struct app *app, size_t index)
 
     app->on_tour = stop->text;
     app->tour_stop = stop->text ? index : 0;
-    app->pane = PANE_TREE;
+    app->focus = &tree_view;
     app->hex.layers_out = 0;
     if (!stop->text)
         say_done(app, "that was the tour; ? lists the keys, and o opens a dump of your own");

@@ -1,7 +1,7 @@
 /* The bytes. Every colour has a mark beside it that says the same. */
 #include <stdio.h>
 
-#include "ui/app.h"
+#include "ui/actions/actions.h"
 
 enum { MOST_PROJECTED_RUNS = 4096 };
 
@@ -16,23 +16,32 @@ struct window {
     struct source *source;
     struct range range;
     struct cell *cells;
+    bool shows_cursor;
 };
 
-int32_t hex_width(const struct layout *layout)
+static int32_t row_width(const struct hex_state *hex)
 {
-    return 1 + layout->offset_digits + 1 + 3 * layout->bytes_per_row + 2 + layout->bytes_per_row;
+    return 1 + hex->offset_digits + 1 + 3 * hex->bytes_per_row + 2 + hex->bytes_per_row;
 }
 
-uint64_t hex_offset_at(const struct app *app, int32_t x, int32_t y)
+static int32_t choose_columns(struct app *app, int32_t screen_width)
 {
-    const struct layout *layout = &app->layout;
-    const int32_t column = x - layout->hex.x - layout->offset_digits - 2,
-                  text_column = column - 3 * layout->bytes_per_row - 2;
+    const struct source *source = hex_place(app).source;
+    const uint64_t last = source ? sub_floored(source->size, 1) : 0;
+    struct hex_state *hex = &app->hex;
 
-    if (!box_holds(layout->hex, x, y) || column < 0)
-        return UINT64_MAX;
-    return app->hex.top + (uint64_t)((y - layout->hex.y) * layout->bytes_per_row +
-                                     min_i32(text_column >= 0 ? text_column : column / 3, layout->bytes_per_row - 1));
+    hex->offset_digits = 5;
+    while (hex->offset_digits < 16 && last >> (4 * hex->offset_digits))
+        hex->offset_digits++;
+    hex->bytes_per_row = screen_width >= 116 ? 16 : screen_width >= 76 ? 8 : 4;
+    return row_width(hex);
+}
+
+static const char *name_of_layer(struct app *app)
+{
+    const struct source *source = hex_place(app).source;
+
+    return !source ? "nothing" : source->name ? source->name : "from the chosen offset";
 }
 
 static void read_cells(const struct window *window)
@@ -151,15 +160,14 @@ static void mark_selection(struct app *app, const struct window *window)
         project(window, checksum->source, coverage.ranges[i], true, &budget);
 }
 
-static void scroll_to_cursor(struct app *app, uint64_t per_row, uint64_t rows)
+static void scroll_to_cursor(struct app *app, uint64_t per_row, uint64_t rows, bool has_focus)
 {
     struct hex_state *hex = &app->hex;
     const struct node *node = selected(app);
     const uint64_t row = hex->offset / per_row,
                    last_top = sub_floored(sub_floored(hex->source->size, 1) / per_row + 1, rows);
     /* From the tree, as much of the selection as fits is brought into view. */
-    const uint64_t extra =
-        app->pane == PANE_TREE && !node_is_data(node) ? min_u64(node->size / per_row, sub_floored(rows, 2)) : 0;
+    const uint64_t extra = !has_focus && !node_is_data(node) ? min_u64(node->size / per_row, sub_floored(rows, 2)) : 0;
     uint64_t top = hex->top / per_row;
 
     if (row + rows < top || row >= top + 2 * rows)
@@ -172,7 +180,7 @@ static enum role overlay_of(const struct app *app, const struct window *window, 
 {
     const struct cell *cell = &window->cells[i];
 
-    if (app->pane == PANE_HEX && window->range.start + i == app->hex.offset)
+    if (window->shows_cursor && window->range.start + i == app->hex.offset)
         return LOOK_CURSOR;
     /* A marked byte keeps its own colour inside the selection. */
     return cell->is_selected && cell->mark == ' ' ? LOOK_SELECTED : cell->is_covered ? LOOK_COVERED : LOOK_TEXT;
@@ -199,10 +207,10 @@ static void draw_gap(struct pen *pen, const struct window *window, size_t i, boo
 
 static void draw_line(const struct app *app, struct pen pen, const struct window *window, size_t first)
 {
-    const size_t per_row = (size_t)app->layout.bytes_per_row, count = min_size(window->range.len - first, per_row);
-    const int32_t text_column = pen.x + hex_width(&app->layout) - (int32_t)per_row;
+    const size_t per_row = (size_t)app->hex.bytes_per_row, count = min_size(window->range.len - first, per_row);
+    const int32_t text_column = pen.x + row_width(&app->hex) - (int32_t)per_row;
 
-    pen_printf(&pen, LOOK_DIM, " %0*" PRIx64 " ", app->layout.offset_digits, window->range.start + first);
+    pen_printf(&pen, LOOK_DIM, " %0*" PRIx64 " ", app->hex.offset_digits, window->range.start + first);
     for (size_t i = first; i < first + count; i++) {
         const struct cell *cell = &window->cells[i];
         char digits[3] = "--";
@@ -228,11 +236,10 @@ static void draw_line(const struct app *app, struct pen pen, const struct window
     }
 }
 
-void draw_hex(struct app *app)
+static void draw_hex(struct app *app, struct box box, bool has_focus)
 {
-    const struct box box = app->layout.hex;
-    const uint64_t per_row = (uint64_t)app->layout.bytes_per_row, rows = (uint64_t)box.height;
-    struct window window = { .source = hex_place(app).source };
+    const uint64_t per_row = (uint64_t)app->hex.bytes_per_row, rows = (uint64_t)box.height;
+    struct window window = { .source = hex_place(app).source, .shows_cursor = has_focus };
 
     if (!window.source || !window.source->size) {
         struct pen pen = pen_at(box, 0);
@@ -240,7 +247,7 @@ void draw_hex(struct app *app)
         pen_put(&pen, LOOK_DIM, " no bytes");
         return;
     }
-    scroll_to_cursor(app, per_row, rows);
+    scroll_to_cursor(app, per_row, rows, has_focus);
     window.range = (struct range){ app->hex.top, min_u64(per_row * rows, window.source->size - app->hex.top) };
     window.cells = ARENA_ARRAY(app->arena, struct cell, window.range.len);
     read_cells(&window);
@@ -249,3 +256,60 @@ void draw_hex(struct app *app)
     for (uint64_t y = 0; y * per_row < window.range.len; y++)
         draw_line(app, pen_at(box, (int32_t)y), &window, (size_t)(y * per_row));
 }
+
+static void move_bytes(struct app *app, int32_t bytes)
+{
+    struct place place = hex_place(app);
+
+    place.offset = bytes < 0 ? sub_floored(place.offset, (uint64_t)-bytes) : add_capped(place.offset, (uint64_t)bytes);
+    hex_go(app, place);
+}
+
+static void move_rows(struct app *app, int32_t rows)
+{
+    move_bytes(app, rows * app->hex.bytes_per_row);
+}
+
+/* The rows scroll by as much as the cursor moves, so it keeps its place on the screen. */
+static void move_page(struct app *app, int32_t direction)
+{
+    const uint64_t bytes = (uint64_t)app->layout.right.height * (uint64_t)app->hex.bytes_per_row;
+
+    move_rows(app, direction * app->layout.right.height);
+    app->hex.top = direction > 0 ? add_capped(app->hex.top, bytes) : sub_floored(app->hex.top, bytes);
+}
+
+static void move_to_end(struct app *app, int32_t direction)
+{
+    hex_go(app, (struct place){ hex_place(app).source, direction > 0 ? UINT64_MAX : 0 });
+}
+
+static bool click_byte(struct app *app, struct key click, bool has_focus)
+{
+    const struct hex_state *hex = &app->hex;
+    const int32_t row = click.y - app->layout.right.y, column = click.x - app->layout.right.x - hex->offset_digits - 2,
+                  text_column = column - 3 * hex->bytes_per_row - 2;
+    const int32_t byte =
+        row * hex->bytes_per_row + min_i32(text_column >= 0 ? text_column : column / 3, hex->bytes_per_row - 1);
+
+    (void)has_focus;
+    if (column >= 0)
+        hex_go(app, (struct place){ hex_place(app).source, hex->top + (uint64_t)byte });
+    return column >= 0;
+}
+
+const struct view_ops hex_view = {
+    .name = "Hex",
+    .area = AREA_RIGHT,
+    .shares_selection = true,
+    .has_byte_cursor = true,
+    .subtitle = name_of_layer,
+    .width = choose_columns,
+    .draw = draw_hex,
+    .move = move_rows,
+    .move_page = move_page,
+    .move_to_end = move_to_end,
+    .move_sideways = move_bytes,
+    .enter = act_edit,
+    .click = click_byte,
+};

@@ -3,7 +3,7 @@
 #include "model/path.h"
 #include "model/value.h"
 #include "ops/describe.h"
-#include "ui/app.h"
+#include "ui/views/view.h"
 #include "ui/words.h"
 
 /* With too little room, lines of the last ranks go first. */

@@ -5,83 +5,113 @@
 #include "ui/actions/actions.h"
 #include "ui/widgets/diagram.h"
 
-struct layer *current_table(struct app *app)
-{
-    struct node *node =
-        app->pane == PANE_TABLE ? doc_resolve(app->arena, app->doc, kept(&app->table.path), NULL) : selected(app);
+struct state {
+    struct kept_text path; /* of the table's layer */
+    size_t row;
+    int32_t top;
+    struct box rows; /* where they were drawn, for the mouse */
+};
 
-    if (node && app->pane == PANE_TABLE)
-        return !node_is_data(node) && node->layer->format->table ? node->layer : NULL;
-    if (node && !node_is_data(node) && node->layer->format->table)
-        return node->layer;
-    for (; node; node = node->parent)
-        if (node->image && (node->image->detected || !app->is_drawing) && image_table(node->image))
-            return image_table(node->image);
-    return NULL;
+static struct state *state_of(struct app *app)
+{
+    return view_state(app, &partition_view);
+}
+
+static void free_state(struct app *app)
+{
+    keep(&state_of(app)->path, NULL);
+}
+
+/* NULL once an edit or an undo has taken the table away. */
+static struct layer *shown_table(struct app *app)
+{
+    const struct node *node = doc_resolve(app->arena, app->doc, kept(&state_of(app)->path), NULL);
+
+    return node && !node_is_data(node) && node->layer->format->table ? node->layer : NULL;
+}
+
+static bool has_table(struct app *app)
+{
+    return shown_table(app);
+}
+
+static struct node *divided_image(struct app *app)
+{
+    const struct layer *layer = shown_table(app);
+
+    return layer ? layer->image->node : selected(app);
 }
 
 static const struct table_row *current_row(struct app *app, struct layer *layer)
 {
     const struct table_view view = table_view_of(app->arena, layer, table_current_slot(layer));
+    struct state *state = state_of(app);
 
-    app->table.row = min_size(app->table.row, sub_floored(view.rows.count, 1));
-    return view.rows.count ? &view.rows.items[app->table.row] : NULL;
+    state->row = min_size(state->row, sub_floored(view.rows.count, 1));
+    return view.rows.count ? &view.rows.items[state->row] : NULL;
 }
 
-struct node *current_partition(struct app *app)
+static struct node *partition_at_cursor(struct app *app)
 {
-    if (app->pane == PANE_TABLE) {
-        struct layer *layer = current_table(app);
-        const struct table_row *row = layer ? current_row(app, layer) : NULL;
+    struct layer *layer = shown_table(app);
+    const struct table_row *row = layer ? current_row(app, layer) : NULL;
 
-        return row && row->kind == ROW_PARTITION ? table_partition(layer, row->name) : NULL;
-    }
-
-    struct node *node = selected(app);
-    return node->kind == NODE_PARTITION ? node : NULL;
+    return row && row->kind == ROW_PARTITION ? table_partition(layer, row->name) : NULL;
 }
 
-void table_select(struct app *app, const char *name)
+void partition_view_select(struct app *app, const char *name)
 {
-    struct layer *layer = app->pane == PANE_TABLE ? current_table(app) : NULL;
+    struct layer *layer = app->focus == &partition_view ? shown_table(app) : NULL;
     const struct table_view view =
         layer ? table_view_of(app->arena, layer, table_current_slot(layer)) : (struct table_view){ 0 };
 
     for (size_t i = view.rows.count; i > 0; i--)
         if (view.rows.items[i - 1].kind == ROW_PARTITION && (!name || text_equal(view.rows.items[i - 1].name, name)))
-            app->table.row = i - 1;
+            state_of(app)->row = i - 1;
 }
 
 void act_partitions(struct app *app)
 {
-    const struct layer *layer = app->pane == PANE_TABLE ? NULL : current_table(app);
-    const struct node *partition = selected(app);
+    if (app->focus == &partition_view) {
+        app->focus = &tree_view;
+        return;
+    }
 
+    const struct layer *layer = current_table(app);
+    const struct node *partition = selected(app);
+    if (!layer) {
+        say_problem(app, "there is no partition table here");
+        return;
+    }
     while (partition && !(partition->kind == NODE_PARTITION && partition->layer == layer))
         partition = partition->parent;
-    if (!layer && app->pane != PANE_TABLE)
-        say_problem(app, "there is no partition table here");
-    app->pane = layer ? PANE_TABLE : PANE_TREE;
-    if (!layer)
-        return;
-    keep(&app->table.path, layer->path);
-    table_select(app, partition ? partition->name : NULL);
+    app->focus = &partition_view;
+    keep(&state_of(app)->path, layer->path);
+    partition_view_select(app, partition ? partition->name : NULL);
 }
 
-void table_move(struct app *app, int32_t rows)
+/* current_row() brings a cursor that has passed the last row back. */
+static void move_rows(struct app *app, int32_t rows)
 {
-    app->table.row = rows < 0 ? (size_t)sub_floored(app->table.row, (uint64_t)-rows) : app->table.row + (size_t)rows;
+    struct state *state = state_of(app);
+
+    state->row = (size_t)(rows < 0 ? sub_floored(state->row, (uint64_t)-rows) : add_capped(state->row, (uint64_t)rows));
 }
 
-void table_click(struct app *app, struct key key)
+static bool click_row(struct app *app, struct key click, bool has_focus)
 {
-    if (box_holds(app->table.rows, key.x, key.y))
-        app->table.row = (size_t)app->table.top + (size_t)(key.y - app->table.rows.y);
+    struct state *state = state_of(app);
+
+    (void)has_focus;
+    if (!box_holds(state->rows, click.x, click.y))
+        return false;
+    state->row = (size_t)state->top + (size_t)(click.y - state->rows.y);
+    return true;
 }
 
-void table_enter(struct app *app)
+static void enter_row(struct app *app)
 {
-    const struct node *partition = current_partition(app);
+    const struct node *partition = partition_at_cursor(app);
 
     if (partition)
         jump_to_path(app, path_of(app->arena, partition));
@@ -89,31 +119,19 @@ void table_enter(struct app *app)
         act_add(app);
 }
 
-void table_switch_slot(struct app *app)
+static bool has_two_slots(struct app *app)
 {
-    const struct layer *layer = current_table(app);
+    const struct layer *layer = shown_table(app);
+
+    return layer && table_slot_count(layer) > 1;
+}
+
+static void switch_slot(struct app *app)
+{
+    const struct layer *layer = shown_table(app);
 
     if (layer && table_slot_count(layer) > 1)
         table_choose_slot(layer, (table_current_slot(layer) + 1) % table_slot_count(layer), NULL);
-}
-
-void act_slot(struct app *app)
-{
-    const struct layer *layer = current_table(app);
-    uint64_t slot = 0;
-    struct error err;
-
-    if (!layer || !layer->format->table->slot_doc) {
-        say_problem(app, layer ? "this table has no slots" : "there is no partition table here");
-        return;
-    }
-
-    const char *text = prompt_run(
-        app, &(struct prompt){ "Slot", app->doc->options.slot ? "0" : "1", .hint = layer->format->table->slot_doc });
-    if (text && (!units_parse_number(text, &slot) || slot > UINT32_MAX))
-        say_problem(app, "a slot is a number from 0");
-    else if (text && !table_choose_slot(layer, (uint32_t)slot, &err))
-        say_problem(app, "%s", err.text);
 }
 
 static int32_t draw_maps(struct app *app, struct box box, const struct table_view *view, const struct table_row *chosen)
@@ -194,6 +212,7 @@ static void draw_group(struct pen pen, const struct table_group *group)
 static void draw_slot(struct app *app, struct box box, struct layer *layer, uint32_t slot)
 {
     const struct table_view view = table_view_of(app->arena, layer, slot);
+    struct state *state = state_of(app);
     const bool is_active = slot == table_current_slot(layer);
     const struct table_row *chosen = is_active ? current_row(app, layer) : NULL;
     const int32_t groups = (int32_t)min_size(view.groups.count, (size_t)max_i32(0, box.height / 4));
@@ -207,15 +226,14 @@ static void draw_slot(struct app *app, struct box box, struct layer *layer, uint
 
     const struct box rows = { box.x, box.y + y, box.width, max_i32(1, box.height - y - groups - (groups > 0)) };
     if (is_active) {
-        app->table.rows = rows;
-        app->table.top =
-            max_i32(min_i32(app->table.top, (int32_t)app->table.row), (int32_t)app->table.row - rows.height + 1);
+        state->rows = rows;
+        state->top = max_i32(min_i32(state->top, (int32_t)state->row), (int32_t)state->row - rows.height + 1);
     }
-    for (y = 0; y < rows.height && (size_t)app->table.top + (size_t)y < view.rows.count; y++) {
-        const size_t index = (size_t)app->table.top + (size_t)y;
+    for (y = 0; y < rows.height && (size_t)state->top + (size_t)y < view.rows.count; y++) {
+        const size_t index = (size_t)state->top + (size_t)y;
 
         draw_table_row(app, pen_at(rows, y), layer, &view.rows.items[index],
-                       is_active && index == app->table.row ? LOOK_CURSOR : LOOK_TEXT, is_active);
+                       is_active && index == state->row ? LOOK_CURSOR : LOOK_TEXT, is_active);
     }
     if (groups)
         draw_rule(pen_at(box, box.height - groups - 1), LOOK_DIM, "Groups");
@@ -251,19 +269,34 @@ static void draw_details(struct app *app, struct box box, struct layer *layer)
     }
 }
 
-void draw_table(struct app *app)
+static void draw_slots(struct app *app, struct box box, bool has_focus)
 {
-    struct layer *layer = current_table(app);
-    const struct box info = app->layout.info;
-    const int32_t details = min_i32(info.height, 2), height = info.y + info.height - details - 3;
+    struct layer *layer = shown_table(app);
+    const int32_t details = min_i32(app->layout.info.height, 2), height = box.height - details - 1;
 
-    if (!layer) {
-        app->pane = PANE_TREE;
+    (void)has_focus;
+    if (!layer)
         return;
-    }
 
-    const int32_t slots = (int32_t)table_slot_count(layer), width = info.width / slots;
+    const int32_t slots = (int32_t)table_slot_count(layer), width = box.width / slots;
     for (int32_t slot = 0; slot < slots; slot++)
-        draw_slot(app, (struct box){ slot * width, 2, width - (slot + 1 < slots), height }, layer, (uint32_t)slot);
-    draw_details(app, (struct box){ 0, height + 3, info.width, details }, layer);
+        draw_slot(app, (struct box){ slot * width, box.y, width - (slot + 1 < slots), height }, layer, (uint32_t)slot);
+    draw_details(app, (struct box){ 0, box.y + height + 1, box.width, details }, layer);
 }
+
+const struct view_ops partition_view = {
+    .name = "Partitions",
+    .area = AREA_WHOLE,
+    .state_size = sizeof(struct state),
+    .free_state = free_state,
+    .applies = has_table,
+    .draw = draw_slots,
+    .move = move_rows,
+    .enter = enter_row,
+    .click = click_row,
+    .has_two_sides = has_two_slots,
+    .switch_side = switch_slot,
+    .node_at_cursor = partition_at_cursor,
+    .header_node = divided_image,
+    .partition_table = shown_table,
+};

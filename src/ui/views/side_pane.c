@@ -1,5 +1,6 @@
 /* Under the hex pane of a tall terminal: a map of the layer, and the pending changes. */
 #include "base/units.h"
+#include "ui/views/view.h"
 #include "ui/widgets/diagram.h"
 
 static void draw_layer_map(struct app *app, struct box box)

@@ -1,7 +1,8 @@
+/* The tree of images, structures and files. Its cursor is the selection. */
 #include "base/units.h"
 #include "model/path.h"
 #include "model/value.h"
-#include "ui/app.h"
+#include "ui/actions/actions.h"
 
 enum { LONGEST_SHOWN_VALUE = 256 };
 
@@ -67,10 +68,10 @@ static void draw_marks(struct app *app, struct pen *pen, const struct row *row, 
         pen_put_layered(pen, LOOK_EDITED, over, is_edited(node) ? "*" : " ");
 }
 
-static void draw_row(struct app *app, struct pen pen, const struct row *row, bool is_cursor, int32_t outdent)
+static void draw_row(struct app *app, struct pen pen, const struct row *row, enum role over, int32_t outdent)
 {
     struct node *node = row->node;
-    const enum role over = !is_cursor ? LOOK_TEXT : app->pane == PANE_TREE ? LOOK_CURSOR : LOOK_CURSOR_IDLE;
+    const bool is_cursor = over != LOOK_TEXT;
     const enum role role = node_is_data(node)       ? LOOK_DATA
                            : node->kind == NODE_GAP ? LOOK_DIM
                            : node->field            ? LOOK_TEXT
@@ -114,9 +115,9 @@ static void draw_row(struct app *app, struct pen pen, const struct row *row, boo
     }
 }
 
-void draw_tree(struct app *app)
+static void draw_tree(struct app *app, struct box box, bool has_focus)
 {
-    const struct box box = app->layout.tree;
+    const enum role cursor_role = has_focus ? LOOK_CURSOR : LOOK_CURSOR_IDLE;
     struct row *cursor = rows_cursor(app), *top = cursor, *row = cursor;
     const int32_t margin = min_i32(2, (box.height - 1) / 2);
     int32_t below = 0, above = 0, shallowest = cursor->depth;
@@ -135,5 +136,118 @@ void draw_tree(struct app *app)
     row = top;
     /* Deep in the tree, the indentation that all rows share is dropped. */
     for (int32_t y = 0; y < box.height && row; y++, row = row_next(app, row))
-        draw_row(app, pen_at(box, y), row, y == above, max_i32(0, shallowest - 4));
+        draw_row(app, pen_at(box, y), row, y == above ? cursor_role : LOOK_TEXT, max_i32(0, shallowest - 4));
 }
+
+static void move_in_tree(struct app *app, int32_t rows)
+{
+    struct row *row = rows_cursor(app), *next = NULL;
+
+    for (int32_t left = rows; left && (next = left > 0 ? row_next(app, row) : row_previous(app, row));
+         left += left > 0 ? -1 : 1) {
+        row = next;
+        app->tree.screen_row += left > 0 ? 1 : -1;
+    }
+    select_row(app, row);
+}
+
+static void move_page(struct app *app, int32_t direction)
+{
+    const int32_t screen_row = app->tree.screen_row;
+
+    move_in_tree(app, direction * (app->layout.tree.height - 1));
+    app->tree.screen_row = screen_row;
+}
+
+/* In a list that is longer than the screen, the first press stops at the end of that list. */
+static void move_to_end(struct app *app, int32_t direction)
+{
+    struct row *row = rows_cursor(app);
+    const size_t siblings = row->parent ? node_count(row->parent->node) : 0, end = direction > 0 ? siblings - 1 : 0;
+
+    if (siblings > (size_t)app->layout.tree.height && row->index != end) {
+        select_row(app, row_child(app, row->parent, end));
+    } else {
+        while (row->parent)
+            row = row->parent;
+        select_row(app, direction > 0 ? row_last_under(app, row) : row);
+    }
+    app->tree.screen_row = direction > 0 ? app->layout.tree.height : 0;
+}
+
+static void open_row(struct app *app, struct row *row)
+{
+    const size_t count = node_count(row->node);
+
+    row_set_open(app, row, count);
+    hex_follow_selection(app);
+    /* Scrolls so that what has opened can be seen. */
+    app->tree.screen_row =
+        min_i32(app->tree.screen_row, app->layout.tree.height - 1 - (int32_t)min_size(count, INT16_MAX));
+    if (!count && row->node->failure)
+        say_problem(app, "%s", row->node->failure);
+    else if (!count && row->node->image)
+        say_done(app, "nothing known inside; Tab shows the bytes, S scans them");
+}
+
+static void toggle_row(struct app *app, struct row *row)
+{
+    if (row->parent && row_is_open(app, row))
+        row_set_open(app, row, false);
+    else
+        open_row(app, row);
+}
+
+static void move_sideways(struct app *app, int32_t direction)
+{
+    struct row *row = rows_cursor(app);
+    const bool is_open = row_is_open(app, row);
+
+    if (direction > 0 && is_open) {
+        move_in_tree(app, 1);
+    } else if (direction > 0) {
+        open_row(app, row);
+    } else if (row->parent && is_open) {
+        row_set_open(app, row, false);
+    } else if (row->parent) {
+        app->tree.screen_row -= (int32_t)min_size(row->index + 1, INT16_MAX);
+        select_row(app, row->parent);
+    }
+}
+
+static void enter_row(struct app *app)
+{
+    struct row *row = rows_cursor(app);
+    const bool is_leaf = !node_may_have_children(row->node);
+
+    if (is_leaf && row->node->field)
+        act_edit(app);
+    else if (is_leaf && hex_place(app).source)
+        app->focus = view_beside_tree(app);
+    else
+        toggle_row(app, row);
+}
+
+/* The first click selects a row, and the next opens or closes it. */
+static bool click_row(struct app *app, struct key click, bool has_focus)
+{
+    const int32_t rows = click.y - app->layout.tree.y - app->tree.screen_row;
+
+    move_in_tree(app, rows);
+    if (!rows && has_focus)
+        toggle_row(app, rows_cursor(app));
+    return true;
+}
+
+const struct view_ops tree_view = {
+    .name = "Tree",
+    .area = AREA_LEFT,
+    .shares_selection = true,
+    .draw = draw_tree,
+    .move = move_in_tree,
+    .move_page = move_page,
+    .move_to_end = move_to_end,
+    .move_sideways = move_sideways,
+    .enter = enter_row,
+    .click = click_row,
+};
