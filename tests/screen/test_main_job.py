@@ -110,7 +110,7 @@ class MainJob(ScreenCase):
         self.save()
         self.quit('q')
 
-        pieces = sorted(self.folder.glob('*chunk*'), key=lambda path: int(path.suffix[1:]))
+        pieces = sorted(self.folder.glob('[!.]*chunk*'), key=lambda path: int(path.suffix[1:]))
         self.assertLessEqual(max(path.stat().st_size for path in pieces), largest)
         self.expand(*pieces)
         self.assertEqual(sha256(self.cat('expanded.img', 'system')), sha256(self.read('gsi.img')))
