@@ -24,6 +24,14 @@ for finding_id, maker in {
     broken(finding_id)(maker)
 
 
+@broken('ext4.needs_recovery')
+def needs_recovery(case):
+    images.ext4(case, 'fs.img', 16 * MIB, options=('-O', 'has_journal'))
+    case.write('block', case.read('fs.img', 0, 4096))
+    case.tool('debugfs', '-w', '-f', case.write('script', 'jo\njw -b 0 block\njc\n'), 'fs.img')
+    return 'fs.img'
+
+
 @broken('ext4.cut_off')
 def cut_off(case):
     return case.truncate(images.ext4(case, 'fs.img'), MIB)

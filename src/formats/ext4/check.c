@@ -27,6 +27,9 @@ const struct problem ext4_problems[EXT4_PROBLEM_COUNT] = {
                               "e2fsck." },
     [EXT4_UNCLEAN] = { "ext4.not_clean", SEVERITY_NOTE, "The kernel replays its journal, or e2fsck runs.",
                        "Files may be out of date until e2fsck has run." },
+    [EXT4_NEEDS_RECOVERY] = { "ext4.needs_recovery", SEVERITY_WARNING,
+                              "The kernel replays the journal, over any edit to the blocks that it holds.",
+                              "Run e2fsck -E journal_only on a raw copy of the filesystem, and use that." },
 };
 
 static void check_primary(struct check *check, const struct ext4 *ext4, const uint8_t *primary)
@@ -115,6 +118,18 @@ static void check_backup(struct check *check, const struct ext4 *ext4, size_t in
         finding->argument = group;
 }
 
+static void check_journal(struct check *check)
+{
+    const struct ext4_log *log = ext4_log(check->layer);
+
+    if (log->unknown || log->transactions)
+        check_report(check, &ext4_problems[EXT4_NEEDS_RECOVERY], "superblock/s_feature_incompat",
+                     "the journal %s and has not been replayed, so files and fields may be stale",
+                     log->unknown ? log->unknown
+                                  : check_path(check, "holds %" PRIu32 " transaction%s", log->transactions,
+                                               text_plural(log->transactions)));
+}
+
 void ext4_check(struct check *check)
 {
     enum { QUICK_GROUPS = 256 };
@@ -133,6 +148,8 @@ void ext4_check(struct check *check)
     /* With a damaged superblock to go by, everything else would look wrong too. */
     if (!ext4_is_sound(ext4->superblock))
         return;
+    if (check->thorough || ext4->uses_backup || ext4->layout.incompat & INCOMPAT_RECOVER)
+        check_journal(check);
     for (size_t i = 0; i < ext4->backups.count && (check->thorough || i < 2); i++)
         check_backup(check, ext4, i);
     for (uint32_t group = 0; group < ext4_groups_present(check->layer) && (check->thorough || group < QUICK_GROUPS);

@@ -68,10 +68,9 @@ static uint64_t inode_offset(ext2_filsys filesystem, ext2_ino_t number)
 }
 
 /* The first 60 bytes are where the block map would be, and the rest is an extended attribute. */
-static errcode_t map_inline(struct node *node, ext2_filsys filesystem, struct ext2_inode *inode,
+static errcode_t map_inline(struct arena *arena, ext2_filsys filesystem, ext2_ino_t number, struct ext2_inode *inode,
                             struct mapping *mapping)
 {
-    const ext2_ino_t number = (ext2_ino_t)node->index;
     const uint64_t place = inode_offset(filesystem, number), inode_size = EXT2_INODE_SIZE(filesystem->super),
                    head = sizeof inode->i_block;
     size_t stored = 0;
@@ -82,20 +81,20 @@ static errcode_t map_inline(struct node *node, ext2_filsys filesystem, struct ex
         return 0;
 
     errcode_t code = ext2fs_inline_data_size(filesystem, number, &stored);
-    uint8_t *bytes = code ? NULL : arena_alloc(node->arena, stored);
+    uint8_t *bytes = code ? NULL : arena_alloc(arena, stored);
     code = code ? code : ext2fs_inline_data_get(filesystem, number, inode, bytes, &stored);
     if (code || stored <= head)
         return code;
 
     const size_t rest = min_size(mapping->size, stored) - head;
-    const uint8_t *whole = source_load(node->arena, mapping->image, place, inode_size),
+    const uint8_t *whole = source_load(arena, mapping->image, place, inode_size),
                   *found = whole ? memmem(whole + EXT2_GOOD_OLD_INODE_SIZE, inode_size - EXT2_GOOD_OLD_INODE_SIZE,
                                           bytes + head, rest)
                                  : NULL;
     if (found)
         runlist_add(mapping->runs, run_data(mapping->image, place + (uint64_t)(found - whole), rest));
     else
-        runlist_add_bytes(mapping->runs, node->arena, bytes + head, rest);
+        runlist_add_bytes(mapping->runs, arena, bytes + head, rest);
     return 0;
 }
 
@@ -105,34 +104,50 @@ static bool is_special(const struct ext2_inode *inode)
            LINUX_S_ISSOCK(inode->i_mode);
 }
 
-static struct source *load_file(struct node *node, struct error *err)
+struct source *ext4_inode_contents(struct arena *arena, struct layer *layer, uint32_t number, struct error *err)
 {
-    ext2_filsys filesystem = ext4_filesystem(node->layer);
-    const ext2_ino_t number = (ext2_ino_t)node->index;
-    struct mapping mapping = { runlist_new(node->arena), node->layer->source, filesystem->blocksize, node->size, 0 };
+    ext2_filsys filesystem = ext4_filesystem(layer);
     struct ext2_inode inode = { 0 };
-    errcode_t code = ext2fs_read_inode(filesystem, number, &inode);
 
+    if (!filesystem) {
+        error_record(err, "%s", ((const struct ext4 *)layer->state)->files_failure);
+        return NULL;
+    }
+
+    errcode_t code = ext2fs_read_inode(filesystem, number, &inode);
+    struct mapping mapping = { .runs = runlist_new(arena),
+                               .image = layer->source,
+                               .block_size = filesystem->blocksize,
+                               .size = EXT2_I_SIZE(&inode) };
     if (!code && !LINUX_S_ISREG(inode.i_mode) && !LINUX_S_ISLNK(inode.i_mode)) {
-        error_record(err, "cannot read %s: its inode is wiped or damaged; run e2fsck", node->name);
+        error_record(err, "its inode is wiped or damaged; run e2fsck");
         return NULL;
     }
     if (!code && (inode.i_flags & EXT4_INLINE_DATA_FL || ext2fs_is_fast_symlink(&inode)))
-        code = map_inline(node, filesystem, &inode, &mapping);
+        code = map_inline(arena, filesystem, number, &inode, &mapping);
     else if (!code && inode.i_flags & EXT4_EXTENTS_FL)
         code = map_extents(filesystem, number, &inode, &mapping);
-    else if (!code && node->size)
+    else if (!code && mapping.size)
         code = ext2fs_block_iterate3(filesystem, number, BLOCK_FLAG_READ_ONLY | BLOCK_FLAG_DATA_ONLY, NULL,
                                      map_one_block, &mapping);
     if (!code && mapping.visits >= MOST_BLOCK_VISITS)
         code = EXT2_ET_FILE_TOO_BIG;
     if (code) {
-        error_record(err, "cannot read %s: %s", node->name, ext4_error(node->arena, filesystem, code));
+        error_record(err, "%s", ext4_error(arena, filesystem, code));
         return NULL;
     }
+    runlist_add(mapping.runs, run_zeros(mapping.size - mapping.runs->source.size));
+    return &mapping.runs->source;
+}
 
-    struct source *source = &mapping.runs->source;
-    runlist_add(mapping.runs, run_zeros(node->size - source->size));
+static struct source *load_file(struct node *node, struct error *err)
+{
+    struct source *source = ext4_inode_contents(node->arena, node->layer, (uint32_t)node->index, err);
+
+    if (!source) {
+        error_prefix(err, "cannot read %s", node->name);
+        return NULL;
+    }
     source->name = node->name;
     source->path = path_of(node->arena, node);
     source->read_only = "files inside a filesystem are read-only here; edit the same bytes in their partition";
@@ -157,14 +172,19 @@ static const char *selinux_label(struct arena *arena, ext2_filsys filesystem, ex
 
 static const char *summary_of(struct node *node, ext2_filsys filesystem, const struct ext2_inode *inode)
 {
-    struct source *target =
-        node->kind == NODE_SYMLINK && node->size < 4 * KIB ? node_content(node->arena, node, NULL) : NULL;
+    const bool is_encrypted = inode->i_flags & EXT4_ENCRYPT_FL;
+    struct source *target = node->kind == NODE_SYMLINK && !is_encrypted && node->size < 4 * KIB
+                                ? node_content(node->arena, node, NULL)
+                                : NULL;
     const char *text = target ? (const char *)source_load(node->arena, target, 0, target->size) : NULL;
 
     return arena_printf(node->arena, "%04o %" PRIu32 ":%" PRIu32 "%s%s%s", inode->i_mode & 07777U,
                         (uint32_t)inode->i_uid | (uint32_t)inode->osd2.linux2.l_i_uid_high << 16,
                         (uint32_t)inode->i_gid | (uint32_t)inode->osd2.linux2.l_i_gid_high << 16,
-                        selinux_label(node->arena, filesystem, (ext2_ino_t)node->index), text ? " -> " : "",
+                        selinux_label(node->arena, filesystem, (ext2_ino_t)node->index),
+                        is_encrypted ? " encrypted"
+                        : text       ? " -> "
+                                     : "",
                         text ? text : "");
 }
 
@@ -178,12 +198,23 @@ struct listing {
     VEC(struct entry) entries;
 };
 
+/* An encrypted name is any bytes at all. One with a NUL cannot be a string, so it is spelled out with escapes. */
+static const char *name_of_bytes(struct arena *arena, const char *bytes, size_t len)
+{
+    struct text spelled = { .arena = arena };
+
+    if (!memchr(bytes, 0, len))
+        return arena_substring(arena, bytes, len);
+    text_add_escaped(&spelled, bytes, len, "\\/=");
+    return text_string(&spelled);
+}
+
 // NOLINTBEGIN(readability-non-const-parameter): libext2fs sets the type
 static int collect_entry(ext2_ino_t folder, int kind, struct ext2_dir_entry *entry, int offset, int block_size,
                          char *block, void *context)
 {
     struct listing *listing = context;
-    const char *name = arena_substring(listing->arena, entry->name, (size_t)ext2fs_dirent_name_len(entry));
+    const char *name = name_of_bytes(listing->arena, entry->name, (size_t)ext2fs_dirent_name_len(entry));
 
     (void)folder, (void)kind, (void)offset, (void)block_size, (void)block;
     if (*name && !text_equal(name, ".") && !text_equal(name, ".."))
@@ -194,7 +225,22 @@ static int collect_entry(ext2_ino_t folder, int kind, struct ext2_dir_entry *ent
 
 static int compare_entries(const void *a, const void *b)
 {
-    return strcmp(((const struct entry *)a)->name, ((const struct entry *)b)->name);
+    const struct entry *left = a, *right = b;
+    const int order = strcmp(left->name, right->name);
+
+    return order ? order : compare_u64(left->number, right->number);
+}
+
+/* A damaged folder can list a name twice, and each file still needs a path of its own. */
+static void separate_namesakes(struct listing *listing)
+{
+    const char *last = NULL;
+
+    VEC_EACH (struct entry, entry, &listing->entries)
+        if (text_equal(entry->name, last))
+            entry->name = arena_printf(listing->arena, "%s~inode%" PRIu32, last, entry->number);
+        else
+            last = entry->name;
 }
 
 static void expand_folder(struct node *node);
@@ -257,6 +303,7 @@ static void list_folder(struct layer *layer, struct node *parent, ext2_ino_t num
             arena_printf(parent->arena, "the folder cannot be listed in full: %s",
                          code ? ext4_error(parent->arena, filesystem, code) : "it has more names than the limit");
     VEC_SORT(&listing.entries, compare_entries);
+    separate_namesakes(&listing);
     VEC_EACH (const struct entry, entry, &listing.entries)
         add_entry(layer, parent, entry);
 }

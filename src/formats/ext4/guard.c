@@ -158,11 +158,59 @@ static void guard_superblock(struct layer *layer, struct edit *edit, struct rang
             mirror_fields(layer, edit, range, own, copy_offset(ext4, other));
 }
 
+static bool is_checksum_field(const struct ext4 *ext4, struct range range)
+{
+    const size_t group = ext4_descriptor_at(&ext4->layout, range.start);
+
+    return (range.start == SUPERBLOCK_AT + S_CHECKSUM && range.len == 4) ||
+           (group != SIZE_MAX && range.len == 2 &&
+            range.start == ext4_descriptor_offset(&ext4->layout, (uint32_t)group) + BG_CHECKSUM);
+}
+
+/* What a replay of the journal would do to this write, or NULL if it leaves it alone. */
+static const char *replay_conflict(struct layer *layer, struct range range)
+{
+    const struct layout *layout = &((const struct ext4 *)layer->state)->layout;
+    const struct ext4_log *log = ext4_log(layer);
+
+    if (log->unknown)
+        return arena_printf(layer->arena, "it %s, so a replay may undo this edit", log->unknown);
+    VEC_EACH (const uint64_t, block, &log->blocks)
+        if (ranges_overlap(range, (struct range){ mul_capped(*block, layout->block_size), layout->block_size }))
+            return arena_printf(layer->arena, "it holds block %" PRIu64 ", so a replay would undo this edit", *block);
+    if (log->transactions && ranges_overlap(range, (struct range){ SUPERBLOCK_AT + S_UUID, UUID_SIZE }))
+        return "a replay may bring back checksums of the old UUID";
+    return NULL;
+}
+
+static bool guard_against_replay(struct layer *layer, struct edit *edit, struct range range, struct error *err)
+{
+    const struct ext4 *ext4 = layer->state;
+    const uint64_t size = min_u64(ext4_size(&ext4->layout), layer->source->size);
+
+    /* A write over the whole filesystem replaces the journal too. A checksum comes back with what it covers. */
+    if (!ext4->has_layout || range.start >= size || range.len >= size || is_checksum_field(ext4, range))
+        return true;
+
+    const char *conflict = replay_conflict(layer, range);
+    if (!conflict)
+        return true;
+    if (!edit_is_forced(edit))
+        return error_refuse(err,
+                            "the ext4 journal has not been replayed, and %s; first run e2fsck -E journal_only on the "
+                            "raw filesystem",
+                            conflict);
+    edit_warn(edit, "the ext4 journal has not been replayed, and %s", conflict);
+    return true;
+}
+
 bool ext4_guard(struct layer *layer, struct edit *edit, struct source *source, struct range range, struct error *err)
 {
     const struct ext4 *ext4 = layer->state;
 
-    (void)source, (void)err;
+    (void)source;
+    if (!guard_against_replay(layer, edit, range, err))
+        return false;
     for (size_t i = 0; i < copy_count(ext4); i++)
         if (ranges_overlap(range, (struct range){ copy_offset(ext4, i), SUPERBLOCK_BYTES }))
             guard_superblock(layer, edit, range, i);

@@ -16,11 +16,12 @@ enum {
     S_RO_COMPAT = 0x64,
     S_UUID = 0x68,
     S_VOLUME_NAME = 0x78,
+    S_JOURNAL_INUM = 0xe0,
     S_CHECKSUM_SEED = 0x270,
     S_CHECKSUM = 0x3fc,
     BG_CHECKSUM = 0x1e
 };
-enum { COMPAT_SPARSE_SUPER2 = 0x200, COMPAT_STABLE_INODES = 0x800 };
+enum { COMPAT_HAS_JOURNAL = 0x4, COMPAT_SPARSE_SUPER2 = 0x200, COMPAT_STABLE_INODES = 0x800 };
 enum {
     INCOMPAT_RECOVER = 0x4,
     INCOMPAT_META_BG = 0x10,
@@ -36,6 +37,13 @@ struct layout {
     uint32_t compat, incompat, ro_compat, backup_groups[2];
 };
 
+/* What a replay of the journal would write. */
+struct ext4_log {
+    uint32_t transactions;
+    VEC(uint64_t) blocks;
+    const char *unknown; /* why it could be any block; it follows the words "the journal" */
+};
+
 struct ext4 {
     uint8_t superblock[SUPERBLOCK_BYTES]; /* the primary, or a backup if only that makes sense */
     bool has_layout, uses_backup;
@@ -44,6 +52,7 @@ struct ext4 {
     VEC(uint32_t) backups; /* the groups that hold one */
     struct struct_ext2_filsys *filesystem;
     const char *files_failure;
+    struct ext4_log *log;
     struct dict folders; /* the inodes of those that are listed */
 };
 
@@ -58,7 +67,7 @@ uint64_t ext4_superblock_offset(const struct layout *layout, uint32_t group);
 uint64_t ext4_descriptor_offset(const struct layout *layout, uint32_t group);
 /* The group whose descriptor holds the byte, or SIZE_MAX. */
 size_t ext4_descriptor_at(const struct layout *layout, uint64_t offset);
-/* A bounded search for a backup superblock, whatever the group size. Returns its offset, or 0. */
+/* A bounded search for a backup superblock, whatever the block size and the group size. Returns its offset, or 0. */
 uint64_t ext4_find_backup(struct source *source);
 
 /* checksum.c */
@@ -75,6 +84,10 @@ bool ext4_descriptor_sum(const uint8_t *superblock, uint32_t group, const uint8_
 uint32_t ext4_groups_present(const struct layer *layer);
 /* files.c */
 void ext4_list(struct layer *layer, struct node *parent);
+/* The bytes of a file or a symlink. */
+struct source *ext4_inode_contents(struct arena *arena, struct layer *layer, uint32_t number, struct error *err);
+/* journal.c */
+const struct ext4_log *ext4_log(struct layer *layer);
 /* guard.c */
 bool ext4_guard(struct layer *layer, struct edit *edit, struct source *source, struct range range, struct error *err);
 enum rank ext4_rank(const struct layer *layer, uint64_t offset);
@@ -91,6 +104,7 @@ enum {
     EXT4_BACKUP_DIFFERS,
     EXT4_GROUP_CHECKSUM,
     EXT4_UNCLEAN,
+    EXT4_NEEDS_RECOVERY,
     EXT4_PROBLEM_COUNT,
 };
 extern const struct problem ext4_problems[EXT4_PROBLEM_COUNT];

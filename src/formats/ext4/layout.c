@@ -1,5 +1,9 @@
 /* Where a superblock puts the groups, their descriptors and its own backups. */
+#include "base/progress.h"
 #include "formats/ext4/internal.h"
+
+/* Groups 1, 3, 5, 7 and 9 all have a backup. */
+enum { LAST_EARLY_BACKUP = 9, MOST_PER_GROUP = 65528, LARGEST_BLOCK = 1 << 16, LARGEST_CLUSTER = 1 << 29 };
 
 static bool is_bad_inode_size(const uint8_t *superblock, uint32_t block_size)
 {
@@ -144,27 +148,72 @@ static bool is_backup_at(struct source *source, uint64_t offset)
            (claimed == group || !claimed) && ext4_size(&layout) <= source->size;
 }
 
-uint64_t ext4_find_backup(struct source *source)
+/* Where a damaged superblock says that its backups are. */
+static uint64_t find_by_primary(struct source *source)
 {
-    static const uint32_t first_groups[] = { 1, 3, 5, 7, 9 };
-    /* Any first backup lies within this, since a group has at most eight blocks for each byte of a 4K block. */
-    const uint64_t reach = min_u64(source->size, 128 * MIB + KIB);
+    uint8_t superblock[SUPERBLOCK_BYTES];
+    struct layout layout;
 
-    for (size_t i = 0; i < COUNT_OF(first_groups); i++)
-        for (uint64_t block_size = 4 * KIB; block_size >= KIB; block_size /= 2) {
-            const uint64_t offset = (first_groups[i] * 8 * block_size + (block_size == KIB)) * block_size;
+    if (!source_read(source, SUPERBLOCK_AT, superblock, sizeof superblock, NULL))
+        return 0;
+    ext4_decode(superblock, &layout);
+    for (uint32_t group = 1; group <= LAST_EARLY_BACKUP && layout.blocks_per_group; group += 2)
+        if (is_backup_at(source, group_start(&layout, group)))
+            return group_start(&layout, group);
+    return 0;
+}
 
-            if (is_backup_at(source, offset))
-                return offset;
-        }
-    /* A group is a multiple of eight blocks, and with 1K blocks it starts one block late. */
-    for (uint64_t offset = 8 * KIB; offset < reach; offset += 8 * KIB) {
-        const struct run run = source_resolve_zeros(source, offset, reach - offset);
+/* By default a group has a cluster for each bit of one block, though mke2fs stops at 65528. */
+static uint64_t find_by_defaults(struct source *source, uint32_t group, bool in_clusters)
+{
+    for (uint64_t block_size = KIB; block_size <= LARGEST_BLOCK; block_size *= 2) {
+        const uint64_t counts[] = { 8 * block_size, MOST_PER_GROUP },
+                       largest_cluster = in_clusters ? LARGEST_CLUSTER : block_size;
 
-        if (run.kind != RUN_DATA && run.len >= 8 * KIB)
-            offset += round_down(run.len, 8 * KIB) - 8 * KIB;
-        else if (is_backup_at(source, offset) || is_backup_at(source, offset + KIB))
-            return is_backup_at(source, offset) ? offset : offset + KIB;
+        for (uint64_t cluster = block_size << in_clusters; cluster <= largest_cluster; cluster *= 2)
+            for (size_t i = 0; i < (counts[0] > MOST_PER_GROUP ? 2 : 1); i++) {
+                const uint64_t offset = group * counts[i] * cluster + (cluster == KIB ? KIB : 0);
+
+                if (offset < source->size && is_backup_at(source, offset))
+                    return offset;
+            }
     }
     return 0;
+}
+
+/* A group is a multiple of eight blocks, so the further out the first backup lies, the fewer places it can have. */
+static uint64_t find_by_steps(struct source *source)
+{
+    uint64_t offset = 8 * KIB;
+
+    for (uint64_t block_size = KIB; block_size <= LARGEST_BLOCK; block_size *= 2) {
+        const uint64_t step = 8 * block_size,
+                       reach = min_u64(source->size, min_u64(step, MOST_PER_GROUP) * block_size + 2 * KIB);
+        /* Where it is cheap, the finest step goes on, and also finds the later backups of small groups. */
+        const uint64_t end = max_u64(reach, min_u64(source->size, 128 * MIB));
+
+        for (offset = round_up(offset, step); offset < end && !progress_cancelled(); offset += step) {
+            const struct run run = source_resolve_zeros(source, offset, end - offset);
+
+            if (run.kind != RUN_DATA && run.len >= step)
+                offset += round_down(run.len, step) - step;
+            else if (is_backup_at(source, offset))
+                return offset;
+            else if (block_size == KIB && is_backup_at(source, offset + KIB)) /* 1K groups start one block late */
+                return offset + KIB;
+        }
+    }
+    return 0;
+}
+
+uint64_t ext4_find_backup(struct source *source)
+{
+    uint64_t found = find_by_primary(source);
+
+    for (uint32_t group = 1; !found && group <= LAST_EARLY_BACKUP; group += 2)
+        found = find_by_defaults(source, group, false);
+    found = found ? found : find_by_steps(source);
+    for (uint32_t group = 1; !found && group <= LAST_EARLY_BACKUP; group += 2)
+        found = find_by_defaults(source, group, true);
+    return found;
 }
