@@ -11,15 +11,17 @@ $(BUILD)/libfuzzer: $(BUILD)/tests/fuzz/libfuzzer.o $(FUZZ_OBJECTS) $(LIBRARY)
 $(BUILD)/fuzz-replay: $(BUILD)/tests/fuzz/replay.o $(FUZZ_OBJECTS) $(LIBRARY)
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)
 
-# Loaded into the program by the tests of saving. It is never sanitized: it runs before the sanitizers start.
-$(BUILD)/faults.so: tests/faults/shim.c Makefile
+# Loaded into the program by the tests of saving and extracting. They are never sanitized: they run before the sanitizers start.
+$(BUILD)/faults.so: tests/faults/shim.c
+$(BUILD)/destination.so: tests/faults/destination.c
+$(BUILD)/faults.so $(BUILD)/destination.so: Makefile
 	@mkdir -p $(@D)
-	$(CC) -std=c11 -D_GNU_SOURCE $(WARNINGS) -O1 -g -shared -fPIC -o $@ $< -ldl
+	$(CC) -std=c11 -D_GNU_SOURCE $(WARNINGS) -O1 -g -shared -fPIC -o $@ $(filter %.c,$^) -ldl
 
 $(BUILD)/save-twice: $(BUILD)/tests/faults/save_twice.o $(LIBRARY)
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)
 
-test-programs: $(BUILD)/fuzz-replay $(BUILD)/faults.so $(BUILD)/save-twice
+test-programs: $(BUILD)/fuzz-replay $(BUILD)/faults.so $(BUILD)/destination.so $(BUILD)/save-twice
 
 fuzzer:
 	@$(MAKE) -s BUILD=$(BUILD)/fuzz CC=clang CPPFLAGS=-DDROIDISK_FUZZING \

@@ -8,12 +8,14 @@
 
 #include "base/io.h"
 #include "base/limits.h"
+#include "model/finding.h"
 #include "model/path.h"
 #include "ops/export.h"
+#include "ops/file_names.h"
 
-/* A folder or a symlink: built inside a private folder, and moved to its place at the end. */
+/* A folder or a symlink: built inside the holder, and moved to its place at the end. */
 struct staged_tree {
-    const char *path, *holder, *built;
+    const char *path, *built;
 };
 
 struct extraction {
@@ -21,13 +23,23 @@ struct extraction {
     struct outputs outputs;
     struct progress progress;
     const char *folder;
+    const char *holder; /* a private folder inside it */
+    int holder_fd;
     VEC(struct staged_tree) trees;
-    struct dict names;
+    struct dict names, warned;
 };
 
 static const char *file_name_for(struct arena *arena, const struct node *node)
 {
     return arena_printf(arena, "%s%s", file_safe_name(arena, node->name), node->kind == NODE_PARTITION ? ".img" : "");
+}
+
+static void warn_once(struct extraction *job, const char *warning)
+{
+    struct export *export = job->export;
+
+    if (dict_add(&job->warned, warning))
+        VEC_PUSH(export->arena, &export->warnings, arena_string(export->arena, warning));
 }
 
 /* Inside a folder, members keep their stored form, since they keep their names. */
@@ -39,12 +51,78 @@ static struct source *bytes_of(struct extraction *job, struct arena *arena, stru
                                                       : export_source(arena, node, export->force, &warnings, err);
 
     VEC_EACH (const char *const, warning, &warnings)
-        if (dict_add(&job->names, arena_printf(arena, "/%s", *warning)))
-            VEC_PUSH(export->arena, &export->warnings, arena_string(export->arena, *warning));
+        warn_once(job, *warning);
     return source;
 }
 
-static bool write_file(struct extraction *job, struct arena *arena, int folder, const char *name, struct node *node,
+/* Where an entry is to be made. Afterwards `name` is the one that it got, or NULL if it was left out. */
+struct place {
+    int folder;
+    const char *name;
+};
+
+static int create_file(int folder, const char *name, const void *context)
+{
+    const struct node *node = context;
+
+    return openat(folder, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC,
+                  node->mode ? (node->mode & 0777) | 0600 : 0666);
+}
+
+static int create_folder(int folder, const char *name, const void *context)
+{
+    const struct node *node = context;
+
+    return mkdirat(folder, name, node->mode ? (node->mode & 0777) | 0700 : 0777);
+}
+
+static int create_symlink(int folder, const char *name, const void *target)
+{
+    return symlinkat(target, folder, name);
+}
+
+/* An empty file that holds the name of an output. The output's temporary name has to be possible too. */
+static int create_placeholder(int folder, const char *name, const void *context)
+{
+    struct arena arena = { 0 };
+    const char *temporary = output_hidden_name(&arena, name, "XXXXXX");
+    const int fd = create_file(folder, temporary, context), cause = errno;
+
+    if (fd >= 0) {
+        close(fd);
+        unlinkat(folder, temporary, 0);
+    }
+    arena_free(&arena);
+    errno = cause;
+    return fd < 0 ? fd : create_file(folder, name, context);
+}
+
+/* Returns what the creator did, with errno set on failure. Another name is warned of. */
+static int create_entry(struct extraction *job, struct arena *arena, struct place *place, const struct node *node,
+                        file_creator *create, const void *context)
+{
+    const struct created_file created = create_under_any_name(arena, place->folder, place->name, create, context);
+
+    if (created.result >= 0 && created.cause) {
+        warn_once(job, arena_printf(arena, "%s is written as %s, because %s", path_of(arena, node), created.name,
+                                    created.cause == EEXIST ? "the destination takes it for another name in its folder"
+                                    : created.cause == ENAMETOOLONG ? "its name is too long for the destination"
+                                                                    : "the destination refuses its name"));
+        place->name = arena_string(job->export->arena, created.name);
+    }
+    errno = created.cause;
+    return created.result;
+}
+
+static bool leave_out(struct extraction *job, struct arena *arena, struct place *place, const struct node *node,
+                      const char *reason)
+{
+    warn_once(job, arena_printf(arena, "%s is %s, and is left out", path_of(arena, node), reason));
+    place->name = NULL;
+    return true;
+}
+
+static bool write_file(struct extraction *job, struct arena *arena, struct place *place, struct node *node,
                        struct error *err)
 {
     struct source *source = bytes_of(job, arena, node, err);
@@ -52,16 +130,21 @@ static bool write_file(struct extraction *job, struct arena *arena, int folder, 
     if (!source)
         return false;
 
-    const int fd =
-        openat(folder, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, node->mode ? (node->mode & 0777) | 0600 : 0666);
+    const int fd = create_entry(job, arena, place, node, create_file, node);
     if (fd < 0)
-        return error_set(err, "cannot create %s: %s", name, strerror(errno));
+        return error_set(err, "cannot create %s: %s", place->name, strerror(errno));
+    /* FAT32 holds no file of 4G. */
+    if (source->size > UINT32_MAX && ftruncate(fd, (off_t)source->size) != 0 && errno == EFBIG) {
+        close(fd);
+        unlinkat(place->folder, place->name, 0);
+        return leave_out(job, arena, place, node, "too large for the destination");
+    }
 
-    const bool copied = copy_to_new_file(source, fd, name, &job->progress, err);
-    return (close(fd) == 0 || error_set(err, "cannot write %s: %s", name, strerror(errno))) && copied;
+    const bool copied = copy_to_new_file(source, fd, place->name, &job->progress, err);
+    return (close(fd) == 0 || error_set(err, "cannot write %s: %s", place->name, strerror(errno))) && copied;
 }
 
-static bool write_symlink(struct extraction *job, struct arena *arena, int folder, const char *name, struct node *node,
+static bool write_symlink(struct extraction *job, struct arena *arena, struct place *place, struct node *node,
                           struct error *err)
 {
     struct source *source = bytes_of(job, arena, node, err);
@@ -69,14 +152,22 @@ static bool write_symlink(struct extraction *job, struct arena *arena, int folde
 
     if (!source)
         return false;
-    return (target && symlinkat(target, folder, name) == 0) ||
-           error_set(err, "cannot create the link %s: %s", name, target ? strerror(errno) : "its target is unreadable");
+    if (!target)
+        return error_set(err, "cannot create the link %s: its target is unreadable", place->name);
+    if (!*target || strlen(target) != source->size)
+        return leave_out(job, arena, place, node, "a symlink whose target is encrypted or damaged");
+    if (create_entry(job, arena, place, node, create_symlink, target) == 0)
+        return true;
+    if (!is_refusal(errno))
+        return error_set(err, "cannot create the link %s: %s", place->name, strerror(errno));
+    return leave_out(job, arena, place, node,
+                     arena_printf(arena, "a symlink to %s, which the destination refuses", target));
 }
 
-static bool write_entry(struct extraction *job, int folder, const char *name, struct node *node, uint32_t depth,
+static bool write_entry(struct extraction *job, struct place *place, struct node *node, uint32_t depth,
                         struct error *err);
 
-static bool write_folder(struct extraction *job, struct arena *arena, int parent, const char *name, struct node *node,
+static bool write_folder(struct extraction *job, struct arena *arena, struct place *place, struct node *node,
                          uint32_t depth, struct error *err)
 {
     const size_t count = node_count(node);
@@ -85,73 +176,101 @@ static bool write_folder(struct extraction *job, struct arena *arena, int parent
     if (node->failure && !job->export->force)
         return error_refuse(err, "%s: %s", path_of(arena, node), node->failure);
     if (node->failure)
-        VEC_PUSH(job->export->arena, &job->export->warnings,
-                 arena_printf(job->export->arena, "%s: %s", path_of(arena, node), node->failure));
+        warn_once(job, arena_printf(arena, "%s: %s", path_of(arena, node), node->failure));
     if (depth > LIMIT_FOLDER_DEPTH)
         return error_set(err, "folders are nested more than %u deep", LIMIT_FOLDER_DEPTH);
 
     /* Everything is created anew, and never opened through a link. */
-    const int fd = mkdirat(parent, name, node->mode ? (node->mode & 0777) | 0700 : 0777) == 0
-                       ? openat(parent, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
+    const int fd = create_entry(job, arena, place, node, create_folder, node) == 0
+                       ? openat(place->folder, place->name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
                        : -1;
     if (fd < 0)
-        return error_set(err, "cannot create %s: %s", name, strerror(errno));
+        return error_set(err, "cannot create %s: %s", place->name, strerror(errno));
     for (size_t i = 0; ok && i < count; i++) {
         struct node *child = node_child(arena, node, i);
 
-        ok = write_entry(job, fd, file_name_for(arena, child), child, depth + 1, err);
+        ok = write_entry(job, &(struct place){ .folder = fd, .name = file_name_for(arena, child) }, child, depth + 1,
+                         err);
     }
     close(fd);
     return ok;
 }
 
-static bool write_entry(struct extraction *job, int folder, const char *name, struct node *node, uint32_t depth,
+static bool write_entry(struct extraction *job, struct place *place, struct node *node, uint32_t depth,
                         struct error *err)
 {
-    struct export *export = job->export;
     struct arena arena = { 0 };
     bool ok = true;
 
     if (node->kind == NODE_FOLDER)
-        ok = write_folder(job, &arena, folder, name, node, depth, err);
+        ok = write_folder(job, &arena, place, node, depth, err);
     else if (node->kind == NODE_SYMLINK)
-        ok = write_symlink(job, &arena, folder, name, node, err);
+        ok = write_symlink(job, &arena, place, node, err);
     else if (node->kind == NODE_SPECIAL)
-        VEC_PUSH(export->arena, &export->warnings,
-                 arena_printf(export->arena, "%s is a special file, and is left out", path_of(&arena, node)));
+        ok = leave_out(job, &arena, place, node, "a special file");
     else
-        ok = write_file(job, &arena, folder, name, node, err);
+        ok = write_file(job, &arena, place, node, err);
     arena_free(&arena);
     return ok && progress_advance(&job->progress, 0, err);
 }
 
-static bool stage_tree(struct extraction *job, struct node *node, const char *path, struct error *err)
+static const char *path_in(const struct extraction *job, const char *folder, const struct place *place)
 {
-    struct arena *arena = job->export->arena;
-    char *holder = output_hidden_name(arena, path, "XXXXXX");
+    return arena_printf(job->export->arena, "%s/%s", folder, place->name);
+}
 
-    if (io_exists(path) && !job->export->overwrite)
-        return error_set_with(err, REMEDY_OVERWRITE, "%s exists; choose another folder", path);
-    if (!mkdtemp(holder))
-        return error_set(err, "cannot create %s: %s", path, strerror(errno));
+static bool may_take_name(const struct extraction *job, const struct place *place, struct error *err)
+{
+    const char *path = path_in(job, job->folder, place);
 
-    const struct staged_tree tree = { path, holder, arena_printf(arena, "%s/new", holder) };
-    VEC_PUSH(arena, &job->trees, tree);
-    return write_entry(job, AT_FDCWD, tree.built, node, 0, err);
+    return !io_exists(path) || job->export->overwrite ||
+           error_set_with(err, REMEDY_OVERWRITE, "%s exists; choose another folder", path);
+}
+
+static bool stage_tree(struct extraction *job, struct node *node, struct place *place, struct error *err)
+{
+    /* The name is tested before the work, and again afterwards since it may have changed. */
+    if ((node->kind != NODE_SPECIAL && !may_take_name(job, place, err)) || !write_entry(job, place, node, 0, err))
+        return false;
+    if (!place->name)
+        return true;
+    VEC_PUSH(
+        job->export->arena, &job->trees,
+        (struct staged_tree){ .path = path_in(job, job->folder, place), .built = path_in(job, job->holder, place) });
+    return may_take_name(job, place, err);
+}
+
+/* Such as a journal that was not replayed. The fronts show the findings of the outermost image themselves. */
+static void warn_of_filesystem(struct extraction *job, struct node *node)
+{
+    struct arena arena = { 0 };
+    const struct check check = check_route(&arena, node);
+
+    VEC_EACH (const struct finding, finding, &check.findings)
+        if (finding->layer == node->layer && finding->problem->severity != SEVERITY_NOTE)
+            warn_once(job, arena_printf(&arena, "%s: %s", finding->path, finding->message));
+    arena_free(&arena);
 }
 
 static bool stage(struct extraction *job, struct node *node, bool as_stored, struct error *err)
 {
     struct export *export = job->export;
     struct arena *arena = export->arena;
-    const char *name = file_name_for(arena, node), *path = arena_printf(arena, "%s/%s", job->folder, name);
+    struct place place = { .folder = job->holder_fd, .name = file_name_for(arena, node) };
 
-    if (!dict_add(&job->names, name))
-        return error_set(err, "two things would be written to %s; extract them one at a time", path);
-    if (node->kind == NODE_FOLDER || node->kind == NODE_SYMLINK)
-        return stage_tree(job, node, path, err);
-    if (node->kind == NODE_SPECIAL)
-        return write_entry(job, AT_FDCWD, path, node, 0, err);
+    if (!dict_add(&job->names, place.name))
+        return error_set(err, "two things would be written to %s; extract them one at a time",
+                         path_in(job, job->folder, &place));
+    if (node_is_data(node) && !node->image && node_image(node)->node->parent)
+        warn_of_filesystem(job, node);
+    if (node->kind == NODE_FOLDER || node->kind == NODE_SYMLINK || node->kind == NODE_SPECIAL)
+        return stage_tree(job, node, &place, err);
+
+    const int placeholder = create_entry(job, arena, &place, node, create_placeholder, node), cause = errno;
+    const char *path = path_in(job, job->folder, &place);
+    if (placeholder < 0)
+        return error_set(err, "cannot create %s: %s", path, strerror(cause));
+    close(placeholder);
 
     struct source *source =
         as_stored ? bytes_of(job, arena, node, err) : export_source(arena, node, export->force, &export->warnings, err);
@@ -202,9 +321,12 @@ static bool finish(struct extraction *job, bool ok, struct error *err)
     ok = outputs_finish(&job->outputs, ok, err);
     VEC_EACH (const struct staged_tree, tree, &job->trees) {
         ok = ok && merge(job, tree->built, tree->path, true, err);
-        nftw(tree->holder, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
         VEC_PUSH(job->export->arena, &job->export->written, tree->path);
     }
+    if (job->holder_fd >= 0)
+        close(job->holder_fd);
+    if (job->holder)
+        nftw(job->holder, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
     return ok;
 }
 
@@ -239,16 +361,28 @@ static const char *nearest_existing(struct arena *arena, const char *path)
     return path;
 }
 
+/* Every name is first made in here, which shows whether the destination takes it, and whether two of them clash. */
+static bool make_holder(struct extraction *job, struct error *err)
+{
+    struct arena *arena = job->export->arena;
+
+    job->holder = mkdtemp(arena_printf(arena, "%s/.droidisk-XXXXXX", job->folder));
+    job->holder_fd = job->holder ? open(job->holder, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
+    return job->holder_fd >= 0 || error_set(err, "cannot write in the folder %s: %s", job->folder, strerror(errno));
+}
+
 bool op_extract(struct export *export, struct doc *doc, const string_list *paths, const char *folder, struct error *err)
 {
     struct arena *arena = export->arena;
-    struct extraction job = {
-        export, { arena, doc, .overwrite = export->overwrite }, .folder = folder, .names = { .arena = arena }
-    };
+    struct extraction job = { export,
+                              { arena, doc, .overwrite = export->overwrite },
+                              .folder = folder,
+                              .names = { .arena = arena },
+                              .warned = { .arena = arena } };
     const char *existing = nearest_existing(arena, folder);
     node_list nodes = { 0 };
     uint64_t total = 0;
-    bool ok = true, sizes_known = true;
+    bool sizes_known = true;
 
     if (!choose(arena, doc, paths, &nodes, err))
         return false;
@@ -258,6 +392,8 @@ bool op_extract(struct export *export, struct doc *doc, const string_list *paths
         total = add_capped(total, (*node)->size);
         sizes_known = sizes_known && (*node)->kind != NODE_FOLDER;
     }
+
+    bool ok = make_holder(&job, err);
     progress_begin(&job.progress, "Extracting", sizes_known ? total : 0);
     job.progress.allows_browsing = true;
     for (size_t i = 0; ok && i < nodes.count; i++)
