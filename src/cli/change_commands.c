@@ -112,6 +112,8 @@ static void print_leftovers(const struct repair_report *report)
 {
     VEC_EACH (const struct leftover, left, &report->left) {
         print_finding(stdout, &left->finding);
+        if (left->waits_for)
+            say(stdout, "    %s.", left->waits_for);
         if (left->offer)
             say(stdout, "    %s would %s%s.", left->evidence == EVIDENCE_GUESSED ? "--force" : "--recompute",
                 left->evidence == EVIDENCE_GUESSED ? "guess: " : "", left->offer);

@@ -111,6 +111,39 @@ static void propose_single_byte(struct fixes *fixes, const struct checksum *chec
     }
 }
 
+static const char *mapping_doubt(struct layer *layer)
+{
+    const struct format *format = layer->format;
+    struct check check = { .arena = layer->arena, .layer = layer };
+
+    if (layer->mapping_judged || !format->check)
+        return layer->mapping_doubt;
+    format->check(&check);
+    VEC_EACH (const struct finding, finding, &check.findings)
+        if (!layer->mapping_doubt &&
+            (format->doubts_mapping ? format->doubts_mapping(finding) : finding->problem->severity == SEVERITY_ERROR))
+            layer->mapping_doubt = arena_printf(
+                layer->arena, "%s at %s comes first: until it is repaired, this may be read from the wrong place",
+                finding->problem->id, finding->path);
+    layer->mapping_judged = !progress_cancelled();
+    return layer->mapping_doubt;
+}
+
+/* The outermost doubt about the tables and wrappers through which the image is seen, leaving out those from `own` on.
+ */
+static const char *doubt_around(const struct image *image, const struct layer *own)
+{
+    const struct node *node = image->node;
+    const char *doubt = node->parent ? doubt_around(node_image(node->parent), node->layer) : NULL;
+
+    if (!doubt && node->layer)
+        doubt = mapping_doubt(node->layer);
+    for (size_t i = 0; !doubt && i < image->layers.count && image->layers.items[i] != own; i++)
+        if (image->layers.items[i]->format->role == ROLE_WRAPPER)
+            doubt = mapping_doubt(image->layers.items[i]);
+    return doubt;
+}
+
 struct fixes fixes_for(struct arena *arena, const struct finding *finding)
 {
     struct fixes fixes = { arena, .layer = finding->layer };
@@ -118,6 +151,12 @@ struct fixes fixes_for(struct arena *arena, const struct finding *finding)
 
     if (!finding->layer)
         return fixes;
+    fixes.waits_for = doubt_around(finding->layer->image, finding->layer);
+    if (fixes.waits_for)
+        return fixes;
+
+    struct layer *table = finding->layer->image->node->layer;
+    fixes.size_is_unchecked = table && table->format->is_unchecked && table->format->is_unchecked(table);
     if (finding->layer->format->propose)
         finding->layer->format->propose(&fixes, finding);
 

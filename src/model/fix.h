@@ -31,9 +31,11 @@ struct fixes {
     struct arena *arena;
     struct layer *layer;
     VEC(struct fix *) list;
+    const char *waits_for;  /* why there are none: damage to a layer around this one, to be repaired first */
+    bool size_is_unchecked; /* the image is a partition whose table has no checksum */
 };
 
-/* Good as long as the tree is; the best comes first. */
+/* Good as long as the tree is; the best comes first. There are none inside a layer whose mapping is in doubt. */
 struct fixes fixes_for(struct arena *arena, const struct finding *finding);
 /* Stages it as one step. The layer's own checksums and twins are the fix's business; outer ones follow. */
 bool fix_apply(const struct fix *fix, struct error *err);

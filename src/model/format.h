@@ -15,6 +15,9 @@ enum format_role { ROLE_WRAPPER, ROLE_DISK_LABEL, ROLE_VENDOR_TABLE, ROLE_CONTEN
 
 enum match { MATCH_NONE, MATCH_DAMAGED, MATCH_SURE };
 
+/* Space that the contents have written to, and space that they do not use. Much is neither, such as a journal. */
+enum space { SPACE_FILLED, SPACE_FREE };
+
 /* The files beside an image: on disk, or in the same archive. */
 struct folder {
     string_list (*list)(struct folder *folder);
@@ -56,6 +59,8 @@ struct layer {
     struct node *node;
     uint32_t depth;
     VEC(struct source *) other_sources; /* more files that hold its structures */
+    bool mapping_judged;
+    const char *mapping_doubt; /* why nothing inside it may be repaired yet */
 
     /* Set by `open`. */
     void *state;
@@ -91,6 +96,14 @@ struct format {
     /* For an image in which nothing was recognised: a bounded search for remains. True if there are some. */
     bool (*search)(struct source *source);
     void (*propose)(struct fixes *fixes, const struct finding *finding);
+    /* Whether its own finding means that what it holds may be mapped wrongly. Without this, every error does. */
+    bool (*doubts_mapping)(const struct finding *finding);
+    /* For a table: true if a wrong start or size in it could go unnoticed. */
+    bool (*is_unchecked)(struct layer *layer);
+    /* How many of its structures are where they belong, besides those that a quick check looks at. */
+    size_t (*count_landmarks)(struct layer *layer);
+    /* Its space of one kind, at least as far as it lies `within`. */
+    range_list (*list_space)(struct layer *layer, struct arena *arena, enum space kind, struct range within);
     /* False if what it maps is unproven. `whole`: the export reads all that a wrapper holds. */
     bool (*vouch)(struct layer *layer, bool whole, struct error *err);
 

@@ -101,9 +101,10 @@ static void list_leftovers(struct arena *arena, const struct repair *repair, str
             continue;
 
         const struct fixes fixes = fixes_for(arena, finding);
+        left.waits_for = fixes.waits_for;
         VEC_EACH (struct fix *const, fix, &fixes.list)
             if (!left.offer && !is_allowed(repair->request, (*fix)->evidence))
-                left = (struct leftover){ *finding, (*fix)->title, (*fix)->evidence };
+                left = (struct leftover){ .finding = *finding, .offer = (*fix)->title, .evidence = (*fix)->evidence };
         VEC_PUSH(arena, &report->left, left);
     }
 }

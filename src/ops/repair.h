@@ -13,6 +13,7 @@ struct leftover {
     struct finding finding;
     const char *offer; /* a fix that needs the user's say-so, or NULL */
     enum evidence evidence;
+    const char *waits_for; /* damage further out that rules out any fix, or NULL */
 };
 
 struct repair_report {

@@ -3,7 +3,7 @@ import struct
 
 from broken import broken
 from support import simg
-from support.images import RAW, sparse
+from support.images import RAW, ext4, sparse
 from support.simg import MIXED, STEM, piece, raw
 
 
@@ -41,6 +41,12 @@ for finding_id, maker in {
     'sparse.piece_sizes_differ': set_with(1, piece(40, [raw(40)], 80)),
 }.items():
     broken(finding_id)(maker)
+
+
+@broken('sparse.end_unwritten')
+def first_piece(case):
+    whole = case.read(ext4(case, 'fs.img', files={'f': raw(100)[2]}))
+    return case.write('x.simg', piece(0, [(RAW, 80, whole[:80 * simg.BLOCK])], 512))
 
 
 @broken('sparse.too_many_chunks')

@@ -177,7 +177,8 @@ class SparseRepairs(SparseCase):
     def test_a_missing_last_dont_care_is_added(self):
         self.write('x', sparse(MIXED[:-1], total_blocks=28))
         self.assert_refused(['cat', 'x'], 'missing')
-        self.droidisk('repair', 'x', '--in-place')
+        self.droidisk('repair', 'x', '--in-place', status=1)
+        self.droidisk('repair', 'x', '--in-place', '--force')
         self.assert_same(self.read('x'), sparse(MIXED))
 
     def test_a_cut_off_file_is_never_taken_for_whole(self):

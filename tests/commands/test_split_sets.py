@@ -12,7 +12,7 @@ OFFSETS = [f'{STEM}{40 * i}' for i in range(4)]
 SCHEMES = [[f'{STEM}{i}' for i in range(4)], [f'system.img_sparsechunk{i}' for i in range(1, 5)],
            [f'super.img.{i}' for i in range(4)], [f'super.{i}.{tag}.img' for i, tag in enumerate(TAGS)],
            [f'super_{i}.img' for i in range(1, 5)], OFFSETS, [f'y_sparsechunk.{40 * BLOCK * i}' for i in range(4)],
-           [f'z_sparsechunk.{i:02}' for i in range(4)]]
+           [f'z_sparsechunk.{i:02}' for i in range(4)], [f'super{i}.{tag}.img' for i, tag in enumerate(TAGS)]]
 
 
 class OpeningSets(SparseCase):
@@ -118,6 +118,36 @@ class OpeningSets(SparseCase):
     def test_a_piece_compressed_alone_is_not_taken_for_the_whole(self):
         names, _ = write_set(self)
         self.assert_lost(self.write(names[1] + '.xz', lzma.compress(self.read(names[1]))), 'sparse.piece_missing')
+
+    def test_pieces_compressed_one_by_one(self):
+        packers = [('.lz4', ['lz4', '-q', '-m', '--rm']), ('.xz', ['xz', '-0']), ('.gz', ['gzip']), ('.zst', ['zstd', '-q', '--rm'])]
+        for names, (suffix, packer) in zip([SCHEMES[2], SCHEMES[0], SCHEMES[4], SCHEMES[8]], packers):
+            with self.subTest(suffix):
+                _, whole = write_set(self, names)
+                self.tool(*packer, *names)
+                packed = [name + suffix for name in names]
+                for arguments in [packed[0]], [packed[2]], packed:
+                    self.assert_same(self.cat(*arguments), whole)
+                self.assertEqual(self.findings(packed[1]), [])
+                self.tool('tar', 'cf', 'set.tar', *packed)
+                self.assert_same(self.cat('set.tar', packed[1]), whole)
+                self.droidisk('poke', packed[0], 90 * BLOCK, '0102', '--in', '', '-o', 'new', '--overwrite')
+                self.assert_same(self.simg2img(*self.pieces('new_sparsechunk.')), whole[:90 * BLOCK] + b'\1\2' + whole[90 * BLOCK + 2:])
+                self.assert_refused(['poke', packed[0], 90 * BLOCK, '0102', '--in', '', '--in-place'])
+                self.assert_lost(packed[0], 'sparse.piece_missing', self.flip(packed[1], 50_000))
+                self.remove(packed[1])
+                self.assert_lost(packed[0], 'sparse.piece_missing', '0x28000 to 0x4ffff')
+
+    def test_last_pieces_may_be_empty(self):
+        for names in SCHEMES[0], SCHEMES[2], SCHEMES[3], SCHEMES[4]:
+            for filled in 1, 2, 3:
+                with self.subTest(names[0], filled=filled):
+                    for i, name in enumerate(names):
+                        self.write(name, piece(63 * i, [raw(63, i)], 400) if i < filled else sparse([skip(400)]))
+                    for name in names[0], names[3]:
+                        self.assertEqual(self.findings(name), [])
+                        self.assert_same(self.cat(name), self.simg2img(*names))
+            self.remove(*names)
 
     def test_pieces_that_end_at_their_data(self):
         chunks = [raw(3, i) for i in range(12)]

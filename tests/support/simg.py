@@ -29,6 +29,19 @@ def expand(chunks, block=BLOCK):
     return b''.join(payload if kind == RAW else (payload or bytes(4)) * (count * block // 4) for kind, count, payload in chunks)
 
 
+def chunks_of(data, skips_zeros):
+    """The chunks of a raw image, with DONT_CARE or with FILL for its zeros."""
+    chunks = []
+    for block in (data[at:at + BLOCK] for at in range(0, len(data), BLOCK)):
+        kind = RAW if block != block[:4] * (BLOCK // 4) else DONT_CARE if skips_zeros and not any(block[:4]) else FILL
+        payload = {RAW: block, FILL: block[:4], DONT_CARE: b''}[kind]
+        if chunks and chunks[-1][0] == kind and (kind == RAW or chunks[-1][2] == payload):
+            chunks[-1] = (kind, chunks[-1][1] + 1, chunks[-1][2] + payload * (kind == RAW))
+        else:
+            chunks.append((kind, 1, payload))
+    return chunks
+
+
 def kinds(data):
     """The chunk type of each block of a sparse file."""
     return [kind for kind, count, _ in sparse_chunks(data) for _ in range(count)]

@@ -99,5 +99,7 @@ bool amlogic_follow_gpt(struct layer *layer, struct edit *edit, const struct tab
 void amlogic_describe(struct node *node);
 void amlogic_check(struct check *check);
 void amlogic_propose(struct fixes *fixes, const struct finding *finding);
+bool amlogic_doubts_mapping(const struct finding *finding);
+bool amlogic_is_unchecked(struct layer *layer);
 
 #endif

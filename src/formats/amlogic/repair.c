@@ -86,6 +86,15 @@ static size_t count_moved(const struct ept *stored, const struct ept *derived)
     return moved;
 }
 
+/* Where a tree without a checksum disagrees with a valid table, either may be the damaged one. A second copy decides.
+ */
+static bool is_borne_out(const struct amlogic *disk, const struct amlogic_trees *trees)
+{
+    const uint8_t *first = trees->slots[0].bytes, *second = trees->slots[1].bytes;
+
+    return !ept_is_valid(disk->bytes) || (first && second && memcmp(first, second, DTB_SLOT_SIZE) == 0);
+}
+
 static void derive_from_tree(struct fixes *fixes, struct amlogic *disk)
 {
     const struct amlogic_trees *trees = amlogic_trees(disk);
@@ -101,7 +110,7 @@ static void derive_from_tree(struct fixes *fixes, struct amlogic *disk)
         note = "Several partitions get new offsets, and no data is moved.";
 
     const bool certain = (is_lost ? range_end(amlogic_covered(disk)) % SECTOR == 0 : !note) &&
-                         (trees->used->valid || !trees->used->has_trailer);
+                         (trees->used->valid || (!trees->used->has_trailer && is_borne_out(disk, trees)));
     memcpy(bytes, disk->bytes, sizeof bytes);
     if (is_lost)
         memset(bytes, 0, sizeof bytes);
@@ -169,6 +178,25 @@ static void propose_table(struct fixes *fixes, struct amlogic *disk, size_t kind
         restore_checksum(fixes, disk);
     if (!fixes->list.count)
         derive_from_tree(fixes, disk);
+}
+
+/* The first version's checksum covers only the first entry, so any other is checked by the device tree or not at all.
+ */
+bool amlogic_is_unchecked(struct layer *layer)
+{
+    struct amlogic *disk = layer->state;
+    const struct derivation *derived = &amlogic_trees(disk)->derived;
+
+    return ept_version(disk->bytes) != 2 && (!derived->member || derived->distance);
+}
+
+bool amlogic_doubts_mapping(const struct finding *finding)
+{
+    for (size_t kind = AMLOGIC_BAD_MAGIC; kind <= AMLOGIC_TRUNCATED; kind++)
+        if (finding->problem == &amlogic_problems[kind])
+            return true;
+    return finding->problem == &amlogic_problems[AMLOGIC_GPT_MISMATCH] ||
+           (finding->problem == &amlogic_problems[AMLOGIC_OVERLAP] && amlogic_is_unchecked(finding->layer));
 }
 
 void amlogic_propose(struct fixes *fixes, const struct finding *finding)

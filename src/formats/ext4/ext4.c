@@ -1,6 +1,7 @@
 /* The ext4 format: detection, and the structures under @ext4. */
 #include "base/units.h"
 #include "formats/ext4/internal.h"
+#include "formats/ext4/usage.h"
 
 enum { MOST_BACKUPS = 4096 };
 
@@ -208,6 +209,8 @@ const struct format ext4_format = {
     .check = ext4_check,
     .search = search_ext4,
     .propose = ext4_propose,
+    .count_landmarks = ext4_count_landmarks,
+    .list_space = ext4_list_space,
     .guard = ext4_guard,
     .rank = ext4_rank,
     .content_size = size_of_ext4,

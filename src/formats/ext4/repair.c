@@ -111,6 +111,24 @@ static bool doubt_primary(struct fixes *fixes, const struct ext4 *ext4)
     return true;
 }
 
+/* The table of descriptors follows every superblock, and all its copies name the same place for the first inode table.
+ */
+static bool same_descriptors_follow(struct fixes *fixes, const struct layout *layout, uint64_t backup_offset)
+{
+    enum { POINTERS_SIZE = 12 };
+    struct source *source = fixes->layer->source;
+    const uint8_t *first = source_load(fixes->arena, source, ext4_descriptor_offset(layout, 0), POINTERS_SIZE);
+
+    return first && !bytes_are_zero(first, POINTERS_SIZE) &&
+           source_has(source, add_capped(backup_offset, layout->block_size), first, POINTERS_SIZE);
+}
+
+static bool has_uuid_of(struct fixes *fixes, uint64_t offset, const uint8_t *superblock)
+{
+    return !bytes_are_zero(superblock + S_UUID, UUID_SIZE) &&
+           source_has(fixes->layer->source, add_capped(offset, S_UUID), superblock + S_UUID, UUID_SIZE);
+}
+
 static void propose_primary(struct fixes *fixes, bool for_feature)
 {
     const struct checksum own = ext4_superblock_checksum(fixes->layer->source, SUPERBLOCK_AT);
@@ -122,8 +140,12 @@ static void propose_primary(struct fixes *fixes, bool for_feature)
         (for_feature && has_unknown_feature(backup)))
         return;
 
+    /* A backup without its group's number may be the primary of a filesystem that starts later than it is said to. */
+    const bool starts_here = le16(backup + S_GROUP_NR) || has_uuid_of(fixes, SUPERBLOCK_AT, backup) ||
+                             same_descriptors_follow(fixes, &layout, offset);
     /* A feature under a valid checksum was set on purpose, by something newer than this program. */
-    struct fix *fix = fixes_add(fixes, for_feature && checksum_is_ok(&own) ? EVIDENCE_GUESSED : EVIDENCE_DERIVED,
+    const bool is_sure = starts_here && !(for_feature && checksum_is_ok(&own));
+    struct fix *fix = fixes_add(fixes, is_sure ? EVIDENCE_DERIVED : EVIDENCE_GUESSED,
                                 "restore the superblock from the backup at 0x%" PRIx64, offset);
     fix->note = "A backup's free counts are stale: run e2fsck on the result.";
     write_superblock(fix, backup, &layout, 0);
@@ -159,16 +181,39 @@ static void propose_descriptor(struct fixes *fixes, const struct ext4 *ext4, uin
     }
 }
 
+/* One field from the primary is all that it takes to bring back a backup with one fault. */
+static bool propose_backup_field(struct fixes *fixes, const struct ext4 *ext4, uint64_t offset, const uint8_t *old)
+{
+    const struct record *record = &ext4_superblock_record;
+
+    for (const struct field *field = record->fields; field < record->fields + record->count; field++) {
+        uint8_t mended[SUPERBLOCK_BYTES];
+
+        memcpy(mended, old, sizeof mended);
+        memcpy(mended + field->offset, ext4->superblock + field->offset, field_size(field));
+        if (field->offset == S_CHECKSUM || !ext4_is_sound(mended) || ext4_differing_field(ext4->superblock, mended))
+            continue;
+        fix_write(fixes_add(fixes, le32(mended + S_RO_COMPAT) & RO_METADATA_CSUM ? EVIDENCE_PROVEN : EVIDENCE_DERIVED,
+                            "take %s from the primary, with which the backup is sound", field->name),
+                  fixes->layer->source, offset, mended, sizeof mended);
+        return true;
+    }
+    return false;
+}
+
 static void propose_backup(struct fixes *fixes, const struct ext4 *ext4, uint32_t group)
 {
-    /* Were the primary's geometry wrong, this place would hold a file's data, and not a damaged backup. */
+    const uint64_t offset = ext4_superblock_offset(&ext4->layout, group);
     const struct checksum first = ext4_descriptor_checksum(fixes->layer, 0);
-    const uint8_t *old =
-        source_load(fixes->arena, fixes->layer->source, ext4_superblock_offset(&ext4->layout, group), SUPERBLOCK_BYTES);
-    const bool is_surely_backup = old &&
-                                  (ext4->layout.ro_compat & RO_METADATA_CSUM || bytes_are_zero(old, SUPERBLOCK_BYTES) ||
-                                   memcmp(old + S_UUID, ext4->superblock + S_UUID, UUID_SIZE) == 0) &&
-                                  !checksum_is_bad(&first);
+    const uint8_t *old = source_load(fixes->arena, fixes->layer->source, offset, SUPERBLOCK_BYTES);
+
+    if (!old || propose_backup_field(fixes, ext4, offset, old))
+        return;
+
+    /* Were the geometry wrong, or the blocks shifted, this place would hold a file's data, and not a damaged backup. */
+    const bool is_surely_backup = !checksum_is_bad(&first) && (bytes_are_zero(old, SUPERBLOCK_BYTES) ||
+                                                               has_uuid_of(fixes, offset, ext4->superblock) ||
+                                                               same_descriptors_follow(fixes, &ext4->layout, offset));
     write_superblock(fixes_add(fixes, is_surely_backup ? EVIDENCE_DERIVED : EVIDENCE_GUESSED,
                                "write the backup in group %" PRIu32 " anew from the primary", group),
                      ext4->superblock, &ext4->layout, group);

@@ -269,6 +269,29 @@ static void propose_mbr(struct fixes *fixes, const struct finding *finding)
                      MBR_SIGNATURE, 2, MBR_BOOT_MAGIC);
 }
 
+/* An entry that passes the end of the dump may as well have a wrong start. */
+static bool doubts_mapping(const struct finding *finding)
+{
+    const struct mbr *mbr = finding->layer->state;
+    uint64_t last_start = 0;
+
+    if (finding->problem != &problems[CUT_OFF])
+        return finding->problem != &problems[BAD_CHAIN];
+    /* In a dump that was merely cut short, partitions before the cut lie where they are said to. */
+    VEC_EACH (const struct mbr_partition, partition, &mbr->partitions) {
+        if (partition->range.start < last_start)
+            return true;
+        last_start = partition->range.start;
+    }
+    return false;
+}
+
+static bool is_unchecked(struct layer *layer)
+{
+    (void)layer;
+    return true;
+}
+
 /* Two bytes prove little. Inside a dump it has to fit, and to have the disk id that a logical record lacks. */
 static bool confirm_mbr(struct source *source, uint64_t offset)
 {
@@ -303,6 +326,8 @@ const struct format mbr_format = {
     .list = list_partitions,
     .check = check_mbr,
     .propose = propose_mbr,
+    .doubts_mapping = doubts_mapping,
+    .is_unchecked = is_unchecked,
     .signatures = signatures,
     .confirm = confirm_mbr,
 };

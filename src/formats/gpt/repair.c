@@ -140,7 +140,8 @@ static void move_backup(struct fixes *fixes, const struct gpt *gpt)
 
     /* What follows the old backup may be something that a dumping tool appended. */
     const uint64_t unknown = old->header ? max_u64(array, old->at + gpt->sector) : header + gpt->sector;
-    const bool harmless = is_blank(fixes->arena, source, (struct range){ unknown, header + gpt->sector - unknown });
+    const bool harmless = !fixes->size_is_unchecked &&
+                          is_blank(fixes->arena, source, (struct range){ unknown, header + gpt->sector - unknown });
     struct fix *fix = fixes_add(fixes, harmless ? EVIDENCE_DERIVED : EVIDENCE_GUESSED,
                                 "write the backup at the end of a disk of %s", SIZE_TEXT(header + gpt->sector));
 

@@ -204,8 +204,9 @@ static void place_footer(struct fixes *fixes, uint64_t vbmeta_at, bool over_foot
     put_be(footer + FOOTER_VBMETA_SIZE, 8, found.size);
     if (old)
         source_read_some(source, old, footer, sizeof footer);
-    fix_write(fixes_add(fixes,
-                        over_footer || old || bytes_are_zero(there, sizeof there) ? EVIDENCE_DERIVED : EVIDENCE_GUESSED,
+
+    const bool is_sure = over_footer || (!fixes->size_is_unchecked && (old || bytes_are_zero(there, sizeof there)));
+    fix_write(fixes_add(fixes, is_sure ? EVIDENCE_DERIVED : EVIDENCE_GUESSED,
                         "write a footer for the vbmeta at 0x%" PRIx64 " into the last 64 bytes", vbmeta_at),
               source, end, footer, sizeof footer);
 }

@@ -1,6 +1,7 @@
 /* The headers of boot and vendor_boot images, and where their parts lie. */
 #include "base/units.h"
 #include "formats/neighbours/common.h"
+#include "model/contents.h"
 
 #define BOOT_MAGIC "ANDROID!"
 #define VENDOR_MAGIC "VNDRBOOT"
@@ -257,6 +258,7 @@ const struct format boot_format = {
     .describe = describe_boot,
     .check = check_boot,
     .propose = propose_boot,
+    .list_space = contents_list_packed,
     .content_size = claimed_size,
     .signatures = signatures,
     .confirm = confirm_boot,

@@ -1,6 +1,7 @@
 /* The superblock of EROFS, the read-only filesystem of recent Android releases. */
 #include "base/units.h"
 #include "formats/neighbours/common.h"
+#include "model/contents.h"
 
 #define MAGIC "\xe2\xe1\xf5\xe0"
 
@@ -219,6 +220,7 @@ const struct format erofs_format = {
     .check = check_erofs,
     .propose = propose_erofs,
     .guard = guard_erofs,
+    .list_space = contents_list_packed,
     .content_size = claimed_size,
     .signatures = signatures,
     .confirm = confirm_erofs,

@@ -197,6 +197,15 @@ static bool guard(struct layer *layer, struct edit *edit, struct source *source,
     return true;
 }
 
+/* A wrong digit in a range often shows only as one of these warnings. */
+static bool doubts_mapping(const struct finding *finding)
+{
+    const ptrdiff_t problem = finding->problem - ota_problems;
+
+    return finding->problem->severity == SEVERITY_ERROR || problem == OTA_EMPTY_RANGE || problem == OTA_TOTAL_BLOCKS ||
+           problem == OTA_WRITTEN_TWICE || problem == OTA_DATA_SURPLUS || problem == OTA_DATA_AMBIGUOUS;
+}
+
 static const struct record *const records[] = { &list_header_record, &list_command_record, NULL };
 
 const struct format ota_format = {
@@ -214,6 +223,7 @@ const struct format ota_format = {
     .describe = update_describe,
     .check = check_update,
     .propose = propose,
+    .doubts_mapping = doubts_mapping,
     .vouch = vouch,
     .guard = guard,
     .gather = gather,

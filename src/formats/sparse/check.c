@@ -19,7 +19,7 @@ const struct problem sparse_problems[SPARSE_PROBLEM_COUNT] = {
     [SPARSE_TOTAL_CHUNKS] = { "sparse.total_chunks", SEVERITY_ERROR, REFUSED,
                               "repair stores the number of chunks that are there." },
     [SPARSE_TOTAL_BLKS] = { "sparse.total_blks", SEVERITY_ERROR, REFUSED,
-                            "repair corrects the total, or adds a missing last DONT_CARE." },
+                            "repair corrects the count that the contents show to be wrong." },
     [SPARSE_TOO_MANY] = { "sparse.too_many_chunks", SEVERITY_ERROR, "A device would take it, but droidisk stops here.",
                           "Expand it with simg2img first." },
     [SPARSE_BAD_CRC] = { "sparse.crc", SEVERITY_ERROR, "Most readers never look, and flash the damaged data.",
@@ -41,6 +41,8 @@ const struct problem sparse_problems[SPARSE_PROBLEM_COUNT] = {
     [SPARSE_PIECE_SIZES] = { "sparse.piece_sizes_differ", SEVERITY_WARNING,
                              "simg2img cuts the image to the piece given last, so shell order loses data.",
                              "convert writes a set without this." },
+    [SPARSE_END_NEEDED] = { "sparse.end_unwritten", SEVERITY_WARNING, SILENT,
+                            "If this is the first piece of a set, put the others beside it under their own names." },
 };
 
 static const char *path_in(struct check *check, size_t index, const char *rest)
@@ -163,7 +165,11 @@ static void check_set(struct check *check, const struct sparse *sparse)
     if (sparse->overlapping)
         check_report(check, &sparse_problems[SPARSE_PIECE_OVERLAP], where, "%s starts before another piece ends",
                      sparse->overlapping->input->name);
-    if (sparse->doubt)
+
+    const char *needs = sparse_unwritten_needs(check->arena, check->layer);
+    if (needs)
+        check_report(check, &sparse_problems[SPARSE_END_NEEDED], where, "%s", needs);
+    else if (sparse->doubt)
         check_report(check, &sparse_problems[SPARSE_PIECE_DOUBT], where, "%s", sparse->doubt);
 }
 

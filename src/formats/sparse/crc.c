@@ -161,6 +161,21 @@ static void compute_all(struct sparse *sparse, struct piece *piece)
     piece->crcs_epoch = progress_cancelled() ? 0 : file_epoch();
 }
 
+size_t piece_count_matching_crcs(struct sparse *sparse, struct piece *piece)
+{
+    const uint64_t in_header = source_le(piece->input->source, piece->start + AT_IMAGE_CHECKSUM, 4);
+    size_t ordinal = 0, matching = 0;
+
+    if (!piece->crc_count && !in_header)
+        return 0;
+    compute_all(sparse, piece);
+    VEC_EACH (const struct chunk, chunk, &piece->chunks)
+        if (chunk->type == CHUNK_CRC32 && ordinal < piece->crcs.count)
+            matching += piece->crcs.items[ordinal++].by_rule[CRC_FULL] == chunk->value;
+    return matching +
+           (in_header && ordinal < piece->crcs.count && piece->crcs.items[ordinal].by_rule[CRC_FULL] == in_header);
+}
+
 static const struct crc_values *values_for(const struct checksum *checksum)
 {
     struct sparse *sparse = checksum->context;

@@ -56,10 +56,11 @@ static const uint8_t *peek(struct source *source, struct window *window, uint64_
                : NULL;
 }
 
-static void add_chunk(struct piece *piece, struct chunk chunk)
+void piece_add_chunk(struct piece *piece, struct chunk chunk)
 {
     const bool has_data = chunk.blocks && chunk.type != CHUNK_DONT_CARE;
 
+    chunk.block = piece->blocks;
     if (has_data && piece->first_data == piece->data_end)
         piece->first_data = chunk.block;
     else if (has_data && piece->data_end != chunk.block)
@@ -95,7 +96,7 @@ static enum stop read_chunk(struct piece *piece, struct window *window)
             return STOP_CUT_OFF;
         chunk.value = le32(bytes);
     }
-    add_chunk(piece, chunk);
+    piece_add_chunk(piece, chunk);
     piece->end += size;
     return piece->end > source->size ? STOP_CUT_OFF : STOP_COMPLETE;
 }

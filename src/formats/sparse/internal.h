@@ -54,6 +54,7 @@ struct input {
     const char *name;
     uint64_t number;
     struct source *source; /* NULL if it cannot be opened */
+    struct source *packed; /* the file that it was unpacked from, if it was compressed on its own */
     const char *failure;
     const char *cut_off; /* the reason for bytes that lie past its end */
     bool indexed;
@@ -66,7 +67,8 @@ struct input {
 struct naming {
     const char *prefix, *suffix;
     uint64_t first_number;
-    bool is_certain; /* the name alone says that this is a piece */
+    const char *packing; /* such as ".lz4", if each piece is compressed; or "" */
+    bool is_certain;     /* the name alone says that this is a piece */
 };
 
 enum loss_kind { LOSS_PIECE, LOSS_LAST_PIECE, LOSS_DAMAGE };
@@ -120,6 +122,8 @@ bool sparse_piece_follows(const uint8_t *start);
 uint64_t chunk_payload_size(const struct sparse_header *header, uint16_t type, uint32_t blocks);
 /* Reads up to `most` chunks of the piece at `start`; with 0, as many as its header says. */
 struct piece piece_read(struct input *input, uint64_t start, uint32_t most);
+/* Places the chunk after those that the piece has. */
+void piece_add_chunk(struct piece *piece, struct chunk chunk);
 void piece_free(struct piece *piece);
 /* The chunk that holds a block below piece->blocks. */
 size_t piece_chunk_at(const struct piece *piece, uint64_t block);
@@ -135,7 +139,9 @@ void input_free(struct input *input);
 
 /* naming.c */
 void sparse_find_inputs(struct sparse *sparse, const struct layer *layer);
+/* Whether the name alone says that the file is a piece, and whether it leaves that possible. */
 bool sparse_name_is_piece(const char *name);
+bool sparse_name_is_numbered(const char *name);
 
 /* merge.c */
 void sparse_refresh(struct sparse *sparse);
@@ -170,6 +176,8 @@ struct checksum sparse_crc(struct sparse *sparse, size_t piece_index, size_t chu
 crc_list sparse_crcs(struct arena *arena, struct sparse *sparse);
 /* The rule that the stored value follows, or CRC_RULES. */
 enum crc_rule sparse_crc_rule_of(const struct checksum *checksum);
+/* For a piece that is not in the index: how many of its CRCs hold under the rule that depends on every count. */
+size_t piece_count_matching_crcs(struct sparse *sparse, struct piece *piece);
 bool sparse_guard(struct layer *layer, struct edit *edit, struct source *source, struct range range, struct error *err);
 
 /* check.c */
@@ -190,6 +198,7 @@ enum {
     SPARSE_PIECE_DOUBT,
     SPARSE_PIECE_OVERLAP,
     SPARSE_PIECE_SIZES,
+    SPARSE_END_NEEDED,
     SPARSE_PROBLEM_COUNT,
 };
 extern const struct problem sparse_problems[SPARSE_PROBLEM_COUNT];
@@ -200,7 +209,14 @@ bool sparse_vouch(struct layer *layer, bool whole, struct error *err);
 /* Whether only total_chunks is wrong; `*count` is then the right number. */
 bool piece_has_miscounted_chunks(const struct piece *piece, size_t *count);
 
+/* unwritten.c. What the contents need from the DONT_CARE at the image's end, as a sentence; NULL if nothing. */
+const char *sparse_unwritten_needs(struct arena *arena, struct layer *layer);
+
+/* miscount.c. For a piece that reads to its end, but does not cover total_blks. */
+void sparse_propose_count(struct fixes *fixes, const struct piece *piece);
+
 /* repair.c */
 void sparse_propose(struct fixes *fixes, const struct finding *finding);
+bool sparse_doubts_mapping(const struct finding *finding);
 
 #endif

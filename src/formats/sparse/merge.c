@@ -1,7 +1,12 @@
 /* Placing the pieces by absolute block, and working out what is lost between them. */
 #include "formats/sparse/internal.h"
 
-/* The value that most pieces agree on; among equals, the largest. */
+static bool adds_up(const struct piece *piece)
+{
+    return piece->stop == STOP_COMPLETE && piece->blocks == piece->header.total_blocks;
+}
+
+/* The value that most pieces agree on, sound ones counting double; among equals, the largest. */
 static uint32_t commonest(const struct sparse *sparse, uint32_t (*value_of)(const struct piece *))
 {
     uint32_t best = 0;
@@ -14,7 +19,8 @@ static uint32_t commonest(const struct sparse *sparse, uint32_t (*value_of)(cons
         if (value == best || (*piece)->is_foreign)
             continue;
         VEC_EACH (struct piece *const, other, &sparse->pieces)
-            votes += !(*other)->is_foreign && value_of(*other) == value;
+            if (!(*other)->is_foreign && value_of(*other) == value)
+                votes += adds_up(*other) ? 2 : 1;
         if (value && (votes > best_votes || (votes == best_votes && value > best))) {
             best = value;
             best_votes = votes;
@@ -103,8 +109,8 @@ static void add_loss(struct sparse *sparse, enum loss_kind kind, uint64_t first,
 static const char *absent_pieces(struct sparse *sparse, uint64_t first, uint64_t last)
 {
     const struct naming *naming = &sparse->naming;
-    const char *name = arena_printf(&sparse->merged, "%s%" PRIu64 "%s", naming->prefix, first,
-                                    strlen(naming->suffix) > 4 ? ".*.img" : naming->suffix);
+    const char *name = arena_printf(&sparse->merged, "%s%" PRIu64 "%s%s", naming->prefix, first,
+                                    strlen(naming->suffix) > 4 ? ".*.img" : naming->suffix, naming->packing);
 
     if (first == last)
         return arena_printf(&sparse->merged, "the piece %s is absent", name);
@@ -217,10 +223,14 @@ static void judge_last_piece(struct sparse *sparse, const struct habits *habits)
 {
     const size_t count = sparse->by_block.count;
     const struct piece *last = count ? sparse->by_block.items[count - 1] : NULL;
+    const struct piece *final = sparse->pieces.items[sparse->pieces.count - 1];
     const bool has_holes = habits->has_inner_holes || habits->gaps > sparse->losses.count;
     const bool is_numbered = sparse->is_set && !sparse->numbers_are_offsets;
 
     if (!last || last->data_end >= sparse->total_blocks || (!sparse->is_set && count == 1))
+        return;
+    /* An empty piece after it was written when the data had run out. */
+    if (final->first_data == final->data_end && adds_up(final))
         return;
     if (sparse_piece_looks_full(stored_size(last), habits->largest, sparse->block_size, has_holes))
         add_loss(sparse, LOSS_LAST_PIECE, last->data_end, sparse->total_blocks,

@@ -18,7 +18,7 @@ static bool is_tagged_suffix(const char *suffix)
     return *suffix == '.' && strspn(suffix + 1, HEX_DIGITS) == 8 && text_equal(suffix + 9, ".img");
 }
 
-/* The schemes: NAME_sparsechunk.N, NAME_sparsechunkN, NAME.N, NAME.N.TAG.img and NAME_N.img. */
+/* The schemes: NAME_sparsechunk.N, NAME_sparsechunkN, NAME.N, NAME.N.TAG.img, NAMEN.TAG.img and NAME_N.img. */
 static bool parse_name(struct arena *arena, const char *name, struct piece_name *parsed)
 {
     size_t end = strlen(name);
@@ -32,8 +32,14 @@ static bool parse_name(struct arena *arena, const char *name, struct piece_name 
     const char *prefix = arena_substring(arena, name, start);
     const bool is_certain = text_ends_with(prefix, "sparsechunk.") || text_ends_with(prefix, "sparsechunk");
     const bool dotted = text_ends_with(prefix, ".");
-    *parsed = (struct piece_name){ { prefix, name + end, dotted ? 0 : 1, is_certain || has_tag }, .has_tag = has_tag };
-    return (is_certain || dotted || (text_ends_with(prefix, "_") && name[end] && !has_tag)) &&
+    /* Any name may end in a digit before its tag, as vbmeta2.TAG.img does, so the other files have to bear that out. */
+    *parsed = (struct piece_name){ .naming = { .prefix = prefix,
+                                               .suffix = name + end,
+                                               .packing = "",
+                                               .first_number = dotted || has_tag ? 0 : 1,
+                                               .is_certain = is_certain || (has_tag && dotted) },
+                                   .has_tag = has_tag };
+    return (is_certain || dotted || has_tag || (text_ends_with(prefix, "_") && name[end])) &&
            units_parse_number(arena_substring(arena, name + start, end - start), &parsed->number);
 }
 
@@ -45,6 +51,16 @@ bool sparse_name_is_piece(const char *name)
 
     arena_free(&arena);
     return is_piece;
+}
+
+bool sparse_name_is_numbered(const char *name)
+{
+    struct arena arena = { 0 };
+    struct piece_name parsed;
+    const bool is_numbered = name && parse_name(&arena, name, &parsed);
+
+    arena_free(&arena);
+    return is_numbered;
 }
 
 /* Oppo ships regional variants of a piece; a row of super_map.csv names one whole set. */
@@ -113,30 +129,83 @@ static void drop_ambiguous(struct sparse *sparse)
     sparse->inputs.count = kept;
 }
 
-static void list_inputs(struct sparse *sparse, const struct layer *layer, const struct piece_name *own)
+/* The layer that has the file's name and folder: this one, or the compression that came off before it. */
+static const struct layer *layer_with_folder(const struct layer *layer, const char *name)
 {
-    const string_list names = layer->folder->list(layer->folder);
-    const char *row = own->has_tag ? variant_row(layer->arena, layer->folder, layer->file_name) : NULL;
+    const struct layer *outermost = layer->image->layers.items[0];
 
-    VEC_EACH (const char *const, name, &names) {
+    if (layer->folder)
+        return layer;
+    return outermost->folder && outermost->inner == layer->source && text_starts_with(outermost->file_name, name) &&
+                   outermost->file_name[strlen(name)] == '.'
+               ? outermost
+               : NULL;
+}
+
+/* Takes the same wrapper off another piece. One that does not unpack soundly counts as lost. */
+static struct source *unpack_like(const struct layer *wrapper, struct input *input, struct error *err)
+{
+    struct layer other = { .format = wrapper->format,
+                           .doc = wrapper->doc,
+                           .arena = wrapper->arena,
+                           .image = wrapper->image,
+                           .source = input->packed,
+                           .path = arena_printf(wrapper->arena, "%s/%s", wrapper->path, input->name) };
+    struct check check = { .arena = wrapper->arena, .layer = &other };
+    const char *failure = NULL;
+
+    other.format->open(&other);
+    if (other.format->check)
+        other.format->check(&check);
+    VEC_EACH (const struct finding, finding, &check.findings)
+        failure = !failure && finding->problem->severity == SEVERITY_ERROR ? finding->message : failure;
+    if (other.inner && !failure)
+        return other.inner;
+    error_record(err, "cannot unpack %s: %s", input->packed->name, failure ? failure : "it holds nothing");
+    return NULL;
+}
+
+static void open_input(struct sparse *sparse, const struct layer *holder, struct input *input)
+{
+    const char *packing = sparse->naming.packing;
+    struct error err;
+
+    input->source =
+        holder->folder->open(holder->folder, arena_printf(holder->arena, "%s%s", input->name, packing), &err);
+    if (input->source && *packing) {
+        input->packed = input->source;
+        input->source = unpack_like(holder, input, &err);
+    }
+    if (!input->source)
+        input->failure = arena_string(&sparse->doc->arena, err.text);
+}
+
+static void list_inputs(struct sparse *sparse, const struct layer *holder, const struct piece_name *own)
+{
+    const string_list names = holder->folder->list(holder->folder);
+    const char *own_name = sparse->inputs.items->name, *packing = sparse->naming.packing;
+    const char *row = own->has_tag ? variant_row(holder->arena, holder->folder, own_name) : NULL;
+
+    VEC_EACH (const char *const, stored, &names) {
         struct piece_name other;
 
-        if (text_starts_with(*name, own->naming.prefix) && !text_equal(*name, layer->file_name) &&
-            parse_name(layer->arena, *name, &other) && text_equal(other.naming.prefix, own->naming.prefix) &&
+        if (!text_starts_with(*stored, own->naming.prefix) || !text_ends_with(*stored, packing))
+            continue;
+
+        const char *name = arena_substring(holder->arena, *stored, strlen(*stored) - strlen(packing));
+        if (!text_equal(name, own_name) && parse_name(holder->arena, name, &other) &&
+            text_equal(other.naming.prefix, own->naming.prefix) &&
             (own->has_tag ? other.has_tag : text_equal(other.naming.suffix, own->naming.suffix)) &&
-            (!row || strstr(row, *name)) && sparse->inputs.count <= LIMIT_PIECES)
-            add_input(sparse, *name, other.number, NULL);
+            (!row || strstr(row, name)) && sparse->inputs.count <= LIMIT_PIECES)
+            add_input(sparse, name, other.number, NULL);
     }
     VEC_SORT(&sparse->inputs, compare_inputs);
     drop_ambiguous(sparse);
     VEC_EACH (struct input, input, &sparse->inputs) {
-        struct error err;
-
         if (sparse->inputs.count > LIMIT_PIECES && !input->source)
             input->failure = arena_printf(&sparse->doc->arena, "a set may have at most %u pieces", LIMIT_PIECES);
-        if (!input->source && !input->failure &&
-            !(input->source = layer->folder->open(layer->folder, input->name, &err)))
-            input->failure = arena_string(&sparse->doc->arena, err.text);
+        if (!input->source && !input->failure)
+            open_input(sparse, holder, input);
     }
 }
 
@@ -149,6 +218,8 @@ static bool are_separate_images(struct sparse *sparse, const struct input *own)
     VEC_EACH (struct input, input, &sparse->inputs) {
         const struct piece *other = input->pieces.items;
 
+        /* One that does not unpack may hold what this one leaves out. */
+        has_sparse_sibling |= input->packed && !input->source && (mine->data_end < mine->blocks || mine->first_data);
         if (input == own || !other || other->header.magic != SPARSE_MAGIC)
             continue;
         /* One without data starts nowhere. If damage hides its data, it may hold what this one leaves out. */
@@ -166,25 +237,44 @@ static bool are_separate_images(struct sparse *sparse, const struct input *own)
            !(mine->data_end < mine->blocks && sparse_piece_looks_full(mine->end, 0, mine->header.block_size, false));
 }
 
+/* A piece without data shows nothing either way, and goes with the first of its size that has some. */
+static const struct input *telling_input(const struct sparse *sparse, const struct input *own)
+{
+    const struct piece *mine = own->pieces.items;
+
+    VEC_EACH (const struct input, input, &sparse->inputs) {
+        const struct piece *other = input->pieces.items;
+
+        if (mine->first_data == mine->data_end && other && other->first_data != other->data_end &&
+            other->header.total_blocks == mine->header.total_blocks && input < own)
+            return input;
+    }
+    return own;
+}
+
 void sparse_find_inputs(struct sparse *sparse, const struct layer *layer)
 {
     struct arena *arena = &sparse->doc->arena;
     const char *name = arena_string(arena, layer->source->name ? layer->source->name : "the image");
     struct piece_name own = { 0 };
+    const struct layer *holder = layer_with_folder(layer, name);
 
-    /* A piece that was compressed on its own has no folder, and the others then count as absent. */
-    sparse->is_set = parse_name(arena, name, &own) && (layer->folder || own.naming.is_certain);
+    /* Without a folder to look in, the other pieces count as absent. */
+    sparse->is_set = parse_name(arena, name, &own) && (holder || own.naming.is_certain);
     sparse->naming = own.naming;
+    if (holder && holder != layer)
+        sparse->naming.packing = arena_string(arena, holder->file_name + strlen(name));
     add_input(sparse, name, own.number, layer->source);
-    if (sparse->is_set && layer->folder)
-        list_inputs(sparse, layer, &own);
+    if (sparse->is_set && holder)
+        list_inputs(sparse, holder, &own);
 
     struct input *named = NULL;
     VEC_EACH (struct input, input, &sparse->inputs) {
         input_refresh(input);
         named = input->source == layer->source ? input : named;
     }
-    if (!sparse->is_set || own.naming.is_certain || !named || !are_separate_images(sparse, named))
+    if (!sparse->is_set || own.naming.is_certain || !named ||
+        !are_separate_images(sparse, telling_input(sparse, named)))
         return;
     sparse->is_set = false;
     VEC_EACH (struct input, input, &sparse->inputs)

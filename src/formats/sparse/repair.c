@@ -119,87 +119,14 @@ static bool try_chunk(const struct trial *trial)
     return count;
 }
 
-static bool differ_in_one_byte(uint32_t a, uint32_t b)
+/* Pieces are placed by absolute block, so a lost one moves nothing. Nor does a wrong payload, or a cut. */
+bool sparse_doubts_mapping(const struct finding *finding)
 {
-    const uint32_t flipped = a ^ b;
+    const ptrdiff_t problem = finding->problem - sparse_problems;
 
-    return flipped && (flipped >> (__builtin_ctz(flipped) & ~7)) <= 0xff;
-}
-
-/* Nothing else states the count of a FILL or DONT_CARE chunk. Returns how many could be the wrong one. */
-static size_t find_miscounted(const struct piece *piece, const struct chunk **suspect)
-{
-    size_t able = 0, by_one_byte = 0;
-
-    VEC_EACH (const struct chunk, chunk, &piece->chunks) {
-        const uint64_t others = piece->blocks - chunk->blocks;
-
-        if ((chunk->type != CHUNK_FILL && chunk->type != CHUNK_DONT_CARE) || others >= piece->header.total_blocks)
-            continue;
-
-        const bool one_byte = differ_in_one_byte(chunk->blocks, (uint32_t)(piece->header.total_blocks - others));
-        if (one_byte || !by_one_byte)
-            *suspect = chunk;
-        able++;
-        by_one_byte += one_byte;
-    }
-    return by_one_byte ? by_one_byte : able;
-}
-
-static void propose_last_chunk(const struct trial *trial, enum evidence evidence)
-{
-    const struct piece *piece = trial->piece;
-    const uint32_t blocks = piece->header.total_blocks - piece->blocks;
-    const size_t size = piece->header.chunk_header_size;
-    uint8_t *chunk = arena_alloc(trial->fixes->arena, size);
-    struct fix *fix =
-        fixes_add(trial->fixes, evidence, "add the missing last DONT_CARE chunk of %" PRIu32 " blocks", blocks);
-
-    put_le(chunk, 2, CHUNK_DONT_CARE);
-    put_le(chunk + AT_CHUNK_SZ, 4, blocks);
-    put_le(chunk + AT_TOTAL_SZ, 4, size);
-    fix_write_le(fix, piece->input->source, piece->start + AT_TOTAL_CHUNKS, 4, piece->header.total_chunks + 1U);
-    fix_splice(fix, piece->input->source, (struct range){ piece->end, 0 }, chunk, size);
-}
-
-/* Had a chunk in the middle shifted, the structures of the image inside would no longer be where they belong. */
-static bool contents_are_sound(struct fixes *fixes)
-{
-    const struct check check = check_node(fixes->arena, fixes->layer->image->node, false);
-
-    VEC_EACH (const struct finding, finding, &check.findings)
-        if (finding->problem->severity == SEVERITY_ERROR && finding->layer != fixes->layer &&
-            !strstr(finding->problem->id, "cut_off"))
-            return false;
-    return true;
-}
-
-/* The size that the other pieces, or the filesystem inside, give tells whether the total or the chunks are wrong. */
-static void propose_total(const struct trial *trial, const struct sparse *sparse)
-{
-    const struct piece *piece = trial->piece;
-    const char *what = NULL;
-    const uint64_t block_size = piece->header.block_size;
-    const uint64_t known =
-        sparse->pieces.count > 1 ? sparse->source.size : image_content_size(trial->fixes->layer->image, &what);
-    const bool total_is_right = known == piece->header.total_blocks * block_size,
-               chunks_are_right = known == piece->blocks * block_size;
-    const bool is_short = piece->blocks < piece->header.total_blocks;
-    const struct chunk *last = piece->chunks.count ? &piece->chunks.items[piece->chunks.count - 1] : NULL,
-                       *suspect = NULL;
-    const size_t suspects = find_miscounted(piece, &suspect);
-
-    if (is_short && !chunks_are_right && last && last->type != CHUNK_DONT_CARE)
-        propose_last_chunk(trial, !sparse->overlapping && contents_are_sound(trial->fixes) ? EVIDENCE_DERIVED
-                                                                                           : EVIDENCE_GUESSED);
-    if (total_is_right && suspects == 1)
-        try_value(trial, "the chunk_sz of the one chunk that can be wrong", suspect->offset + AT_CHUNK_SZ, 4,
-                  piece->header.total_blocks - (piece->blocks - suspect->blocks));
-    /* If a chunk is the wrong one after all, this leaves everything behind it shifted, and nothing to show it. */
-    if (!total_is_right && piece->blocks)
-        fix_write_le(fixes_add(trial->fixes, chunks_are_right || !suspects ? EVIDENCE_DERIVED : EVIDENCE_GUESSED,
-                               "set total_blks to %" PRIu32 ", which the chunks cover", piece->blocks),
-                     piece->input->source, piece->start + AT_TOTAL_BLKS, 4, piece->blocks);
+    return problem == SPARSE_PIECE_OVERLAP ||
+           (finding->problem->severity == SEVERITY_ERROR && problem != SPARSE_BAD_CRC && problem != SPARSE_CUT_OFF &&
+            problem != SPARSE_PIECE_MISSING);
 }
 
 void sparse_propose(struct fixes *fixes, const struct finding *finding)
@@ -218,7 +145,7 @@ void sparse_propose(struct fixes *fixes, const struct finding *finding)
             try_value(&trial, "total_chunks", piece->start + AT_TOTAL_CHUNKS, 4, count);
         break;
     case SPARSE_TOTAL_BLKS:
-        propose_total(&trial, sparse);
+        sparse_propose_count(fixes, piece);
         break;
     case SPARSE_CHUNK_TYPE:
     case SPARSE_CHUNK_SIZE:

@@ -201,7 +201,8 @@ static void describe_sparse(struct node *node)
 
 bool sparse_is_single(const struct layer *layer)
 {
-    return layer->format == &sparse_format && !sparse_has_pieces(layer->state);
+    return layer->format == &sparse_format && !sparse_has_pieces(layer->state) &&
+           !sparse_name_is_numbered(layer->source->name);
 }
 
 static enum match probe_sparse(const struct probe *probe)
@@ -253,9 +254,12 @@ static void open_sparse(struct layer *layer)
 
     sparse_refresh(sparse);
     VEC_PUSH(layer->arena, &layer->other_sources, &sparse->source);
-    VEC_EACH (const struct input, input, &sparse->inputs)
+    VEC_EACH (const struct input, input, &sparse->inputs) {
         if (input->source)
             VEC_PUSH(layer->arena, &layer->other_sources, input->source);
+        if (input->packed)
+            VEC_PUSH(layer->arena, &layer->other_sources, input->packed);
+    }
     for (size_t i = 0; sparse_has_pieces(sparse) && i < sparse->pieces.count; i++)
         if (sparse->pieces.items[i]->input->source != layer->source && sparse->pieces.items[i]->start == 0)
             sparse->pieces.items[i]->input->source->path =
@@ -289,6 +293,7 @@ const struct format sparse_format = {
     .describe = describe_sparse,
     .check = sparse_check,
     .propose = sparse_propose,
+    .doubts_mapping = sparse_doubts_mapping,
     .vouch = sparse_vouch,
     .guard = sparse_guard,
     .gather = sparse_gather,

@@ -14,11 +14,11 @@ typedef VEC(struct source *) source_list;
 bool sparse_encode(struct arena *arena, struct source *source, const struct encode_options *options, source_list *files,
                    struct error *err);
 
-/* Whether the layer is one whole sparse image, and no piece of a set. */
+/* Whether the layer is one whole sparse image, and could be no piece of a set, whatever lies beside it. */
 bool sparse_is_single(const struct layer *layer);
 /*
  * Expands a sparse file while it is being unpacked. False if the visitor fails, and also at anything but sound RAW,
- * FILL and DONT_CARE chunks: damage, CRCs and joined pieces are judged only with the index.
+ * FILL and DONT_CARE chunks: damage, CRCs, joined pieces and a doubtful end are judged only with the index.
  */
 bool sparse_expand(struct decoder *decoder, copy_visitor *visitor, void *context, struct error *err);
 

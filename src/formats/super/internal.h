@@ -96,5 +96,7 @@ extern const struct problem super_problems[SUPER_PROBLEM_COUNT];
 void super_check(struct check *check);
 /* repair.c. A finding's argument is twice its slot, plus its side. */
 void super_propose(struct fixes *fixes, const struct finding *finding);
+bool super_doubts_mapping(const struct finding *finding);
+size_t super_count_landmarks(struct layer *layer);
 
 #endif

@@ -244,6 +244,32 @@ static void propose_copy(struct fixes *fixes, const struct super *super, uint32_
         propose_other_slot(fixes, super, slot);
 }
 
+bool super_doubts_mapping(const struct finding *finding)
+{
+    const struct super *super = finding->layer->state;
+    const ptrdiff_t problem = finding->problem - super_problems;
+    const struct copy *primary = super_copy(super, super->slot, PRIMARY);
+
+    if (!super->geometry_is_valid || primary->fault)
+        return finding->problem->severity == SEVERITY_ERROR;
+    /* What is wrong with a table is reported for the first of its equal copies. */
+    return (problem == SUPER_OVERLAP || problem == SUPER_EXTENT_RANGE || problem == SUPER_EXTENT_TYPE) &&
+           copies_equal(primary,
+                        super_copy(super, (uint32_t)finding->argument / 2, (enum side)(finding->argument % 2)));
+}
+
+size_t super_count_landmarks(struct layer *layer)
+{
+    const struct super *super = layer->state;
+    size_t count = 0;
+
+    for (uint32_t side = 0; side < super->sides; side++)
+        count += super->geometries[side].valid;
+    for (uint32_t i = 0; i < super->sides * super->slot_count; i++)
+        count += !super->copies[i].fault;
+    return count;
+}
+
 void super_propose(struct fixes *fixes, const struct finding *finding)
 {
     const struct super *super = fixes->layer->state;

@@ -101,7 +101,9 @@ void act_fix(struct app *app)
                                   .more = arena_printf(app->arena, "%s. %s %s", fix->title,
                                                        evidence_notes[fix->evidence], fix->note ? fix->note : "") });
     }
-    if (!fixes.list.count)
+    if (fixes.waits_for)
+        say_problem(app, "%s", fixes.waits_for);
+    else if (!fixes.list.count)
         say_problem(app, "nothing here gives evidence for a fix. In general: %s", finding->problem->advice);
     else if (!menu_run(app, &menu))
         return;
