@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/bytes.h"
+#include "base/read_watch.h"
 #include "base/text.h"
 
 enum { HOLE_SIZE = 4096 };
@@ -187,8 +188,8 @@ int io_open_scratch(struct arena *arena, struct error *err)
 
 bool io_scratch_failed(const char *what, struct error *err)
 {
-    return error_set(err, "cannot keep %s in the cache folder: %s; point XDG_CACHE_HOME at a folder with room", what,
-                     strerror(errno));
+    return read_failed(err, "cannot keep %s in the cache folder: %s; point XDG_CACHE_HOME at a folder with room", what,
+                       strerror(errno));
 }
 
 static int compare_names(const void *a, const void *b)
@@ -201,11 +202,16 @@ string_list io_list_folder(struct arena *arena, const char *folder)
     string_list names = { 0 };
     DIR *listing = opendir(folder);
 
+    /* A folder that is absent or closed to the user has no names to give. One that fails may have any. */
+    if (!listing && errno == EIO)
+        read_failed(NULL, "cannot list the folder %s: %s", folder, strerror(errno));
     if (!listing)
         return names;
-    for (const struct dirent *entry; (entry = readdir(listing));)
+    for (const struct dirent *entry; errno = 0, (entry = readdir(listing));)
         if (!text_equal(entry->d_name, ".") && !text_equal(entry->d_name, ".."))
             VEC_PUSH(arena, &names, arena_string(arena, entry->d_name));
+    if (errno)
+        read_failed(NULL, "cannot list the folder %s: %s", folder, strerror(errno));
     closedir(listing);
     VEC_SORT(&names, compare_names);
     return names;

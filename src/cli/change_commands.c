@@ -157,6 +157,7 @@ enum status run_revert(struct invocation *call)
     if (!(discard ? overwrite_discard_journal(&call->arena, image, &summary, &call->err)
                   : overwrite_revert(&call->arena, image, dry_run, call->options[OPT_FORCE], &summary, &call->err)))
         return STATUS_FAILED;
+    call->result_stands = true;
     if (call->options[OPT_JSON]) {
         json_open_object(&call->json, NULL);
         json_string(&call->json, "summary", summary);

@@ -68,6 +68,8 @@ struct invocation {
     struct doc *doc;
     struct json json;
     struct error err;
+    struct read_watch reads;
+    bool result_stands; /* despite a failed read or a late cancel: it is written, or shows what could not be read */
 };
 
 enum command_kind {

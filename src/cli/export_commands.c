@@ -68,6 +68,7 @@ enum status run_cat(struct invocation *call)
 
 enum status report_written(struct invocation *call, const string_list *written, const string_list *warnings)
 {
+    call->result_stands = true;
     warn_all(warnings);
     if (call->options[OPT_JSON]) {
         json_open_object(&call->json, NULL);

@@ -98,6 +98,8 @@ enum status run_explain(struct invocation *call)
         return STATUS_FAILED;
 
     const struct location location = locate(&call->arena, node, place.source, place.offset);
+    if (!read_watch_check(call->reads, &call->err))
+        return STATUS_FAILED;
     if (call->options[OPT_JSON])
         json_explanation(call, &location);
     else
@@ -133,6 +135,8 @@ enum status run_check(struct invocation *call)
             text_plural(counts[1]), counts[2], text_plural(counts[2]), node->name,
             describe_image(&call->arena, node_image(node)));
     }
+    /* A failed read is among those errors. */
+    call->result_stands = counts[SEVERITY_ERROR];
     return counts[SEVERITY_ERROR] ? STATUS_FOUND : STATUS_OK;
 }
 
@@ -177,17 +181,29 @@ static struct source *content_at(struct invocation *call, const char *path)
     return node ? node_content(&call->arena, node, &call->err) : NULL;
 }
 
+static void warn_of_gaps(struct invocation *call, struct gaps *gaps)
+{
+    const string_list lines = gaps_describe(&call->arena, gaps, "; they were not searched");
+
+    warn_all(&lines);
+}
+
 enum status run_scan(struct invocation *call)
 {
     struct source *source = content_at(call, word_or(call, 0, ""));
     hit_list hits = { 0 };
 
-    if (!source || !scan_source(&call->arena, call->doc->registry, source, &hits, &call->err))
+    if (!source)
         return STATUS_FAILED;
+
+    struct gaps *gaps = gaps_new(&call->arena, source->name);
+    if (!scan_source(&call->arena, call->doc->registry, source, &hits, gaps, &call->err))
+        return STATUS_FAILED;
+    warn_of_gaps(call, gaps);
     if (!call->options[OPT_JSON]) {
         VEC_EACH (const struct hit, hit, &hits)
             say(stdout, "0x%-12" PRIx64 " %-10s %s", hit->offset, hit->format->name, hit->format->title);
-        if (!hits.count)
+        if (!hits.count && read_watch_check(call->reads, NULL))
             say(stderr, "droidisk: no known structure in %s", SIZE_TEXT(source->size));
         return STATUS_OK;
     }
@@ -212,25 +228,40 @@ static bool find_bytes(struct invocation *call, string_list *offsets)
 
     if (call->options[OPT_HEX] && !text_parse_hex(&call->arena, word, &pattern, &call->err))
         return false;
-    for (uint64_t at = 0; source && offsets->count < MOST_MATCHES; at++) {
-        if (!op_find_bytes(source, at, &pattern, &at, &call->err))
+    if (!source)
+        return false;
+
+    struct gaps *gaps = gaps_new(&call->arena, source->name);
+    for (uint64_t at = 0; offsets->count < MOST_MATCHES; at++) {
+        if (!op_find_bytes(source, at, &pattern, &at, gaps, &call->err))
             return false;
         if (at == UINT64_MAX)
             break;
         VEC_PUSH(&call->arena, offsets,
                  arena_printf(&call->arena, call->options[OPT_JSON] ? "%" PRIu64 : "0x%" PRIx64, at));
     }
-    return source;
+    warn_of_gaps(call, gaps);
+    return true;
+}
+
+static bool find_names(struct invocation *call, string_list *paths)
+{
+    struct node *node = doc_resolve(&call->arena, call->doc, call->options[OPT_IN], &call->err);
+    struct name_matches matches;
+
+    if (!node || !op_find_names(&call->arena, node, call->words.items[0], MOST_MATCHES, &matches, &call->err))
+        return false;
+    warn_all(&matches.skipped);
+    *paths = matches.paths;
+    return true;
 }
 
 enum status run_find(struct invocation *call)
 {
     const bool by_name = call->options[OPT_NAMES], as_json = call->options[OPT_JSON];
-    struct node *node = by_name ? doc_resolve(&call->arena, call->doc, call->options[OPT_IN], &call->err) : NULL;
-    string_list found =
-        node ? op_find_names(&call->arena, node, call->words.items[0], MOST_MATCHES) : (string_list){ 0 };
+    string_list found = { 0 };
 
-    if (by_name ? !node : !find_bytes(call, &found))
+    if (!(by_name ? find_names : find_bytes)(call, &found))
         return STATUS_FAILED;
     if (as_json)
         json_open_array(&call->json, NULL);
@@ -244,7 +275,7 @@ enum status run_find(struct invocation *call)
         json_close_array(&call->json);
     if (found.count == MOST_MATCHES)
         say(stderr, "droidisk: stopped after %d matches", MOST_MATCHES);
-    else if (!found.count && !as_json)
+    else if (!found.count && !as_json && read_watch_check(call->reads, NULL))
         say(stderr, "droidisk: no match");
     return STATUS_OK;
 }

@@ -58,6 +58,16 @@ static int name_width(struct node *node)
     return (int)min_size(width, WIDEST);
 }
 
+/* An entry whose start cannot be read says so in its row. The list stands, unless its own bytes were unreadable. */
+static enum status finish_listing(struct invocation *call, const struct node *node)
+{
+    if (read_watch_failure(call->reads) && !node_failed_read(node)) {
+        say(stderr, "droidisk: warning: %s", read_watch_failure(call->reads));
+        call->result_stands = true;
+    }
+    return status_of(progress_check(&call->err));
+}
+
 enum status run_ls(struct invocation *call)
 {
     struct node *node = chosen_node(call);
@@ -88,7 +98,7 @@ enum status run_ls(struct invocation *call)
         say(stderr, "droidisk: warning: %s", node->failure);
     if (as_json)
         json_close_array(&call->json);
-    return status_of(progress_check(&call->err));
+    return finish_listing(call, node);
 }
 
 void json_value(struct json *json, const char *key, struct arena *arena, const struct node *node)
@@ -129,7 +139,9 @@ static void print_node(struct arena *arena, struct node *node, uint64_t level)
 {
     enum { LONGEST_VALUE = 64, VALUE_COLUMN = 30 };
     struct text line = { .arena = arena };
+    const struct read_watch watch = read_watch_start();
     const char *value = node->field ? value_text(arena, node) : NULL;
+    const char *lack = read_watch_failure(watch) ? "(unreadable)" : "(missing)";
     const char *meaning = node->image   ? describe_image(arena, node->image)
                           : node->field ? value_meaning(arena, node)
                                         : node->summary;
@@ -140,7 +152,7 @@ static void print_node(struct arena *arena, struct node *node, uint64_t level)
     if (node->alias)
         text_printf(&line, "  %s", node->alias);
     if (node->field)
-        text_printf(&line, "  %.*s%s", LONGEST_VALUE, value ? value : "(missing)",
+        text_printf(&line, "  %.*s%s", LONGEST_VALUE, value ? value : lack,
                     value && strlen(value) > LONGEST_VALUE ? "..." : "");
     if (node->kind == NODE_GAP)
         text_printf(&line, "  %s", SIZE_TEXT(node->size));

@@ -79,6 +79,27 @@ static enum status dispatch(struct invocation *call, int count, char *const *arg
     return command->kind == COMMAND_CHANGES ? run_change(call) : command->run(call);
 }
 
+/* No command gives an answer that rests on a failed read, unless it has dealt with that itself. */
+static enum status judge_reads(struct invocation *call, enum status status)
+{
+    const char *failure = read_watch_failure(call->reads);
+    const string_list retried = call->doc ? doc_files_retried(&call->arena, call->doc) : (string_list){ 0 };
+
+    VEC_EACH (const char *const, name, &retried)
+        say(stderr, "droidisk: warning: a read of %s failed, and worked when it was tried again; its disk may be dying",
+            *name);
+    if (status != STATUS_FAILED && call->result_stands)
+        return status;
+    if (status != STATUS_FAILED && !progress_check(&call->err))
+        return STATUS_FAILED;
+    if (!failure)
+        return status;
+    /* Any other complaint may only have followed from it. */
+    if (status != STATUS_FAILED || !strstr(call->err.text, "cannot read"))
+        error_record(&call->err, "%s%s", status == STATUS_FAILED ? "" : "the answer is incomplete: ", failure);
+    return STATUS_FAILED;
+}
+
 static const char *advice_for(const struct invocation *call)
 {
     switch (call->err.remedy) {
@@ -98,7 +119,7 @@ int main(int argc, char **argv)
     struct invocation call = { .json = { .out = stdout } };
 
     prepare_process();
-    enum status status = dispatch(&call, argc - 1, argv + 1);
+    enum status status = judge_reads(&call, dispatch(&call, argc - 1, argv + 1));
     if (status != STATUS_FAILED && (fflush(stdout) != 0 || ferror(stdout)))
         status = status_of(error_set(&call.err, "cannot write to standard output: %s", strerror(errno)));
     if (status == STATUS_FAILED)

@@ -64,6 +64,8 @@ bool show_and_save(struct invocation *call)
     const bool dry_run = call->options[OPT_DRY_RUN], as_json = call->options[OPT_JSON];
     struct save_plan plan = { 0 };
 
+    if (!read_watch_check(call->reads, &call->err))
+        return false;
     /* A reader that goes away, as `| head` does, must not end a save halfway. */
     signal(SIGPIPE, SIG_IGN);
     if (!dry_run && !save_prepare(&call->arena, call->doc, request, &plan, &call->err))
@@ -79,6 +81,7 @@ bool show_and_save(struct invocation *call)
         return error_set(&call->err, "cannot print the plan, so nothing was saved");
     if (!save_run(&plan, &call->err))
         return false;
+    call->result_stands = true;
     if (as_json)
         json_plan(call, &plan);
     else if (dry_run || plan.mode != SAVE_NOTHING)

@@ -19,11 +19,15 @@ const struct format *registry_find(const struct registry *registry, const char *
 
 struct detection detection_start(struct arena *arena, const struct registry *registry, struct probe probe)
 {
+    const struct read_watch watch = read_watch_start();
     uint8_t *head = arena_alloc(arena, PROBE_WINDOW + 1);
 
     probe.head = head;
     probe.head_len = source_read_some(probe.source, 0, head, min_size(probe.source->size, PROBE_WINDOW));
-    return (struct detection){ probe, registry, magic_name(arena, registry->magic_rules, head, probe.head_len) };
+    return (struct detection){ .probe = probe,
+                               .registry = registry,
+                               .named = magic_name(arena, registry->magic_rules, head, probe.head_len),
+                               .watch = watch };
 }
 
 /* Where two probes would both accept, the file's name goes first and then libmagic's opinion. */
@@ -62,7 +66,7 @@ static bool looks_empty(struct source *source)
     return true;
 }
 
-const char *detection_describe(struct arena *arena, const struct registry *registry, struct source *source)
+static const char *describe_bytes(struct arena *arena, const struct registry *registry, struct source *source)
 {
     uint8_t head[PROBE_WINDOW];
     const size_t len = source_read_some(source, 0, head, min_size(source->size, sizeof head));
@@ -72,4 +76,12 @@ const char *detection_describe(struct arena *arena, const struct registry *regis
     if (bytes_are_zero(head, len))
         return looks_empty(source) ? "empty" : "data";
     return magic_describe(arena, registry->magic_rules, head, len);
+}
+
+const char *detection_describe(struct arena *arena, const struct registry *registry, struct source *source)
+{
+    const struct read_watch watch = read_watch_start();
+    const char *description = describe_bytes(arena, registry, source);
+
+    return read_watch_failure(watch) ? "unreadable" : description;
 }

@@ -7,7 +7,8 @@
 struct detection {
     struct probe probe;
     const struct registry *registry;
-    const char *named; /* libmagic's words */
+    const char *named;       /* libmagic's words */
+    struct read_watch watch; /* from its start */
 };
 
 struct detection detection_start(struct arena *arena, const struct registry *registry, struct probe probe);

@@ -101,8 +101,9 @@ static struct doc *doc_new(const struct registry *registry, const struct open_op
     struct doc *doc = memory_alloc(sizeof *doc);
 
     doc->registry = registry;
-    doc->memory.arena = doc->pins.arena = &doc->arena;
+    doc->memory.arena = doc->layer_caches.arena = doc->pins.arena = &doc->arena;
     doc->stale = true;
+    doc->reads = read_watch_start();
     if (options)
         doc->options = *options;
     return doc;
@@ -163,6 +164,32 @@ void doc_invalidate(struct doc *doc)
     doc->stale = true;
 }
 
+void doc_retry_reads(struct doc *doc)
+{
+    if (!read_watch_failure(doc->reads))
+        return;
+    doc->reads = read_watch_start();
+    read_attempt_begin();
+    doc_invalidate(doc);
+}
+
+static void add_retried(struct arena *arena, const struct doc *doc, string_list *names)
+{
+    VEC_EACH (struct file *const, file, &doc->files)
+        if (source_needed_retry((*file)->original))
+            VEC_PUSH(arena, names, (*file)->source.name);
+    VEC_EACH (struct doc *const, input, &doc->inputs)
+        add_retried(arena, *input, names);
+}
+
+string_list doc_files_retried(struct arena *arena, const struct doc *doc)
+{
+    string_list names = { 0 };
+
+    add_retried(arena, doc, &names);
+    return names;
+}
+
 bool doc_is_writable(const struct doc *doc, struct error *err)
 {
     return !doc->options.read_only || error_set(err, "the image was opened with --read-only");
@@ -174,6 +201,7 @@ struct node *doc_root(struct doc *doc)
         return doc->root;
     arena_free(&doc->tree);
     memset(&doc->layers, 0, sizeof doc->layers);
+    memset(&doc->unread_images, 0, sizeof doc->unread_images);
     doc->nested_partitions = 0;
     doc->stale = false;
     doc->generation++;

@@ -38,7 +38,7 @@ struct doc {
 
     VEC(struct file *) files;
     VEC(struct doc *) inputs; /* other images that edits refer to */
-    struct dict memory;
+    struct dict memory, layer_caches;
     struct dict pins;
     VEC(struct pin *) all_pins;
 
@@ -50,9 +50,11 @@ struct doc {
     struct arena tree; /* lives until the next edit */
     struct node *root;
     VEC(struct layer *) layers;
-    size_t nested_partitions; /* listed by tables that are themselves in a partition */
+    VEC(struct image *) unread_images; /* those whose formats were looked for while a read failed */
+    size_t nested_partitions;          /* listed by tables that are themselves in a partition */
     bool stale;
-    uint64_t generation; /* counts rebuilds of the tree */
+    struct read_watch reads; /* since they were last tried again */
+    uint64_t generation;     /* counts rebuilds of the tree */
 };
 
 struct doc *doc_open(const struct registry *registry, const char *path, const struct open_options *options,
@@ -68,6 +70,10 @@ void doc_close(struct doc *doc);
 struct node *doc_root(struct doc *doc);
 struct node *doc_resolve(struct arena *arena, struct doc *doc, const char *path, struct error *err);
 void doc_invalidate(struct doc *doc);
+/* Forgets which reads have failed, so that they are tried again. If any had, this invalidates the tree. */
+void doc_retry_reads(struct doc *doc);
+/* The names of the files in which a read failed and then worked. */
+string_list doc_files_retried(struct arena *arena, const struct doc *doc);
 bool doc_is_writable(const struct doc *doc, struct error *err);
 
 /* Another file of this document, which can be edited and saved with it. */

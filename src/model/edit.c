@@ -16,6 +16,10 @@ static bool ask_layers(struct edit *edit, struct source *source, struct range ra
 
     if (source->read_only)
         return error_set(err, "%s", source->read_only);
+    /* A format may have gone unnoticed there, and its checksums would not follow. */
+    VEC_EACH (struct image *const, image, &doc->unread_images)
+        if ((*image)->source == source || (*image)->node->source == source)
+            return edit_refuse_unread((*image)->node->read_failure, err);
     for (size_t i = 0; i < doc->layers.count; i++) {
         struct layer *layer = doc->layers.items[i];
         const struct format *format = layer->format;

@@ -25,6 +25,7 @@ struct mirror {
 struct edit {
     struct doc *doc;
     struct step *step;
+    struct read_watch reads; /* from its beginning */
     struct arena scratch;
     bool force, leaves_twins;
     const struct layer *bypassed;
@@ -38,6 +39,8 @@ struct edit {
     VEC(struct mirror) mirrors;
 };
 
+/* Always false. */
+bool edit_refuse_unread(const char *failure, struct error *err);
 bool edit_follow(struct edit *edit, struct error *err);
 /* Lists the fields in which `bytes` differ from what is there. */
 void edit_log_write(struct edit *edit, struct source *source, uint64_t offset, const uint8_t *bytes, size_t len);

@@ -5,7 +5,7 @@
 #include "model/journal.h"
 #include "model/path.h"
 
-enum { EMPTY, INTERRUPTED, UNREADABLE, CONTENT_TOO_LARGE };
+enum { EMPTY, INTERRUPTED, UNREADABLE, READ_ERROR, CONTENT_TOO_LARGE };
 enum { MOST_OF_A_KIND = 200 };
 
 const struct problem file_problems[] = {
@@ -14,6 +14,8 @@ const struct problem file_problems[] = {
                       "revert brings back the old bytes." },
     [UNREADABLE] = { "file.unreadable", SEVERITY_ERROR, "What is inside cannot be reached.",
                      "Get an intact copy, or unpack the outer layers first." },
+    [READ_ERROR] = { "file.read_error", SEVERITY_ERROR, "Whatever depends on these bytes could not be checked.",
+                     "The disk or its cable is failing. A forced export copies all that can still be read." },
     [CONTENT_TOO_LARGE] = { "partition.too_small", SEVERITY_ERROR, "Mounting fails, or reads past the end do.",
                             "Grow the partition back if it was shrunk; a cut-off file has to be dumped again." },
 };
@@ -106,6 +108,31 @@ static void search_remains(struct image *image)
             image_force_layer(image, registry->formats[i], 0);
 }
 
+/* Keeps the findings from `first` on that pass the test. */
+static void keep_findings(struct check *check, size_t first, bool (*keeps)(const struct finding *, const char *),
+                          const char *argument)
+{
+    size_t kept = first;
+
+    for (size_t i = first; i < check->findings.count; i++) {
+        const struct finding finding = check->findings.items[i];
+
+        if (keeps && keeps(&finding, argument))
+            check->findings.items[kept++] = finding;
+        else
+            check->counts[finding.problem->severity]--;
+    }
+    check->findings.count = kept;
+}
+
+static void report_read_error(struct check *check, const char *path, const char *failure)
+{
+    VEC_EACH (const struct finding, finding, &check->findings)
+        if (finding->problem == &file_problems[READ_ERROR] && text_equal(finding->message, failure))
+            return;
+    check_report(check, &file_problems[READ_ERROR], path, "%s", failure);
+}
+
 static void check_layers(struct check *check, const struct image *image)
 {
     for (size_t i = 0; i < image->layers.count; i++) {
@@ -116,7 +143,7 @@ static void check_layers(struct check *check, const struct image *image)
     check->layer = NULL;
 }
 
-static void check_image(struct check *check, struct image *image)
+static void check_formats(struct check *check, struct image *image)
 {
     const char *what = NULL;
 
@@ -135,6 +162,42 @@ static void check_image(struct check *check, struct image *image)
                      what, EXACT_TEXT(needed), image->node->name, EXACT_TEXT(image->node->size));
     if (image->node->failure && !image->only_listing_failed && check->counts[SEVERITY_ERROR] == errors_before)
         check_report(check, &file_problems[UNREADABLE], image->path, "%s", image->node->failure);
+}
+
+/* To a format, bytes that cannot be read look absent or zero. What it concludes from them is dropped. */
+static void check_image(struct check *check, struct image *image, bool with_contents)
+{
+    const struct read_watch watch = read_watch_start();
+    const size_t first = check->findings.count;
+
+    if (with_contents)
+        check_formats(check, image);
+    else
+        check_layers(check, image);
+    if (!image->node->read_failure && !read_watch_failure(watch))
+        return;
+    keep_findings(check, first, NULL, NULL);
+    if (image->node->read_failure)
+        report_read_error(check, image->path, image->node->read_failure);
+    if (read_watch_failure(watch))
+        report_read_error(check, image->path, read_watch_failure(watch));
+}
+
+/* Every range that any read has failed on so far, whoever asked for it. */
+static void report_bad_sectors(struct check *check, const struct doc *doc)
+{
+    VEC_EACH (struct file *const, file, &doc->files) {
+        struct source *stored = (*file)->original;
+        struct range rest = { 0, stored->size }, bad;
+        struct error why;
+
+        for (size_t count = 0;
+             (*file)->path && count < MOST_OF_A_KIND && stored->ops->find_unreadable(stored, rest, &bad, &why);
+             count++) {
+            report_read_error(check, "", why.text);
+            rest = (struct range){ range_end(bad), stored->size - range_end(bad) };
+        }
+    }
 }
 
 /* The files of a set each open the whole set, which is checked once. */
@@ -158,25 +221,19 @@ static void check_below(struct check *check, struct node *node, struct dict *see
     if (node->image && is_checked_already(node->image, seen))
         return;
     if (node->image)
-        check_image(check, node->image);
+        check_image(check, node->image, true);
     if (node->image ? !image_lists_images(node->image)
                     : node->kind != NODE_FOLDER || !node->layer->format->only_in_files)
         return;
     for (size_t i = 0; i < node_count(node); i++)
         check_below(check, node_child(check->arena, node, i), seen);
+    if (node->read_failure)
+        report_read_error(check, path_of(check->arena, node), node->read_failure);
 }
 
-static void keep_within(struct check *check, const char *path)
+static bool is_within(const struct finding *finding, const char *path)
 {
-    size_t kept = 0;
-
-    VEC_EACH (const struct finding, finding, &check->findings) {
-        if (path_is_within(finding->path, path))
-            check->findings.items[kept++] = *finding;
-        else
-            check->counts[finding->problem->severity]--;
-    }
-    check->findings.count = kept;
+    return path_is_within(finding->path, path) || finding->problem == &file_problems[READ_ERROR];
 }
 
 struct check check_node(struct arena *arena, struct node *node, bool thorough)
@@ -189,9 +246,13 @@ struct check check_node(struct arena *arena, struct node *node, bool thorough)
     if (node_is_data(node)) {
         check_below(&check, node, &seen);
     } else {
-        check_image(&check, node_image(node));
-        keep_within(&check, path_of(arena, node));
+        check_image(&check, node_image(node), true);
+        keep_findings(&check, 0, is_within, path_of(arena, node));
     }
+    if (node_failed_read(node))
+        report_read_error(&check, path_of(arena, node), node_failed_read(node));
+    if (!node->parent)
+        report_bad_sectors(&check, node->image->doc);
     return check;
 }
 
@@ -200,9 +261,7 @@ struct check check_route(struct arena *arena, struct node *node)
     struct check check = { .arena = arena };
 
     for (const struct node *above = node; above; above = above->parent)
-        if (above->image && above->image->detected)
-            check_image(&check, above->image);
-        else if (above->image)
-            check_layers(&check, above->image);
+        if (above->image)
+            check_image(&check, above->image, above->image->detected);
     return check;
 }

@@ -10,6 +10,7 @@ struct edit *edit_begin(struct doc *doc, const char *format, ...)
     va_list args;
 
     edit->doc = doc;
+    edit->reads = read_watch_start();
     edit->step = ARENA_NEW(&doc->arena, struct step);
     edit->checksums_by_place.arena = &edit->scratch;
     va_start(args, format);
@@ -52,11 +53,15 @@ bool edit_settle(struct edit *edit, struct error *err)
 {
     if (!edit_follow(edit, err))
         return false;
-    /* A cancelled read makes a checksum look unverifiable, and it would not have followed. */
-    if (!progress_check(err))
+    /* A failed or cancelled read makes a checksum look unverifiable, and it would not have followed. */
+    if (!read_watch_check(edit->reads, err))
         return false;
     arena_free(&edit->scratch);
-    *edit = (struct edit){ edit->doc, edit->step, .force = edit->force, .leaves_twins = edit->leaves_twins };
+    *edit = (struct edit){ .doc = edit->doc,
+                           .step = edit->step,
+                           .reads = edit->reads,
+                           .force = edit->force,
+                           .leaves_twins = edit->leaves_twins };
     edit->checksums_by_place.arena = &edit->scratch;
     doc_invalidate(edit->doc);
     return true;
@@ -70,11 +75,19 @@ static void take_back(struct doc *doc, struct step *step)
         doc_invalidate(doc);
 }
 
+bool edit_refuse_unread(const char *failure, struct error *err)
+{
+    return error_set(err, "%s; copy what can be read to a sound disk, and change the copy", failure);
+}
+
 bool edit_finish(struct edit *edit, bool ok, struct error *err)
 {
     struct doc *doc = edit->doc;
 
     ok = ok && edit_settle(edit, err);
+    /* Whatever else went wrong may only have followed from this. */
+    if (read_watch_failure(edit->reads))
+        ok = edit_refuse_unread(read_watch_failure(edit->reads), err);
     if (ok) {
         doc->history.count = doc->steps_done++;
         VEC_PUSH(&doc->arena, &doc->history, edit->step);

@@ -151,7 +151,7 @@ static struct layer *open_role(struct image *image, const struct detection *dete
         format = detection_find(detection, role, MATCH_DAMAGED);
     if (!format)
         return NULL;
-    if (!pin)
+    if (!pin && !read_watch_failure(detection->watch))
         doc_pin(image->doc, (struct pin){ image->path, format, .position = position });
     return open_layer(image, format, NULL);
 }
@@ -187,10 +187,21 @@ static void unwrap(struct image *image)
         image->source->path = arena_string(&doc->arena, image->path);
 }
 
+static void note_failed_read(struct image *image, struct read_watch watch)
+{
+    if (read_watch_failure(watch))
+        VEC_PUSH(&image->doc->tree, &image->doc->unread_images, image);
+    node_note_failed_read(image->node, watch);
+}
+
 struct source *image_source(struct image *image, struct error *err)
 {
-    if (!image->unwrapped)
+    if (!image->unwrapped) {
+        const struct read_watch watch = read_watch_start();
+
         unwrap(image);
+        note_failed_read(image, watch);
+    }
     if (!image->source)
         error_record(err, "%s", image->failure);
     return image->source;
@@ -210,6 +221,7 @@ void image_detect(struct image *image)
     const struct detection detection = detection_start(&doc->tree, doc->registry, probe_of(image, image->source));
     for (enum format_role role = ROLE_WRAPPER + 1; role < ROLE_COUNT; role++)
         open_role(image, &detection, role, role != ROLE_CONTENT || image->layers.count == wrappers);
+    note_failed_read(image, detection.watch);
 }
 
 struct layer *image_force_layer(struct image *image, const struct format *format, uint64_t origin)
@@ -290,7 +302,7 @@ const char *image_content(struct image *image)
 
     if (layer)
         return layer->format->name;
-    if (!image->source)
+    if (!image->source || image->node->read_failure)
         return "unreadable";
     if (!image->description)
         image->description = detection_describe(&image->doc->tree, image->doc->registry, image->source);

@@ -126,6 +126,19 @@ void node_set_meaning(struct node *record, const char *field, const char *format
     va_end(args);
 }
 
+void node_note_failed_read(struct node *node, struct read_watch watch)
+{
+    if (read_watch_failure(watch) && !node->read_failure)
+        node->read_failure = arena_string(node->arena, read_watch_failure(watch));
+}
+
+const char *node_failed_read(const struct node *node)
+{
+    while (node && !node->read_failure)
+        node = node->parent;
+    return node ? node->read_failure : NULL;
+}
+
 bool node_is_data(const struct node *node)
 {
     return node->kind < NODE_STRUCT;
@@ -202,8 +215,12 @@ static void expand(struct node *node)
 
 size_t node_count(struct node *node)
 {
-    if (!node->expanded && !node->rows)
+    if (!node->expanded && !node->rows) {
+        const struct read_watch watch = read_watch_start();
+
         expand(node);
+        node_note_failed_read(node, watch);
+    }
     return node->rows ? node->row_count : node->children.count;
 }
 

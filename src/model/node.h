@@ -2,6 +2,7 @@
 #ifndef DROIDISK_MODEL_NODE_H
 #define DROIDISK_MODEL_NODE_H
 
+#include "base/read_watch.h"
 #include "model/checksum.h"
 #include "model/field.h"
 
@@ -72,6 +73,8 @@ struct node {
     size_t row_count;
     VEC(struct node *) children;
     const char *failure; /* why its children could not all be listed */
+    /* Set if a read failed while its formats or children were looked for: what is shown of them is no answer. */
+    const char *read_failure;
     bool expanded;
 };
 
@@ -91,6 +94,11 @@ const char *node_number(const struct node *parent, uint64_t number);
 void node_set_checksum(struct node *record, const char *field, const struct checksum *checksum);
 void node_set_link(struct node *record, const char *field, struct link link);
 void node_set_meaning(struct node *record, const char *field, const char *format, ...) PRINTF_LIKE(3);
+
+/* Sets `read_failure`, if a read has failed since the watch started. */
+void node_note_failed_read(struct node *node, struct read_watch watch);
+/* The `read_failure` of the node or of one above it; else NULL. */
+const char *node_failed_read(const struct node *node);
 
 /* Walking. Rows of long tables are made in `arena`. */
 bool node_is_data(const struct node *node);

@@ -150,6 +150,8 @@ static void explain_miss(struct arena *arena, struct node *node, const char *wan
 
     if (ambiguous)
         error_record(err, "several entries of %s are named '%s'; use the entry's number", where, wanted);
+    else if (node_failed_read(node))
+        error_record(err, "cannot look for '%s' in %s: %s", wanted, where, node_failed_read(node));
     else if (node->failure)
         error_record(err, "no '%s' in %s: %s", wanted, where, node->failure);
     else if (node->row_count && (!nearest || units_parse_number(wanted, &number)))

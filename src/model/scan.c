@@ -65,7 +65,7 @@ static int compare_hits(const void *a, const void *b)
 }
 
 bool scan_source(struct arena *arena, const struct registry *registry, struct source *source, hit_list *hits,
-                 struct error *err)
+                 struct gaps *gaps, struct error *err)
 {
     struct scan scan = { arena, source, .starts_signature = ARENA_ARRAY(arena, bool, UINT16_MAX + 1), .hits = hits };
     struct progress progress;
@@ -77,7 +77,8 @@ bool scan_source(struct arena *arena, const struct registry *registry, struct so
             add_needle(&scan, registry->formats[i], signature);
     progress_begin(&progress, "Scanning", source->size);
     progress.allows_browsing = true;
-    const bool ok = source_visit(source, (struct range){ 0, source->size }, &progress, scan_stretch, &scan, err);
+    const bool ok =
+        source_visit_readable(source, (struct range){ 0, source->size }, &progress, scan_stretch, &scan, gaps, err);
     progress_end(&progress);
 
     VEC_SORT(hits, compare_hits);

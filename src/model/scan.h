@@ -1,8 +1,9 @@
 /* Finds known structures at any 512-byte boundary. */
-#ifndef DROIDISK_OPS_SCAN_H
-#define DROIDISK_OPS_SCAN_H
+#ifndef DROIDISK_MODEL_SCAN_H
+#define DROIDISK_MODEL_SCAN_H
 
 #include "model/format.h"
+#include "model/salvage.h"
 
 struct hit {
     uint64_t offset;
@@ -11,7 +12,8 @@ struct hit {
 
 typedef VEC(struct hit) hit_list;
 
+/* What is missing or unreadable is added to `gaps`. */
 bool scan_source(struct arena *arena, const struct registry *registry, struct source *source, hit_list *hits,
-                 struct error *err);
+                 struct gaps *gaps, struct error *err);
 
 #endif

@@ -77,25 +77,40 @@ struct run source_resolve_zeros(struct source *source, uint64_t offset, uint64_t
     return zeros ? run_zeros(run.len) : run;
 }
 
-/* Many edits close together cut a file into crumbs. Within one read, a single system call serves all that are near. */
+/* Many edits close together cut a file into tiny runs. Within one read, one system call serves all that are near. */
 struct read_ahead {
     const struct source *leaf;
     struct range range;
     uint8_t bytes[4 * KIB];
 };
 
-static bool read_crumb(struct read_ahead *ahead, const struct run *run, uint8_t *buffer)
+/* `wanted` bounds the read-ahead, so that a bad sector beyond the caller's range is left alone. */
+static bool read_tiny_run(struct read_ahead *ahead, const struct run *run, size_t wanted, uint8_t *buffer)
 {
-    if (run->len > SECTOR || !run->from->ops->stretch)
+    if (run->len > SECTOR || run->len == wanted || !run->from->ops->stretch)
         return false;
     if (ahead->leaf != run->from || range_common(ahead->range, (struct range){ run->at, run->len }).len != run->len) {
-        ahead->range = (struct range){ run->at, min_u64(sizeof ahead->bytes, run->from->size - run->at) };
+        ahead->range =
+            (struct range){ run->at, min_u64(min_size(wanted, sizeof ahead->bytes), run->from->size - run->at) };
         ahead->leaf =
             run->from->ops->read(run->from, run->at, ahead->bytes, (size_t)ahead->range.len, NULL) ? run->from : NULL;
     }
     if (ahead->leaf)
         memcpy(buffer, ahead->bytes + (run->at - ahead->range.start), (size_t)run->len);
     return ahead->leaf;
+}
+
+/* Returns how many bytes came before the first that the leaf could not give. */
+static size_t read_leaf(const struct run *run, uint8_t *buffer, struct error *err)
+{
+    const struct source_ops *ops = run->from->ops;
+    struct range wanted = { run->at, run->len }, bad;
+
+    while (wanted.len && !ops->read(run->from, wanted.start, buffer, (size_t)wanted.len, err))
+        wanted.len = ops->find_unreadable && ops->find_unreadable(run->from, wanted, &bad, NULL)
+                         ? sub_floored(bad.start, wanted.start)
+                         : 0;
+    return (size_t)wanted.len;
 }
 
 typedef struct run resolver(struct source *source, uint64_t offset, uint64_t limit);
@@ -115,12 +130,15 @@ static size_t read_until_missing(resolver *resolve, struct source *source, uint6
             error_record(err, "bytes from 0x%" PRIx64 " are missing: %s", at, run.why);
             break;
         }
+
+        size_t got = (size_t)run.len;
         if (run.kind != RUN_DATA)
-            run_paint(&run, buffer + done, (size_t)run.len);
-        else if (!(run.len < len && read_crumb(&ahead, &run, buffer + done)) &&
-                 !run.from->ops->read(run.from, run.at, buffer + done, (size_t)run.len, err))
+            run_paint(&run, buffer + done, got);
+        else if (!read_tiny_run(&ahead, &run, len - done, buffer + done))
+            got = read_leaf(&run, buffer + done, err);
+        done += got;
+        if (got < run.len)
             break;
-        done += (size_t)run.len;
     }
     if (done < len)
         memset(buffer + done, 0, len - done);
@@ -190,6 +208,17 @@ bool source_find_missing(struct source *source, struct range within, struct rang
         at += run.len;
     }
     return missing->len > 0;
+}
+
+uint64_t source_unreadable_len(struct source *source, uint64_t offset, struct error *why)
+{
+    const struct run run = source_resolve(source, offset, UINT64_MAX);
+    struct range bad;
+
+    if (run.kind != RUN_DATA || !run.from->ops->find_unreadable ||
+        !run.from->ops->find_unreadable(run.from, (struct range){ run.at, 1 }, &bad, why))
+        return 0;
+    return min_u64(range_end(bad) - run.at, run.len);
 }
 
 bool source_find(struct source *inner, struct source *outer, uint64_t offset, struct range *found)

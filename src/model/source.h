@@ -36,6 +36,8 @@ struct source_ops {
     bool (*read)(struct source *source, uint64_t offset, uint8_t *buffer, size_t len, struct error *err);
     /* Leaves: how long the stretch at `offset` is, and whether it is known to be zeros without reading. */
     uint64_t (*stretch)(struct source *source, uint64_t offset, bool *zeros);
+    /* Leaves: the first range that overlaps `within` and that a read has failed on. `why` may be NULL. */
+    bool (*find_unreadable)(struct source *source, struct range within, struct range *found, struct error *why);
     /* For a source that does more than pass a write down its runs. `content` never changes. */
     bool (*write)(struct source *source, struct edit *edit, uint64_t offset, struct source *content, struct error *err);
     /* For a source that can grow or shrink at its end. New space is unused. */
@@ -75,7 +77,8 @@ struct run source_resolve_zeros(struct source *source, uint64_t offset, uint64_t
 bool source_read(struct source *source, uint64_t offset, void *buffer, size_t len, struct error *err);
 /* For bulk work: it does not ask the system for the zeros of a file's holes. */
 bool source_read_bulk(struct source *source, uint64_t offset, void *buffer, size_t len, struct error *err);
-/* Reads up to the first missing byte, zeroes the rest of the buffer, and returns how much was there. */
+/* Reads up to the first byte that is missing or unreadable, zeroes the rest of the buffer, and returns how much was
+ * there. */
 size_t source_read_some(struct source *source, uint64_t offset, void *buffer, size_t len);
 /* NULL if any byte is missing, or `len` is more than a record can be. */
 uint8_t *source_load(struct arena *arena, struct source *source, uint64_t offset, uint64_t len);
@@ -84,14 +87,18 @@ uint64_t source_le(struct source *source, uint64_t offset, size_t size);
 bool source_has(struct source *source, uint64_t offset, const void *bytes, size_t len);
 /* The first missing stretch within `within`, with its reason. */
 bool source_find_missing(struct source *source, struct range within, struct range *missing, const char **why);
+/* After a read has stopped at `offset`: how many bytes from there are known to be unreadable. `why` may be NULL. */
+uint64_t source_unreadable_len(struct source *source, uint64_t offset, struct error *why);
 /* Where byte `offset` of `outer` appears in `inner`, and how many bytes continue there. */
 bool source_find(struct source *inner, struct source *outer, uint64_t offset, struct range *found);
 
 struct source *source_memory(struct arena *arena, const void *bytes, size_t len);
 /* The same without a copy: the bytes must last, and stay as they are once they are read. */
 struct source *source_borrow(struct arena *arena, const void *bytes, size_t len);
-/* A descriptor that the caller keeps open. */
+/* An open file, which the caller keeps open. */
 struct source *source_descriptor(struct arena *arena, int fd, uint64_t size, const char *file_name);
+/* Whether a read of such a file failed and then worked. False for any other kind of source. */
+bool source_needed_retry(struct source *source);
 /* What lies past the parent's end is missing. */
 struct source *source_slice(struct arena *arena, struct source *parent, uint64_t start, uint64_t len);
 struct source *source_of_run(struct arena *arena, struct run run);

@@ -1,21 +1,9 @@
-/* The simplest sources: bytes in memory, an open file, and a single run. */
-#include <errno.h>
-#include <unistd.h>
-
-#include "base/io.h"
+/* The simplest sources: bytes in memory, and a single run. */
 #include "model/source.h"
 
 struct memory_source {
     struct source source;
     const uint8_t *bytes;
-};
-
-struct descriptor_source {
-    struct source source;
-    int fd;
-    const char *file_name;
-    struct range known; /* the last stretch asked about, since asking is a system call */
-    bool known_zeros;
 };
 
 struct run_source {
@@ -42,47 +30,6 @@ struct source *source_borrow(struct arena *arena, const void *bytes, size_t len)
 
     *memory = (struct memory_source){ { &ops, .size = len }, bytes };
     return &memory->source;
-}
-
-static bool descriptor_read(struct source *source, uint64_t offset, uint8_t *buffer, size_t len, struct error *err)
-{
-    const struct descriptor_source *file = (const struct descriptor_source *)source;
-
-    return io_read_at(file->fd, offset, buffer, len) ||
-           error_set(err, "cannot read %s at 0x%" PRIx64 ": %s", file->file_name, offset,
-                     errno == ENODATA ? "the file became shorter while it was open" : strerror(errno));
-}
-
-static uint64_t descriptor_stretch(struct source *source, uint64_t offset, bool *zeros)
-{
-    struct descriptor_source *file = (struct descriptor_source *)source;
-
-    if (!range_holds(file->known, offset)) {
-        off_t end = lseek(file->fd, (off_t)offset, SEEK_HOLE);
-
-        file->known_zeros = end == (off_t)offset;
-        if (file->known_zeros)
-            end = lseek(file->fd, (off_t)offset, SEEK_DATA);
-        if (file->known_zeros && end < 0 && errno == ENXIO)
-            end = lseek(file->fd, 0, SEEK_END);
-        /* When the system cannot say, reading finds out. */
-        if (end <= (off_t)offset) {
-            file->known_zeros = false;
-            end = (off_t)source->size;
-        }
-        file->known = (struct range){ offset, (uint64_t)end - offset };
-    }
-    *zeros = file->known_zeros;
-    return range_end(file->known) - offset;
-}
-
-struct source *source_descriptor(struct arena *arena, int fd, uint64_t size, const char *file_name)
-{
-    static const struct source_ops ops = { .read = descriptor_read, .stretch = descriptor_stretch };
-    struct descriptor_source *file = ARENA_NEW(arena, struct descriptor_source);
-
-    *file = (struct descriptor_source){ { &ops, .size = size }, .fd = fd, .file_name = file_name };
-    return &file->source;
 }
 
 static struct run single_run_map(struct source *source, uint64_t offset)

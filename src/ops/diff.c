@@ -83,6 +83,12 @@ static const char *key_of(struct arena *arena, struct dict *seen, const struct n
     return dict_add(seen, key) ? key : arena_printf(arena, "%s/%s", key, child->name);
 }
 
+static bool is_listed_in_full(struct node *node, struct error *err)
+{
+    node_count(node);
+    return !node->read_failure || error_set(err, "%s", node->read_failure);
+}
+
 static bool compare(struct diff *diff, struct node *here, struct node *there, bool with_wrappers);
 
 static bool compare_children(struct diff *diff, struct node *here, struct node *there, bool with_wrappers)
@@ -90,7 +96,8 @@ static bool compare_children(struct diff *diff, struct node *here, struct node *
     struct arena arena = { 0 };
     struct dict theirs = { .arena = &arena }, seen_there = { .arena = &arena }, seen_here = { .arena = &arena };
     const size_t count = node_count(there);
-    bool *matched = ARENA_ARRAY(&arena, bool, count), ok = true;
+    bool *matched = ARENA_ARRAY(&arena, bool, count);
+    bool ok = is_listed_in_full(here, diff->err) && is_listed_in_full(there, diff->err);
 
     for (size_t i = 0; i < count; i++) {
         struct arena scratch = { 0 };
@@ -177,11 +184,12 @@ bool op_diff(struct arena *arena, struct node *here, struct node *there, differe
 {
     struct diff diff = { arena, differences,
                          .buffers = { arena_alloc(arena, COPY_STEP), arena_alloc(arena, COPY_STEP) }, err };
+    const struct read_watch watch = read_watch_start();
 
     progress_begin(&diff.progress, "Comparing", 0);
     const bool ok = compare(&diff, here, there, false);
     progress_end(&diff.progress);
-    return ok;
+    return read_watch_check(watch, err) && ok;
 }
 
 const char *difference_text(struct arena *arena, const struct difference *difference)

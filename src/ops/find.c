@@ -48,7 +48,8 @@ static bool search_stretch(void *context, uint64_t offset, const struct run *run
     return !match;
 }
 
-bool op_find_bytes(struct source *source, uint64_t from, const struct text *pattern, uint64_t *found, struct error *err)
+bool op_find_bytes(struct source *source, uint64_t from, const struct text *pattern, uint64_t *found, struct gaps *gaps,
+                   struct error *err)
 {
     struct arena arena = { 0 };
     struct search search = { source, pattern, from, UINT64_MAX, arena_alloc(&arena, 2 * pattern->len) };
@@ -56,7 +57,7 @@ bool op_find_bytes(struct source *source, uint64_t from, const struct text *patt
     struct progress progress;
 
     progress_begin(&progress, "Searching", rest.len);
-    const bool ok = pattern->len ? source_visit(source, rest, &progress, search_stretch, &search, err)
+    const bool ok = pattern->len ? source_visit_readable(source, rest, &progress, search_stretch, &search, gaps, err)
                                  : error_set(err, "there is nothing to search for");
     progress_end(&progress);
     arena_free(&arena);
@@ -67,37 +68,60 @@ bool op_find_bytes(struct source *source, uint64_t from, const struct text *patt
 struct name_search {
     struct arena *arena;
     const char *word;
-    size_t limit;
-    string_list found;
+    size_t limit, unopened_members;
+    struct name_matches *matches;
     struct progress progress;
 };
 
+static void note_skipped(struct name_search *search, const struct node *node, const char *why)
+{
+    struct arena *arena = search->arena;
+
+    VEC_PUSH(
+        arena, &search->matches->skipped,
+        arena_printf(arena, "%s was not searched in full: %s", node->parent ? path_of(arena, node) : node->name, why));
+}
+
 static void search_names(struct name_search *search, struct node *node, bool is_start)
 {
-    /* The rows of a very long table are all alike, and an unopened member may be costly to unpack. */
-    const bool skipped =
-        node->row_count > LIMIT_PARTITIONS || (!is_start && node->kind == NODE_MEMBER && !node->image->detected);
+    string_list *found = &search->matches->paths;
 
-    for (size_t i = 0; !skipped && i < node_count(node) && search->found.count < search->limit &&
-                       progress_advance(&search->progress, 0, NULL);
-         i++) {
+    /* The rows of a very long table are all alike, and an unopened member may be costly to unpack. */
+    if (node->row_count > LIMIT_PARTITIONS)
+        return;
+    if (!is_start && node->kind == NODE_MEMBER && !node->image->detected) {
+        search->unopened_members++;
+        return;
+    }
+    for (size_t i = 0;
+         i < node_count(node) && found->count < search->limit && progress_advance(&search->progress, 0, NULL); i++) {
         struct arena scratch = { 0 };
         struct node *child = node_child(&scratch, node, i);
 
         if (strcasestr(path_segment(&scratch, child), search->word) ||
             (child->alias && strcasestr(child->alias, search->word)))
-            VEC_PUSH(search->arena, &search->found, path_of(search->arena, child));
+            VEC_PUSH(search->arena, found, path_of(search->arena, child));
         search_names(search, child, false);
         arena_free(&scratch);
     }
+    if (node->read_failure || node->failure)
+        note_skipped(search, node, node->read_failure ? node->read_failure : node->failure);
 }
 
-string_list op_find_names(struct arena *arena, struct node *node, const char *word, size_t limit)
+bool op_find_names(struct arena *arena, struct node *node, const char *word, size_t limit, struct name_matches *matches,
+                   struct error *err)
 {
-    struct name_search search = { arena, word, .limit = limit };
+    struct name_search search = { .arena = arena, .word = word, .limit = limit, .matches = matches };
 
+    *matches = (struct name_matches){ 0 };
     progress_begin(&search.progress, "Searching", 0);
     search_names(&search, node, true);
     progress_end(&search.progress);
-    return search.found;
+    if (search.unopened_members)
+        VEC_PUSH(arena, &matches->skipped,
+                 arena_printf(arena,
+                              "%zu member%s of an archive %s not unpacked for this; name one to search inside it",
+                              search.unopened_members, text_plural(search.unopened_members),
+                              search.unopened_members == 1 ? "was" : "were"));
+    return progress_check(err);
 }

@@ -29,3 +29,11 @@ def journal_left_in_the_saving_state(case):
 @broken('partition.too_small')
 def filesystem_larger_than_its_partition(case):
     return case.write('super.img', images.super_image({'system': case.read(images.ext4(case, 'fs.img'))[:MIB]}, size=4 * MIB))
+
+
+@broken('file.read_error')
+def sector_that_the_disk_will_not_give(case):
+    images.small_super(case)
+    case.env.update(LD_PRELOAD=str(case.build / 'faults.so'), READ_FILE='super.img', READ_BAD='4096:4608',
+                    ASAN_OPTIONS=case.env['ASAN_OPTIONS'] + ':verify_asan_link_order=0')
+    return 'super.img'

@@ -1,5 +1,5 @@
 /*
- * Preloaded into the program to record, or to fail, each call that changes a file.
+ * Preloaded into the program to record, or to fail, each call that changes a file, and to fail reads.
  *
  *   FAULT_TRACE  a file that gets a line for each call, and after a write's line its bytes
  *   FAULT_AT     the number of the call to fail, from 1
@@ -7,6 +7,12 @@
  *   FAULT_FREE   the free space to report, in bytes
  *   FAULT_NO_LINKS   hard links fail, as on FAT
  *   FAULT_DEVICE a plain file to pass off as a block device; with FAULT_MOUNTED, a mounted one
+ *
+ *   READ_COUNT   a file that gets a byte for each read
+ *   READ_AT      the number of the read to fail, from 1
+ *   READ_FAULT   "once" is EIO that one time; "twice" also on the next read; "sector" whenever its first sector is
+ *                wanted again; "dead" from then on; "interrupt" is Ctrl-C
+ *   READ_BAD     ranges of the file READ_FILE that give EIO, as START:END,START:END
  *
  * Nothing is really synced: the tests work out from the trace what a power cut would leave.
  */
@@ -16,6 +22,7 @@
 #include <fcntl.h>
 #include <signal.h>
 #include <stdarg.h>
+#include <stdatomic.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -81,6 +88,54 @@ static unsigned long inode_of(int fd)
     struct stat64 status;
 
     return REAL(fstat64)(fd, &status) == 0 ? status.st_ino : 0;
+}
+
+static bool is_in_bad_range(int fd, unsigned long start, unsigned long end)
+{
+    const char *path = getenv("READ_FILE"), *ranges = getenv("READ_BAD");
+    struct stat64 status;
+
+    if (!path || REAL(stat64)(path, &status) != 0 || status.st_ino != inode_of(fd))
+        return false;
+    for (char *rest = NULL; ranges && *ranges; ranges = rest + (*rest == ',')) {
+        const unsigned long bad_start = strtoul(ranges, &rest, 0), bad_end = strtoul(rest + 1, &rest, 0);
+
+        if (start < bad_end && bad_start < end)
+            return true;
+    }
+    return false;
+}
+
+static bool read_fails(int fd, unsigned long start, unsigned long end)
+{
+    static atomic_ulong reads, bad_inode, bad_offset;
+    const char *fault = getenv("READ_FAULT"), *count_path = getenv("READ_COUNT");
+    const unsigned long at = number_in("READ_AT"), number = ++reads;
+    FILE *count = count_path ? fopen(count_path, "ae") : NULL;
+
+    if (count) {
+        fputc('.', count);
+        fclose(count);
+    }
+    if (!fault || number < at)
+        return is_in_bad_range(fd, start, end);
+    if (number == at) {
+        bad_inode = inode_of(fd);
+        bad_offset = start;
+    }
+    if (strcmp(fault, "interrupt") == 0)
+        return number == at && raise(SIGINT) != 0;
+    if (strcmp(fault, "sector") == 0)
+        return inode_of(fd) == bad_inode && start / 512 <= bad_offset / 512 && bad_offset / 512 * 512 < end;
+    return number == at || strcmp(fault, "dead") == 0 || (strcmp(fault, "twice") == 0 && number == at + 1);
+}
+
+ssize_t pread64(int fd, void *buffer, size_t len, off64_t offset)
+{
+    if (!read_fails(fd, (unsigned long)offset, (unsigned long)offset + len))
+        return REAL(pread64)(fd, buffer, len, offset);
+    errno = EIO;
+    return -1;
 }
 
 ssize_t pwrite64(int fd, const void *bytes, size_t len, off64_t offset)

@@ -11,7 +11,6 @@
 #include "ops/export.h"
 #include "ops/partition.h"
 #include "ops/repair.h"
-#include "ops/twin.h"
 
 enum { NODES_PER_WALK = 160, CHILDREN_PER_NODE = 6, SAMPLE_SIZE = 8192, EDITS = 3 };
 
@@ -98,7 +97,7 @@ static void inspect(struct doc *doc, struct dice *dice)
     if (!dice_roll(dice, 8)) {
         hit_list hits = { 0 };
 
-        scan_source(&arena, doc->registry, &doc->first->source, &hits, NULL);
+        scan_source(&arena, doc->registry, &doc->first->source, &hits, NULL, NULL);
     }
     arena_free(&arena);
 }
@@ -142,11 +141,7 @@ static bool mend_a_node(struct arena *arena, struct doc *doc, struct dice *dice,
 {
     struct node *node = any_leaf(arena, doc, dice);
 
-    if (node->checksum)
-        return op_recompute(node, err);
-
-    const struct check check = check_route(node->arena, node);
-    return op_take_twin(node, &check, err);
+    return node->checksum ? op_recompute(node, err) : op_take_twin(node, err);
 }
 
 static bool change_the_table(struct arena *arena, struct doc *doc, struct dice *dice, struct error *err)

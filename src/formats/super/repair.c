@@ -177,7 +177,7 @@ static void propose_from_filesystems(struct fixes *fixes, const struct super *su
                              .alignment = MIB };
     hit_list hits = { 0 };
 
-    if (!scan_source(fixes->arena, fixes->layer->doc->registry, source, &hits, NULL))
+    if (!scan_source(fixes->arena, fixes->layer->doc->registry, source, &hits, NULL, NULL))
         return;
     VEC_EACH (const struct hit, hit, &hits)
         if (hit->offset >= reached && hit->format->role == ROLE_CONTENT)

@@ -53,9 +53,37 @@ void act_goto(struct app *app)
     }
 }
 
+/* A search that found nothing says so only after it has said what it could not look at. */
+static void show_skipped(struct app *app, const string_list *lines)
+{
+    struct page page = { app->arena, .title = "Not searched" };
+
+    VEC_EACH (const char *const, line, lines)
+        page_add(&page, LOOK_WARNING, "%s", *line);
+    if (lines->count)
+        page_show(app, &page, "");
+}
+
+static void show_gaps(struct app *app, struct gaps *gaps)
+{
+    const string_list lines = gaps_describe(app->arena, gaps, "");
+
+    show_skipped(app, &lines);
+}
+
 static void find_name(struct app *app, const char *word)
 {
-    const string_list paths = op_find_names(app->arena, doc_root(app->doc), word, MOST_MATCHES);
+    struct name_matches matches;
+    struct error err;
+
+    if (!op_find_names(app->arena, doc_root(app->doc), word, MOST_MATCHES, &matches, &err)) {
+        say_problem(app, "%s", err.text);
+        return;
+    }
+    if (!matches.paths.count)
+        show_skipped(app, &matches.skipped);
+
+    const string_list paths = matches.paths;
     struct menu menu = { .title = arena_printf(app->arena, "Names with '%s'", word) };
 
     VEC_EACH (const char *const, path, &paths) {
@@ -81,10 +109,13 @@ static void find_bytes(struct app *app, const char *word, uint64_t skip)
     }
     if (!place.source)
         return;
-    if (!op_find_bytes(place.source, from, &pattern, &place.offset, &err) ||
-        (place.offset == UINT64_MAX && from && !op_find_bytes(place.source, 0, &pattern, &place.offset, &err))) {
+
+    struct gaps *gaps = gaps_new(app->arena, place.source->name);
+    if (!op_find_bytes(place.source, from, &pattern, &place.offset, gaps, &err) ||
+        (place.offset == UINT64_MAX && from && !op_find_bytes(place.source, 0, &pattern, &place.offset, gaps, &err))) {
         say_problem(app, "%s", err.text);
     } else if (place.offset == UINT64_MAX) {
+        show_gaps(app, gaps);
         say_problem(app, "'%s' is not in this layer", word);
     } else {
         jump_to_place(app, place);
@@ -166,11 +197,13 @@ void act_scan(struct app *app)
     struct source *source = image_source(image, &err);
     struct menu menu = { .title = arena_printf(app->arena, "Found in %s", image->node->name) };
     hit_list hits = { 0 };
+    struct gaps *gaps = gaps_new(app->arena, image->node->name);
 
-    if (!source || !scan_source(app->arena, app->doc->registry, source, &hits, &err)) {
+    if (!source || !scan_source(app->arena, app->doc->registry, source, &hits, gaps, &err)) {
         say_problem(app, "%s", err.text);
         return;
     }
+    show_gaps(app, gaps);
     VEC_EACH (const struct hit, hit, &hits)
         VEC_PUSH(app->arena, &menu.choices,
                  (struct choice){ arena_printf(app->arena, "%-9s at 0x%" PRIx64, hit->format->name, hit->offset),

@@ -3,7 +3,6 @@
 #include "model/path.h"
 #include "model/value.h"
 #include "ops/describe.h"
-#include "ops/twin.h"
 #include "ui/views/view.h"
 #include "ui/words.h"
 
@@ -92,7 +91,7 @@ static void add_checksums(struct info *info, struct node *node)
             }
 }
 
-static void add_field(struct info *info, struct node *node)
+static void add_field(struct info *info, const struct node *node)
 {
     const char *derivation = value_derivation(info->arena, node), *meaning = describe_meaning(info->arena, node);
     const uint8_t *twin = node->size <= 64 ? value_twin_bytes(info->arena, node) : NULL;
@@ -102,14 +101,9 @@ static void add_field(struct info *info, struct node *node)
             describe_coverage(info->arena, node->checksum));
     else if (*derivation || *meaning)
         add(info, USEFUL, LOOK_VALUE, "%s%s%s", derivation, *derivation && *meaning ? "; " : "", meaning);
-    if (!twin || node->checksum)
-        return;
-
-    const char *objection = twin_objection(info->arena, node, app_findings(info->app));
-    const bool stands_out = app_doubts(info->app, node) && !node->field->differs_in_twin;
-    add(info, stands_out ? VITAL : EXTRA, stands_out ? LOOK_DIFFERS : LOOK_DIM, "The twin copy says %s%s",
-        value_text_of(info->arena, node, twin),
-        objection ? arena_printf(info->arena, "; %s.", objection) : ".  t: take that value");
+    if (twin && !node->checksum)
+        add(info, app_doubts(info->app, node) ? VITAL : EXTRA, app_doubts(info->app, node) ? LOOK_DIFFERS : LOOK_DIM,
+            "The twin copy says %s.  t: take that value", value_text_of(info->arena, node, twin));
 }
 
 static void add_finding(struct info *info, const struct node *node)
@@ -123,8 +117,8 @@ static void add_finding(struct info *info, const struct node *node)
     const enum severity severity = finding->problem->severity;
     add(info, severity == SEVERITY_NOTE ? EXTRA : VITAL, severity_role(severity), "%s: %s.", severity_name(severity),
         in_screen_words(info->arena, finding->message));
-    if (app->findings.hinted == finding && app->findings.hint)
-        add(info, VITAL, LOOK_WARNING, "f: %s", app->findings.hint);
+    if (app->hinted == finding && app->hint)
+        add(info, VITAL, LOOK_WARNING, "f: %s", app->hint);
 }
 
 static void add_inspector(struct info *info, struct place place)
