@@ -16,9 +16,21 @@ struct action {
     const char *heading;                   /* starts a section of the help */
 };
 
+extern const struct action actions[];
+extern const size_t action_count;
+
+/* keys.c */
+bool action_is_available(struct app *app, const struct action *action);
 /* Returns whether the key was used. */
 bool action_handle_key(struct app *app, struct key key, bool only_movement);
 void draw_key_bar(struct app *app);
+
+/* help.c */
+void act_help(struct app *app);
+void act_palette(struct app *app);
+
+/* theme.c */
+void act_theme(struct app *app);
 
 /* moves.c */
 void act_up(struct app *app);
@@ -52,16 +64,27 @@ void act_scan(struct app *app);
 void act_decode(struct app *app);
 void act_diff(struct app *app);
 
-/* editors.c */
+/* edit_field.c */
 void act_edit(struct app *app);
+
+/* edit_bytes.c */
 void act_fill(struct app *app);
+/* Takes hex digits at the hex view's cursor, until Enter or Esc. */
+void edit_bytes(struct app *app);
+
+/* staging.c */
 void act_undo(struct app *app);
 void act_redo(struct app *app);
 void act_raw(struct app *app);
 /* Runs an operation, asks before forcing it, and shows its plan to be kept or dropped. */
 typedef bool operation(struct app *app, const void *context, bool force, struct error *err);
 bool stage_and_review(struct app *app, operation *run, const void *context);
+/* Shows the last step's plan, and takes the step back unless the user accepts it. */
 bool review_last_step(struct app *app);
+/* A preview is whatever was staged after the first `steps` steps. */
+void drop_preview(struct app *app, size_t steps);
+/* Keeps or drops it. If it has warnings or notes, its plan is shown first. */
+void finish_preview(struct app *app, size_t steps, bool accepted);
 /* Says why not. */
 bool may_edit(struct app *app);
 bool ask_to_force(struct app *app, const struct error *err, const char *consequence);
@@ -118,8 +141,10 @@ void act_source(struct app *app);
 void act_device(struct app *app);
 bool pick_and_open(struct app *app, const char *folder);
 
-/* teach.c */
+/* explain.c */
 void act_explain(struct app *app);
+
+/* tour.c */
 void act_tour(struct app *app);
 void act_tour_next(struct app *app);
 void act_tour_back(struct app *app);

@@ -1,0 +1,194 @@
+/* Typing, pasting and filling bytes. */
+#include "base/units.h"
+#include "ops/change.h"
+#include "ui/actions/actions.h"
+#include "ui/widgets/dialog.h"
+
+struct typing {
+    uint64_t start;
+    struct text digits;
+    size_t accepted; /* how many of the digits are known to stage without an error */
+    bool is_changed; /* since they were last staged */
+    size_t steps;
+    const char *path; /* of the node at the start */
+};
+
+/* All that was typed is staged as one write, so that twins and checksums are judged as they were before the first key.
+ */
+static bool restage(struct app *app, struct typing *typing, struct error *err)
+{
+    const size_t len = (typing->digits.len + 1) / 2;
+    struct text bytes = { 0 };
+    bool ok = true;
+
+    drop_preview(app, typing->steps);
+    keep(&app->tree.path, typing->path);
+    app->tree.generation = 0;
+    app->hex.offset = app->hex.lost_offset = typing->start;
+
+    const struct place place = hex_place(app);
+    const uint64_t old = source_le(place.source, typing->start + typing->digits.len / 2, 1);
+    if (len &&
+        text_parse_hex(app->arena,
+                       typing->digits.len % 2 ? arena_printf(app->arena, "%s%" PRIx64, typing->digits.chars, old & 15)
+                                              : typing->digits.chars,
+                       &bytes, NULL))
+        ok = op_poke(selected(app), place, (const uint8_t *)bytes.chars, len, len, false, err);
+    hex_go(app, (struct place){ hex_place(app).source, typing->start + typing->digits.len / 2 });
+    app->hex.on_second_digit = typing->digits.len % 2;
+    return ok;
+}
+
+static bool restage_first(struct app *app, const struct typing *typing, size_t digits, struct error *err)
+{
+    struct typing shorter = *typing;
+
+    shorter.digits = (struct text){ .arena = app->arena };
+    text_add_bytes(&shorter.digits, text_string(&typing->digits), digits);
+    return restage(app, &shorter, err);
+}
+
+/* Digits that arrive together are staged together. If that fails, those before the first refused one stay. */
+static void stage_typed_digits(struct app *app, struct typing *typing)
+{
+    struct error err;
+
+    if (!typing->is_changed)
+        return;
+    typing->is_changed = false;
+    if (restage(app, typing, &err)) {
+        typing->accepted = typing->digits.len;
+        return;
+    }
+    for (size_t refused = typing->digits.len; typing->accepted + 1 < refused;) {
+        const size_t middle = (typing->accepted + refused) / 2;
+
+        *(restage_first(app, typing, middle, &err) ? &typing->accepted : &refused) = middle;
+    }
+    typing->digits.len = typing->accepted;
+    text_add(&typing->digits, "");
+    restage(app, typing, NULL);
+    say_problem(app, "%s", err.text);
+}
+
+/* Takes "c0ffee", "c0 ff ee", "c0:ff:ee" and "0xc0, 0xff, 0xee". False unless the text is all whole bytes. */
+static bool add_pasted_digits(struct text *digits, const char *text)
+{
+    static const char SEPARATORS[] = " \t\r\n,:-";
+
+    for (const char *at = text + strspn(text, SEPARATORS); *at; at += strspn(at, SEPARATORS)) {
+        at += at[0] == '0' && (at[1] == 'x' || at[1] == 'X') ? 2 : 0;
+
+        const size_t len = strspn(at, "0123456789abcdefABCDEF");
+        if (!len || len % 2)
+            return false;
+        text_add_bytes(digits, at, len);
+        at += len;
+    }
+    return true;
+}
+
+/* A paste goes in whole or not at all: picking the hex digits out of other text would write bytes that nobody meant. */
+static void paste_bytes(struct app *app, struct typing *typing, const char *text)
+{
+    struct text pasted = { .arena = app->arena };
+    const bool is_hex = text && add_pasted_digits(&pasted, text);
+    struct error err;
+
+    stage_typed_digits(app, typing);
+    if (!text) {
+        say_problem(app, "nothing was pasted: the limit is %dK", LONGEST_PASTE_KIB);
+    } else if (!is_hex) {
+        say_problem(app, "nothing was pasted: the text is not hex bytes, like c0 ff ee");
+    } else if (typing->digits.len % 2) {
+        say_problem(app, "nothing was pasted: type this byte's second digit first");
+    } else {
+        text_add(&typing->digits, text_string(&pasted));
+        if (restage(app, typing, &err)) {
+            typing->accepted = typing->digits.len;
+            return;
+        }
+        typing->digits.len = typing->accepted;
+        text_add(&typing->digits, "");
+        restage(app, typing, NULL);
+        say_problem(app, "nothing was pasted: %s", err.text);
+    }
+}
+
+void edit_bytes(struct app *app)
+{
+    struct typing typing = { .start = hex_place(app).offset,
+                             .digits = { .arena = app->arena },
+                             .steps = app->doc->steps_done,
+                             .path = arena_string(app->arena, kept(&app->tree.path)) };
+    struct key key = { .code = K_NONE };
+
+    app->is_previewing = true;
+    app->hex.has_anchor = false;
+    while (key.code != K_ENTER && !key_cancels(key)) {
+        if (!input_is_waiting(app)) {
+            stage_typed_digits(app, &typing);
+            draw_frame(app);
+            draw_answers("0-f Type bytes|Bksp Take back|Enter Keep|Esc Cancel");
+            screen_show(NULL);
+        }
+        key = input_read(app, -1);
+        if (key.code == K_PASTE) {
+            keep(&app->message, NULL);
+            paste_bytes(app, &typing, key.text);
+        } else if (key.code == K_BACKSPACE || (key.code < 0x80 && hex_digit_value(key.code) >= 0)) {
+            keep(&app->message, NULL);
+            type_into(&typing.digits, key);
+            typing.accepted = min_size(typing.accepted, typing.digits.len);
+            typing.is_changed = true;
+        }
+    }
+    stage_typed_digits(app, &typing);
+    app->hex.on_second_digit = false;
+    /* What was typed stays a step, so that it is named among the changes that were dropped. */
+    if (key.code == K_HANGUP)
+        return;
+    if (key.code == K_ENTER || app->doc->steps_done == typing.steps) {
+        finish_preview(app, typing.steps, true);
+        return;
+    }
+    app->is_previewing = false;
+    doc_undo(app->doc);
+    say_done(app, "what you typed is undone; Ctrl-R brings it back");
+}
+
+struct fill {
+    struct range range;
+    struct text pattern;
+};
+
+static bool fill_range(struct app *app, const void *context, bool force, struct error *err)
+{
+    const struct fill *fill = context;
+    struct node *node = selected(app);
+    const struct place place = { app->hex.has_anchor ? hex_place(app).source : node->source, fill->range.start };
+
+    return op_poke(node, place, (const uint8_t *)fill->pattern.chars, fill->pattern.len, fill->range.len, force, err);
+}
+
+void act_fill(struct app *app)
+{
+    const struct node *node = selected(app);
+    struct fill fill = { .range = app->hex.has_anchor
+                                      ? hex_range(app)
+                                      : (struct range){ node->offset, node_is_data(node) ? 0 : node->size } };
+
+    if (!fill.range.len) {
+        say_problem(app, "select a field, or mark a range with v, first");
+        return;
+    }
+
+    const char *text =
+        prompt_run(app, &(struct prompt){ arena_printf(app->arena, "Fill %s with", SIZE_TEXT(fill.range.len)), "00",
+                                          .hint = "Hex bytes, which are repeated." });
+    struct error err;
+    if (text && !text_parse_hex(app->arena, text, &fill.pattern, &err))
+        say_problem(app, "%s", err.text);
+    else if (text && stage_and_review(app, fill_range, &fill))
+        app->hex.has_anchor = false;
+}

@@ -1,0 +1,97 @@
+/* What every edit goes through: refusals, the preview and its plan, undo and redo. */
+#include "ops/change.h"
+#include "ui/actions/actions.h"
+#include "ui/widgets/dialog.h"
+#include "ui/words.h"
+
+bool ask_to_force(struct app *app, const struct error *err, const char *consequence)
+{
+    const char *question = arena_printf(app->arena, "%s.\n \n%s", in_screen_words(app->arena, err->text), consequence);
+    if (err->remedy != REMEDY_FORCE)
+        say_problem(app, "%s", err->text);
+    return err->remedy == REMEDY_FORCE && confirm(app, "Are you sure?", question, "Go on anyway");
+}
+
+bool may_edit(struct app *app)
+{
+    struct error err;
+
+    if (doc_is_writable(app->doc, &err))
+        return true;
+    say_problem(app, "%s", err.text);
+    return false;
+}
+
+bool review_last_step(struct app *app)
+{
+    struct page page = { app->arena, .title = "Plan" };
+
+    page_add_step(&page, doc_last_step(app->doc));
+    app->is_previewing = true;
+
+    const bool accepted = page_show(app, &page, "Enter Stage it") == K_ENTER;
+    app->is_previewing = false;
+    if (accepted) {
+        say_done(app, "staged: %s", doc_last_step(app->doc)->title);
+        return true;
+    }
+    doc_retract(app->doc);
+    return false;
+}
+
+bool stage_and_review(struct app *app, operation *run, const void *context)
+{
+    struct error err;
+
+    if (!run(app, context, false, &err)) {
+        if (!ask_to_force(app, &err, "This refusal protects data. Going on overrides it, and shows the plan first."))
+            return false;
+        if (!run(app, context, true, &err)) {
+            say_problem(app, "%s", err.text);
+            return false;
+        }
+    }
+    return review_last_step(app);
+}
+
+void drop_preview(struct app *app, size_t steps)
+{
+    while (app->doc->steps_done > steps)
+        doc_retract(app->doc);
+}
+
+void finish_preview(struct app *app, size_t steps, bool accepted)
+{
+    const struct step *step = app->doc->steps_done > steps ? doc_last_step(app->doc) : NULL;
+
+    app->is_previewing = false;
+    keep(&app->message, NULL);
+    /* Valid checksums over a wrong value hide it from a device; in raw mode the user means to break things. */
+    if (accepted && step && !app->doc->raw)
+        op_warn_of_new_errors(app->doc, &(string_list){ (const char *[]){ kept(&app->tree.path) }, 1, 1 });
+    if (!accepted || !step || !step->splices.count)
+        drop_preview(app, steps);
+    else if (step->warnings.count || step->notes.count)
+        review_last_step(app);
+}
+
+void act_undo(struct app *app)
+{
+    const struct step *step = doc_undo(app->doc);
+
+    step ? say_done(app, "undone: %s", step->title) : say_problem(app, "nothing to undo");
+}
+
+void act_redo(struct app *app)
+{
+    const struct step *step = doc_redo(app->doc);
+
+    step ? say_done(app, "redone: %s", step->title) : say_problem(app, "nothing to redo");
+}
+
+void act_raw(struct app *app)
+{
+    app->doc->raw = !app->doc->raw;
+    say_done(app, app->doc->raw ? "raw mode: only the bytes you change will change"
+                                : "checksums and twin copies follow edits again");
+}
