@@ -44,6 +44,7 @@ struct field {
     const char *index_of; /* the sibling table that the value indexes */
     const char *high;     /* the field that holds the upper bits of the same number */
     const char *joined;   /* the name of that whole number */
+    bool differs_in_twin; /* a sound backup copy normally has another value here */
     const char *doc;
 };
 

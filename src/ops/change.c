@@ -110,23 +110,6 @@ bool op_poke(struct node *from, struct place place, const uint8_t *pattern, size
     return edit_finish(edit, ok, err);
 }
 
-static bool overwrite_alone(struct node *node, const char *verb, const uint8_t *bytes, struct error *err)
-{
-    struct edit *edit = edit_begin(node->layer->doc, "%s %s", verb, path_of(node->arena, node));
-
-    edit_leave_twins(edit);
-    return edit_finish(edit, edit_write(edit, node->source, node->offset, bytes, (size_t)node->size, err), err);
-}
-
-bool op_take_twin(struct node *node, struct error *err)
-{
-    const uint8_t *twin = value_twin_bytes(node->arena, node);
-
-    if (!twin)
-        return error_set(err, "%s", node->has_twin ? "the twin copy has the same bytes here" : "this has no twin copy");
-    return overwrite_alone(node, "take the twin's value for", twin, err);
-}
-
 bool op_recompute(struct node *node, struct error *err)
 {
     if (!node->checksum)
@@ -136,7 +119,11 @@ bool op_recompute(struct node *node, struct error *err)
     if (result.state != CHECKSUM_BAD)
         return error_set(err, "this checksum is %s, so there is nothing to recompute",
                          checksum_state_name(result.state));
-    return overwrite_alone(node, "recompute", result.computed, err);
+
+    struct edit *edit = edit_begin(node->layer->doc, "recompute %s", path_of(node->arena, node));
+    edit_leave_twins(edit);
+    return edit_finish(edit, edit_write(edit, node->source, node->offset, result.computed, (size_t)node->size, err),
+                       err);
 }
 
 struct known_error {

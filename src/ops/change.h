@@ -10,8 +10,6 @@ bool op_set(struct doc *doc, const string_list *assignments, bool force, struct 
 /* Repeats the pattern over `len` bytes, each in its innermost layer, so that every checksum on the way follows. */
 bool op_poke(struct node *from, struct place place, const uint8_t *pattern, size_t pattern_len, uint64_t len,
              bool force, struct error *err);
-/* Gives a field, or a whole record, the bytes of its twin copy. */
-bool op_take_twin(struct node *node, struct error *err);
 /* Stores the checksum of the bytes as they are. */
 bool op_recompute(struct node *node, struct error *err);
 

@@ -4,7 +4,6 @@
 #include <stdlib.h>
 
 #include "base/progress.h"
-#include "model/fix.h"
 #include "model/path.h"
 #include "ui/actions/actions.h"
 #include "ui/widgets/dialog.h"
@@ -62,7 +61,7 @@ static void app_use(struct app *app, struct doc *doc, const char *path)
     doc_close(app->doc);
     app->doc = doc;
     app->saved_step = NULL;
-    app->tree.generation = app->hex.generation = app->checked_generation = 0;
+    app->tree.generation = app->hex.generation = app->findings.generation = 0;
     app->hex.source = NULL;
     app->hex.has_layer = app->hex.has_anchor = false;
 
@@ -86,59 +85,6 @@ bool app_has_unsaved(const struct app *app)
     return doc_is_changed(app->doc) && doc_last_step(app->doc) != app->saved_step;
 }
 
-static const struct check *recheck(struct app *app, bool thorough)
-{
-    struct node *root = doc_root(app->doc);
-
-    arena_free(&app->check_arena);
-    app->hinted = NULL;
-    app->check = (struct check){ 0 };
-    app->checked_generation = app->doc->generation;
-    app->checked_layers = SIZE_MAX;
-
-    const struct check check = check_node(&app->check_arena, root, thorough);
-    app->check = check;
-    app->checked_layers = app->doc->layers.count;
-    return &app->check;
-}
-
-const struct check *app_findings(struct app *app)
-{
-    doc_root(app->doc);
-    if (app->checked_generation != app->doc->generation ||
-        (!app->check.thorough && app->checked_layers < app->doc->layers.count))
-        return recheck(app, false);
-    return &app->check;
-}
-
-const struct check *app_check_thoroughly(struct app *app)
-{
-    app->doc->checks_slow_sums = true;
-    if (app_findings(app)->thorough)
-        return &app->check;
-    /* The search for remains may add layers to images whose children are already listed. */
-    doc_invalidate(app->doc);
-    return recheck(app, true);
-}
-
-const struct finding *app_finding_within(struct app *app, const char *path)
-{
-    const struct finding *worst = NULL;
-
-    VEC_EACH (const struct finding, finding, &app_findings(app)->findings)
-        if (path_is_within(finding->path, path) && (!worst || finding->problem->severity < worst->problem->severity))
-            worst = finding;
-    return worst;
-}
-
-bool app_doubts(struct app *app, const struct node *node)
-{
-    VEC_EACH (const struct finding, finding, &app_findings(app)->findings)
-        if (finding->layer == node->layer && finding->problem->severity != SEVERITY_NOTE)
-            return true;
-    return false;
-}
-
 bool app_set_theme(struct app *app, const char *name)
 {
     struct error err;
@@ -152,25 +98,6 @@ bool app_set_theme(struct app *app, const char *name)
     }
     screen_set_theme(&app->theme);
     return ok;
-}
-
-/* The search for a wrong byte takes a moment, so it waits until the keys rest. */
-static const struct finding *finding_without_hint(struct app *app)
-{
-    const struct finding *finding = !app->focus->shares_selection || !*kept(&app->tree.path)
-                                        ? NULL
-                                        : app_finding_within(app, kept(&app->tree.path));
-
-    return finding && finding != app->hinted && finding->checksum && finding->checksum->rule->digest ? finding : NULL;
-}
-
-static void work_out_hint(struct app *app, const struct finding *finding)
-{
-    const struct fixes fixes = fixes_for(&app->check_arena, finding);
-
-    app->hinted = finding;
-    app->hint =
-        fixes.list.count && fixes.list.items[0]->evidence != EVIDENCE_RECOMPUTE ? fixes.list.items[0]->title : NULL;
 }
 
 /* What was cut short may have left the tree half built. Stepping out keeps the next frame from starting it again. */
@@ -199,10 +126,10 @@ static void run_loop(struct app *app)
         screen_show(NULL);
         recover_from_cancel(app, true);
 
-        const struct finding *unhinted = app->quitting ? NULL : finding_without_hint(app);
+        const struct finding *unhinted = app->quitting ? NULL : app_finding_without_hint(app);
         const struct key key = input_read(app, unhinted ? IDLE_MS : -1);
         if (key.code == K_NONE && unhinted) {
-            work_out_hint(app, unhinted);
+            app_work_out_hint(app, unhinted);
         } else if (key.code != K_NONE && !app->quitting) {
             keep(&app->message, NULL);
             action_handle_key(app, key, false);
@@ -243,7 +170,7 @@ static void release(struct app *app)
         keep(&bookmark->path, NULL);
     views_free_state(app);
     arena_free(app->arena);
-    arena_free(&app->check_arena);
+    arena_free(&app->findings.arena);
     doc_close(app->doc);
     arena_free(&app->forever);
 }

@@ -41,6 +41,22 @@ struct hex_state {
     int32_t bytes_per_row, offset_digits;
 };
 
+/* The totals in the header. They change with an edit or a thorough check, never with browsing. */
+struct tally {
+    size_t counts[SEVERITY_NOTE + 1]; /* by severity */
+    bool omits_members;
+};
+
+struct findings_state {
+    struct arena arena;
+    struct check check;
+    uint64_t generation; /* of the tree that was checked */
+    size_t layer_count;  /* how many of its layers were open then */
+    struct tally tally;
+    const struct finding *hinted;
+    const char *hint;
+};
+
 struct bookmark {
     struct kept_text path;
     const struct view_ops *view;
@@ -76,12 +92,7 @@ struct app {
     struct kept_text message;
     enum role message_role;
 
-    struct arena check_arena;
-    struct check check;
-    uint64_t checked_generation;
-    size_t checked_layers;
-    const struct finding *hinted;
-    const char *hint;
+    struct findings_state findings;
 
     bool on_tour;
     size_t tour_stop;
@@ -103,6 +114,9 @@ void say_done(struct app *app, const char *format, ...) PRINTF_LIKE(2);
 void say_problem(struct app *app, const char *format, ...) PRINTF_LIKE(2);
 bool app_open(struct app *app, const char *file, const char *path);
 bool app_has_unsaved(const struct app *app);
+bool app_set_theme(struct app *app, const char *name);
+
+/* findings.c */
 /* Quick findings for the tree as it is now, or thorough ones if those were asked for since the last edit. */
 const struct check *app_findings(struct app *app);
 const struct check *app_check_thoroughly(struct app *app);
@@ -110,7 +124,10 @@ const struct check *app_check_thoroughly(struct app *app);
 const struct finding *app_finding_within(struct app *app, const char *path);
 /* Whether the node's format has a problem. Otherwise its twins differ only as healthy ones do. */
 bool app_doubts(struct app *app, const struct node *node);
-bool app_set_theme(struct app *app, const char *name);
+struct tally app_tally(struct app *app);
+/* A hint is the best fix for the selected bad checksum. Finding it takes a moment, so it waits until the keys rest. */
+const struct finding *app_finding_without_hint(struct app *app);
+void app_work_out_hint(struct app *app, const struct finding *finding);
 
 /* input.c */
 struct key input_read(struct app *app, int32_t timeout_ms);

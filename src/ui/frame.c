@@ -62,7 +62,8 @@ static void put_tail(struct pen *pen, enum role role, const char *text)
 
 static void draw_header(struct app *app)
 {
-    const size_t *counts = app_findings(app)->counts;
+    const struct tally tally = app_tally(app);
+    const size_t *counts = tally.counts;
     struct pen pen = pen_at(app->layout.header, 0);
     struct text crumbs = { .arena = app->arena };
 
@@ -73,6 +74,8 @@ static void draw_header(struct app *app)
                       arena_printf(app->arena, "%zu %s%s", counts[severity], severity_name(severity),
                                    text_plural(counts[severity])));
     }
+    if (tally.omits_members && app->layout.header.width >= 60)
+        pen_put_right(&pen, LOOK_DIM, "! checks the members");
     if (app->doc->raw || app->doc->options.read_only)
         pen_put_right(&pen, LOOK_WARNING, app->doc->raw ? "RAW" : "read-only");
     add_crumbs(&crumbs, app->focus->header_node ? app->focus->header_node(app) : selected(app));

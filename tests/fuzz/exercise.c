@@ -11,6 +11,7 @@
 #include "ops/export.h"
 #include "ops/partition.h"
 #include "ops/repair.h"
+#include "ops/twin.h"
 
 enum { NODES_PER_WALK = 160, CHILDREN_PER_NODE = 6, SAMPLE_SIZE = 8192, EDITS = 3 };
 
@@ -141,7 +142,11 @@ static bool mend_a_node(struct arena *arena, struct doc *doc, struct dice *dice,
 {
     struct node *node = any_leaf(arena, doc, dice);
 
-    return node->checksum ? op_recompute(node, err) : op_take_twin(node, err);
+    if (node->checksum)
+        return op_recompute(node, err);
+
+    const struct check check = check_route(node->arena, node);
+    return op_take_twin(node, &check, err);
 }
 
 static bool change_the_table(struct arena *arena, struct doc *doc, struct dice *dice, struct error *err)

@@ -3,6 +3,7 @@
 #include "model/path.h"
 #include "ops/change.h"
 #include "ops/repair.h"
+#include "ops/twin.h"
 #include "ui/actions/actions.h"
 #include "ui/widgets/dialog.h"
 #include "ui/words.h"
@@ -144,10 +145,14 @@ void act_take_twin(struct app *app)
 {
     struct error err;
 
-    if (op_take_twin(selected(app), &err))
-        say_done(app, "took the twin's value; u undoes it");
-    else
+    if (!op_take_twin(selected(app), app_findings(app), &err)) {
         say_problem(app, "%s", err.text);
+    } else if (doc_last_step(app->doc)->warnings.count) {
+        op_warn_of_new_errors(app->doc, &(string_list){ (const char *[]){ kept(&app->tree.path) }, 1, 1 });
+        review_last_step(app);
+    } else {
+        say_done(app, "took the twin's value; u undoes it");
+    }
 }
 
 static bool recompute(struct app *app, const void *context, bool force, struct error *err)

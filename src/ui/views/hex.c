@@ -111,7 +111,8 @@ static void colour_fields(struct app *app, const struct window *window)
 
         if (node)
             colour_field(app, window, node, (struct range){ at, next - at },
-                         node->kind != NODE_GAP && app_doubts(app, node));
+                         node->kind != NODE_GAP && !(node->field && node->field->differs_in_twin) &&
+                             app_doubts(app, node));
         for (; !node && doc_is_changed(app->doc) && at < next; at++)
             if (source_is_edited(window->source, at)) {
                 window->cells[at - window->range.start].role = LOOK_EDITED;

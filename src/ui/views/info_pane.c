@@ -3,6 +3,7 @@
 #include "model/path.h"
 #include "model/value.h"
 #include "ops/describe.h"
+#include "ops/twin.h"
 #include "ui/views/view.h"
 #include "ui/words.h"
 
@@ -91,7 +92,7 @@ static void add_checksums(struct info *info, struct node *node)
             }
 }
 
-static void add_field(struct info *info, const struct node *node)
+static void add_field(struct info *info, struct node *node)
 {
     const char *derivation = value_derivation(info->arena, node), *meaning = describe_meaning(info->arena, node);
     const uint8_t *twin = node->size <= 64 ? value_twin_bytes(info->arena, node) : NULL;
@@ -101,9 +102,14 @@ static void add_field(struct info *info, const struct node *node)
             describe_coverage(info->arena, node->checksum));
     else if (*derivation || *meaning)
         add(info, USEFUL, LOOK_VALUE, "%s%s%s", derivation, *derivation && *meaning ? "; " : "", meaning);
-    if (twin && !node->checksum)
-        add(info, app_doubts(info->app, node) ? VITAL : EXTRA, app_doubts(info->app, node) ? LOOK_DIFFERS : LOOK_DIM,
-            "The twin copy says %s.  t: take that value", value_text_of(info->arena, node, twin));
+    if (!twin || node->checksum)
+        return;
+
+    const char *objection = twin_objection(info->arena, node, app_findings(info->app));
+    const bool stands_out = app_doubts(info->app, node) && !node->field->differs_in_twin;
+    add(info, stands_out ? VITAL : EXTRA, stands_out ? LOOK_DIFFERS : LOOK_DIM, "The twin copy says %s%s",
+        value_text_of(info->arena, node, twin),
+        objection ? arena_printf(info->arena, "; %s.", objection) : ".  t: take that value");
 }
 
 static void add_finding(struct info *info, const struct node *node)
@@ -117,8 +123,8 @@ static void add_finding(struct info *info, const struct node *node)
     const enum severity severity = finding->problem->severity;
     add(info, severity == SEVERITY_NOTE ? EXTRA : VITAL, severity_role(severity), "%s: %s.", severity_name(severity),
         in_screen_words(info->arena, finding->message));
-    if (app->hinted == finding && app->hint)
-        add(info, VITAL, LOOK_WARNING, "f: %s", app->hint);
+    if (app->findings.hinted == finding && app->findings.hint)
+        add(info, VITAL, LOOK_WARNING, "f: %s", app->findings.hint);
 }
 
 static void add_inspector(struct info *info, struct place place)

@@ -1,0 +1,12 @@
+/* Repair by hand from a twin: the second copy that a format keeps of a structure. */
+#ifndef DROIDISK_OPS_TWIN_H
+#define DROIDISK_OPS_TWIN_H
+
+#include "model/finding.h"
+
+/* Why the node should not get its twin's bytes, or NULL if it may. `check` holds the findings of the node's image. */
+const char *twin_objection(struct arena *arena, struct node *node, const struct check *check);
+/* Gives a field, or a whole record, the bytes of its twin. The step warns if nothing shows that they were wrong. */
+bool op_take_twin(struct node *node, const struct check *check, struct error *err);
+
+#endif

@@ -1,0 +1,153 @@
+/* The findings that the screen shows. They are checked again whenever the tree is rebuilt or grows. */
+#include "model/fix.h"
+#include "model/path.h"
+#include "ui/views/view.h"
+
+/* The member of an archive that the node is, or lies in; NULL if none. */
+static const struct node *member_around(const struct node *node)
+{
+    while (node && node->kind != NODE_MEMBER)
+        node = node->parent;
+    return node;
+}
+
+static bool has_pending_edits(struct app *app, const struct node *member)
+{
+    VEC_EACH (struct file *const, file, &app->doc->files)
+        if ((*file)->image_path && path_is_within((*file)->image_path, member->image->path) && file_is_changed(*file))
+            return true;
+    return false;
+}
+
+/* So that a quick check covers them, and an edit that breaks something is counted wherever the cursor is. */
+static void open_edited_members(struct app *app)
+{
+    for (size_t i = 0; i < app->doc->files.count; i++) {
+        const struct file *file = app->doc->files.items[i];
+        const struct node *node = file->image_path && file_is_changed(file)
+                                      ? doc_resolve(app->arena, app->doc, file->image_path, NULL)
+                                      : NULL;
+
+        if (node && node->image)
+            image_detect(node->image);
+    }
+}
+
+static bool has_unedited_members(struct app *app, struct node *folder)
+{
+    for (size_t i = 0; i < node_count(folder); i++) {
+        struct node *child = node_child(app->arena, folder, i);
+
+        if (child->kind == NODE_MEMBER ? !has_pending_edits(app, child)
+                                       : child->kind == NODE_FOLDER && has_unedited_members(app, child))
+            return true;
+    }
+    return false;
+}
+
+/*
+ * A quick check sees only those members of an archive that happen to be open, since opening one unpacks it. Counting
+ * them would make the total depend on where the user has been, so they are left out until all have been checked.
+ */
+static struct tally count_findings(struct app *app, const struct check *check)
+{
+    struct node *root = doc_root(app->doc);
+    struct tally tally = { .omits_members =
+                               !check->thorough && image_lists_images(root->image) && has_unedited_members(app, root) };
+
+    VEC_EACH (const struct finding, finding, &check->findings) {
+        const struct node *member = !tally.omits_members ? NULL
+                                    : finding->layer
+                                        ? member_around(finding->layer->image->node)
+                                        : member_around(path_resolve_nearest(app->arena, root, finding->path));
+
+        tally.counts[finding->problem->severity] += !member || has_pending_edits(app, member);
+    }
+    return tally;
+}
+
+static const struct check *check_again(struct app *app, bool thorough)
+{
+    struct findings_state *state = &app->findings;
+    struct node *root = doc_root(app->doc);
+    const bool is_new_tree = state->generation != app->doc->generation;
+
+    /* A long check lets the user browse, which draws the screen, which asks for findings. Those get an empty list. */
+    arena_free(&state->arena);
+    state->hinted = NULL;
+    state->check = (struct check){ 0 };
+    state->generation = app->doc->generation;
+    state->layer_count = SIZE_MAX;
+    open_edited_members(app);
+
+    const struct check check = check_node(&state->arena, root, thorough);
+    state->check = check;
+    if (is_new_tree || thorough)
+        state->tally = count_findings(app, &check);
+    state->layer_count = app->doc->layers.count;
+    return &state->check;
+}
+
+const struct check *app_findings(struct app *app)
+{
+    const struct findings_state *state = &app->findings;
+
+    doc_root(app->doc);
+    if (state->generation != app->doc->generation ||
+        (!state->check.thorough && state->layer_count < app->doc->layers.count))
+        return check_again(app, false);
+    return &state->check;
+}
+
+struct tally app_tally(struct app *app)
+{
+    app_findings(app);
+    return app->findings.tally;
+}
+
+const struct check *app_check_thoroughly(struct app *app)
+{
+    app->doc->checks_slow_sums = true;
+    if (app_findings(app)->thorough)
+        return &app->findings.check;
+    /* The search for remains may add layers to images whose children are already listed. */
+    doc_invalidate(app->doc);
+    return check_again(app, true);
+}
+
+const struct finding *app_finding_within(struct app *app, const char *path)
+{
+    const struct finding *worst = NULL;
+
+    VEC_EACH (const struct finding, finding, &app_findings(app)->findings)
+        if (path_is_within(finding->path, path) && (!worst || finding->problem->severity < worst->problem->severity))
+            worst = finding;
+    return worst;
+}
+
+bool app_doubts(struct app *app, const struct node *node)
+{
+    VEC_EACH (const struct finding, finding, &app_findings(app)->findings)
+        if (finding->layer == node->layer && finding->problem->severity != SEVERITY_NOTE)
+            return true;
+    return false;
+}
+
+const struct finding *app_finding_without_hint(struct app *app)
+{
+    const struct finding *finding = !app->focus->shares_selection || !*kept(&app->tree.path)
+                                        ? NULL
+                                        : app_finding_within(app, kept(&app->tree.path));
+
+    return finding && finding != app->findings.hinted && finding->checksum && finding->checksum->rule->digest ? finding
+                                                                                                              : NULL;
+}
+
+void app_work_out_hint(struct app *app, const struct finding *finding)
+{
+    const struct fixes fixes = fixes_for(&app->findings.arena, finding);
+
+    app->findings.hinted = finding;
+    app->findings.hint =
+        fixes.list.count && fixes.list.items[0]->evidence != EVIDENCE_RECOMPUTE ? fixes.list.items[0]->title : NULL;
+}
