@@ -4,7 +4,8 @@ PREFIX ?= /usr/local
 BUILD ?= build
 CFLAGS ?= -O2 -g
 
-PACKAGES := ncursesw libcrypto libmagic zlib libdeflate libbrotlidec libbrotlienc libarchive ext2fs com_err inih
+PACKAGES := ncursesw libcrypto libmagic zlib libdeflate liblzma liblz4 libzstd libbrotlidec libbrotlienc libarchive \
+	ext2fs com_err inih
 WARNINGS := -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2 \
 	-Wcast-qual -Wwrite-strings -Wvla -Wundef -Wno-overlength-strings
 SANITIZERS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer

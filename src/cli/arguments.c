@@ -80,6 +80,7 @@ static bool read_opening_options(struct invocation *call)
     opening->slot = (uint32_t)number;
     opening->old_image = call->options[OPT_SOURCE];
     opening->as_format = call->options[OPT_AS];
+    opening->no_verify = call->options[OPT_NO_VERIFY];
     opening->read_only = call->options[OPT_READ_ONLY];
     return option_size(call, OPT_OFFSET, 0, &opening->as_offset);
 }

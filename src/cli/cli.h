@@ -21,6 +21,7 @@ enum option_id {
     OPT_DRY_RUN,
     OPT_RAW,
     OPT_FORCE,
+    OPT_NO_VERIFY,
     OPT_OVERWRITE,
     OPT_JSON,
     OPT_DEPTH,
@@ -49,7 +50,9 @@ enum option_id {
 
 #define WITH(option) (UINT64_C(1) << OPT_##option)
 #define OPENING (WITH(SLOT) | WITH(DEVICE) | WITH(SOURCE) | WITH(AS) | WITH(OFFSET) | WITH(READ_ONLY))
-#define CHANGING (WITH(OUT) | WITH(IN_PLACE) | WITH(DRY_RUN) | WITH(RAW) | WITH(FORCE) | WITH(OVERWRITE) | WITH(JSON))
+#define CHANGING \
+    (WITH(OUT) | WITH(IN_PLACE) | WITH(DRY_RUN) | WITH(RAW) | WITH(FORCE) | WITH(NO_VERIFY) | WITH(OVERWRITE) | \
+     WITH(JSON))
 
 struct option_spec {
     const char *name;

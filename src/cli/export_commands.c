@@ -13,7 +13,13 @@ static struct export export_for(struct invocation *call)
     return (struct export){ &call->arena, call->options[OPT_FORCE], .overwrite = call->options[OPT_OVERWRITE] };
 }
 
-static struct source *chosen_bytes(struct invocation *call, struct export *export)
+/* A file, a structure or a short range is worth no pass over gigabytes. A whole image is never small. */
+static bool is_small_read(const struct node *node, const struct source *source, struct range range)
+{
+    return !node->image || (range.len < source->size && range.len <= MIB);
+}
+
+static struct source *chosen_bytes(struct invocation *call, struct export *export, bool may_skip_checksum)
 {
     struct node *node = doc_resolve(&call->arena, call->doc, word_or(call, 0, ""), &call->err);
     struct source *source = node ? node_content(&call->arena, node, &call->err) : NULL;
@@ -26,7 +32,14 @@ static struct source *chosen_bytes(struct invocation *call, struct export *expor
         error_record(&call->err, "that range passes the end, which is at %s", EXACT_TEXT(source->size));
         return NULL;
     }
-    source = export_part(&call->arena, node, range, export->force, &export->warnings, &call->err);
+
+    struct verification verification = verification_for(call->doc, &call->arena, export->force, &export->warnings);
+    if (may_skip_checksum && verification.effort == VERIFY_FULLY && is_small_read(node, source, range))
+        verification.effort = VERIFY_IF_FREE;
+    source = export_verified(node, range, &verification, &call->err);
+    if (source && verification.skipped)
+        say(stderr, "droidisk: note: these bytes are not verified against %s; extract and check do that",
+            verification.skipped);
     if (source)
         warn_of_damage(call, node);
     return source;
@@ -54,7 +67,7 @@ enum status run_cat(struct invocation *call)
     if (unpacked != UNPACK_DECLINED)
         return status_of(unpacked == UNPACK_DONE);
 
-    struct source *source = chosen_bytes(call, &export);
+    struct source *source = chosen_bytes(call, &export, true);
     source = source ? unpack_remainder(&call->arena, &unpacking, source, &call->err) : NULL;
     if (!source)
         return STATUS_FAILED;
@@ -117,7 +130,7 @@ enum status run_convert(struct invocation *call)
     if (unpacked != UNPACK_DECLINED)
         return unpacked == UNPACK_DONE ? report_written(call, &export.written, &export.warnings) : STATUS_FAILED;
 
-    struct source *source = chosen_bytes(call, &export);
+    struct source *source = chosen_bytes(call, &export, false);
     if (!source ||
         !op_convert(&export, call->doc, source, call->options[OPT_TO], &options, call->options[OPT_OUT], &call->err))
         return STATUS_FAILED;
@@ -147,7 +160,7 @@ enum status run_lpmake(struct invocation *call)
         print_command_help(call->command);
         return status_of(call->words.count || error_set(&call->err, "lpmake needs flags"));
     }
-    if (!lpmake_run(&call->arena, formats_registry(), &call->words, &written, &call->err))
+    if (!lpmake_run(&call->arena, formats_registry(), &call->words, &written, &warnings, &call->err))
         return STATUS_FAILED;
     return report_written(call, &written, &warnings);
 }

@@ -53,6 +53,7 @@ static void json_plan(struct invocation *call, const struct save_plan *plan)
         json_step(json, call->doc->history.items[i]);
     json_close_array(json);
     json_strings(json, "save", &plan->lines);
+    json_strings(json, "warnings", &plan->warnings);
     json_strings(json, "files", &plan->paths);
     json_literal(json, "saved", plan->mode != SAVE_NOTHING ? "true" : "false");
 }
@@ -75,6 +76,7 @@ bool show_and_save(struct invocation *call)
             print_step(call, call->doc->history.items[i]);
         warn_all(&call->doc->history.items[i]->warnings);
     }
+    warn_all(&plan.warnings);
     for (size_t i = 0; !as_json && i < plan.lines.count; i++)
         say(stdout, "%s", plan.lines.items[i]);
     if (fflush(stdout) != 0)

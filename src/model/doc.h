@@ -14,6 +14,7 @@ struct open_options {
     const char *as_format;
     uint64_t as_offset;
     bool read_only;
+    bool no_verify; /* do not read on just to test a wrapper's checksum */
 };
 
 /* A detected format stays pinned, so that breaking a magic does not collapse the tree. */
@@ -45,7 +46,7 @@ struct doc {
     VEC(struct step *) history;
     size_t steps_done;
     bool raw;              /* edits change only the bytes asked for */
-    bool checks_slow_sums; /* the user has asked for them, or the file is small */
+    bool checks_slow_sums; /* in the tree and in quick checks: the user has run a check, or the file is small */
 
     struct arena tree; /* lives until the next edit */
     struct node *root;

@@ -6,6 +6,8 @@
 
 #include "model/runlist.h"
 
+struct verification;
+
 /* Each state of a file has its own numbers, and undo brings the old ones back. */
 struct file_version {
     uint64_t bytes;
@@ -22,8 +24,8 @@ struct file {
     const char *image_path; /* the image in the tree that it belongs to */
     struct stat status;     /* when it was opened */
     int fd;
-    /* Tests a checksum that whatever holds the file keeps of it, and that reading does not. May be NULL. */
-    bool (*vouch)(void *context, struct error *err);
+    /* Tests the checksum that an archive or a compressed file keeps of it. May be NULL. */
+    bool (*verify)(void *context, struct verification *verification, struct error *err);
     void *context;
 };
 

@@ -9,6 +9,7 @@ struct doc;
 struct finding;
 struct fixes;
 struct save_targets;
+struct verification;
 
 /* An image has at most one format of each role; wrappers come off one after another, before the rest. */
 enum format_role { ROLE_WRAPPER, ROLE_DISK_LABEL, ROLE_VENDOR_TABLE, ROLE_CONTENT, ROLE_TRAILER, ROLE_COUNT };
@@ -104,8 +105,10 @@ struct format {
     size_t (*count_landmarks)(struct layer *layer);
     /* Its space of one kind, at least as far as it lies `within`. */
     range_list (*list_space)(struct layer *layer, struct arena *arena, enum space kind, struct range within);
-    /* False if what it maps is unproven. `whole`: the export reads all that a wrapper holds. */
-    bool (*vouch)(struct layer *layer, bool whole, struct error *err);
+    /* False if what it maps is unproven. */
+    bool (*vouch)(struct layer *layer, struct error *err);
+    /* Tests the checksums that it keeps over what it holds, as far as `verification` asks. */
+    bool (*verify)(struct layer *layer, struct verification *verification, struct error *err);
 
     /* Runs before each write to one of its sources: keeps checksums, names twins, warns, or refuses. */
     bool (*guard)(struct layer *layer, struct edit *edit, struct source *source, struct range range, struct error *err);

@@ -50,9 +50,5 @@ const char *image_content(struct image *image);
 const char *node_content_name(struct arena *arena, struct node *node);
 /* The bytes that its formats need; `what` names the most demanding. */
 uint64_t image_content_size(struct image *image, const char **what);
-/* False, with the reason, if a file that the image is stored in fails its checksum. It may read all of them. */
-bool image_vouch_stored(struct image *image, struct error *err);
-/* False, with the reason, if the bytes under the node are unproven. */
-bool node_vouch(struct node *node, struct error *err);
 
 #endif

@@ -69,10 +69,15 @@ static struct node *choose_member(struct arena *arena, struct node *node, const 
     const node_list members = layer && layer->format->only_in_files ? input_parts(arena, node) : (node_list){ 0 };
     struct text names = { .arena = arena };
 
-    if (!members.count)
+    if (!members.count && !(layer && layer->format->only_in_files && layer->failure))
         return node;
 
     struct node *chosen = only_image(&members, partition, true);
+    /* The only image that is left of a damaged archive need not be the one that is meant. */
+    if (!chosen && layer->failure) {
+        error_record_with(err, REMEDY_MEMBER, "%s; extract the member that is meant", layer->failure);
+        return NULL;
+    }
     chosen = chosen ? chosen : only_image(&members, partition, false);
     if (chosen)
         return choose_member(arena, chosen, partition, err);
@@ -90,7 +95,8 @@ struct node *doc_open_input(struct doc *doc, const char *path, const char *membe
 
     if (!*known) {
         const bool is_old_image = text_equal(path, doc->options.old_image);
-        const struct open_options options = { .old_image = is_old_image ? NULL : doc->options.old_image };
+        const struct open_options options = { .old_image = is_old_image ? NULL : doc->options.old_image,
+                                              .no_verify = doc->options.no_verify };
         struct doc *input = doc_open(doc->registry, path, &options, err);
 
         if (!input)

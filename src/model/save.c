@@ -8,6 +8,7 @@
 #include "model/edit.h"
 #include "model/overwrite.h"
 #include "model/read_log.h"
+#include "model/verify.h"
 
 struct save_target *save_target_add(struct save_targets *targets, struct file *file, const char *suffix)
 {
@@ -173,6 +174,34 @@ static bool differs_from_disk(const struct save_target *target)
     return is_rebuilt(target) || file_is_changed(target->file);
 }
 
+/* The copy leaves its archive and its compression behind, and with them the only sign of a damaged download. */
+static bool verify_targets(struct save_plan *plan, struct error *err)
+{
+    struct verification verification = verification_for(plan->doc, plan->arena, plan->request.force, &plan->warnings);
+    struct image *image = NULL;
+    bool keeps_checksums = true;
+
+    VEC_EACH (const struct save_target, target, &plan->targets.list) {
+        keeps_checksums &= !is_rebuilt(target);
+        if (!source_verify(target->file ? &target->file->source : target->content, &verification, err))
+            return false;
+        if (!image && target->file) {
+            const struct node *node = doc_resolve(plan->arena, plan->doc, target->file->image_path, NULL);
+
+            image = node ? node->image : NULL;
+        }
+    }
+    /* A bad checksum that is copied along still shows the damage, so it only gets a warning. */
+    verification.force |= keeps_checksums;
+    for (size_t i = 0; image && i < image->layers.count; i++) {
+        struct layer *layer = image->layers.items[i];
+
+        if (layer->inner && !file_of(layer->inner) && !layer_verify(layer, &verification, err))
+            return false;
+    }
+    return true;
+}
+
 static bool plan_new_files(struct save_plan *plan, struct error *err)
 {
     struct arena *arena = plan->arena;
@@ -188,7 +217,8 @@ static bool plan_new_files(struct save_plan *plan, struct error *err)
     if (plan->targets.numbered_suffix)
         plan->stale_pieces = save_stale_pieces(arena, arena_printf(arena, "%s%s", out, plan->targets.numbered_suffix),
                                                plan->paths.count);
-    return (plan->paths.count || error_set(err, "there is nothing to write")) && check_room(plan, err);
+    return (plan->paths.count || error_set(err, "there is nothing to write")) && check_room(plan, err) &&
+           verify_targets(plan, err);
 }
 
 static bool plan_overwrite(struct save_plan *plan, struct error *err)

@@ -30,7 +30,7 @@ string_list save_changed_images(struct arena *arena, struct doc *doc);
 struct save_request {
     const char *out; /* NULL saves in place */
     bool overwrite;
-    bool force;             /* with `out`: lay the edits over a file that something else has changed */
+    bool force; /* with `out`: go on although a file was changed by something else, or fails a wrapper's checksum */
     const char *image_path; /* with `out`: save only this image, and leave the changes to others staged */
 };
 
@@ -53,6 +53,7 @@ struct save_plan {
     VEC(struct checked_file) checked;
     string_list lines;   /* what it will do, in words */
     const char *caution; /* one of them, if a file is not as it was opened */
+    string_list warnings;
 };
 
 bool save_prepare(struct arena *arena, struct doc *doc, struct save_request request, struct save_plan *plan,

@@ -34,25 +34,15 @@ struct source *export_range(struct arena *arena, struct source *source, struct r
     return count ? source_with_zeros_for_missing(arena, part) : part;
 }
 
-static bool go_on_despite(struct arena *arena, const struct error *doubt, bool force, string_list *warnings,
-                          struct error *err)
-{
-    if (!force || doubt->remedy != REMEDY_FORCE)
-        return error_set_with(err, doubt->remedy, "%s", doubt->text);
-    VEC_PUSH(arena, warnings, arena_string(arena, doubt->text));
-    return true;
-}
-
 struct source *export_stored(struct arena *arena, struct image *image, bool force, string_list *warnings,
                              struct error *err)
 {
-    struct source *stored = image_stored(image, err);
-    struct source *source =
-        stored ? export_range(arena, stored, (struct range){ 0, stored->size }, force, warnings, err) : NULL;
-    struct error doubt;
+    struct verification verification = verification_for(image->doc, arena, force, warnings);
+    struct source *stored = verification.to_be_read = image_stored(image, err);
 
-    return source && (image_vouch_stored(image, &doubt) || go_on_despite(arena, &doubt, force, warnings, err)) ? source
-                                                                                                               : NULL;
+    return stored && source_verify(stored, &verification, err)
+               ? export_range(arena, stored, (struct range){ 0, stored->size }, force, warnings, err)
+               : NULL;
 }
 
 struct source *export_source(struct arena *arena, struct node *node, bool force, string_list *warnings,
@@ -64,20 +54,25 @@ struct source *export_source(struct arena *arena, struct node *node, bool force,
 struct source *export_part(struct arena *arena, struct node *node, struct range range, bool force,
                            string_list *warnings, struct error *err)
 {
-    struct source *content = node_content(arena, node, err);
-    struct error doubt;
+    struct verification verification = verification_for(node_image(node)->doc, arena, force, warnings);
 
-    if (!content)
-        return NULL;
-    /* When forced, damage has to be found beforehand, so that what it takes away can be listed as missing. */
-    node_image(node)->doc->checks_slow_sums |= force;
-    if (force && !node_vouch(node, &doubt) && !go_on_despite(arena, &doubt, force, warnings, err))
+    return export_verified(node, range, &verification, err);
+}
+
+struct source *export_verified(struct node *node, struct range range, struct verification *verification,
+                               struct error *err)
+{
+    struct source *content = node_content(verification->arena, node, err);
+
+    /* What damage takes away can be listed as missing only once it is found. */
+    if (!content || (verification->finds_all && !node_verify(node, verification, err)))
         return NULL;
 
-    /* Missing bytes come first: they are the more exact reason, and cost nothing to find. */
-    struct source *source =
-        export_range(arena, content, range_common(range, (struct range){ 0, content->size }), force, warnings, err);
-    return source && (force || node_vouch(node, err)) ? source : NULL;
+    /* Otherwise missing bytes come first: they are the more exact reason, and cost nothing to find. */
+    struct source *source = verification->to_be_read =
+        export_range(verification->arena, content, range_common(range, (struct range){ 0, content->size }),
+                     verification->force, verification->warnings, err);
+    return source && (verification->finds_all || node_verify(node, verification, err)) ? source : NULL;
 }
 
 static const struct encoder *encoder_named(struct arena *arena, const char *name, struct error *err)

@@ -3,6 +3,7 @@
 #define DROIDISK_OPS_EXPORT_H
 
 #include "formats/registry.h"
+#include "model/verify.h"
 
 struct export
 {
@@ -18,6 +19,9 @@ struct source *export_source(struct arena *arena, struct node *node, bool force,
 /* The same for part of them. */
 struct source *export_part(struct arena *arena, struct node *node, struct range range, bool force,
                            string_list *warnings, struct error *err);
+/* The same, verified as the caller wishes. */
+struct source *export_verified(struct node *node, struct range range, struct verification *verification,
+                               struct error *err);
 /* An image as it is stored, with its wrappers on. */
 struct source *export_stored(struct arena *arena, struct image *image, bool force, string_list *warnings,
                              struct error *err);

@@ -2,6 +2,7 @@
 
 #include "base/units.h"
 #include "model/path.h"
+#include "ops/export.h"
 #include "ops/trailer.h"
 
 static struct layer *table_knowing(struct image *image, enum table_verb verb, const char *partition)
@@ -194,7 +195,7 @@ static bool load_script(struct doc *doc, const char *file, struct source **scrip
 {
     struct node *node = doc_open_input(doc, file, NULL, "dynamic_partitions_op_list", err);
 
-    *script = node ? node_content(&doc->arena, node, err) : NULL;
+    *script = node ? export_source(&doc->arena, node, false, NULL, err) : NULL;
     return *script;
 }
 

@@ -21,10 +21,11 @@ static struct source *new_contents(struct edit *edit, const struct replacement *
 {
     struct arena *arena = edit_arena(edit);
     string_list warnings = { 0 };
+    struct verification verification = verification_for(edit_doc(edit), arena, replacement->force, &warnings);
 
     /* Staged bytes are read at the save, when it is too late to find them damaged. */
-    node_image(input)->doc->checks_slow_sums = true;
-    struct source *content = export_source(arena, input, replacement->force, &warnings, err);
+    verification.finds_all = true;
+    struct source *content = export_verified(input, (struct range){ 0, UINT64_MAX }, &verification, err);
     const char *what = NULL;
 
     if (!content)

@@ -25,18 +25,21 @@ struct pass {
 static struct source *compressed_bytes(struct node *node)
 {
     struct image *image = node ? node->image : NULL;
+    struct verification known_damage = { .effort = VERIFY_NOTHING };
 
     if (!image || !image->file_name || image->unwrapped || image->doc->options.as_format ||
-        (node->parent && !node_vouch(node->parent, NULL)))
+        (node->parent && !node_verify(node->parent, &known_damage, NULL)))
         return NULL;
 
     struct source *stored = image_stored(image, NULL);
     if (!stored)
         return NULL;
 
+    struct verification verification = verification_for(image->doc, NULL, false, NULL);
     const struct probe probe = { stored, .file_name = image->file_name, .folder = image->folder };
     const struct detection detection = detection_start(&image->doc->tree, image->doc->registry, probe);
-    return detection_find(&detection, ROLE_WRAPPER, MATCH_SURE) == &compressed_format && image_vouch_stored(image, NULL)
+    return detection_find(&detection, ROLE_WRAPPER, MATCH_SURE) == &compressed_format &&
+                   source_verify(stored, &verification, NULL)
                ? stored
                : NULL;
 }

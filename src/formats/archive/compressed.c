@@ -76,11 +76,10 @@ static void check_compressed(struct check *check)
         check_report(check, &problems[0], "stream", "%s", state->damage);
 }
 
-static bool vouch_compressed(struct layer *layer, bool whole, struct error *err)
+static bool vouch_compressed(struct layer *layer, struct error *err)
 {
     const struct compressed *state = layer->state;
 
-    (void)whole;
     return !state->damage ||
            error_refuse(err, "the compressed data breaks off after %s, and nothing proves what came before: %s",
                         SIZE_TEXT(layer->inner->size), state->damage);

@@ -7,6 +7,7 @@
 #include "base/progress.h"
 #include "formats/archive/stream.h"
 #include "model/path.h"
+#include "model/verify.h"
 
 static void enable_tar(struct archive *archive)
 {
@@ -104,11 +105,11 @@ static struct decoder *open_member(void *member, struct error *err)
 }
 
 /* libarchive tests the CRC at the member's end, and does not tell what it is. */
-static bool vouch_member(void *context, struct error *err)
+static bool vouch_member(void *context, struct verification *verification, struct error *err)
 {
     struct member *member = context;
 
-    if (!member->is_tested) {
+    if (!member->is_tested && verification_wants(verification, "the zip's CRC-32")) {
         struct decoder *decoder = open_member(member, err);
         struct error cause;
         uint64_t length = 0;
@@ -144,7 +145,7 @@ struct source *member_source(struct member *member, struct error *err)
     member->file = doc_add_virtual_file(doc, bytes, member->name, "a member of an archive", member->path);
     /* Other members are tested as their last byte is unpacked. */
     if (member->listing->is_zip && (member->is_stored || !bytes->size)) {
-        member->file->vouch = vouch_member;
+        member->file->verify = vouch_member;
         member->file->context = member;
     }
     return &member->file->source;

@@ -3,6 +3,7 @@
 
 #include "formats/ota/update.h"
 #include "model/edit.h"
+#include "model/verify.h"
 
 static enum match probe(const struct probe *probe)
 {
@@ -68,20 +69,27 @@ static bool find_data_flaw(struct arena *arena, const struct update *update, str
     return true;
 }
 
-static bool vouch_for_old_image(const struct update *update, struct error *err)
+/* An update uses only part of the old image, so reading would not come across all damage to its wrapping. */
+static bool verify_old_image(const struct update *update, struct verification *verification, struct error *err)
 {
-    return !update->old.node || node_vouch(update->old.node, err) ||
-           error_wrap(err, "the old image %s", update->old.name);
+    struct verification of_old = { .effort = verification->effort, .finds_all = true };
+
+    if (update->old.node && !node_verify(update->old.node, &of_old, err))
+        return error_wrap(err, "the old image %s", update->old.name);
+    if (of_old.skipped)
+        verification_wants(verification, of_old.skipped);
+    return true;
 }
 
 static void check_update(struct check *check)
 {
     struct update *update = check->layer->state;
+    struct verification verification = { .effort = VERIFY_FULLY };
     struct flaw data_flaw;
     struct error err;
 
     if (check->thorough && update->image && new_data_measure(update->data, &err) &&
-        !(vouch_for_old_image(update, &err) && update_verify(update, false, &err)) && !progress_cancelled())
+        !(verify_old_image(update, &verification, &err) && update_verify(update, false, &err)) && !progress_cancelled())
         check_report(check, &ota_problems[OTA_OLD_UNUSABLE], "", "%s", err.text);
     VEC_EACH (const struct flaw, flaw, &update->flaws.list)
         check_report(check, &ota_problems[flaw->problem], flaw->path, "%s", flaw->message);
@@ -153,21 +161,30 @@ static bool refuse_flaws(const struct update *update, bool whole, struct error *
     return !is_spoilt;
 }
 
-static bool vouch(struct layer *layer, bool whole, struct error *err)
+static bool needs_measuring(const struct update *update, struct verification *verification)
+{
+    const struct source *read = verification->to_be_read;
+
+    if (update->data->is_measured ||
+        (verification->is_whole && read && read->size == update->size && export_reads_last_byte(update)))
+        return false;
+    return verification_wants(verification, "the end of the update's packed data");
+}
+
+static bool verify(struct layer *layer, struct verification *verification, struct error *err)
 {
     struct update *update = layer->state;
-    /* Then all the damage is found now, so that it shows as missing bytes and not as a read that fails. */
-    const bool finds_all = layer->doc->checks_slow_sums;
+    const bool whole = verification->is_whole, finds_all = verification->finds_all || layer->doc->checks_slow_sums;
 
     if (update->old.failure)
         return error_set(err, "%s", update->old.failure);
-    if (!finds_all && !(refuse_flaws(update, whole, err) && vouch_for_old_image(update, err)))
+    if (!finds_all && !(refuse_flaws(update, whole, err) && verify_old_image(update, verification, err)))
         return false;
-    if ((finds_all || (whole && !export_reads_last_byte(update))) && !new_data_measure(update->data, err))
+    if ((finds_all || needs_measuring(update, verification)) && !new_data_measure(update->data, err))
         return false;
     if ((update->old.source || !update->needs_old) && !update_verify(update, finds_all, err))
         return false;
-    if (!refuse_flaws(update, whole, err) || !vouch_for_old_image(update, err))
+    if (!refuse_flaws(update, whole, err) || !verify_old_image(update, verification, err))
         return false;
     return !whole || !update->needs_old || update->old.source || error_refuse(err, "%s", update->without_old);
 }
@@ -176,9 +193,10 @@ static bool vouch(struct layer *layer, bool whole, struct error *err)
 static bool gather(struct layer *layer, struct save_targets *targets, struct error *err)
 {
     const struct update *update = layer->state;
+    struct verification verification = verification_for(layer->doc, NULL, false, NULL);
 
     (void)targets;
-    if (!update->image || !file_is_changed(update->image) || vouch(layer, true, err))
+    if (!update->image || !file_is_changed(update->image) || node_verify(layer->image->node, &verification, err))
         return true;
     return error_set(err, "%s; export the image with convert first, and edit that", err->text);
 }
@@ -224,7 +242,7 @@ const struct format ota_format = {
     .check = check_update,
     .propose = propose,
     .doubts_mapping = doubts_mapping,
-    .vouch = vouch,
+    .verify = verify,
     .guard = guard,
     .gather = gather,
 };

@@ -58,8 +58,6 @@ static void open_old_image(struct update *update, struct doc *doc)
         old->failure = flaws_add(&update->flaws, OTA_OLD_UNUSABLE, "", "the old image is unusable: %s", err.text);
         return;
     }
-    /* An update uses only part of the old image, so reading would not come across all damage to its wrapping. */
-    node_image(node)->doc->checks_slow_sums = true;
     old->node = node;
     if (node->parent)
         old->name = arena_printf(&update->arena, "%s (%s in it)", old->name, node->name);

@@ -210,11 +210,11 @@ bool sparse_is_whole(const struct sparse *sparse, struct error *err)
     return !sparse->losses.count || error_set(err, "%s", sparse->losses.items->why);
 }
 
-bool sparse_vouch(struct layer *layer, bool whole, struct error *err)
+bool sparse_vouch(struct layer *layer, struct error *err)
 {
     struct sparse *sparse = layer->state;
-    const crc_list crcs = sparse_crcs(layer->arena, sparse);
 
+    sparse_refresh(sparse);
     VEC_EACH (struct piece *const, entry, &sparse->pieces) {
         const struct piece *piece = *entry;
         const bool ends_unused =
@@ -234,10 +234,5 @@ bool sparse_vouch(struct layer *layer, bool whole, struct error *err)
                                 ", so where they belong is unproven; run repair",
                                 piece->input->name, piece->blocks, piece->header.total_blocks);
     }
-    VEC_EACH (const struct stored_crc, crc, &crcs)
-        if (whole && checksum_is_bad(&crc->checksum))
-            return error_refuse(
-                err, "the CRC-32 of %s fails under both rules, so bytes 0x0 to 0x%" PRIx64 " are unproven",
-                crc->checksum.source->name ? crc->checksum.source->name : "the sparse image", sparse->source.size - 1);
     return true;
 }

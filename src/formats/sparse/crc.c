@@ -4,6 +4,7 @@
 #include "formats/sparse/internal.h"
 #include "model/edit.h"
 #include "model/relay.h"
+#include "model/verify.h"
 
 /* Leaves never change, so the CRC of a stretch of one is kept. After an edit only the stretch it touched is read. */
 enum { MEMO_STRETCH = 4 << 20, MEMO_SMALLEST = 16384 };
@@ -253,6 +254,33 @@ crc_list sparse_crcs(struct arena *arena, struct sparse *sparse)
             VEC_PUSH(arena, &crcs, (struct stored_crc){ sparse_crc(sparse, p, SIZE_MAX, ordinal), p, SIZE_MAX });
     }
     return crcs;
+}
+
+bool sparse_verify(struct layer *layer, struct verification *verification, struct error *err)
+{
+    struct sparse *sparse = layer->state;
+    struct arena arena = { 0 };
+    const crc_list crcs = sparse_crcs(&arena, sparse);
+    const bool is_wanted = crcs.count && ((verification->is_whole && verification->effort != VERIFY_NOTHING) ||
+                                          verification_wants(verification, "the sparse image's CRC-32"));
+    size_t covered_pieces = 0;
+    bool ok = true;
+
+    for (size_t i = 0; is_wanted && ok && i < crcs.count; i++) {
+        const struct stored_crc *crc = &crcs.items[i];
+        const char *name = crc->checksum.source->name;
+        const enum checksum_state state = checksum_evaluate(&crc->checksum, true).state;
+        const bool is_last = crc->chunk == SIZE_MAX || crc->chunk + 1 == sparse->pieces.items[crc->piece]->chunks.count;
+
+        if (state == CHECKSUM_BAD)
+            ok =
+                error_refuse(err, "the CRC-32 of %s fails under both rules, so bytes 0x0 to 0x%" PRIx64 " are unproven",
+                             name ? name : "the sparse image", sparse->source.size - 1);
+        covered_pieces += state == CHECKSUM_OK && is_last && crc->piece == covered_pieces;
+    }
+    verification->is_covered = covered_pieces == sparse->pieces.count;
+    arena_free(&arena);
+    return ok && progress_check(err);
 }
 
 struct held_crc {

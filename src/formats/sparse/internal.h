@@ -178,6 +178,7 @@ crc_list sparse_crcs(struct arena *arena, struct sparse *sparse);
 enum crc_rule sparse_crc_rule_of(const struct checksum *checksum);
 /* For a piece that is not in the index: how many of its CRCs hold under the rule that depends on every count. */
 size_t piece_count_matching_crcs(struct sparse *sparse, struct piece *piece);
+bool sparse_verify(struct layer *layer, struct verification *verification, struct error *err);
 bool sparse_guard(struct layer *layer, struct edit *edit, struct source *source, struct range range, struct error *err);
 
 /* check.c */
@@ -205,7 +206,7 @@ extern const struct problem sparse_problems[SPARSE_PROBLEM_COUNT];
 void sparse_check(struct check *check);
 /* False, with the reason, if any piece is damaged or absent. */
 bool sparse_is_whole(const struct sparse *sparse, struct error *err);
-bool sparse_vouch(struct layer *layer, bool whole, struct error *err);
+bool sparse_vouch(struct layer *layer, struct error *err);
 /* Whether only total_chunks is wrong; `*count` is then the right number. */
 bool piece_has_miscounted_chunks(const struct piece *piece, size_t *count);
 

@@ -295,6 +295,7 @@ const struct format sparse_format = {
     .propose = sparse_propose,
     .doubts_mapping = sparse_doubts_mapping,
     .vouch = sparse_vouch,
+    .verify = sparse_verify,
     .guard = sparse_guard,
     .gather = sparse_gather,
     .signatures = (const struct signature[]){ { 0, 4, "\x3a\xff\x26\xed" }, { 0 } },

@@ -8,6 +8,7 @@
 #include "formats/sparse/sparse.h"
 #include "formats/super/builder.h"
 #include "model/path.h"
+#include "model/verify.h"
 
 enum flag_id {
     DEVICE_SIZE,
@@ -27,6 +28,7 @@ enum flag_id {
     FORCE_FULL,
     VIRTUAL_AB,
     OVERWRITE,
+    NO_VERIFY,
     FLAG_COUNT
 };
 
@@ -49,6 +51,7 @@ const struct lpmake_flag lpmake_flags[] = {
     [FORCE_FULL] = { "force-full-image", 'F', NULL, "write a full image even with no --image" },
     [VIRTUAL_AB] = { "virtual-ab", 0, NULL, "set the Virtual A/B flag" },
     [OVERWRITE] = { "overwrite", 0, NULL, "let the output replace an existing file" },
+    [NO_VERIFY] = { "no-verify", 0, NULL, "do not test the checksums of the images' wrappers" },
     [FLAG_COUNT] = { 0 },
 };
 
@@ -57,6 +60,7 @@ struct job {
     string_list flags[FLAG_COUNT];
     struct geometry geometry;
     struct builder builder;
+    string_list *warnings;
     struct doc *inputs;   /* NULL when images are not read */
     struct dict contents; /* by partition name */
 };
@@ -188,6 +192,7 @@ static bool add_devices(struct job *job, struct error *err)
 
 static bool open_images(struct job *job, struct error *err)
 {
+    job->inputs->options.no_verify = job->flags[NO_VERIFY].count;
     VEC_EACH (const char *const, value, &job->flags[IMAGE]) {
         const char *name = arena_substring(job->arena, *value, strcspn(*value, "=")), *file = *value + strlen(name),
                    *why = NULL;
@@ -198,8 +203,9 @@ static bool open_images(struct job *job, struct error *err)
 
         struct node *node = doc_open_input(job->inputs, file + 1, NULL, name, err);
         struct source *content = node ? node_content(job->arena, node, err) : NULL;
-        if (!content || !node_vouch(node, err))
-            return false;
+        struct verification verification = verification_for(job->inputs, job->arena, false, job->warnings);
+        if (!content || !node_verify(node, &verification, err))
+            return error_wrap(err, "--image %s", name);
         if (source_find_missing(content, (struct range){ 0, content->size }, &missing, &why))
             return error_set(err, "%s lacks bytes from 0x%" PRIx64 ": %s", file + 1, missing.start, why);
         *dict_slot(&job->contents, name) = content;
@@ -366,9 +372,9 @@ static bool make(struct job *job, string_list *written, struct error *err)
 }
 
 bool lpmake_run(struct arena *arena, const struct registry *registry, const string_list *words, string_list *written,
-                struct error *err)
+                string_list *warnings, struct error *err)
 {
-    struct job job = { arena, .inputs = doc_open_memory(registry, "lpmake", "", 0, NULL, err),
+    struct job job = { arena, .warnings = warnings, .inputs = doc_open_memory(registry, "lpmake", "", 0, NULL, err),
                        .contents = { .arena = arena } };
     const bool ok = parse_flags(&job, words, err) && make(&job, written, err);
 

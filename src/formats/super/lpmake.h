@@ -14,7 +14,7 @@ struct lpmake_flag {
 extern const struct lpmake_flag lpmake_flags[];
 
 bool lpmake_run(struct arena *arena, const struct registry *registry, const string_list *words, string_list *written,
-                struct error *err);
+                string_list *warnings, struct error *err);
 /* Only the metadata that the flags give. No file is read. */
 bool lpmake_table(struct arena *arena, const string_list *words, struct text *encoded, struct error *err);
 

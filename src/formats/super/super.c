@@ -3,6 +3,7 @@
 #include "formats/sparse/sparse.h"
 #include "formats/super/internal.h"
 #include "model/path.h"
+#include "model/verify.h"
 
 static enum match probe_super(const struct probe *probe)
 {
@@ -274,18 +275,18 @@ static bool gather_super(struct layer *layer, struct save_targets *targets, stru
     return true;
 }
 
-static bool vouch_super(struct layer *layer, bool whole, struct error *err)
+/* A partition may lie on the other devices too, and each of those has wrappers of its own. */
+static bool verify_super(struct layer *layer, struct verification *verification, struct error *err)
 {
     const struct super *super = layer->state;
 
-    for (size_t i = 0; !whole && i < super->device_count; i++) {
+    for (size_t i = 0; !verification->is_whole && i < super->device_count; i++) {
         struct image *image = super->devices[i].image;
 
-        for (size_t k = 0; image && k < image->layers.count; k++)
-            if (image->layers.items[k]->format->vouch &&
-                !image->layers.items[k]->format->vouch(image->layers.items[k], false, err))
-                return false;
+        if (image && image != layer->image && image->source && !image_verify(image, verification, err))
+            return false;
     }
+    verification->is_covered = false;
     return true;
 }
 
@@ -322,7 +323,7 @@ const struct format super_format = {
     .propose = super_propose,
     .doubts_mapping = super_doubts_mapping,
     .count_landmarks = super_count_landmarks,
-    .vouch = vouch_super,
+    .verify = verify_super,
     .guard = guard_super,
     .rank = rank_super,
     .gather = gather_super,

@@ -32,6 +32,16 @@ static const char *choose_image(struct app *app, const string_list *images)
     return menu_run(app, &menu) ? images->items[menu.current] : NULL;
 }
 
+static void show_warnings(struct app *app, const string_list *warnings)
+{
+    struct page page = { .arena = app->arena, .title = "Saved, with warnings" };
+
+    VEC_EACH (const char *const, warning, warnings)
+        page_add(&page, LOOK_WARNING, "%s", *warning);
+    if (warnings->count)
+        page_show(app, &page, "");
+}
+
 static void save_to_new_file(struct app *app)
 {
     const string_list images = save_changed_images(app->arena, app->doc);
@@ -60,6 +70,7 @@ static void save_to_new_file(struct app *app)
         return;
     }
     app->saved_step = request.image_path ? NULL : doc_last_step(app->doc);
+    show_warnings(app, &plan.warnings);
     say_done(app, "saved to %s%s; %s", plan.paths.items[0],
              plan.paths.count > 1 ? arena_printf(app->arena, " and %zu more", plan.paths.count - 1) : "",
              plan.caution ? plan.caution : arena_printf(app->arena, "%s is unchanged", app->doc->name));
