@@ -160,7 +160,8 @@ static void check_formats(struct check *check, struct image *image)
     if (needed > image->node->size)
         check_report(check, &file_problems[CONTENT_TOO_LARGE], image->path, "the %s inside needs %s, but %s has %s",
                      what, EXACT_TEXT(needed), image->node->name, EXACT_TEXT(image->node->size));
-    if (image->node->failure && !image->only_listing_failed && check->counts[SEVERITY_ERROR] == errors_before)
+    if (image->node->failure && !image->only_listing_failed && !image->is_unsupported &&
+        check->counts[SEVERITY_ERROR] == errors_before)
         check_report(check, &file_problems[UNREADABLE], image->path, "%s", image->node->failure);
 }
 

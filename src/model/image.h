@@ -16,6 +16,7 @@ struct image {
     struct source *source; /* with its wrappers off; use image_source */
     const char *failure;   /* why there is no such source */
     bool unwrapped, detected;
+    bool is_unsupported;        /* what holds it has a finding that says why it cannot be read */
     bool only_listing_failed;   /* the node's failure is no finding: check does not list files */
     VEC(struct layer *) layers; /* from the outermost in */
     const char *description;

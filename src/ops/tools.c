@@ -22,7 +22,7 @@ bool op_report_table(struct doc *doc, const char *path, bool all_slots, struct t
 }
 
 bool op_build_image(struct arena *arena, const struct registry *registry, const char *line, bool overwrite,
-                    string_list *written, struct error *err)
+                    string_list *written, string_list *warnings, struct error *err)
 {
     string_list words = { 0 };
     wordexp_t split;
@@ -36,5 +36,5 @@ bool op_build_image(struct arena *arena, const struct registry *registry, const 
     wordfree(&split);
     if (overwrite)
         VEC_PUSH(arena, &words, "--overwrite");
-    return lpmake_run(arena, registry, &words, written, err);
+    return lpmake_run(arena, registry, &words, written, warnings, err);
 }

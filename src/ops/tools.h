@@ -15,6 +15,6 @@ bool op_report_table(struct doc *doc, const char *path, bool all_slots, struct t
                      struct error *err);
 /* `line` is read as a shell would, but no command in it is run. It may start with the tool's name. */
 bool op_build_image(struct arena *arena, const struct registry *registry, const char *line, bool overwrite,
-                    string_list *written, struct error *err);
+                    string_list *written, string_list *warnings, struct error *err);
 
 #endif

@@ -7,13 +7,16 @@
 #include "base/io.h"
 #include "base/limits.h"
 #include "formats/archive/archive.h"
+#include "formats/archive/decoders.h"
 #include "formats/sparse/sparse.h"
 #include "model/detect.h"
 
 enum payload { PAYLOAD_OTHER, PAYLOAD_PLAIN, PAYLOAD_SPARSE };
 
 struct pass {
+    const struct doc *doc;
     struct source *packed;
+    struct packing_report report;
     enum payload payload;
     struct unpacking *to;
     bool seeks, write_failed;
@@ -35,28 +38,24 @@ static struct source *compressed_bytes(struct node *node)
     if (!stored)
         return NULL;
 
-    struct verification verification = verification_for(image->doc, NULL, false, NULL);
     const struct probe probe = { stored, .file_name = image->file_name, .folder = image->folder };
     const struct detection detection = detection_start(&image->doc->tree, image->doc->registry, probe);
-    return detection_find(&detection, ROLE_WRAPPER, MATCH_SURE) == &compressed_format &&
-                   source_verify(stored, &verification, NULL)
-               ? stored
-               : NULL;
+    return detection_find(&detection, ROLE_WRAPPER, MATCH_SURE) == &compressed_format ? stored : NULL;
 }
 
 /* The first bytes are opened as a document of their own, which shows the wrappers that the whole would have. */
-static enum payload payload_of(struct source *packed, const struct registry *registry)
+static enum payload payload_of(struct pass *pass)
 {
     enum { HEAD_SIZE = 512 * 1024 };
     struct arena arena = { 0 };
     uint8_t *bytes = arena_alloc(&arena, HEAD_SIZE);
-    struct decoder *decoder = decoder_for_compressed(packed, NULL);
+    struct decoder *decoder = decoder_with_report(pass->packed, &pass->report, NULL);
     enum payload payload = PAYLOAD_OTHER;
     size_t len = 0;
 
     if (decoder && decoder_fill(decoder, bytes, HEAD_SIZE, &len, NULL) && len) {
-        struct doc *head =
-            doc_open_source(registry, compressed_inner_name(&arena, packed), source_borrow(&arena, bytes, len));
+        struct doc *head = doc_open_source(pass->doc->registry, compressed_inner_name(&arena, pass->packed),
+                                           source_borrow(&arena, bytes, len));
         struct image *image = doc_root(head)->image;
 
         image_source(image, NULL);
@@ -122,9 +121,18 @@ static bool put_plain(struct pass *pass, struct decoder *decoder, struct error *
     return true;
 }
 
+/* A stream with no checksum needs that of whatever holds it. A trailer needs a warning, which the usual export gives.
+ */
+static bool is_proven(const struct pass *pass)
+{
+    struct verification verification = verification_for(pass->doc, NULL, false, NULL);
+
+    return !pass->report.trailer && (!pass->report.lacks_checksum || source_verify(pass->packed, &verification, NULL));
+}
+
 static enum unpack_result run_pass(struct pass *pass, struct error *err)
 {
-    struct decoder *decoder = decoder_for_compressed(pass->packed, err);
+    struct decoder *decoder = decoder_with_report(pass->packed, &pass->report, err);
 
     if (!decoder)
         return UNPACK_DECLINED;
@@ -132,7 +140,7 @@ static enum unpack_result run_pass(struct pass *pass, struct error *err)
     progress_begin(&pass->progress, "Unpacking", 0);
     const bool ok = (pass->payload == PAYLOAD_SPARSE ? sparse_expand(decoder, put_run, pass, err)
                                                      : put_plain(pass, decoder, err)) &&
-                    put_pattern(pass, run_zeros(pass->size - pass->to->written), err);
+                    put_pattern(pass, run_zeros(pass->size - pass->to->written), err) && is_proven(pass);
     progress_end(&pass->progress);
     decoder->close(decoder);
     free(pass->painted);
@@ -142,8 +150,11 @@ static enum unpack_result run_pass(struct pass *pass, struct error *err)
 static bool prepare(struct pass *pass, struct node *node)
 {
     pass->packed = compressed_bytes(node);
-    pass->payload = pass->packed ? payload_of(pass->packed, node->image->doc->registry) : PAYLOAD_OTHER;
-    return pass->payload != PAYLOAD_OTHER;
+    if (!pass->packed)
+        return false;
+    pass->doc = node->image->doc;
+    pass->payload = payload_of(pass);
+    return pass->payload != PAYLOAD_OTHER && is_proven(pass);
 }
 
 enum unpack_result unpack_to_stream(struct node *node, struct unpacking *to, struct error *err)

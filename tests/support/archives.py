@@ -5,6 +5,9 @@ import struct
 import tarfile
 import zipfile
 
+# The magic, a header that names dictionary 7, and a last block of one raw byte.
+ZSTD_NEEDING_A_DICTIONARY = bytes.fromhex('28b52ffd' '010007' '090000' '41')
+
 
 def tar(members):
     """`members` maps a name to bytes, or to text for a symlink. It may be a list of pairs, to repeat a name."""
@@ -29,6 +32,14 @@ def with_declared_size(archive, size):
     changed = bytearray(archive)
     for at in 22, archive.rindex(b'PK\1\2') + 24:
         struct.pack_into('<I', changed, at, size)
+    return bytes(changed)
+
+
+def with_method(archive, method):
+    """A zip with its first member's method changed in both its headers."""
+    changed = bytearray(archive)
+    for at in 8, archive.index(b'PK\1\2') + 10:
+        struct.pack_into('<H', changed, at, method)
     return bytes(changed)
 
 

@@ -1,16 +1,19 @@
 /* zip and tar, Samsung's .tar.md5 among them, as containers. */
 #include "formats/archive/archive.h"
 
-#include "formats/archive/members.h"
-#include "model/copy.h"
+#include "base/progress.h"
+#include "formats/archive/checksums.h"
 #include "model/finding.h"
 
-enum { DAMAGED, BAD_CHECKSUM };
+enum { DAMAGED, BAD_CHECKSUM, UNSUPPORTED };
 
 static const struct problem problems[] = {
     [DAMAGED] = { "archive.damaged", SEVERITY_ERROR, "Later members are lost.", "Copy or download the archive again." },
     [BAD_CHECKSUM] = { "archive.checksum", SEVERITY_ERROR, "Flashing tools refuse the archive.",
                        "Copy or download the archive again." },
+    [UNSUPPORTED] = { "archive.unsupported", SEVERITY_ERROR,
+                      "The member may be sound, but it cannot be read or checked here.",
+                      "Unpack it with another program, such as 7z, and open the result." },
 };
 
 static enum match probe_archive(const struct probe *probe)
@@ -56,9 +59,11 @@ static void add_members(struct layer *layer, struct node *parent, struct member 
         node->mode = member->mode;
         if (member->kind == NODE_MEMBER) {
             node->load = load_member;
+            node->image->is_unsupported = member->unsupported;
             node->size = member->file ? member->file->source.size : member->size;
         } else if (member->kind == NODE_FOLDER) {
             node->expand = expand_folder;
+            node->failure = member->listing->damage;
         } else if (member->kind == NODE_SYMLINK) {
             node->size = strlen(member->link_target);
             node->source = source_memory(node->arena, member->link_target, (size_t)node->size);
@@ -80,45 +85,22 @@ static void list_archive(struct layer *layer, struct node *parent)
         add_members(layer, parent, &listing->root);
 }
 
-/* Samsung appends a line of md5sum's output to the tar, which is a whole number of 512-byte blocks. */
-static void check_md5_trailer(struct check *check, struct source *source)
-{
-    enum { MD5_SIZE = 16 };
-    const uint64_t start = round_down(source->size, SECTOR);
-    const char *trailer = (const char *)source_load(check->arena, source, start, source->size - start);
-    const char *line = trailer && strlen(trailer) > 2 * MD5_SIZE + 2 ? strstr(trailer + 2 * MD5_SIZE, "  ") : NULL;
-    struct digest *digest = line ? digest_open("md5") : NULL;
-    uint8_t computed[DIGEST_MAX];
-    struct progress progress;
-
-    if (!digest)
-        return;
-    line -= 2 * MD5_SIZE;
-    progress_begin(&progress, "Testing the archive's MD5", start);
-    const bool read =
-        source_digest(source, (struct range){ 0, start + (uint64_t)(line - trailer) }, &progress, digest, NULL);
-    progress_end(&progress);
-    digest_finish(digest, computed);
-    digest_close(digest);
-
-    const char *text = text_hex(check->arena, computed, MD5_SIZE);
-    if (read && strspn(line, "0123456789abcdef") == 2 * MD5_SIZE && !text_starts_with(line, text))
-        check_report(check, &problems[BAD_CHECKSUM], "", "the MD5 at its end is %.32s, but the bytes give %s", line,
-                     text);
-}
-
 static void check_archive(struct check *check)
 {
-    const struct listing *listing = check->layer->state;
+    struct listing *listing = check->layer->state;
     struct error err;
 
     if (!listing)
         return;
+    /* A later entry of the same name may have taken a member's place. */
+    VEC_EACH (struct member *const, member, &listing->unsupported)
+        if ((*member)->unsupported)
+            check_report(check, &problems[UNSUPPORTED], "", "%s %s", (*member)->name, (*member)->unsupported);
     if (listing->damage)
         check_report(check, &problems[DAMAGED], "", "%s", listing->damage);
-    else if (check->thorough && !listing->is_zip)
-        check_md5_trailer(check, listing->source);
-    else if (check->thorough && !listing_verify(listing, &err) && !progress_cancelled())
+    else if (check->thorough && !listing->is_zip && listing_test_md5(listing, NULL) && listing->md5_damage)
+        check_report(check, &problems[BAD_CHECKSUM], "", "%s", listing->md5_damage);
+    else if (check->thorough && listing->is_zip && !listing_test_crcs(listing, &err) && !progress_cancelled())
         check_report(check, &problems[BAD_CHECKSUM], "", "%s", err.text);
 }
 

@@ -1,4 +1,4 @@
-/* Compressed files and archives, read through libarchive. */
+/* Compressed files and archives. */
 #ifndef DROIDISK_FORMATS_ARCHIVE_ARCHIVE_H
 #define DROIDISK_FORMATS_ARCHIVE_ARCHIVE_H
 

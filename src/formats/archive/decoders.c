@@ -1,160 +1,300 @@
-/* Decoders for compressed files. */
-#include <errno.h>
+#include "formats/archive/decoders.h"
+
 #include <stdlib.h>
-#include <zlib.h>
 
+#include "base/progress.h"
 #include "base/text.h"
-#include "formats/archive/reader.h"
-#include "formats/archive/stream.h"
+#include "codec/codec.h"
 
-static const struct codec {
-    const char *name, *magic;
-    size_t magic_len;
-} codecs[] = {
-    { "xz",
-      "\xfd"
-      "7zXZ",
-      6 },
-    { "gzip", "\x1f\x8b\x08", 3 },
-    { "zstd", "\x28\xb5\x2f\xfd", 4 },
-    { "lz4", "\x04\x22\x4d\x18", 4 },
-    { "lz4", "\x02\x21\x4c\x18", 4 },
-    { "bzip2", "BZh", 3 },
-};
+enum { INPUT_SIZE = 256 * 1024, SKIPPABLE_HEADER_SIZE = 8 };
 
-struct filter_decoder {
-    struct decoder decoder;
-    struct archive_reader *reader;
-    bool is_empty;
-};
+static const struct codec *const codecs[] = { &xz_codec,  &gzip_codec,       &zstd_codec,
+                                              &lz4_codec, &lz4_legacy_codec, &bzip2_codec };
 
-/* zlib itself, because libarchive does not verify a gzip file's CRC. */
-struct gzip_decoder {
+struct file_decoder {
     struct decoder decoder;
     struct source *source;
-    uint64_t position;
-    z_stream stream;
-    bool ended;
-    uint8_t input[65536];
+    struct packing_report *report, own_report;
+    const struct codec *codec;
+    void *state; /* NULL between streams */
+    bool has_ended;
+    struct error failure; /* held back until the bytes before it are handed out */
+
+    uint64_t position; /* of the next byte to decode */
+    struct range held; /* what `input` has of the source */
+    uint8_t input[INPUT_SIZE];
+
+    uint64_t announced_end; /* pzstd puts each stream's size in a skippable frame before it */
+    bool is_pzstd;
 };
 
-const char *codec_name(struct source *source)
+static bool is_skippable(uint32_t magic)
+{
+    return (magic & ~UINT32_C(0xf)) == 0x184d2a50;
+}
+
+static size_t count_wrong_bytes(const struct codec *codec, const uint8_t *bytes, size_t len)
+{
+    size_t wrong = 0;
+
+    for (size_t i = 0; i < len && i < codec->magic_len; i++)
+        wrong += bytes[i] != (uint8_t)codec->magic[i];
+    return wrong;
+}
+
+/* With `name`, only among the codecs of that name. */
+static const struct codec *codec_by_magic(const uint8_t *bytes, size_t len, const char *name)
 {
     for (size_t i = 0; i < COUNT_OF(codecs); i++)
-        if (source_has(source, 0, codecs[i].magic, codecs[i].magic_len))
-            return codecs[i].name;
+        if (len >= codecs[i]->magic_len && !count_wrong_bytes(codecs[i], bytes, len) &&
+            (!name || text_equal(codecs[i]->name, name)))
+            return codecs[i];
     return NULL;
 }
 
-/* libarchive has no code for a stream that is cut off, only each library's own words. */
-static bool explain_failure(const struct archive_reader *reader, struct error *err)
+/* Skippable frames with nothing known after them are taken for zstd, whose tools write most of them. */
+static const struct codec *first_codec(struct source *source)
 {
-    const char *codec = codec_name(reader->source), *words = archive_error_string(reader->archive);
+    enum { MOST_SKIPPED = 1024 };
+    uint8_t head[SKIPPABLE_HEADER_SIZE];
+    uint64_t at = 0;
+    size_t len = source_read_some(source, at, head, sizeof head);
 
-    if (*reader->failure.text || archive_errno(reader->archive) == ENOMEM)
-        return reader_fail(reader, err);
-    if (!codec)
-        return error_set(err, "it does not start like compressed data");
-    return error_set(err, "the %s data is %s", codec,
-                     !words                                                           ? "damaged or cut off"
-                     : strcasestr(words, "truncated") || strstr(words, "No progress") ? "cut off"
-                                                                                      : "damaged");
+    for (size_t i = 0; i < MOST_SKIPPED && len == sizeof head && is_skippable(le32(head)); i++) {
+        at += sizeof head + le32(head + 4);
+        len = source_read_some(source, at, head, sizeof head);
+    }
+    const struct codec *codec = codec_by_magic(head, len, NULL);
+    return at && !(codec && codec->has_skippable_frames) ? &zstd_codec : codec;
 }
 
-static bool read_filtered(struct decoder *decoder, uint8_t *buffer, size_t capacity, size_t *got, struct error *err)
+const char *codec_name(struct source *source)
 {
-    struct filter_decoder *filter = (struct filter_decoder *)decoder;
+    const struct codec *codec = first_codec(source);
 
-    *got = 0;
-    return filter->is_empty || reader_read(filter->reader, buffer, capacity, got, NULL) ||
-           explain_failure(filter->reader, err);
+    return codec ? codec->name : NULL;
 }
 
-static void close_filtered(struct decoder *decoder)
+const char *codec_name_despite_damage(struct source *source, const char *file_name)
 {
-    reader_close(((struct filter_decoder *)decoder)->reader);
-    free(decoder);
-}
+    static const struct codec skippable = { .magic = "\x50\x2a\x4d\x18", .magic_len = 4 };
+    uint8_t head[8];
 
-static void enable_filters(struct archive *archive)
-{
-    archive_read_support_filter_xz(archive);
-    archive_read_support_filter_zstd(archive);
-    archive_read_support_filter_lz4(archive);
-    archive_read_support_filter_bzip2(archive);
-    archive_read_support_format_raw(archive);
-    archive_read_support_format_empty(archive);
-}
-
-static struct decoder *open_filtered(struct source *source, struct error *err)
-{
-    struct archive_reader *reader = reader_open(source, enable_filters);
-    struct archive_entry *entry = NULL;
-    const int result = reader_next_header(reader, &entry);
-
-    if ((result != ARCHIVE_OK && result != ARCHIVE_EOF) || archive_filter_count(reader->archive) < 2) {
-        explain_failure(reader, err);
-        reader_close(reader);
+    if (!file_name || source_read_some(source, 0, head, sizeof head) < sizeof head)
         return NULL;
-    }
-    struct filter_decoder *filter = memory_alloc(sizeof *filter);
-    *filter = (struct filter_decoder){ { read_filtered, close_filtered }, reader, result == ARCHIVE_EOF };
-    return &filter->decoder;
+    for (size_t i = 0; i < COUNT_OF(codecs); i++)
+        if (text_ends_with(file_name, codecs[i]->extension) &&
+            (count_wrong_bytes(codecs[i], head, sizeof head) <= 1 ||
+             (codecs[i]->has_skippable_frames && count_wrong_bytes(&skippable, head, sizeof head) <= 1)))
+            return codecs[i]->name;
+    return NULL;
 }
 
-static bool refill(struct gzip_decoder *gzip, struct error *err)
+static size_t held_ahead(const struct file_decoder *file)
 {
-    const size_t len = min_size(sub_floored(gzip->source->size, gzip->position), sizeof gzip->input);
-
-    if (!len)
-        return error_set(err, "the gzip data is cut off");
-    gzip->stream.next_in = gzip->input;
-    gzip->stream.avail_in = (uInt)len;
-    gzip->position += len;
-    return source_read(gzip->source, gzip->position - len, gzip->input, len, err);
+    return (size_t)sub_floored(range_end(file->held), file->position);
 }
 
-static bool read_gzip(struct decoder *decoder, uint8_t *buffer, size_t capacity, size_t *got, struct error *err)
+static uint8_t *next_input(struct file_decoder *file)
 {
-    struct gzip_decoder *gzip = (struct gzip_decoder *)decoder;
-    z_stream *stream = &gzip->stream;
+    return file->input + (file->position - file->held.start);
+}
 
-    stream->next_out = buffer;
-    stream->avail_out = (uInt)capacity;
-    for (*got = 0; !*got && !gzip->ended; *got = capacity - stream->avail_out) {
-        const int result = inflate(stream, Z_NO_FLUSH);
+/* Bytes that cannot be read fail only once they are needed, so that all before them is decoded. */
+static bool hold_input(struct file_decoder *file, size_t wanted, struct error *err)
+{
+    const size_t len = min_size(sub_floored(file->source->size, file->position), INPUT_SIZE);
 
-        if (result == Z_STREAM_END) {
-            /* Several gzip members may follow one another. */
-            gzip->ended = !source_has(gzip->source, gzip->position - stream->avail_in, "\x1f\x8b", 2);
-            inflateReset(stream);
-        } else if (result == Z_BUF_ERROR) {
-            if (!refill(gzip, err))
-                return false;
-        } else if (result != Z_OK) {
-            return error_set(err, "the gzip data is damaged: %s", stream->msg ? stream->msg : "it cannot be decoded");
-        }
+    if (file->position <= range_end(file->held) && held_ahead(file) >= min_size(wanted, len))
+        return true;
+    file->held = (struct range){ file->position, source_read_some(file->source, file->position, file->input, len) };
+    if (file->held.len >= min_size(CODEC_LOOKAHEAD, len))
+        return true;
+    file->held.len = min_size(CODEC_LOOKAHEAD, len);
+    return source_read(file->source, file->position, file->input, (size_t)file->held.len, err);
+}
+
+static bool fail_as_cut_off(const struct file_decoder *file, struct error *err)
+{
+    return error_set(err, "the %s data is cut off", file->codec->name);
+}
+
+/* Whether the bytes would decode to a stream's end, or a long way, if only they started with the codec's magic. */
+static bool decodes_with_magic(const struct codec *codec, const uint8_t *bytes, size_t len)
+{
+    uint8_t *in = memory_alloc(len + codec->magic_len), *out = memory_resize(NULL, INPUT_SIZE);
+    void *state = codec->open();
+    enum codec_status status = state ? CODEC_MORE : CODEC_DAMAGED;
+    size_t taken = 0, given = 0;
+
+    memcpy(in, bytes, len);
+    memcpy(in, codec->magic, codec->magic_len);
+    for (bool moves = true; status == CODEC_MORE && moves && given < INPUT_SIZE;) {
+        struct codec_io io = { .in = in + taken, .in_len = len - taken, .out = out, .out_len = INPUT_SIZE };
+
+        status = codec->step(state, &io);
+        moves = io.taken || io.given;
+        taken += io.taken;
+        given += io.given;
     }
+    if (state)
+        codec->close(state);
+    free(in);
+    free(out);
+    return status == CODEC_END ? given > 0 : status == CODEC_MORE && (given >= INPUT_SIZE || taken == INPUT_SIZE);
+}
+
+static bool looks_like_a_stream(struct file_decoder *file)
+{
+    const size_t len = held_ahead(file);
+
+    for (size_t i = 0; i < COUNT_OF(codecs); i++) {
+        const struct codec *codec = codecs[i];
+
+        if (text_equal(codec->name, file->codec->name) &&
+            (2 * count_wrong_bytes(codec, next_input(file), len) <= min_size(len, codec->magic_len) ||
+             decodes_with_magic(codec, next_input(file), len)))
+            return true;
+    }
+    return false;
+}
+
+static bool skip_zeros(struct file_decoder *file, struct error *err)
+{
+    do {
+        if (!progress_check(err) || !hold_input(file, CODEC_LOOKAHEAD, err))
+            return false;
+        while (held_ahead(file) && !*next_input(file))
+            file->position++;
+    } while (!held_ahead(file) && file->position < file->source->size);
+    return hold_input(file, CODEC_LOOKAHEAD, err);
+}
+
+/* What follows a stream and starts no other: padding, a trailer such as a signature, or a stream that is damaged. */
+static bool judge_remainder(struct file_decoder *file, struct error *err)
+{
+    const uint64_t start = file->position;
+
+    if (!hold_input(file, INPUT_SIZE, err))
+        return false;
+
+    const bool is_stream = !bytes_are_zero(next_input(file), held_ahead(file)) && looks_like_a_stream(file);
+    if (!is_stream && !skip_zeros(file, err))
+        return false;
+
+    const bool stream_follows = codec_by_magic(next_input(file), held_ahead(file), file->codec->name);
+    if (stream_follows && file->codec == &xz_codec && (file->position - start) % 4 == 0)
+        return true;
+    file->has_ended = true;
+    if (!is_stream && file->position == file->source->size)
+        return true;
+    if (is_stream || stream_follows || !file->codec->allows_trailer)
+        return error_set(err, "the %s data is damaged or cut off at 0x%" PRIx64 ", where a further stream should start",
+                         file->codec->name, start);
+    file->report->trailer = file->source->size - start;
     return true;
 }
 
-static void close_gzip(struct decoder *decoder)
+static bool skip_frame(struct file_decoder *file, struct error *err)
 {
-    inflateEnd(&((struct gzip_decoder *)decoder)->stream);
+    const uint8_t *header = next_input(file);
+    const uint64_t left = file->source->size - file->position;
+
+    if (held_ahead(file) < SKIPPABLE_HEADER_SIZE || le32(header + 4) > left - SKIPPABLE_HEADER_SIZE)
+        return fail_as_cut_off(file, err);
+
+    const bool may_announce = le32(header + 4) == 4;
+    /* At the very start, no stream has shown yet whether this is pzstd's. */
+    const bool needs_stream = !file->position || (may_announce && file->is_pzstd);
+    file->position += SKIPPABLE_HEADER_SIZE + (uint64_t)le32(header + 4);
+    file->announced_end = may_announce ? file->position + le32(header + SKIPPABLE_HEADER_SIZE) : 0;
+    return (!needs_stream || file->position < file->source->size || fail_as_cut_off(file, err)) && progress_check(err);
+}
+
+/* Between streams: starts the next, passes over what is no data, or ends. */
+static bool find_stream(struct file_decoder *file, struct error *err)
+{
+    const size_t len = held_ahead(file);
+    const struct codec *codec = codec_by_magic(next_input(file), len, file->codec->name);
+
+    file->has_ended = !len;
+    if (file->has_ended)
+        return true;
+    if (file->codec->has_skippable_frames && len >= 4 && is_skippable(le32(next_input(file))))
+        return skip_frame(file, err);
+    if (!codec)
+        return judge_remainder(file, err);
+    file->codec = codec;
+    file->state = codec->open();
+    return file->state || error_set(err, "there is not enough memory to unpack %s data", codec->name);
+}
+
+static void close_stream(struct file_decoder *file)
+{
+    if (file->state)
+        file->codec->close(file->state);
+    file->state = NULL;
+}
+
+static bool decode_some(struct file_decoder *file, struct codec_io *io, struct error *err)
+{
+    io->in = next_input(file);
+    io->in_len = held_ahead(file);
+
+    const enum codec_status status = file->codec->step(file->state, io);
+    file->position += io->taken;
+    file->report->lacks_checksum |= io->lacks_checksum;
+    file->report->is_unsupported = status == CODEC_UNSUPPORTED;
+    if (status == CODEC_MORE)
+        return io->taken || io->given || fail_as_cut_off(file, err);
+    if (status != CODEC_END)
+        return error_set(err, "the %s data is %s%s%s", file->codec->name,
+                         status == CODEC_UNSUPPORTED ? "not supported" : "damaged", io->why ? ": " : "",
+                         io->why ? io->why : "");
+    file->is_pzstd = file->position == file->announced_end;
+    close_stream(file);
+    return true;
+}
+
+static bool read_file(struct decoder *decoder, uint8_t *buffer, size_t capacity, size_t *got, struct error *err)
+{
+    struct file_decoder *file = (struct file_decoder *)decoder;
+    struct error *failure = &file->failure;
+
+    for (*got = 0; !*got && !file->has_ended && !*failure->text;) {
+        struct codec_io io = { .out_len = capacity };
+
+        io.out = buffer;
+        if (hold_input(file, CODEC_LOOKAHEAD, failure))
+            file->state ? decode_some(file, &io, failure) : find_stream(file, failure);
+        *got = io.given;
+    }
+    return *got || !*failure->text || error_set(err, "%s", failure->text);
+}
+
+static void close_file(struct decoder *decoder)
+{
+    close_stream((struct file_decoder *)decoder);
     free(decoder);
+}
+
+struct decoder *decoder_with_report(struct source *source, struct packing_report *report, struct error *err)
+{
+    const struct codec *codec = first_codec(source);
+
+    if (!codec) {
+        error_record(err, "it does not start like compressed data");
+        return NULL;
+    }
+    struct file_decoder *file = memory_alloc(sizeof *file);
+    file->decoder = (struct decoder){ .read = read_file, .close = close_file };
+    file->source = source;
+    file->report = report ? report : &file->own_report;
+    file->codec = codec;
+    return &file->decoder;
 }
 
 struct decoder *decoder_for_compressed(void *source, struct error *err)
 {
-    if (!text_equal(codec_name(source), "gzip"))
-        return open_filtered(source, err);
-
-    struct gzip_decoder *gzip = memory_alloc(sizeof *gzip);
-    gzip->decoder = (struct decoder){ read_gzip, close_gzip };
-    gzip->source = source;
-    if (inflateInit2(&gzip->stream, MAX_WBITS + 16) == Z_OK)
-        return &gzip->decoder;
-    free(gzip);
-    error_record(err, "zlib cannot start");
-    return NULL;
+    return decoder_with_report(source, NULL, err);
 }

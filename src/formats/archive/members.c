@@ -5,9 +5,9 @@
 
 #include "base/limits.h"
 #include "base/progress.h"
+#include "formats/archive/checksums.h"
 #include "formats/archive/stream.h"
 #include "model/path.h"
-#include "model/verify.h"
 
 static void enable_tar(struct archive *archive)
 {
@@ -20,6 +20,11 @@ static void enable_either(struct archive *archive)
     archive_read_support_format_zip(archive);
 }
 
+static void enable_zip_from_start(struct archive *archive)
+{
+    archive_read_support_format_zip_streamable(archive);
+}
+
 enum archive_kind archive_kind_of(struct source *source)
 {
     if (source_has(source, 0, "PK\3\4", 4) || source_has(source, 0, "PK\5\6", 4))
@@ -27,10 +32,14 @@ enum archive_kind archive_kind_of(struct source *source)
     return source_has(source, 257, "ustar", 5) ? KIND_TAR : KIND_UNKNOWN;
 }
 
-/* libarchive finds a zip by its end, and would take a damaged tar for the zip that is its last member. */
-static struct archive_reader *open_reader(const struct listing *listing)
+/* libarchive finds a zip by its end, and would take a damaged archive for a zip that is its last member. */
+struct archive_reader *listing_open_reader(const struct listing *listing)
 {
-    return reader_open(listing->source, archive_kind_of(listing->source) == KIND_TAR ? enable_tar : enable_either);
+    const enum archive_kind kind = archive_kind_of(listing->source);
+
+    if (kind == KIND_ZIP && listing->zip_end.is_displaced)
+        return reader_open(listing->source, enable_zip_from_start);
+    return reader_open(listing->source, kind == KIND_TAR ? enable_tar : enable_either);
 }
 
 struct member_decoder {
@@ -57,7 +66,7 @@ static bool take_reader(struct member_decoder *decoder, uint8_t *buffer, size_t 
     if (listing->next_index > decoder->member->index)
         drop_reader(listing);
     if (!listing->reader)
-        listing->reader = open_reader(listing);
+        listing->reader = listing_open_reader(listing);
     for (; listing->next_index <= decoder->member->index; listing->next_index++)
         if (reader_next_header(listing->reader, &entry) != ARCHIVE_OK)
             return reader_fail(listing->reader, err);
@@ -95,7 +104,7 @@ static void close_member(struct decoder *base)
     free(base);
 }
 
-static struct decoder *open_member(void *member, struct error *err)
+struct decoder *member_open(void *member, struct error *err)
 {
     struct member_decoder *decoder = memory_alloc(sizeof *decoder);
 
@@ -104,50 +113,60 @@ static struct decoder *open_member(void *member, struct error *err)
     return &decoder->decoder;
 }
 
-/* libarchive tests the CRC at the member's end, and does not tell what it is. */
-static bool vouch_member(void *context, struct verification *verification, struct error *err)
+/* Once a test has found where the stream breaks off, the bytes after that are missing. */
+struct packed_member {
+    struct source source;
+    const struct member *member;
+};
+
+static struct run map_packed(struct source *source, uint64_t offset)
 {
-    struct member *member = context;
+    const struct member *member = ((const struct packed_member *)source)->member;
+    const uint64_t end = member->damage ? member->readable : source->size;
 
-    if (!member->is_tested && verification_wants(verification, "the zip's CRC-32")) {
-        struct decoder *decoder = open_member(member, err);
-        struct error cause;
-        uint64_t length = 0;
+    return offset < end ? run_data(member->stream, offset, end - offset) : run_missing(member->damage, UINT64_MAX);
+}
 
-        const bool is_sound = decoder_drain(decoder, UINT64_MAX, &length, &cause);
-        decoder->close(decoder);
-        if (!progress_check(err))
-            return false;
-        member->is_tested = true;
-        member->damage = is_sound ? NULL : arena_string(&member->listing->doc->arena, cause.text);
-    }
-    return !member->damage || error_refuse(err, "%s fails the archive's own test, so its bytes are unproven: %s",
-                                           member->name, member->damage);
+static struct source *unpack_on_demand(struct arena *arena, struct member *member)
+{
+    static const struct source_ops ops = { .map = map_packed };
+    struct packed_member *packed = ARENA_NEW(arena, struct packed_member);
+
+    member->stream = stream_of_size(arena, member_open, member, member->size, member->name);
+    *packed = (struct packed_member){ .source = { .ops = &ops, .size = member->size }, .member = member };
+    return &packed->source;
+}
+
+static struct source *unpack_now(struct arena *arena, struct member *member, struct error *err)
+{
+    const char *damage = NULL;
+    struct source *bytes = stream_whole(arena, member_open, member, member->name, &damage, err);
+
+    member->is_tested = bytes;
+    member->damage = bytes ? damage : NULL;
+    return bytes;
 }
 
 struct source *member_source(struct member *member, struct error *err)
 {
     struct doc *doc = member->listing->doc;
-    const char *damage = NULL;
 
     if (member->file)
         return &member->file->source;
-
-    struct source *bytes =
-        member->is_all_hole  ? source_of_run(&doc->arena, run_zeros(member->size))
-        : member->is_stored  ? source_slice(&doc->arena, member->listing->source, member->offset, member->size)
-        : member->size_known ? stream_of_size(&doc->arena, open_member, member, member->size, member->name)
-                             : stream_whole(&doc->arena, open_member, member, member->name, &damage, err);
-    if (damage)
-        error_record(err, "cannot unpack %s: %s", member->name, damage);
-    if (!bytes || damage)
+    if (member->unsupported) {
+        error_record(err, "%s %s; unpack it with another program, such as 7z", member->name, member->unsupported);
+        return NULL;
+    }
+    struct source *bytes = member->is_all_hole ? source_of_run(&doc->arena, run_zeros(member->size))
+                           : member->is_stored
+                               ? source_slice(&doc->arena, member->listing->source, member->offset, member->size)
+                           : member->size_known ? unpack_on_demand(&doc->arena, member)
+                                                : unpack_now(&doc->arena, member, err);
+    if (!bytes)
         return NULL;
     member->file = doc_add_virtual_file(doc, bytes, member->name, "a member of an archive", member->path);
-    /* Other members are tested as their last byte is unpacked. */
-    if (member->listing->is_zip && (member->is_stored || !bytes->size)) {
-        member->file->verify = vouch_member;
-        member->file->context = member;
-    }
+    member->file->verify = member_verify;
+    member->file->context = member;
     return &member->file->source;
 }
 
@@ -233,6 +252,26 @@ static bool is_all_hole(struct archive_entry *entry)
     return !len;
 }
 
+const char *entry_unsupported(struct arena *arena, const struct archive_reader *reader, struct archive_entry *entry)
+{
+    /* libarchive tells the method only in its name for the format, as in "ZIP 2.0 (deflation)". */
+    static const char *const supported[] = { "(uncompressed)", "(deflation)", "(bzip)",  "(lzma)",
+                                             "(xz)",           "(zstd)",      "(ppmd-1)" };
+    const char *method = reader_is_in_zip(reader) ? strchr(archive_format_name(reader->archive), '(') : NULL;
+
+    if (!method || archive_entry_filetype(entry) != AE_IFREG)
+        return NULL;
+    if (archive_entry_is_encrypted(entry))
+        return "is encrypted, which is not supported";
+    for (size_t i = 0; i < COUNT_OF(supported); i++)
+        if (text_equal(method, supported[i]))
+            return NULL;
+    if (text_equal(method, "(deflation-64-bit)"))
+        return "is packed with Deflate64, which is not supported";
+    return arena_printf(arena, "is packed with a method that is not supported%s%s", method[1] == '?' ? "" : " ",
+                        method[1] == '?' ? "" : method);
+}
+
 static void add_entry(struct listing *listing, struct archive_reader *reader, struct archive_entry *entry)
 {
     struct arena *arena = &listing->doc->arena;
@@ -255,9 +294,32 @@ static void add_entry(struct listing *listing, struct archive_reader *reader, st
     member->size = (uint64_t)archive_entry_size(entry);
     member->offset = (uint64_t)archive_filter_bytes(reader->archive, 0);
     member->is_all_hole = is_all_hole(entry);
-    member->is_stored = member->size_known && !archive_entry_is_encrypted(entry) &&
-                        !archive_entry_sparse_count(entry) &&
+    member->unsupported = entry_unsupported(arena, reader, entry);
+    if (member->unsupported)
+        VEC_PUSH(arena, &listing->unsupported, member);
+    member->is_stored = member->size_known && !archive_entry_sparse_count(entry) &&
                         (!listing->is_zip || strstr(archive_format_name(reader->archive), "(uncompressed)"));
+}
+
+/* For an archive that libarchive has listed without complaint. `end` is where it stopped. */
+static const char *damage_at_end(struct arena *arena, const struct listing *listing, uint64_t end)
+{
+    static const uint8_t end_mark[SECTOR];
+    const struct zip_end *zip = &listing->zip_end;
+
+    if (!listing->is_zip)
+        return source_has(listing->source, end, end_mark, sizeof end_mark)
+                   ? NULL
+                   : "the tar has no end mark, so it is cut off and later members may be lost";
+    if (!zip->is_found)
+        return "the zip's central directory is cut off or damaged, so members may be lost";
+    if (zip->is_displaced && archive_kind_of(listing->source) == KIND_ZIP)
+        return "the zip's central directory is not where its end says, so it is cut off or damaged and members may be "
+               "lost";
+    if ((uint16_t)zip->count != (uint16_t)listing->count)
+        return arena_printf(arena, "the zip's end counts %" PRIu64 " member%s, but %zu can be found", zip->count,
+                            text_plural(zip->count), listing->count);
+    return zip->is_cut_off ? "the zip is cut off in its comment, which may be its signature" : NULL;
 }
 
 struct listing *listing_read(struct layer *layer)
@@ -274,9 +336,13 @@ struct listing *listing_read(struct layer *layer)
         { list_siblings, open_sibling }, listing, NODE_FOLDER, "", .path = arena_string(arena, layer->image->path)
     };
     listing->is_zip = archive_kind_of(layer->source) == KIND_ZIP;
+    if (archive_kind_of(layer->source) != KIND_TAR)
+        listing->zip_end = zip_end_read(layer->source);
+    if (!listing->is_zip)
+        listing->md5 = md5_trailer_read(layer->source);
     arena_defer(arena, drop_reader, listing);
 
-    struct archive_reader *reader = open_reader(listing);
+    struct archive_reader *reader = listing_open_reader(listing);
     progress_begin(&progress, "Listing the archive", 0);
     for (; (result = reader_next_header(reader, &entry)) == ARCHIVE_OK; listing->count++) {
         if (listing->count == LIMIT_MEMBERS)
@@ -284,7 +350,7 @@ struct listing *listing_read(struct layer *layer)
         if (listing->count == LIMIT_MEMBERS || !progress_advance(&progress, 0, &err))
             break;
         /* A zip need not start with its magic. */
-        listing->is_zip = (archive_format(reader->archive) & ARCHIVE_FORMAT_BASE_MASK) == ARCHIVE_FORMAT_ZIP;
+        listing->is_zip = reader_is_in_zip(reader);
         add_entry(listing, reader, entry);
     }
     progress_end(&progress);
@@ -293,26 +359,8 @@ struct listing *listing_read(struct layer *layer)
     if (result != ARCHIVE_EOF)
         listing->damage = arena_printf(arena, "the archive cannot be read past %zu member%s: %s", listing->count,
                                        text_plural(listing->count), err.text);
+    else
+        listing->damage = damage_at_end(arena, listing, (uint64_t)archive_read_header_position(reader->archive));
     reader_close(reader);
     return listing;
-}
-
-bool listing_verify(const struct listing *listing, struct error *err)
-{
-    struct archive_reader *reader = open_reader(listing);
-    struct archive_entry *entry = NULL;
-    struct progress progress;
-    uint8_t buffer[65536];
-    bool ok = true;
-
-    progress_begin(&progress, "Testing the archive", 0);
-    while (ok && reader_next_header(reader, &entry) == ARCHIVE_OK) {
-        for (size_t got = 1; ok && got;)
-            ok = reader_read(reader, buffer, sizeof buffer, &got, err) && progress_advance(&progress, got, err);
-        if (!ok && archive_entry_pathname(entry))
-            error_prefix(err, "%s", archive_entry_pathname(entry));
-    }
-    progress_end(&progress);
-    reader_close(reader);
-    return ok;
 }

@@ -2,7 +2,9 @@
 #ifndef DROIDISK_FORMATS_ARCHIVE_MEMBERS_H
 #define DROIDISK_FORMATS_ARCHIVE_MEMBERS_H
 
+#include "formats/archive/ends.h"
 #include "formats/archive/reader.h"
+#include "formats/archive/stream.h"
 #include "model/doc.h"
 
 enum archive_kind { KIND_UNKNOWN, KIND_ZIP, KIND_TAR };
@@ -17,9 +19,12 @@ struct member {
     size_t index; /* among the archive's entries */
     uint64_t size;
     bool size_known, is_stored, is_all_hole;
-    uint64_t offset; /* of its bytes, if they are stored as they are */
+    uint64_t offset;         /* of its bytes, if they are stored as they are */
+    const char *unsupported; /* why it cannot be unpacked, though it may be sound */
+    struct source *stream;   /* what unpacks it, if it is packed and its size is known */
     bool is_tested;
     const char *damage; /* what the test found */
+    uint64_t readable;  /* with `stream` and `damage`: how many bytes came before the break */
     struct file *file;
     VEC(struct member *) children;
 };
@@ -32,6 +37,12 @@ struct listing {
     struct dict by_path;
     size_t count;
     const char *damage;
+    VEC(struct member *) unsupported;
+
+    struct zip_end zip_end;
+    struct md5_trailer md5;
+    bool is_md5_tested;
+    const char *md5_damage;
 
     /* One reader serves all members, since opening another means walking the headers again. */
     struct archive_reader *reader;
@@ -43,7 +54,10 @@ struct listing {
 enum archive_kind archive_kind_of(struct source *source);
 struct listing *listing_read(struct layer *layer);
 struct source *member_source(struct member *member, struct error *err);
-/* Reads every member, so that libarchive tests their CRCs. */
-bool listing_verify(const struct listing *listing, struct error *err);
+/* Gives the member's bytes from the start, through libarchive, which tests a zip's CRC at their end. */
+struct decoder *member_open(void *member, struct error *err);
+struct archive_reader *listing_open_reader(const struct listing *listing);
+/* Why the entry that the reader is at cannot be unpacked, or NULL. */
+const char *entry_unsupported(struct arena *arena, const struct archive_reader *reader, struct archive_entry *entry);
 
 #endif

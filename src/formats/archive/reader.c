@@ -70,6 +70,8 @@ int reader_next_header(struct archive_reader *reader, struct archive_entry **ent
 
     if (!reader->is_open)
         return ARCHIVE_FATAL;
+    reader->block_len = 0;
+    reader->has_failed = false;
     if (!utf8)
         utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
 
@@ -79,8 +81,38 @@ int reader_next_header(struct archive_reader *reader, struct archive_entry **ent
     return result == ARCHIVE_WARN ? ARCHIVE_OK : result;
 }
 
+/* archive_read_data would drop the last block of a member whose CRC fails, and a forced export needs it. */
+static bool read_zip_blocks(struct archive_reader *reader, uint8_t *buffer, size_t capacity, size_t *got,
+                            struct error *err)
+{
+    for (int result = ARCHIVE_OK; !reader->block_len && !reader->has_failed && result == ARCHIVE_OK;) {
+        const void *block = NULL;
+        la_int64_t offset = 0;
+
+        result = archive_read_data_block(reader->archive, &block, &reader->block_len, &offset);
+        reader->block = block;
+        reader->block_len = block ? reader->block_len : 0;
+        reader->has_failed = result != ARCHIVE_OK && result != ARCHIVE_EOF;
+    }
+    *got = min_size(reader->block_len, capacity);
+    if (!*got)
+        return !reader->has_failed || reader_fail(reader, err);
+    memcpy(buffer, reader->block, *got);
+    reader->block += *got;
+    reader->block_len -= *got;
+    return true;
+}
+
+bool reader_is_in_zip(const struct archive_reader *reader)
+{
+    return (archive_format(reader->archive) & ARCHIVE_FORMAT_BASE_MASK) == ARCHIVE_FORMAT_ZIP;
+}
+
 bool reader_read(struct archive_reader *reader, uint8_t *buffer, size_t capacity, size_t *got, struct error *err)
 {
+    if (reader_is_in_zip(reader))
+        return read_zip_blocks(reader, buffer, capacity, got, err);
+
     const la_ssize_t result = archive_read_data(reader->archive, buffer, capacity);
 
     *got = result > 0 ? (size_t)result : 0;

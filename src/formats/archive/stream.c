@@ -21,7 +21,7 @@ struct stream {
     uint64_t cached;   /* the bytes before this are in the cache file */
     int fd;
     uint64_t base; /* where they start in it */
-    bool streaming;
+    bool streaming, has_ended;
     const char *failure;
     uint64_t failed_at;
 };
@@ -63,15 +63,16 @@ static void release(void *subject)
                         (off_t)round_up(stream->cached, 4 * KIB));
 }
 
-static bool fail(struct stream *stream, const struct error *cause, struct error *err)
+/* `good` more bytes came before the break. The very last is held back, so that no reader gets all and no error. */
+static bool fail(struct stream *stream, size_t good, const struct error *cause, struct error *err)
 {
     /* Damage is remembered, so that the stream is not unpacked again for every read. */
     if (!progress_cancelled()) {
         stream->failure = arena_printf(stream->arena, "cannot unpack %s: %s", stream->name, cause->text);
-        stream->failed_at = stream->position;
+        stream->failed_at = min_u64(max_u64(stream->position + good, stream->cached), stream->source.size - 1);
     }
     close_decoder(stream);
-    return error_set(err, "%s", progress_cancelled() ? "cancelled" : stream->failure);
+    return progress_check(err) && error_refuse(err, "%s", stream->failure);
 }
 
 bool decoder_fill(struct decoder *decoder, uint8_t *buffer, size_t len, size_t *done, struct error *err)
@@ -107,27 +108,29 @@ static bool decode(struct stream *stream, uint8_t *buffer, size_t len, size_t *d
     return stream->decoder && decoder_fill(stream->decoder, buffer, len, done, cause);
 }
 
-/* The last bytes are handed out only once the stream's own check, which comes after them, has passed. */
-static bool decode_exactly(struct stream *stream, uint8_t *buffer, size_t len, struct error *err)
+/* The stream's own check comes after its last bytes, so reading those makes it. `*done` counts even on a failure. */
+static bool decode_exactly(struct stream *stream, uint8_t *buffer, size_t len, size_t *done, struct error *err)
 {
     const bool is_last = stream->position + len == stream->source.size;
     struct error cause;
-    size_t done = 0, surplus = 0;
+    size_t surplus = 0;
     uint8_t spare = 0;
 
-    if (!decode(stream, buffer, len, &done, &cause) ||
-        (is_last && done == len && !decode(stream, &spare, 1, &surplus, &cause)))
-        return fail(stream, &cause, err);
-    if (done < len) {
-        error_record(&cause, "it ends after %s, and %s are needed", EXACT_TEXT(stream->position + done),
+    *done = 0;
+    if (!decode(stream, buffer, len, done, &cause) ||
+        (is_last && *done == len && !decode(stream, &spare, 1, &surplus, &cause)))
+        return fail(stream, *done, &cause, err);
+    if (*done < len) {
+        error_record(&cause, "it ends after %s, and %s are needed", EXACT_TEXT(stream->position + *done),
                      EXACT_TEXT(stream->source.size));
-        return fail(stream, &cause, err);
+        return fail(stream, *done, &cause, err);
     }
     if (surplus) {
         error_record(&cause, "it goes on past its declared size of %s", EXACT_TEXT(stream->source.size));
-        return fail(stream, &cause, err);
+        return fail(stream, *done, &cause, err);
     }
     stream->position += len;
+    stream->has_ended |= is_last;
     return true;
 }
 
@@ -153,12 +156,25 @@ static bool advance_to(struct stream *stream, uint64_t target, bool keeps, struc
     while (ok && stream->position < target) {
         const bool is_new = stream->position >= stream->cached;
         const size_t step = min_size((is_new ? target : min_u64(target, stream->cached)) - stream->position, COPY_STEP);
+        size_t done = 0;
 
-        ok = decode_exactly(stream, buffer, step, err) && (!keeps || !is_new || keep(stream, buffer, step, err)) &&
+        ok = decode_exactly(stream, buffer, step, &done, err);
+        ok = (!keeps || !is_new || !done || keep(stream, buffer, done, err)) && ok &&
              progress_advance(&progress, step, err);
     }
     progress_end(&progress);
     free(buffer);
+    return ok;
+}
+
+static bool fill_cache(struct stream *stream, uint64_t target, struct error *err)
+{
+    if (stream->position > stream->cached)
+        close_decoder(stream);
+
+    const bool ok = advance_to(stream, target, true, err);
+    if (stream->cached == stream->source.size)
+        close_decoder(stream);
     return ok;
 }
 
@@ -167,22 +183,19 @@ static bool stream_read(struct source *source, uint64_t offset, uint8_t *buffer,
     struct stream *stream = (struct stream *)source;
     const uint64_t end = offset + len;
     const bool passes = stream->streaming && offset >= stream->position && offset >= stream->cached;
+    size_t done = 0;
 
-    if (end > stream->cached && stream->failure && end > stream->failed_at)
-        return error_set(err, "%s", stream->failure);
+    if (stream->failure && end > stream->failed_at)
+        return error_set_with(err, source->size > LIMIT_UNPACKED ? REMEDY_NONE : REMEDY_FORCE, "%s", stream->failure);
     if (passes)
         return (offset == stream->position || advance_to(stream, offset, false, err)) &&
-               decode_exactly(stream, buffer, len, err);
-    if (end > stream->cached) {
-        const uint64_t ahead = min_u64(round_up(end, 16 * KIB), stream->failure ? stream->failed_at : source->size);
+               decode_exactly(stream, buffer, len, &done, err);
 
-        if (stream->position > stream->cached)
-            close_decoder(stream);
-        if (!advance_to(stream, ahead, true, err))
-            return false;
-        if (stream->cached == source->size)
-            close_decoder(stream);
-    }
+    const uint64_t ahead = min_u64(round_up(end, 16 * KIB), stream->failure ? stream->failed_at : source->size);
+    /* A break in what was only read ahead fails no read yet. */
+    if (end > stream->cached && !fill_cache(stream, ahead, err) &&
+        !(stream->failure && end <= min_u64(stream->failed_at, stream->cached)))
+        return false;
     return io_read_at(stream->fd, stream->base + offset, buffer, len) ||
            error_set(err, "cannot read the unpacked %s: %s", stream->name, strerror(errno));
 }
@@ -211,6 +224,27 @@ struct source *stream_of_size(struct arena *arena, decoder_opener *open, void *c
         stream->failure = arena_printf(arena, "%s claims to unpack to %s, and the limit is %s", name, SIZE_TEXT(size),
                                        SIZE_TEXT(LIMIT_UNPACKED));
     return &stream->source;
+}
+
+bool stream_has_ended(const struct source *source)
+{
+    const struct stream *stream = (const struct stream *)source;
+
+    return stream->has_ended || stream->failure;
+}
+
+bool stream_finish(struct source *source, const char **damage, uint64_t *readable, struct error *err)
+{
+    struct stream *stream = (struct stream *)source;
+
+    if (source->size > LIMIT_UNPACKED)
+        return error_set(err, "%s", stream->failure);
+    if (!stream_has_ended(source) && !fill_cache(stream, source->size, err) && !stream->failure)
+        return false;
+    stream->failed_at = max_u64(stream->failed_at, stream->cached);
+    *damage = stream->failure;
+    *readable = stream->failure ? stream->failed_at : source->size;
+    return true;
 }
 
 struct source *stream_whole(struct arena *arena, decoder_opener *open, void *context, const char *name,

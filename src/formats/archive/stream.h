@@ -22,12 +22,15 @@ typedef struct decoder *decoder_opener(void *context, struct error *err);
 /* For a stream whose size is known: nothing is decoded until it is read. With another length, reading its end fails. */
 struct source *stream_of_size(struct arena *arena, decoder_opener *open, void *context, uint64_t size,
                               const char *name);
+/* Whether such a stream has been decoded to its end, or to a break. */
+bool stream_has_ended(const struct source *source);
+/*
+ * Decodes the rest. If the stream is damaged, `*damage` says how, and the first `*readable` bytes can be read as they
+ * are. False if the cache fails, or it is cancelled.
+ */
+bool stream_finish(struct source *source, const char **damage, uint64_t *readable, struct error *err);
 /* Decodes it all now. If it breaks off, what came before is there, and `*damage` says why. NULL if that fails too. */
 struct source *stream_whole(struct arena *arena, decoder_opener *open, void *context, const char *name,
                             const char **damage, struct error *err);
-/* "gzip", "xz", "zstd", "lz4" or "bzip2", by the source's magic; else NULL. */
-const char *codec_name(struct source *source);
-/* An opener for those. Its context is the compressed source. */
-struct decoder *decoder_for_compressed(void *source, struct error *err);
 
 #endif

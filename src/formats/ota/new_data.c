@@ -5,6 +5,7 @@
 #include "base/limits.h"
 #include "base/progress.h"
 #include "base/units.h"
+#include "formats/archive/decoders.h"
 #include "formats/ota/fingerprint.h"
 #include "formats/ota/unpack.h"
 #include "model/runlist.h"

@@ -33,16 +33,17 @@ void act_lpmake(struct app *app)
 {
     const char *line =
         may_write(app) ? prompt_run(app, &(struct prompt){ image_builder.title, .hint = image_builder.hint }) : NULL;
-    string_list written = { 0 };
+    string_list written = { 0 }, warnings = { 0 };
     bool overwrite = false;
     struct error err;
 
     if (!line || !*line)
         return;
-    while (!op_build_image(app->arena, app->doc->registry, line, overwrite, &written, &err)) {
+    while (!op_build_image(app->arena, app->doc->registry, line, overwrite, &written, &warnings, &err)) {
         if (!(overwrite = ask_to_overwrite(app, &err)))
             return;
         written.count = 0;
     }
-    say_done(app, "wrote %s; o opens it", written.count ? written.items[0] : "nothing");
+    say_done(app, "wrote %s; %s", written.count ? written.items[0] : "nothing",
+             warnings.count ? warnings.items[0] : "o opens it");
 }

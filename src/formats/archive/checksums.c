@@ -1,0 +1,118 @@
+#include "formats/archive/checksums.h"
+
+#include <archive_entry.h>
+
+#include "base/text.h"
+#include "model/copy.h"
+#include "model/verify.h"
+
+bool listing_test_md5(struct listing *listing, struct error *err)
+{
+    struct arena *arena = &listing->doc->arena;
+    uint8_t computed[DIGEST_MAX];
+    struct progress progress;
+
+    if (listing->is_md5_tested || !*listing->md5.digits)
+        return true;
+
+    struct digest *digest = digest_open("md5");
+    if (!digest)
+        return error_set(err, "this system's libcrypto does not offer MD5");
+    progress_begin(&progress, "Testing the archive's MD5", listing->md5.covered);
+    listing->is_md5_tested =
+        source_digest(listing->source, (struct range){ 0, listing->md5.covered }, &progress, digest, err);
+    progress_end(&progress);
+    digest_finish(digest, computed);
+    digest_close(digest);
+
+    const char *digits = text_hex(arena, computed, MD5_SIZE);
+    if (listing->is_md5_tested && !text_equal(digits, listing->md5.digits))
+        listing->md5_damage =
+            arena_printf(arena, "the MD5 at its end is %s, but the bytes give %s", listing->md5.digits, digits);
+    return listing->is_md5_tested;
+}
+
+bool listing_test_crcs(const struct listing *listing, struct error *err)
+{
+    struct archive_reader *reader = listing_open_reader(listing);
+    struct archive_entry *entry = NULL;
+    struct arena arena = { 0 };
+    struct progress progress;
+    uint8_t buffer[65536];
+    bool ok = true;
+
+    progress_begin(&progress, "Testing the archive", 0);
+    while (ok && reader_next_header(reader, &entry) == ARCHIVE_OK) {
+        for (size_t got = !entry_unsupported(&arena, reader, entry); ok && got;)
+            ok = reader_read(reader, buffer, sizeof buffer, &got, err) && progress_advance(&progress, got, err);
+        if (!ok && archive_entry_pathname(entry))
+            error_prefix(err, "%s", archive_entry_pathname(entry));
+    }
+    progress_end(&progress);
+    reader_close(reader);
+    arena_free(&arena);
+    return ok;
+}
+
+/* libarchive tests the CRC at the member's end, and does not tell what it is. */
+static bool test_stored_member(struct member *member, struct error *err)
+{
+    struct decoder *decoder = member_open(member, err);
+    struct error cause;
+    uint64_t length = 0;
+
+    const bool is_sound = decoder_drain(decoder, UINT64_MAX, &length, &cause);
+    decoder->close(decoder);
+    if (!progress_check(err))
+        return false;
+    member->damage = is_sound ? NULL : arena_string(&member->listing->doc->arena, cause.text);
+    return true;
+}
+
+static bool has_last_byte_of(struct source *source, const struct source *leaf)
+{
+    for (uint64_t at = 0; source && at < source->size;) {
+        const struct run run = source_resolve(source, at, UINT64_MAX);
+
+        if (run.kind == RUN_DATA && run.from == leaf && run.at + run.len == leaf->size)
+            return true;
+        at += run.len;
+    }
+    return false;
+}
+
+static bool verify_crc(struct member *member, struct verification *verification, struct error *err)
+{
+    struct source *stream = member->size ? member->stream : NULL;
+    const bool is_free = stream && stream_has_ended(stream);
+
+    /* Reading the last byte of a packed member tests its CRC. */
+    if (!member->is_tested && !is_free && stream && has_last_byte_of(verification->to_be_read, stream))
+        return true;
+    /* A forced export has to know beforehand where a packed member breaks off. */
+    if (!member->is_tested && (is_free || verification_wants(verification, "the zip's CRC-32") ||
+                               (stream && verification->force && verification->is_whole))) {
+        if (!(stream ? stream_finish(stream, &member->damage, &member->readable, err)
+                     : test_stored_member(member, err)))
+            return false;
+        member->is_tested = true;
+    }
+    return !member->damage || error_refuse(err, "%s fails the archive's own test, so its bytes are unproven: %s",
+                                           member->name, member->damage);
+}
+
+bool member_verify(void *context, struct verification *verification, struct error *err)
+{
+    struct member *member = context;
+    struct listing *listing = member->listing;
+
+    if (listing->is_zip)
+        return verify_crc(member, verification, err);
+    if (!*listing->md5.digits)
+        return source_verify(listing->source, verification, err);
+    if (!listing->is_md5_tested && verification_wants(verification, "the MD5 of the tar") &&
+        !listing_test_md5(listing, err))
+        return false;
+    return !listing->md5_damage ||
+           error_refuse(err, "the archive fails its own test, so its members are unproven: %s", listing->md5_damage);
+}
