@@ -119,6 +119,8 @@ void json_finding(struct json *json, const struct finding *finding);
 void json_strings(struct json *json, const char *key, const string_list *strings);
 /* Says on standard error what is wrong with the layers that the node is read through. */
 void warn_of_damage(struct invocation *call, struct node *node);
+/* The same, without what `warnings` say already. */
+void warn_of_other_damage(struct invocation *call, struct node *node, const string_list *warnings);
 /* Shows progress on standard error, if that is a terminal. */
 void meter_start(void);
 enum status status_of(bool ok);

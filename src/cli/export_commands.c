@@ -41,7 +41,7 @@ static struct source *chosen_bytes(struct invocation *call, struct export *expor
         say(stderr, "droidisk: note: these bytes are not verified against %s; extract and check do that",
             verification.skipped);
     if (source)
-        warn_of_damage(call, node);
+        warn_of_other_damage(call, node, &export->warnings);
     return source;
 }
 
@@ -103,7 +103,7 @@ enum status run_extract(struct invocation *call)
         return status_of(error_set(&call->err, "extract needs -C DIR, the folder to write into"));
     if (!op_extract(&export, call->doc, &call->words, call->options[OPT_FOLDER], &call->err))
         return STATUS_FAILED;
-    warn_of_damage(call, doc_root(call->doc));
+    warn_of_other_damage(call, doc_root(call->doc), &export.warnings);
     return report_written(call, &export.written, &export.warnings);
 }
 

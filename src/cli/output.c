@@ -83,14 +83,28 @@ void json_strings(struct json *json, const char *key, const string_list *strings
     json_close_array(json);
 }
 
+static bool is_among(const string_list *warnings, const char *message)
+{
+    VEC_EACH (const char *const, warning, warnings)
+        if (strstr(*warning, message))
+            return true;
+    return false;
+}
+
 void warn_of_damage(struct invocation *call, struct node *node)
+{
+    warn_of_other_damage(call, node, &(string_list){ 0 });
+}
+
+void warn_of_other_damage(struct invocation *call, struct node *node, const string_list *warnings)
 {
     enum { MOST_SHOWN = 3 };
     const struct check check = check_route(&call->arena, node);
     size_t shown = 0;
 
     VEC_EACH (const struct finding, finding, &check.findings)
-        if (finding->problem->severity != SEVERITY_NOTE && shown++ < MOST_SHOWN)
+        if (finding->problem->severity != SEVERITY_NOTE && !is_among(warnings, finding->message) &&
+            shown++ < MOST_SHOWN)
             say(stderr, "droidisk: warning: %s%s%s", finding->path, *finding->path ? ": " : "", finding->message);
     if (shown > MOST_SHOWN)
         say(stderr, "droidisk: warning: and %zu more; check lists them all", shown - MOST_SHOWN);

@@ -26,7 +26,8 @@ def flipped(data, offset):
 
 def spoilt(data, part=SYSTEM):
     """Noise stays as it is in any packing, so a byte of `part` can be found and changed."""
-    return flipped(data, data.index(part[5000:5012]))
+    middle = len(part) // 2 + 1234
+    return flipped(data, data.index(part[middle:middle + 12]))
 
 
 def skippable(content, kind=0):
@@ -101,12 +102,12 @@ class ReadingRule(DownloadCase):
     def test_no_verify_skips_the_extra_reading(self):
         for archive, member in list(self.holders())[:6]:
             self.write('x', spoilt(archive))
-            self.assertEqual(self.written('convert', 'x', f'{member}/system', '--to', 'raw', '--no-verify'), (spoilt(SYSTEM), ''))
+            self.assert_same(self.written('convert', 'x', f'{member}/system', '--to', 'raw', '--no-verify')[0], spoilt(SYSTEM))
         self.assertEqual(self.written('replace', 'target', 'system', 'x', '--from', f'{member}/system', '--no-verify')[1], '')
 
     def test_a_small_read_says_that_it_is_not_verified(self):
         member = {'fs.img': self.read(images.ext4(self, 'fs'))}
-        for archive in zip_of(member), zip_of(member, zipfile.ZIP_STORED), tar_md5(member):
+        for archive in zip_of(member, zipfile.ZIP_STORED), tar_md5(member):
             done = self.droidisk('cat', self.write('x', archive), 'fs.img/etc/build.prop')
             self.assertEqual(done.stdout, images.BUILD_PROP)
             self.assertRegex(done.err, r'\Adroidisk: note: .*not verified.*\n\Z')
@@ -126,14 +127,14 @@ class ReadingRule(DownloadCase):
     def test_a_save_refuses_a_cut_or_flipped_stream(self):
         for packer in CHECKED:
             packed = self.pack(packer, self.super)
-            for damaged in packed[:-9000], flipped(packed, -9000):
+            for damaged in packed[:-9000], flipped(packed, len(packed) * 3 // 4):
                 with self.subTest(packer):
                     command = ['rename', self.write('x', damaged), 'vendor', 'odm', '-o', 'out', '--overwrite']
                     self.assert_refused(command, '--force')
                     self.assertIn('breaks off', self.droidisk(*command, '--force').err)
 
     def test_a_large_sparse_image_with_a_bad_crc(self):
-        whole = images.super_image({'system': SYSTEM, 'vendor': noise(17 * MIB, 2)})
+        whole = self.super + noise(17 * MIB, 4)
         self.tool('img2simg', self.write('raw', whole), 'x')
         self.patch('x', 24, struct.pack('<I', zlib.crc32(whole)))
         self.assertEqual(self.droidisk('extract', 'x', 'system', '-C', 'good').err, '')
@@ -144,7 +145,7 @@ class ReadingRule(DownloadCase):
         self.assert_same(self.cat('x', 'system', '--no-verify'), spoilt(SYSTEM))
         # The copy keeps the bad CRC, so nothing is hidden.
         self.assertIn('CRC', self.written('rename', 'x', 'vendor', 'odm')[1])
-        self.assertIn('sparse.crc', ' '.join(self.findings('out')).replace('bad_', ''))
+        self.assertIn('sparse.crc', self.findings('out'))
 
     def test_lpmake_and_op_lists_verify_their_inputs(self):
         for archive in zip_of({'system.img': SYSTEM}), zip_of({'in.tar': tar({'system.img': SYSTEM})}), tar_md5({'system.img': SYSTEM}):

@@ -97,6 +97,10 @@ static bool verify_crc(struct member *member, struct verification *verification,
             return false;
         member->is_tested = true;
     }
+    if (member->damage && member->listing->doc->options.no_verify) {
+        verification_warn(verification, member->damage);
+        return true;
+    }
     return !member->damage || error_refuse(err, "%s fails the archive's own test, so its bytes are unproven: %s",
                                            member->name, member->damage);
 }
