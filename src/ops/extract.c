@@ -330,8 +330,10 @@ static bool finish(struct extraction *job, bool ok, struct error *err)
     return ok;
 }
 
-static bool choose(struct arena *arena, struct doc *doc, const string_list *paths, node_list *nodes, struct error *err)
+static bool choose(struct export *export, struct doc *doc, const string_list *paths, node_list *nodes,
+                   struct error *err)
 {
+    struct arena *arena = export->arena;
     struct node *root = doc_root(doc);
 
     VEC_EACH (const char *const, path, paths) {
@@ -347,8 +349,10 @@ static bool choose(struct arena *arena, struct doc *doc, const string_list *path
     for (size_t i = 0; i < node_count(root); i++)
         if (node_is_data(root->children.items[i]))
             VEC_PUSH(arena, nodes, root->children.items[i]);
+    if (root->failure && !(export->force && nodes->count))
+        return error_set_with(err, nodes->count ? REMEDY_FORCE : REMEDY_NONE, "%s", root->failure);
     if (root->failure)
-        return error_set(err, "%s", root->failure);
+        VEC_PUSH(arena, &export->warnings, arena_string(arena, root->failure));
     return nodes->count ||
            error_set(err, "%s holds no partitions or files (it is: %s); convert --to raw writes it whole", doc->name,
                      image_content(root->image));
@@ -384,7 +388,7 @@ bool op_extract(struct export *export, struct doc *doc, const string_list *paths
     uint64_t total = 0;
     bool sizes_known = true;
 
-    if (!choose(arena, doc, paths, &nodes, err))
+    if (!choose(export, doc, paths, &nodes, err))
         return false;
     if (!io_make_folders(folder))
         return error_set(err, "cannot make the folder %s: %s", folder, strerror(errno));

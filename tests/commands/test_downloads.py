@@ -249,6 +249,8 @@ class ArchiveEnds(DownloadCase):
                 self.assert_refused(['extract', 'x', 'd', '-C', 'out'])
                 self.assert_refused(['replace', 'target', 'system', 'x', '-o', 'out'])
                 self.assertEqual(self.cat('x', 'd/a'), self.MEMBERS['d/a'])
+                self.assertIn('warning', self.droidisk('extract', 'x', '-C', f'{size}', '--force').err)
+                self.assertEqual(self.read(f'{size}/d/a'), self.MEMBERS['d/a'])
 
     def test_a_cut_zip_is_not_taken_for_one_inside_it(self):
         archive = zip_of({'a': b'text', 'in.apk': zip_of(self.MEMBERS)}, zipfile.ZIP_STORED)
