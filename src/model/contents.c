@@ -150,6 +150,7 @@ static void add_needs(struct arena *arena, struct image *image, const struct ima
 
     VEC_EACH (const struct range, part, &parts)
         covered += part->len;
+    needs->spares_a_partition |= image != root && covered < image->node->size;
     if (!covered)
         return;
     if (image != root && covered == image->node->size) {

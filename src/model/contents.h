@@ -19,6 +19,7 @@ struct contents_fit contents_fit(const struct registry *registry, struct source 
 struct contents_needs {
     string_list with_used_blocks; /* those that keep data there */
     string_list whole;            /* partitions that lie there entirely */
+    bool spares_a_partition;      /* one lies elsewhere, at least in part */
 };
 
 struct contents_needs contents_needs(struct arena *arena, struct image *image, struct range stretch);

@@ -111,7 +111,7 @@ static void propose_single_byte(struct fixes *fixes, const struct checksum *chec
     }
 }
 
-static const char *mapping_doubt(struct layer *layer)
+const char *layer_mapping_doubt(struct layer *layer)
 {
     const struct format *format = layer->format;
     struct check check = { .arena = layer->arena, .layer = layer };
@@ -137,10 +137,10 @@ static const char *doubt_around(const struct image *image, const struct layer *o
     const char *doubt = node->parent ? doubt_around(node_image(node->parent), node->layer) : NULL;
 
     if (!doubt && node->layer)
-        doubt = mapping_doubt(node->layer);
+        doubt = layer_mapping_doubt(node->layer);
     for (size_t i = 0; !doubt && i < image->layers.count && image->layers.items[i] != own; i++)
         if (image->layers.items[i]->format->role == ROLE_WRAPPER)
-            doubt = mapping_doubt(image->layers.items[i]);
+            doubt = layer_mapping_doubt(image->layers.items[i]);
     return doubt;
 }
 

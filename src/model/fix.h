@@ -39,6 +39,8 @@ struct fixes {
 struct fixes fixes_for(struct arena *arena, const struct finding *finding);
 /* Stages it as one step. The layer's own checksums and twins are the fix's business; outer ones follow. */
 bool fix_apply(const struct fix *fix, struct error *err);
+/* Why what the layer holds may be mapped wrongly, or NULL. */
+const char *layer_mapping_doubt(struct layer *layer);
 const char *evidence_name(enum evidence evidence);
 
 /* For a format's `propose`. Patches apply in order. */

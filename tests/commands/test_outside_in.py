@@ -3,7 +3,7 @@ import lzma
 import struct
 import zlib
 
-from support import disks, images
+from support import disks, images, ota
 from support.case import KIB, MIB, noise, sha256
 from support.images import DONT_CARE, sparse
 from support.simg import BLOCK, MIXED, SparseCase, chunks_of, expand, piece, raw, skip
@@ -104,6 +104,12 @@ class DoubtfulLayers(SparseCase):
             self.patch('super', images.copy_at(copy) + 128 + 20, b'xyz')
         self.assert_waits('super', 'super.tables_checksum')
 
+    def test_a_list_is_not_tidied_while_its_commands_are_in_doubt(self):
+        name = ota.write_set(self, ['new 2,0,2 '], noise(20 * BLOCK), total=20)
+        before = self.read(name)
+        self.assertIn('--force would guess', self.droidisk('repair', name, '--in-place', status=None).out)
+        self.assert_same(self.read(name), before)
+
     def test_damage_that_moves_nothing_holds_nothing_up(self):
         chunks = chunks_of(self.damaged_ext4(), False)
         self.droidisk('repair', self.write('x', sparse(chunks, checksum=1)), '--in-place', status=1)
@@ -143,6 +149,12 @@ class UnwrittenEnds(SparseCase):
     def test_a_cut_between_partitions(self):
         self.assert_warned(self.cut(images.super_image({'a': noise(MIB), 'b': noise(MIB), 'c': noise(MIB)}), 512), 'all of b, c lies')
 
+    def test_a_piece_lost_between_joined_ones(self):
+        data = self.read(images.ext4(self, 'fs.img', 4 * MIB, {'f': noise(3 * MIB)}))
+        pieces = [piece(first, chunks_of(data[first * BLOCK:end * BLOCK], True), 1024) for first, end in ((0, 400), (400, 700), (700, 1024))]
+        self.assertEqual(self.findings(self.write('joined', b''.join(pieces))), [])
+        self.assertIn('used blocks of the ext4 filesystem lie', self.droidisk('check', self.write('joined', pieces[0] + pieces[2])).out)
+
     def test_an_end_that_is_really_unused(self):
         for options in ([], ['-O', 'has_journal'], ['-O', 'has_journal,^extent,^64bit,^flex_bg,^metadata_csum'], ['-b', 1024],
                         ['-g', 1024, '-O', '^flex_bg,has_journal'], ['-O', 'bigalloc', '-C', 65536],
@@ -151,6 +163,9 @@ class UnwrittenEnds(SparseCase):
                 with self.subTest(options, files=len(files)):
                     data = self.read(images.ext4(self, 'fs.img', 12 * MIB, files, options))
                     self.assertEqual(self.findings(self.write('x', sparse(chunks_of(data, True)))), [])
+
+    def test_a_super_that_holds_only_its_table(self):
+        self.assertEqual(self.findings(self.cut(images.super_image({'a': bytes(MIB), 'b': bytes(MIB)}), 67)), [])
 
     def test_reserved_space_and_a_partition_without_an_image(self):
         images.ext4(self, 'fs.img', 4 * MIB, {'f': b''})

@@ -118,6 +118,9 @@ static void propose(struct fixes *fixes, const struct finding *finding)
         propose_header(fixes, update, HEADER_TOTAL_BLOCKS, update->list.written_blocks);
     else if (finding->problem == &ota_problems[OTA_STASH_BLOCKS])
         propose_header(fixes, update, HEADER_STASH_BLOCKS, update->list.stash_peak);
+    /* Each of these takes the commands as they read now. A stray space may be a damaged digit. */
+    for (size_t i = 0; i < fixes->list.count && layer_mapping_doubt(fixes->layer); i++)
+        fixes->list.items[i]->evidence = EVIDENCE_GUESSED;
 }
 
 /* Reading the last byte of packed data checks the stream's end, but only if the image has that byte. */

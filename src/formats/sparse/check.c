@@ -167,10 +167,11 @@ static void check_set(struct check *check, const struct sparse *sparse)
                      sparse->overlapping->input->name);
 
     const char *needs = sparse_unwritten_needs(check->arena, check->layer);
+    const char *gap = sparse_gap_needs(check->arena, check->layer);
     if (needs)
         check_report(check, &sparse_problems[SPARSE_END_NEEDED], where, "%s", needs);
-    else if (sparse->doubt)
-        check_report(check, &sparse_problems[SPARSE_PIECE_DOUBT], where, "%s", sparse->doubt);
+    if (gap || (sparse->doubt && !needs))
+        check_report(check, &sparse_problems[SPARSE_PIECE_DOUBT], where, "%s", gap ? gap : sparse->doubt);
 }
 
 void sparse_check(struct check *check)

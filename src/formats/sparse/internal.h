@@ -212,6 +212,8 @@ bool piece_has_miscounted_chunks(const struct piece *piece, size_t *count);
 
 /* unwritten.c. What the contents need from the DONT_CARE at the image's end, as a sentence; NULL if nothing. */
 const char *sparse_unwritten_needs(struct arena *arena, struct layer *layer);
+/* The same for a gap between two pieces that has room for another. */
+const char *sparse_gap_needs(struct arena *arena, struct layer *layer);
 
 /* miscount.c. For a piece that reads to its end, but does not cover total_blks. */
 void sparse_propose_count(struct fixes *fixes, const struct piece *piece);

@@ -56,11 +56,39 @@ const char *sparse_unwritten_needs(struct arena *arena, struct layer *layer)
     const struct contents_needs needs = contents_needs(arena, layer->image, end);
     const char *used = joined(arena, &needs.with_used_blocks), *whole = joined(arena, &needs.whole);
     /* A partition that was given no image is unwritten too, so that alone says little. */
-    if (!*used && !(*whole && looks_split(layer->state)))
+    if (!*used && !(*whole && needs.spares_a_partition && looks_split(layer->state)))
         return NULL;
     return arena_printf(arena, "%s in the unwritten end, the %s from 0x%" PRIx64 "; later pieces are probably absent",
                         !*whole ? arena_printf(arena, "used blocks of %s lie", used)
                         : *used ? arena_printf(arena, "used blocks of %s, and all of %s, lie", used, whole)
                                 : arena_printf(arena, "all of %s lies", whole),
                         SIZE_TEXT(end.len), end.start);
+}
+
+const char *sparse_gap_needs(struct arena *arena, struct layer *layer)
+{
+    enum { MOST_GAPS = 16 };
+    const struct sparse *sparse = layer->state;
+    size_t asked = 0;
+
+    /* Running numbers show a lost piece by themselves. */
+    if ((sparse->is_set && !sparse->numbers_are_offsets) || sparse->losses.count ||
+        layer->image->source != layer->inner)
+        return NULL;
+    for (size_t i = 1; i < sparse->by_block.count && asked < MOST_GAPS; i++) {
+        const struct piece *before = sparse->by_block.items[i - 1];
+        const struct range gap = { (uint64_t)before->data_end * sparse->block_size,
+                                   sub_floored(sparse->by_block.items[i]->first_data, before->data_end) *
+                                       sparse->block_size };
+
+        if (gap.len < (before->end - before->start) / 2)
+            continue;
+        asked++;
+
+        const struct contents_needs needs = contents_needs(arena, layer->image, gap);
+        if (needs.with_used_blocks.count)
+            return arena_printf(arena, "used blocks of %s lie in the %s from 0x%" PRIx64 " that no piece writes",
+                                joined(arena, &needs.with_used_blocks), SIZE_TEXT(gap.len), gap.start);
+    }
+    return NULL;
 }
