@@ -181,5 +181,6 @@ struct source *source_descriptor(struct arena *arena, int fd, uint64_t size, con
 
 bool source_needed_retry(struct source *source)
 {
-    return source->ops == &descriptor_ops && ((struct descriptor *)source)->needed_retry;
+    /* A log of reads puts a copy of the operations in their place, so one that it leaves alone tells the kind. */
+    return source->ops->find_unreadable == descriptor_find_unreadable && ((struct descriptor *)source)->needed_retry;
 }

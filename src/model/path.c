@@ -4,6 +4,8 @@
 #include "base/units.h"
 #include "model/image.h"
 
+static const char SPECIAL[] = "\\/=";
+
 static bool is_format_node(const struct node *node)
 {
     return !node_is_data(node) && node->parent->image;
@@ -15,8 +17,18 @@ const char *path_escape(struct arena *arena, const char *name)
 
     if (*name == '@')
         text_add(&text, "\\");
-    text_add_escaped(&text, name, strlen(name), "\\/=");
+    text_add_escaped(&text, name, strlen(name), SPECIAL);
     return text_string(&text);
+}
+
+const char *path_name_of_bytes(struct arena *arena, const char *bytes, size_t len)
+{
+    struct text spelled = { .arena = arena };
+
+    if (!memchr(bytes, 0, len))
+        return arena_substring(arena, bytes, len);
+    text_add_escaped(&spelled, bytes, len, SPECIAL);
+    return text_string(&spelled);
 }
 
 const char *path_segment(struct arena *arena, const struct node *node)
@@ -177,7 +189,8 @@ static bool walk(struct arena *arena, struct node **node, const char *path, stru
         const bool structure = *path == '@';
         const struct text name = text_unescape(arena, path + structure, (size_t)(end - path) - structure);
         bool ambiguous = false;
-        struct node *child = find_child(arena, *node, text_string(&name), structure, &ambiguous);
+        struct node *child =
+            find_child(arena, *node, path_name_of_bytes(arena, text_string(&name), name.len), structure, &ambiguous);
 
         if (!child) {
             if (err)

@@ -9,6 +9,8 @@ const char *path_segment(struct arena *arena, const struct node *node);
 const char *path_of(struct arena *arena, const struct node *node);
 const char *path_join(struct arena *arena, const char *parent, const char *child);
 const char *path_escape(struct arena *arena, const char *name);
+/* A node's name for any bytes. With a NUL among them they cannot be a string, so they are spelled as in a path. */
+const char *path_name_of_bytes(struct arena *arena, const char *bytes, size_t len);
 /* The first `character` that no backslash escapes, or the end of the string. */
 const char *path_find(const char *path, char character);
 /* Splits off the last segment, which is returned still escaped. */

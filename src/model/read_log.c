@@ -1,5 +1,7 @@
 #include "model/read_log.h"
 
+#include <pthread.h>
+
 #include "base/dict.h"
 #include "model/source_crc.h"
 
@@ -14,6 +16,8 @@ struct logged_read {
 struct read_log {
     struct source_ops ops;
     const struct source_ops *own_ops;
+    pthread_mutex_t lock; /* a file may be read from any thread */
+    struct arena arena;
     struct dict by_range;
     VEC(struct logged_read *) reads;
     struct range last_hole;
@@ -30,7 +34,7 @@ static struct read_log *log_of(const struct source *source)
 
 static void record(struct read_log *log, struct range range, uint32_t crc)
 {
-    struct arena *arena = log->by_range.arena;
+    struct arena *arena = &log->arena;
 
     log->overflowed |= log->reads.count == MOST_READS;
     if (log->overflowed)
@@ -51,7 +55,11 @@ static bool read_and_log(struct source *source, uint64_t offset, uint8_t *buffer
 
     if (!log->own_ops->read(source, offset, buffer, len, err))
         return false;
-    record(log, (struct range){ offset, len }, crc32_add(0, buffer, len));
+
+    const uint32_t crc = crc32_add(0, buffer, len);
+    pthread_mutex_lock(&log->lock);
+    record(log, (struct range){ offset, len }, crc);
+    pthread_mutex_unlock(&log->lock);
     return true;
 }
 
@@ -62,11 +70,21 @@ static uint64_t stretch_and_log(struct source *source, uint64_t offset, bool *ze
     struct read_log *log = log_of(source);
     const uint64_t len = log->own_ops->stretch(source, offset, zeros);
 
+    pthread_mutex_lock(&log->lock);
     if (*zeros && !range_holds(log->last_hole, offset)) {
         log->last_hole = (struct range){ offset, min_u64(len, source->size - offset) };
         record(log, log->last_hole, crc32_add_fill(0, no_bytes, log->last_hole.len));
     }
+    pthread_mutex_unlock(&log->lock);
     return len;
+}
+
+static void release(void *subject)
+{
+    struct read_log *log = subject;
+
+    pthread_mutex_destroy(&log->lock);
+    arena_free(&log->arena);
 }
 
 void read_log_attach(struct arena *arena, struct source *source)
@@ -75,7 +93,9 @@ void read_log_attach(struct arena *arena, struct source *source)
         return;
 
     struct read_log *log = ARENA_NEW(arena, struct read_log);
-    *log = (struct read_log){ .ops = *source->ops, .own_ops = source->ops, .by_range = { .arena = arena } };
+    *log = (struct read_log){ .ops = *source->ops, .own_ops = source->ops, .by_range = { .arena = &log->arena } };
+    pthread_mutex_init(&log->lock, NULL);
+    arena_defer(arena, release, log);
     log->ops.read = read_and_log;
     log->ops.stretch = stretch_and_log;
     source->ops = &log->ops;

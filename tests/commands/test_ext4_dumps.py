@@ -104,6 +104,8 @@ class EncryptedNames(Case):
                  b'@\0='.ljust(16, b'='), bytes(254) + b'1', bytes(254) + b'2', b'twice'.ljust(16), b'twice'.ljust(16),
                  *(noise(size, seed) for seed in range(10) for size in (16, 32, 160))]
         self.assert_all_reachable(self.make(names), [b'%03d' % number for number in range(len(names))])
+        for number, name in enumerate(names[:9]):
+            self.assertEqual(self.cat('fs.img', 'data/' + ''.join(f'\\x{byte:02x}' for byte in name)), b'%03d' % number)
         self.assertIn('encrypted', self.droidisk('ls', 'fs.img').out)
 
     def test_an_encrypted_link_is_not_extracted_with_a_wrong_target(self):
@@ -116,6 +118,8 @@ class EncryptedNames(Case):
         image = self.sample('field/encrypted-names.img')
         inodes = re.findall(r'^ +(\d+) +100644', self.tool('debugfs', '-R', 'ls -l data', image).out, re.M)
         self.assertEqual(len(inodes), 4)
+        for inode, name in re.findall(r'^ +(\d+) +100644 .* (\S+)$', self.tool('debugfs', '-R', 'ls -lr data', image).out, re.M):
+            self.assertEqual(self.cat(image, f'data/{name}'), self.tool('debugfs', '-R', f'cat <{inode}>', image).stdout)
         self.assert_all_reachable(image, sorted(self.tool('debugfs', '-R', f'cat <{inode}>', image).stdout for inode in inodes))
 
 

@@ -58,3 +58,8 @@ class ChangedMeanwhile(FaultCase):
         os.utime(self.folder / 's.img', (1, 1))
         self.assertIn('taken as it is now', self.replace_after(self.overwrite(MIB + 12345), '--in-place').out)
         self.assertEqual((self.cat('s.img', 'system'), self.read('s.img', MIB + 12345, 1)), (NEW, b'X'))
+
+    def test_a_read_that_worked_the_second_time_is_still_mentioned(self):
+        """Changing commands read through the log that tells a touched file from a changed one."""
+        done = self.faulty('rename', self.raw_super(), 'vendor', 'odm', '--in-place', status=0, READ_AT=1, READ_FAULT='once')
+        self.assertIn('worked when it was tried again', done.err)

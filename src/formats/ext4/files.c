@@ -198,23 +198,12 @@ struct listing {
     VEC(struct entry) entries;
 };
 
-/* An encrypted name is any bytes at all. One with a NUL cannot be a string, so it is spelled out with escapes. */
-static const char *name_of_bytes(struct arena *arena, const char *bytes, size_t len)
-{
-    struct text spelled = { .arena = arena };
-
-    if (!memchr(bytes, 0, len))
-        return arena_substring(arena, bytes, len);
-    text_add_escaped(&spelled, bytes, len, "\\/=");
-    return text_string(&spelled);
-}
-
 // NOLINTBEGIN(readability-non-const-parameter): libext2fs sets the type
 static int collect_entry(ext2_ino_t folder, int kind, struct ext2_dir_entry *entry, int offset, int block_size,
                          char *block, void *context)
 {
     struct listing *listing = context;
-    const char *name = name_of_bytes(listing->arena, entry->name, (size_t)ext2fs_dirent_name_len(entry));
+    const char *name = path_name_of_bytes(listing->arena, entry->name, (size_t)ext2fs_dirent_name_len(entry));
 
     (void)folder, (void)kind, (void)offset, (void)block_size, (void)block;
     if (*name && !text_equal(name, ".") && !text_equal(name, ".."))
