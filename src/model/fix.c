@@ -144,6 +144,11 @@ static const char *doubt_around(const struct image *image, const struct layer *o
     return doubt;
 }
 
+const char *layer_doubt_around(const struct layer *layer)
+{
+    return doubt_around(layer->image, layer);
+}
+
 struct fixes fixes_for(struct arena *arena, const struct finding *finding)
 {
     struct fixes fixes = { arena, .layer = finding->layer };
@@ -151,7 +156,7 @@ struct fixes fixes_for(struct arena *arena, const struct finding *finding)
 
     if (!finding->layer)
         return fixes;
-    fixes.waits_for = doubt_around(finding->layer->image, finding->layer);
+    fixes.waits_for = layer_doubt_around(finding->layer);
     if (fixes.waits_for)
         return fixes;
 

@@ -41,6 +41,8 @@ struct fixes fixes_for(struct arena *arena, const struct finding *finding);
 bool fix_apply(const struct fix *fix, struct error *err);
 /* Why what the layer holds may be mapped wrongly, or NULL. */
 const char *layer_mapping_doubt(struct layer *layer);
+/* The same for the outermost of the tables and wrappers through which the layer is seen. */
+const char *layer_doubt_around(const struct layer *layer);
 const char *evidence_name(enum evidence evidence);
 
 /* For a format's `propose`. Patches apply in order. */

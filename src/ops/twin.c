@@ -1,6 +1,7 @@
 #include "ops/twin.h"
 
 #include "model/edit.h"
+#include "model/fix.h"
 #include "model/locate.h"
 #include "model/path.h"
 #include "model/value.h"
@@ -97,6 +98,8 @@ const char *twin_objection(struct arena *arena, struct node *node, const struct 
 
     if (!node->has_twin)
         return "this has no twin copy";
+    if (layer_doubt_around(node->layer))
+        return layer_doubt_around(node->layer);
     if (!bytes)
         return source_load(arena, node->source, node->twin_offset, node->size) ? "the twin copy has the same bytes here"
                                                                                : "the twin copy cannot be read";

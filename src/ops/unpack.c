@@ -19,7 +19,7 @@ struct pass {
     struct packing_report report;
     enum payload payload;
     struct unpacking *to;
-    bool seeks, write_failed;
+    bool has_known_contents, seeks, write_failed;
     uint64_t size; /* what was unpacked; zeros at its end are not written yet */
     struct progress progress;
     uint8_t *painted;
@@ -63,6 +63,7 @@ static enum payload payload_of(struct pass *pass)
             payload = PAYLOAD_PLAIN;
         else if (image->layers.count == 1 && sparse_is_single(image->layers.items[0]))
             payload = PAYLOAD_SPARSE;
+        pass->has_known_contents = payload == PAYLOAD_SPARSE && image_main_layer(image);
         doc_close(head);
     }
     if (decoder)
@@ -138,9 +139,10 @@ static enum unpack_result run_pass(struct pass *pass, struct error *err)
         return UNPACK_DECLINED;
     pass->painted = memory_resize(NULL, COPY_STEP);
     progress_begin(&pass->progress, "Unpacking", 0);
-    const bool ok = (pass->payload == PAYLOAD_SPARSE ? sparse_expand(decoder, put_run, pass, err)
-                                                     : put_plain(pass, decoder, err)) &&
-                    put_pattern(pass, run_zeros(pass->size - pass->to->written), err) && is_proven(pass);
+    const bool ok =
+        (pass->payload == PAYLOAD_SPARSE ? sparse_expand(decoder, pass->has_known_contents, put_run, pass, err)
+                                         : put_plain(pass, decoder, err)) &&
+        put_pattern(pass, run_zeros(pass->size - pass->to->written), err) && is_proven(pass);
     progress_end(&pass->progress);
     decoder->close(decoder);
     free(pass->painted);

@@ -115,6 +115,12 @@ class DoubtfulLayers(SparseCase):
         self.droidisk('repair', self.write('x', sparse(chunks, checksum=1)), '--in-place', status=1)
         self.assertEqual(self.findings('x'), ['sparse.crc'])
 
+    def test_a_footer_is_not_bent_to_a_damaged_vbmeta(self):
+        good = disks.with_avb(noise(9000), MIB)
+        before = self.read(self.flip(self.write('x', good), good.index(b'AVB0') + 26, 4))
+        self.droidisk('repair', 'x', '--in-place', status=1)
+        self.assert_same(self.read('x'), before)
+
     def test_a_file_is_never_taken_for_a_damaged_backup(self):
         grouped_ext4(self)
         before = self.read(self.patch('fs.img', MIB, noise(2 * BLOCK)))
@@ -129,15 +135,16 @@ class UnwrittenEnds(SparseCase):
     def assert_warned(self, name, words):
         self.assertEqual(self.findings(name, severity='warning'), ['sparse.end_unwritten'])
         self.assertIn(words, self.droidisk('check', name, status=None).out)
-        for command in ['cat'], ['convert', '--to', 'raw', '-o', 'out', '--overwrite'], ['extract', '-C', 'folder', '--overwrite']:
-            done = self.droidisk(command[0], name, *command[1:], status=None)
-            self.assertTrue(words in done.err or done.returncode, (command, done.err))
+        for command in ['cat'], ['convert', '--to', 'raw', '-o', 'out', '--overwrite']:
+            self.assertIn(words, self.droidisk(command[0], name, *command[1:]).err)
 
     def test_the_field_sample(self):
         words = 'used blocks of system, and all of vendor, lie in the unwritten end'
         name = self.sample('field/first-piece-only.img')
         self.assert_warned(name, words)
         self.assertIn(words, self.droidisk('cat', name, 'system/f').err)
+        self.assertEqual(self.droidisk('extract', name, '-C', 'folder').err.count(words), 1)
+        self.assert_warned(self.write('packed.xz', lzma.compress(self.read(name), preset=0)), words)
 
     def test_filesystems_that_are_cut(self):
         for options in ['-b', 1024], ['-O', '^flex_bg'], ['-O', 'bigalloc', '-C', 16384], ['-O', '^metadata_csum,^64bit']:
@@ -148,6 +155,13 @@ class UnwrittenEnds(SparseCase):
 
     def test_a_cut_between_partitions(self):
         self.assert_warned(self.cut(images.super_image({'a': noise(MIB), 'b': noise(MIB), 'c': noise(MIB)}), 512), 'all of b, c lies')
+
+    def test_a_first_piece_as_new_contents(self):
+        name = self.cut(self.read(images.ext4(self, 'fs.img', files={'f': noise(MIB)})), 200)
+        images.small_super(self)
+        done = self.droidisk('replace', 'super.img', 'system', name, '--dry-run')
+        self.assertIn('in the unwritten end', done.out + done.err)
+        self.assertEqual(self.droidisk('cat', self.write('packed.xz', lzma.compress(self.read(name), preset=0))).err.count('unwritten end'), 1)
 
     def test_a_piece_lost_between_joined_ones(self):
         data = self.read(images.ext4(self, 'fs.img', 4 * MIB, {'f': noise(3 * MIB)}))

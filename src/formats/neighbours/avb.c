@@ -186,6 +186,18 @@ static void check_avb(struct check *check)
         check_data(check, avb);
 }
 
+/* Where the two disagree only on the vbmeta's size, either may be wrong, unless the vbmeta's own hash holds. */
+static bool outweighs_footer(const struct layer *layer, const struct avb *found)
+{
+    const struct avb *avb = layer->state;
+
+    if (avb->vbmeta_at != found->vbmeta_at || !footer_fits(avb, layer->source))
+        return true;
+
+    const struct checksum hash = found->blob ? avb_vbmeta_checksum(layer->source, found) : (struct checksum){ 0 };
+    return hash.rule && checksum_is_ok(&hash);
+}
+
 /* The old footer is copied if it is still there; otherwise the vbmeta says all that a footer does. */
 static void place_footer(struct fixes *fixes, uint64_t vbmeta_at, bool over_footer)
 {
@@ -205,7 +217,8 @@ static void place_footer(struct fixes *fixes, uint64_t vbmeta_at, bool over_foot
     if (old)
         source_read_some(source, old, footer, sizeof footer);
 
-    const bool is_sure = over_footer || (!fixes->size_is_unchecked && (old || bytes_are_zero(there, sizeof there)));
+    const bool is_sure = over_footer ? outweighs_footer(fixes->layer, &found)
+                                     : !fixes->size_is_unchecked && (old || bytes_are_zero(there, sizeof there));
     fix_write(fixes_add(fixes, is_sure ? EVIDENCE_DERIVED : EVIDENCE_GUESSED,
                         "write a footer for the vbmeta at 0x%" PRIx64 " into the last 64 bytes", vbmeta_at),
               source, end, footer, sizeof footer);

@@ -266,6 +266,9 @@ bool sparse_verify(struct layer *layer, struct verification *verification, struc
     size_t covered_pieces = 0;
     bool ok = true;
 
+    const char *needs = verification->warnings ? sparse_unwritten_needs(&arena, layer) : NULL;
+    if (needs)
+        verification_warn(verification, needs);
     for (size_t i = 0; is_wanted && ok && i < crcs.count; i++) {
         const struct stored_crc *crc = &crcs.items[i];
         const char *name = crc->checksum.source->name;

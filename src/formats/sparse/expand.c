@@ -11,12 +11,15 @@ struct expansion {
     uint8_t *buffer; /* COPY_STEP bytes, which is more than any header */
     struct sparse_header header;
     uint64_t offset, size;
+    uint64_t stored, data_end; /* bytes read so far; where the last RAW or FILL ended */
+    bool has_inner_hole;
 };
 
-static bool take(const struct expansion *job, size_t len, struct error *err)
+static bool take(struct expansion *job, size_t len, struct error *err)
 {
     size_t got = 0;
 
+    job->stored += len;
     return decoder_fill(job->decoder, job->buffer, len, &got, err) && got == len;
 }
 
@@ -39,6 +42,10 @@ static bool expand_chunk(struct expansion *job, struct error *err)
         le32(job->buffer + AT_TOTAL_SZ) !=
             job->header.chunk_header_size + chunk_payload_size(&job->header, type, blocks))
         return false;
+    if (type != CHUNK_DONT_CARE) {
+        job->has_inner_hole |= job->data_end != job->offset;
+        job->data_end = end;
+    }
     if (type == CHUNK_FILL) {
         if (!take(job, sizeof run.fill, err))
             return false;
@@ -65,7 +72,21 @@ static bool ends_after_trailer(const struct expansion *job, struct error *err)
            !sparse_piece_follows(job->buffer);
 }
 
-bool sparse_expand(struct decoder *decoder, copy_visitor *visitor, void *context, struct error *err)
+/*
+ * Only the contents tell a first piece from an image whose end is unused, and reading those takes a second pass. A
+ * large file is spared it if no splitter would have stopped there: they fill seven eighths of a limit, or all of it.
+ */
+static bool may_be_first_piece(const struct expansion *job)
+{
+    const uint64_t power_of_two = UINT64_C(2) << (63 - __builtin_clzll(job->stored));
+
+    return job->data_end < job->size &&
+           (job->stored <= 128 * MIB || !job->has_inner_hole || job->stored >= power_of_two - power_of_two / 8 ||
+            sparse_piece_looks_full(job->stored, 0, job->header.block_size, true));
+}
+
+bool sparse_expand(struct decoder *decoder, bool has_known_contents, copy_visitor *visitor, void *context,
+                   struct error *err)
 {
     struct expansion job = { decoder, visitor, context, .buffer = memory_alloc(COPY_STEP) };
     bool ok = take(&job, FILE_HEADER_SIZE, err);
@@ -77,7 +98,8 @@ bool sparse_expand(struct decoder *decoder, copy_visitor *visitor, void *context
          take(&job, job.header.file_header_size - (size_t)FILE_HEADER_SIZE, err);
     for (uint32_t i = 0; ok && i < job.header.total_chunks; i++)
         ok = i < LIMIT_CHUNKS && expand_chunk(&job, err);
-    ok = ok && job.offset == job.size && ends_after_trailer(&job, err);
+    ok = ok && job.offset == job.size && !(has_known_contents && may_be_first_piece(&job)) &&
+         ends_after_trailer(&job, err);
     free(job.buffer);
     return ok;
 }

@@ -20,6 +20,7 @@ bool sparse_is_single(const struct layer *layer);
  * Expands a sparse file while it is being unpacked. False if the visitor fails, and also at anything but sound RAW,
  * FILL and DONT_CARE chunks: damage, CRCs, joined pieces and a doubtful end are judged only with the index.
  */
-bool sparse_expand(struct decoder *decoder, copy_visitor *visitor, void *context, struct error *err);
+bool sparse_expand(struct decoder *decoder, bool has_known_contents, copy_visitor *visitor, void *context,
+                   struct error *err);
 
 #endif
