@@ -27,6 +27,7 @@ struct file {
     /* Tests the checksum that an archive or a compressed file keeps of it. May be NULL. */
     bool (*verify)(void *context, struct verification *verification, struct error *err);
     void *context;
+    bool is_packed; /* it is read only through another file, its unpacked form, which verifies it if need be */
 };
 
 /* Pieces taken out of a table and put in. Swapping them again undoes it. */

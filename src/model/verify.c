@@ -87,7 +87,8 @@ static bool verify_files(struct image *image, struct verification *verification,
         const struct layer *layer = image->layers.items[i];
 
         VEC_EACH (struct source *const, other, &layer->other_sources)
-            if (layer->format->role == ROLE_WRAPPER && file_of(*other) && !source_verify(*other, verification, err))
+            if (layer->format->role == ROLE_WRAPPER && file_of(*other) && !file_of(*other)->is_packed &&
+                !source_verify(*other, verification, err))
                 return false;
     }
     return true;

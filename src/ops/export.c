@@ -40,6 +40,7 @@ struct source *export_stored(struct arena *arena, struct image *image, bool forc
     struct verification verification = verification_for(image->doc, arena, force, warnings);
     struct source *stored = verification.to_be_read = image_stored(image, err);
 
+    verification.is_whole = true;
     return stored && source_verify(stored, &verification, err)
                ? export_range(arena, stored, (struct range){ 0, stored->size }, force, warnings, err)
                : NULL;

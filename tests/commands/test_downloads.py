@@ -10,7 +10,7 @@ from support import images
 from support.archives import ZSTD_NEEDING_A_DICTIONARY, tar, tar_md5, with_method, zip_of
 from support.case import MIB, noise
 from support.images import sparse
-from support.simg import BLOCK, SparseCase, raw, with_crc
+from support.simg import BLOCK, SparseCase, raw, with_crc, write_set
 
 SYSTEM, VENDOR = noise(MIB, 1), noise(MIB, 2)
 CHECKED = (['xz', '-0'], ['gzip', '-1'], ['zstd', '-1'], ['lz4', '-B4'], ['bzip2', '-1'])
@@ -123,6 +123,17 @@ class ReadingRule(DownloadCase):
         for packer in UNCHECKED:
             self.write('x', spoilt(tar_md5({'a': self.pack(packer, SYSTEM), 'other': other}), other))
             self.assert_refused(['convert', 'x', 'a', '--to', 'raw', '-o', 'new'], 'MD5')
+
+    def test_each_packed_piece_of_a_set_needs_a_checksum(self):
+        names, whole = write_set(self)
+        other = noise(9000, 7)
+        members = {f'{name}.lz4': self.pack(['lz4'], self.read(name)) for name in names}
+        command = ['convert', 'x', f'{names[0]}.lz4', '--to', 'raw']
+        self.write('x', spoilt(tar_md5({**members, 'other': other}), other))
+        self.assertEqual(self.written(*command), (whole, ''))
+        members[f'{names[1]}.lz4'] = self.pack(['lz4', '--no-frame-crc'], self.read(names[1]))
+        self.write('x', spoilt(tar_md5({**members, 'other': other}), other))
+        self.assert_refused([*command, '-o', 'new'], 'MD5')
 
     def test_a_save_refuses_a_cut_or_flipped_stream(self):
         for packer in CHECKED:

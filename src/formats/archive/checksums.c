@@ -87,7 +87,8 @@ static bool verify_crc(struct member *member, struct verification *verification,
     const bool is_free = stream && stream_has_ended(stream);
 
     /* Reading the last byte of a packed member tests its CRC. */
-    if (!member->is_tested && !is_free && stream && has_last_byte_of(verification->to_be_read, stream))
+    if (!member->is_tested && !is_free && stream && !verification->finds_all &&
+        has_last_byte_of(verification->to_be_read, stream))
         return true;
     /* A forced export has to know beforehand where a packed member breaks off. */
     if (!member->is_tested && (is_free || verification_wants(verification, "the zip's CRC-32") ||

@@ -86,6 +86,8 @@ static struct compressed *unpack(struct layer *layer)
                                            "unpacked from a compressed file", layer->image->path);
     state->unpacked->verify = verify_unpacked;
     state->unpacked->context = state;
+    if (file_of(state->packed))
+        file_of(state->packed)->is_packed = true;
     return state;
 }
 

@@ -4,6 +4,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "base/text.h"
+
 static la_ssize_t read_block(struct archive *archive, void *context, const void **block)
 {
     struct archive_reader *reader = context;
@@ -47,6 +49,9 @@ bool reader_fail(const struct archive_reader *reader, struct error *err)
 
     if (!why)
         return error_set(err, "the data is damaged or cut off");
+    /* libarchive passes on only zlib's number, in which -5 means that the input ran out. */
+    if (text_starts_with(why, "ZIP decompression failed"))
+        return error_set(err, "the packed data is %s", strstr(why, "(-5)") ? "cut off" : "damaged");
     /* Some of libarchive's messages end in a newline. */
     return error_set(err, "%.*s", (int)strcspn(why, "\n"), why);
 }
