@@ -11,17 +11,22 @@
 
 enum { IDLE_MS = 150 };
 
-void keep(struct kept_text *kept_text, const char *text)
+void owned_text_set(struct owned_text *owned, const char *text)
 {
     char *copy = text ? memcpy(memory_alloc(strlen(text) + 1), text, strlen(text)) : NULL;
 
-    free(kept_text->chars);
-    kept_text->chars = copy;
+    free(owned->chars);
+    owned->chars = copy;
 }
 
-const char *kept(const struct kept_text *text)
+const char *owned_text_get(const struct owned_text *text)
 {
     return text->chars ? text->chars : "";
+}
+
+void clear_message(struct app *app)
+{
+    owned_text_set(&app->message, NULL);
 }
 
 void say_done(struct app *app, const char *format, ...)
@@ -29,7 +34,7 @@ void say_done(struct app *app, const char *format, ...)
     va_list args;
 
     va_start(args, format);
-    keep(&app->message, arena_vprintf(app->arena, format, args));
+    owned_text_set(&app->message, arena_vprintf(app->arena, format, args));
     va_end(args);
     app->message_role = LOOK_OK;
 }
@@ -49,7 +54,7 @@ void say_problem(struct app *app, const char *format, ...)
         page_show(app, &page, "");
         return;
     }
-    keep(&app->message, message);
+    owned_text_set(&app->message, message);
     app->message_role = LOOK_ERROR;
 }
 
@@ -93,14 +98,17 @@ bool app_set_theme(struct app *app, const char *name)
         theme_load(name, &app->theme, &err) && (screen_has_colour() || theme_load("mono", &app->theme, &err));
 
     if (!ok) {
-        keep(&app->message, arena_printf(app->arena, "%s; using %s", err.text, app->theme.name));
+        owned_text_set(&app->message, arena_printf(app->arena, "%s; using %s", err.text, app->theme.name));
         app->message_role = LOOK_ERROR;
     }
     screen_set_theme(&app->theme);
     return ok;
 }
 
-/* What was cut short may have left the tree half built. Stepping out keeps the next frame from starting it again. */
+/*
+ * Cancelled work may have left the tree half built, so it is thrown away. If drawing the selection started that work,
+ * the cursor goes to the parent, or the next frame would start it again.
+ */
 static void recover_from_cancel(struct app *app, bool while_drawing)
 {
     const char *parent = NULL;
@@ -111,10 +119,10 @@ static void recover_from_cancel(struct app *app, bool while_drawing)
     doc_invalidate(app->doc);
     say_done(app, "cancelled");
     if (while_drawing) {
-        *dict_slot(&app->tree.open, kept(&app->tree.path)) = NULL;
-        path_split(app->arena, kept(&app->tree.path), &parent);
-        app->quitting |= !*kept(&app->tree.path) && !doc_is_changed(app->doc);
-        keep(&app->tree.path, parent);
+        *dict_slot(&app->tree.open, selected_path(app)) = NULL;
+        path_split(app->arena, selected_path(app), &parent);
+        app->quitting |= !*selected_path(app) && !doc_is_changed(app->doc);
+        owned_text_set(&app->tree.path, parent);
         app->hex.has_layer = false;
     }
 }
@@ -131,7 +139,7 @@ static void run_loop(struct app *app)
         if (key.code == K_NONE && unhinted) {
             app_work_out_hint(app, unhinted);
         } else if (key.code != K_NONE && !app->quitting) {
-            keep(&app->message, NULL);
+            clear_message(app);
             action_handle_key(app, key, false);
         }
         recover_from_cancel(app, false);
@@ -161,13 +169,13 @@ static bool report_dropped_steps(struct app *app, struct error *err)
 
 static void release(struct app *app)
 {
-    struct kept_text *texts[] = { &app->tree.path,         &app->hex.layer_name, &app->hex.layer_path,
-                                  &app->hex.checksum_path, &app->search,         &app->message };
+    struct owned_text *texts[] = { &app->tree.path,         &app->hex.layer_name, &app->hex.layer_path,
+                                   &app->hex.checksum_path, &app->search,         &app->message };
 
     for (size_t i = 0; i < COUNT_OF(texts); i++)
-        keep(texts[i], NULL);
-    VEC_EACH (struct bookmark, bookmark, &app->trail)
-        keep(&bookmark->path, NULL);
+        owned_text_set(texts[i], NULL);
+    VEC_EACH (struct bookmark, bookmark, &app->jumps)
+        owned_text_set(&bookmark->path, NULL);
     views_free_state(app);
     arena_free(app->arena);
     arena_free(&app->findings.arena);

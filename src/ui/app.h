@@ -1,4 +1,4 @@
-/* The UI's state. It keeps paths and numbers, never nodes, which go with every edit. */
+/* The UI's state. It holds paths and offsets and never nodes, because every edit rebuilds the tree and frees them. */
 #ifndef DROIDISK_UI_APP_H
 #define DROIDISK_UI_APP_H
 
@@ -11,31 +11,31 @@
 
 struct view_ops;
 
-/* A path that outlives the arenas. */
-struct kept_text {
+/* A string that owns its memory, and so outlives the arena of one action. */
+struct owned_text {
     char *chars;
 };
 
 struct tree_state {
-    struct kept_text path;
-    VEC(size_t) indexes; /* the same place, for as long as the tree is not rebuilt */
-    uint64_t generation;
-    int32_t screen_row;
-    struct dict open;
+    struct owned_text path;
+    VEC(size_t) indexes; /* the same path as child numbers, which is quicker to walk */
+    uint64_t generation; /* of the tree that `indexes` was made for */
+    int32_t screen_row;  /* of the cursor, from the top of the pane */
+    struct dict open;    /* by path */
 };
 
 struct hex_state {
     struct source *source;
-    struct kept_text layer_name, layer_path; /* to find the source again in a new tree */
-    bool has_layer;                          /* the two names above are set */
+    struct owned_text layer_name, layer_path; /* to find the source again in a new tree */
+    bool has_layer;                           /* the two names above are set */
     /* An edit has taken that place away, so the pane shows the selection. Undoing the edit brings the pane back. */
     bool is_lost;
     uint64_t lost_offset;
     uint64_t generation;
     uint64_t offset, top;
-    struct kept_text checksum_path; /* what it covers stays underlined while the cursor walks the bytes */
-    uint32_t layers_out;            /* how far outside the selection's own layer the pane looks */
-    bool has_anchor;
+    struct owned_text checksum_path; /* the checksum selected last; its bytes stay underlined as the cursor moves */
+    uint32_t layers_out;             /* 0 shows the selection's own layer, 1 the layer around that, and so on */
+    bool has_anchor;                 /* a range is marked, from `anchor` to the cursor */
     uint64_t anchor;
     bool on_second_digit;
     int32_t bytes_per_row, offset_digits;
@@ -57,8 +57,9 @@ struct findings_state {
     const char *hint;
 };
 
+/* Where the user was before a jump. */
 struct bookmark {
-    struct kept_text path;
+    struct owned_text path;
     const struct view_ops *view;
     uint64_t offset;
 };
@@ -72,8 +73,8 @@ struct app {
     const struct ui_options *options;
     struct open_options opening;
     struct doc *doc;
-    struct arena forever;
-    struct arena *arena; /* lasts for the action or the frame at hand */
+    struct arena forever; /* lasts until the UI ends */
+    struct arena *arena;  /* lasts for the action or the frame at hand */
     struct theme theme;
     struct layout layout;
     bool quitting, is_drawing;
@@ -84,12 +85,12 @@ struct app {
     struct dict view_states;
     struct tree_state tree;
     struct hex_state hex;
-    VEC(struct bookmark) trail;
-    struct kept_text search;
+    VEC(struct bookmark) jumps;
+    struct owned_text search;
     bool shows_inspector, is_previewing;
-    const struct step *saved_step; /* the last one that a new file has */
+    const struct step *saved_step; /* the last step that has been saved */
 
-    struct kept_text message;
+    struct owned_text message;
     enum role message_role;
 
     struct findings_state findings;
@@ -106,12 +107,16 @@ struct row {
     int32_t depth;
 };
 
-void keep(struct kept_text *kept, const char *text);
-const char *kept(const struct kept_text *text);
+/* Replaces the text with a copy of `text`, or frees it if that is NULL. */
+void owned_text_set(struct owned_text *owned, const char *text);
+/* Empty if there is none. */
+const char *owned_text_get(const struct owned_text *text);
 
 /* app.c */
+/* Both write to the status line. A problem that is too long for it gets a box. */
 void say_done(struct app *app, const char *format, ...) PRINTF_LIKE(2);
 void say_problem(struct app *app, const char *format, ...) PRINTF_LIKE(2);
+void clear_message(struct app *app);
 bool app_open(struct app *app, const char *file, const char *path);
 bool app_has_unsaved(const struct app *app);
 bool app_set_theme(struct app *app, const char *name);
@@ -122,8 +127,8 @@ const struct check *app_findings(struct app *app);
 const struct check *app_check_thoroughly(struct app *app);
 /* The most severe finding at or under the path, or NULL. */
 const struct finding *app_finding_within(struct app *app, const char *path);
-/* Whether the node's format has a problem. Otherwise its twins differ only as healthy ones do. */
-bool app_doubts(struct app *app, const struct node *node);
+/* Whether the node's layer has an error or a warning. Only then is a difference between twins worth pointing out. */
+bool app_layer_has_problems(struct app *app, const struct node *node);
 struct tally app_tally(struct app *app);
 /* A hint is the best fix for the selected bad checksum. Finding it takes a moment, so it waits until the keys rest. */
 const struct finding *app_finding_without_hint(struct app *app);
@@ -138,6 +143,8 @@ void input_watch_jobs(struct app *app);
 /* views/tree_rows.c */
 struct row *rows_cursor(struct app *app);
 struct node *selected(struct app *app) __attribute__((returns_nonnull));
+/* Good until the cursor moves. While a preview has removed that node, selected() is its nearest ancestor. */
+const char *selected_path(const struct app *app);
 bool row_is_open(struct app *app, const struct row *row);
 void row_set_open(struct app *app, const struct row *row, bool open);
 struct row *row_child(struct app *app, struct row *row, size_t index);
@@ -145,10 +152,10 @@ struct row *row_child(struct app *app, struct row *row, size_t index);
 struct row *row_next(struct app *app, struct row *row);
 struct row *row_previous(struct app *app, struct row *row);
 struct row *row_last_under(struct app *app, struct row *row);
-/* Moves the cursor and the hex pane. What was opened on the way stays open. */
+/* These two move the cursor and the hex pane. The rows above the cursor stay open after it has left. */
 void select_row(struct app *app, const struct row *row);
 void select_path(struct app *app, const char *path);
-/* Moves only the cursor; what it has to open closes again when it leaves. */
+/* Moves only the cursor. Rows that open to show it close again when it leaves. */
 void reveal_node(struct app *app, const struct node *node);
 
 /* views/hex_cursor.c. The source is NULL if the selection has no bytes. */

@@ -125,7 +125,7 @@ const struct finding *app_finding_within(struct app *app, const char *path)
     return worst;
 }
 
-bool app_doubts(struct app *app, const struct node *node)
+bool app_layer_has_problems(struct app *app, const struct node *node)
 {
     VEC_EACH (const struct finding, finding, &app_findings(app)->findings)
         if (finding->layer == node->layer && finding->problem->severity != SEVERITY_NOTE)
@@ -135,9 +135,8 @@ bool app_doubts(struct app *app, const struct node *node)
 
 const struct finding *app_finding_without_hint(struct app *app)
 {
-    const struct finding *finding = !app->focus->shares_selection || !*kept(&app->tree.path)
-                                        ? NULL
-                                        : app_finding_within(app, kept(&app->tree.path));
+    const struct finding *finding =
+        !app->focus->shares_selection || !*selected_path(app) ? NULL : app_finding_within(app, selected_path(app));
 
     return finding && finding != app->findings.hinted && finding->checksum && finding->checksum->rule->digest ? finding
                                                                                                               : NULL;

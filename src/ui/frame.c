@@ -40,10 +40,10 @@ static void lay_out(struct app *app, struct box screen)
     layout->keys = (struct box){ 0, height - 1, width, 1 };
 }
 
-static void add_crumbs(struct text *text, const struct node *node)
+static void add_breadcrumbs(struct text *text, const struct node *node)
 {
     if (node->parent)
-        add_crumbs(text, node->parent);
+        add_breadcrumbs(text, node->parent);
     text_add_item(text, " > ",
                   !node->parent                 ? node->name
                   : node->alias && *node->alias ? node->alias
@@ -65,7 +65,7 @@ static void draw_header(struct app *app)
     const struct tally tally = app_tally(app);
     const size_t *counts = tally.counts;
     struct pen pen = pen_at(app->layout.header, 0);
-    struct text crumbs = { .arena = app->arena };
+    struct text breadcrumbs = { .arena = app->arena };
 
     if (counts[SEVERITY_ERROR] || counts[SEVERITY_WARNING]) {
         const enum severity severity = counts[SEVERITY_ERROR] ? SEVERITY_ERROR : SEVERITY_WARNING;
@@ -78,8 +78,8 @@ static void draw_header(struct app *app)
         pen_put_right(&pen, LOOK_DIM, "! checks the members");
     if (app->doc->raw || app->doc->options.read_only)
         pen_put_right(&pen, LOOK_WARNING, app->doc->raw ? "RAW" : "read-only");
-    add_crumbs(&crumbs, app->focus->header_node ? app->focus->header_node(app) : selected(app));
-    put_tail(&pen, LOOK_TITLE, text_string(&crumbs));
+    add_breadcrumbs(&breadcrumbs, app->focus->header_node ? app->focus->header_node(app) : selected(app));
+    put_tail(&pen, LOOK_TITLE, text_string(&breadcrumbs));
 }
 
 static void put_glyph(int32_t x, int32_t y, enum glyph which)
@@ -119,7 +119,7 @@ static void draw_status(struct app *app)
     struct pen pen = pen_at(app->layout.status, 0);
 
     if (app->message.chars) {
-        pen_put(&pen, app->message_role, kept(&app->message));
+        pen_put(&pen, app->message_role, owned_text_get(&app->message));
         return;
     }
     const struct location location = place.source && place.source->size && app->focus->shares_selection

@@ -1,9 +1,9 @@
-/* Keys, also while long work runs: the work calls back here between its steps. */
+/* Reads keys. Long work calls back here between its steps, so that it can be cancelled and the user can browse. */
 #include "base/progress.h"
 #include "ui/actions/actions.h"
 
 /* Shorter work gets no progress line, and leaves keys that were typed ahead alone. */
-static const double PATIENCE = 0.2, REDRAW_INTERVAL = 0.1;
+static const double QUIET_SECONDS = 0.2, REDRAW_INTERVAL = 0.1;
 
 struct key input_read(struct app *app, int32_t timeout_ms)
 {
@@ -84,7 +84,7 @@ static void watch_job(const struct progress *progress, void *context)
     const double now = progress_clock();
     const bool may_browse =
         progress->allows_browsing && !is_browsing && !app->is_drawing && app->doc && !app->doc->stale;
-    const bool is_long = now - outermost->started > PATIENCE, was_browsing = is_browsing;
+    const bool is_long = now - outermost->started > QUIET_SECONDS, was_browsing = is_browsing;
     bool changed = false;
     is_browsing = true;
     for (struct key key; (is_long || may_browse) && !progress_cancelled() && (key = keyboard_read(0)).code != K_NONE;)

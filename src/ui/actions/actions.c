@@ -12,7 +12,7 @@ static bool has_problems(struct app *app)
 
 static bool has_finding_here(struct app *app)
 {
-    const struct finding *finding = app_finding_within(app, kept(&app->tree.path));
+    const struct finding *finding = app_finding_within(app, selected_path(app));
 
     return finding && finding->problem->severity != SEVERITY_NOTE;
 }
@@ -62,9 +62,9 @@ static bool has_range(struct app *app)
     return app->hex.has_anchor;
 }
 
-static bool has_trail(struct app *app)
+static bool can_go_back(struct app *app)
 {
-    return app->trail.count;
+    return app->jumps.count;
 }
 
 static bool has_steps(struct app *app)
@@ -242,7 +242,7 @@ const struct action actions[] = {
       .help = "go back to before the last jump",
       .is_available = has_selection,
       .bar_label = "Back",
-      .shows_in_bar = has_trail },
+      .shows_in_bar = can_go_back },
     { .name = "explain",
       .keys = { 'd' },
       .run = act_explain,

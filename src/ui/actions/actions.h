@@ -51,7 +51,7 @@ void act_mark(struct app *app);
 void act_escape(struct app *app);
 void act_inspector(struct app *app);
 void handle_mouse(struct app *app, struct key key);
-/* Goes there, and remembers the way back. */
+/* These two remember where the cursor was, for act_back. */
 void jump_to_path(struct app *app, const char *path);
 void jump_to_place(struct app *app, struct place place);
 bool can_follow(struct app *app);
@@ -85,7 +85,7 @@ bool review_last_step(struct app *app);
 void drop_preview(struct app *app, size_t steps);
 /* Keeps or drops it. If it has warnings or notes, its plan is shown first. */
 void finish_preview(struct app *app, size_t steps, bool accepted);
-/* Says why not. */
+/* If not, it tells the user why. */
 bool may_edit(struct app *app);
 bool ask_to_force(struct app *app, const struct error *err, const char *consequence);
 
@@ -128,11 +128,11 @@ void act_convert(struct app *app);
 void act_write(struct app *app);
 void act_revert(struct app *app);
 void act_quit(struct app *app);
-/* Says why not. */
+/* If not, it tells the user why. */
 bool may_write(struct app *app);
-/* Asks if an existing file is what stands in the way; any other error is shown. */
+/* If the error is that the file exists, asks whether to replace it. Shows any other error, and returns false. */
 bool ask_to_overwrite(struct app *app, const struct error *err);
-/* True if there is nothing unsaved, or the user lets it go. */
+/* True if there is nothing unsaved, or the user agrees to lose it. */
 bool may_discard(struct app *app, const char *verb);
 
 /* open.c */

@@ -13,16 +13,15 @@ struct typing {
     const char *path; /* of the node at the start */
 };
 
-/* All that was typed is staged as one write, so that twins and checksums are judged as they were before the first key.
- */
-static bool restage(struct app *app, struct typing *typing, struct error *err)
+/* Stages all the digits again as one write, so that twins and checksums are judged as they were before the first. */
+static bool stage_digits(struct app *app, struct typing *typing, struct error *err)
 {
     const size_t len = (typing->digits.len + 1) / 2;
     struct text bytes = { 0 };
     bool ok = true;
 
     drop_preview(app, typing->steps);
-    keep(&app->tree.path, typing->path);
+    owned_text_set(&app->tree.path, typing->path);
     app->tree.generation = 0;
     app->hex.offset = app->hex.lost_offset = typing->start;
 
@@ -39,13 +38,13 @@ static bool restage(struct app *app, struct typing *typing, struct error *err)
     return ok;
 }
 
-static bool restage_first(struct app *app, const struct typing *typing, size_t digits, struct error *err)
+static bool stage_first_digits(struct app *app, const struct typing *typing, size_t digits, struct error *err)
 {
     struct typing shorter = *typing;
 
     shorter.digits = (struct text){ .arena = app->arena };
     text_add_bytes(&shorter.digits, text_string(&typing->digits), digits);
-    return restage(app, &shorter, err);
+    return stage_digits(app, &shorter, err);
 }
 
 /* Digits that arrive together are staged together. If that fails, those before the first refused one stay. */
@@ -56,18 +55,18 @@ static void stage_typed_digits(struct app *app, struct typing *typing)
     if (!typing->is_changed)
         return;
     typing->is_changed = false;
-    if (restage(app, typing, &err)) {
+    if (stage_digits(app, typing, &err)) {
         typing->accepted = typing->digits.len;
         return;
     }
     for (size_t refused = typing->digits.len; typing->accepted + 1 < refused;) {
         const size_t middle = (typing->accepted + refused) / 2;
 
-        *(restage_first(app, typing, middle, &err) ? &typing->accepted : &refused) = middle;
+        *(stage_first_digits(app, typing, middle, &err) ? &typing->accepted : &refused) = middle;
     }
     typing->digits.len = typing->accepted;
     text_add(&typing->digits, "");
-    restage(app, typing, NULL);
+    stage_digits(app, typing, NULL);
     say_problem(app, "%s", err.text);
 }
 
@@ -104,13 +103,13 @@ static void paste_bytes(struct app *app, struct typing *typing, const char *text
         say_problem(app, "nothing was pasted: type this byte's second digit first");
     } else {
         text_add(&typing->digits, text_string(&pasted));
-        if (restage(app, typing, &err)) {
+        if (stage_digits(app, typing, &err)) {
             typing->accepted = typing->digits.len;
             return;
         }
         typing->digits.len = typing->accepted;
         text_add(&typing->digits, "");
-        restage(app, typing, NULL);
+        stage_digits(app, typing, NULL);
         say_problem(app, "nothing was pasted: %s", err.text);
     }
 }
@@ -120,7 +119,7 @@ void edit_bytes(struct app *app)
     struct typing typing = { .start = hex_place(app).offset,
                              .digits = { .arena = app->arena },
                              .steps = app->doc->steps_done,
-                             .path = arena_string(app->arena, kept(&app->tree.path)) };
+                             .path = arena_string(app->arena, selected_path(app)) };
     struct key key = { .code = K_NONE };
 
     app->is_previewing = true;
@@ -134,10 +133,10 @@ void edit_bytes(struct app *app)
         }
         key = input_read(app, -1);
         if (key.code == K_PASTE) {
-            keep(&app->message, NULL);
+            clear_message(app);
             paste_bytes(app, &typing, key.text);
         } else if (key.code == K_BACKSPACE || (key.code < 0x80 && hex_digit_value(key.code) >= 0)) {
-            keep(&app->message, NULL);
+            clear_message(app);
             type_into(&typing.digits, key);
             typing.accepted = min_size(typing.accepted, typing.digits.len);
             typing.is_changed = true;

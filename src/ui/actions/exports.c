@@ -9,7 +9,7 @@ static const char CONSEQUENCE[] = "Going on writes zeros for every range that is
                                   "they are. The result is not a true copy.";
 
 /* Where the bytes go, and in what form. Without a form, `out` is a folder to extract into. */
-struct delivery {
+struct export_request {
     struct node *node;
     struct source *marked_in; /* with `range`; NULL for all of the node */
     struct range range;
@@ -17,40 +17,40 @@ struct delivery {
     struct encode_options options;
 };
 
-/* A range is vouched for by the image or file that it is marked in. The stored bytes of a wrapper need no proof. */
-static struct source *bytes_of(struct app *app, const struct delivery *delivery, struct export *export,
+/* A marked range is verified as part of the image or file that it is in. A wrapper's stored bytes are taken as is. */
+static struct source *bytes_of(struct app *app, const struct export_request *request, struct export *export,
                                struct error *err)
 {
-    struct node *node = delivery->node;
+    struct node *node = request->node;
 
-    if (!delivery->marked_in)
+    if (!request->marked_in)
         return export_source(app->arena, node, export->force, &export->warnings, err);
-    while (node && !(node_is_data(node) && (node->image ? node->image->source : node->source) == delivery->marked_in))
+    while (node && !(node_is_data(node) && (node->image ? node->image->source : node->source) == request->marked_in))
         node = node->parent;
-    return node ? export_part(app->arena, node, delivery->range, export->force, &export->warnings, err)
-                : export_range(app->arena, delivery->marked_in, delivery->range, export->force, &export->warnings, err);
+    return node ? export_part(app->arena, node, request->range, export->force, &export->warnings, err)
+                : export_range(app->arena, request->marked_in, request->range, export->force, &export->warnings, err);
 }
 
-static bool deliver_once(struct app *app, const struct delivery *delivery, struct export *export, struct error *err)
+static bool try_export(struct app *app, const struct export_request *request, struct export *export, struct error *err)
 {
-    const char *path = path_of(app->arena, delivery->node);
+    const char *path = path_of(app->arena, request->node);
 
-    if (!delivery->form)
-        return op_extract(export, app->doc, &(string_list){ &path, *path != '\0', 1 }, delivery->out, err);
+    if (!request->form)
+        return op_extract(export, app->doc, &(string_list){ &path, *path != '\0', 1 }, request->out, err);
 
-    struct source *source = bytes_of(app, delivery, export, err);
-    return source && op_convert(export, app->doc, source, delivery->form, &delivery->options, delivery->out, err);
+    struct source *source = bytes_of(app, request, export, err);
+    return source && op_convert(export, app->doc, source, request->form, &request->options, request->out, err);
 }
 
-static void deliver(struct app *app, const struct delivery *delivery)
+static void run_export(struct app *app, const struct export_request *request)
 {
     struct export export = { .arena = app->arena };
     struct page page = { app->arena, .title = "Written, with warnings" };
     struct error err;
 
-    if (!delivery->out)
+    if (!request->out)
         return;
-    while (!deliver_once(app, delivery, &export, &err)) {
+    while (!try_export(app, request, &export, &err)) {
         const bool forces = err.remedy == REMEDY_FORCE && !export.force;
 
         if (!(forces ? ask_to_force(app, &err, CONSEQUENCE) : ask_to_overwrite(app, &err)))
@@ -66,32 +66,31 @@ static void deliver(struct app *app, const struct delivery *delivery)
              export.written.count > 1 ? arena_printf(app->arena, " and %zu more", export.written.count - 1) : "");
 }
 
-static struct delivery delivery_of(struct app *app, struct node *node)
+static struct export_request request_for(struct app *app, struct node *node)
 {
     if (has_focused_range(app))
-        return (struct delivery){ selected(app), hex_place(app).source, .range = hex_range(app) };
-    return (struct delivery){ .node = node };
+        return (struct export_request){ selected(app), hex_place(app).source, .range = hex_range(app) };
+    return (struct export_request){ .node = node };
 }
 
 void act_extract(struct app *app)
 {
-    struct delivery delivery = delivery_of(app, focused_node(app));
+    struct export_request request = request_for(app, focused_node(app));
 
-    if (!delivery.node) {
+    if (!request.node) {
         say_problem(app, "select a partition first");
     } else if (!may_write(app)) {
         return;
-    } else if (delivery.marked_in) {
-        delivery.form = "raw";
-        delivery.out =
-            ask_file(app, arena_printf(app->arena, "Write %s to", SIZE_TEXT(delivery.range.len)), "range.bin");
+    } else if (request.marked_in) {
+        request.form = "raw";
+        request.out = ask_file(app, arena_printf(app->arena, "Write %s to", SIZE_TEXT(request.range.len)), "range.bin");
     } else {
-        delivery.out = ask_file(app,
-                                arena_printf(app->arena, "Extract %.14s into the folder",
-                                             delivery.node->parent ? delivery.node->name : "everything"),
-                                ".");
+        request.out = ask_file(app,
+                               arena_printf(app->arena, "Extract %.14s into the folder",
+                                            request.node->parent ? request.node->name : "everything"),
+                               ".");
     }
-    deliver(app, &delivery);
+    run_export(app, &request);
 }
 
 static bool ask_encoding(struct app *app, const struct encoder *encoder, struct encode_options *options)
@@ -124,19 +123,19 @@ void act_convert(struct app *app)
         return;
     }
 
-    struct delivery delivery = delivery_of(app, node);
+    struct export_request request = request_for(app, node);
     struct menu menu = { .title =
-                             arena_printf(app->arena, "Convert %s to", delivery.marked_in ? "the range" : node->name) };
+                             arena_printf(app->arena, "Convert %s to", request.marked_in ? "the range" : node->name) };
 
     for (const struct encoder *const *encoder = formats_encoders; *encoder; encoder++)
         VEC_PUSH(app->arena, &menu.choices, (struct choice){ (*encoder)->name, .detail = (*encoder)->doc });
     if (!may_write(app) || !menu_run(app, &menu) ||
-        !ask_encoding(app, formats_encoders[menu.current], &delivery.options))
+        !ask_encoding(app, formats_encoders[menu.current], &request.options))
         return;
-    delivery.form = formats_encoders[menu.current]->name;
-    delivery.out =
+    request.form = formats_encoders[menu.current]->name;
+    request.out =
         ask_file(app, "Write to",
                  arena_printf(app->arena, "%.*s-%s", (int)strcspn(file_safe_name(app->arena, node->name), "."),
                               file_safe_name(app->arena, node->name), menu.current ? "out" : "raw.img"));
-    deliver(app, &delivery);
+    run_export(app, &request);
 }

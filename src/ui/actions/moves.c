@@ -3,7 +3,7 @@
 #include "model/value.h"
 #include "ui/actions/actions.h"
 
-enum { LONGEST_TRAIL = 100 };
+enum { MOST_JUMPS = 100 };
 
 void act_up(struct app *app)
 {
@@ -111,12 +111,12 @@ static void remember_place(struct app *app)
     struct bookmark bookmark = { .view = app->focus->shares_selection ? app->focus : &tree_view,
                                  .offset = app->hex.offset };
 
-    if (app->trail.count == LONGEST_TRAIL) {
-        keep(&app->trail.items[0].path, NULL);
-        VEC_REMOVE(&app->trail, 0);
+    if (app->jumps.count == MOST_JUMPS) {
+        owned_text_set(&app->jumps.items[0].path, NULL);
+        VEC_REMOVE(&app->jumps, 0);
     }
-    keep(&bookmark.path, kept(&app->tree.path));
-    VEC_PUSH(&app->forever, &app->trail, bookmark);
+    owned_text_set(&bookmark.path, selected_path(app));
+    VEC_PUSH(&app->forever, &app->jumps, bookmark);
 }
 
 void jump_to_path(struct app *app, const char *path)
@@ -154,17 +154,17 @@ void act_follow(struct app *app)
 
 void act_back(struct app *app)
 {
-    if (!app->trail.count) {
+    if (!app->jumps.count) {
         say_problem(app, "there is no jump to go back from");
         return;
     }
 
-    struct bookmark *bookmark = &app->trail.items[--app->trail.count];
-    select_path(app, kept(&bookmark->path));
+    struct bookmark *bookmark = &app->jumps.items[--app->jumps.count];
+    select_path(app, owned_text_get(&bookmark->path));
     app->focus = bookmark->view;
     if (app->focus->has_byte_cursor && app->hex.source && bookmark->offset < app->hex.source->size)
         app->hex.offset = bookmark->offset;
-    keep(&bookmark->path, NULL);
+    owned_text_set(&bookmark->path, NULL);
 }
 
 void act_mark(struct app *app)

@@ -35,14 +35,14 @@ bool pick_and_open(struct app *app, const char *folder)
 
         struct menu menu = { .title = app->doc || !app->message.chars
                                           ? arena_printf(app->arena, "Open a dump in %s", folder)
-                                          : kept(&app->message) };
+                                          : owned_text_get(&app->message) };
         list_folder(app, folder, &menu);
         if (!menu_run(app, &menu))
             return false;
 
         const char *path = arena_printf(app->arena, "%s/%s", text_equal(folder, "/") ? "" : folder,
                                         menu.choices.items[menu.current].label);
-        keep(&app->message, NULL);
+        clear_message(app);
         if (text_ends_with(path, "/"))
             folder = path;
         else if (app_open(app, path, ""))
@@ -77,11 +77,11 @@ static void reopen_with(struct app *app, struct open_options opening)
     const char *file = arena_string(app->arena, app->doc->first->path);
 
     app->opening = opening;
-    if (app_open(app, file, kept(&app->tree.path)) && !app_findings(app)->thorough && app->doc->option_error) {
+    if (app_open(app, file, selected_path(app)) && !app_findings(app)->thorough && app->doc->option_error) {
         const char *why = arena_string(app->arena, app->doc->option_error);
 
         app->opening = before;
-        app_open(app, file, kept(&app->tree.path));
+        app_open(app, file, selected_path(app));
         say_problem(app, "%s", why);
     }
 }

@@ -56,8 +56,8 @@ static bool change_table(struct app *app, const void *context, bool force, struc
     return op_change_table(app->doc, &change, err);
 }
 
-/* With tables side by side, a change needs the user's word on which one is meant. */
-static bool settle_slot(struct app *app, const struct layer *layer)
+/* When the slots hold different tables, the user has to say which one to change. */
+static bool confirm_slot(struct app *app, const struct layer *layer)
 {
     if (table_slot_count(layer) < 2 || app->doc->options.has_slot)
         return true;
@@ -85,7 +85,7 @@ static void say_what_to_select(struct app *app, const char *wanted)
 }
 
 /* Returns the table, with `change` aimed at it, or NULL after saying why not. */
-static struct layer *aim(struct app *app, enum table_verb verb, struct table_change *change)
+static struct layer *begin_table_change(struct app *app, enum table_verb verb, struct table_change *change)
 {
     const bool needs_partition = table_verb_takes_partition(verb);
     const struct node *partition = needs_partition ? current_partition(app) : NULL;
@@ -101,7 +101,7 @@ static struct layer *aim(struct app *app, enum table_verb verb, struct table_cha
         say_problem(app, "this key acts on a whole partition, not on bytes; Tab goes to the tree");
     else if (!layer->format->table || !(layer->format->table->verbs & TABLE_VERB(verb)))
         say_problem(app, "this table (%s) cannot do that", layer->format->title);
-    else if (may_edit(app) && (verb == TABLE_RESIZE_DEVICE || settle_slot(app, layer))) {
+    else if (may_edit(app) && (verb == TABLE_RESIZE_DEVICE || confirm_slot(app, layer))) {
         *change = (struct table_change){ verb, arena_string(app->arena, layer->image->path),
                                          .name = partition ? arena_string(app->arena, partition->name) : NULL };
         return layer;
@@ -120,7 +120,7 @@ struct size_range {
     uint64_t current, largest;
 };
 
-static const char *judge_size(struct app *app, const char *text, bool *acceptable, void *context)
+static const char *describe_size(struct app *app, const char *text, bool *acceptable, void *context)
 {
     const struct size_range *range = context;
     struct error err;
@@ -139,7 +139,7 @@ static const char *ask_size(struct app *app, const char *name, struct size_range
     const char *hint = arena_printf(app->arena, "Now %s; the largest possible is %s. Write 512M, +64M, -64M or max.",
                                     SIZE_TEXT(range.current), EXACT_TEXT(range.largest));
     const char *text = prompt_run(app, &(struct prompt){ arena_printf(app->arena, "Size of %s", name), NULL, hint,
-                                                         judge_size, .context = &range });
+                                                         describe_size, .context = &range });
 
     return text && *text ? text : NULL;
 }
@@ -147,7 +147,7 @@ static const char *ask_size(struct app *app, const char *name, struct size_range
 void act_resize(struct app *app)
 {
     struct table_change change;
-    struct layer *layer = aim(app, TABLE_RESIZE, &change);
+    struct layer *layer = begin_table_change(app, TABLE_RESIZE, &change);
 
     if (layer &&
         (change.size = ask_size(app, change.name,
@@ -188,7 +188,7 @@ static bool ask_group(struct app *app, struct layer *layer, struct table_change 
 void act_add(struct app *app)
 {
     struct table_change change;
-    struct layer *layer = aim(app, TABLE_ADD, &change);
+    struct layer *layer = begin_table_change(app, TABLE_ADD, &change);
 
     if (layer && (change.name = ask(app, "Name of the new partition", NULL, NULL)) && ask_group(app, layer, &change) &&
         (change.size =
@@ -202,7 +202,7 @@ void act_remove(struct app *app)
 {
     struct table_change change;
 
-    if (aim(app, TABLE_REMOVE, &change))
+    if (begin_table_change(app, TABLE_REMOVE, &change))
         stage_and_review(app, change_table, &change);
 }
 
@@ -210,7 +210,7 @@ void act_rename(struct app *app)
 {
     struct table_change change;
 
-    if (aim(app, TABLE_RENAME, &change) && (change.other = ask(app, "New name", change.name, NULL)) &&
+    if (begin_table_change(app, TABLE_RENAME, &change) && (change.other = ask(app, "New name", change.name, NULL)) &&
         stage_and_review(app, change_table, &change))
         select_path(app, path_join(app->arena, change.table, path_escape(app->arena, change.other)));
 }
@@ -218,7 +218,7 @@ void act_rename(struct app *app)
 void act_move(struct app *app)
 {
     struct table_change change;
-    struct layer *layer = aim(app, TABLE_MOVE, &change);
+    struct layer *layer = begin_table_change(app, TABLE_MOVE, &change);
 
     if (layer && ask_group(app, layer, &change))
         stage_and_review(app, change_table, &change);
@@ -227,7 +227,7 @@ void act_move(struct app *app)
 void act_groups(struct app *app)
 {
     struct table_change change;
-    struct layer *layer = aim(app, TABLE_ADD_GROUP, &change);
+    struct layer *layer = begin_table_change(app, TABLE_ADD_GROUP, &change);
     const struct table_view view = layer ? view_of(app, layer) : (struct table_view){ 0 };
     const size_t chosen = layer ? choose_group(app, &view, "(a new group)") : SIZE_MAX;
 
@@ -251,7 +251,7 @@ void act_groups(struct app *app)
 void act_resize_device(struct app *app)
 {
     struct table_change change;
-    struct layer *layer = aim(app, TABLE_RESIZE_DEVICE, &change);
+    struct layer *layer = begin_table_change(app, TABLE_RESIZE_DEVICE, &change);
     const struct table_view view = layer ? view_of(app, layer) : (struct table_view){ 0 };
     struct menu menu = { .title = "Device" };
 
@@ -272,7 +272,7 @@ void act_ops(struct app *app)
 {
     struct table_change change;
 
-    if (aim(app, TABLE_RUN_SCRIPT, &change) && (change.script = ask_file(app, "Op list", NULL)))
+    if (begin_table_change(app, TABLE_RUN_SCRIPT, &change) && (change.script = ask_file(app, "Op list", NULL)))
         stage_and_review(app, change_table, &change);
 }
 
@@ -284,7 +284,7 @@ static bool replace(struct app *app, const void *context, bool force, struct err
     return op_replace(app->doc, &replacement, err);
 }
 
-/* The cursor starts on what a command would take, or on a partition of the same name. NULL on Esc. */
+/* Asks which member or partition of a file to use, and suggests `usual` or one called `name`. NULL on Esc. */
 static struct node *choose_part(struct app *app, struct node *whole, const struct node *usual, const char *name)
 {
     node_list parts = input_parts(app->arena, whole);
@@ -310,7 +310,7 @@ static struct node *choose_part(struct app *app, struct node *whole, const struc
     return parts.items[menu.current] == whole ? whole : choose_part(app, parts.items[menu.current], usual, name);
 }
 
-/* Contents that leave room are the user's choice. False on Esc. */
+/* If the new contents are smaller, asks whether the partition shrinks to fit. False on Esc. */
 static bool ask_to_keep_size(struct app *app, const struct node *partition, struct node *input, bool *keep_size)
 {
     const struct source *content = node_content(app->arena, input, NULL);
@@ -336,7 +336,7 @@ void act_replace(struct app *app)
     struct replacement replacement = { 0 };
     struct error err;
 
-    if (!aim(app, TABLE_RESIZE, &change) ||
+    if (!begin_table_change(app, TABLE_RESIZE, &change) ||
         !(replacement.file = ask_file(app, arena_printf(app->arena, "New contents of %s", change.name), NULL)))
         return;
 

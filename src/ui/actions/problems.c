@@ -1,4 +1,4 @@
-/* The Problems pane, and repairs. */
+/* The list of problems, and repairs. */
 #include "base/progress.h"
 #include "model/path.h"
 #include "ops/change.h"
@@ -11,7 +11,7 @@
 void act_next_problem(struct app *app)
 {
     const struct check *check = app_findings(app);
-    const char *cursor = kept(&app->tree.path);
+    const char *cursor = selected_path(app);
     size_t start = 0;
 
     if (!check->counts[SEVERITY_ERROR] && !check->counts[SEVERITY_WARNING])
@@ -83,7 +83,7 @@ static struct fixes fixes_near(struct app *app, const struct finding **finding)
 
 void act_fix(struct app *app)
 {
-    const struct finding *finding = app_finding_within(app, kept(&app->tree.path));
+    const struct finding *finding = app_finding_within(app, selected_path(app));
     struct error err;
 
     if (!finding) {
@@ -148,7 +148,7 @@ void act_take_twin(struct app *app)
     if (!op_take_twin(selected(app), app_findings(app), &err)) {
         say_problem(app, "%s", err.text);
     } else if (doc_last_step(app->doc)->warnings.count) {
-        op_warn_of_new_errors(app->doc, &(string_list){ (const char *[]){ kept(&app->tree.path) }, 1, 1 });
+        op_warn_of_new_errors(app->doc, &(string_list){ (const char *[]){ selected_path(app) }, 1, 1 });
         review_last_step(app);
     } else {
         say_done(app, "took the twin's value; u undoes it");

@@ -80,7 +80,7 @@ static bool reopen(struct app *app, const char *file)
 {
     app->opening.has_slot = app->doc->options.has_slot;
     app->opening.slot = app->doc->options.slot;
-    return app_open(app, arena_string(app->arena, file), kept(&app->tree.path));
+    return app_open(app, arena_string(app->arena, file), selected_path(app));
 }
 
 static void save_in_place(struct app *app, struct save_plan *plan)

@@ -87,7 +87,7 @@ static void find_name(struct app *app, const char *word)
     struct menu menu = { .title = arena_printf(app->arena, "Names with '%s'", word) };
 
     VEC_EACH (const char *const, path, &paths) {
-        menu.current = text_equal(*path, kept(&app->tree.path)) ? (menu.choices.count + 1) % paths.count : menu.current;
+        menu.current = text_equal(*path, selected_path(app)) ? (menu.choices.count + 1) % paths.count : menu.current;
         VEC_PUSH(app->arena, &menu.choices, (struct choice){ .label = *path });
     }
     if (!paths.count)
@@ -128,24 +128,24 @@ void act_find(struct app *app)
 {
     const bool in_bytes = app->focus->has_byte_cursor;
     const char *word =
-        prompt_run(app, &(struct prompt){ in_bytes ? "Find bytes" : "Find a name", kept(&app->search),
+        prompt_run(app, &(struct prompt){ in_bytes ? "Find bytes" : "Find a name", owned_text_get(&app->search),
                                           .hint = in_bytes ? "Text, or hex after 0x: 0x53 ef. Holes are skipped."
                                                            : "Part of the name of a field, partition or file." });
 
     if (!word || !*word)
         return;
-    keep(&app->search, word);
+    owned_text_set(&app->search, word);
     in_bytes ? find_bytes(app, word, 0) : find_name(app, word);
 }
 
 void act_find_next(struct app *app)
 {
-    if (!*kept(&app->search))
+    if (!*owned_text_get(&app->search))
         act_find(app);
     else if (app->focus->has_byte_cursor)
-        find_bytes(app, kept(&app->search), 1);
+        find_bytes(app, owned_text_get(&app->search), 1);
     else
-        find_name(app, kept(&app->search));
+        find_name(app, owned_text_get(&app->search));
 }
 
 static void decode_at(struct app *app, const char *image_path, const struct format *format, uint64_t offset)

@@ -65,10 +65,10 @@ void finish_preview(struct app *app, size_t steps, bool accepted)
     const struct step *step = app->doc->steps_done > steps ? doc_last_step(app->doc) : NULL;
 
     app->is_previewing = false;
-    keep(&app->message, NULL);
-    /* Valid checksums over a wrong value hide it from a device; in raw mode the user means to break things. */
+    clear_message(app);
+    /* Checksums follow the edit, so a device would accept a harmful value. In raw mode, damage is intended. */
     if (accepted && step && !app->doc->raw)
-        op_warn_of_new_errors(app->doc, &(string_list){ (const char *[]){ kept(&app->tree.path) }, 1, 1 });
+        op_warn_of_new_errors(app->doc, &(string_list){ (const char *[]){ selected_path(app) }, 1, 1 });
     if (!accepted || !step || !step->splices.count)
         drop_preview(app, steps);
     else if (step->warnings.count || step->notes.count)

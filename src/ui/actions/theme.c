@@ -4,7 +4,7 @@
 
 static void try_theme(struct app *app, const struct menu *menu)
 {
-    keep(&app->message, NULL);
+    clear_message(app);
     app_set_theme(app, menu->choices.items[menu->current].label);
 }
 

@@ -71,7 +71,7 @@ void draw_tour(struct app *app)
 {
     const struct box box = app->layout.tour;
     const struct tour_stop *stop = &app->options->tour[app->tour_stop];
-    const bool is_done = stop->is_done && stop->is_done(app->doc, kept(&app->tree.path));
+    const bool is_done = stop->is_done && stop->is_done(app->doc, selected_path(app));
     string_list lines = { 0 };
 
     draw_rule(pen_at(box, 0), LOOK_CURSOR,

@@ -124,7 +124,7 @@ static size_t next_character(const char *text, wchar_t *character, int32_t *widt
     return len ? len : 1;
 }
 
-static int32_t width_of_safe(const char *text)
+static int32_t width_of_escaped(const char *text)
 {
     int32_t total = 0, width = 0;
 
@@ -133,7 +133,7 @@ static int32_t width_of_safe(const char *text)
     return total;
 }
 
-static const char *made_safe(struct arena *arena, const char *text)
+static const char *escaped(struct arena *arena, const char *text)
 {
     for (const char *at = text; *at; at++)
         if (*at < ' ' || *at > '~')
@@ -144,7 +144,7 @@ static const char *made_safe(struct arena *arena, const char *text)
 int32_t text_width(const char *text)
 {
     struct arena arena = { 0 };
-    const int32_t width = width_of_safe(made_safe(&arena, text));
+    const int32_t width = width_of_escaped(escaped(&arena, text));
 
     arena_free(&arena);
     return width;
@@ -183,8 +183,8 @@ static void put_within(struct pen *pen, const char *text, int32_t end)
 void pen_put_layered(struct pen *pen, enum role role, enum role over, const char *text)
 {
     struct arena arena = { 0 };
-    const char *safe = made_safe(&arena, text);
-    const bool fits = pen->x + width_of_safe(safe) <= pen->end;
+    const char *safe = escaped(&arena, text);
+    const bool fits = pen->x + width_of_escaped(safe) <= pen->end;
     const enum role colours = over != LOOK_TEXT && terminal.has_background[over] ? over : role;
 
     wattr_set(stdscr, terminal.styles[role] | terminal.styles[over], (short)(terminal.has_colour ? colours + 1 : 0),

@@ -1,9 +1,9 @@
-/* The bytes. Every colour has a mark beside it that says the same. */
+/* The hex view. Whatever a colour says, a mark before the byte says too, for terminals without colour. */
 #include <stdio.h>
 
 #include "ui/actions/actions.h"
 
-enum { MOST_PROJECTED_RUNS = 4096 };
+enum { MOST_MARKED_RUNS = 4096 };
 
 struct cell {
     uint8_t byte;
@@ -63,7 +63,7 @@ static void read_cells(const struct window *window)
     }
 }
 
-/* By its place among its siblings, so that a field keeps its colour as the pane scrolls. */
+/* Fields alternate between two colours by their position in the record, so scrolling does not change them. */
 static bool is_odd_field(const struct node *node)
 {
     const struct node *parent = node->parent;
@@ -112,7 +112,7 @@ static void colour_fields(struct app *app, const struct window *window)
         if (node)
             colour_field(app, window, node, (struct range){ at, next - at },
                          node->kind != NODE_GAP && !(node->field && node->field->differs_in_twin) &&
-                             app_doubts(app, node));
+                             app_layer_has_problems(app, node));
         for (; !node && doc_is_changed(app->doc) && at < next; at++)
             if (source_is_edited(window->source, at)) {
                 window->cells[at - window->range.start].role = LOOK_EDITED;
@@ -122,9 +122,9 @@ static void colour_fields(struct app *app, const struct window *window)
     }
 }
 
-/* Follows a range down through the layers, to wherever it shows in the window. */
-static void project(const struct window *window, struct source *source, struct range range, bool is_coverage,
-                    uint32_t *budget)
+/* Marks a range as selected or as covered. If it is in an inner layer, it is first mapped to the one shown. */
+static void mark_range(const struct window *window, struct source *source, struct range range, bool is_coverage,
+                       uint32_t *budget)
 {
     const struct range shown = source == window->source ? range_common(range, window->range) : (struct range){ 0 };
 
@@ -138,7 +138,7 @@ static void project(const struct window *window, struct source *source, struct r
         const uint64_t len = min_u64(run.len, range.len - done);
 
         if (run.kind == RUN_DATA)
-            project(window, run.from, (struct range){ run.at, len }, is_coverage, budget);
+            mark_range(window, run.from, (struct range){ run.at, len }, is_coverage, budget);
         done += len;
         *budget += !*budget;
     }
@@ -148,17 +148,18 @@ static void mark_selection(struct app *app, const struct window *window)
 {
     const struct node *node = selected(app);
     const struct node *remembered =
-        app->hex.checksum_path.chars ? doc_resolve(app->arena, app->doc, kept(&app->hex.checksum_path), NULL) : NULL;
+        app->hex.checksum_path.chars ? doc_resolve(app->arena, app->doc, owned_text_get(&app->hex.checksum_path), NULL)
+                                     : NULL;
     const struct checksum *checksum = remembered ? remembered->checksum : node->checksum;
     const struct coverage coverage = checksum ? checksum_coverage(checksum) : (struct coverage){ 0 };
-    uint32_t budget = MOST_PROJECTED_RUNS;
+    uint32_t budget = MOST_MARKED_RUNS;
 
     if (app->hex.has_anchor)
-        project(window, window->source, hex_range(app), false, &budget);
+        mark_range(window, window->source, hex_range(app), false, &budget);
     else if (!node_is_data(node) && (node->field || node->size <= window->range.len * 3 / 4))
-        project(window, node->source, (struct range){ node->offset, node->size }, false, &budget);
+        mark_range(window, node->source, (struct range){ node->offset, node->size }, false, &budget);
     for (size_t i = 0; checksum && i < coverage.count; i++)
-        project(window, checksum->source, coverage.ranges[i], true, &budget);
+        mark_range(window, checksum->source, coverage.ranges[i], true, &budget);
 }
 
 static void scroll_to_cursor(struct app *app, uint64_t per_row, uint64_t rows, bool has_focus)

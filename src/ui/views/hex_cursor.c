@@ -26,8 +26,8 @@ void hex_show(struct app *app, struct place place)
     hex->generation = app->doc->generation;
     hex->has_layer = place.source;
     hex->is_lost = false;
-    keep(&hex->layer_name, place.source ? place.source->name : NULL);
-    keep(&hex->layer_path, place.source ? place.source->path : NULL);
+    owned_text_set(&hex->layer_name, place.source ? place.source->name : NULL);
+    owned_text_set(&hex->layer_path, place.source ? place.source->path : NULL);
 }
 
 static struct place place_of_selection(struct app *app)
@@ -45,30 +45,30 @@ void hex_follow_selection(struct app *app)
 {
     hex_show(app, place_of_selection(app));
     app->hex.has_anchor = false;
-    keep(&app->hex.checksum_path, selected(app)->checksum ? kept(&app->tree.path) : NULL);
+    owned_text_set(&app->hex.checksum_path, selected(app)->checksum ? selected_path(app) : NULL);
 }
 
-static bool is_remembered(const struct app *app, const struct source *source)
+static bool is_shown_layer(const struct app *app, const struct source *source)
 {
-    return source && text_equal(source->name ? source->name : "", kept(&app->hex.layer_name)) &&
-           text_equal(source->path ? source->path : "", kept(&app->hex.layer_path));
+    return source && text_equal(source->name ? source->name : "", owned_text_get(&app->hex.layer_name)) &&
+           text_equal(source->path ? source->path : "", owned_text_get(&app->hex.layer_path));
 }
 
-static struct source *find_again(struct app *app)
+static struct source *find_layer_in_new_tree(struct app *app)
 {
     struct node *node = selected(app);
     struct source *own = place_of_node(app->arena, node).source;
 
-    if (is_remembered(app, own))
+    if (is_shown_layer(app, own))
         return own;
     for (; node; node = node->parent)
-        if (is_remembered(app, node->source))
+        if (is_shown_layer(app, node->source))
             return node->source;
     VEC_EACH (struct layer *const, layer, &app->doc->layers)
-        if (is_remembered(app, (*layer)->inner))
+        if (is_shown_layer(app, (*layer)->inner))
             return (*layer)->inner;
     VEC_EACH (struct file *const, file, &app->doc->files)
-        if (is_remembered(app, &(*file)->source))
+        if (is_shown_layer(app, &(*file)->source))
             return &(*file)->source;
     return NULL;
 }
@@ -76,7 +76,7 @@ static struct source *find_again(struct app *app)
 static void move_to_new_tree(struct app *app)
 {
     struct hex_state *hex = &app->hex;
-    struct place place = { .source = hex->has_layer ? find_again(app) : NULL,
+    struct place place = { .source = hex->has_layer ? find_layer_in_new_tree(app) : NULL,
                            .offset = hex->is_lost ? hex->lost_offset : hex->offset };
 
     hex->generation = app->doc->generation;
@@ -105,7 +105,7 @@ void hex_go(struct app *app, struct place place)
     place.offset = min_u64(place.offset, place.source->size - 1);
 
     struct node *node = selected(app);
-    /* A file's bytes belong to the file only in its own layer. */
+    /* When the pane shows an outer layer, the search for what is there starts above the selected file. */
     while (node_is_data(node) && !node->image && node->source != place.source)
         node = node->parent;
     /* Walking a member's stored bytes is no reason to unpack it. */

@@ -7,13 +7,13 @@
 #include "ui/views/view.h"
 #include "ui/words.h"
 
-/* With too little room, lines of the last ranks go first. */
-enum rank_of_line { VITAL, USEFUL, EXTRA, RANKS };
+/* With too little room, EXTRA lines are left out first, and then USEFUL ones. */
+enum priority { VITAL, USEFUL, EXTRA, PRIORITY_COUNT };
 
 struct info_line {
     const char *text;
     enum role role;
-    enum rank_of_line rank;
+    enum priority priority;
 };
 
 struct info {
@@ -22,7 +22,7 @@ struct info {
     VEC(struct info_line) lines;
 };
 
-PRINTF_LIKE(4) static void add(struct info *info, enum rank_of_line rank, enum role role, const char *format, ...)
+PRINTF_LIKE(4) static void add(struct info *info, enum priority priority, enum role role, const char *format, ...)
 {
     string_list wrapped = { 0 };
     va_list args;
@@ -31,7 +31,7 @@ PRINTF_LIKE(4) static void add(struct info *info, enum rank_of_line rank, enum r
     text_wrap(info->arena, arena_vprintf(info->arena, format, args), info->app->layout.info.width, &wrapped);
     va_end(args);
     for (size_t i = 0; i < wrapped.count; i++)
-        VEC_PUSH(info->arena, &info->lines, (struct info_line){ wrapped.items[i], role, i < 2 ? rank : EXTRA });
+        VEC_PUSH(info->arena, &info->lines, (struct info_line){ wrapped.items[i], role, i < 2 ? priority : EXTRA });
 }
 
 static void collect_checksums(struct arena *arena, struct node *node, uint32_t depth, node_list *found)
@@ -68,7 +68,7 @@ static void add_checksum(struct info *info, const struct node *node)
             result.state == CHECKSUM_UNCHECKED ? "; ! checks it" : "");
 }
 
-/* Those that cover the node, and those that cover them. They are never far from it in the tree. */
+/* The checksums that cover the node, and those that cover these in turn. They are in its record, or beside that. */
 static void add_checksums(struct info *info, struct node *node)
 {
     struct node *record = node;
@@ -106,7 +106,7 @@ static void add_field(struct info *info, struct node *node)
         return;
 
     const char *objection = twin_objection(info->arena, node, app_findings(info->app));
-    const bool stands_out = app_doubts(info->app, node) && !node->field->differs_in_twin;
+    const bool stands_out = app_layer_has_problems(info->app, node) && !node->field->differs_in_twin;
     add(info, stands_out ? VITAL : EXTRA, stands_out ? LOOK_DIFFERS : LOOK_DIM, "The twin copy says %s%s",
         value_text_of(info->arena, node, twin),
         objection ? arena_printf(info->arena, "; %s.", objection) : ".  t: take that value");
@@ -148,7 +148,7 @@ static void add_inspector(struct info *info, struct place place)
     add(info, VITAL, LOOK_VALUE, "text \"%s\"", text_string(&text));
 }
 
-static void gather(struct info *info, struct node *node)
+static void collect_lines(struct info *info, struct node *node)
 {
     const struct place place = hex_place(info->app);
     const struct location location = place.source && place.source->size
@@ -204,20 +204,20 @@ void draw_info(struct app *app)
     struct node *node = selected(app);
     struct info info = { app, .arena = app->arena };
     const char *title = title_of(app, node);
-    int32_t allowed[RANKS] = { 0 }, room = box.height, y = 0;
+    int32_t allowed[PRIORITY_COUNT] = { 0 }, room = box.height, y = 0;
 
     draw_rule((struct pen){ 0, box.y - 1, box.width }, LOOK_TITLE, title);
     if (text_width(title) + 3 <= app->layout.tree.width)
         pen_put(&(struct pen){ app->layout.tree.width, box.y - 1, box.width }, LOOK_BORDER, glyph(GLYPH_TEE_UP));
-    gather(&info, node);
-    for (enum rank_of_line rank = VITAL; rank < RANKS; rank++)
+    collect_lines(&info, node);
+    for (enum priority priority = VITAL; priority < PRIORITY_COUNT; priority++)
         VEC_EACH (const struct info_line, line, &info.lines)
-            if (line->rank == rank && room) {
-                allowed[rank]++;
+            if (line->priority == priority && room) {
+                allowed[priority]++;
                 room--;
             }
     VEC_EACH (const struct info_line, line, &info.lines)
-        if (allowed[line->rank]-- > 0) {
+        if (allowed[line->priority]-- > 0) {
             struct pen pen = pen_at(box, y++);
 
             pen_put(&pen, line->role, line->text);

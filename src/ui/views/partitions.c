@@ -6,7 +6,7 @@
 #include "ui/widgets/diagram.h"
 
 struct state {
-    struct kept_text path; /* of the table's layer */
+    struct owned_text path; /* of the table's layer */
     size_t row;
     int32_t top;
     struct box rows; /* where they were drawn, for the mouse */
@@ -19,13 +19,13 @@ static struct state *state_of(struct app *app)
 
 static void free_state(struct app *app)
 {
-    keep(&state_of(app)->path, NULL);
+    owned_text_set(&state_of(app)->path, NULL);
 }
 
 /* NULL once an edit or an undo has taken the table away. */
 static struct layer *shown_table(struct app *app)
 {
-    const struct node *node = doc_resolve(app->arena, app->doc, kept(&state_of(app)->path), NULL);
+    const struct node *node = doc_resolve(app->arena, app->doc, owned_text_get(&state_of(app)->path), NULL);
 
     return node && !node_is_data(node) && node->layer->format->table ? node->layer : NULL;
 }
@@ -86,7 +86,7 @@ void act_partitions(struct app *app)
     while (partition && !(partition->kind == NODE_PARTITION && partition->layer == layer))
         partition = partition->parent;
     app->focus = &partition_view;
-    keep(&state_of(app)->path, layer->path);
+    owned_text_set(&state_of(app)->path, layer->path);
     partition_view_select(app, partition ? partition->name : NULL);
 }
 

@@ -55,17 +55,17 @@ void reveal_node(struct app *app, const struct node *node)
 {
     add_indexes(app, node);
     app->tree.generation = app->doc->generation;
-    keep(&app->tree.path, path_of(app->arena, walk_indexes(app)->node));
+    owned_text_set(&app->tree.path, path_of(app->arena, walk_indexes(app)->node));
 }
 
 struct row *rows_cursor(struct app *app)
 {
     struct node *root = doc_root(app->doc);
 
-    /* The path is kept whole: an edit in progress may hide the node, and the next key bring it back. */
+    /* If a preview has removed the node, its nearest ancestor is shown. The path stays, so a cancel brings it back. */
     if (app->tree.generation != app->doc->generation) {
         app->tree.generation = app->doc->generation;
-        add_indexes(app, path_resolve_nearest(app->arena, root, kept(&app->tree.path)));
+        add_indexes(app, path_resolve_nearest(app->arena, root, selected_path(app)));
     }
     return walk_indexes(app);
 }
@@ -75,6 +75,11 @@ struct node *selected(struct app *app)
     return rows_cursor(app)->node;
 }
 
+const char *selected_path(const struct app *app)
+{
+    return owned_text_get(&app->tree.path);
+}
+
 bool row_is_open(struct app *app, const struct row *row)
 {
     if (!row->parent)
@@ -82,7 +87,7 @@ bool row_is_open(struct app *app, const struct row *row)
     if (!node_may_have_children(row->node))
         return false;
 
-    const char *path = path_of(app->arena, row->node), *cursor = kept(&app->tree.path);
+    const char *path = path_of(app->arena, row->node), *cursor = selected_path(app);
     return (path_is_within(cursor, path) && !text_equal(cursor, path)) || *dict_slot(&app->tree.open, path);
 }
 

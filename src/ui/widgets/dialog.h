@@ -1,4 +1,4 @@
-/* Boxes over the screen, and the line that asks. Esc leaves any of them. */
+/* Pages, menus and prompts. Each takes all keys until it is answered, and Esc leaves any of them. */
 #ifndef DROIDISK_UI_WIDGETS_DIALOG_H
 #define DROIDISK_UI_WIDGETS_DIALOG_H
 
@@ -49,9 +49,10 @@ struct prompt {
     const char *label;
     const char *initial; /* typing replaces it, unless the caret is moved first */
     const char *hint;
-    /* Runs after each change. Returns what to say about the text; `*acceptable` starts as true. */
+    /* Runs after each change, or once for a burst of them. Returns what to say about the text; `*acceptable` starts as
+     * true. */
     const char *(*on_change)(struct app *app, const char *text, bool *acceptable, void *context);
-    /* The whole texts that this one could become. */
+    /* The completions of the text, each in full. */
     string_list (*complete)(struct app *app, const char *text);
     void *context;
 };

@@ -9,7 +9,7 @@ struct menu_view {
     struct box list;
 };
 
-/* Those that start with the typed text come first. */
+/* Lists the choices that contain the typed text. Those that start with it come first. */
 static void narrow(struct app *app, const struct menu *menu, struct menu_view *view)
 {
     const char *filter = text_string(&view->filter);

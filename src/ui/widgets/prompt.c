@@ -1,4 +1,4 @@
-/* The line that asks. It sits at the bottom, so that the panes can show what each keystroke does. */
+/* A one-line text editor. It sits at the bottom, so that the panes can show what each keystroke does. */
 #include <stdlib.h>
 #include <sys/stat.h>
 
@@ -8,9 +8,9 @@
 struct line {
     struct text before; /* the caret */
     const char *after;
-    const char *copy; /* of the whole line, so that moving the caret allocates nothing; NULL after a change */
-    bool is_fresh;    /* the first character typed replaces it all */
-    bool is_changed;  /* since the prompt's `on_change` last saw it */
+    const char *copy;  /* of the whole line, so that moving the caret allocates nothing; NULL after a change */
+    bool is_untouched; /* the first character typed replaces it all */
+    bool is_changed;   /* since the prompt's `on_change` last saw it */
     const char *remark;
     bool is_acceptable;
 };
@@ -81,7 +81,7 @@ static void edit_line(struct app *app, struct line *line, struct key key)
     } else if (key.code == K_RIGHT) {
         move_caret(app, line, caret + first_character_size(line->after));
     } else if (key_is_text(key) || key.code == K_BACKSPACE || key.code == K_DELETE || key.code == K_CONTROL('u')) {
-        if (key.code == K_CONTROL('u') || (line->is_fresh && key_is_text(key)))
+        if (key.code == K_CONTROL('u') || (line->is_untouched && key_is_text(key)))
             set_text(line, "", "");
         if (key.code == K_DELETE)
             line->after += first_character_size(line->after);
@@ -119,7 +119,7 @@ static struct pen draw_prompt(struct app *app, const struct prompt *prompt, cons
     }
     pen_printf(&pen, LOOK_TITLE, "%.40s: ", prompt->label);
     before = text_tail(before, pen.end - pen.x - 1);
-    pen_put(&pen, line->is_fresh ? LOOK_SELECTED : LOOK_TEXT, before);
+    pen_put(&pen, line->is_untouched ? LOOK_SELECTED : LOOK_TEXT, before);
 
     const struct pen caret = pen;
     pen_put(&pen, LOOK_TEXT, line->after);
@@ -131,7 +131,7 @@ static struct pen draw_prompt(struct app *app, const struct prompt *prompt, cons
 
 const char *prompt_run(struct app *app, const struct prompt *prompt)
 {
-    struct line line = { .before = { .arena = app->arena }, .is_fresh = true, .is_acceptable = true };
+    struct line line = { .before = { .arena = app->arena }, .is_untouched = true, .is_acceptable = true };
 
     set_text(&line, prompt->initial ? prompt->initial : "", "");
     for (;;) {
@@ -161,7 +161,7 @@ const char *prompt_run(struct app *app, const struct prompt *prompt)
         } else {
             edit_line(app, &line, key);
         }
-        line.is_fresh &= key.code == K_NONE;
+        line.is_untouched &= key.code == K_NONE;
     }
 }
 
