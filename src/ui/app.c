@@ -48,7 +48,7 @@ void say_problem(struct app *app, const char *format, ...)
     va_end(args);
     /* The numbers that help are often at the end, so a long message gets a box. */
     if (app->doc && text_width(message) >= screen_box().width) {
-        struct page page = { app->arena, .title = "Cannot do that" };
+        struct page page = { .arena = app->arena, .title = "Cannot do that" };
 
         page_add(&page, LOOK_TEXT, "%s", message);
         page_show(app, &page, "");
@@ -186,7 +186,7 @@ static void release(struct app *app)
 bool ui_run(const struct ui_options *options, struct error *err)
 {
     struct arena arena = { 0 };
-    struct app app = { options, options->opening, .arena = &arena, .focus = &tree_view };
+    struct app app = { .options = options, .opening = options->opening, .arena = &arena, .focus = &tree_view };
     struct settings settings = { .theme = "dark" };
     struct error complaint;
     const bool has_settings = settings_load(&app.forever, &settings, &complaint);

@@ -33,7 +33,7 @@ static bool stage_digits(struct app *app, struct typing *typing, struct error *e
                                               : typing->digits.chars,
                        &bytes, NULL))
         ok = op_poke(selected(app), place, (const uint8_t *)bytes.chars, len, len, false, err);
-    hex_go(app, (struct place){ hex_place(app).source, typing->start + typing->digits.len / 2 });
+    hex_go(app, (struct place){ .source = hex_place(app).source, .offset = typing->start + typing->digits.len / 2 });
     app->hex.on_second_digit = typing->digits.len % 2;
     return ok;
 }
@@ -165,7 +165,8 @@ static bool fill_range(struct app *app, const void *context, bool force, struct 
 {
     const struct fill *fill = context;
     struct node *node = selected(app);
-    const struct place place = { app->hex.has_anchor ? hex_place(app).source : node->source, fill->range.start };
+    const struct place place = { .source = app->hex.has_anchor ? hex_place(app).source : node->source,
+                                 .offset = fill->range.start };
 
     return op_poke(node, place, (const uint8_t *)fill->pattern.chars, fill->pattern.len, fill->range.len, force, err);
 }
@@ -183,7 +184,8 @@ void act_fill(struct app *app)
     }
 
     const char *text =
-        prompt_run(app, &(struct prompt){ arena_printf(app->arena, "Fill %s with", SIZE_TEXT(fill.range.len)), "00",
+        prompt_run(app, &(struct prompt){ .label = arena_printf(app->arena, "Fill %s with", SIZE_TEXT(fill.range.len)),
+                                          .initial = "00",
                                           .hint = "Hex bytes, which are repeated." });
     struct error err;
     if (text && !text_parse_hex(app->arena, text, &fill.pattern, &err))

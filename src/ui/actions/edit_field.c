@@ -62,8 +62,11 @@ static bool edit_as_text(struct app *app, struct field_edit *edit, const struct 
                           : is_number && field->unit >= UNIT_HEX ? arena_printf(app->arena, "0x%" PRIx64, number)
                                                                  : value_text(app->arena, node);
 
-    return prompt_run(app, &(struct prompt){ arena_string(app->arena, node->name), initial,
-                                             hint_for(app->arena, field, node->size), preview_value, .context = edit });
+    return prompt_run(app, &(struct prompt){ .label = arena_string(app->arena, node->name),
+                                             .initial = initial,
+                                             .hint = hint_for(app->arena, field, node->size),
+                                             .on_change = preview_value,
+                                             .context = edit });
 }
 
 struct name_edit {
@@ -94,13 +97,16 @@ static void preview_names(struct app *app, const struct menu *menu)
 
 static bool edit_by_names(struct app *app, struct field_edit *edit, const struct field *field, uint64_t value)
 {
-    struct name_edit context = { edit, field->flags ? field->flags : field->names, value };
-    struct menu menu = { field->name, .has_ticks = field->flags, .on_change = preview_names, .context = &context };
+    struct name_edit context = { .edit = edit, .names = field->flags ? field->flags : field->names, .original = value };
+    struct menu menu = {
+        .title = field->name, .has_ticks = field->flags, .on_change = preview_names, .context = &context
+    };
 
     for (const struct value_name *name = context.names; name->name; name++) {
         menu.current = !field->flags && name->value == value ? menu.choices.count : menu.current;
         VEC_PUSH(app->arena, &menu.choices,
-                 (struct choice){ name->name, arena_printf(app->arena, "0x%" PRIx64, name->value),
+                 (struct choice){ .label = name->name,
+                                  .detail = arena_printf(app->arena, "0x%" PRIx64, name->value),
                                   .is_ticked = (value & (name->value | name->mask)) == name->value });
     }
     if (!menu_run(app, &menu))
@@ -111,7 +117,7 @@ static bool edit_by_names(struct app *app, struct field_edit *edit, const struct
 
 static void edit_field(struct app *app, const struct node *node)
 {
-    struct field_edit edit = { path_of(app->arena, node), .steps = app->doc->steps_done };
+    struct field_edit edit = { .path = path_of(app->arena, node), .steps = app->doc->steps_done };
     uint64_t value = 0;
 
     app->is_previewing = true;

@@ -39,9 +39,9 @@ static void explain_structure(struct page *page, struct node *node, uint64_t her
 
         if (child->source == node->source && child->size && child->offset >= node->offset)
             VEC_PUSH(page->arena, &parts,
-                     (struct part){ child->alias ? child->alias : child->name,
-                                    { child->offset - node->offset, child->size },
-                                    child->kind == NODE_GAP });
+                     (struct part){ .name = child->alias ? child->alias : child->name,
+                                    .range = { child->offset - node->offset, child->size },
+                                    .is_free = child->kind == NODE_GAP });
     }
     if (parts.count)
         page_add_diagram(page, &parts, node->size, sub_floored(here, node->offset));
@@ -86,7 +86,7 @@ void act_explain(struct app *app)
 {
     struct node *node = selected(app), *structure = node;
     const struct place place = app->focus->has_byte_cursor ? hex_place(app) : place_of_node(app->arena, node);
-    struct page page = { app->arena, .title = node->parent ? path_of(app->arena, node) : node->name };
+    struct page page = { .arena = app->arena, .title = node->parent ? path_of(app->arena, node) : node->name };
 
     if (node->field)
         explain_field(&page, node);

@@ -45,7 +45,7 @@ static bool try_export(struct app *app, const struct export_request *request, st
 static void run_export(struct app *app, const struct export_request *request)
 {
     struct export export = { .arena = app->arena };
-    struct page page = { app->arena, .title = "Written, with warnings" };
+    struct page page = { .arena = app->arena, .title = "Written, with warnings" };
     struct error err;
 
     if (!request->out)
@@ -69,7 +69,9 @@ static void run_export(struct app *app, const struct export_request *request)
 static struct export_request request_for(struct app *app, struct node *node)
 {
     if (has_focused_range(app))
-        return (struct export_request){ selected(app), hex_place(app).source, .range = hex_range(app) };
+        return (struct export_request){ .node = selected(app),
+                                        .marked_in = hex_place(app).source,
+                                        .range = hex_range(app) };
     return (struct export_request){ .node = node };
 }
 
@@ -97,7 +99,7 @@ static bool ask_encoding(struct app *app, const struct encoder *encoder, struct 
 {
     for (const struct encoder_setting *setting = encoder_settings; setting->label; setting++) {
         const char *text = setting->encoder == encoder
-                               ? prompt_run(app, &(struct prompt){ setting->label, .hint = setting->hint })
+                               ? prompt_run(app, &(struct prompt){ .label = setting->label, .hint = setting->hint })
                                : "";
         uint64_t number = 0;
         struct error err;
@@ -128,7 +130,7 @@ void act_convert(struct app *app)
                              arena_printf(app->arena, "Convert %s to", request.marked_in ? "the range" : node->name) };
 
     for (const struct encoder *const *encoder = formats_encoders; *encoder; encoder++)
-        VEC_PUSH(app->arena, &menu.choices, (struct choice){ (*encoder)->name, .detail = (*encoder)->doc });
+        VEC_PUSH(app->arena, &menu.choices, (struct choice){ .label = (*encoder)->name, .detail = (*encoder)->doc });
     if (!may_write(app) || !menu_run(app, &menu) ||
         !ask_encoding(app, formats_encoders[menu.current], &request.options))
         return;

@@ -13,7 +13,7 @@ static const char *keys_of(struct arena *arena, const struct action *action)
 
 void act_help(struct app *app)
 {
-    struct page page = { app->arena, .title = "Keys" };
+    struct page page = { .arena = app->arena, .title = "Keys" };
 
     page_add(&page, LOOK_TEXT,
              "Nothing is written until you press W. Marks: ! error, ? warning, * edited. Among the bytes: "
@@ -50,9 +50,10 @@ void act_palette(struct app *app)
     for (const struct action *action = actions; action < actions + action_count; action++)
         if (action_is_available(app, action)) {
             listed[menu.choices.count] = action;
-            VEC_PUSH(app->arena, &menu.choices,
-                     (struct choice){ action->name, .detail = arena_printf(
-                                                        app->arena, "%-6s %s",
+            VEC_PUSH(
+                app->arena, &menu.choices,
+                (struct choice){ .label = action->name,
+                                 .detail = arena_printf(app->arena, "%-6s %s",
                                                         action->keys[0] ? name_of_key(app->arena, action->keys[0]) : "",
                                                         action->help) });
         }

@@ -19,7 +19,9 @@ typedef VEC(struct bar_item) bar_list;
 static bar_list key_bar(struct app *app)
 {
     bar_list bar = { 0 };
-    struct bar_item quit = { NULL, app->focus->area == AREA_WHOLE ? "q Back" : "q Quit", app->layout.keys.width };
+    struct bar_item quit = { .action = NULL,
+                             .text = app->focus->area == AREA_WHOLE ? "q Back" : "q Quit",
+                             .end = app->layout.keys.width };
     int32_t end = 0;
 
     for (const struct action *action = actions; action < actions + action_count; action++) {
@@ -32,7 +34,8 @@ static bar_list key_bar(struct app *app)
         else if (*text && action_is_available(app, action) &&
                  end + text_width(text) + 2 + text_width(quit.text) <= quit.end &&
                  (!action->shows_in_bar || action->shows_in_bar(app)))
-            VEC_PUSH(app->arena, &bar, (struct bar_item){ action, text, end += text_width(text) + 2 });
+            VEC_PUSH(app->arena, &bar,
+                     (struct bar_item){ .action = action, .text = text, .end = end += text_width(text) + 2 });
     }
     quit.end = end + text_width(quit.text);
     VEC_PUSH(app->arena, &bar, quit);

@@ -147,7 +147,7 @@ void act_follow(struct app *app)
     if (link.path)
         jump_to_path(app, link.path);
     else if (link.source && link.offset < link.source->size)
-        jump_to_place(app, (struct place){ link.source, link.offset });
+        jump_to_place(app, (struct place){ .source = link.source, .offset = link.offset });
     else
         say_problem(app, link.source ? "it points past the end of the file" : "this points nowhere");
 }

@@ -12,18 +12,18 @@ static void list_folder(struct app *app, const char *folder, struct menu *menu)
     const string_list names = io_list_folder(app->arena, folder);
     struct stat status;
 
-    VEC_PUSH(app->arena, &menu->choices, (struct choice){ "../", .role = LOOK_STRUCTURE });
+    VEC_PUSH(app->arena, &menu->choices, (struct choice){ .label = "../", .role = LOOK_STRUCTURE });
     for (uint32_t pass = 0; pass < 2; pass++)
         VEC_EACH (const char *const, name, &names) {
             if (**name == '.' || stat(arena_printf(app->arena, "%s/%s", folder, *name), &status) != 0)
                 continue;
             if (pass == 0 && S_ISDIR(status.st_mode))
                 VEC_PUSH(app->arena, &menu->choices,
-                         (struct choice){ arena_printf(app->arena, "%s/", *name), .role = LOOK_STRUCTURE });
+                         (struct choice){ .label = arena_printf(app->arena, "%s/", *name), .role = LOOK_STRUCTURE });
             else if (pass == 1 && S_ISREG(status.st_mode))
-                VEC_PUSH(
-                    app->arena, &menu->choices,
-                    (struct choice){ *name, .detail = arena_string(app->arena, SIZE_TEXT((uint64_t)status.st_size)) });
+                VEC_PUSH(app->arena, &menu->choices,
+                         (struct choice){ .label = *name,
+                                          .detail = arena_string(app->arena, SIZE_TEXT((uint64_t)status.st_size)) });
         }
     menu->current = menu->choices.count > 1;
 }

@@ -40,8 +40,9 @@ void act_slot(struct app *app)
         return;
     }
 
-    const char *text = prompt_run(
-        app, &(struct prompt){ "Slot", app->doc->options.slot ? "0" : "1", .hint = layer->format->table->slot_doc });
+    const char *text = prompt_run(app, &(struct prompt){ .label = "Slot",
+                                                         .initial = app->doc->options.slot ? "0" : "1",
+                                                         .hint = layer->format->table->slot_doc });
     if (text && (!units_parse_number(text, &slot) || slot > UINT32_MAX))
         say_problem(app, "a slot is a number from 0");
     else if (text && !table_choose_slot(layer, (uint32_t)slot, &err))
@@ -102,7 +103,8 @@ static struct layer *begin_table_change(struct app *app, enum table_verb verb, s
     else if (!layer->format->table || !(layer->format->table->verbs & TABLE_VERB(verb)))
         say_problem(app, "this table (%s) cannot do that", layer->format->title);
     else if (may_edit(app) && (verb == TABLE_RESIZE_DEVICE || confirm_slot(app, layer))) {
-        *change = (struct table_change){ verb, arena_string(app->arena, layer->image->path),
+        *change = (struct table_change){ .verb = verb,
+                                         .table = arena_string(app->arena, layer->image->path),
                                          .name = partition ? arena_string(app->arena, partition->name) : NULL };
         return layer;
     }
@@ -111,7 +113,7 @@ static struct layer *begin_table_change(struct app *app, enum table_verb verb, s
 
 static const char *ask(struct app *app, const char *label, const char *initial, const char *hint)
 {
-    const char *text = prompt_run(app, &(struct prompt){ label, initial, .hint = hint });
+    const char *text = prompt_run(app, &(struct prompt){ .label = label, .initial = initial, .hint = hint });
 
     return text && *text ? text : NULL;
 }
@@ -138,8 +140,11 @@ static const char *ask_size(struct app *app, const char *name, struct size_range
 {
     const char *hint = arena_printf(app->arena, "Now %s; the largest possible is %s. Write 512M, +64M, -64M or max.",
                                     SIZE_TEXT(range.current), EXACT_TEXT(range.largest));
-    const char *text = prompt_run(app, &(struct prompt){ arena_printf(app->arena, "Size of %s", name), NULL, hint,
-                                                         describe_size, .context = &range });
+    const char *text = prompt_run(app, &(struct prompt){ .label = arena_printf(app->arena, "Size of %s", name),
+                                                         .initial = NULL,
+                                                         .hint = hint,
+                                                         .on_change = describe_size,
+                                                         .context = &range });
 
     return text && *text ? text : NULL;
 }
@@ -149,10 +154,10 @@ void act_resize(struct app *app)
     struct table_change change;
     struct layer *layer = begin_table_change(app, TABLE_RESIZE, &change);
 
-    if (layer &&
-        (change.size = ask_size(app, change.name,
-                                (struct size_range){ current_partition(app)->size,
-                                                     layer->format->table->largest(layer, change.name, NULL) }))) {
+    if (layer && (change.size = ask_size(
+                      app, change.name,
+                      (struct size_range){ .current = current_partition(app)->size,
+                                           .largest = layer->format->table->largest(layer, change.name, NULL) }))) {
         stage_and_review(app, change_table, &change);
         partition_view_select(app, change.name);
     }
@@ -165,7 +170,7 @@ static size_t choose_group(struct app *app, const struct table_view *view, const
 
     VEC_EACH (const struct table_group, group, &view->groups)
         VEC_PUSH(app->arena, &menu.choices,
-                 (struct choice){ group->name, .detail = describe_group(app->arena, group) });
+                 (struct choice){ .label = group->name, .detail = describe_group(app->arena, group) });
     if (extra)
         VEC_PUSH(app->arena, &menu.choices, (struct choice){ .label = extra });
     return menu_run(app, &menu) ? menu.current : SIZE_MAX;
@@ -191,9 +196,10 @@ void act_add(struct app *app)
     struct layer *layer = begin_table_change(app, TABLE_ADD, &change);
 
     if (layer && (change.name = ask(app, "Name of the new partition", NULL, NULL)) && ask_group(app, layer, &change) &&
-        (change.size =
-             ask_size(app, change.name,
-                      (struct size_range){ 0, layer->format->table->largest(layer, change.name, change.other) })) &&
+        (change.size = ask_size(
+             app, change.name,
+             (struct size_range){ .current = 0,
+                                  .largest = layer->format->table->largest(layer, change.name, change.other) })) &&
         stage_and_review(app, change_table, &change))
         partition_view_select(app, change.name);
 }
@@ -257,7 +263,7 @@ void act_resize_device(struct app *app)
 
     VEC_EACH (const struct table_device, device, &view.devices)
         VEC_PUSH(app->arena, &menu.choices,
-                 (struct choice){ arena_string(app->arena, device->name),
+                 (struct choice){ .label = arena_string(app->arena, device->name),
                                   .detail = arena_string(app->arena, EXACT_TEXT(device->size)) });
     if (!menu.choices.items || (view.devices.count > 1 && !menu_run(app, &menu)))
         return;
@@ -301,7 +307,7 @@ static struct node *choose_part(struct app *app, struct node *whole, const struc
             (*part == usual && !(is_whole && table_partition(parts.items[0]->layer, name))))
             menu.current = menu.choices.count;
         VEC_PUSH(app->arena, &menu.choices,
-                 (struct choice){ is_whole ? "(all of it)" : path_of(app->arena, *part),
+                 (struct choice){ .label = is_whole ? "(all of it)" : path_of(app->arena, *part),
                                   .detail = is_whole ? describe_image(app->arena, whole->image)
                                                      : arena_string(app->arena, SIZE_TEXT((*part)->size)) });
     }
@@ -321,9 +327,10 @@ static bool ask_to_keep_size(struct app *app, const struct node *partition, stru
     if (size >= partition->size)
         return true;
     VEC_PUSH(app->arena, &menu.choices,
-             (struct choice){ "shrink", .detail = arena_printf(app->arena, "%s goes from %s to %s", partition->name,
-                                                               SIZE_TEXT(partition->size), SIZE_TEXT(size)) });
-    VEC_PUSH(app->arena, &menu.choices, (struct choice){ "keep the size", .detail = "zeros fill the rest" });
+             (struct choice){ .label = "shrink",
+                              .detail = arena_printf(app->arena, "%s goes from %s to %s", partition->name,
+                                                     SIZE_TEXT(partition->size), SIZE_TEXT(size)) });
+    VEC_PUSH(app->arena, &menu.choices, (struct choice){ .label = "keep the size", .detail = "zeros fill the rest" });
 
     const bool answered = menu_run(app, &menu);
     *keep_size = menu.current == 1;

@@ -44,8 +44,9 @@ void act_problems(struct app *app)
             VEC_PUSH(app->arena, &paths, arena_string(app->arena, finding->path));
             VEC_PUSH(app->arena, &menu.choices,
                      (struct choice){
-                         arena_printf(app->arena, "%s %s", severity_name(severity), problem->id),
-                         paths.items[paths.count - 1], severity_role(severity),
+                         .label = arena_printf(app->arena, "%s %s", severity_name(severity), problem->id),
+                         .detail = paths.items[paths.count - 1],
+                         .role = severity_role(severity),
                          .more = in_screen_words(app->arena, arena_printf(app->arena, "%s. %s %s", finding->message,
                                                                           problem->effect, problem->advice)) });
         }
@@ -97,8 +98,9 @@ void act_fix(struct app *app)
         const struct fix *fix = *entry;
 
         VEC_PUSH(app->arena, &menu.choices,
-                 (struct choice){ evidence_name(fix->evidence), fix->title,
-                                  fix->evidence <= EVIDENCE_DERIVED ? LOOK_OK : LOOK_WARNING,
+                 (struct choice){ .label = evidence_name(fix->evidence),
+                                  .detail = fix->title,
+                                  .role = fix->evidence <= EVIDENCE_DERIVED ? LOOK_OK : LOOK_WARNING,
                                   .more = arena_printf(app->arena, "%s. %s %s", fix->title,
                                                        evidence_notes[fix->evidence], fix->note ? fix->note : "") });
     }
@@ -117,7 +119,7 @@ void act_fix(struct app *app)
 void act_repair(struct app *app)
 {
     const size_t steps = app->doc->steps_done;
-    struct page page = { app->arena, .title = "Repair" };
+    struct page page = { .arena = app->arena, .title = "Repair" };
     struct repair_report report;
     struct error err;
     const bool ok = op_repair(app->arena, app->doc, &(struct repair_request){ .path = "" }, &report, &err);

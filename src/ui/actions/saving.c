@@ -106,7 +106,7 @@ static void save_in_place(struct app *app, struct save_plan *plan)
 
 void act_write(struct app *app)
 {
-    struct page page = { app->arena, .title = "Review" };
+    struct page page = { .arena = app->arena, .title = "Review" };
     struct save_plan plan;
     struct error err;
 
@@ -131,7 +131,7 @@ void act_write(struct app *app)
 
 bool may_discard(struct app *app, const char *verb)
 {
-    struct page page = { app->arena, .title = "Pending changes" };
+    struct page page = { .arena = app->arena, .title = "Pending changes" };
 
     if (!app_has_unsaved(app) || !app->doc->first->path)
         return !app_has_unsaved(app) || app->options->tour ||
@@ -157,7 +157,7 @@ void act_quit(struct app *app)
 void act_revert(struct app *app)
 {
     const char *file = app->doc->first->path ? arena_string(app->arena, app->doc->first->path) : NULL, *summary = NULL;
-    struct page page = { app->arena, .title = "Revert" };
+    struct page page = { .arena = app->arena, .title = "Revert" };
     struct error err;
 
     if (!may_edit(app))

@@ -32,7 +32,7 @@ static string_list complete_path(struct app *app, const char *text)
 void act_goto(struct app *app)
 {
     const char *text = prompt_run(
-        app, &(struct prompt){ "Go to",
+        app, &(struct prompt){ .label = "Go to",
                                .hint = "A path from the top, or an offset in the hex pane's layer: 0x3000, 36M, +512.",
                                .complete = complete_path });
     struct place place = hex_place(app);
@@ -56,7 +56,7 @@ void act_goto(struct app *app)
 /* A search that found nothing says so only after it has said what it could not look at. */
 static void show_skipped(struct app *app, const string_list *lines)
 {
-    struct page page = { app->arena, .title = "Not searched" };
+    struct page page = { .arena = app->arena, .title = "Not searched" };
 
     VEC_EACH (const char *const, line, lines)
         page_add(&page, LOOK_WARNING, "%s", *line);
@@ -128,7 +128,8 @@ void act_find(struct app *app)
 {
     const bool in_bytes = app->focus->has_byte_cursor;
     const char *word =
-        prompt_run(app, &(struct prompt){ in_bytes ? "Find bytes" : "Find a name", owned_text_get(&app->search),
+        prompt_run(app, &(struct prompt){ .label = in_bytes ? "Find bytes" : "Find a name",
+                                          .initial = owned_text_get(&app->search),
                                           .hint = in_bytes ? "Text, or hex after 0x: 0x53 ef. Holes are skipped."
                                                            : "Part of the name of a field, partition or file." });
 
@@ -205,9 +206,10 @@ void act_scan(struct app *app)
     }
     show_gaps(app, gaps);
     VEC_EACH (const struct hit, hit, &hits)
-        VEC_PUSH(app->arena, &menu.choices,
-                 (struct choice){ arena_printf(app->arena, "%-9s at 0x%" PRIx64, hit->format->name, hit->offset),
-                                  .detail = hit->format->title });
+        VEC_PUSH(
+            app->arena, &menu.choices,
+            (struct choice){ .label = arena_printf(app->arena, "%-9s at 0x%" PRIx64, hit->format->name, hit->offset),
+                             .detail = hit->format->title });
     if (!hits.count)
         say_done(app, "no known structure in %s", SIZE_TEXT(source->size));
     else if (menu_run(app, &menu))
@@ -230,8 +232,9 @@ void act_decode(struct app *app)
     struct menu menu = { .title = arena_printf(app->arena, "Decode %s from 0x%" PRIx64 " as", node->name, offset) };
     for (size_t i = 0; i < registry->count; i++)
         VEC_PUSH(app->arena, &menu.choices,
-                 (struct choice){ registry->formats[i]->name, .detail = registry->formats[i]->title });
-    VEC_PUSH(app->arena, &menu.choices, (struct choice){ "(as detected)", .detail = "forget what was chosen here" });
+                 (struct choice){ .label = registry->formats[i]->name, .detail = registry->formats[i]->title });
+    VEC_PUSH(app->arena, &menu.choices,
+             (struct choice){ .label = "(as detected)", .detail = "forget what was chosen here" });
     if (!menu_run(app, &menu))
         return;
     if (menu.current < registry->count) {
@@ -263,7 +266,7 @@ void act_diff(struct app *app)
 
             if ((strchr(difference->path, '@') != NULL) != pass)
                 continue;
-            VEC_PUSH(app->arena, &menu.choices, (struct choice){ text, .more = text });
+            VEC_PUSH(app->arena, &menu.choices, (struct choice){ .label = text, .more = text });
             VEC_PUSH(app->arena, &paths, difference->path);
         }
     if (!ok)

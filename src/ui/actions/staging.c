@@ -24,7 +24,7 @@ bool may_edit(struct app *app)
 
 bool review_last_step(struct app *app)
 {
-    struct page page = { app->arena, .title = "Plan" };
+    struct page page = { .arena = app->arena, .title = "Plan" };
 
     page_add_step(&page, doc_last_step(app->doc));
     app->is_previewing = true;

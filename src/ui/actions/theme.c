@@ -12,7 +12,7 @@ void act_theme(struct app *app)
 {
     const string_list names = theme_names(app->arena);
     const struct theme before = app->theme;
-    struct menu menu = { "Theme", .on_change = try_theme };
+    struct menu menu = { .title = "Theme", .on_change = try_theme };
 
     if (!screen_has_colour()) {
         say_problem(app, "this terminal has no colours, or NO_COLOR is set");

@@ -8,7 +8,7 @@
 static bool show_report(struct app *app, bool all_slots)
 {
     const struct layer *table = current_table(app);
-    struct page page = { app->arena, .title = table_reporter.title };
+    struct page page = { .arena = app->arena, .title = table_reporter.title };
     struct text report = { .arena = app->arena };
     string_list warnings = { 0 };
     struct error err;
@@ -32,7 +32,8 @@ void act_lpdump(struct app *app)
 void act_lpmake(struct app *app)
 {
     const char *line =
-        may_write(app) ? prompt_run(app, &(struct prompt){ image_builder.title, .hint = image_builder.hint }) : NULL;
+        may_write(app) ? prompt_run(app, &(struct prompt){ .label = image_builder.title, .hint = image_builder.hint })
+                       : NULL;
     string_list written = { 0 }, warnings = { 0 };
     bool overwrite = false;
     struct error err;

@@ -58,7 +58,7 @@ void act_tour_back(struct app *app)
 
 void tour_offer(struct app *app)
 {
-    struct page page = { app->arena, .title = "Welcome to droidisk" };
+    struct page page = { .arena = app->arena, .title = "Welcome to droidisk" };
 
     page_add_text(&page, app->options->welcome);
     if (page_show(app, &page, "Enter Take the tour|q Look around alone") == K_ENTER)

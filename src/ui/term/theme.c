@@ -78,7 +78,9 @@ static int read_look(void *context, const char *section, const char *name, const
 {
     struct parse *parse = context;
     const size_t role = index_in(role_names, LOOK_COUNT, name);
-    struct look look = { { COLOUR_DEFAULT, COLOUR_DEFAULT }, { COLOUR_DEFAULT, COLOUR_DEFAULT }, 0 };
+    struct look look = { .foreground = { COLOUR_DEFAULT, COLOUR_DEFAULT },
+                         .background = { COLOUR_DEFAULT, COLOUR_DEFAULT },
+                         .style = 0 };
     struct colour *next = &look.foreground;
     char *rest = NULL;
 
@@ -191,7 +193,7 @@ bool theme_load(const char *name, struct theme *theme, struct error *err)
 {
     struct arena arena = { 0 };
     struct theme loaded = { 0 };
-    struct parse parse = { &arena, .target = &loaded };
+    struct parse parse = { .arena = &arena, .target = &loaded };
     const char *path = strchr(name, '/') ? name : arena_printf(&arena, "%s/%s.ini", user_themes(&arena), name);
     /* A user's theme need name only the roles in which it differs from the default. */
     bool ok = parse_text(&parse, "dark", built_in(&arena, "dark"), read_look, err);
@@ -213,5 +215,6 @@ bool settings_load(struct arena *arena, struct settings *settings, struct error 
 {
     const char *path = arena_printf(arena, "%s/config.ini", io_user_folder(arena, FOLDER_CONFIG));
 
-    return !io_exists(path) || parse_file(&(struct parse){ arena, .target = settings }, path, read_setting, err);
+    return !io_exists(path) ||
+           parse_file(&(struct parse){ .arena = arena, .target = settings }, path, read_setting, err);
 }

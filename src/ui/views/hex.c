@@ -54,11 +54,12 @@ static void read_cells(const struct window *window)
         const bool is_present = source_read(window->source, at, bytes, (size_t)run.len, NULL);
 
         for (size_t i = 0; i < run.len; i++)
-            window->cells[done + i] = (struct cell){ bytes[i],
-                                                     !is_present                         ? LOOK_MISSING
-                                                     : run.kind == RUN_HOLE || !bytes[i] ? LOOK_DIM
-                                                                                         : LOOK_TEXT,
-                                                     ' ', .is_present = is_present };
+            window->cells[done + i] = (struct cell){ .byte = bytes[i],
+                                                     .role = !is_present                         ? LOOK_MISSING
+                                                             : run.kind == RUN_HOLE || !bytes[i] ? LOOK_DIM
+                                                                                                 : LOOK_TEXT,
+                                                     .mark = ' ',
+                                                     .is_present = is_present };
         done += run.len;
     }
 }
@@ -283,7 +284,7 @@ static void move_page(struct app *app, int32_t direction)
 
 static void move_to_end(struct app *app, int32_t direction)
 {
-    hex_go(app, (struct place){ hex_place(app).source, direction > 0 ? UINT64_MAX : 0 });
+    hex_go(app, (struct place){ .source = hex_place(app).source, .offset = direction > 0 ? UINT64_MAX : 0 });
 }
 
 static bool click_byte(struct app *app, struct key click, bool has_focus)
@@ -296,7 +297,7 @@ static bool click_byte(struct app *app, struct key click, bool has_focus)
 
     (void)has_focus;
     if (column >= 0)
-        hex_go(app, (struct place){ hex_place(app).source, hex->top + (uint64_t)byte });
+        hex_go(app, (struct place){ .source = hex_place(app).source, .offset = hex->top + (uint64_t)byte });
     return column >= 0;
 }
 

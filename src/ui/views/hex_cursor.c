@@ -4,16 +4,16 @@
 struct place place_of_node(struct arena *arena, struct node *node)
 {
     if (node->kind == NODE_MEMBER && !node->image->unwrapped)
-        return (struct place){ image_stored(node->image, NULL), 0 };
+        return (struct place){ .source = image_stored(node->image, NULL), .offset = 0 };
     if (node->image && !image_source(node->image, NULL))
-        return (struct place){ image_stored(node->image, NULL), 0 };
+        return (struct place){ .source = image_stored(node->image, NULL), .offset = 0 };
     if (node_is_data(node))
-        return (struct place){ node_content(arena, node, NULL), 0 };
+        return (struct place){ .source = node_content(arena, node, NULL), .offset = 0 };
     if (!node->size && node->link.source)
-        return (struct place){ node->link.source, node->link.offset };
+        return (struct place){ .source = node->link.source, .offset = node->link.offset };
     if (!node->size && node_count(node))
         return place_of_node(arena, node_child(arena, node, 0));
-    return (struct place){ node->source, node->offset };
+    return (struct place){ .source = node->source, .offset = node->offset };
 }
 
 void hex_show(struct app *app, struct place place)

@@ -31,7 +31,8 @@ PRINTF_LIKE(4) static void add(struct info *info, enum priority priority, enum r
     text_wrap(info->arena, arena_vprintf(info->arena, format, args), info->app->layout.info.width, &wrapped);
     va_end(args);
     for (size_t i = 0; i < wrapped.count; i++)
-        VEC_PUSH(info->arena, &info->lines, (struct info_line){ wrapped.items[i], role, i < 2 ? priority : EXTRA });
+        VEC_PUSH(info->arena, &info->lines,
+                 (struct info_line){ .text = wrapped.items[i], .role = role, .priority = i < 2 ? priority : EXTRA });
 }
 
 static void collect_checksums(struct arena *arena, struct node *node, uint32_t depth, node_list *found)
@@ -202,7 +203,7 @@ void draw_info(struct app *app)
 {
     const struct box box = app->layout.info;
     struct node *node = selected(app);
-    struct info info = { app, .arena = app->arena };
+    struct info info = { .app = app, .arena = app->arena };
     const char *title = title_of(app, node);
     int32_t allowed[PRIORITY_COUNT] = { 0 }, room = box.height, y = 0;
 

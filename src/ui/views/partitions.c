@@ -145,7 +145,9 @@ static int32_t draw_maps(struct app *app, struct box box, const struct table_vie
         VEC_EACH (const struct table_row, row, &view->rows)
             VEC_EACH (const struct placement, placement, &row->placements)
                 if (placement->device == (size_t)device)
-                    VEC_PUSH(app->arena, &parts, (struct part){ row->name, placement->range, row->kind == ROW_FREE });
+                    VEC_PUSH(app->arena, &parts,
+                             (struct part){
+                                 .name = row->name, .range = placement->range, .is_free = row->kind == ROW_FREE });
         pen_printf(&pen, LOOK_TEXT, " %.10s %5s ", view->devices.items[device].name,
                    SIZE_TEXT(view->devices.items[device].size));
         pen.end--;

@@ -4,8 +4,10 @@
 
 static struct row *make_row(struct app *app, struct node *node, size_t index, struct row *parent)
 {
-    return arena_copy(app->arena, &(struct row){ node, index, parent, parent ? parent->depth + 1 : 0 },
-                      sizeof(struct row));
+    return arena_copy(
+        app->arena,
+        &(struct row){ .node = node, .index = index, .parent = parent, .depth = parent ? parent->depth + 1 : 0 },
+        sizeof(struct row));
 }
 
 struct row *row_child(struct app *app, struct row *row, size_t index)

@@ -18,7 +18,9 @@ static bool collect_map(struct arena *arena, part_list *parts, struct node *tabl
                        end = next ? place_of_node(arena, next).offset : source->size;
 
         VEC_PUSH(arena, parts,
-                 (struct part){ row->summary ? row->summary : row->name, { start, sub_floored(end, start) }, false });
+                 (struct part){ .name = row->summary ? row->summary : row->name,
+                                .range = { start, sub_floored(end, start) },
+                                .is_free = false });
         row = next;
     }
     return true;
@@ -31,16 +33,16 @@ static void collect(struct arena *arena, part_list *parts, struct node *node, co
         const struct run run = source_map(node->source, at);
 
         if (run.kind == RUN_DATA && run.from == source)
-            VEC_PUSH(arena, parts, (struct part){ node->name, { run.at, run.len }, false });
+            VEC_PUSH(arena, parts, (struct part){ .name = node->name, .range = { run.at, run.len }, .is_free = false });
         at += run.len;
     }
     if (node_is_data(node) || collect_map(arena, parts, node, source))
         return;
     if (node->size && node->source == source)
         VEC_PUSH(arena, parts,
-                 (struct part){ node->kind == NODE_GAP ? "free" : path_of(arena, node) + prefix,
-                                { node->offset, node->size },
-                                node->kind == NODE_GAP });
+                 (struct part){ .name = node->kind == NODE_GAP ? "free" : path_of(arena, node) + prefix,
+                                .range = { node->offset, node->size },
+                                .is_free = node->kind == NODE_GAP });
     for (size_t i = 0; !node->size && i < min_size(node_count(node), 64) && parts->count < MOST_PARTS; i++)
         collect(arena, parts, node_child(arena, node, i), source, prefix);
 }

@@ -10,7 +10,7 @@ void page_add(struct page *page, enum role role, const char *format, ...)
     va_start(args, format);
     const char *text = arena_vprintf(page->arena, format, args);
     va_end(args);
-    VEC_PUSH(page->arena, &page->lines, (struct page_line){ text, role });
+    VEC_PUSH(page->arena, &page->lines, (struct page_line){ .text = text, .role = role });
 }
 
 void page_add_text(struct page *page, const char *text)
@@ -48,7 +48,7 @@ static int32_t draw_page(const struct page *page, int32_t top, int32_t *height, 
 
         text_wrap(&arena, line->text, box_inner_width(), &parts);
         VEC_EACH (const char *const, part, &parts)
-            VEC_PUSH(&arena, &wrapped.lines, (struct page_line){ *part, line->role });
+            VEC_PUSH(&arena, &wrapped.lines, (struct page_line){ .text = *part, .role = line->role });
     }
     *count = (int32_t)wrapped.lines.count;
 
@@ -87,7 +87,7 @@ int32_t page_show(struct app *app, const struct page *page, const char *answers)
 
 bool confirm(struct app *app, const char *title, const char *question, const char *yes)
 {
-    struct page page = { app->arena, .title = title };
+    struct page page = { .arena = app->arena, .title = title };
 
     page_add_text(&page, question);
     return page_show(app, &page, arena_printf(app->arena, "y %s|n No", yes)) == 'y';

@@ -191,7 +191,8 @@ static string_list complete_file(struct app *app, const char *text)
 
 const char *ask_file(struct app *app, const char *label, const char *initial)
 {
-    const char *path = prompt_run(app, &(struct prompt){ label, initial, .complete = complete_file });
+    const char *path =
+        prompt_run(app, &(struct prompt){ .label = label, .initial = initial, .complete = complete_file });
 
     /* Standard input is the keyboard here. */
     return !path || !*path ? NULL : text_equal(path, "-") ? "./-" : expand_home(app, path);
