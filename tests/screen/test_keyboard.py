@@ -107,7 +107,8 @@ class Pasting(ScreenCase):
 class Sequences(ScreenCase):
     def test_unknown_ones_are_swallowed_whole(self):
         self.make_super()
-        for term in ('xterm-256color', 'screen-256color', 'linux', 'vt100'):
+        # On the Linux console curses loads libgpm, which leaks.
+        for term in ('xterm-256color', 'screen-256color', 'linux LSAN_OPTIONS=detect_leaks=0', 'vt100'):
             self.start('super.img', 'vendor', env=f'TERM={term}')
             self.press('g')
             self.send(b'.'.join(SEQUENCES.values()) + b'!')

@@ -106,7 +106,8 @@ bool menu_run(struct app *app, struct menu *menu)
             return false;
         view.cursor = clicked ? view.top + key.y - view.list.y
                               : max_i32(0, min_i32(view.cursor + scroll_step(key, view.list.height, count), count - 1));
-        if (!ticks && type_into(&view.filter, key))
+        /* More text cannot bring a match back, so a long input is not searched for again with each character. */
+        if (!ticks && type_into(&view.filter, key) && (view.shown.count || key.code == K_BACKSPACE))
             narrow(app, menu, &view);
         if (!view.shown.count)
             continue;
