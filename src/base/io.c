@@ -28,6 +28,15 @@ bool io_read_at(int fd, uint64_t offset, void *buffer, size_t len)
     return true;
 }
 
+bool io_read_own(int fd, uint64_t offset, void *buffer, size_t len, const char *name, struct error *err)
+{
+    for (int tries = 0; tries < 2; tries++)
+        if (io_read_at(fd, offset, buffer, len))
+            return true;
+    return errno == ENODATA ? error_set(err, "%s is cut off", name)
+                            : read_failed(err, "cannot read %s: %s", name, strerror(errno));
+}
+
 static bool write_all(int fd, const uint64_t *offset, const uint8_t *bytes, size_t len)
 {
     for (size_t done = 0; done < len;) {

@@ -8,8 +8,11 @@
 
 #include "base/memory.h"
 
-/* These set errno on failure. Reading past the end gives ENODATA. */
+/* Sets errno on failure. Reading past the end gives ENODATA. */
 bool io_read_at(int fd, uint64_t offset, void *buffer, size_t len);
+/* For the program's own files. A read that fails is tried again, and then recorded (base/read_watch.h). */
+bool io_read_own(int fd, uint64_t offset, void *buffer, size_t len, const char *name, struct error *err);
+/* These set errno on failure. */
 bool io_write_at(int fd, uint64_t offset, const void *bytes, size_t len);
 bool io_write(int fd, const void *bytes, size_t len);
 /* For a new file: blocks of zeros are skipped and stay holes. The caller sets the final length. */

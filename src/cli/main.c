@@ -90,7 +90,9 @@ static enum status judge_reads(struct invocation *call, enum status status)
             *name);
     if (status != STATUS_FAILED && call->result_stands)
         return status;
-    if (status != STATUS_FAILED && !progress_check(&call->err))
+    if (progress_cancelled() && (status != STATUS_FAILED || !strstr(call->err.text, "cancelled")))
+        error_record(&call->err, "cancelled");
+    if (progress_cancelled())
         return STATUS_FAILED;
     if (!failure)
         return status;

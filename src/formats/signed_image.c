@@ -3,6 +3,7 @@
 #include "formats/registry.h"
 #include "model/detect.h"
 #include "model/edit.h"
+#include "model/layer_cache.h"
 
 struct envelope {
     const char *vendor;
@@ -96,18 +97,23 @@ static bool splice_payload(struct source *source, struct edit *edit, struct rang
     return !field || edit_write(edit, image->outer, field, length, sizeof length, err);
 }
 
-static void open_signed(struct layer *layer)
+static void *find_signed_image(struct layer *layer)
 {
     static const struct source_ops ops = { .map = map_payload, .splice = splice_payload };
-    void **known = doc_memory(layer->doc, "signed", layer->path);
-    struct signed_image *image = *known;
     struct envelope envelope;
 
+    if (!find_envelope(layer->source, &envelope))
+        return NULL;
+
+    const struct signed_image image = { { &ops, .name = "payload" }, envelope, layer->source, layer->source->size };
+    return arena_copy(&layer->doc->arena, &image, sizeof image);
+}
+
+static void open_signed(struct layer *layer)
+{
     /* Once found it stays, so that an edit which breaks the payload's magic does not hide the payload. */
-    if ((!image || image->outer != layer->source) && find_envelope(layer->source, &envelope)) {
-        image = *known = ARENA_NEW(&layer->doc->arena, struct signed_image);
-        *image = (struct signed_image){ { &ops, .name = "payload" }, envelope, layer->source, layer->source->size };
-    }
+    struct signed_image *image = layer_cache(layer, find_signed_image);
+
     if (image)
         measure_payload(image);
     layer->state = image;

@@ -219,6 +219,8 @@ struct source *source_with_zeros_for_missing(struct arena *arena, struct source 
     static const struct source_ops ops = { .map = map_without_missing };
     struct patched_source *patched = ARENA_NEW(arena, struct patched_source);
 
-    *patched = (struct patched_source){ { &ops, .size = source->size, .granule = source->granule }, source };
+    *patched =
+        (struct patched_source){ { &ops, .size = source->size, .name = source->name, .granule = source->granule },
+                                 source };
     return &patched->source;
 }

@@ -179,9 +179,9 @@ bool journal_is_current(const struct journal *journal, struct error *err)
     struct stat status;
     uint8_t state = 0;
 
-    return (fstat(journal->fd, &status) == 0 && status.st_nlink && io_read_at(journal->fd, AT_STATE, &state, 1) &&
-            state == journal->state) ||
-           error_set(err, "another program has just changed %s; try again", journal->path);
+    return io_read_own(journal->fd, AT_STATE, &state, 1, journal->path, err) &&
+           ((fstat(journal->fd, &status) == 0 && status.st_nlink && state == journal->state) ||
+            error_set(err, "another program has just changed %s; try again", journal->path));
 }
 
 struct reader {
@@ -276,7 +276,9 @@ bool journal_read(struct journal *journal, const char *image_path, bool verify, 
         return error_set(err, "cannot open %s: %s", journal->path, strerror(errno));
     io_close_with(arena, journal->fd);
 
-    bool sound = fstat(journal->fd, &status) == 0 && io_read_at(journal->fd, 0, header, sizeof header) &&
+    const struct read_watch watch = read_watch_start();
+    bool sound = fstat(journal->fd, &status) == 0 &&
+                 io_read_own(journal->fd, 0, header, sizeof header, journal->path, NULL) &&
                  memcmp(header, MAGIC, sizeof MAGIC) == 0;
     if (sound)
         journal->state = header[AT_STATE];
@@ -301,7 +303,8 @@ bool journal_read(struct journal *journal, const char *image_path, bool verify, 
         sound = sound && (!verify || memcmp(checksum, header + AT_CHECKSUM, sizeof checksum) == 0);
     }
     if (!sound)
-        return error_set(err, "the undo journal %s is damaged; revert --discard removes it", journal->path);
+        return read_watch_check(watch, err) &&
+               error_set(err, "the undo journal %s is damaged; revert --discard removes it", journal->path);
     /* An image and its journal may have been renamed together. The fingerprint decides whether they belong. */
     if (journal->kind == JOURNAL_BYTES && text_equal(journal->path, journal_path_for(arena, image_path)))
         journal->files.items[0].path = io_real_path(arena, image_path);

@@ -96,7 +96,7 @@ string_list gaps_describe(struct arena *arena, struct gaps *gaps, const char *su
 
 /*
  * Reads within one data run. Either `*got` bytes were read, or that is 0 and the first `*skipped` bytes are a new gap.
- * Damaged data, such as a stream that does not unpack, is no gap: it fails.
+ * Damage whose extent the leaf cannot tell is no gap: it fails.
  */
 static bool read_or_skip(struct source *source, struct range range, uint8_t *buffer, struct gaps *gaps, size_t *got,
                          size_t *skipped, struct error *err)
@@ -110,15 +110,17 @@ static bool read_or_skip(struct source *source, struct range range, uint8_t *buf
         return true;
     if (!progress_check(err))
         return false;
-    if (!read_watch_failure(watch)) {
+    error_record(&why, "%s", read_watch_failure(watch) ? read_watch_failure(watch) : "");
+
+    const uint64_t known = source_unreadable_len(source, range.start, &why);
+    if (!known && !read_watch_failure(watch)) {
         *got = (size_t)range.len;
         return source_read(source, range.start, buffer, *got, err);
     }
-    error_record(&why, "%s", read_watch_failure(watch));
-
-    const uint64_t known = source_unreadable_len(source, range.start, &why);
     *skipped = (size_t)(known ? min_u64(known, range.len) : range.len);
-    gaps_add(gaps, (struct gap){ .range = { range.start, *skipped }, .is_unreadable = true, .why = why.text });
+    gaps_add(gaps, (struct gap){ .range = { range.start, *skipped },
+                                 .is_unreadable = read_watch_failure(watch),
+                                 .why = why.text });
     return true;
 }
 

@@ -14,7 +14,10 @@ string_list gaps_describe(struct arena *arena, struct gaps *gaps, const char *su
 /* As source_visit, but what cannot be read arrives as a missing run. All missing runs are added to `gaps`. */
 bool source_visit_readable(struct source *source, struct range range, struct progress *progress, copy_visitor *visitor,
                            void *context, struct gaps *gaps, struct error *err);
-/* The same bytes, but zeros for each sector that the disk will not give. Those are added to `gaps` as it is read. */
+/*
+ * The same bytes, but zeros for each sector that the disk will not give, and for each chunk that does not decode. Those
+ * are added to `gaps` as it is read.
+ */
 struct source *source_salvage(struct arena *arena, struct source *source, struct gaps *gaps);
 
 #endif

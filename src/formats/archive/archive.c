@@ -4,6 +4,7 @@
 #include "base/progress.h"
 #include "formats/archive/checksums.h"
 #include "model/finding.h"
+#include "model/layer_cache.h"
 
 enum { DAMAGED, BAD_CHECKSUM, UNSUPPORTED };
 
@@ -21,18 +22,19 @@ static enum match probe_archive(const struct probe *probe)
     return archive_kind_of(probe->source) == KIND_UNKNOWN ? MATCH_NONE : MATCH_SURE;
 }
 
+static void *read_listing(struct layer *layer)
+{
+    return listing_read(layer);
+}
+
 static void open_archive(struct layer *layer)
 {
-    void **known = doc_memory(layer->doc, "archive", layer->path);
-    struct listing *listing = *known;
-
     if (layer->origin) {
         layer->failure = "an archive can be opened only at the start of a file";
         return;
     }
-    if (!listing || listing->source != layer->source)
-        listing = listing_read(layer);
-    *known = progress_cancelled() && listing->damage ? NULL : listing;
+
+    struct listing *listing = layer_cache(layer, read_listing);
     layer->source->read_only = "an archive's own bytes cannot be edited; edit one of its members";
     layer->state = listing;
     layer->failure = listing->damage;

@@ -7,6 +7,7 @@
 
 #include "base/io.h"
 #include "base/limits.h"
+#include "base/read_watch.h"
 #include "base/units.h"
 #include "model/copy.h"
 
@@ -24,6 +25,7 @@ struct stream {
     bool streaming, has_ended;
     const char *failure;
     uint64_t failed_at;
+    uint64_t failed_attempt; /* if the failure is that of a read, and not damage: in which attempt */
 };
 
 /* Small streams share one cache file: an archive may have more members than a process may have descriptors. */
@@ -63,16 +65,37 @@ static void release(void *subject)
                         (off_t)round_up(stream->cached, 4 * KIB));
 }
 
-/* `good` more bytes came before the break. The very last is held back, so that no reader gets all and no error. */
-static bool fail(struct stream *stream, size_t good, const struct error *cause, struct error *err)
+static bool report_failure(const struct stream *stream, struct error *err)
 {
-    /* Damage is remembered, so that the stream is not unpacked again for every read. */
+    if (stream->failed_attempt)
+        read_failed(NULL, "%s", stream->failure);
+    return error_set_with(err, stream->source.size > LIMIT_UNPACKED ? REMEDY_NONE : REMEDY_FORCE, "%s",
+                          stream->failure);
+}
+
+/* `good` more bytes came before the break. The very last is held back, so that no reader gets all and no error. */
+static bool fail(struct stream *stream, size_t good, struct read_watch watch, const struct error *cause,
+                 struct error *err)
+{
+    const char *failed_read = read_watch_failure(watch);
+
+    /* It is remembered, so that the stream is not unpacked again for every read. */
     if (!progress_cancelled()) {
-        stream->failure = arena_printf(stream->arena, "cannot unpack %s: %s", stream->name, cause->text);
+        stream->failure = failed_read ? arena_string(stream->arena, failed_read)
+                                      : arena_printf(stream->arena, "cannot unpack %s: %s", stream->name, cause->text);
         stream->failed_at = min_u64(max_u64(stream->position + good, stream->cached), stream->source.size - 1);
+        stream->failed_attempt = failed_read ? read_attempt() : 0;
     }
     close_decoder(stream);
-    return progress_check(err) && error_refuse(err, "%s", stream->failure);
+    return progress_check(err) && report_failure(stream, err);
+}
+
+static void forget_earlier_attempt(struct stream *stream)
+{
+    if (stream->failed_attempt && stream->failed_attempt != read_attempt()) {
+        stream->failure = NULL;
+        stream->failed_attempt = 0;
+    }
 }
 
 bool decoder_fill(struct decoder *decoder, uint8_t *buffer, size_t len, size_t *done, struct error *err)
@@ -112,6 +135,7 @@ static bool decode(struct stream *stream, uint8_t *buffer, size_t len, size_t *d
 static bool decode_exactly(struct stream *stream, uint8_t *buffer, size_t len, size_t *done, struct error *err)
 {
     const bool is_last = stream->position + len == stream->source.size;
+    const struct read_watch watch = read_watch_start();
     struct error cause;
     size_t surplus = 0;
     uint8_t spare = 0;
@@ -119,15 +143,15 @@ static bool decode_exactly(struct stream *stream, uint8_t *buffer, size_t len, s
     *done = 0;
     if (!decode(stream, buffer, len, done, &cause) ||
         (is_last && *done == len && !decode(stream, &spare, 1, &surplus, &cause)))
-        return fail(stream, *done, &cause, err);
+        return fail(stream, *done, watch, &cause, err);
     if (*done < len) {
         error_record(&cause, "it ends after %s, and %s are needed", EXACT_TEXT(stream->position + *done),
                      EXACT_TEXT(stream->source.size));
-        return fail(stream, *done, &cause, err);
+        return fail(stream, *done, watch, &cause, err);
     }
     if (surplus) {
         error_record(&cause, "it goes on past its declared size of %s", EXACT_TEXT(stream->source.size));
-        return fail(stream, *done, &cause, err);
+        return fail(stream, *done, watch, &cause, err);
     }
     stream->position += len;
     stream->has_ended |= is_last;
@@ -185,8 +209,9 @@ static bool stream_read(struct source *source, uint64_t offset, uint8_t *buffer,
     const bool passes = stream->streaming && offset >= stream->position && offset >= stream->cached;
     size_t done = 0;
 
+    forget_earlier_attempt(stream);
     if (stream->failure && end > stream->failed_at)
-        return error_set_with(err, source->size > LIMIT_UNPACKED ? REMEDY_NONE : REMEDY_FORCE, "%s", stream->failure);
+        return report_failure(stream, err);
     if (passes)
         return (offset == stream->position || advance_to(stream, offset, false, err)) &&
                decode_exactly(stream, buffer, len, &done, err);
@@ -196,8 +221,7 @@ static bool stream_read(struct source *source, uint64_t offset, uint8_t *buffer,
     if (end > stream->cached && !fill_cache(stream, ahead, err) &&
         !(stream->failure && end <= min_u64(stream->failed_at, stream->cached)))
         return false;
-    return io_read_at(stream->fd, stream->base + offset, buffer, len) ||
-           error_set(err, "cannot read the unpacked %s: %s", stream->name, strerror(errno));
+    return io_read_own(stream->fd, stream->base + offset, buffer, len, "what was unpacked into the cache folder", err);
 }
 
 static void set_streaming(struct source *source, bool on)
@@ -239,6 +263,9 @@ bool stream_finish(struct source *source, const char **damage, uint64_t *readabl
 
     if (source->size > LIMIT_UNPACKED)
         return error_set(err, "%s", stream->failure);
+    forget_earlier_attempt(stream);
+    if (stream->failed_attempt)
+        report_failure(stream, NULL);
     if (!stream_has_ended(source) && !fill_cache(stream, source->size, err) && !stream->failure)
         return false;
     stream->failed_at = max_u64(stream->failed_at, stream->cached);

@@ -2,6 +2,7 @@
 #include "base/limits.h"
 #include "base/units.h"
 #include "formats/neighbours/common.h"
+#include "model/layer_cache.h"
 
 enum { CRC_SIZE = 4, FLAGGED_START = 5, LARGEST = 1 << 20, USUAL_SIZE = 1 << 16, LONGEST_NAME = 64, STEP = 512 };
 
@@ -137,23 +138,26 @@ static void read_variables(struct arena *arena, struct environment *environment,
     environment->end = min_size(at, size);
 }
 
+static void *new_shape(struct layer *layer)
+{
+    return ARENA_NEW(&layer->doc->arena, struct shape);
+}
+
 static void open_environment(struct layer *layer)
 {
     static const struct checksum_rule rule = { "CRC-32", CRC_SIZE, 32, checksum_cover_record,
                                                .digest = checksum_crc32 };
     struct environment *environment = layer->state = ARENA_NEW(layer->arena, struct environment);
-    struct shape **known = (struct shape **)doc_memory(layer->doc, "uboot_env", layer->path);
+    struct shape *known = layer_cache(layer, new_shape);
     size_t len = 0;
     const uint8_t *bytes = load_start(layer->arena, layer->source, &len);
     struct shape shape = find_shape(bytes, len);
 
     /* The size is remembered, so that it outlasts a moment in which the CRC is wrong. */
-    if (shape.size && !*known)
-        *known = ARENA_NEW(&layer->doc->arena, struct shape);
     if (shape.size)
-        **known = shape;
-    else if (*known && (*known)->size <= len)
-        shape = **known;
+        *known = shape;
+    else if (known->size && known->size <= len)
+        shape = *known;
     else
         shape.size = guess_size(bytes, len, shape.start);
     environment->shape = shape;

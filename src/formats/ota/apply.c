@@ -1,5 +1,4 @@
 /* Runs patches and hash trees, one at a time, into a cache file, and checks the list's hashes. */
-#include <errno.h>
 #include <stdlib.h>
 #include <strings.h>
 
@@ -15,7 +14,6 @@ struct result_writer {
     int fd;
     struct range room;
     struct digest *digest;
-    bool failed; /* through no fault of the patch */
 };
 
 static struct outcome *outcome_of(const struct update *update, const struct command *command)
@@ -104,10 +102,8 @@ static bool write_result(void *context, const uint8_t *bytes, size_t len, struct
 
     if (len > writer->room.len)
         return error_set(err, "its output is larger than the target");
-    if (!io_write_at(writer->fd, writer->room.start, bytes, len)) {
-        writer->failed = true;
+    if (!io_write_at(writer->fd, writer->room.start, bytes, len))
         return io_scratch_failed("patched blocks", err);
-    }
     digest_add(writer->digest, bytes, len);
     writer->room = (struct range){ writer->room.start + len, writer->room.len - len };
     return true;
@@ -137,6 +133,7 @@ static bool run_patch(struct arena *arena, struct update *update, const struct c
 {
     struct source *buffer = update_buffer(arena, update, command);
     uint8_t *old = arena_alloc(arena, (size_t)buffer->size + 1);
+    const struct read_watch watch = read_watch_start();
     struct error cause;
 
     if (!source_read(buffer, 0, old, (size_t)buffer->size, err))
@@ -152,8 +149,8 @@ static bool run_patch(struct arena *arena, struct update *update, const struct c
         patch_apply(&job, &cause) &&
         (!writer.room.len || error_set(&cause, "its output falls %s short of the target", EXACT_TEXT(writer.room.len)));
     const char *sum = finish_sha1(arena, writer.digest);
-    if (!applied && (writer.failed || progress_cancelled()))
-        return error_set(err, "%s", writer.failed ? cause.text : "cancelled");
+    if (!read_watch_check(watch, err))
+        return false;
     judge_patch(update, command, applied ? NULL : cause.text, sum);
     return true;
 }
@@ -227,8 +224,7 @@ static bool read_result(struct source *source, uint64_t offset, uint8_t *buffer,
         if (outcome_of(update, producers[index])->failure)
             return error_refuse(err, "%s", outcome_of(update, producers[index])->failure);
     }
-    return io_read_at(update->results_fd, offset, buffer, len) ||
-           error_set(err, "cannot read patched blocks from the cache folder: %s", strerror(errno));
+    return io_read_own(update->results_fd, offset, buffer, len, "patched blocks in the cache folder", err);
 }
 
 void update_prepare_results(struct update *update)
@@ -269,11 +265,12 @@ static bool verify_sources(struct update *update, struct error *err)
 static bool try_unpacking(struct update *update, const struct command *command, struct error *err)
 {
     struct outcome *outcome = outcome_of(update, command);
+    const struct read_watch watch = read_watch_start();
     struct error cause;
 
     if (outcome->failure || patch_unpacks(update->files.patches.source, command->reading->patch, &cause))
         return true;
-    if (!progress_check(err))
+    if (!read_watch_check(watch, err))
         return false;
     outcome->failure =
         command_report(&update->list, command, OTA_PATCH_CORRUPT, "its patch is corrupt: %s", cause.text);

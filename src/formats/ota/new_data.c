@@ -88,6 +88,7 @@ static void set_length(struct new_data *data, uint64_t length)
 
 bool new_data_measure(struct new_data *data, struct error *err)
 {
+    const struct read_watch watch = read_watch_start();
     struct error cause;
     uint64_t length = 0;
 
@@ -98,7 +99,7 @@ bool new_data_measure(struct new_data *data, struct error *err)
     const bool ends_properly = decoder && decoder_drain(decoder, LIMIT_UNPACKED, &length, &cause);
     if (decoder)
         decoder->close(decoder);
-    if (!progress_check(err))
+    if (!read_watch_check(watch, err))
         return false;
     if (!ends_properly) {
         explain_damage(data, &cause);

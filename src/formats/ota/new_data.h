@@ -25,7 +25,7 @@ struct new_data {
 struct new_data *new_data_open(const struct update_files *files, uint64_t needed, const char *path,
                                struct new_data *earlier);
 void new_data_close(void *data);
-/* False only if it is cancelled. */
+/* False only if it is cancelled, or a read fails. */
 bool new_data_measure(struct new_data *data, struct error *err);
 
 #endif

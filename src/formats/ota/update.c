@@ -6,6 +6,7 @@
 #include "base/progress.h"
 #include "formats/ota/fingerprint.h"
 #include "formats/ota/op_list.h"
+#include "model/layer_cache.h"
 #include "model/table.h"
 
 /* The states of one update. An earlier one stays while the history has edits of its image. */
@@ -146,6 +147,7 @@ static struct text fingerprint_of(struct arena *arena, const struct layer *layer
 
 static struct update *build(struct layer *layer, struct new_data *earlier_data)
 {
+    const struct read_watch watch = read_watch_start();
     struct update *update = memory_alloc(sizeof *update);
 
     update->flaws.arena = &update->arena;
@@ -159,8 +161,8 @@ static struct update *build(struct layer *layer, struct new_data *earlier_data)
     }
     if (update->list.version)
         assemble(update, layer, earlier_data);
-    /* What a cancelled read left behind must not be taken for the truth later. */
-    if (!progress_cancelled())
+    /* What a cancelled or failed read left behind must not be taken for the truth later. */
+    if (read_watch_check(watch, NULL))
         update->fingerprint = fingerprint_of(&update->arena, layer, &update->files);
     return update;
 }
@@ -201,20 +203,22 @@ static void forget_all(void *memory)
         destroy(*update);
 }
 
+static void *new_memory(struct layer *layer)
+{
+    struct update_memory *memory = ARENA_NEW(&layer->doc->arena, struct update_memory);
+
+    arena_defer(&layer->doc->arena, forget_all, memory);
+    return memory;
+}
+
 struct update *update_open(struct layer *layer)
 {
     struct doc *doc = layer->doc;
-    void **slot = doc_memory(doc, "ota", layer->path);
+    struct update_memory *memory = layer_cache(layer, new_memory);
     const struct update_files files = files_find(layer->arena, layer);
     const struct text fingerprint = fingerprint_of(layer->arena, layer, &files);
     struct new_data *earlier_data = NULL;
 
-    if (!*slot) {
-        *slot = ARENA_NEW(&doc->arena, struct update_memory);
-        arena_defer(&doc->arena, forget_all, *slot);
-    }
-
-    struct update_memory *memory = *slot;
     VEC_EACH (struct update *, known, &memory->updates) {
         if (fingerprints_match(&(*known)->fingerprint, &fingerprint))
             return *known;

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "base/limits.h"
+#include "base/progress.h"
 #include "formats/sparse/internal.h"
 
 struct sparse_header sparse_header_decode(const uint8_t *bytes)
@@ -128,11 +129,13 @@ bool input_refresh(struct input *input)
 {
     const struct file *file = input->source ? file_of(input->source) : NULL;
     const uint64_t stamp = file ? file->version.layout : file_epoch();
+    const struct read_watch watch = read_watch_start();
 
-    if (!input->source || (input->indexed && stamp == input->stamp))
+    if (!input->source ||
+        (input->indexed && stamp == input->stamp && (!input->read_failure || input->attempt == read_attempt())))
         return false;
-    input->indexed = true;
     input->stamp = stamp;
+    input->attempt = read_attempt();
     VEC_EACH (struct piece, piece, &input->pieces)
         piece_free(piece);
     input->pieces.count = 0;
@@ -148,6 +151,9 @@ bool input_refresh(struct input *input)
         if (input->pieces.count == LIMIT_PIECES)
             input->pieces.items[LIMIT_PIECES - 1].stop = STOP_LIMIT;
     }
+    input->indexed = !progress_cancelled();
+    free(input->read_failure);
+    input->read_failure = read_watch_failure(watch) ? strdup(read_watch_failure(watch)) : NULL;
     return true;
 }
 
@@ -209,4 +215,5 @@ void input_free(struct input *input)
     VEC_EACH (struct piece, piece, &input->pieces)
         piece_free(piece);
     free(input->pieces.items);
+    free(input->read_failure);
 }

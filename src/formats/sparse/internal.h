@@ -57,8 +57,9 @@ struct input {
     struct source *packed; /* the file that it was unpacked from, if it was compressed on its own */
     const char *failure;
     const char *cut_off; /* the reason for bytes that lie past its end */
+    char *read_failure;  /* on the heap; why its chunk headers could not all be read */
     bool indexed;
-    uint64_t stamp;
+    uint64_t stamp, attempt;
     size_t recent_chunk; /* most reads go front to back, and so need no search */
     VEC(struct piece) pieces;
 };

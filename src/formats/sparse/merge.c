@@ -1,4 +1,5 @@
 /* Placing the pieces by absolute block, and working out what is lost between them. */
+#include "base/progress.h"
 #include "formats/sparse/internal.h"
 
 static bool adds_up(const struct piece *piece)
@@ -121,6 +122,8 @@ static const char *damage_of(struct sparse *sparse, const struct piece *piece)
 {
     const char *name = piece->input->name;
 
+    if (piece->stop == STOP_CUT_OFF && piece->input->read_failure)
+        return piece->input->read_failure;
     if (piece->stop == STOP_CUT_OFF && (piece->blocks < piece->header.total_blocks || piece->is_foreign))
         return piece->input->cut_off;
     if (piece->is_foreign)
@@ -287,12 +290,14 @@ static void find_losses(struct sparse *sparse)
 void sparse_refresh(struct sparse *sparse)
 {
     bool changed = !sparse->epoch;
+    /* Both only grow, so their sum changes when either does. */
+    const uint64_t epoch = file_epoch() + read_attempt();
 
-    if (sparse->epoch == file_epoch())
+    if (sparse->epoch == epoch)
         return;
-    sparse->epoch = file_epoch();
     VEC_EACH (struct input, input, &sparse->inputs)
         changed = input_refresh(input) || changed;
+    sparse->epoch = progress_cancelled() ? 1 : epoch;
     if (!changed)
         return;
     arena_free(&sparse->merged);

@@ -3,6 +3,7 @@
 
 #include "base/units.h"
 #include "formats/sparse/internal.h"
+#include "model/layer_cache.h"
 
 static const struct field header_fields[] = {
     { "magic", 0, LE32, .unit = UNIT_MAGIC, .doc = "Marks the file as a sparse image: always 0xed26ff3a." },
@@ -230,18 +231,14 @@ static void release(void *subject)
     arena_free(&sparse->merged);
 }
 
-static struct sparse *sparse_for(struct layer *layer)
+static void *find_pieces(struct layer *layer)
 {
     static const struct source_ops ops = {
         .map = sparse_map, .write = sparse_write, .resize = sparse_resize, .find = sparse_find
     };
     struct doc *doc = layer->doc;
-    void **known = doc_memory(doc, "sparse", layer->path);
-    struct sparse *sparse = *known;
+    struct sparse *sparse = ARENA_NEW(&doc->arena, struct sparse);
 
-    if (sparse && sparse->named == layer->source)
-        return sparse;
-    sparse = *known = ARENA_NEW(&doc->arena, struct sparse);
     *sparse = (struct sparse){ { &ops, .name = "expanded" }, doc, layer->source, .crc_memo = { .arena = &doc->arena } };
     sparse_find_inputs(sparse, layer);
     arena_defer(&doc->arena, release, sparse);
@@ -250,9 +247,13 @@ static struct sparse *sparse_for(struct layer *layer)
 
 static void open_sparse(struct layer *layer)
 {
-    struct sparse *sparse = layer->state = sparse_for(layer);
+    struct sparse *sparse = layer->state = layer_cache(layer, find_pieces);
 
     sparse_refresh(sparse);
+    /* The index outlasts the tree, and so does a failed read in it. */
+    VEC_EACH (const struct input, input, &sparse->inputs)
+        if (input->read_failure)
+            read_failed(NULL, "%s", input->read_failure);
     VEC_PUSH(layer->arena, &layer->other_sources, &sparse->source);
     VEC_EACH (const struct input, input, &sparse->inputs) {
         if (input->source)
