@@ -161,4 +161,13 @@ static inline bool bytes_are_zero(const uint8_t *bytes, size_t len)
     return len == 0 || (bytes[0] == 0 && memcmp(bytes, bytes + 1, len - 1) == 0);
 }
 
+static inline size_t count_differences(const uint8_t *bytes, const char *magic, size_t len)
+{
+    size_t count = 0;
+
+    for (size_t i = 0; i < len; i++)
+        count += bytes[i] != (uint8_t)magic[i];
+    return count;
+}
+
 #endif

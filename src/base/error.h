@@ -1,4 +1,4 @@
-/* Why an operation could not be done. Damage inside an image is a finding instead (model/finding.h). */
+/* Why an operation could not be done. Damage inside an image is a finding instead (model/check/finding.h). */
 #ifndef DROIDISK_BASE_ERROR_H
 #define DROIDISK_BASE_ERROR_H
 

@@ -1,7 +1,7 @@
 #include "base/units.h"
 #include "cli/cli.h"
 #include "formats/registry.h"
-#include "model/read_log.h"
+#include "model/source/read_log.h"
 
 static uint64_t options_of(const struct command *command)
 {

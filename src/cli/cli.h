@@ -5,7 +5,7 @@
 #include <stdio.h>
 
 #include "base/json.h"
-#include "model/finding.h"
+#include "model/check/finding.h"
 
 enum status { STATUS_OK, STATUS_FOUND, STATUS_FAILED };
 

@@ -2,8 +2,8 @@
 #include "base/progress.h"
 #include "base/units.h"
 #include "cli/cli.h"
-#include "model/path.h"
-#include "model/value.h"
+#include "model/tree/path.h"
+#include "model/tree/value.h"
 #include "ops/describe.h"
 #include "ops/partition.h"
 

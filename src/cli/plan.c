@@ -2,7 +2,7 @@
 #include <signal.h>
 
 #include "cli/cli.h"
-#include "model/save.h"
+#include "model/save/save.h"
 #include "ops/change.h"
 
 bool check_destination(struct invocation *call)

@@ -2,7 +2,7 @@
 #ifndef DROIDISK_DEMO_FILESYSTEM_H
 #define DROIDISK_DEMO_FILESYSTEM_H
 
-#include "model/source.h"
+#include "model/source/source.h"
 
 struct demo_file {
     const char *path; /* in at most one folder; NULL ends a list */

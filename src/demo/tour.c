@@ -1,6 +1,6 @@
 /* The guided tour. A stop's text fits four lines of 80 columns. */
 #include "demo/demo.h"
-#include "model/finding.h"
+#include "model/check/finding.h"
 
 #define SUPER "super.img_sparsechunk.0"
 #define SLOT SUPER "/@super/slots/0/primary"

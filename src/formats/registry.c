@@ -3,14 +3,19 @@
 #include "base/embedded.h"
 #include "formats/amlogic/amlogic.h"
 #include "formats/archive/archive.h"
+#include "formats/avb/avb.h"
+#include "formats/boot/boot.h"
+#include "formats/compressed/compressed.h"
+#include "formats/erofs/erofs.h"
 #include "formats/ext4/ext4.h"
+#include "formats/f2fs/f2fs.h"
 #include "formats/gpt/gpt.h"
-#include "formats/neighbours/neighbours.h"
 #include "formats/ota/op_list.h"
 #include "formats/ota/ota.h"
-#include "formats/signed_image.h"
+#include "formats/signed/signed.h"
 #include "formats/sparse/sparse.h"
 #include "formats/super/super.h"
+#include "formats/uboot_env/uboot_env.h"
 
 static const struct format *const formats[] = {
     &ota_format,     &sparse_format,  &compressed_format, &signed_image_format, &zip_or_tar_format, &super_format,

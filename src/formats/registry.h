@@ -2,7 +2,7 @@
 #ifndef DROIDISK_FORMATS_REGISTRY_H
 #define DROIDISK_FORMATS_REGISTRY_H
 
-#include "model/output.h"
+#include "model/save/output.h"
 
 struct encode_options {
     uint64_t split;        /* the largest piece; 0 for one file */

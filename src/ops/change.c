@@ -2,9 +2,9 @@
 
 #include "base/limits.h"
 #include "base/units.h"
-#include "model/finding.h"
-#include "model/path.h"
-#include "model/value.h"
+#include "model/check/finding.h"
+#include "model/tree/path.h"
+#include "model/tree/value.h"
 
 static bool set_one(struct edit *edit, const char *assignment, struct error *err)
 {

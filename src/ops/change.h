@@ -2,8 +2,8 @@
 #ifndef DROIDISK_OPS_CHANGE_H
 #define DROIDISK_OPS_CHANGE_H
 
-#include "model/edit.h"
-#include "model/locate.h"
+#include "model/edit/edit.h"
+#include "model/tree/locate.h"
 
 /* Each assignment is PATH=VALUE. */
 bool op_set(struct doc *doc, const string_list *assignments, bool force, struct error *err);

@@ -1,7 +1,7 @@
 #include "ops/describe.h"
 
 #include "base/units.h"
-#include "model/value.h"
+#include "model/tree/value.h"
 
 const char *describe_places(struct arena *arena, const struct location *location)
 {

@@ -2,8 +2,8 @@
 #ifndef DROIDISK_OPS_DESCRIBE_H
 #define DROIDISK_OPS_DESCRIBE_H
 
-#include "model/locate.h"
-#include "model/table.h"
+#include "model/edit/partition_table.h"
+#include "model/tree/locate.h"
 
 /* "super.img 0x2294 = super 0x325c" */
 const char *describe_places(struct arena *arena, const struct location *location);

@@ -3,10 +3,10 @@
 #include "base/dict.h"
 #include "base/limits.h"
 #include "base/units.h"
-#include "model/copy.h"
-#include "model/image.h"
-#include "model/path.h"
-#include "model/value.h"
+#include "model/source/copy.h"
+#include "model/tree/image.h"
+#include "model/tree/path.h"
+#include "model/tree/value.h"
 
 struct diff {
     struct arena *arena;

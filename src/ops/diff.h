@@ -2,7 +2,7 @@
 #ifndef DROIDISK_OPS_DIFF_H
 #define DROIDISK_OPS_DIFF_H
 
-#include "model/node.h"
+#include "model/tree/node.h"
 
 struct difference {
     const char *path;

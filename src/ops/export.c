@@ -2,7 +2,7 @@
 
 #include "base/limits.h"
 #include "base/units.h"
-#include "model/path.h"
+#include "model/tree/path.h"
 
 struct source *export_range(struct arena *arena, struct source *source, struct range range, bool force,
                             string_list *warnings, struct error *err)

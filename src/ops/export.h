@@ -3,7 +3,7 @@
 #define DROIDISK_OPS_EXPORT_H
 
 #include "formats/registry.h"
-#include "model/verify.h"
+#include "model/check/verify.h"
 
 struct export
 {

@@ -8,8 +8,8 @@
 
 #include "base/io.h"
 #include "base/limits.h"
-#include "model/finding.h"
-#include "model/path.h"
+#include "model/check/finding.h"
+#include "model/tree/path.h"
 #include "ops/export.h"
 #include "ops/file_names.h"
 

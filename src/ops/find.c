@@ -1,9 +1,9 @@
 #include "ops/find.h"
 
 #include "base/limits.h"
-#include "model/copy.h"
-#include "model/image.h"
-#include "model/path.h"
+#include "model/source/copy.h"
+#include "model/tree/image.h"
+#include "model/tree/path.h"
 
 struct search {
     struct source *source;

@@ -2,8 +2,8 @@
 #ifndef DROIDISK_OPS_FIND_H
 #define DROIDISK_OPS_FIND_H
 
-#include "model/node.h"
-#include "model/salvage.h"
+#include "model/source/salvage.h"
+#include "model/tree/node.h"
 
 /*
  * The first match at or after `from`; UINT64_MAX if there is none. Holes and zero fills are passed over. So is what is

@@ -1,7 +1,7 @@
 #include "ops/partition.h"
 
 #include "base/units.h"
-#include "model/path.h"
+#include "model/tree/path.h"
 #include "ops/export.h"
 #include "ops/trailer.h"
 

@@ -2,7 +2,7 @@
 #ifndef DROIDISK_OPS_PARTITION_H
 #define DROIDISK_OPS_PARTITION_H
 
-#include "model/table.h"
+#include "model/edit/partition_table.h"
 
 struct table_change {
     enum table_verb verb;

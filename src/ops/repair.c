@@ -1,8 +1,8 @@
 #include "ops/repair.h"
 
 #include "base/progress.h"
-#include "model/edit.h"
-#include "model/path.h"
+#include "model/edit/edit.h"
+#include "model/tree/path.h"
 
 enum { MOST_FIXES = 2000 };
 

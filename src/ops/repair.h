@@ -2,7 +2,7 @@
 #ifndef DROIDISK_OPS_REPAIR_H
 #define DROIDISK_OPS_REPAIR_H
 
-#include "model/fix.h"
+#include "model/check/fix.h"
 
 struct repair_request {
     const char *path;

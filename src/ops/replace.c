@@ -1,8 +1,8 @@
 #include "ops/replace.h"
 
 #include "base/units.h"
-#include "model/path.h"
-#include "model/runlist.h"
+#include "model/source/runlist.h"
+#include "model/tree/path.h"
 #include "ops/export.h"
 #include "ops/partition.h"
 #include "ops/trailer.h"

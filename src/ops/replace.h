@@ -2,7 +2,7 @@
 #ifndef DROIDISK_OPS_REPLACE_H
 #define DROIDISK_OPS_REPLACE_H
 
-#include "model/doc.h"
+#include "model/tree/document.h"
 
 struct replacement {
     const char *path;

@@ -2,7 +2,7 @@
 #ifndef DROIDISK_OPS_TOOLS_H
 #define DROIDISK_OPS_TOOLS_H
 
-#include "model/doc.h"
+#include "model/tree/document.h"
 
 struct tool {
     const char *title, *hint;

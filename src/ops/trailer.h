@@ -2,8 +2,8 @@
 #ifndef DROIDISK_OPS_TRAILER_H
 #define DROIDISK_OPS_TRAILER_H
 
-#include "model/edit.h"
-#include "model/image.h"
+#include "model/edit/edit.h"
+#include "model/tree/image.h"
 
 struct trailer {
     const uint8_t *bytes; /* NULL if there is none */

@@ -1,10 +1,10 @@
 #include "ops/twin.h"
 
-#include "model/edit.h"
-#include "model/fix.h"
-#include "model/locate.h"
-#include "model/path.h"
-#include "model/value.h"
+#include "model/check/fix.h"
+#include "model/edit/edit.h"
+#include "model/tree/locate.h"
+#include "model/tree/path.h"
+#include "model/tree/value.h"
 
 enum { CHECKSUM_DEPTH = 2 }; /* a copy's checksum is one of its fields, or of its header's */
 

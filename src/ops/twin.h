@@ -2,7 +2,7 @@
 #ifndef DROIDISK_OPS_TWIN_H
 #define DROIDISK_OPS_TWIN_H
 
-#include "model/finding.h"
+#include "model/check/finding.h"
 
 /* Why the node should not get its twin's bytes, or NULL if it may. `check` holds the findings of the node's image. */
 const char *twin_objection(struct arena *arena, struct node *node, const struct check *check);

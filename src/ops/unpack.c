@@ -6,10 +6,10 @@
 
 #include "base/io.h"
 #include "base/limits.h"
-#include "formats/archive/archive.h"
-#include "formats/archive/decoders.h"
+#include "formats/compressed/compressed.h"
+#include "formats/compressed/decoders.h"
 #include "formats/sparse/sparse.h"
-#include "model/detect.h"
+#include "model/tree/detect.h"
 
 enum payload { PAYLOAD_OTHER, PAYLOAD_PLAIN, PAYLOAD_SPARSE };
 

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "base/progress.h"
-#include "model/path.h"
+#include "model/tree/path.h"
 #include "ui/actions/actions.h"
 #include "ui/widgets/dialog.h"
 #include "ui/words.h"

@@ -3,9 +3,9 @@
 #define DROIDISK_UI_APP_H
 
 #include "base/limits.h"
-#include "model/edit.h"
-#include "model/finding.h"
-#include "model/locate.h"
+#include "model/check/finding.h"
+#include "model/edit/edit.h"
+#include "model/tree/locate.h"
 #include "ui/term/screen.h"
 #include "ui/ui.h"
 

@@ -1,6 +1,6 @@
 /* The findings that the screen shows. They are checked again whenever the tree is rebuilt or grows. */
-#include "model/fix.h"
-#include "model/path.h"
+#include "model/check/fix.h"
+#include "model/tree/path.h"
 #include "ui/views/view.h"
 
 /* The member of an archive that the node is, or lies in; NULL if none. */

@@ -1,5 +1,5 @@
 /* The screen's layout, and the lines around the panes. */
-#include "model/path.h"
+#include "model/tree/path.h"
 #include "ops/describe.h"
 #include "ui/actions/actions.h"
 

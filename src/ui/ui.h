@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "model/doc.h"
+#include "model/tree/document.h"
 
 /* One stop of a guided tour. The list ends with an empty row. */
 struct tour_stop {

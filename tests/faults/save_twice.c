@@ -5,7 +5,7 @@
 #include <stdio.h>
 
 #include "formats/registry.h"
-#include "model/save.h"
+#include "model/save/save.h"
 #include "ops/partition.h"
 #include "ops/replace.h"
 

@@ -7,8 +7,8 @@
 
 #include "base/io.h"
 #include "fuzz.h"
-#include "model/copy.h"
-#include "model/runlist.h"
+#include "model/source/copy.h"
+#include "model/source/runlist.h"
 
 enum { DICE_SIZE = 4, MARK_SIZE = 12, MOST_FILES = 6, LONGEST_NAME = 60, LONGEST_COPY = 65536 };
 

@@ -2,7 +2,7 @@
 #ifndef DROIDISK_TESTS_FUZZ_H
 #define DROIDISK_TESTS_FUZZ_H
 
-#include "model/doc.h"
+#include "model/tree/document.h"
 
 /* A broken promise is a fault, like a crash. */
 #define REQUIRE(condition) ((condition) ? (void)0 : fuzz_fail(#condition, __FILE__, __LINE__))

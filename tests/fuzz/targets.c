@@ -9,7 +9,7 @@
 #include "base/io.h"
 #include "formats/registry.h"
 #include "fuzz.h"
-#include "model/overwrite.h"
+#include "model/save/overwrite.h"
 #include "ui/term/theme.h"
 
 /* An image may ask for hours of honest work. That is cancelled, as a user would; what then goes on is a hang. */

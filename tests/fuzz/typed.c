@@ -3,7 +3,7 @@
 #include "formats/registry.h"
 #include "formats/super/lpmake.h"
 #include "fuzz.h"
-#include "model/path.h"
+#include "model/tree/path.h"
 #include "ops/change.h"
 
 static void parse_numbers(const char *line)

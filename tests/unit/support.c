@@ -2,7 +2,7 @@
 
 #include "formats/super/lpmake.h"
 #include "formats/super/metadata.h"
-#include "model/finding.h"
+#include "model/check/finding.h"
 
 uint64_t random_below(uint64_t *seed, uint64_t limit)
 {

@@ -10,7 +10,7 @@
 #include <cmocka.h>
 
 #include "formats/registry.h"
-#include "model/doc.h"
+#include "model/tree/document.h"
 
 /* Each runs one file's tests, and returns how many failed. */
 int run_base_tests(void);

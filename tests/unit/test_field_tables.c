@@ -1,5 +1,5 @@
 /* The tables themselves, for every format in the registry. */
-#include "model/finding.h"
+#include "model/check/finding.h"
 #include "support.h"
 
 static bool is_blank(const char *text)

@@ -1,5 +1,5 @@
 /* Random writes through sparse and super equal the same writes made on the raw image by hand. */
-#include "model/edit.h"
+#include "model/edit/edit.h"
 #include "ops/change.h"
 #include "ops/partition.h"
 #include "support.h"

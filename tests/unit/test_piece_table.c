@@ -1,5 +1,5 @@
 /* Staged edits against plain buffers, one for each state in the history. */
-#include "model/edit.h"
+#include "model/edit/edit.h"
 #include "support.h"
 
 enum { STEPS = 400, LONGEST_WRITE = 40 };

@@ -1,8 +1,8 @@
 /* Amlogic's eMMC partition table, and the device tree that the bootloader rebuilds it from. */
-#ifndef DROIDISK_FORMATS_AMLOGIC_H
-#define DROIDISK_FORMATS_AMLOGIC_H
+#ifndef DROIDISK_FORMATS_AMLOGIC_AMLOGIC_H
+#define DROIDISK_FORMATS_AMLOGIC_AMLOGIC_H
 
-#include "model/format.h"
+#include "model/tree/format.h"
 
 extern const struct format amlogic_format, dtb_format;
 

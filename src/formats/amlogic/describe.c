@@ -1,7 +1,7 @@
 /* The Amlogic table and the rest of `reserved` in the tree. */
 #include "base/units.h"
 #include "formats/amlogic/disk.h"
-#include "model/path.h"
+#include "model/tree/path.h"
 
 static const struct {
     const char *name;

@@ -2,7 +2,7 @@
 #include "formats/amlogic/disk.h"
 
 #include "base/units.h"
-#include "model/runlist.h"
+#include "model/source/runlist.h"
 
 #define USUAL_RESERVED (36 * MIB)
 #define EARLY_RESERVED (4 * MIB)

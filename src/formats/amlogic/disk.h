@@ -5,7 +5,7 @@
 #include "formats/amlogic/amlogic.h"
 #include "formats/amlogic/derive.h"
 #include "formats/amlogic/dtb.h"
-#include "model/table.h"
+#include "model/edit/partition_table.h"
 
 /* From the start of `reserved`, where the table is. */
 enum { AMLOGIC_KEYS = 0x4000, AMLOGIC_KEYS_SIZE = 0x40000, AMLOGIC_DTB = 0x400000, DTB_COPIES = 2 };

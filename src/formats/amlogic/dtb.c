@@ -3,7 +3,7 @@
 
 #include "base/limits.h"
 #include "formats/amlogic/disk.h"
-#include "model/path.h"
+#include "model/tree/path.h"
 
 static const uint8_t TRAILER_START[8] = { 'A', '~', 'D', 0, 1, 0, 0, 0 };
 

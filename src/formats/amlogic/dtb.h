@@ -3,7 +3,7 @@
 #define DROIDISK_FORMATS_AMLOGIC_DTB_H
 
 #include "formats/amlogic/devtree.h"
-#include "model/fix.h"
+#include "model/check/fix.h"
 
 enum { DTB_SLOT_SIZE = 0x40000, DTB_TRAILER = DTB_SLOT_SIZE - 16, DTB_LARGEST_PAYLOAD = DTB_SLOT_SIZE - 512 };
 enum { DTB_MAGIC = 0x00447e41, DTB_STAMP = DTB_TRAILER + 8, DTB_CHECKSUM = DTB_TRAILER + 12 };

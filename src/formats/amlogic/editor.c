@@ -1,9 +1,9 @@
 /* Carries out a new layout: moves the data, and writes the table and both copies of the device tree. */
 #include "base/units.h"
 #include "formats/amlogic/layout.h"
-#include "formats/disk_space.h"
 #include "formats/gpt/gpt.h"
-#include "model/runlist.h"
+#include "model/edit/disk_space.h"
+#include "model/source/runlist.h"
 
 /* A partition whose place changes. `from` is NULL for a new one. */
 struct move {

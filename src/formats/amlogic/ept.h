@@ -2,8 +2,8 @@
 #ifndef DROIDISK_FORMATS_AMLOGIC_EPT_H
 #define DROIDISK_FORMATS_AMLOGIC_EPT_H
 
-#include "model/checksum.h"
-#include "model/field.h"
+#include "model/tree/checksum.h"
+#include "model/tree/field.h"
 
 #define EPT_MAGIC "MPT"
 #define EPT_VERSION_1 "01.00.00"

@@ -2,7 +2,7 @@
 #include "formats/amlogic/layout.h"
 
 #include "base/units.h"
-#include "formats/disk_space.h"
+#include "model/edit/disk_space.h"
 
 #define NAME_CHARACTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_-"
 #define SMALLEST_ELASTIC MIB

@@ -1,7 +1,7 @@
 /* Fixes for an Amlogic table and its device tree copies. */
 #include "base/units.h"
 #include "formats/amlogic/disk.h"
-#include "model/recover.h"
+#include "model/check/recover.h"
 
 static void offer(struct fixes *fixes, enum evidence evidence, const char *title, const uint8_t *bytes,
                   const char *note)

@@ -2,7 +2,7 @@
 #ifndef DROIDISK_FORMATS_AMLOGIC_SAMPLE_H
 #define DROIDISK_FORMATS_AMLOGIC_SAMPLE_H
 
-#include "model/runlist.h"
+#include "model/source/runlist.h"
 
 struct amlogic_sample_part {
     const char *name;

@@ -3,8 +3,8 @@
 
 #include "base/progress.h"
 #include "formats/archive/checksums.h"
-#include "model/finding.h"
-#include "model/layer_cache.h"
+#include "model/check/finding.h"
+#include "model/tree/layer_cache.h"
 
 enum { DAMAGED, BAD_CHECKSUM, UNSUPPORTED };
 

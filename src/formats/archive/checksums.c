@@ -3,8 +3,8 @@
 #include <archive_entry.h>
 
 #include "base/text.h"
-#include "model/copy.h"
-#include "model/verify.h"
+#include "model/check/verify.h"
+#include "model/source/copy.h"
 
 bool listing_test_md5(struct listing *listing, struct error *err)
 {

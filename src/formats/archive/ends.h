@@ -2,7 +2,7 @@
 #ifndef DROIDISK_FORMATS_ARCHIVE_ENDS_H
 #define DROIDISK_FORMATS_ARCHIVE_ENDS_H
 
-#include "model/source.h"
+#include "model/source/source.h"
 
 struct zip_end {
     bool is_found;

@@ -6,8 +6,8 @@
 #include "base/limits.h"
 #include "base/progress.h"
 #include "formats/archive/checksums.h"
-#include "formats/archive/stream.h"
-#include "model/path.h"
+#include "model/source/stream.h"
+#include "model/tree/path.h"
 
 static void enable_tar(struct archive *archive)
 {

@@ -4,8 +4,8 @@
 
 #include "formats/archive/ends.h"
 #include "formats/archive/reader.h"
-#include "formats/archive/stream.h"
-#include "model/doc.h"
+#include "model/source/stream.h"
+#include "model/tree/document.h"
 
 enum archive_kind { KIND_UNKNOWN, KIND_ZIP, KIND_TAR };
 

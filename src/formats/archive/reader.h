@@ -4,7 +4,7 @@
 
 #include <archive.h>
 
-#include "model/source.h"
+#include "model/source/source.h"
 
 struct archive_reader {
     struct archive *archive;

@@ -2,7 +2,7 @@
 #ifndef DROIDISK_FORMATS_EXT4_EXT4_H
 #define DROIDISK_FORMATS_EXT4_EXT4_H
 
-#include "model/format.h"
+#include "model/tree/format.h"
 
 extern const struct format ext4_format;
 

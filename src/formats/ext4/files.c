@@ -2,7 +2,7 @@
 #include "base/limits.h"
 #include "base/units.h"
 #include "formats/ext4/channel.h"
-#include "model/path.h"
+#include "model/tree/path.h"
 
 enum { MOST_BLOCK_VISITS = 1 << 26 };
 

@@ -3,8 +3,8 @@
 #define DROIDISK_FORMATS_EXT4_INTERNAL_H
 
 #include "formats/ext4/ext4.h"
-#include "model/edit.h"
-#include "model/fix.h"
+#include "model/check/fix.h"
+#include "model/edit/edit.h"
 
 enum { SUPERBLOCK_AT = 1024, SUPERBLOCK_BYTES = 1024, EXT4_MAGIC = 0xef53, UUID_SIZE = 16 };
 enum {

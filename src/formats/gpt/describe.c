@@ -1,7 +1,7 @@
 /* The GPT in the tree. */
 #include "base/units.h"
 #include "formats/gpt/internal.h"
-#include "model/path.h"
+#include "model/tree/path.h"
 
 static const struct field header_fields[] = {
     { "signature", 0, TEXT, GPT_MAGIC_SIZE,

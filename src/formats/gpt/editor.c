@@ -1,7 +1,7 @@
 /* Partition editing in a GPT. No partition ever moves: one grows only into the free space that follows it. */
 #include "base/units.h"
-#include "formats/disk_space.h"
 #include "formats/gpt/internal.h"
+#include "model/edit/disk_space.h"
 
 static const uint8_t LINUX_DATA[GUID_SIZE] = { 0xaf, 0x3d, 0xc6, 0x0f, 0x83, 0x84, 0x72, 0x47,
                                                0x8e, 0x79, 0x3d, 0x69, 0xd8, 0x47, 0x7d, 0xe4 };

@@ -1,8 +1,8 @@
 /* The GUID partition table and the master boot record. */
-#ifndef DROIDISK_FORMATS_GPT_H
-#define DROIDISK_FORMATS_GPT_H
+#ifndef DROIDISK_FORMATS_GPT_GPT_H
+#define DROIDISK_FORMATS_GPT_GPT_H
 
-#include "model/format.h"
+#include "model/tree/format.h"
 
 extern const struct format gpt_format, mbr_format;
 

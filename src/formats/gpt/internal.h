@@ -3,8 +3,8 @@
 #define DROIDISK_FORMATS_GPT_INTERNAL_H
 
 #include "formats/gpt/gpt.h"
-#include "model/fix.h"
-#include "model/table.h"
+#include "model/check/fix.h"
+#include "model/edit/partition_table.h"
 
 #define GPT_MAGIC "EFI PART"
 

@@ -1,7 +1,7 @@
 /* Fixes for a GPT. */
 #include "base/units.h"
 #include "formats/gpt/internal.h"
-#include "model/recover.h"
+#include "model/check/recover.h"
 
 /* Where a copy goes, in bytes, and where the usable space then ends. */
 struct site {

@@ -2,7 +2,7 @@
 #ifndef DROIDISK_FORMATS_OTA_FILES_H
 #define DROIDISK_FORMATS_OTA_FILES_H
 
-#include "model/format.h"
+#include "model/tree/format.h"
 
 #define LIST_NAME "transfer.list"
 #define DATA_NAME "new.dat"

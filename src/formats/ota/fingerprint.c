@@ -1,6 +1,6 @@
 #include "formats/ota/fingerprint.h"
 
-#include "model/file.h"
+#include "model/source/file.h"
 
 void fingerprint_add(struct text *fingerprint, struct source *source)
 {

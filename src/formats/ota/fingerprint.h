@@ -3,7 +3,7 @@
 #define DROIDISK_FORMATS_OTA_FINGERPRINT_H
 
 #include "base/text.h"
-#include "model/source.h"
+#include "model/source/source.h"
 
 /* Adds bytes that differ whenever the source's do. */
 void fingerprint_add(struct text *fingerprint, struct source *source);

@@ -3,7 +3,7 @@
 #define DROIDISK_FORMATS_OTA_HASH_TREE_H
 
 #include "formats/ota/lines.h"
-#include "model/copy.h"
+#include "model/source/copy.h"
 
 struct hash_tree {
     struct word algorithm, salt; /* as the list has them */

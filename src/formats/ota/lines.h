@@ -4,7 +4,7 @@
 
 #include "base/text.h"
 #include "base/units.h"
-#include "model/fix.h"
+#include "model/check/fix.h"
 
 #define LIMIT_LINES 4000000U /* commands of a transfer list, or operations of an op list */
 

@@ -5,10 +5,10 @@
 #include "base/limits.h"
 #include "base/progress.h"
 #include "base/units.h"
-#include "formats/archive/decoders.h"
+#include "formats/compressed/decoders.h"
 #include "formats/ota/fingerprint.h"
 #include "formats/ota/unpack.h"
-#include "model/runlist.h"
+#include "model/source/runlist.h"
 
 /* Withholds the last bytes until the stream has ended properly, so that one pass both unpacks and checks it. */
 struct checked_decoder {

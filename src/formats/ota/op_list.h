@@ -2,7 +2,7 @@
 #ifndef DROIDISK_FORMATS_OTA_OP_LIST_H
 #define DROIDISK_FORMATS_OTA_OP_LIST_H
 
-#include "model/format.h"
+#include "model/tree/format.h"
 
 enum op_kind {
     OP_ADD,

@@ -2,8 +2,8 @@
 #include "formats/ota/ota.h"
 
 #include "formats/ota/update.h"
-#include "model/edit.h"
-#include "model/verify.h"
+#include "model/check/verify.h"
+#include "model/edit/edit.h"
 
 static enum match probe(const struct probe *probe)
 {

@@ -3,8 +3,8 @@
 #define DROIDISK_FORMATS_OTA_PATCH_H
 
 #include "formats/ota/unpack.h"
-#include "model/copy.h"
-#include "model/node.h"
+#include "model/source/copy.h"
+#include "model/tree/node.h"
 
 enum { BSDIFF_HEADER_SIZE = 32, IMGDIFF_HEADER_SIZE = 12 };
 enum bsdiff_stream { STREAM_CONTROL, STREAM_DIFF, STREAM_EXTRA, STREAM_COUNT };

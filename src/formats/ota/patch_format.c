@@ -5,7 +5,7 @@
 #include "base/units.h"
 #include "formats/ota/ota.h"
 #include "formats/ota/patch.h"
-#include "model/finding.h"
+#include "model/check/finding.h"
 
 enum { BAD_HEADER, CORRUPT };
 

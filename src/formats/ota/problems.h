@@ -2,7 +2,7 @@
 #ifndef DROIDISK_FORMATS_OTA_PROBLEMS_H
 #define DROIDISK_FORMATS_OTA_PROBLEMS_H
 
-#include "model/finding.h"
+#include "model/check/finding.h"
 
 enum ota_problem {
     OTA_NO_LIST,

@@ -2,7 +2,7 @@
 #ifndef DROIDISK_FORMATS_OTA_UNPACK_H
 #define DROIDISK_FORMATS_OTA_UNPACK_H
 
-#include "formats/archive/stream.h"
+#include "model/source/stream.h"
 
 /* The values are those of a BSDF2 header. */
 enum packing { PACKING_BZIP2 = 1, PACKING_BROTLI = 2 };

@@ -6,8 +6,8 @@
 #include "base/progress.h"
 #include "formats/ota/fingerprint.h"
 #include "formats/ota/op_list.h"
-#include "model/layer_cache.h"
-#include "model/table.h"
+#include "model/edit/partition_table.h"
+#include "model/tree/layer_cache.h"
 
 /* The states of one update. An earlier one stays while the history has edits of its image. */
 struct update_memory {

@@ -2,9 +2,9 @@
 #include <stdlib.h>
 
 #include "formats/sparse/internal.h"
-#include "model/edit.h"
-#include "model/relay.h"
-#include "model/verify.h"
+#include "model/check/verify.h"
+#include "model/edit/edit.h"
+#include "model/source/pipeline.h"
 
 /* Leaves never change, so the CRC of a stretch of one is kept. After an edit only the stretch it touched is read. */
 enum { MEMO_STRETCH = 4 << 20, MEMO_SMALLEST = 16384 };

@@ -3,8 +3,8 @@
 #define DROIDISK_FORMATS_SPARSE_INTERNAL_H
 
 #include "formats/sparse/sparse.h"
-#include "model/fix.h"
-#include "model/save.h"
+#include "model/check/fix.h"
+#include "model/save/save.h"
 
 #define SPARSE_MAGIC UINT32_C(0xed26ff3a)
 

@@ -3,7 +3,7 @@
  * DONT_CARE may be wrong, and then all after it has moved. Each explanation is tried, and the contents judge them.
  */
 #include "formats/sparse/internal.h"
-#include "model/contents.h"
+#include "model/check/contents.h"
 
 enum { SAMPLED_TRIALS = 32, MOST_TRIALS = 256, MOST_THOROUGH_TRIALS = 16, MOST_GUESSES = 6 };
 

@@ -3,7 +3,7 @@
 
 #include "base/units.h"
 #include "formats/sparse/internal.h"
-#include "model/layer_cache.h"
+#include "model/tree/layer_cache.h"
 
 static const struct field header_fields[] = {
     { "magic", 0, LE32, .unit = UNIT_MAGIC, .doc = "Marks the file as a sparse image: always 0xed26ff3a." },

@@ -2,8 +2,8 @@
 #ifndef DROIDISK_FORMATS_SPARSE_SPARSE_H
 #define DROIDISK_FORMATS_SPARSE_SPARSE_H
 
-#include "formats/archive/stream.h"
 #include "formats/registry.h"
+#include "model/source/stream.h"
 
 extern const struct format sparse_format;
 extern const struct encoder sparse_encoder;

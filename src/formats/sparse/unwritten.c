@@ -2,7 +2,7 @@
  */
 #include "base/units.h"
 #include "formats/sparse/internal.h"
-#include "model/contents.h"
+#include "model/check/contents.h"
 
 /* Empty if damage or a lost piece is reported for it already. */
 static struct range unwritten_end(const struct sparse *sparse)

@@ -3,7 +3,7 @@
 
 #include "base/units.h"
 #include "formats/sparse/internal.h"
-#include "model/edit.h"
+#include "model/edit/edit.h"
 
 /* Puts `chunks` in place of the piece's chunks `first` to `end`. The piece's index is out of date afterwards. */
 static bool replace_chunks(struct edit *edit, const struct piece *piece, size_t first, size_t end,

@@ -4,9 +4,9 @@
 
 #include "formats/super/builder.h"
 #include "formats/super/super.h"
-#include "model/fix.h"
-#include "model/save.h"
-#include "model/table.h"
+#include "model/check/fix.h"
+#include "model/edit/partition_table.h"
+#include "model/save/save.h"
 
 enum side { PRIMARY, BACKUP };
 

@@ -2,7 +2,7 @@
 #ifndef DROIDISK_FORMATS_SUPER_LPDUMP_H
 #define DROIDISK_FORMATS_SUPER_LPDUMP_H
 
-#include "model/doc.h"
+#include "model/tree/document.h"
 
 /* The super at `path`, or the only one in a partition there. */
 struct layer *lpdump_find(struct doc *doc, const char *path, struct error *err);

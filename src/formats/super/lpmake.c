@@ -7,8 +7,8 @@
 #include "base/units.h"
 #include "formats/sparse/sparse.h"
 #include "formats/super/builder.h"
-#include "model/path.h"
-#include "model/verify.h"
+#include "model/check/verify.h"
+#include "model/tree/path.h"
 
 enum flag_id {
     DEVICE_SIZE,

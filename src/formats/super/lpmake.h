@@ -2,7 +2,7 @@
 #ifndef DROIDISK_FORMATS_SUPER_LPMAKE_H
 #define DROIDISK_FORMATS_SUPER_LPMAKE_H
 
-#include "model/format.h"
+#include "model/tree/format.h"
 
 struct lpmake_flag {
     const char *name;

@@ -3,8 +3,8 @@
 #define DROIDISK_FORMATS_SUPER_METADATA_H
 
 #include "base/digest.h"
-#include "model/field.h"
-#include "model/source.h"
+#include "model/source/source.h"
+#include "model/tree/field.h"
 
 #define GEOMETRY_MAGIC UINT32_C(0x616c4467)
 #define HEADER_MAGIC UINT32_C(0x414c5030)

@@ -1,9 +1,9 @@
 #include "base/units.h"
 #include "formats/super/internal.h"
-#include "model/path.h"
-#include "model/recover.h"
-#include "model/scan.h"
-#include "model/value.h"
+#include "model/check/recover.h"
+#include "model/check/scan.h"
+#include "model/tree/path.h"
+#include "model/tree/value.h"
 
 static void write_geometries(struct fix *fix, const struct super *super, const uint8_t *bytes)
 {

@@ -2,8 +2,8 @@
 #include "base/units.h"
 #include "formats/sparse/sparse.h"
 #include "formats/super/internal.h"
-#include "model/path.h"
-#include "model/verify.h"
+#include "model/check/verify.h"
+#include "model/tree/path.h"
 
 static enum match probe_super(const struct probe *probe)
 {

@@ -1,7 +1,7 @@
 /* The structures under @super. */
 #include "base/units.h"
 #include "formats/super/internal.h"
-#include "model/path.h"
+#include "model/tree/path.h"
 
 static const struct field flags_fields[] = {
     { "flags", 0, LE32, .flags = header_flags,

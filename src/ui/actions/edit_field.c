@@ -1,7 +1,7 @@
 /* Editing a field. The edit is staged again after each change, so the screen shows the checksums as they would be. */
 #include "base/units.h"
-#include "model/path.h"
-#include "model/value.h"
+#include "model/tree/path.h"
+#include "model/tree/value.h"
 #include "ops/change.h"
 #include "ui/actions/actions.h"
 #include "ui/widgets/dialog.h"

@@ -1,7 +1,7 @@
 /* The explanation of the selection, with a diagram of each layer. */
 #include "base/units.h"
-#include "model/path.h"
-#include "model/value.h"
+#include "model/tree/path.h"
+#include "model/tree/value.h"
 #include "ops/describe.h"
 #include "ui/actions/actions.h"
 #include "ui/widgets/diagram.h"

@@ -1,6 +1,6 @@
 /* Extracting and converting. */
 #include "base/units.h"
-#include "model/path.h"
+#include "model/tree/path.h"
 #include "ops/export.h"
 #include "ui/actions/actions.h"
 #include "ui/widgets/dialog.h"

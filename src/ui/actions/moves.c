@@ -1,6 +1,6 @@
 /* Moving about: by row, by byte, by pointer and by mouse. */
-#include "model/path.h"
-#include "model/value.h"
+#include "model/tree/path.h"
+#include "model/tree/value.h"
 #include "ui/actions/actions.h"
 
 enum { MOST_JUMPS = 100 };

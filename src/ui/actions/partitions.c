@@ -1,6 +1,6 @@
 /* The partition editor's questions. The work is in ops/partition.c. */
 #include "base/units.h"
-#include "model/path.h"
+#include "model/tree/path.h"
 #include "ops/describe.h"
 #include "ops/partition.h"
 #include "ops/replace.h"

@@ -1,6 +1,6 @@
 /* The list of problems, and repairs. */
 #include "base/progress.h"
-#include "model/path.h"
+#include "model/tree/path.h"
 #include "ops/change.h"
 #include "ops/repair.h"
 #include "ops/twin.h"

@@ -1,8 +1,8 @@
 /* Saving and reverting, and leaving with changes that are not saved. */
 #include "base/units.h"
-#include "model/overwrite.h"
-#include "model/path.h"
-#include "model/save.h"
+#include "model/save/overwrite.h"
+#include "model/save/save.h"
+#include "model/tree/path.h"
 #include "ui/actions/actions.h"
 #include "ui/widgets/dialog.h"
 #include "ui/words.h"

@@ -1,7 +1,7 @@
 /* Getting to things: by path, offset, name, bytes, scan and comparison. */
 #include "base/units.h"
-#include "model/path.h"
-#include "model/scan.h"
+#include "model/check/scan.h"
+#include "model/tree/path.h"
 #include "ops/diff.h"
 #include "ops/find.h"
 #include "ui/actions/actions.h"

@@ -7,7 +7,7 @@
 #include "base/embedded.h"
 #include "base/io.h"
 #include "base/units.h"
-#include "model/file.h"
+#include "model/source/file.h"
 
 static const char *const role_names[LOOK_COUNT] = {
     "text",      "dim",     "title",  "border",   "key",     "bar",     "cursor",     "cursor_idle",

@@ -1,7 +1,7 @@
 /* What the selection is and means, what is wrong with it, and the checksums that cover it. */
 #include "base/units.h"
-#include "model/path.h"
-#include "model/value.h"
+#include "model/tree/path.h"
+#include "model/tree/value.h"
 #include "ops/describe.h"
 #include "ops/twin.h"
 #include "ui/views/view.h"

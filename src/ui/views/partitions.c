@@ -1,7 +1,7 @@
 /* The partition view: one for every kind of table. */
 #include "base/units.h"
-#include "model/path.h"
-#include "model/table.h"
+#include "model/edit/partition_table.h"
+#include "model/tree/path.h"
 #include "ui/actions/actions.h"
 #include "ui/widgets/diagram.h"
 

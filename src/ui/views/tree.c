@@ -1,7 +1,7 @@
 /* The tree of images, structures and files. Its cursor is the selection. */
 #include "base/units.h"
-#include "model/path.h"
-#include "model/value.h"
+#include "model/tree/path.h"
+#include "model/tree/value.h"
 #include "ui/actions/actions.h"
 
 enum { LONGEST_SHOWN_VALUE = 256 };

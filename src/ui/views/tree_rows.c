@@ -1,5 +1,5 @@
 /* The visible rows of the tree. They are walked from the cursor, never listed, so a table may be of any length. */
-#include "model/path.h"
+#include "model/tree/path.h"
 #include "ui/app.h"
 
 static struct row *make_row(struct app *app, struct node *node, size_t index, struct row *parent)

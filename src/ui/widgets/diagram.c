@@ -1,7 +1,7 @@
 #include "ui/widgets/diagram.h"
 
 #include "base/units.h"
-#include "model/path.h"
+#include "model/tree/path.h"
 
 enum { MOST_PARTS = 600, MOST_DRAWN = 28 };
 

@@ -1,0 +1,277 @@
+#include "model/check/finding.h"
+
+#include "base/progress.h"
+#include "base/units.h"
+#include "model/save/journal.h"
+#include "model/tree/path.h"
+
+enum { EMPTY, INTERRUPTED, UNREADABLE, READ_ERROR, CONTENT_TOO_LARGE };
+enum { MOST_OF_A_KIND = 200 };
+
+const struct problem file_problems[] = {
+    [EMPTY] = { "file.empty", SEVERITY_ERROR, "There is nothing to flash.", "Copy or download the file again." },
+    [INTERRUPTED] = { "file.interrupted_save", SEVERITY_ERROR, "The image may be part old and part new, and not boot.",
+                      "revert brings back the old bytes." },
+    [UNREADABLE] = { "file.unreadable", SEVERITY_ERROR, "What is inside cannot be reached.",
+                     "Get an intact copy, or unpack the outer layers first." },
+    [READ_ERROR] = { "file.read_error", SEVERITY_ERROR, "Whatever depends on these bytes could not be checked.",
+                     "The disk or its cable is failing. A forced export copies all that can still be read." },
+    [CONTENT_TOO_LARGE] = { "partition.too_small", SEVERITY_ERROR, "Mounting fails, or reads past the end do.",
+                            "Grow the partition back if it was shrunk; a cut-off file has to be dumped again." },
+};
+const size_t file_problem_count = COUNT_OF(file_problems);
+
+const char *severity_name(enum severity severity)
+{
+    static const char *const names[] = { "error", "warning", "note" };
+
+    return names[severity];
+}
+
+/* A table of garbage would otherwise give a finding for each of a million rows. */
+static bool is_flood(const struct check *check, const struct problem *problem)
+{
+    size_t same = 0;
+
+    for (size_t i = check->findings.count; i > 0 && check->findings.items[i - 1].layer == check->layer; i--)
+        same += check->findings.items[i - 1].problem == problem;
+    return same >= MOST_OF_A_KIND;
+}
+
+struct finding *check_report(struct check *check, const struct problem *problem, const char *path, const char *format,
+                             ...)
+{
+    static struct finding dropped;
+    struct arena *arena = check->arena;
+    va_list args;
+
+    if (is_flood(check, problem))
+        return &dropped;
+    va_start(args, format);
+    const char *message = arena_vprintf(arena, format, args);
+    va_end(args);
+    VEC_PUSH(arena, &check->findings,
+             (struct finding){ problem, path_join(arena, check->layer ? check->layer->path : "", path), message,
+                               .layer = check->layer });
+    check->counts[problem->severity]++;
+    return &check->findings.items[check->findings.count - 1];
+}
+
+const char *check_path(struct check *check, const char *format, ...)
+{
+    va_list args;
+
+    va_start(args, format);
+    const char *path = arena_vprintf(check->arena, format, args);
+    va_end(args);
+    return path;
+}
+
+static const char *digest_text(struct arena *arena, const uint8_t *bytes, size_t size)
+{
+    if (size <= 4)
+        return arena_printf(arena, "0x%0*" PRIx64, (int)size * 2, get_le(bytes, size));
+    return arena_printf(arena, "%s...", text_hex(arena, bytes, 6));
+}
+
+struct finding *check_checksum(struct check *check, const struct problem *problem, const char *path,
+                               const struct checksum *checksum, const char *what)
+{
+    const struct checksum_result result =
+        checksum_evaluate(checksum, check->thorough || check->layer->doc->checks_slow_sums);
+    const size_t size = checksum->rule->size;
+
+    if (result.state != CHECKSUM_BAD)
+        return NULL;
+
+    struct finding *finding =
+        check_report(check, problem, path, "%s is %s, but the bytes give %s", what,
+                     digest_text(check->arena, result.stored, size), digest_text(check->arena, result.computed, size));
+    finding->checksum = arena_copy(check->arena, checksum, sizeof *checksum);
+    return finding;
+}
+
+void check_file_length(struct check *check, const struct problem *problem, const char *path, uint64_t needed)
+{
+    const struct layer *layer = check->layer;
+
+    if (layer->image->node->kind != NODE_PARTITION && needed > layer->source->size)
+        check_report(check, problem, path, "the %s needs %s, but the file has %s", layer->format->title,
+                     EXACT_TEXT(needed), EXACT_TEXT(layer->source->size));
+}
+
+static void check_files(struct check *check, struct doc *doc)
+{
+    if (doc->first->source.size == 0)
+        check_report(check, &file_problems[EMPTY], "", "%s is empty", doc->name);
+    if (journal_was_interrupted(doc))
+        check_report(check, &file_problems[INTERRUPTED], "", "a save of %s was interrupted", doc->name);
+}
+
+static void search_remains(struct image *image)
+{
+    const struct registry *registry = image->doc->registry;
+
+    for (size_t i = 0; i < registry->count && image->source && !image_main_layer(image); i++)
+        if (registry->formats[i]->search && registry->formats[i]->search(image->source))
+            image_force_layer(image, registry->formats[i], 0);
+}
+
+/* Keeps the findings from `first` on that pass the test. */
+static void keep_findings(struct check *check, size_t first, bool (*keeps)(const struct finding *, const char *),
+                          const char *argument)
+{
+    size_t kept = first;
+
+    for (size_t i = first; i < check->findings.count; i++) {
+        const struct finding finding = check->findings.items[i];
+
+        if (keeps && keeps(&finding, argument))
+            check->findings.items[kept++] = finding;
+        else
+            check->counts[finding.problem->severity]--;
+    }
+    check->findings.count = kept;
+}
+
+static void report_read_error(struct check *check, const char *path, const char *failure)
+{
+    VEC_EACH (const struct finding, finding, &check->findings)
+        if (finding->problem == &file_problems[READ_ERROR] && text_equal(finding->message, failure))
+            return;
+    check_report(check, &file_problems[READ_ERROR], path, "%s", failure);
+}
+
+static void check_layers(struct check *check, const struct image *image)
+{
+    for (size_t i = 0; i < image->layers.count; i++) {
+        check->layer = image->layers.items[i];
+        if (check->layer->format->check)
+            check->layer->format->check(check);
+    }
+    check->layer = NULL;
+}
+
+static void check_formats(struct check *check, struct image *image)
+{
+    const char *what = NULL;
+
+    image_detect(image);
+    if (check->thorough)
+        search_remains(image);
+    if (!image->node->parent)
+        check_files(check, image->doc);
+
+    const size_t errors_before = check->counts[SEVERITY_ERROR];
+    check_layers(check, image);
+
+    const uint64_t needed = image->node->kind == NODE_PARTITION ? image_content_size(image, &what) : 0;
+    if (needed > image->node->size)
+        check_report(check, &file_problems[CONTENT_TOO_LARGE], image->path, "the %s inside needs %s, but %s has %s",
+                     what, EXACT_TEXT(needed), image->node->name, EXACT_TEXT(image->node->size));
+    if (image->node->failure && !image->only_listing_failed && !image->is_unsupported &&
+        check->counts[SEVERITY_ERROR] == errors_before)
+        check_report(check, &file_problems[UNREADABLE], image->path, "%s", image->node->failure);
+}
+
+/* To a format, bytes that cannot be read look absent or zero. What it concludes from them is dropped. */
+static void check_image(struct check *check, struct image *image, bool with_contents)
+{
+    const struct read_watch watch = read_watch_start();
+    const size_t first = check->findings.count;
+
+    if (with_contents)
+        check_formats(check, image);
+    else
+        check_layers(check, image);
+    if (!image->node->read_failure && !read_watch_failure(watch))
+        return;
+    keep_findings(check, first, NULL, NULL);
+    if (image->node->read_failure)
+        report_read_error(check, image->path, image->node->read_failure);
+    if (read_watch_failure(watch))
+        report_read_error(check, image->path, read_watch_failure(watch));
+}
+
+/* Every range that any read has failed on so far, whoever asked for it. */
+static void report_bad_sectors(struct check *check, const struct doc *doc)
+{
+    VEC_EACH (struct file *const, file, &doc->files) {
+        struct source *stored = (*file)->original;
+        struct range rest = { 0, stored->size }, bad;
+        struct error why;
+
+        for (size_t count = 0;
+             (*file)->path && count < MOST_OF_A_KIND && stored->ops->find_unreadable(stored, rest, &bad, &why);
+             count++) {
+            report_read_error(check, "", why.text);
+            rest = (struct range){ range_end(bad), stored->size - range_end(bad) };
+        }
+    }
+}
+
+/* The files of a set each open the whole set, which is checked once. */
+static bool is_checked_already(struct image *image, struct dict *seen)
+{
+    struct source *stored = image->node->kind == NODE_MEMBER ? image_stored(image, NULL) : NULL;
+
+    if (stored && *dict_slot_of_bytes(seen, &stored, sizeof(struct source *)))
+        return true;
+    image_detect(image);
+    VEC_EACH (struct layer *const, layer, &image->layers)
+        VEC_EACH (struct source *const, other, &(*layer)->other_sources)
+            *dict_slot_of_bytes(seen, other, sizeof(struct source *)) = image;
+    return false;
+}
+
+static void check_below(struct check *check, struct node *node, struct dict *seen)
+{
+    if (progress_cancelled() || (node->kind == NODE_MEMBER && !check->thorough && !node->image->detected))
+        return;
+    if (node->image && is_checked_already(node->image, seen))
+        return;
+    if (node->image)
+        check_image(check, node->image, true);
+    if (node->image ? !image_lists_images(node->image)
+                    : node->kind != NODE_FOLDER || !node->layer->format->only_in_files)
+        return;
+    for (size_t i = 0; i < node_count(node); i++)
+        check_below(check, node_child(check->arena, node, i), seen);
+    if (node->read_failure)
+        report_read_error(check, path_of(check->arena, node), node->read_failure);
+}
+
+static bool is_within(const struct finding *finding, const char *path)
+{
+    return path_is_within(finding->path, path) || finding->problem == &file_problems[READ_ERROR];
+}
+
+struct check check_node(struct arena *arena, struct node *node, bool thorough)
+{
+    struct check check = { arena, .thorough = thorough };
+    struct dict seen = { .arena = arena };
+
+    if (node->kind == NODE_MEMBER)
+        image_detect(node->image);
+    if (node_is_data(node)) {
+        check_below(&check, node, &seen);
+    } else {
+        check_image(&check, node_image(node), true);
+        keep_findings(&check, 0, is_within, path_of(arena, node));
+    }
+    if (node_failed_read(node))
+        report_read_error(&check, path_of(arena, node), node_failed_read(node));
+    if (!node->parent)
+        report_bad_sectors(&check, node->image->doc);
+    return check;
+}
+
+struct check check_route(struct arena *arena, struct node *node)
+{
+    struct check check = { .arena = arena };
+
+    for (const struct node *above = node; above; above = above->parent)
+        if (above->image)
+            check_image(&check, above->image, above->image->detected);
+    return check;
+}

@@ -1,0 +1,55 @@
+/* Damage is a finding, not an error: it has a stable id, a severity and a path, and decoding goes on. */
+#ifndef DROIDISK_MODEL_CHECK_FINDING_H
+#define DROIDISK_MODEL_CHECK_FINDING_H
+
+#include "model/tree/document.h"
+
+enum severity { SEVERITY_ERROR, SEVERITY_WARNING, SEVERITY_NOTE };
+
+/* A kind of finding. Its id never changes once released. */
+struct problem {
+    const char *id;
+    enum severity severity;
+    const char *effect; /* what a device would do about it */
+    const char *advice; /* what can be done */
+};
+
+struct finding {
+    const struct problem *problem;
+    const char *path;
+    const char *message;
+    struct layer *layer;             /* NULL for those about the file itself */
+    const struct checksum *checksum; /* the one that fails, if that is the trouble */
+    uint64_t argument;               /* for the format's `propose` */
+};
+
+/* Findings point into the tree, and are good only as long as it is. */
+struct check {
+    struct arena *arena;
+    struct layer *layer; /* the one being checked */
+    bool thorough;       /* may read the whole image; otherwise it must be quick enough for every keystroke */
+    VEC(struct finding) findings;
+    size_t counts[3]; /* by severity */
+};
+
+extern const struct problem file_problems[];
+extern const size_t file_problem_count;
+
+/* `path` is from the layer's @ node, with table entries by number. The result is good until the next report. */
+struct finding *check_report(struct check *check, const struct problem *problem, const char *path, const char *format,
+                             ...) PRINTF_LIKE(4);
+/* Reports it if it is bad, as "`what` is X, but the bytes give Y". Returns the finding, or NULL. */
+struct finding *check_checksum(struct check *check, const struct problem *problem, const char *path,
+                               const struct checksum *checksum, const char *what);
+/* Reports a file that is shorter than `needed`. A partition that is gets partition.too_small by itself. */
+void check_file_length(struct check *check, const struct problem *problem, const char *path, uint64_t needed);
+/* A path for check_report, good as long as the check. */
+const char *check_path(struct check *check, const char *format, ...) PRINTF_LIKE(2);
+
+/* Every finding at or under the node. A quick check leaves out members of archives that are not yet open. */
+struct check check_node(struct arena *arena, struct node *node, bool thorough);
+/* Only the layers that the node's bytes pass through, quickly. */
+struct check check_route(struct arena *arena, struct node *node);
+const char *severity_name(enum severity severity);
+
+#endif

@@ -1,0 +1,84 @@
+/* One user action: writes that are staged together, keep the editing rule, and are undone together. */
+#ifndef DROIDISK_MODEL_EDIT_EDIT_H
+#define DROIDISK_MODEL_EDIT_EDIT_H
+
+#include "model/tree/document.h"
+
+/* One line of a plan. */
+struct change {
+    const char *path;
+    const char *before, *after; /* NULL for a stretch too long to show */
+    const char *reason;         /* NULL if it was asked for; else "checksum" or "twin" */
+    uint64_t size;
+    const char *meaning; /* of the new value; may be empty */
+};
+
+struct step {
+    const char *title;
+    string_list notes, warnings;
+    VEC(struct change) changes;
+    size_t unlisted_changes;
+    VEC(struct splice) splices;
+};
+
+struct edit *edit_begin(struct doc *doc, const char *format, ...) PRINTF_LIKE(2);
+/*
+ * If `ok`, brings checksums up to date and adds the step to the history. Otherwise, or if that fails, nothing is
+ * staged. Either way the edit is gone.
+ */
+bool edit_finish(struct edit *edit, bool ok, struct error *err);
+/* Between the parts of a compound action: follows checksums, and lets doc_root decode the bytes anew. */
+bool edit_settle(struct edit *edit, struct error *err);
+
+/* Lives as long as the history: contents of writes belong here. */
+struct arena *edit_arena(const struct edit *edit);
+struct doc *edit_doc(const struct edit *edit);
+void edit_set_force(struct edit *edit, bool force);
+bool edit_is_forced(const struct edit *edit);
+/* The layer rewrites its own structures whole, so its guard is not asked. NULL ends that. */
+void edit_bypass(struct edit *edit, const struct layer *layer);
+/* Twins are not given the changes: for repairs of one copy. */
+void edit_leave_twins(struct edit *edit);
+
+/* Also lists the fields that change. */
+bool edit_write(struct edit *edit, struct source *source, uint64_t offset, const void *bytes, size_t len,
+                struct error *err);
+/* For bulk data. `content` is read as it is now. Holes in it stay unused space where the target can say so. */
+bool edit_write_source(struct edit *edit, struct source *source, uint64_t offset, struct source *content,
+                       struct error *err);
+/* Changes a file's length. */
+bool edit_splice(struct edit *edit, struct source *source, struct range replaced, struct source *content,
+                 struct error *err);
+/* Cuts or lengthens a file, or what a wrapper holds. */
+bool edit_resize(struct edit *edit, struct source *source, uint64_t size, struct error *err);
+/* For a source's own `write`: passes a write down into payload, which leaves the file's layout as it is. */
+bool edit_write_payload(struct edit *edit, struct source *source, uint64_t offset, struct source *content,
+                        struct error *err);
+
+/* Repeated notes and warnings are listed once. */
+void edit_note(struct edit *edit, const char *format, ...) PRINTF_LIKE(2);
+void edit_warn(struct edit *edit, const char *format, ...) PRINTF_LIKE(2);
+void edit_log(struct edit *edit, const char *path, const char *before, const char *after);
+
+/* For guards. If the checksum held before this edit, and `range` is under it, it follows. One that is written to
+ * stands. */
+void edit_keep_checksum(struct edit *edit, const struct layer *layer, const struct checksum *checksum,
+                        struct range range);
+/* Whether it held before this edit touched it. */
+bool edit_checksum_held(struct edit *edit, const struct checksum *checksum);
+/* Once the write is done, copies `from` to the twin at `to`. */
+void edit_mirror(struct edit *edit, struct source *source, struct range from, uint64_t to);
+/* Runs once before the layer's checksums follow, however often it is asked for. Returns false if it was already
+ * waiting, and then keeps the first `context`. */
+typedef bool edit_follow_up(struct layer *layer, struct edit *edit, void *context, struct error *err);
+bool edit_later(struct edit *edit, struct layer *layer, edit_follow_up *follow_up, void *context);
+
+const struct step *doc_last_step(const struct doc *doc);
+/* Both return the step, or NULL if there is none. */
+const struct step *doc_undo(struct doc *doc);
+const struct step *doc_redo(struct doc *doc);
+/* Undoes a preview, so that it cannot be redone. */
+void doc_retract(struct doc *doc);
+bool doc_is_changed(const struct doc *doc);
+
+#endif

@@ -1,0 +1,116 @@
+#include "model/edit/partition_table.h"
+
+#include "base/units.h"
+#include "model/tree/path.h"
+
+struct table_row *table_add_row(struct arena *arena, struct table_view *view, enum row_kind kind, const char *name)
+{
+    VEC_PUSH(arena, &view->rows, (struct table_row){ kind, arena_string(arena, name), .attributes = "" });
+    return &view->rows.items[view->rows.count - 1];
+}
+
+void table_place_row(struct arena *arena, struct table_row *row, size_t device, struct range range)
+{
+    VEC_PUSH(arena, &row->placements, (struct placement){ device, range });
+    row->size = add_capped(row->size, range.len);
+}
+
+/* Rows that take no space come last. */
+static int compare_rows(const void *a, const void *b)
+{
+    const struct table_row *left = a, *right = b;
+
+    if (!left->placements.count || !right->placements.count)
+        return left->placements.count ? -1 : right->placements.count ? 1 : strcmp(left->name, right->name);
+
+    const struct placement *here = left->placements.items, *there = right->placements.items;
+    if (here->device != there->device)
+        return compare_u64(here->device, there->device);
+    return here->range.start != there->range.start ? compare_u64(here->range.start, there->range.start)
+                                                   : compare_u64(left->size, right->size);
+}
+
+struct table_view table_view_of(struct arena *arena, struct layer *layer, uint32_t slot)
+{
+    struct table_view view = { .title = layer->format->title };
+
+    layer->format->table->view(layer, arena, slot, &view);
+    VEC_SORT(&view.rows, compare_rows);
+    return view;
+}
+
+uint32_t table_slot_count(const struct layer *layer)
+{
+    return layer->format->table->slot_count ? layer->format->table->slot_count(layer) : 1;
+}
+
+uint32_t table_current_slot(const struct layer *layer)
+{
+    return layer->doc->options.slot < table_slot_count(layer) ? layer->doc->options.slot : 0;
+}
+
+bool table_choose_slot(const struct layer *layer, uint32_t slot, struct error *err)
+{
+    struct doc *doc = layer->doc;
+    const struct open_options before = doc->options;
+    const char *path = arena_string(&doc->arena, layer->image->path);
+
+    doc->options.has_slot = true;
+    doc->options.slot = slot;
+    doc->option_error = NULL;
+    doc_unpin_below(doc, path);
+    doc_invalidate(doc);
+    image_detect(node_image(path_resolve_nearest(&doc->tree, doc_root(doc), path)));
+    if (!doc->option_error)
+        return true;
+    doc->options = before;
+    doc_invalidate(doc);
+    return error_set(err, "%s", doc->option_error);
+}
+
+bool table_verb_takes_partition(enum table_verb verb)
+{
+    return verb == TABLE_RESIZE || verb == TABLE_REMOVE || verb == TABLE_RENAME || verb == TABLE_MOVE;
+}
+
+bool table_apply(struct layer *layer, struct edit *edit, const struct table_request *request, struct error *err)
+{
+    if (!layer->format->table->apply(layer, edit, request, err))
+        return false;
+    VEC_EACH (struct layer *const, other, &layer->image->layers) {
+        const struct table_ops *table = (*other)->format->table;
+
+        if (*other != layer && table && table->follow && !table->follow(*other, edit, request, err))
+            return false;
+    }
+    return true;
+}
+
+struct node *table_partition(struct layer *layer, const char *name)
+{
+    struct node *parent = layer->image->node;
+
+    for (size_t i = 0; i < node_count(parent); i++) {
+        struct node *child = parent->children.items[i];
+
+        if (child->kind == NODE_PARTITION && child->layer == layer && text_equal(child->name, name))
+            return child;
+    }
+    return NULL;
+}
+
+bool table_check_shrink(struct edit *edit, struct node *partition, uint64_t size, struct error *err)
+{
+    const char *what = NULL;
+    const uint64_t needed = size < partition->size ? image_content_size(partition->image, &what) : 0;
+
+    if (size < needed && !edit_is_forced(edit))
+        return error_refuse(err, "%s would cut into the %s inside %s; the smallest size that keeps it whole is %s",
+                            EXACT_TEXT(size), what, partition->name, EXACT_TEXT(needed));
+    if (size < needed)
+        edit_warn(edit, "the %s inside %s needs %s, and is cut off", what, partition->name, EXACT_TEXT(needed));
+    else if (size < partition->size && !needed && !text_equal(image_content(partition->image), "empty"))
+        edit_warn(edit, "how much of %s is in use is not known (%s); whatever lies past %s is lost", partition->name,
+                  image_content(partition->image), SIZE_TEXT(size));
+    return true;
+}

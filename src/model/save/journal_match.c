@@ -1,0 +1,186 @@
+/* Which journal belongs to which image. */
+#include <stdlib.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+#include "base/io.h"
+#include "model/save/swap.h"
+
+const char *journal_path_for(struct arena *arena, const char *image_path)
+{
+    struct stat status;
+
+    if (stat(image_path, &status) == 0 && S_ISBLK(status.st_mode))
+        return arena_printf(arena, "%s/block-%u-%u.droidisk-undo", io_user_folder(arena, FOLDER_STATE),
+                            major(status.st_rdev), minor(status.st_rdev));
+    return output_hidden_name(arena, io_real_path(arena, image_path), "undo");
+}
+
+static bool lists(const char *journal_path, const char *real_path)
+{
+    struct arena arena = { 0 };
+    struct journal journal = { &arena, .path = journal_path };
+    bool listed = false;
+
+    if (journal_read(&journal, real_path, false, NULL))
+        VEC_EACH (const struct journal_file, file, &journal.files)
+            listed = listed || text_equal(file->path, real_path);
+    arena_free(&arena);
+    return listed;
+}
+
+string_list journal_find(struct arena *arena, const char *image_path)
+{
+    const char *own = journal_path_for(arena, image_path), *folder = file_folder_name(arena, own);
+    const char *real = io_real_path(arena, image_path);
+    const string_list names = io_list_folder(arena, folder);
+    string_list found = { 0 };
+
+    if (io_exists(own))
+        VEC_PUSH(arena, &found, own);
+    VEC_EACH (const char *const, name, &names) {
+        const char *path = text_ends_with(*name, ".droidisk-undo") ? arena_printf(arena, "%s/%s", folder, *name) : NULL;
+
+        if (path && !text_equal(*name, file_base_name(own)) && lists(path, real))
+            VEC_PUSH(arena, &found, path);
+    }
+    return found;
+}
+
+const char *journal_find_interrupted(struct arena *arena, const char *image_path)
+{
+    const string_list found = journal_find(arena, image_path);
+
+    VEC_EACH (const char *const, path, &found) {
+        struct journal journal = { arena, .path = *path, .state = JOURNAL_DONE };
+
+        /* Its state counts even if the rest is damaged, or from a newer release. */
+        journal_read(&journal, image_path, false, NULL);
+        if (journal.state != JOURNAL_DONE)
+            return *path;
+    }
+    return NULL;
+}
+
+bool journal_was_interrupted(struct doc *doc)
+{
+    void **known = doc_memory(doc, "journal", "interrupted");
+
+    if (!*known) {
+        struct arena arena = { 0 };
+        const bool interrupted = doc->first->path && journal_find_interrupted(&arena, doc->first->path);
+
+        *known = arena_copy(&doc->arena, &interrupted, sizeof interrupted);
+        arena_free(&arena);
+    }
+    return *(const bool *)*known;
+}
+
+bool journal_supersede(struct journal *journal, const char *image_path, struct error *err)
+{
+    struct arena arena = { 0 };
+    const string_list found = journal_find(&arena, image_path);
+    struct journal *earlier = ARENA_ARRAY(&arena, struct journal, found.count);
+
+    /* They are read first, since the new journal may take the name of one. */
+    for (size_t i = 0; i < found.count; i++) {
+        earlier[i] = (struct journal){ .arena = &arena, .path = found.items[i] };
+        if (!journal_read(&earlier[i], image_path, false, NULL) || earlier[i].kind != JOURNAL_SWAP ||
+            earlier[i].state != JOURNAL_DONE || !journal_check_reach(&earlier[i], image_path, NULL))
+            earlier[i].files.count = 0;
+    }
+
+    const bool written = journal_write(journal, err);
+    for (size_t i = 0; i < found.count; i++) {
+        if (written && !text_equal(earlier[i].path, journal->path))
+            unlink(earlier[i].path);
+        if (written || !io_exists(earlier[i].path))
+            swap_remove_hidden_files(&earlier[i]);
+    }
+    arena_free(&arena);
+    return written;
+}
+
+uint64_t journal_inode_of(const char *path)
+{
+    struct stat status;
+
+    return path && lstat(path, &status) == 0 ? status.st_ino : 0;
+}
+
+bool journal_check_reach(const struct journal *journal, const char *image_path, struct error *err)
+{
+    struct arena *arena = journal->arena;
+    const char *home = file_folder_name(arena, journal->path), *image = io_real_path(arena, image_path);
+
+    VEC_EACH (const struct journal_file, file, &journal->files) {
+        const bool is_swap = journal->kind == JOURNAL_SWAP;
+        const char *path = is_swap ? io_in_real_folder(arena, file->path) : io_real_path(arena, file->path);
+        const uint64_t inode = journal_inode_of(journal_inode_of(file->kept) ? file->kept : path);
+
+        if ((is_swap || file->ranges.count) && inode && inode != file->inode && !text_equal(path, image) &&
+            !text_equal(file_folder_name(arena, path), home))
+            return error_refuse(err,
+                                "the undo journal %s would change %s, which is in another folder and is not the "
+                                "file that was saved",
+                                journal->path, path);
+    }
+    return true;
+}
+
+static bool add_sample(const struct journal_file *entry, struct source *image, struct range sample,
+                       struct digest *digest, struct error *err)
+{
+    uint8_t bytes[8192];
+
+    sample = range_common(sample, (struct range){ 0, image->size });
+    if (!source_read(image, sample.start, bytes, (size_t)sample.len, err))
+        return false;
+    VEC_EACH (const struct journal_range, changed, &entry->ranges) {
+        /* Whole sectors, since a torn write can spoil all of one. */
+        const uint64_t start = round_down(changed->range.start, SECTOR);
+        const struct range masked =
+            range_common(sample, (struct range){ start, round_up(range_end(changed->range), SECTOR) - start });
+
+        if (masked.len)
+            memset(bytes + (masked.start - sample.start), 0, (size_t)masked.len);
+    }
+    digest_add(digest, bytes, (size_t)sample.len);
+    return true;
+}
+
+bool journal_fingerprint(const struct journal_file *entry, struct source *image, uint8_t out[SHA256_SIZE],
+                         struct error *err)
+{
+    enum { SAMPLES = 64, SAMPLE = 8192 };
+    struct digest *digest = digest_open("sha256");
+    bool ok = true;
+
+    for (uint64_t i = 0; ok && i < SAMPLES; i++) {
+        ok = add_sample(entry, image, (struct range){ i * SAMPLE, SAMPLE }, digest, err) &&
+             add_sample(entry, image, (struct range){ image->size / SAMPLES * i, SAMPLE }, digest, err);
+        if (ok && i < entry->ranges.count)
+            ok = add_sample(entry, image,
+                            (struct range){ sub_floored(entry->ranges.items[i].range.start, SAMPLE / 2), SAMPLE },
+                            digest, err);
+    }
+    digest_finish(digest, out);
+    digest_close(digest);
+    return ok;
+}
+
+bool journal_digest_ranges(const struct journal_file *entry, struct source *image, uint8_t out[SHA256_SIZE],
+                           struct error *err)
+{
+    struct digest *digest = digest_open("sha256");
+    struct progress progress;
+    bool ok = true;
+
+    progress_begin(&progress, "Hashing the changed bytes", entry->old_bytes->size);
+    for (size_t i = 0; ok && i < entry->ranges.count; i++)
+        ok = source_digest(image, entry->ranges.items[i].range, &progress, digest, err);
+    progress_end(&progress);
+    digest_finish(digest, out);
+    digest_close(digest);
+    return ok;
+}

@@ -1,0 +1,466 @@
+#include "model/save/save.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+#include "base/io.h"
+#include "base/units.h"
+#include "model/check/verify.h"
+#include "model/edit/edit.h"
+#include "model/save/overwrite.h"
+#include "model/source/read_log.h"
+
+struct save_target *save_target_add(struct save_targets *targets, struct file *file, const char *suffix)
+{
+    VEC_EACH (struct save_target, target, &targets->list)
+        if (target->file == file)
+            return target;
+    VEC_PUSH(targets->arena, &targets->list, (struct save_target){ &file->source, file, .suffix = suffix });
+    return &targets->list.items[targets->list.count - 1];
+}
+
+/* The innermost file: a compressed file is saved unpacked, and an edit in an update's image as a raw image. */
+static struct file *file_behind(struct image *image)
+{
+    struct file *file = file_of(image->node->source);
+
+    VEC_EACH (struct layer *const, layer, &image->layers) {
+        struct file *inner = (*layer)->inner ? file_of((*layer)->inner) : NULL;
+
+        if (inner && (!file || file_is_changed(inner) || file->source.read_only))
+            file = inner;
+    }
+    return file;
+}
+
+bool save_targets_of(struct save_targets *targets, struct image *image, struct error *err)
+{
+    const size_t before = targets->list.count;
+
+    image_source(image, NULL);
+    VEC_EACH (struct layer *const, layer, &image->layers)
+        if ((*layer)->format->role == ROLE_WRAPPER && (*layer)->format->gather &&
+            !(*layer)->format->gather(*layer, targets, err))
+            return false;
+    if (targets->list.count == before && file_behind(image))
+        save_target_add(targets, file_behind(image), "");
+    return true;
+}
+
+string_list save_changed_images(struct arena *arena, struct doc *doc)
+{
+    struct dict seen = { .arena = arena };
+    string_list paths = { 0 };
+
+    VEC_EACH (struct file *const, file, &doc->files) {
+        struct node *node = file_is_changed(*file) ? doc_resolve(arena, doc, (*file)->image_path, NULL) : NULL;
+        struct save_targets targets = { .arena = arena };
+
+        /* The pieces of a set each have a path, and are one image. */
+        if (!node || *dict_slot_of_bytes(&seen, file, sizeof(struct file *)) || !dict_add(&seen, (*file)->image_path))
+            continue;
+        save_targets_of(&targets, node_image(node), NULL);
+        VEC_EACH (const struct save_target, target, &targets.list)
+            *dict_slot_of_bytes(&seen, &target->file, sizeof(struct file *)) = doc;
+        VEC_PUSH(arena, &paths, (*file)->image_path);
+    }
+    return paths;
+}
+
+static bool is_to_be_saved(const struct save_request *request, const struct file *file)
+{
+    return file_is_changed(file) &&
+           (!request->out || !request->image_path || text_equal(file->image_path, request->image_path));
+}
+
+static bool gather_targets(struct save_plan *plan, struct error *err)
+{
+    struct doc *doc = plan->doc;
+    struct save_targets *targets = &plan->targets;
+    const char *image_path = plan->request.out && plan->request.image_path ? plan->request.image_path : "";
+
+    VEC_EACH (struct file *const, file, &doc->files)
+        if (is_to_be_saved(&plan->request, *file))
+            image_path = (*file)->image_path;
+
+    struct node *node = doc_resolve(plan->arena, doc, image_path, NULL);
+    struct image *image = node_image(node ? node : doc_root(doc));
+    const struct layer *table = image_table(image);
+    if (table && table->format->gather && !table->format->gather(image_table(image), targets, err))
+        return false;
+    if (!targets->list.count && !save_targets_of(targets, image, err))
+        return false;
+
+    const size_t gathered = targets->list.count;
+    VEC_EACH (struct file *const, file, &doc->files)
+        if (is_to_be_saved(&plan->request, *file))
+            save_target_add(targets, *file, "");
+    if (targets->list.count == gathered || !plan->request.out)
+        return true;
+    if (gathered == 1 && targets->list.count == 2 && !file_is_changed(targets->list.items[0].file)) {
+        VEC_REMOVE(&targets->list, 0);
+        return true;
+    }
+    return error_set(err, "both %s and %s have changes, and they are separate images; undo the changes to one",
+                     targets->list.items[0].file->source.name, targets->list.items[gathered].file->source.name);
+}
+
+string_list save_stale_pieces(struct arena *arena, const char *prefix, size_t first)
+{
+    const char *base = file_base_name(prefix);
+    const string_list names = io_list_folder(arena, file_folder_name(arena, prefix));
+    string_list stale = { 0 };
+    uint64_t number = 0;
+
+    VEC_EACH (const char *const, name, &names)
+        if (text_starts_with(*name, base) && units_parse_number(*name + strlen(base), &number) && number >= first)
+            VEC_PUSH(arena, &stale, arena_printf(arena, "%s%s", prefix, *name + strlen(base)));
+    return stale;
+}
+
+static struct outputs outputs_for(const struct save_plan *plan)
+{
+    const bool in_place = !plan->request.out;
+
+    return (struct outputs){ plan->arena, plan->doc, plan->request.overwrite || in_place, .in_place = in_place };
+}
+
+static bool check_room(struct save_plan *plan, struct error *err)
+{
+    const struct outputs outputs = outputs_for(plan);
+    uint64_t needed = 0;
+
+    for (size_t i = 0; i < plan->paths.count; i++) {
+        struct source *content = plan->targets.list.items[i].content;
+
+        if (!outputs_allow(&outputs, plan->paths.items[i], err))
+            return false;
+        needed += content ? source_data_size(content) : 0;
+        VEC_PUSH(plan->arena, &plan->lines,
+                 content ? arena_printf(plan->arena, "write %s, %s", plan->paths.items[i], SIZE_TEXT(content->size))
+                         : arena_printf(plan->arena, "remove %s", plan->paths.items[i]));
+    }
+    VEC_EACH (const char *const, stale, &plan->stale_pieces) {
+        if (!outputs_allow(&outputs, *stale, err))
+            return false;
+        VEC_PUSH(plan->arena, &plan->lines, arena_printf(plan->arena, "remove %s, a piece of an older set", *stale));
+    }
+    return outputs_have_room(&outputs, plan->paths.items[0], needed, err);
+}
+
+static void keep_targets(struct save_plan *plan, bool (*wanted)(const struct save_target *))
+{
+    struct save_targets *targets = &plan->targets;
+    size_t kept = 0;
+
+    VEC_EACH (const struct save_target, target, &targets->list)
+        if (wanted(target))
+            targets->list.items[kept++] = *target;
+    targets->list.count = kept;
+}
+
+static bool has_content(const struct save_target *target)
+{
+    return target->content;
+}
+
+static bool is_rebuilt(const struct save_target *target)
+{
+    return !target->file || target->content != &target->file->source;
+}
+
+static bool differs_from_disk(const struct save_target *target)
+{
+    return is_rebuilt(target) || file_is_changed(target->file);
+}
+
+/* The copy leaves its archive and its compression behind, and with them the only sign of a damaged download. */
+static bool verify_targets(struct save_plan *plan, struct error *err)
+{
+    struct verification verification = verification_for(plan->doc, plan->arena, plan->request.force, &plan->warnings);
+    struct image *image = NULL;
+    bool keeps_checksums = true;
+
+    VEC_EACH (const struct save_target, target, &plan->targets.list) {
+        keeps_checksums &= !is_rebuilt(target);
+        if (!source_verify(target->file ? &target->file->source : target->content, &verification, err))
+            return false;
+        if (!image && target->file) {
+            const struct node *node = doc_resolve(plan->arena, plan->doc, target->file->image_path, NULL);
+
+            image = node ? node->image : NULL;
+        }
+    }
+    /* A bad checksum that is copied along still shows the damage, so it only gets a warning. */
+    verification.force |= keeps_checksums;
+    for (size_t i = 0; image && i < image->layers.count; i++) {
+        struct layer *layer = image->layers.items[i];
+
+        if (layer->inner && !file_of(layer->inner) && !layer_verify(layer, &verification, err))
+            return false;
+    }
+    return true;
+}
+
+static bool plan_new_files(struct save_plan *plan, struct error *err)
+{
+    struct arena *arena = plan->arena;
+    const char *out = plan->request.out;
+
+    plan->mode = SAVE_NEW_FILES;
+    if (journal_was_interrupted(plan->doc))
+        VEC_PUSH(arena, &plan->lines,
+                 "warning: an earlier save was interrupted, so the copy may be part old and part new");
+    keep_targets(plan, has_content);
+    VEC_EACH (const struct save_target, target, &plan->targets.list)
+        VEC_PUSH(arena, &plan->paths, arena_printf(arena, "%s%s", out, target->suffix));
+    if (plan->targets.numbered_suffix)
+        plan->stale_pieces = save_stale_pieces(arena, arena_printf(arena, "%s%s", out, plan->targets.numbered_suffix),
+                                               plan->paths.count);
+    return (plan->paths.count || error_set(err, "there is nothing to write")) && check_room(plan, err) &&
+           verify_targets(plan, err);
+}
+
+static bool plan_overwrite(struct save_plan *plan, struct error *err)
+{
+    struct arena *arena = plan->arena;
+    const struct outputs outputs = outputs_for(plan);
+    uint64_t needed = 0;
+
+    plan->mode = SAVE_OVER;
+    plan->journal = overwrite_plan(arena, plan->doc);
+    VEC_EACH (const struct journal_file, entry, &plan->journal.files) {
+        if (!entry->ranges.count)
+            continue;
+        VEC_PUSH(arena, &plan->lines,
+                 arena_printf(arena, "overwrite %s of %s, in %zu place%s", EXACT_TEXT(entry->old_bytes->size),
+                              file_base_name(entry->path), entry->ranges.count, text_plural(entry->ranges.count)));
+        /* Old data goes to the journal; where the file has a hole, the new bytes need the room instead. */
+        needed += entry->old_bytes->size;
+    }
+    VEC_PUSH(arena, &plan->lines,
+             arena_printf(arena, "keep the old bytes for revert in the undo journal %s, %s",
+                          file_base_name(plan->journal.path), SIZE_TEXT(journal_size(&plan->journal))));
+    return outputs_have_room(&outputs, plan->journal.path, needed + 8 * KIB, err);
+}
+
+static bool check_no_interruption(const struct save_plan *plan, struct error *err)
+{
+    struct arena arena = { 0 };
+    const char *first = plan->doc->first->path;
+    const bool interrupted = journal_find_interrupted(&arena, first);
+
+    arena_free(&arena);
+    return !interrupted || error_set(err,
+                                     "an earlier save of %s was interrupted, or is still going on; run revert first, "
+                                     "or revert --discard to keep the image as it is",
+                                     first);
+}
+
+static bool plan_in_place(struct save_plan *plan, struct error *err)
+{
+    struct arena *arena = plan->arena;
+    const char *first = plan->doc->first->path;
+    bool same_length = true;
+    size_t old_files = 0;
+    uint64_t old_size = 0;
+
+    keep_targets(plan, differs_from_disk);
+    if (!plan->targets.list.count) {
+        VEC_PUSH(arena, &plan->lines, "nothing changes");
+        return true;
+    }
+    VEC_EACH (const struct save_target, target, &plan->targets.list) {
+        const struct file *file = target->file ? target->file : plan->doc->first;
+
+        if (!file->path)
+            return error_set(err, "%s is %s, which cannot be changed in place; save it to a new file with -o",
+                             file->source.name, file->origin);
+        if (is_rebuilt(target) || file->source.size != file->original->size) {
+            same_length = false;
+            if (S_ISBLK(file->status.st_mode))
+                return error_set(err, "%s is a block device, and its length cannot change; use -o", file->path);
+        }
+        if (target->file) {
+            old_files++;
+            old_size += min_u64(file->original->size, (uint64_t)file->status.st_blocks * SECTOR);
+        }
+        VEC_PUSH(arena, &plan->paths,
+                 target->file
+                     ? file->path
+                     : arena_printf(arena, "%.*s%s", (int)(file_base_name(first) - first), first, target->name));
+        if (!target->file && io_exists(plan->paths.items[plan->paths.count - 1]))
+            return error_set(err, "the set needs a new piece, but %s exists; move it away, or use -o", target->name);
+    }
+    if (!check_no_interruption(plan, err))
+        return false;
+    if (same_length)
+        return plan_overwrite(plan, err);
+    plan->mode = SAVE_REPLACE;
+    if (!check_room(plan, err))
+        return false;
+    VEC_PUSH(
+        arena, &plan->lines,
+        arena_printf(
+            arena,
+            "the length changes, so keep the old file%s for revert: %s, which revert --discard or the next save frees",
+            text_plural(old_files), SIZE_TEXT(old_size)));
+    return true;
+}
+
+static bool is_same_time(struct timespec a, struct timespec b)
+{
+    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+}
+
+static void add_caution(struct save_plan *plan, const char *text)
+{
+    if (!text_equal(plan->caution, text))
+        VEC_PUSH(plan->arena, &plan->lines, arena_printf(plan->arena, "warning: %s", text));
+    plan->caution = text;
+}
+
+/* It is read through its descriptor, so its name matters only if it is to be written. */
+static bool check_file(struct save_plan *plan, const struct file *file, bool is_written, struct error *err)
+{
+    struct arena *arena = plan->arena;
+    struct error cause;
+    struct stat now;
+
+    if (is_written && (stat(file->path, &now) != 0 || !file_is_same_on_disk(file, &now)))
+        return error_set(err, "%s was moved, removed or replaced since it was opened; save to a new file with -o",
+                         file->path);
+    if (fstat(file->fd, &now) != 0)
+        return error_set(err, "cannot read %s: %s", file->path, strerror(errno));
+
+    const bool same_size = now.st_size == file->status.st_size,
+               same_stamp = same_size && is_same_time(now.st_mtim, file->status.st_mtim);
+    VEC_PUSH(arena, &plan->checked, (struct checked_file){ .file = file, .status = now, .is_written = is_written });
+    if (same_stamp && is_same_time(now.st_ctim, file->status.st_ctim))
+        return true;
+    if (same_size ? read_log_verify(file, &cause)
+                  : error_refuse(&cause, "%s was changed by something else since it was opened, from %s to %s",
+                                 file->path, EXACT_TEXT(file->original->size), EXACT_TEXT((uint64_t)now.st_size))) {
+        if (!same_stamp)
+            add_caution(plan, arena_printf(arena,
+                                           "%s has a new time stamp; all that was read from it is unchanged, and the "
+                                           "rest is taken as it is now",
+                                           file->source.name));
+        return true;
+    }
+    if (cause.remedy != REMEDY_FORCE)
+        return error_set(err, "%s", cause.text);
+    if (!plan->request.out)
+        return error_set(err, "%s; open it again, or save to a new file with -o", cause.text);
+    if (!plan->request.force)
+        return error_refuse(err, "%s, so the edits may no longer fit it", cause.text);
+    add_caution(plan,
+                arena_printf(arena, "%s; the edits are laid over it as it is now, so check the result", cause.text));
+    return true;
+}
+
+static bool check_files_of(struct save_plan *plan, const struct doc *doc, struct error *err)
+{
+    VEC_EACH (struct file *const, file, &doc->files)
+        if ((*file)->path && !S_ISBLK((*file)->status.st_mode) &&
+            !check_file(plan, *file, doc == plan->doc && !plan->request.out, err))
+            return false;
+    VEC_EACH (struct doc *const, input, &doc->inputs)
+        if (!check_files_of(plan, *input, err))
+            return false;
+    return true;
+}
+
+/* Whether the edits still fit the files that they were made on. */
+static bool check_files(struct save_plan *plan, struct error *err)
+{
+    plan->checked.count = 0;
+    return check_files_of(plan, plan->doc, err);
+}
+
+/* A file that is being written to may have been copied half old and half new. */
+static bool check_no_writes_since(const struct save_plan *plan, struct error *err)
+{
+    VEC_EACH (const struct checked_file, checked, &plan->checked) {
+        const struct file *file = checked->file;
+        struct stat now;
+
+        if ((checked->is_written ? stat(file->path, &now) : fstat(file->fd, &now)) != 0 ||
+            !file_is_same_on_disk(file, &now) || now.st_size != checked->status.st_size ||
+            !is_same_time(now.st_mtim, checked->status.st_mtim))
+            return error_set(err, "%s was changed by something else during the save; try again", file->path);
+    }
+    return true;
+}
+
+bool save_prepare(struct arena *arena, struct doc *doc, struct save_request request, struct save_plan *plan,
+                  struct error *err)
+{
+    *plan = (struct save_plan){ SAVE_NOTHING, arena, doc, request, .targets = { .arena = arena } };
+    if ((!request.out && !doc_is_writable(doc, err)) || !gather_targets(plan, err))
+        return false;
+    plan->lines = plan->targets.notes;
+    return (request.out ? plan_new_files(plan, err) : plan_in_place(plan, err)) &&
+           (plan->mode == SAVE_NOTHING || check_files(plan, err));
+}
+
+static bool write_files(struct save_plan *plan, struct error *err)
+{
+    struct outputs outputs = outputs_for(plan);
+    struct progress progress;
+    uint64_t total = 0;
+    bool ok = true;
+
+    VEC_EACH (const struct save_target, target, &plan->targets.list)
+        total += target->content ? target->content->size : 0;
+    progress_begin(&progress, "Saving", total);
+    for (size_t i = 0; ok && i < plan->paths.count; i++) {
+        struct source *content = plan->targets.list.items[i].content;
+
+        ok = content ? outputs_write(&outputs, plan->paths.items[i], content, &progress, err)
+                     : outputs_remove(&outputs, plan->paths.items[i], err);
+    }
+    for (size_t i = 0; ok && i < plan->stale_pieces.count; i++)
+        ok = outputs_remove(&outputs, plan->stale_pieces.items[i], err);
+    progress_end(&progress);
+    return outputs_finish(&outputs, ok && check_no_writes_since(plan, err), err);
+}
+
+/* The first file is locked even if it stays as it is, since the journal goes beside it. */
+static bool lock_files(struct arena *held, const struct save_plan *plan, int *fds, struct error *err)
+{
+    size_t count = 0;
+
+    VEC_EACH (struct file *const, file, &plan->doc->files) {
+        const bool wanted = file_is_changed(*file) || *file == plan->doc->first || plan->mode == SAVE_REPLACE;
+
+        if (!(*file)->path)
+            continue;
+        fds[count] = wanted ? overwrite_lock(held, (*file)->path, err) : -1;
+        if (wanted && fds[count] < 0)
+            return false;
+        count++;
+    }
+    return true;
+}
+
+static bool save_in_place(struct save_plan *plan, struct error *err)
+{
+    struct arena held = { 0 };
+    struct doc *doc = plan->doc;
+    int *fds = ARENA_ARRAY(&held, int, doc->files.count);
+    const bool ok = lock_files(&held, plan, fds, err) && check_no_interruption(plan, err) && check_files(plan, err) &&
+                    (plan->mode == SAVE_OVER ? overwrite_run(doc, &plan->journal, fds, err) : write_files(plan, err));
+
+    arena_free(&held);
+    return ok;
+}
+
+bool save_run(struct save_plan *plan, struct error *err)
+{
+    if (plan->mode == SAVE_NOTHING)
+        return true;
+    if (plan->mode == SAVE_NEW_FILES)
+        return check_files(plan, err) && write_files(plan, err);
+    return save_in_place(plan, err);
+}

@@ -1,0 +1,226 @@
+#include "model/source/copy.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/io.h"
+#include "model/source/pipeline.h"
+#include "model/source/runlist.h"
+
+bool source_visit(struct source *source, struct range range, struct progress *progress, copy_visitor *visitor,
+                  void *context, struct error *err)
+{
+    uint8_t *buffer = memory_resize(NULL, COPY_STEP);
+    bool ok = true;
+
+    for (uint64_t at = range.start, end = range_end(range); ok && at < end;) {
+        struct run run = source_resolve_zeros(source, at, end - at);
+        const bool is_data = run.kind == RUN_DATA;
+
+        if (is_data) {
+            run.len = min_u64(run.len, COPY_STEP - at % COPY_STEP);
+            ok = run.from->ops->read(run.from, run.at, buffer, (size_t)run.len, err);
+        }
+        ok = ok && visitor(context, at, &run, is_data ? buffer : NULL, err) && progress_advance(progress, run.len, err);
+        at += run.len;
+    }
+    free(buffer);
+    return ok;
+}
+
+/* However small the runs are, they are passed on in whole steps. */
+static size_t step_at(uint64_t at, uint64_t end)
+{
+    return min_size(end - at, COPY_STEP - at % COPY_STEP);
+}
+
+bool source_pour(struct source *source, struct range range, struct progress *progress, copy_sink *sink, void *context,
+                 struct error *err)
+{
+    uint8_t *buffer = memory_resize(NULL, COPY_STEP);
+    bool ok = true;
+
+    for (uint64_t at = range.start, end = range_end(range); ok && at < end; at += step_at(at, end))
+        ok = source_read_bulk(source, at, buffer, step_at(at, end), err) &&
+             sink(context, buffer, step_at(at, end), err) && progress_advance(progress, step_at(at, end), err);
+    free(buffer);
+    return ok;
+}
+
+static bool add_to_digest(void *digest, const uint8_t *bytes, size_t len, struct error *err)
+{
+    (void)err;
+    digest_add(digest, bytes, len);
+    return true;
+}
+
+bool source_digest(struct source *source, struct range range, struct progress *progress, struct digest *digest,
+                   struct error *err)
+{
+    return source_pour(source, range, progress, add_to_digest, digest, err);
+}
+
+struct destination {
+    int fd;
+    const char *name;
+    bool seeks;
+    uint64_t offset;
+};
+
+static bool write_out(void *context, const uint8_t *bytes, size_t len, struct error *err)
+{
+    struct destination *to = context;
+
+    if (!(to->seeks ? io_write_at(to->fd, to->offset, bytes, len) : io_write(to->fd, bytes, len)))
+        return error_set(err, "cannot write %s: %s", to->name, strerror(errno));
+    to->offset += len;
+    return true;
+}
+
+bool copy_to_stream(struct source *source, int fd, const char *name, struct progress *progress, struct error *err)
+{
+    struct destination to = { .fd = fd, .name = name };
+
+    return source_pour(source, (struct range){ 0, source->size }, progress, write_out, &to, err);
+}
+
+/* Parts of streams are put off, and then copied in the stream's own order, so that it is unpacked once. */
+static int compare_stream_order(const void *a, const void *b)
+{
+    const struct run *left = &((const struct placed_run *)a)->run, *right = &((const struct placed_run *)b)->run;
+
+    return left->from != right->from ? compare_u64((uintptr_t)left->from, (uintptr_t)right->from)
+                                     : compare_u64(left->at, right->at);
+}
+
+static bool is_streamed(const struct run *run)
+{
+    return run->kind == RUN_DATA && run->from->ops->stream;
+}
+
+/* How many bytes from `start` are written in one go: up to the next zeros or part of a stream. */
+static uint64_t span_at(struct source *source, uint64_t start)
+{
+    const uint64_t end = min_u64(source->size, add_capped(start, 32 * MIB));
+    uint64_t at = start;
+
+    while (at < end) {
+        const struct run run = source_resolve_zeros(source, at, end - at);
+
+        if (run_is_zeros(&run) || is_streamed(&run))
+            break;
+        at += run.len;
+    }
+    return at - start;
+}
+
+/* A parcel's `place` is its offset. In the first of a span, `extra` is the span's length. */
+static bool write_parcel(void *context, const struct parcel *parcel, const uint8_t *bytes, struct error *err)
+{
+    struct destination *to = context;
+
+    /* Reserving the space first spares the filesystem a decision for every write. Failing to is harmless. */
+    if (parcel->extra >= 64 * KIB)
+        (void)fallocate(to->fd, 0, (off_t)parcel->place, (off_t)parcel->extra);
+    to->offset = parcel->place;
+    return write_out(to, bytes, parcel->len, err);
+}
+
+static bool copy_span(struct source *source, struct range span, struct relay *relay, struct error *err)
+{
+    for (uint64_t at = span.start, end = range_end(span); at < end; at += step_at(at, end))
+        if (!source_read_bulk(source, at, relay_room(relay), step_at(at, end), err) ||
+            !relay_send(relay, (struct parcel){ step_at(at, end), at, at == span.start ? span.len : 0 }, err))
+            return false;
+    return true;
+}
+
+bool copy_to_new_file(struct source *source, int fd, const char *name, struct progress *progress, struct error *err)
+{
+    struct destination to = { fd, name, true, 0 };
+    VEC(struct placed_run) streamed = { 0 };
+    struct relay *relay = relay_start(write_parcel, &to, source->size, progress);
+    bool ok = ftruncate(fd, (off_t)source->size) == 0 || error_set(err, "cannot write %s: %s", name, strerror(errno));
+
+    for (uint64_t at = 0, len = 0; ok && at < source->size; at += len) {
+        const struct run run = source_resolve_zeros(source, at, UINT64_MAX);
+
+        len = run.len;
+        if (run_is_zeros(&run)) {
+            progress->done += len;
+        } else if (is_streamed(&run)) {
+            VEC_PUSH(NULL, &streamed, (struct placed_run){ at, run });
+        } else {
+            len = span_at(source, at);
+            ok = copy_span(source, (struct range){ at, len }, relay, err);
+        }
+    }
+    VEC_SORT(&streamed, compare_stream_order);
+    for (size_t i = 0; ok && i < streamed.count; i++) {
+        const struct placed_run *placed = &streamed.items[i];
+        struct source *leaf = placed->run.from;
+
+        leaf->ops->stream(leaf, true);
+        ok = copy_span(source, (struct range){ placed->start, placed->run.len }, relay, err);
+        leaf->ops->stream(leaf, false);
+    }
+    free(streamed.items);
+    return relay_finish(relay, ok, err);
+}
+
+uint64_t source_data_size(struct source *source)
+{
+    uint64_t total = 0;
+
+    for (uint64_t at = 0; at < source->size;) {
+        const struct run run = source_resolve_zeros(source, at, UINT64_MAX);
+
+        total += run_is_zeros(&run) ? 0 : run.len;
+        at += run.len;
+    }
+    return total;
+}
+
+void source_set_streaming(struct source *source, bool on)
+{
+    const struct source *leaf = NULL;
+    uint64_t reached = 0;
+
+    for (uint64_t at = 0; at < source->size;) {
+        const struct run run = source_resolve(source, at, UINT64_MAX);
+
+        at += run.len;
+        if (run.kind != RUN_DATA || !run.from->ops->stream)
+            continue;
+        /* A stream that is read out of order is better off keeping what it has unpacked. */
+        on = on && (run.from != leaf || run.at >= reached);
+        run.from->ops->stream(run.from, on);
+        leaf = run.from;
+        reached = run.at + run.len;
+    }
+}
+
+struct patched_source {
+    struct source source;
+    struct source *inner;
+};
+
+static struct run map_without_missing(struct source *source, uint64_t offset)
+{
+    const struct run run = source_resolve(((const struct patched_source *)source)->inner, offset, UINT64_MAX);
+
+    return run.kind == RUN_MISSING ? run_zeros(run.len) : run;
+}
+
+struct source *source_with_zeros_for_missing(struct arena *arena, struct source *source)
+{
+    static const struct source_ops ops = { .map = map_without_missing };
+    struct patched_source *patched = ARENA_NEW(arena, struct patched_source);
+
+    *patched =
+        (struct patched_source){ { &ops, .size = source->size, .name = source->name, .granule = source->granule },
+                                 source };
+    return &patched->source;
+}

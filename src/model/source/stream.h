@@ -1,0 +1,36 @@
+/* Compressed bytes as a source: decoded on demand into a file with no name in the cache folder. */
+#ifndef DROIDISK_MODEL_SOURCE_STREAM_H
+#define DROIDISK_MODEL_SOURCE_STREAM_H
+
+#include "model/source/source.h"
+
+/* Gives a stream's bytes from the start, once. */
+struct decoder {
+    /* `*got` is 0 only at the end. */
+    bool (*read)(struct decoder *decoder, uint8_t *buffer, size_t capacity, size_t *got, struct error *err);
+    void (*close)(struct decoder *decoder);
+};
+
+/* Fills the buffer unless the stream ends first, and adds to `*done` what it got. */
+bool decoder_fill(struct decoder *decoder, uint8_t *buffer, size_t len, size_t *done, struct error *err);
+/* Reads on to the end of the stream, where its checks are made. Fails if that is more than `most` bytes away. */
+bool decoder_drain(struct decoder *decoder, uint64_t most, uint64_t *drained, struct error *err);
+
+/* May be called again, to start over. */
+typedef struct decoder *decoder_opener(void *context, struct error *err);
+
+/* For a stream whose size is known: nothing is decoded until it is read. With another length, reading its end fails. */
+struct source *stream_of_size(struct arena *arena, decoder_opener *open, void *context, uint64_t size,
+                              const char *name);
+/* Whether such a stream has been decoded to its end, or to a break. */
+bool stream_has_ended(const struct source *source);
+/*
+ * Decodes the rest. If the stream is damaged, `*damage` says how, and the first `*readable` bytes can be read as they
+ * are. False if the cache fails, or it is cancelled.
+ */
+bool stream_finish(struct source *source, const char **damage, uint64_t *readable, struct error *err);
+/* Decodes it all now. If it breaks off, what came before is there, and `*damage` says why. NULL if that fails too. */
+struct source *stream_whole(struct arena *arena, decoder_opener *open, void *context, const char *name,
+                            const char **damage, struct error *err);
+
+#endif

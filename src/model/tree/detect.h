@@ -1,0 +1,19 @@
+/* Which format of a role the bytes are in: libmagic names a candidate, and the probes decide. */
+#ifndef DROIDISK_MODEL_TREE_DETECT_H
+#define DROIDISK_MODEL_TREE_DETECT_H
+
+#include "model/tree/format.h"
+
+struct detection {
+    struct probe probe;
+    const struct registry *registry;
+    const char *named;       /* libmagic's words */
+    struct read_watch watch; /* from its start */
+};
+
+struct detection detection_start(struct arena *arena, const struct registry *registry, struct probe probe);
+const struct format *detection_find(const struct detection *detection, enum format_role role, enum match at_least);
+/* Words for bytes that no format knows. */
+const char *detection_describe(struct arena *arena, const struct registry *registry, struct source *source);
+
+#endif

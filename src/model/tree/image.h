@@ -1,0 +1,55 @@
+/* An image is the root, an archive's member or a partition: bytes that formats are looked for in. */
+#ifndef DROIDISK_MODEL_TREE_IMAGE_H
+#define DROIDISK_MODEL_TREE_IMAGE_H
+
+#include "model/tree/format.h"
+
+struct image {
+    struct doc *doc;
+    struct node *node;
+    const char *path;
+    uint32_t depth;
+    const char *file_name;
+    struct folder *folder;
+    const char *unproven; /* why its mapping cannot be trusted */
+
+    struct source *source; /* with its wrappers off; use image_source */
+    const char *failure;   /* why there is no such source */
+    bool unwrapped, detected;
+    bool is_unsupported;        /* what holds it has a finding that says why it cannot be read */
+    bool only_listing_failed;   /* the node's failure is no finding: check does not list files */
+    VEC(struct layer *) layers; /* from the outermost in */
+    const char *description;
+};
+
+struct image *image_attach(struct doc *doc, struct node *node);
+/* The caller may set `unproven` on the result's image. */
+struct node *image_add_partition(struct layer *layer, struct node *parent, const char *name, struct source *source);
+/* The caller sets `load` and `size`. */
+struct node *image_add_member(struct layer *layer, struct node *parent, const char *name, struct folder *folder);
+
+/* The bytes as stored, with wrappers still on. */
+struct source *image_stored(struct image *image, struct error *err);
+struct source *image_source(struct image *image, struct error *err);
+/* Finds every layer. */
+void image_detect(struct image *image);
+void image_list(struct image *image);
+/* Opens a format on the image whatever its probe says, for as long as the tree lives. */
+struct layer *image_force_layer(struct image *image, const struct format *format, uint64_t origin);
+struct layer *image_layer(struct image *image, const struct format *format);
+/* The first layer that is a partition table. */
+struct layer *image_table(struct image *image);
+/* Whether it holds partitions or members, and not just files. */
+bool image_lists_images(struct image *image);
+/* The layer that keeps bytes at the very end of the image, or NULL. */
+struct layer *image_trailer_layer(struct image *image);
+/* The format that `ls` names, or NULL. */
+struct layer *image_main_layer(struct image *image);
+/* "ext4", "empty", "missing", or libmagic's words. */
+const char *image_content(struct image *image);
+/* The same for any data node. It looks only at the start of a member or a file. */
+const char *node_content_name(struct arena *arena, struct node *node);
+/* The bytes that its formats need; `what` names the most demanding. */
+uint64_t image_content_size(struct image *image, const char **what);
+
+#endif

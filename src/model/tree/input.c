@@ -1,0 +1,115 @@
+/* Other images that an operation reads: a partition's new contents, or the old image of an update. */
+#include "model/tree/document.h"
+#include "model/tree/path.h"
+
+static void collect_parts(struct arena *arena, struct node *parent, node_list *parts)
+{
+    for (size_t i = 0; i < node_count(parent); i++) {
+        struct node *child = node_child(arena, parent, i);
+
+        if (child->image)
+            VEC_PUSH(arena, parts, child);
+        else if (child->kind == NODE_FOLDER)
+            collect_parts(arena, child, parts);
+    }
+}
+
+node_list input_parts(struct arena *arena, struct node *node)
+{
+    node_list parts = { 0 };
+
+    if (image_lists_images(node->image))
+        collect_parts(arena, node, &parts);
+    return parts;
+}
+
+/* system.img, system.img.lz4 and system.transfer.list are all named for system and for system_a. */
+static bool is_named_for(const struct node *member, const char *partition)
+{
+    const size_t stem = strcspn(member->name, ".");
+
+    if (!partition || strncmp(member->name, partition, stem) != 0)
+        return false;
+    for (const char *const *suffix = member->image->doc->registry->slot_suffixes; *suffix; suffix++)
+        if (text_equal(partition + stem, *suffix))
+            return true;
+    return !partition[stem];
+}
+
+/* The files of a split set or of an update are one image. */
+static bool is_part_of(struct node *member, struct node *chosen)
+{
+    const struct source *stored = image_stored(member->image, NULL);
+
+    image_source(chosen->image, NULL);
+    VEC_EACH (struct layer *const, layer, &chosen->image->layers)
+        VEC_EACH (struct source *const, other, &(*layer)->other_sources)
+            if (*other == stored)
+                return true;
+    return false;
+}
+
+static struct node *only_image(const node_list *members, const char *partition, bool by_name)
+{
+    struct node *chosen = NULL;
+
+    VEC_EACH (struct node *const, member, members) {
+        if (by_name && !is_named_for(*member, partition))
+            continue;
+        if (chosen && !is_part_of(*member, chosen))
+            return NULL;
+        chosen = chosen ? chosen : *member;
+    }
+    return chosen;
+}
+
+static struct node *choose_member(struct arena *arena, struct node *node, const char *partition, struct error *err)
+{
+    const struct layer *layer = image_main_layer(node->image);
+    const node_list members = layer && layer->format->only_in_files ? input_parts(arena, node) : (node_list){ 0 };
+    struct text names = { .arena = arena };
+
+    if (!members.count && !(layer && layer->format->only_in_files && layer->failure))
+        return node;
+
+    struct node *chosen = only_image(&members, partition, true);
+    /* The only image that is left of a damaged archive need not be the one that is meant. */
+    if (!chosen && layer->failure) {
+        error_record_with(err, REMEDY_MEMBER, "%s; extract the member that is meant", layer->failure);
+        return NULL;
+    }
+    chosen = chosen ? chosen : only_image(&members, partition, false);
+    if (chosen)
+        return choose_member(arena, chosen, partition, err);
+    for (size_t i = 0; i < members.count && i < 8; i++)
+        text_add_item(&names, ", ", path_of(arena, members.items[i]));
+    error_record_with(err, REMEDY_MEMBER, "it is an archive of several images (%s%s); extract the one that is meant",
+                      text_string(&names), members.count > 8 ? ", ..." : "");
+    return NULL;
+}
+
+struct node *doc_open_input(struct doc *doc, const char *path, const char *member, const char *partition,
+                            struct error *err)
+{
+    void **known = doc_memory(doc, "input", path);
+
+    if (!*known) {
+        const bool is_old_image = text_equal(path, doc->options.old_image);
+        const struct open_options options = { .old_image = is_old_image ? NULL : doc->options.old_image,
+                                              .no_verify = doc->options.no_verify };
+        struct doc *input = doc_open(doc->registry, path, &options, err);
+
+        if (!input)
+            return NULL;
+        VEC_PUSH(&doc->arena, &doc->inputs, input);
+        *known = input;
+    }
+
+    struct doc *input = *known;
+    struct node *node = doc_resolve(&input->arena, input, member, err);
+    if (node && !member)
+        node = choose_member(&input->arena, node, partition, err);
+    if (!node)
+        error_prefix(err, "cannot use %s", path);
+    return node;
+}

@@ -1,0 +1,47 @@
+#include "model/tree/layer_cache.h"
+
+#include "base/progress.h"
+#include "model/tree/document.h"
+
+struct cache_entry {
+    void *state;
+    const struct source *source;
+    const char *read_failure;
+    uint64_t attempt;
+};
+
+/* A partition's source is made again for each tree, and its path alone tells which it is. */
+static const struct source *identity_of(const struct layer *layer)
+{
+    return layer->image->node->kind == NODE_PARTITION ? NULL : layer->source;
+}
+
+static bool is_valid(const struct cache_entry *entry, const struct layer *layer)
+{
+    return entry->state && entry->source == identity_of(layer) &&
+           (!entry->read_failure || entry->attempt == read_attempt());
+}
+
+void *layer_cache(struct layer *layer, layer_cache_builder *build)
+{
+    struct doc *doc = layer->doc;
+    void **slot = dict_slot(&doc->layer_caches, layer->path);
+    struct cache_entry *entry = *slot ? *slot : (*slot = ARENA_NEW(&doc->arena, struct cache_entry));
+
+    if (is_valid(entry, layer)) {
+        if (entry->read_failure)
+            read_failed(NULL, "%s", entry->read_failure);
+        return entry->state;
+    }
+
+    const struct read_watch watch = read_watch_start();
+    void *state = build(layer);
+    const char *failure = read_watch_failure(watch);
+    *entry = (struct cache_entry){
+        .state = progress_cancelled() ? NULL : state,
+        .source = identity_of(layer),
+        .read_failure = failure ? arena_string(&doc->arena, failure) : NULL,
+        .attempt = read_attempt(),
+    };
+    return state;
+}

@@ -1,0 +1,56 @@
+#include "model/tree/magic.h"
+
+#include <magic.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "base/io.h"
+
+/* libmagic reads rule text only from a file, so the embedded rules go through a memfd. */
+static magic_t load(const char *rules, int flags, const char *system_rules)
+{
+    magic_t cookie = magic_open(flags | MAGIC_NO_CHECK_COMPRESS | MAGIC_NO_CHECK_ELF | MAGIC_NO_CHECK_CDF);
+    const int fd = memfd_create("droidisk.magic", MFD_CLOEXEC);
+    char list[4200];
+
+    snprintf(list, sizeof list, "/proc/self/fd/%d%s%s", fd, *system_rules ? ":" : "", system_rules);
+    if (cookie && (fd < 0 || !io_write(fd, rules, strlen(rules)) || magic_load(cookie, list) != 0))
+        magic_load(cookie, NULL);
+    if (fd >= 0)
+        close(fd);
+    return cookie;
+}
+
+static const char *ask(struct arena *arena, magic_t cookie, const uint8_t *bytes, size_t len)
+{
+    const char *words = cookie ? magic_buffer(cookie, bytes, len) : NULL;
+
+    return arena_string(arena, words ? words : "data");
+}
+
+const char *magic_name(struct arena *arena, const char *rules, const uint8_t *bytes, size_t len)
+{
+    static magic_t cookie;
+
+    if (!cookie)
+        cookie =
+            load(rules, MAGIC_NO_CHECK_TEXT | MAGIC_NO_CHECK_ENCODING | MAGIC_NO_CHECK_TAR | MAGIC_NO_CHECK_JSON, "");
+
+    const char *words = ask(arena, cookie, bytes, len);
+    return strcmp(words, "data") == 0 ? "" : words;
+}
+
+const char *magic_describe(struct arena *arena, const char *rules, const uint8_t *bytes, size_t len)
+{
+    static magic_t cookie;
+
+    if (!cookie) {
+        /* The second argument asks for the default list, without looking in the home folder. */
+        const char *system_rules = magic_getpath(NULL, 1);
+
+        cookie = load(rules, MAGIC_NONE, system_rules ? system_rules : "");
+    }
+    return ask(arena, cookie, bytes, len);
+}

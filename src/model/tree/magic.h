@@ -1,0 +1,12 @@
+/* libmagic, given small windows. */
+#ifndef DROIDISK_MODEL_TREE_MAGIC_H
+#define DROIDISK_MODEL_TREE_MAGIC_H
+
+#include "base/memory.h"
+
+/* What the project's own rules call the bytes; empty if nothing. */
+const char *magic_name(struct arena *arena, const char *rules, const uint8_t *bytes, size_t len);
+/* The same, with the system's rules behind them. */
+const char *magic_describe(struct arena *arena, const char *rules, const uint8_t *bytes, size_t len);
+
+#endif

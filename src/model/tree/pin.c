@@ -1,0 +1,89 @@
+/* Which formats stay attached to which images while their bytes change. */
+#include "base/units.h"
+#include "model/tree/document.h"
+#include "model/tree/path.h"
+
+static struct pin **pin_slot(struct doc *doc, const char *path, enum format_role role, size_t position)
+{
+    return (struct pin **)dict_slot(&doc->pins, arena_printf(&doc->tree, "%d %zu %s", (int)role, position, path));
+}
+
+const struct pin *doc_find_pin(struct doc *doc, const char *path, enum format_role role, size_t position)
+{
+    const struct pin *pin = *pin_slot(doc, path, role, position);
+
+    return pin && pin->format ? pin : NULL;
+}
+
+void doc_pin(struct doc *doc, struct pin pin)
+{
+    struct pin **slot = pin_slot(doc, pin.path, pin.format->role, pin.position);
+
+    if (!*slot) {
+        *slot = ARENA_NEW(&doc->arena, struct pin);
+        (*slot)->path = arena_string(&doc->arena, pin.path);
+        VEC_PUSH(&doc->arena, &doc->all_pins, *slot);
+    }
+    pin.path = (*slot)->path;
+    pin.step = doc->steps_done;
+    **slot = pin;
+}
+
+void doc_unpin(struct doc *doc, const char *path)
+{
+    VEC_EACH (struct pin *, pin, &doc->all_pins)
+        if (path_is_within((*pin)->path, path))
+            (*pin)->format = NULL;
+}
+
+void doc_unpin_below(struct doc *doc, const char *path)
+{
+    VEC_EACH (struct pin *, pin, &doc->all_pins)
+        if (path_is_within((*pin)->path, path) && !text_equal((*pin)->path, path))
+            (*pin)->format = NULL;
+}
+
+void doc_unpin_after(struct doc *doc, size_t step)
+{
+    VEC_EACH (struct pin *, pin, &doc->all_pins)
+        if ((*pin)->step > step && !(*pin)->forced)
+            (*pin)->format = NULL;
+}
+
+/* A forced wrapper stands in for a detected one of its kind, and otherwise goes inside those there are. */
+static size_t wrapper_position(const struct image *image, const struct format *format)
+{
+    size_t position = 0;
+
+    while (position < image->layers.count && image->layers.items[position]->format->role == ROLE_WRAPPER &&
+           image->layers.items[position]->format != format)
+        position++;
+    return position;
+}
+
+bool doc_decode_as(struct doc *doc, const char *path, const char *format_name, uint64_t offset, struct error *err)
+{
+    const struct format *format = registry_find(doc->registry, format_name, err);
+    struct node *node = format ? path_resolve(&doc->tree, doc_root(doc), path, err) : NULL;
+
+    if (!node)
+        return false;
+
+    struct image *image = node_image(node);
+    const struct source *source = image_source(image, err);
+    if (!source)
+        return false;
+    if (offset && offset >= source->size)
+        return error_set(err, "offset 0x%" PRIx64 " is past the end of the image, which has %s", offset,
+                         EXACT_TEXT(source->size));
+    if (format->role == ROLE_WRAPPER && image->node->kind == NODE_PARTITION)
+        return error_set(err, "%s is a wrapper, and a partition is always shown as it is stored; extract it first",
+                         format->name);
+
+    const size_t position = format->role == ROLE_WRAPPER ? wrapper_position(image, format) : 0;
+    if (format->role == ROLE_WRAPPER)
+        doc_unpin(doc, image->path);
+    doc_pin(doc, (struct pin){ image->path, format, position, offset, .forced = true });
+    doc_invalidate(doc);
+    return true;
+}
