@@ -138,9 +138,9 @@ static void drop_other_pieces(struct invocation *call)
     struct stat status;
 
     if (call->words.count > needed)
-        image_source(doc_root(call->doc)->image, NULL);
+        image_source(document_root(call->document)->image, NULL);
     while (call->words.count > needed && !text_equal(call->words.items[0], call->image) &&
-           stat(call->words.items[0], &status) == 0 && doc_find_file(call->doc, &status))
+           stat(call->words.items[0], &status) == 0 && document_find_file(call->document, &status))
         VEC_REMOVE(&call->words, 0);
 }
 
@@ -152,12 +152,12 @@ bool open_image(struct invocation *call)
     VEC_REMOVE(&call->words, 0);
     if (call->command->kind == COMMAND_READS && !(call->command->options & WITH(IN_PLACE)))
         read_log_disable();
-    call->doc = doc_open(formats_registry(), call->image, &call->opening, &call->err);
-    if (!call->doc)
+    call->document = document_open(formats_registry(), call->image, &call->opening, &call->err);
+    if (!call->document)
         return false;
-    call->doc->raw = call->options[OPT_RAW];
+    call->document->raw = call->options[OPT_RAW];
     drop_other_pieces(call);
     if (call->opening.has_slot || call->opening.devices.count)
-        image_detect(doc_root(call->doc)->image);
-    return !call->doc->option_error || error_set(&call->err, "%s", call->doc->option_error);
+        image_detect(document_root(call->document)->image);
+    return !call->document->option_error || error_set(&call->err, "%s", call->document->option_error);
 }

@@ -9,10 +9,10 @@
 static enum status start_ui(struct invocation *call, struct ui_options options)
 {
     options.registry = formats_registry();
-    options.doc = call->doc;
+    options.document = call->document;
     options.theme = call->options[OPT_THEME];
     options.opening = call->opening;
-    call->doc = NULL;
+    call->document = NULL;
     return status_of(ui_run(&options, &call->err));
 }
 
@@ -37,7 +37,7 @@ enum status run_browse(struct invocation *call)
             error_set(&call->err, "'%s' is one word too many; usage: droidisk IMAGE [PATH]", call->words.items[1]));
     if (!wants_ui(call))
         return run_ls(call);
-    if (call->words.count && !doc_resolve(&call->arena, call->doc, call->words.items[0], &call->err))
+    if (call->words.count && !document_resolve(&call->arena, call->document, call->words.items[0], &call->err))
         return STATUS_FAILED;
     return start_ui(call, (struct ui_options){ .path = word_or(call, 0, "") });
 }
@@ -46,13 +46,13 @@ enum status run_demo(struct invocation *call)
 {
     struct export export = { &call->arena, .overwrite = call->options[OPT_OVERWRITE] };
 
-    call->doc = demo_open(&call->err);
-    if (!call->doc)
+    call->document = demo_open(&call->err);
+    if (!call->document)
         return STATUS_FAILED;
     if (!call->options[OPT_OUT])
         return wants_ui(call) ? start_ui(call, (struct ui_options){ .welcome = demo_welcome, .tour = demo_tour })
                               : run_ls(call);
-    if (!op_convert(&export, call->doc, &call->doc->first->source, "raw", &(struct encode_options){ 0 },
+    if (!op_convert(&export, call->document, &call->document->first->source, "raw", &(struct encode_options){ 0 },
                     call->options[OPT_OUT], &call->err))
         return STATUS_FAILED;
     return report_written(call, &export.written, &export.warnings);

@@ -11,11 +11,11 @@ enum status run_set(struct invocation *call)
 {
     string_list paths = { 0 };
 
-    if (!op_set(call->doc, &call->words, call->options[OPT_FORCE], &call->err))
+    if (!op_set(call->document, &call->words, call->options[OPT_FORCE], &call->err))
         return STATUS_FAILED;
     VEC_EACH (const char *const, word, &call->words)
         VEC_PUSH(&call->arena, &paths, arena_substring(&call->arena, *word, (size_t)(path_find(*word, '=') - *word)));
-    op_warn_of_new_errors(call->doc, &paths);
+    op_warn_of_new_errors(call->document, &paths);
     return STATUS_OK;
 }
 
@@ -30,14 +30,14 @@ enum status run_poke(struct invocation *call)
         !units_parse_size(call->words.items[0], &offset, &call->err) || !option_size(call, OPT_LENGTH, bytes.len, &len))
         return STATUS_FAILED;
 
-    struct node *node = locate_offset(&call->arena, call->doc, call->options[OPT_IN], offset, &place, &call->err);
+    struct node *node = locate_offset(&call->arena, call->document, call->options[OPT_IN], offset, &place, &call->err);
     if (!node)
         return STATUS_FAILED;
 
     const char *path = path_of(&call->arena, locate(&call->arena, node, place.source, place.offset).node);
     if (!op_poke(node, place, (const uint8_t *)bytes.chars, bytes.len, len, force, &call->err))
         return STATUS_FAILED;
-    op_warn_of_new_errors(call->doc, &(string_list){ &path, 1, 1 });
+    op_warn_of_new_errors(call->document, &(string_list){ &path, 1, 1 });
     return STATUS_OK;
 }
 
@@ -46,8 +46,8 @@ static enum status change_table(struct invocation *call, struct table_change cha
     change.force = call->options[OPT_FORCE];
     change.table = call->options[OPT_IN];
     return status_of((!(table_verb_takes_partition(change.verb) || change.verb == TABLE_ADD) ||
-                      table_change_aim(&call->arena, call->doc, call->words.items[0], &change, &call->err)) &&
-                     op_change_table(call->doc, &change, &call->err));
+                      table_change_aim(&call->arena, call->document, call->words.items[0], &change, &call->err)) &&
+                     op_change_table(call->document, &change, &call->err));
 }
 
 enum status run_resize(struct invocation *call)
@@ -105,7 +105,7 @@ enum status run_replace(struct invocation *call)
     const struct replacement replacement = { call->words.items[0], call->words.items[1], call->options[OPT_FROM],
                                              call->options[OPT_KEEP_SIZE], call->options[OPT_FORCE] };
 
-    return status_of(op_replace(call->doc, &replacement, &call->err));
+    return status_of(op_replace(call->document, &replacement, &call->err));
 }
 
 static void print_leftovers(const struct repair_report *report)
@@ -128,7 +128,7 @@ enum status run_repair(struct invocation *call)
                                             call->options[OPT_RECOMPUTE] };
     struct repair_report report;
 
-    if (!check_destination(call) || !op_repair(&call->arena, call->doc, &request, &report, &call->err) ||
+    if (!check_destination(call) || !op_repair(&call->arena, call->document, &request, &report, &call->err) ||
         !show_and_save(call))
         return STATUS_FAILED;
     if (call->options[OPT_JSON]) {

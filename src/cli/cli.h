@@ -58,7 +58,7 @@ struct option_spec {
     const char *name;
     char letter;
     const char *value; /* what it takes, or NULL */
-    const char *doc;
+    const char *help;
 };
 
 struct invocation {
@@ -68,7 +68,7 @@ struct invocation {
     const char *image;
     const char *options[OPTION_COUNT]; /* "" for a flag that is given */
     struct open_options opening;
-    struct doc *doc;
+    struct document *document;
     struct json json;
     struct error err;
     struct read_watch reads;

@@ -21,7 +21,7 @@ static bool is_small_read(const struct node *node, const struct source *source, 
 
 static struct source *chosen_bytes(struct invocation *call, struct export *export, bool may_skip_checksum)
 {
-    struct node *node = doc_resolve(&call->arena, call->doc, word_or(call, 0, ""), &call->err);
+    struct node *node = document_resolve(&call->arena, call->document, word_or(call, 0, ""), &call->err);
     struct source *source = node ? node_content(&call->arena, node, &call->err) : NULL;
     struct range range;
 
@@ -33,7 +33,7 @@ static struct source *chosen_bytes(struct invocation *call, struct export *expor
         return NULL;
     }
 
-    struct verification verification = verification_for(call->doc, &call->arena, export->force, &export->warnings);
+    struct verification verification = verification_for(call->document, &call->arena, export->force, &export->warnings);
     if (may_skip_checksum && verification.effort == VERIFY_FULLY && is_small_read(node, source, range))
         verification.effort = VERIFY_IF_FREE;
     source = export_verified(node, range, &verification, &call->err);
@@ -50,7 +50,7 @@ static struct node *whole_node(struct invocation *call)
 {
     if (call->options[OPT_START] || call->options[OPT_LENGTH] || call->options[OPT_FORCE])
         return NULL;
-    return doc_resolve(&call->arena, call->doc, word_or(call, 0, ""), NULL);
+    return document_resolve(&call->arena, call->document, word_or(call, 0, ""), NULL);
 }
 
 enum status run_cat(struct invocation *call)
@@ -101,9 +101,9 @@ enum status run_extract(struct invocation *call)
 
     if (!call->options[OPT_FOLDER])
         return status_of(error_set(&call->err, "extract needs -C DIR, the folder to write into"));
-    if (!op_extract(&export, call->doc, &call->words, call->options[OPT_FOLDER], &call->err))
+    if (!op_extract(&export, call->document, &call->words, call->options[OPT_FOLDER], &call->err))
         return STATUS_FAILED;
-    warn_of_other_damage(call, doc_root(call->doc), &export.warnings);
+    warn_of_other_damage(call, document_root(call->document), &export.warnings);
     return report_written(call, &export.written, &export.warnings);
 }
 
@@ -131,15 +131,15 @@ enum status run_convert(struct invocation *call)
         return unpacked == UNPACK_DONE ? report_written(call, &export.written, &export.warnings) : STATUS_FAILED;
 
     struct source *source = chosen_bytes(call, &export, false);
-    if (!source ||
-        !op_convert(&export, call->doc, source, call->options[OPT_TO], &options, call->options[OPT_OUT], &call->err))
+    if (!source || !op_convert(&export, call->document, source, call->options[OPT_TO], &options, call->options[OPT_OUT],
+                               &call->err))
         return STATUS_FAILED;
     return report_written(call, &export.written, &export.warnings);
 }
 
 enum status run_lpdump(struct invocation *call)
 {
-    struct layer *layer = lpdump_find(call->doc, word_or(call, 0, ""), &call->err);
+    struct layer *layer = lpdump_find(call->document, word_or(call, 0, ""), &call->err);
     struct text text = { .arena = &call->arena };
     string_list warnings = { 0 };
 

@@ -23,7 +23,7 @@ static void json_record(struct invocation *call, const struct record *record)
     json_open_object(json, NULL);
     json_string(json, "name", record->name);
     json_number(json, "size", record->size);
-    json_string(json, "doc", record->doc);
+    json_string(json, "doc", record->help);
     json_open_array(json, "fields");
     for (const struct field *field = record->fields; field < record->fields + record->count; field++) {
         json_open_object(json, NULL);
@@ -31,7 +31,7 @@ static void json_record(struct invocation *call, const struct record *record)
         json_number(json, "offset", field->offset);
         json_number(json, "size", field_size(field));
         json_string(json, "type", field_type_name(&call->arena, field, field_size(field)));
-        json_string(json, "doc", field->doc);
+        json_string(json, "doc", field->help);
         json_names(json, "values", field->names);
         json_names(json, "flags", field->flags);
         json_close_object(json);
@@ -47,7 +47,7 @@ static void json_format(struct invocation *call, const struct format *format)
     json_open_object(json, NULL);
     json_string(json, "name", format->name);
     json_string(json, "title", format->title);
-    json_string(json, "doc", format->doc);
+    json_string(json, "doc", format->help);
     json_open_array(json, "records");
     for (const struct record *const *record = format->records; record && *record; record++)
         json_record(call, *record);

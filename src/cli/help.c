@@ -28,7 +28,7 @@ static void print_option(const struct option_spec *spec)
         putchar('\n');
         column = 0;
     }
-    print_wrapped(spec->doc, OPTION_COLUMN, column);
+    print_wrapped(spec->help, OPTION_COLUMN, column);
 }
 
 static void print_options(const struct command *command, const char *heading, uint64_t group)
@@ -56,7 +56,7 @@ void print_command_help(const struct command *command)
     if (command->kind == COMMAND_FOREIGN) {
         puts("\nOptions:");
         for (const struct lpmake_flag *flag = lpmake_flags; flag->name; flag++)
-            print_option(&(struct option_spec){ flag->name, flag->letter, flag->value, flag->doc });
+            print_option(&(struct option_spec){ flag->name, flag->letter, flag->value, flag->help });
         return;
     }
     print_options(command, "Options", ~OPENING);

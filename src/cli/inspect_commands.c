@@ -90,9 +90,10 @@ enum status run_explain(struct invocation *call)
 {
     struct place place;
     uint64_t offset = 0;
-    struct node *node = units_parse_size(call->words.items[0], &offset, &call->err)
-                            ? locate_offset(&call->arena, call->doc, call->options[OPT_IN], offset, &place, &call->err)
-                            : NULL;
+    struct node *node =
+        units_parse_size(call->words.items[0], &offset, &call->err)
+            ? locate_offset(&call->arena, call->document, call->options[OPT_IN], offset, &place, &call->err)
+            : NULL;
 
     if (!node)
         return STATUS_FAILED;
@@ -109,7 +110,7 @@ enum status run_explain(struct invocation *call)
 
 enum status run_check(struct invocation *call)
 {
-    struct node *node = doc_resolve(&call->arena, call->doc, word_or(call, 0, ""), &call->err);
+    struct node *node = document_resolve(&call->arena, call->document, word_or(call, 0, ""), &call->err);
 
     if (!node)
         return STATUS_FAILED;
@@ -160,11 +161,12 @@ static void json_differences(struct json *json, const difference_list *differenc
 
 enum status run_diff(struct invocation *call)
 {
-    struct doc *other = doc_open(call->doc->registry, call->words.items[0], &call->opening, &call->err);
+    struct document *other = document_open(call->document->registry, call->words.items[0], &call->opening, &call->err);
     difference_list differences = { 0 };
-    const bool ok = other && op_diff(&call->arena, doc_root(call->doc), doc_root(other), &differences, &call->err);
+    const bool ok =
+        other && op_diff(&call->arena, document_root(call->document), document_root(other), &differences, &call->err);
 
-    doc_close(other);
+    document_close(other);
     if (!ok)
         return STATUS_FAILED;
     if (call->options[OPT_JSON])
@@ -176,7 +178,7 @@ enum status run_diff(struct invocation *call)
 
 static struct source *content_at(struct invocation *call, const char *path)
 {
-    struct node *node = doc_resolve(&call->arena, call->doc, path, &call->err);
+    struct node *node = document_resolve(&call->arena, call->document, path, &call->err);
 
     return node ? node_content(&call->arena, node, &call->err) : NULL;
 }
@@ -197,7 +199,7 @@ enum status run_scan(struct invocation *call)
         return STATUS_FAILED;
 
     struct gaps *gaps = gaps_new(&call->arena, source->name);
-    if (!scan_source(&call->arena, call->doc->registry, source, &hits, gaps, &call->err))
+    if (!scan_source(&call->arena, call->document->registry, source, &hits, gaps, &call->err))
         return STATUS_FAILED;
     warn_of_gaps(call, gaps);
     if (!call->options[OPT_JSON]) {
@@ -246,7 +248,7 @@ static bool find_bytes(struct invocation *call, string_list *offsets)
 
 static bool find_names(struct invocation *call, string_list *paths)
 {
-    struct node *node = doc_resolve(&call->arena, call->doc, call->options[OPT_IN], &call->err);
+    struct node *node = document_resolve(&call->arena, call->document, call->options[OPT_IN], &call->err);
     struct name_matches matches;
 
     if (!node || !op_find_names(&call->arena, node, call->words.items[0], MOST_MATCHES, &matches, &call->err))

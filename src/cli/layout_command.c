@@ -71,7 +71,7 @@ static void print_view(struct arena *arena, const struct table_view *view)
 
 enum status run_layout(struct invocation *call)
 {
-    struct layer *layer = table_find(call->doc, word_or(call, 0, ""), TABLE_RESIZE, &call->err);
+    struct layer *layer = table_find(call->document, word_or(call, 0, ""), TABLE_RESIZE, &call->err);
     const bool as_json = call->options[OPT_JSON];
 
     if (!layer)

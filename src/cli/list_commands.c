@@ -9,7 +9,7 @@
 
 static struct node *chosen_node(struct invocation *call)
 {
-    struct node *node = doc_resolve(&call->arena, call->doc, word_or(call, 0, ""), &call->err);
+    struct node *node = document_resolve(&call->arena, call->document, word_or(call, 0, ""), &call->err);
 
     if (node) {
         node_count(node);
@@ -208,7 +208,7 @@ enum status run_tree(struct invocation *call)
 
 enum status run_get(struct invocation *call)
 {
-    struct node *node = doc_resolve(&call->arena, call->doc, call->words.items[0], &call->err);
+    struct node *node = document_resolve(&call->arena, call->document, call->words.items[0], &call->err);
     const char *value = node ? value_text(&call->arena, node) : NULL;
 
     if (node && !value)

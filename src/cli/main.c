@@ -83,7 +83,8 @@ static enum status dispatch(struct invocation *call, int count, char *const *arg
 static enum status judge_reads(struct invocation *call, enum status status)
 {
     const char *failure = read_watch_failure(call->reads);
-    const string_list retried = call->doc ? doc_files_retried(&call->arena, call->doc) : (string_list){ 0 };
+    const string_list retried =
+        call->document ? document_files_retried(&call->arena, call->document) : (string_list){ 0 };
 
     VEC_EACH (const char *const, name, &retried)
         say(stderr, "droidisk: warning: a read of %s failed, and worked when it was tried again; its disk may be dying",
@@ -126,7 +127,7 @@ int main(int argc, char **argv)
         status = status_of(error_set(&call.err, "cannot write to standard output: %s", strerror(errno)));
     if (status == STATUS_FAILED)
         say(stderr, "droidisk: %s%s", call.err.text, advice_for(&call));
-    doc_close(call.doc);
+    document_close(call.document);
     arena_free(&call.arena);
     return (int)status;
 }

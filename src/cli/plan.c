@@ -49,8 +49,8 @@ static void json_plan(struct invocation *call, const struct save_plan *plan)
 
     json_open_object(json, NULL);
     json_open_array(json, "steps");
-    for (size_t i = 0; i < call->doc->steps_done; i++)
-        json_step(json, call->doc->history.items[i]);
+    for (size_t i = 0; i < call->document->steps_done; i++)
+        json_step(json, call->document->history.items[i]);
     json_close_array(json);
     json_strings(json, "save", &plan->lines);
     json_strings(json, "warnings", &plan->warnings);
@@ -69,12 +69,12 @@ bool show_and_save(struct invocation *call)
         return false;
     /* A reader that goes away, as `| head` does, must not end a save halfway. */
     signal(SIGPIPE, SIG_IGN);
-    if (!dry_run && !save_prepare(&call->arena, call->doc, request, &plan, &call->err))
+    if (!dry_run && !save_prepare(&call->arena, call->document, request, &plan, &call->err))
         return false;
-    for (size_t i = 0; i < call->doc->steps_done; i++) {
+    for (size_t i = 0; i < call->document->steps_done; i++) {
         if (!as_json)
-            print_step(call, call->doc->history.items[i]);
-        warn_all(&call->doc->history.items[i]->warnings);
+            print_step(call, call->document->history.items[i]);
+        warn_all(&call->document->history.items[i]->warnings);
     }
     warn_all(&plan.warnings);
     for (size_t i = 0; !as_json && i < plan.lines.count; i++)

@@ -45,7 +45,7 @@ static enum codec_status start_block(struct legacy_stream *stream, struct codec_
                : CODEC_DAMAGED;
 }
 
-static enum codec_status gather_block(struct legacy_stream *stream, struct codec_io *io)
+static enum codec_status fill_block(struct legacy_stream *stream, struct codec_io *io)
 {
     io->taken = min_size(io->in_len, stream->packed_len - stream->gathered);
     memcpy(stream->packed + stream->gathered, io->in, io->taken);
@@ -73,7 +73,7 @@ static enum codec_status step_legacy(void *state, struct codec_io *io)
         return CODEC_MORE;
     }
     if (stream->handed == stream->block_len)
-        return stream->packed_len ? gather_block(stream, io) : start_block(stream, io);
+        return stream->packed_len ? fill_block(stream, io) : start_block(stream, io);
     io->given = min_size(io->out_len, stream->block_len - stream->handed);
     memcpy(io->out, stream->block + stream->handed, io->given);
     stream->handed += io->given;

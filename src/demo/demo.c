@@ -169,7 +169,7 @@ static bool add_everything(struct dump *dump)
            add_update(dump, contents[1]);
 }
 
-struct doc *demo_open(struct error *err)
+struct document *demo_open(struct error *err)
 {
     struct arena arena = { 0 };
     struct dump dump = { &arena, archive_write_new(), { .arena = &arena }, err };
@@ -180,8 +180,8 @@ struct doc *demo_open(struct error *err)
     const bool ok = add_everything(&dump);
     archive_write_free(dump.tar);
 
-    struct doc *doc =
-        ok ? doc_open_memory(formats_registry(), "demo.tar", dump.bytes.chars, dump.bytes.len, NULL, err) : NULL;
+    struct document *document =
+        ok ? document_open_memory(formats_registry(), "demo.tar", dump.bytes.chars, dump.bytes.len, NULL, err) : NULL;
     arena_free(&arena);
-    return doc;
+    return document;
 }

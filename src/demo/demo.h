@@ -5,7 +5,7 @@
 #include "ui/ui.h"
 
 /* A tar archive in memory. */
-struct doc *demo_open(struct error *err);
+struct document *demo_open(struct error *err);
 extern const char demo_welcome[];
 extern const struct tour_stop demo_tour[];
 

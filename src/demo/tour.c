@@ -5,16 +5,16 @@
 #define SUPER "super.img_sparsechunk.0"
 #define SLOT SUPER "/@super/slots/0/primary"
 
-static bool found_the_file(struct doc *doc, const char *cursor)
+static bool found_the_file(struct document *document, const char *cursor)
 {
-    (void)doc;
+    (void)document;
     return text_ends_with(cursor, "/vendor_a/etc/build.prop");
 }
 
-static bool grew_vendor(struct doc *doc, const char *cursor)
+static bool grew_vendor(struct document *document, const char *cursor)
 {
     struct arena arena = { 0 };
-    const struct node *vendor = doc_resolve(&arena, doc, SUPER "/vendor_a", NULL);
+    const struct node *vendor = document_resolve(&arena, document, SUPER "/vendor_a", NULL);
     const bool has_grown = vendor && vendor->size == 3 * MIB;
 
     (void)cursor;
@@ -23,10 +23,10 @@ static bool grew_vendor(struct doc *doc, const char *cursor)
 }
 
 /* Recomputing the checksum does not count: the extent then overlaps its neighbour, which is an error too. */
-static bool repaired_the_fault(struct doc *doc, const char *cursor)
+static bool repaired_the_fault(struct document *document, const char *cursor)
 {
     struct arena arena = { 0 };
-    struct node *image = doc_resolve(&arena, doc, "damaged-super.img", NULL);
+    struct node *image = document_resolve(&arena, document, "damaged-super.img", NULL);
     const bool is_sound = image && check_node(&arena, image, false).counts[SEVERITY_ERROR] == 0;
 
     (void)cursor;

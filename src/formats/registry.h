@@ -12,7 +12,7 @@ struct encode_options {
 
 struct encoder {
     const char *name;
-    const char *doc;
+    const char *help;
     /*
      * Adds its files, named from `out`, to `outputs`; the caller finishes those. `progress` counts bytes of `source`,
      * none of which are missing. What the user should know goes to `notes`, in outputs->arena.

@@ -8,23 +8,23 @@
 
 static bool set_one(struct edit *edit, const char *assignment, struct error *err)
 {
-    struct doc *doc = edit_doc(edit);
+    struct document *document = edit_document(edit);
     const char *equals = path_find(assignment, '=');
     const char *path = arena_substring(edit_arena(edit), assignment, (size_t)(equals - assignment));
 
     if (!*equals)
         return error_set(err, "'%s' has no value; write PATH=VALUE", assignment);
 
-    struct node *node = doc_resolve(&doc->tree, doc, path, err);
+    struct node *node = document_resolve(&document->tree, document, path, err);
     if (!node)
         return false;
     return (value_set(edit, node, equals + 1, err) && edit_settle(edit, err)) || error_wrap(err, "cannot set %s", path);
 }
 
-bool op_set(struct doc *doc, const string_list *assignments, bool force, struct error *err)
+bool op_set(struct document *document, const string_list *assignments, bool force, struct error *err)
 {
-    struct edit *edit = assignments->count == 1 ? edit_begin(doc, "set %s", assignments->items[0])
-                                                : edit_begin(doc, "set %zu fields", assignments->count);
+    struct edit *edit = assignments->count == 1 ? edit_begin(document, "set %s", assignments->items[0])
+                                                : edit_begin(document, "set %zu fields", assignments->count);
     bool ok = true;
 
     edit_set_force(edit, force);
@@ -76,7 +76,7 @@ static bool fits(struct place place, uint64_t len, struct error *err)
 
 static struct edit *begin_write(struct node *from, struct place place, uint64_t len, bool force)
 {
-    struct edit *edit = edit_begin(node_image(from)->doc, "write %s at 0x%" PRIx64 " of %s", EXACT_TEXT(len),
+    struct edit *edit = edit_begin(node_image(from)->document, "write %s at 0x%" PRIx64 " of %s", EXACT_TEXT(len),
                                    place.offset, place.source->name ? place.source->name : "the image");
 
     edit_set_force(edit, force);
@@ -120,7 +120,7 @@ bool op_recompute(struct node *node, struct error *err)
         return error_set(err, "this checksum is %s, so there is nothing to recompute",
                          checksum_state_name(result.state));
 
-    struct edit *edit = edit_begin(node->layer->doc, "recompute %s", path_of(node->arena, node));
+    struct edit *edit = edit_begin(node->layer->document, "recompute %s", path_of(node->arena, node));
     edit_leave_twins(edit);
     return edit_finish(edit, edit_write(edit, node->source, node->offset, result.computed, (size_t)node->size, err),
                        err);
@@ -133,13 +133,13 @@ struct known_error {
 typedef VEC(struct known_error) error_list;
 
 /* Each is listed once, and only if `seen` lacks it. They outlive the tree. */
-static error_list errors_near(struct doc *doc, const string_list *paths, struct dict *seen)
+static error_list errors_near(struct document *document, const string_list *paths, struct dict *seen)
 {
     struct arena *arena = seen->arena;
     error_list errors = { 0 };
 
     VEC_EACH (const char *const, path, paths) {
-        struct node *node = node_image(path_resolve_nearest(arena, doc_root(doc), *path))->node;
+        struct node *node = node_image(path_resolve_nearest(arena, document_root(document), *path))->node;
         const struct check checks[] = { check_node(arena, node, false), check_route(arena, node) };
 
         for (size_t i = 0; i < COUNT_OF(checks); i++)
@@ -155,26 +155,27 @@ static error_list errors_near(struct doc *doc, const string_list *paths, struct 
     return errors;
 }
 
-void op_warn_of_new_errors(struct doc *doc, const string_list *paths)
+void op_warn_of_new_errors(struct document *document, const string_list *paths)
 {
     enum { MOST_SHOWN = 3 };
     struct arena arena = { 0 };
     struct dict after = { .arena = &arena }, before = after;
-    struct step *step = doc->history.items[doc->steps_done - 1];
-    const error_list errors = errors_near(doc, paths, &after);
+    struct step *step = document->history.items[document->steps_done - 1];
+    const error_list errors = errors_near(document, paths, &after);
     size_t count = 0;
 
     if (errors.count) {
-        doc_undo(doc);
-        errors_near(doc, paths, &before);
-        doc_redo(doc);
+        document_undo(document);
+        errors_near(document, paths, &before);
+        document_redo(document);
     }
     VEC_EACH (const struct known_error, error, &errors)
         if (dict_add(&before, error->key) && count++ < MOST_SHOWN)
-            VEC_PUSH(&doc->arena, &step->warnings, arena_printf(&doc->arena, "this makes an error: %s", error->text));
+            VEC_PUSH(&document->arena, &step->warnings,
+                     arena_printf(&document->arena, "this makes an error: %s", error->text));
     if (count > MOST_SHOWN)
-        VEC_PUSH(&doc->arena, &step->warnings,
-                 arena_printf(&doc->arena, "and %zu more; check lists them all", count - MOST_SHOWN));
+        VEC_PUSH(&document->arena, &step->warnings,
+                 arena_printf(&document->arena, "and %zu more; check lists them all", count - MOST_SHOWN));
     arena_free(&arena);
 }
 

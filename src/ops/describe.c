@@ -61,8 +61,8 @@ const char *describe_purpose(const struct node *node)
         [NODE_SPECIAL] = "A device node, socket or pipe; it has no contents.",
     };
 
-    if (node->doc)
-        return node->doc;
+    if (node->help)
+        return node->help;
     return node_is_data(node) ? by_kind[node->kind] : describe_purpose(node->parent);
 }
 

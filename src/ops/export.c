@@ -37,7 +37,7 @@ struct source *export_range(struct arena *arena, struct source *source, struct r
 struct source *export_stored(struct arena *arena, struct image *image, bool force, string_list *warnings,
                              struct error *err)
 {
-    struct verification verification = verification_for(image->doc, arena, force, warnings);
+    struct verification verification = verification_for(image->document, arena, force, warnings);
     struct source *stored = verification.to_be_read = image_stored(image, err);
 
     verification.is_whole = true;
@@ -55,7 +55,7 @@ struct source *export_source(struct arena *arena, struct node *node, bool force,
 struct source *export_part(struct arena *arena, struct node *node, struct range range, bool force,
                            string_list *warnings, struct error *err)
 {
-    struct verification verification = verification_for(node_image(node)->doc, arena, force, warnings);
+    struct verification verification = verification_for(node_image(node)->document, arena, force, warnings);
 
     return export_verified(node, range, &verification, err);
 }
@@ -89,11 +89,11 @@ static const struct encoder *encoder_named(struct arena *arena, const char *name
     return NULL;
 }
 
-bool op_convert(struct export *export, const struct doc *doc, struct source *source, const char *form,
+bool op_convert(struct export *export, const struct document *document, struct source *source, const char *form,
                 const struct encode_options *options, const char *out, struct error *err)
 {
     const struct encoder *encoder = encoder_named(export->arena, form, err);
-    struct outputs outputs = { export->arena, doc, .overwrite = export->overwrite };
+    struct outputs outputs = { export->arena, document, .overwrite = export->overwrite };
     struct progress progress;
 
     if (!encoder)

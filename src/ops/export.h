@@ -25,14 +25,14 @@ struct source *export_verified(struct node *node, struct range range, struct ver
 /* An image as it is stored, with its wrappers on. */
 struct source *export_stored(struct arena *arena, struct image *image, bool force, string_list *warnings,
                              struct error *err);
-/* Part of any source, which nothing vouches for. */
+/* Part of any source, which nothing proves. */
 struct source *export_range(struct arena *arena, struct source *source, struct range range, bool force,
                             string_list *warnings, struct error *err);
 
-bool op_convert(struct export *export, const struct doc *doc, struct source *source, const char *form,
+bool op_convert(struct export *export, const struct document *document, struct source *source, const char *form,
                 const struct encode_options *options, const char *out, struct error *err);
 /* With no paths: every partition, or else everything that the image lists. */
-bool op_extract(struct export *export, struct doc *doc, const string_list *paths, const char *folder,
+bool op_extract(struct export *export, struct document *document, const string_list *paths, const char *folder,
                 struct error *err);
 
 #endif

@@ -180,7 +180,7 @@ static bool write_folder(struct extraction *job, struct arena *arena, struct pla
     if (depth > LIMIT_FOLDER_DEPTH)
         return error_set(err, "folders are nested more than %u deep", LIMIT_FOLDER_DEPTH);
 
-    /* Everything is created anew, and never opened through a link. */
+    /* Everything is created again, and never opened through a link. */
     const int fd = create_entry(job, arena, place, node, create_folder, node) == 0
                        ? openat(place->folder, place->name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
                        : -1;
@@ -292,7 +292,7 @@ static bool merge(struct extraction *job, const char *from, const char *to, bool
 
     if (lstat(from, &fresh) != 0 || lstat(to, &present) != 0)
         return !for_real || rename(from, to) == 0 || error_set(err, "cannot put %s in place: %s", to, strerror(errno));
-    if (doc_find_file(job->outputs.doc, &present))
+    if (document_find_file(job->outputs.document, &present))
         return error_set(err, "%s is one of the inputs; choose another folder", to);
     if (S_ISDIR(fresh.st_mode) != S_ISDIR(present.st_mode))
         return error_set(err, "%s exists, and is %sa folder; move it away", to, S_ISDIR(present.st_mode) ? "" : "not ");
@@ -330,14 +330,14 @@ static bool finish(struct extraction *job, bool ok, struct error *err)
     return ok;
 }
 
-static bool choose(struct export *export, struct doc *doc, const string_list *paths, node_list *nodes,
+static bool choose(struct export *export, struct document *document, const string_list *paths, node_list *nodes,
                    struct error *err)
 {
     struct arena *arena = export->arena;
-    struct node *root = doc_root(doc);
+    struct node *root = document_root(document);
 
     VEC_EACH (const char *const, path, paths) {
-        struct node *node = doc_resolve(arena, doc, *path, err);
+        struct node *node = document_resolve(arena, document, *path, err);
 
         if (!node)
             return false;
@@ -354,8 +354,8 @@ static bool choose(struct export *export, struct doc *doc, const string_list *pa
     if (root->failure)
         VEC_PUSH(arena, &export->warnings, arena_string(arena, root->failure));
     return nodes->count ||
-           error_set(err, "%s holds no partitions or files (it is: %s); convert --to raw writes it whole", doc->name,
-                     image_content(root->image));
+           error_set(err, "%s holds no partitions or files (it is: %s); convert --to raw writes it whole",
+                     document->name, image_content(root->image));
 }
 
 static const char *nearest_existing(struct arena *arena, const char *path)
@@ -375,11 +375,12 @@ static bool make_holder(struct extraction *job, struct error *err)
     return job->holder_fd >= 0 || error_set(err, "cannot write in the folder %s: %s", job->folder, strerror(errno));
 }
 
-bool op_extract(struct export *export, struct doc *doc, const string_list *paths, const char *folder, struct error *err)
+bool op_extract(struct export *export, struct document *document, const string_list *paths, const char *folder,
+                struct error *err)
 {
     struct arena *arena = export->arena;
     struct extraction job = { export,
-                              { arena, doc, .overwrite = export->overwrite },
+                              { arena, document, .overwrite = export->overwrite },
                               .folder = folder,
                               .names = { .arena = arena },
                               .warned = { .arena = arena } };
@@ -388,7 +389,7 @@ bool op_extract(struct export *export, struct doc *doc, const string_list *paths
     uint64_t total = 0;
     bool sizes_known = true;
 
-    if (!choose(export, doc, paths, &nodes, err))
+    if (!choose(export, document, paths, &nodes, err))
         return false;
     if (!io_make_folders(folder))
         return error_set(err, "cannot make the folder %s: %s", folder, strerror(errno));

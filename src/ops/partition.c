@@ -10,7 +10,7 @@ static struct layer *table_knowing(struct image *image, enum table_verb verb, co
     image_detect(image);
     VEC_EACH (struct layer *const, entry, &image->layers) {
         struct layer *layer = *entry;
-        const struct table_ops *table = layer->format->table;
+        const struct partition_table_ops *table = layer->format->table;
 
         if (table && table->verbs & TABLE_VERB(verb) && (!partition || table_partition(layer, partition)))
             return layer;
@@ -18,9 +18,9 @@ static struct layer *table_knowing(struct image *image, enum table_verb verb, co
     return NULL;
 }
 
-struct layer *table_find(struct doc *doc, const char *path, enum table_verb verb, struct error *err)
+struct layer *table_find(struct document *document, const char *path, enum table_verb verb, struct error *err)
 {
-    struct node *node = doc_resolve(&doc->tree, doc, path, err);
+    struct node *node = document_resolve(&document->tree, document, path, err);
 
     if (!node)
         return NULL;
@@ -44,11 +44,11 @@ struct layer *table_find(struct doc *doc, const char *path, enum table_verb verb
                      image_table(image)->format->title);
     else
         error_record(err, "%s holds no partition table that can be edited (it is: %s)",
-                     *image->path ? image->path : doc->name, image_content(image));
+                     *image->path ? image->path : document->name, image_content(image));
     return NULL;
 }
 
-bool table_change_aim(struct arena *arena, struct doc *doc, const char *path, struct table_change *change,
+bool table_change_aim(struct arena *arena, struct document *document, const char *path, struct table_change *change,
                       struct error *err)
 {
     if (change->verb == TABLE_ADD) {
@@ -59,7 +59,7 @@ bool table_change_aim(struct arena *arena, struct doc *doc, const char *path, st
         return strlen(change->name) == plain.len || error_set(err, "a name cannot hold a NUL byte");
     }
 
-    const struct node *node = doc_resolve(arena, doc, path, err);
+    const struct node *node = document_resolve(arena, document, path, err);
     if (!node)
         return false;
     if (node->kind != NODE_PARTITION)
@@ -72,11 +72,11 @@ bool table_change_aim(struct arena *arena, struct doc *doc, const char *path, st
     return true;
 }
 
-struct node *partition_anew(struct edit *edit, const char *path, struct error *err)
+struct node *partition_after_edit(struct edit *edit, const char *path, struct error *err)
 {
-    struct doc *doc = edit_doc(edit);
+    struct document *document = edit_document(edit);
 
-    return edit_settle(edit, err) ? doc_resolve(&doc->tree, doc, path, err) : NULL;
+    return edit_settle(edit, err) ? document_resolve(&document->tree, document, path, err) : NULL;
 }
 
 static bool resize(struct edit *edit, struct layer *layer, struct table_request *request, struct error *err)
@@ -97,7 +97,7 @@ static bool resize(struct edit *edit, struct layer *layer, struct table_request 
         return false;
     if (!trailer.bytes || request->size < needed)
         return true;
-    partition = partition_anew(edit, path, err);
+    partition = partition_after_edit(edit, path, err);
     return partition && trailer_carry(edit, partition->source, &trailer, err);
 }
 
@@ -109,7 +109,7 @@ struct old_partition {
     struct run first;
 };
 
-/* One that the script made anew has other bytes, even if its name is the same. */
+/* One that the script rebuilt has other bytes, even if its name is the same. */
 static bool keeps_contents(const struct old_partition *old, const struct node *now)
 {
     if (!now || now->size < old->needed)
@@ -142,7 +142,7 @@ static bool run_script(struct edit *edit, struct layer *layer, const struct tabl
         if (!edit_settle(edit, err))
             return false;
 
-        struct node *now = doc_resolve(arena, edit_doc(edit), old->path, NULL);
+        struct node *now = document_resolve(arena, edit_document(edit), old->path, NULL);
         if (keeps_contents(old, now) && !trailer_carry(edit, now->source, &old->trailer, err))
             return false;
     }
@@ -152,7 +152,7 @@ static bool run_script(struct edit *edit, struct layer *layer, const struct tabl
 static bool parse_size(struct edit *edit, struct layer *layer, const struct table_change *change, uint64_t *size,
                        struct error *err)
 {
-    const struct table_ops *table = layer->format->table;
+    const struct partition_table_ops *table = layer->format->table;
     const struct node *partition = change->verb == TABLE_RESIZE ? table_partition(layer, change->name) : NULL;
 
     if (change->verb == TABLE_RESIZE_DEVICE)
@@ -191,25 +191,25 @@ static const char *title_of(struct arena *arena, const struct table_change *chan
     return arena_printf(arena, "%s%s%s", verbs[change->verb], subject ? " " : "", subject ? subject : "");
 }
 
-static bool load_script(struct doc *doc, const char *file, struct source **script, struct error *err)
+static bool load_script(struct document *document, const char *file, struct source **script, struct error *err)
 {
-    struct node *node = doc_open_input(doc, file, NULL, "dynamic_partitions_op_list", err);
+    struct node *node = document_open_input(document, file, NULL, "dynamic_partitions_op_list", err);
 
-    *script = node ? export_source(&doc->arena, node, false, NULL, err) : NULL;
+    *script = node ? export_source(&document->arena, node, false, NULL, err) : NULL;
     return *script;
 }
 
 static bool apply_change(struct edit *edit, const struct table_change *change, struct error *err)
 {
-    struct doc *doc = edit_doc(edit);
+    struct document *document = edit_document(edit);
     struct table_request request = { change->verb, change->name, .other = change->other };
-    struct layer *layer = table_find(doc, change->table, change->verb, err);
+    struct layer *layer = table_find(document, change->table, change->verb, err);
 
     if (!layer)
         return false;
     if (table_verb_takes_partition(change->verb) && !(layer = table_knowing(layer->image, change->verb, change->name)))
         return error_set(err, "the table has no partition of that name");
-    if ((change->script && !load_script(doc, change->script, &request.script, err)) ||
+    if ((change->script && !load_script(document, change->script, &request.script, err)) ||
         (change->size && !parse_size(edit, layer, change, &request.size, err)))
         return false;
     if (change->verb == TABLE_RESIZE)
@@ -220,14 +220,14 @@ static bool apply_change(struct edit *edit, const struct table_change *change, s
                                          : !table_apply(layer, edit, &request, err))
         return false;
     /* Names may now stand for other bytes. */
-    doc_unpin_below(doc, table_path);
+    document_unpin_below(document, table_path);
     return true;
 }
 
-bool op_change_table(struct doc *doc, const struct table_change *change, struct error *err)
+bool op_change_table(struct document *document, const struct table_change *change, struct error *err)
 {
-    const char *title = title_of(&doc->arena, change);
-    struct edit *edit = edit_begin(doc, "%s", title);
+    const char *title = title_of(&document->arena, change);
+    struct edit *edit = edit_begin(document, "%s", title);
 
     edit_set_force(edit, change->force);
     return edit_finish(edit, apply_change(edit, change, err), err) || error_wrap(err, "cannot %s", title);

@@ -13,15 +13,15 @@ struct table_change {
     bool force;
 };
 
-bool op_change_table(struct doc *doc, const struct table_change *change, struct error *err);
+bool op_change_table(struct document *document, const struct table_change *change, struct error *err);
 /* Within an edit that has rewritten the table. The partition is not decoded, so no guard in it objects to bulk writes.
  */
-struct node *partition_anew(struct edit *edit, const char *path, struct error *err);
+struct node *partition_after_edit(struct edit *edit, const char *path, struct error *err);
 
 /* Fills in `table` and `name` from a partition's path. A new partition need not exist. */
-bool table_change_aim(struct arena *arena, struct doc *doc, const char *path, struct table_change *change,
+bool table_change_aim(struct arena *arena, struct document *document, const char *path, struct table_change *change,
                       struct error *err);
 /* The table at `path` that knows the verb, or else the only such table inside one of its partitions. */
-struct layer *table_find(struct doc *doc, const char *path, enum table_verb verb, struct error *err);
+struct layer *table_find(struct document *document, const char *path, enum table_verb verb, struct error *err);
 
 #endif

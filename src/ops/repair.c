@@ -7,7 +7,7 @@
 enum { MOST_FIXES = 2000 };
 
 struct repair {
-    struct doc *doc;
+    struct document *document;
     const struct repair_request *request;
     struct dict tried;
 };
@@ -19,7 +19,7 @@ static bool is_allowed(const struct repair_request *request, enum evidence evide
 
 static struct check check_now(struct arena *arena, const struct repair *repair)
 {
-    return check_node(arena, path_resolve_nearest(arena, doc_root(repair->doc), repair->request->path), true);
+    return check_node(arena, path_resolve_nearest(arena, document_root(repair->document), repair->request->path), true);
 }
 
 static const char *key_of(struct arena *arena, const struct finding *finding)
@@ -85,7 +85,7 @@ static bool try_one(struct arena *arena, struct repair *repair, size_t *fixed)
     if (has_helped(arena, repair, key, evidence, check.counts[SEVERITY_ERROR]))
         ++*fixed;
     else
-        doc_retract(repair->doc);
+        document_retract(repair->document);
     return true;
 }
 
@@ -109,14 +109,14 @@ static void list_leftovers(struct arena *arena, const struct repair *repair, str
     }
 }
 
-bool op_repair(struct arena *arena, struct doc *doc, const struct repair_request *request, struct repair_report *report,
-               struct error *err)
+bool op_repair(struct arena *arena, struct document *document, const struct repair_request *request,
+               struct repair_report *report, struct error *err)
 {
-    struct repair repair = { doc, request, { .arena = arena } };
+    struct repair repair = { document, request, { .arena = arena } };
     bool more = true;
 
     *report = (struct repair_report){ 0 };
-    if (!doc_resolve(arena, doc, request->path, err) || !doc_is_writable(doc, err))
+    if (!document_resolve(arena, document, request->path, err) || !document_is_writable(document, err))
         return false;
     for (uint32_t round = 0; more && round < MOST_FIXES && !progress_cancelled(); round++) {
         struct arena scratch = { 0 };

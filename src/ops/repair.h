@@ -22,7 +22,7 @@ struct repair_report {
     size_t errors_left;
 };
 
-bool op_repair(struct arena *arena, struct doc *doc, const struct repair_request *request, struct repair_report *report,
-               struct error *err);
+bool op_repair(struct arena *arena, struct document *document, const struct repair_request *request,
+               struct repair_report *report, struct error *err);
 
 #endif

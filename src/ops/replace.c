@@ -21,7 +21,7 @@ static struct source *new_contents(struct edit *edit, const struct replacement *
 {
     struct arena *arena = edit_arena(edit);
     string_list warnings = { 0 };
-    struct verification verification = verification_for(edit_doc(edit), arena, replacement->force, &warnings);
+    struct verification verification = verification_for(edit_document(edit), arena, replacement->force, &warnings);
 
     /* Staged bytes are read at the save, when it is too late to find them damaged. */
     verification.finds_all = true;
@@ -45,16 +45,16 @@ static struct source *new_contents(struct edit *edit, const struct replacement *
 
 static bool replace(struct edit *edit, const struct replacement *replacement, struct error *err)
 {
-    struct doc *doc = edit_doc(edit);
+    struct document *document = edit_document(edit);
     struct arena *arena = edit_arena(edit);
     struct table_change change = { .verb = TABLE_RESIZE };
 
-    if (!table_change_aim(arena, doc, replacement->path, &change, err))
+    if (!table_change_aim(arena, document, replacement->path, &change, err))
         return false;
 
-    struct node *input = doc_open_input(doc, replacement->file, replacement->member, change.name, err);
+    struct node *input = document_open_input(document, replacement->file, replacement->member, change.name, err);
     struct source *content = input ? new_contents(edit, replacement, input, err) : NULL;
-    struct node *partition = doc_resolve(arena, doc, replacement->path, err);
+    struct node *partition = document_resolve(arena, document, replacement->path, err);
     if (!content || !partition)
         return false;
 
@@ -72,15 +72,15 @@ static bool replace(struct edit *edit, const struct replacement *replacement, st
         return false;
     edit_note(edit, "%s gets the %s of %s%s%s%s", change.name, EXACT_TEXT(content->size), path_of(arena, input),
               input->parent ? " in " : "", replacement->file, size > content->size ? ", and then zeros" : "");
-    doc_unpin(doc, path);
-    partition = partition_anew(edit, path, err);
+    document_unpin(document, path);
+    partition = partition_after_edit(edit, path, err);
     return partition && edit_write_source(edit, partition->source, 0, padded_with_zeros(arena, content, size), err) &&
            trailer_carry(edit, partition->source, &trailer, err);
 }
 
-bool op_replace(struct doc *doc, const struct replacement *replacement, struct error *err)
+bool op_replace(struct document *document, const struct replacement *replacement, struct error *err)
 {
-    struct edit *edit = edit_begin(doc, "replace %s", replacement->path);
+    struct edit *edit = edit_begin(document, "replace %s", replacement->path);
 
     edit_set_force(edit, replacement->force);
     return edit_finish(edit, replace(edit, replacement, err), err) ||

@@ -11,6 +11,6 @@ struct replacement {
     bool keep_size, force;
 };
 
-bool op_replace(struct doc *doc, const struct replacement *replacement, struct error *err);
+bool op_replace(struct document *document, const struct replacement *replacement, struct error *err);
 
 #endif

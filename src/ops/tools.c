@@ -10,10 +10,10 @@ const struct tool image_builder = {
     "lpmake", "AOSP's flags, like: -d 16M -m 64K -s 2 -p system:readonly:0 -i system=system.img -o super.img"
 };
 
-bool op_report_table(struct doc *doc, const char *path, bool all_slots, struct text *report, string_list *warnings,
-                     struct error *err)
+bool op_report_table(struct document *document, const char *path, bool all_slots, struct text *report,
+                     string_list *warnings, struct error *err)
 {
-    struct layer *layer = lpdump_find(doc, path, err);
+    struct layer *layer = lpdump_find(document, path, err);
 
     if (!layer || !lpdump_text(layer, all_slots, report, err))
         return false;

@@ -11,8 +11,8 @@ struct tool {
 extern const struct tool table_reporter, image_builder;
 
 /* The table at `path` in its own tools' words, and then the command that would rebuild it. */
-bool op_report_table(struct doc *doc, const char *path, bool all_slots, struct text *report, string_list *warnings,
-                     struct error *err);
+bool op_report_table(struct document *document, const char *path, bool all_slots, struct text *report,
+                     string_list *warnings, struct error *err);
 /* `line` is read as a shell would, but no command in it is run. It may start with the tool's name. */
 bool op_build_image(struct arena *arena, const struct registry *registry, const char *line, bool overwrite,
                     string_list *written, string_list *warnings, struct error *err);

@@ -63,7 +63,7 @@ struct copy_states {
 
 static struct copy_states states_of_copies(struct arena *arena, struct node *node, const struct check *check)
 {
-    struct node *twin = structure_at(arena, node->layer->doc, node->source, node->twin_offset);
+    struct node *twin = structure_at(arena, node->layer->document, node->source, node->twin_offset);
 
     if (!twin)
         return (struct copy_states){ .own = COPY_UNPROVEN, .twin = COPY_UNPROVEN };
@@ -126,7 +126,7 @@ bool op_take_twin(struct node *node, const struct check *check, struct error *er
     if (objection)
         return error_set(err, "%s", objection);
 
-    struct edit *edit = edit_begin(node->layer->doc, "take the twin's value for %s", path_of(arena, node));
+    struct edit *edit = edit_begin(node->layer->document, "take the twin's value for %s", path_of(arena, node));
     edit_leave_twins(edit);
     if (states_of_copies(arena, node, check).own != COPY_DAMAGED)
         edit_warn(edit, "the copies differ, but no checksum says which of them is right");

@@ -14,7 +14,7 @@
 enum payload { PAYLOAD_OTHER, PAYLOAD_PLAIN, PAYLOAD_SPARSE };
 
 struct pass {
-    const struct doc *doc;
+    const struct document *document;
     struct source *packed;
     struct packing_report report;
     enum payload payload;
@@ -30,7 +30,7 @@ static struct source *compressed_bytes(struct node *node)
     struct image *image = node ? node->image : NULL;
     struct verification known_damage = { .effort = VERIFY_NOTHING };
 
-    if (!image || !image->file_name || image->unwrapped || image->doc->options.as_format ||
+    if (!image || !image->file_name || image->unwrapped || image->document->options.as_format ||
         (node->parent && !node_verify(node->parent, &known_damage, NULL)))
         return NULL;
 
@@ -39,7 +39,7 @@ static struct source *compressed_bytes(struct node *node)
         return NULL;
 
     const struct probe probe = { stored, .file_name = image->file_name, .folder = image->folder };
-    const struct detection detection = detection_start(&image->doc->tree, image->doc->registry, probe);
+    const struct detection detection = detection_start(&image->document->tree, image->document->registry, probe);
     return detection_find(&detection, ROLE_WRAPPER, MATCH_SURE) == &compressed_format ? stored : NULL;
 }
 
@@ -54,9 +54,9 @@ static enum payload payload_of(struct pass *pass)
     size_t len = 0;
 
     if (decoder && decoder_fill(decoder, bytes, HEAD_SIZE, &len, NULL) && len) {
-        struct doc *head = doc_open_source(pass->doc->registry, compressed_inner_name(&arena, pass->packed),
-                                           source_borrow(&arena, bytes, len));
-        struct image *image = doc_root(head)->image;
+        struct document *head = document_open_source(
+            pass->document->registry, compressed_inner_name(&arena, pass->packed), source_borrow(&arena, bytes, len));
+        struct image *image = document_root(head)->image;
 
         image_source(image, NULL);
         if (!image->layers.count)
@@ -64,7 +64,7 @@ static enum payload payload_of(struct pass *pass)
         else if (image->layers.count == 1 && sparse_is_single(image->layers.items[0]))
             payload = PAYLOAD_SPARSE;
         pass->has_known_contents = payload == PAYLOAD_SPARSE && image_main_layer(image);
-        doc_close(head);
+        document_close(head);
     }
     if (decoder)
         decoder->close(decoder);
@@ -126,7 +126,7 @@ static bool put_plain(struct pass *pass, struct decoder *decoder, struct error *
  */
 static bool is_proven(const struct pass *pass)
 {
-    struct verification verification = verification_for(pass->doc, NULL, false, NULL);
+    struct verification verification = verification_for(pass->document, NULL, false, NULL);
 
     return !pass->report.trailer && (!pass->report.lacks_checksum || source_verify(pass->packed, &verification, NULL));
 }
@@ -154,7 +154,7 @@ static bool prepare(struct pass *pass, struct node *node)
     pass->packed = compressed_bytes(node);
     if (!pass->packed)
         return false;
-    pass->doc = node->image->doc;
+    pass->document = node->image->document;
     pass->payload = payload_of(pass);
     return pass->payload != PAYLOAD_OTHER && is_proven(pass);
 }
@@ -174,7 +174,7 @@ enum unpack_result unpack_to_file(struct export *export, struct node *node, cons
     if (!prepare(&pass, node))
         return UNPACK_DECLINED;
 
-    struct outputs outputs = { export->arena, node->image->doc, .overwrite = export->overwrite };
+    struct outputs outputs = { export->arena, node->image->document, .overwrite = export->overwrite };
     const struct output *output = outputs_create(&outputs, out, err);
     to.fd = output ? output->fd : -1;
     const enum unpack_result result = output ? run_pass(&pass, err) : UNPACK_FAILED;
@@ -202,7 +202,7 @@ struct source *unpack_remainder(struct arena *arena, const struct unpacking *to,
     if (!to->written)
         return source;
     progress_begin(&progress, "Comparing", to->written);
-    const bool read = source_pour(source, (struct range){ 0, to->written }, &progress, add_to_crc, &crc, err);
+    const bool read = source_copy_to(source, (struct range){ 0, to->written }, &progress, add_to_crc, &crc, err);
     progress_end(&progress);
     if (read && crc == to->crc)
         return source_slice(arena, source, to->written, source->size - to->written);

@@ -47,7 +47,7 @@ void say_problem(struct app *app, const char *format, ...)
     const char *message = in_screen_words(app->arena, arena_vprintf(app->arena, format, args));
     va_end(args);
     /* The numbers that help are often at the end, so a long message gets a box. */
-    if (app->doc && text_width(message) >= screen_box().width) {
+    if (app->document && text_width(message) >= screen_box().width) {
         struct page page = { .arena = app->arena, .title = "Cannot do that" };
 
         page_add(&page, LOOK_TEXT, "%s", message);
@@ -59,12 +59,12 @@ void say_problem(struct app *app, const char *format, ...)
 }
 
 /* Takes over the document, and puts the cursor as near to `path` as it can. */
-static void app_use(struct app *app, struct doc *doc, const char *path)
+static void app_use(struct app *app, struct document *document, const char *path)
 {
     path = arena_string(app->arena, path ? path : "");
-    doc->raw |= app->doc && app->doc->raw;
-    doc_close(app->doc);
-    app->doc = doc;
+    document->raw |= app->document && app->document->raw;
+    document_close(app->document);
+    app->document = document;
     app->saved_step = NULL;
     app->tree.generation = app->hex.generation = app->findings.generation = 0;
     app->hex.source = NULL;
@@ -76,18 +76,18 @@ static void app_use(struct app *app, struct doc *doc, const char *path)
 bool app_open(struct app *app, const char *file, const char *path)
 {
     struct error err;
-    struct doc *doc = doc_open(app->options->registry, file, &app->opening, &err);
+    struct document *document = document_open(app->options->registry, file, &app->opening, &err);
 
-    if (doc)
-        app_use(app, doc, path);
+    if (document)
+        app_use(app, document, path);
     else
         say_problem(app, "%s", err.text);
-    return doc;
+    return document;
 }
 
 bool app_has_unsaved(const struct app *app)
 {
-    return doc_is_changed(app->doc) && doc_last_step(app->doc) != app->saved_step;
+    return document_is_changed(app->document) && document_last_step(app->document) != app->saved_step;
 }
 
 bool app_set_theme(struct app *app, const char *name)
@@ -116,12 +116,12 @@ static void recover_from_cancel(struct app *app, bool while_drawing)
     if (!progress_cancelled())
         return;
     progress_resume();
-    doc_invalidate(app->doc);
+    document_invalidate(app->document);
     say_done(app, "cancelled");
     if (while_drawing) {
         *dict_slot(&app->tree.open, selected_path(app)) = NULL;
         path_split(app->arena, selected_path(app), &parent);
-        app->quitting |= !*selected_path(app) && !doc_is_changed(app->doc);
+        app->quitting |= !*selected_path(app) && !document_is_changed(app->document);
         owned_text_set(&app->tree.path, parent);
         app->hex.has_layer = false;
     }
@@ -151,20 +151,20 @@ static void run_loop(struct app *app)
 static bool report_dropped_steps(struct app *app, struct error *err)
 {
     enum { MOST_LISTED = 5 };
-    const struct doc *doc = app->doc;
+    const struct document *document = app->document;
     struct text titles = { .arena = app->arena };
-    size_t first = doc->steps_done;
+    size_t first = document->steps_done;
 
-    while (first && doc->history.items[first - 1] != app->saved_step)
+    while (first && document->history.items[first - 1] != app->saved_step)
         first--;
 
-    const size_t count = doc->steps_done - first;
+    const size_t count = document->steps_done - first;
     for (size_t i = 0; i < min_size(count, MOST_LISTED); i++)
-        text_add_item(&titles, "; ", arena_printf(app->arena, "%.100s", doc->history.items[first + i]->title));
+        text_add_item(&titles, "; ", arena_printf(app->arena, "%.100s", document->history.items[first + i]->title));
     if (count > MOST_LISTED)
         text_printf(&titles, "; and %zu more", count - MOST_LISTED);
     return error_set(err, "%s, and %zu pending change%s to %s %s dropped: %s", keyboard_hangup_cause(), count,
-                     text_plural(count), doc->name, count == 1 ? "was" : "were", text_string(&titles));
+                     text_plural(count), document->name, count == 1 ? "was" : "were", text_string(&titles));
 }
 
 static void release(struct app *app)
@@ -179,7 +179,7 @@ static void release(struct app *app)
     views_free_state(app);
     arena_free(app->arena);
     arena_free(&app->findings.arena);
-    doc_close(app->doc);
+    document_close(app->document);
     arena_free(&app->forever);
 }
 
@@ -193,7 +193,7 @@ bool ui_run(const struct ui_options *options, struct error *err)
 
     app.tree.open.arena = app.view_states.arena = &app.forever;
     if (!screen_open(settings.ascii, err)) {
-        app.doc = options->doc;
+        app.document = options->document;
         release(&app);
         return false;
     }
@@ -202,18 +202,18 @@ bool ui_run(const struct ui_options *options, struct error *err)
     app_set_theme(&app, options->theme ? options->theme : settings.theme);
     if (!has_settings)
         say_problem(&app, "%s", complaint.text);
-    if (options->doc)
-        app_use(&app, options->doc, options->path);
+    if (options->document)
+        app_use(&app, options->document, options->path);
     else
         pick_and_open(&app, options->folder);
-    if (app.doc && options->tour)
+    if (app.document && options->tour)
         tour_offer(&app);
-    if (app.doc)
+    if (app.document)
         run_loop(&app);
     progress_watch(NULL, NULL);
     screen_close();
 
-    const bool ok = !app.was_hung_up || !app.doc || !app_has_unsaved(&app) || report_dropped_steps(&app, err);
+    const bool ok = !app.was_hung_up || !app.document || !app_has_unsaved(&app) || report_dropped_steps(&app, err);
     release(&app);
     return ok;
 }

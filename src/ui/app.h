@@ -72,7 +72,7 @@ struct layout {
 struct app {
     const struct ui_options *options;
     struct open_options opening;
-    struct doc *doc;
+    struct document *document;
     struct arena forever; /* lasts until the UI ends */
     struct arena *arena;  /* lasts for the action or the frame at hand */
     struct theme theme;

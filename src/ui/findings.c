@@ -13,7 +13,7 @@ static const struct node *member_around(const struct node *node)
 
 static bool has_pending_edits(struct app *app, const struct node *member)
 {
-    VEC_EACH (struct file *const, file, &app->doc->files)
+    VEC_EACH (struct file *const, file, &app->document->files)
         if ((*file)->image_path && path_is_within((*file)->image_path, member->image->path) && file_is_changed(*file))
             return true;
     return false;
@@ -22,10 +22,10 @@ static bool has_pending_edits(struct app *app, const struct node *member)
 /* So that a quick check covers them, and an edit that breaks something is counted wherever the cursor is. */
 static void open_edited_members(struct app *app)
 {
-    for (size_t i = 0; i < app->doc->files.count; i++) {
-        const struct file *file = app->doc->files.items[i];
+    for (size_t i = 0; i < app->document->files.count; i++) {
+        const struct file *file = app->document->files.items[i];
         const struct node *node = file->image_path && file_is_changed(file)
-                                      ? doc_resolve(app->arena, app->doc, file->image_path, NULL)
+                                      ? document_resolve(app->arena, app->document, file->image_path, NULL)
                                       : NULL;
 
         if (node && node->image)
@@ -51,7 +51,7 @@ static bool has_unedited_members(struct app *app, struct node *folder)
  */
 static struct tally count_findings(struct app *app, const struct check *check)
 {
-    struct node *root = doc_root(app->doc);
+    struct node *root = document_root(app->document);
     struct tally tally = { .omits_members =
                                !check->thorough && image_lists_images(root->image) && has_unedited_members(app, root) };
 
@@ -69,14 +69,14 @@ static struct tally count_findings(struct app *app, const struct check *check)
 static const struct check *check_again(struct app *app, bool thorough)
 {
     struct findings_state *state = &app->findings;
-    struct node *root = doc_root(app->doc);
-    const bool is_new_tree = state->generation != app->doc->generation;
+    struct node *root = document_root(app->document);
+    const bool is_new_tree = state->generation != app->document->generation;
 
     /* A long check lets the user browse, which draws the screen, which asks for findings. Those get an empty list. */
     arena_free(&state->arena);
     state->hinted = NULL;
     state->check = (struct check){ 0 };
-    state->generation = app->doc->generation;
+    state->generation = app->document->generation;
     state->layer_count = SIZE_MAX;
     open_edited_members(app);
 
@@ -84,7 +84,7 @@ static const struct check *check_again(struct app *app, bool thorough)
     state->check = check;
     if (is_new_tree || thorough)
         state->tally = count_findings(app, &check);
-    state->layer_count = app->doc->layers.count;
+    state->layer_count = app->document->layers.count;
     return &state->check;
 }
 
@@ -92,9 +92,9 @@ const struct check *app_findings(struct app *app)
 {
     const struct findings_state *state = &app->findings;
 
-    doc_root(app->doc);
-    if (state->generation != app->doc->generation ||
-        (!state->check.thorough && state->layer_count < app->doc->layers.count))
+    document_root(app->document);
+    if (state->generation != app->document->generation ||
+        (!state->check.thorough && state->layer_count < app->document->layers.count))
         return check_again(app, false);
     return &state->check;
 }
@@ -107,11 +107,11 @@ struct tally app_tally(struct app *app)
 
 const struct check *app_check_thoroughly(struct app *app)
 {
-    app->doc->checks_slow_sums = true;
+    app->document->checks_slow_sums = true;
     if (app_findings(app)->thorough)
         return &app->findings.check;
     /* The search for remains may add layers to images whose children are already listed. */
-    doc_invalidate(app->doc);
+    document_invalidate(app->document);
     return check_again(app, true);
 }
 

@@ -76,8 +76,8 @@ static void draw_header(struct app *app)
     }
     if (tally.omits_members && app->layout.header.width >= 60)
         pen_put_right(&pen, LOOK_DIM, "! checks the members");
-    if (app->doc->raw || app->doc->options.read_only)
-        pen_put_right(&pen, LOOK_WARNING, app->doc->raw ? "RAW" : "read-only");
+    if (app->document->raw || app->document->options.read_only)
+        pen_put_right(&pen, LOOK_WARNING, app->document->raw ? "RAW" : "read-only");
     add_breadcrumbs(&breadcrumbs, app->focus->header_node ? app->focus->header_node(app) : selected(app));
     put_tail(&pen, LOOK_TITLE, text_string(&breadcrumbs));
 }
@@ -115,7 +115,7 @@ static void draw_panes(struct app *app)
 static void draw_status(struct app *app)
 {
     const struct place place = hex_place(app);
-    const size_t steps = doc_is_changed(app->doc) ? app->doc->steps_done : 0;
+    const size_t steps = document_is_changed(app->document) ? app->document->steps_done : 0;
     struct pen pen = pen_at(app->layout.status, 0);
 
     if (app->message.chars) {
@@ -146,7 +146,7 @@ void draw_frame(struct app *app)
     struct arena arena = { 0 }, *outer = app->arena;
 
     screen_erase();
-    if (!app->doc)
+    if (!app->document)
         return;
     app->arena = &arena;
     app->is_drawing = true;

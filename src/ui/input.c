@@ -83,7 +83,7 @@ static void watch_job(const struct progress *progress, void *context)
 
     const double now = progress_clock();
     const bool may_browse =
-        progress->allows_browsing && !is_browsing && !app->is_drawing && app->doc && !app->doc->stale;
+        progress->allows_browsing && !is_browsing && !app->is_drawing && app->document && !app->document->stale;
     const bool is_long = now - outermost->started > QUIET_SECONDS, was_browsing = is_browsing;
     bool changed = false;
     is_browsing = true;

@@ -11,14 +11,14 @@ struct tour_stop {
     const char *text;
     const char *path; /* where the cursor is put; NULL leaves it */
     /* For an exercise: whether the user has done it. */
-    bool (*is_done)(struct doc *doc, const char *cursor);
+    bool (*is_done)(struct document *document, const char *cursor);
     const char *praise;
 };
 
 struct ui_options {
     const struct registry *registry;
-    struct doc *doc;    /* the UI takes it over; NULL starts with the file picker */
-    const char *folder; /* for the picker */
+    struct document *document; /* the UI takes it over; NULL starts with the file picker */
+    const char *folder;        /* for the picker */
     const char *path;
     const char *theme;
     struct open_options opening;

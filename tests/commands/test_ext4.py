@@ -237,7 +237,7 @@ class Repair(Ext4):
         self.patch(images.ext4(self, 'fs.img'), 0x420, bytes(4))
         self.assertEqual(self.json('explain', 'fs.img', 4096)['path'], '')
 
-    def test_a_wiped_backup_is_written_anew(self):
+    def test_a_wiped_backup_is_written_again(self):
         original = sha256(self.read(self.make()))
         self.droidisk('repair', self.patch('fs.img', 3 * MIB, bytes(1024)), '--in-place')
         self.assertEqual(sha256(self.read('fs.img')), original)

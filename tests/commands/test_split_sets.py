@@ -224,7 +224,7 @@ class SavingSets(SparseCase):
         self.patch(self.write(STEM + '0', piece(0, [raw(5), skip(5), raw(5)], 17, **options)), 28, b'KEEP')
         self.write(STEM + '1', piece(15, [raw(2)], 17, **options) + b'SignerVer02')
         done = self.droidisk('poke', STEM + '0', 6 * BLOCK, noise(9000).hex(), '--in', '', '--in-place')
-        self.assertIn('split the set anew', done.out)
+        self.assertIn('split the set again', done.out)
         self.assertEqual({self.read(name, 8, 4) + self.read(name, 28, 4) for name in self.pieces()}, {struct.pack('<HH4s', 32, 16, b'KEEP')})
         self.assertTrue(self.read(self.pieces()[-1]).endswith(b'SignerVer02'))
         self.assert_same(self.simg2img(*self.pieces())[6 * BLOCK:][:9000], noise(9000))

@@ -9,11 +9,11 @@
 #include "ops/partition.h"
 #include "ops/replace.h"
 
-static bool save(struct doc *doc, struct error *err)
+static bool save(struct document *document, struct error *err)
 {
     struct arena arena = { 0 };
     struct save_plan plan;
-    const bool saved = save_prepare(&arena, doc, (struct save_request){ 0 }, &plan, err) && save_run(&plan, err);
+    const bool saved = save_prepare(&arena, document, (struct save_request){ 0 }, &plan, err) && save_run(&plan, err);
 
     puts(saved ? "saved" : "failed");
     arena_free(&arena);
@@ -21,20 +21,20 @@ static bool save(struct doc *doc, struct error *err)
 }
 
 /* The history must still work, too. */
-static bool save_again(struct doc *doc, struct error *err)
+static bool save_again(struct document *document, struct error *err)
 {
-    return doc_undo(doc) && doc_redo(doc) && save(doc, err);
+    return document_undo(document) && document_redo(document) && save(document, err);
 }
 
 int main(int argc, char **argv)
 {
     struct error err = { "usage: save-twice IMAGE PATH FILE", false };
-    struct doc *doc = argc == 4 ? doc_open(formats_registry(), argv[1], NULL, &err) : NULL;
-    const bool ok = doc && op_replace(doc, &(struct replacement){ argv[2], .file = argv[3] }, &err) &&
-                    (save(doc, &err) || save_again(doc, &err));
+    struct document *document = argc == 4 ? document_open(formats_registry(), argv[1], NULL, &err) : NULL;
+    const bool ok = document && op_replace(document, &(struct replacement){ argv[2], .file = argv[3] }, &err) &&
+                    (save(document, &err) || save_again(document, &err));
 
     if (!ok)
         fprintf(stderr, "%s\n", err.text);
-    doc_close(doc);
+    document_close(document);
     return ok ? 0 : 2;
 }

@@ -27,7 +27,7 @@ class Saves:
     def set_in_place(case):
         return ['replace', case.split_super(), 'vendor', case.write('new', noise(BLOCK, 3)), '--in-place']
 
-    def set_split_anew(case):
+    def set_split_again(case):
         return ['replace', case.split_super(), 'system', case.write('new', noise(9 * BLOCK, 3)), '--in-place']
 
     def data_move(case):
@@ -52,7 +52,7 @@ class Saves:
         return ['revert', PIECES[1]]
 
     def revert_a_swap(case):
-        command = Saves.set_split_anew(case)
+        command = Saves.set_split_again(case)
         verbs = [call.verb for call in case.calls_of(*command)]
         case.faulty(*command, status=-signal.SIGKILL, FAULT='kill', FAULT_AT=len(verbs) - 1)
         return ['revert', PIECES[0]]
@@ -61,8 +61,8 @@ class Saves:
         case.faulty(*Saves.new_length(case), status=0)
         return ['revert', 's.img']
 
-    def revert_a_set_split_anew(case):
-        case.faulty(*Saves.set_split_anew(case), status=0)
+    def revert_a_set_split_again(case):
+        case.faulty(*Saves.set_split_again(case), status=0)
         return ['revert', PIECES[1]]
 
 
@@ -150,10 +150,10 @@ class Failures(FaultCase):
         self.fail_each_call(Saves.new_length, FAULT_NO_LINKS=1)
 
     def test_a_set_without_hard_links(self):
-        self.fail_each_call(Saves.set_split_anew, FAULT_NO_LINKS=1)
+        self.fail_each_call(Saves.set_split_again, FAULT_NO_LINKS=1)
 
     def test_a_power_cut_without_hard_links(self):
-        self.cut_the_power(Saves.set_split_anew, FAULT_NO_LINKS=1)
+        self.cut_the_power(Saves.set_split_again, FAULT_NO_LINKS=1)
 
     def retry_each_call(self, save):
         self.prepare(save)
@@ -178,5 +178,5 @@ for kind in (save for name, save in vars(Saves).items() if not name.startswith('
         add_test(Failures.cut_the_power, kind)
     if not kind.__name__.startswith('revert_a_'):
         add_test(Failures.limit_file_size, kind)
-for kind in Saves.replace, Saves.new_length, Saves.set_in_place, Saves.set_split_anew:
+for kind in Saves.replace, Saves.new_length, Saves.set_in_place, Saves.set_split_again:
     add_test(Failures.retry_each_call, kind)

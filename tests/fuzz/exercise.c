@@ -70,63 +70,63 @@ static void walk(struct arena *arena, struct node *node, struct dice *dice, size
     }
 }
 
-static void view_table(struct arena *arena, struct doc *doc)
+static void view_table(struct arena *arena, struct document *document)
 {
-    struct layer *table = table_find(doc, "", TABLE_RESIZE, NULL);
+    struct layer *table = table_find(document, "", TABLE_RESIZE, NULL);
     struct text text = { .arena = arena };
     string_list warnings = { 0 };
 
     for (uint32_t slot = 0; table && slot < table_slot_count(table); slot++)
         table_view_of(arena, table, slot);
-    if ((table = lpdump_find(doc, "", NULL))) {
+    if ((table = lpdump_find(document, "", NULL))) {
         lpdump_text(table, true, &text, NULL);
         lpdump_command(table, &text, &warnings, NULL);
     }
 }
 
-static void inspect(struct doc *doc, struct dice *dice)
+static void inspect(struct document *document, struct dice *dice)
 {
     struct arena arena = { 0 };
-    const struct check check = check_node(&arena, doc_root(doc), dice_roll(dice, 4));
+    const struct check check = check_node(&arena, document_root(document), dice_roll(dice, 4));
 
     VEC_EACH (const struct finding, finding, &check.findings)
         REQUIRE(finding->path && *finding->message);
     if (check.findings.count)
         fixes_for(&arena, &check.findings.items[dice_roll(dice, check.findings.count)]);
-    walk(&arena, doc_root(doc), dice, NODES_PER_WALK);
-    view_table(&arena, doc);
+    walk(&arena, document_root(document), dice, NODES_PER_WALK);
+    view_table(&arena, document);
     if (!dice_roll(dice, 8)) {
         hit_list hits = { 0 };
 
-        scan_source(&arena, doc->registry, &doc->first->source, &hits, NULL, NULL);
+        scan_source(&arena, document->registry, &document->first->source, &hits, NULL, NULL);
     }
     arena_free(&arena);
 }
 
-static struct node *any_leaf(struct arena *arena, struct doc *doc, struct dice *dice)
+static struct node *any_leaf(struct arena *arena, struct document *document, struct dice *dice)
 {
-    struct node *node = doc_root(doc);
+    struct node *node = document_root(document);
 
     for (size_t count; (count = node_count(node));)
         node = node_child(arena, node, (size_t)dice_roll(dice, count));
     return node;
 }
 
-static bool set_a_field(struct arena *arena, struct doc *doc, struct dice *dice, struct error *err)
+static bool set_a_field(struct arena *arena, struct document *document, struct dice *dice, struct error *err)
 {
     static const char *const values[] = { "0",          "1",      "2",          "7",        "255",
                                           "4096",       "65535",  "0x7fffffff", "name",     "",
                                           "0xffffffff", "131072", "a/b\\x1b",   "2,0,9999", "0xffffffffffffffff" };
-    const char *path = path_of(arena, any_leaf(arena, doc, dice));
+    const char *path = path_of(arena, any_leaf(arena, document, dice));
     string_list assignments = { 0 };
 
     VEC_PUSH(arena, &assignments, arena_printf(arena, "%s=%s", path, DICE_PICK(dice, values)));
-    return op_set(doc, &assignments, dice_roll(dice, 2), err);
+    return op_set(document, &assignments, dice_roll(dice, 2), err);
 }
 
-static bool poke_a_node(struct arena *arena, struct doc *doc, struct dice *dice, struct error *err)
+static bool poke_a_node(struct arena *arena, struct document *document, struct dice *dice, struct error *err)
 {
-    struct node *node = any_leaf(arena, doc, dice);
+    struct node *node = any_leaf(arena, document, dice);
     const uint8_t byte = (uint8_t)dice_roll(dice, 256);
     const uint64_t offset = node_is_data(node) ? 0 : node->offset;
     struct source *source = node_is_data(node) ? node_content(arena, node, NULL) : node->source;
@@ -138,9 +138,9 @@ static bool poke_a_node(struct arena *arena, struct doc *doc, struct dice *dice,
     return op_poke(node, place, &byte, 1, 1 + dice_roll(dice, 9), dice_roll(dice, 2), err);
 }
 
-static bool mend_a_node(struct arena *arena, struct doc *doc, struct dice *dice, struct error *err)
+static bool mend_a_node(struct arena *arena, struct document *document, struct dice *dice, struct error *err)
 {
-    struct node *node = any_leaf(arena, doc, dice);
+    struct node *node = any_leaf(arena, document, dice);
 
     if (node->checksum)
         return op_recompute(node, err);
@@ -149,11 +149,11 @@ static bool mend_a_node(struct arena *arena, struct doc *doc, struct dice *dice,
     return op_take_twin(node, &check, err);
 }
 
-static bool change_the_table(struct arena *arena, struct doc *doc, struct dice *dice, struct error *err)
+static bool change_the_table(struct arena *arena, struct document *document, struct dice *dice, struct error *err)
 {
     static const char *const sizes[] = { "0", "4K", "+8K", "-4K", "1M", "+1M", "max", "16777215T" };
     static const char *const names[] = { "fresh", "main", "default", "cache", "system", "" };
-    struct layer *table = table_find(doc, "", TABLE_RESIZE, err);
+    struct layer *table = table_find(document, "", TABLE_RESIZE, err);
 
     if (!table)
         return false;
@@ -170,54 +170,54 @@ static bool change_the_table(struct arena *arena, struct doc *doc, struct dice *
     change.force = dice_roll(dice, 2);
     if (change.verb == TABLE_ADD && dice_roll(dice, 2))
         change.other = NULL;
-    return op_change_table(doc, &change, err);
+    return op_change_table(document, &change, err);
 }
 
-static void edit_once(struct doc *doc, struct dice *dice)
+static void edit_once(struct document *document, struct dice *dice)
 {
-    static bool (*const edits[])(struct arena *, struct doc *, struct dice *, struct error *) = {
+    static bool (*const edits[])(struct arena *, struct document *, struct dice *, struct error *) = {
         set_a_field, set_a_field, poke_a_node, mend_a_node, change_the_table, change_the_table,
     };
-    const size_t steps = doc->steps_done;
-    const uint64_t version = doc->first->version.bytes;
+    const size_t steps = document->steps_done;
+    const uint64_t version = document->first->version.bytes;
     struct arena arena = { 0 };
     struct error err = { "", REMEDY_NONE };
 
-    if (!DICE_PICK(dice, edits)(&arena, doc, dice, &err))
-        REQUIRE(*err.text && doc->steps_done == steps && doc->first->version.bytes == version);
-    else if (doc_last_step(doc))
-        step_lines(&arena, doc_last_step(doc));
+    if (!DICE_PICK(dice, edits)(&arena, document, dice, &err))
+        REQUIRE(*err.text && document->steps_done == steps && document->first->version.bytes == version);
+    else if (document_last_step(document))
+        step_lines(&arena, document_last_step(document));
     arena_free(&arena);
 }
 
 /* Recomputing is what lets mutated bytes through to the code that trusts a valid checksum. */
-static void repair(struct doc *doc, struct dice *dice)
+static void repair(struct document *document, struct dice *dice)
 {
     const struct repair_request request = { "", .guess = dice_roll(dice, 2), .recompute = true };
     struct repair_report report = { 0 };
     struct arena arena = { 0 };
     struct error err;
 
-    op_repair(&arena, doc, &request, &report, &err);
+    op_repair(&arena, document, &request, &report, &err);
     arena_free(&arena);
 }
 
-void exercise(struct doc *doc, struct dice *dice)
+void exercise(struct document *document, struct dice *dice)
 {
-    inspect(doc, dice);
+    inspect(document, dice);
     if (dice_roll(dice, 2))
-        repair(doc, dice);
+        repair(document, dice);
     for (uint64_t edits = dice_roll(dice, EDITS + 1); edits && !progress_cancelled(); edits--)
-        edit_once(doc, dice);
-    if (doc_is_changed(doc))
-        inspect(doc, dice);
+        edit_once(document, dice);
+    if (document_is_changed(document))
+        inspect(document, dice);
 }
 
-void exercise_undo(struct doc *doc)
+void exercise_undo(struct document *document)
 {
-    while (doc_undo(doc))
+    while (document_undo(document))
         continue;
-    VEC_EACH (struct file *const, file, &doc->files) {
+    VEC_EACH (struct file *const, file, &document->files) {
         REQUIRE(!file_is_changed(*file) && (*file)->source.size == (*file)->original->size);
         VEC_EACH (const struct placed_run, piece, &(*file)->table->runs)
             REQUIRE(file_piece_is_original(*file, piece));
@@ -232,10 +232,10 @@ static bool file_holds(struct arena *arena, const char *path, const uint8_t *byt
     return stored && memcmp(stored, bytes, (size_t)size) == 0;
 }
 
-void exercise_save(struct doc *doc)
+void exercise_save(struct document *document)
 {
     struct arena arena = { 0 };
-    struct file *file = doc->first;
+    struct file *file = document->first;
     const uint64_t size = file->source.size;
     const uint8_t *staged = size <= LARGEST_SAVE ? source_load(&arena, &file->source, 0, size) : NULL;
     const uint8_t *old = staged ? source_load(&arena, file->original, 0, file->original->size) : NULL;
@@ -243,7 +243,7 @@ void exercise_save(struct doc *doc)
     struct error err;
     const char *summary = NULL;
 
-    if (old && save_prepare(&arena, doc, (struct save_request){ 0 }, &plan, &err) && save_run(&plan, &err) &&
+    if (old && save_prepare(&arena, document, (struct save_request){ 0 }, &plan, &err) && save_run(&plan, &err) &&
         plan.mode != SAVE_NOTHING) {
         REQUIRE(file_holds(&arena, file->path, staged, size));
         if (overwrite_revert(&arena, file->path, false, false, &summary, &err))

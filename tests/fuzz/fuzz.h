@@ -42,11 +42,11 @@ struct bundle bundle_unpack(struct arena *arena, const uint8_t *bytes, size_t le
 void bundle_write(const struct bundle *bundle);
 
 /* Lists, checks and exports; then edits and repairs, and looks again. The edits stay staged. */
-void exercise(struct doc *doc, struct dice *dice);
+void exercise(struct document *document, struct dice *dice);
 /* Undoing every edit gives the bytes that were opened. */
-void exercise_undo(struct doc *doc);
+void exercise_undo(struct document *document);
 /* A save in place gives the staged bytes, and revert the old ones. */
-void exercise_save(struct doc *doc);
+void exercise_save(struct document *document);
 
 /* Text as a user types it. */
 void fuzz_typed(struct arena *arena, const uint8_t *bytes, size_t len);

@@ -33,19 +33,19 @@ void fuzz_fail(const char *condition, const char *file, int line)
 static void run_in_memory(const struct target *target, struct bundle *bundle)
 {
     const struct bundle_file *file = &bundle->files.items[0];
-    struct doc *doc = doc_open_source(formats_registry(), file->name, file->content);
+    struct document *document = document_open_source(formats_registry(), file->name, file->content);
     size_t count = 0;
 
     while (target->formats[count])
         count++;
 
     const char *format = target->formats[dice_roll(&bundle->dice, count)];
-    REQUIRE(registry_find(doc->registry, format, NULL));
+    REQUIRE(registry_find(document->registry, format, NULL));
     if (dice_roll(&bundle->dice, 2))
-        doc_decode_as(doc, "", format, 0, NULL);
-    exercise(doc, &bundle->dice);
-    exercise_undo(doc);
-    doc_close(doc);
+        document_decode_as(document, "", format, 0, NULL);
+    exercise(document, &bundle->dice);
+    exercise_undo(document);
+    document_close(document);
 }
 
 static void run_on_files(const struct target *target, struct bundle *bundle)
@@ -57,13 +57,13 @@ static void run_on_files(const struct target *target, struct bundle *bundle)
     if (io_exists("old.img"))
         options.old_image = "old.img";
 
-    struct doc *doc = doc_open(formats_registry(), bundle->files.items[0].name, &options, &err);
-    if (!doc)
+    struct document *document = document_open(formats_registry(), bundle->files.items[0].name, &options, &err);
+    if (!document)
         return;
-    exercise(doc, &bundle->dice);
-    exercise_save(doc);
-    exercise_undo(doc);
-    doc_close(doc);
+    exercise(document, &bundle->dice);
+    exercise_save(document);
+    exercise_undo(document);
+    document_close(document);
 }
 
 /* Gives the journal a valid checksum, as docs/reliability.md describes it. */

@@ -61,15 +61,15 @@ static void set_path(struct arena *arena, const char *line)
 {
     static const char image[] = "\x3a\xff\x26\xed\1\0\0\0\x1c\0\x0c\0\0\x10\0\0\1\0\0\0\1\0\0\0\0\0\0\0"
                                 "\xc2\xca\0\0\1\0\0\0\x10\0\0\0fill";
-    struct doc *doc = doc_open_memory(formats_registry(), "image", image, sizeof image - 1, NULL, NULL);
+    struct document *document = document_open_memory(formats_registry(), "image", image, sizeof image - 1, NULL, NULL);
     string_list assignments = { 0 };
     struct error err;
 
-    doc_resolve(arena, doc, line, &err);
-    path_resolve_nearest(arena, doc_root(doc), line);
+    document_resolve(arena, document, line, &err);
+    path_resolve_nearest(arena, document_root(document), line);
     VEC_PUSH(arena, &assignments, line);
-    op_set(doc, &assignments, false, &err);
-    doc_close(doc);
+    op_set(document, &assignments, false, &err);
+    document_close(document);
 }
 
 void fuzz_typed(struct arena *arena, const uint8_t *bytes, size_t len)

@@ -91,14 +91,14 @@ struct text fixture_sparse(struct arena *arena, const struct text *raw)
     return sparse;
 }
 
-struct doc *open_bytes(const struct text *bytes)
+struct document *open_bytes(const struct text *bytes)
 {
     struct error err;
-    struct doc *doc =
-        doc_open_memory(formats_registry(), "fixture", bytes->chars, bytes->len, &(struct open_options){ 0 }, &err);
+    struct document *document = document_open_memory(formats_registry(), "fixture", bytes->chars, bytes->len,
+                                                     &(struct open_options){ 0 }, &err);
 
-    expect_ok(doc, &err);
-    return doc;
+    expect_ok(document, &err);
+    return document;
 }
 
 static struct text bytes_of(struct arena *arena, struct source *source)
@@ -111,19 +111,19 @@ static struct text bytes_of(struct arena *arena, struct source *source)
     return (struct text){ arena, bytes, size, size };
 }
 
-struct text bytes_at(struct arena *arena, struct doc *doc, const char *path)
+struct text bytes_at(struct arena *arena, struct document *document, const char *path)
 {
     struct error err;
-    struct node *node = doc_resolve(arena, doc, path, &err);
+    struct node *node = document_resolve(arena, document, path, &err);
     struct source *source = node ? node_content(arena, node, &err) : NULL;
 
     expect_ok(source, &err);
     return source ? bytes_of(arena, source) : (struct text){ 0 };
 }
 
-struct text stored_bytes(struct arena *arena, struct doc *doc)
+struct text stored_bytes(struct arena *arena, struct document *document)
 {
-    return bytes_of(arena, &doc->first->source);
+    return bytes_of(arena, &document->first->source);
 }
 
 void assert_same_bytes(const struct text *actual, const struct text *expected)
@@ -138,10 +138,10 @@ void assert_same_bytes(const struct text *actual, const struct text *expected)
     fail_msg("the first wrong byte is at 0x%zx", at);
 }
 
-void assert_healthy(struct doc *doc)
+void assert_healthy(struct document *document)
 {
     struct arena arena = { 0 };
-    const struct check check = check_node(&arena, doc_root(doc), true);
+    const struct check check = check_node(&arena, document_root(document), true);
 
     VEC_EACH (const struct finding, finding, &check.findings)
         if (finding->problem->severity != SEVERITY_NOTE)

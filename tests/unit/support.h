@@ -35,13 +35,13 @@ struct text fixture_super(struct arena *arena, size_t size, uint32_t slots, cons
 /* Blocks of zeros become DONT_CARE, other repeating ones FILL, and the rest RAW. A CRC chunk ends it. */
 struct text fixture_sparse(struct arena *arena, const struct text *raw);
 
-struct doc *open_bytes(const struct text *bytes);
+struct document *open_bytes(const struct text *bytes);
 /* What `cat` gives. */
-struct text bytes_at(struct arena *arena, struct doc *doc, const char *path);
+struct text bytes_at(struct arena *arena, struct document *document, const char *path);
 /* The file as it would be saved. */
-struct text stored_bytes(struct arena *arena, struct doc *doc);
+struct text stored_bytes(struct arena *arena, struct document *document);
 void assert_same_bytes(const struct text *actual, const struct text *expected);
 /* Fails on any error or warning. */
-void assert_healthy(struct doc *doc);
+void assert_healthy(struct document *document);
 
 #endif

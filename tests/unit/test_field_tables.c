@@ -46,9 +46,9 @@ static bool tiles(const struct record *record)
 static bool is_explained(const struct record *record)
 {
     for (const struct field *field = record->fields; field < record->fields + record->count; field++)
-        if (is_blank(field->name) || is_blank(field->doc))
+        if (is_blank(field->name) || is_blank(field->help))
             return complain(record, field->name, "no explanation");
-    return !is_blank(record->doc) || complain(record, "itself", "no explanation");
+    return !is_blank(record->help) || complain(record, "itself", "no explanation");
 }
 
 static bool has_sound_names(const struct record *record)

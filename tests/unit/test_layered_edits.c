@@ -14,13 +14,14 @@ static struct text fragmented_super(struct arena *arena, uint64_t *seed)
 {
     const struct text blank =
         fixture_super(arena, DEVICE_SIZE, 1, "--alignment 4096 -p split:none:65536 -p whole:none:32768");
-    struct doc *doc = open_bytes(&blank);
+    struct document *document = open_bytes(&blank);
     struct error err;
 
-    expect_ok(op_change_table(doc, &(struct table_change){ TABLE_RESIZE, "", "split", .size = "160K" }, &err), &err);
+    expect_ok(op_change_table(document, &(struct table_change){ TABLE_RESIZE, "", "split", .size = "160K" }, &err),
+              &err);
 
-    const struct text image = stored_bytes(arena, doc);
-    doc_close(doc);
+    const struct text image = stored_bytes(arena, document);
+    document_close(document);
     for (size_t at = HEAD_START; at < DEVICE_SIZE; at += FIXTURE_BLOCK) {
         const uint64_t kind = random_below(seed, 4);
 
@@ -32,7 +33,7 @@ static struct text fragmented_super(struct arena *arena, uint64_t *seed)
     return image;
 }
 
-static void write_both(struct arena *arena, struct doc *doc, uint64_t *seed, const struct text *raw)
+static void write_both(struct arena *arena, struct document *document, uint64_t *seed, const struct text *raw)
 {
     const size_t len = 1 + (size_t)random_below(seed, random_below(seed, 2) ? 16 : 3 * FIXTURE_BLOCK);
     const size_t offset = (size_t)random_below(seed, SPLIT_LEN - len + 1);
@@ -46,7 +47,7 @@ static void write_both(struct arena *arena, struct doc *doc, uint64_t *seed, con
     for (size_t i = 0, at = offset; i < len; i++, at++)
         raw->chars[at < HEAD_LEN ? HEAD_START + at : TAIL_START + at - HEAD_LEN] = (char)pattern[i % pattern_len];
 
-    struct node *from = locate_offset(arena, doc, "split", offset, &place, &err);
+    struct node *from = locate_offset(arena, document, "split", offset, &place, &err);
     expect_ok(from && op_poke(from, place, pattern, pattern_len, len, false, &err), &err);
 }
 
@@ -54,32 +55,32 @@ static void write_at_random(uint64_t seed)
 {
     struct arena arena = { 0 };
     const struct text raw = fragmented_super(&arena, &seed), original = fixture_sparse(&arena, &raw);
-    struct doc *doc = open_bytes(&original);
+    struct document *document = open_bytes(&original);
 
-    assert_healthy(doc);
+    assert_healthy(document);
     for (size_t i = 0; i < WRITES; i++) {
         struct arena scratch = { 0 };
 
-        write_both(&scratch, doc, &seed, &raw);
+        write_both(&scratch, document, &seed, &raw);
 
-        const struct text expanded = bytes_at(&scratch, doc, "");
+        const struct text expanded = bytes_at(&scratch, document, "");
         assert_same_bytes(&expanded, &raw);
         arena_free(&scratch);
     }
 
-    const struct text saved = stored_bytes(&arena, doc);
-    struct doc *reopened = open_bytes(&saved);
+    const struct text saved = stored_bytes(&arena, document);
+    struct document *reopened = open_bytes(&saved);
     const struct text expanded = bytes_at(&arena, reopened, "");
     assert_same_bytes(&expanded, &raw);
     assert_int_equal(le32((const uint8_t *)saved.chars + saved.len - 4), crc32_add(0, raw.chars, raw.len));
     assert_healthy(reopened);
-    doc_close(reopened);
+    document_close(reopened);
 
-    while (doc_undo(doc))
+    while (document_undo(document))
         continue;
-    const struct text undone = stored_bytes(&arena, doc);
+    const struct text undone = stored_bytes(&arena, document);
     assert_same_bytes(&undone, &original);
-    doc_close(doc);
+    document_close(document);
     arena_free(&arena);
 }
 

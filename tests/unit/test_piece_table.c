@@ -31,7 +31,7 @@ static struct source *random_content(struct edit *edit, uint64_t *seed, struct s
 
 static struct text splice_both(struct arena *arena, struct edit *edit, uint64_t *seed, const struct text *plain)
 {
-    struct source *file = &edit_doc(edit)->first->source;
+    struct source *file = &edit_document(edit)->first->source;
     const size_t len = min_size(1 + random_below(seed, LONGEST_WRITE), plain->len);
     const size_t cut = random_below(seed, 2) ? len : min_size(random_below(seed, LONGEST_WRITE), plain->len - 1);
     const size_t start = (size_t)random_below(seed, plain->len - cut + 1);
@@ -50,7 +50,7 @@ static void walk_history(uint64_t seed)
 {
     struct arena arena = { 0 };
     struct text states[STEPS + 1] = { random_bytes(&arena, &seed, 600) };
-    struct doc *doc = open_bytes(&states[0]);
+    struct document *document = open_bytes(&states[0]);
     size_t now = 0, newest = 0;
     struct error err;
 
@@ -58,13 +58,13 @@ static void walk_history(uint64_t seed)
         const uint64_t action = random_below(&seed, 10);
 
         if (action < 2) {
-            assert_int_equal(doc_undo(doc) != NULL, now > 0);
+            assert_int_equal(document_undo(document) != NULL, now > 0);
             now -= now > 0;
         } else if (action < 4) {
-            assert_int_equal(doc_redo(doc) != NULL, now < newest);
+            assert_int_equal(document_redo(document) != NULL, now < newest);
             now += now < newest;
         } else {
-            struct edit *edit = edit_begin(doc, "step");
+            struct edit *edit = edit_begin(document, "step");
             struct text next = states[now];
 
             for (uint64_t parts = 1 + random_below(&seed, 3); parts; parts--)
@@ -74,13 +74,13 @@ static void walk_history(uint64_t seed)
                 states[newest = ++now] = next;
         }
 
-        const struct text staged = stored_bytes(&arena, doc);
+        const struct text staged = stored_bytes(&arena, document);
         assert_same_bytes(&staged, &states[now]);
     }
-    while (doc_undo(doc))
+    while (document_undo(document))
         continue;
-    assert_false(doc_is_changed(doc));
-    doc_close(doc);
+    assert_false(document_is_changed(document));
+    document_close(document);
     arena_free(&arena);
 }
 

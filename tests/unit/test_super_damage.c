@@ -29,17 +29,17 @@ static struct copies metadata_of(const struct text *image, uint32_t slots)
 static void expect_restored(const struct text *original, const struct text *damaged, size_t at)
 {
     struct arena arena = { 0 };
-    struct doc *doc = open_bytes(damaged);
+    struct document *document = open_bytes(damaged);
     struct repair_report report;
     struct error err;
 
-    expect_ok(op_repair(&arena, doc, &(struct repair_request){ .path = "" }, &report, &err), &err);
+    expect_ok(op_repair(&arena, document, &(struct repair_request){ .path = "" }, &report, &err), &err);
 
-    const struct text repaired = stored_bytes(&arena, doc);
+    const struct text repaired = stored_bytes(&arena, document);
     if (report.left.count || memcmp(repaired.chars, original->chars, original->len) != 0)
         fail_msg("damage at 0x%zx is not undone: %s", at,
                  report.left.count ? report.left.items->finding.message : "other bytes came back");
-    doc_close(doc);
+    document_close(document);
     arena_free(&arena);
 }
 

@@ -29,7 +29,7 @@ struct model {
 struct trial {
     struct arena arena;
     uint64_t seed;
-    struct doc *doc;
+    struct document *document;
     struct model model;
     uint32_t alignment;
     size_t accepted;
@@ -69,7 +69,7 @@ static bool judge(struct trial *trial, const struct model *next, bool allowed, b
     const bool lost_to_alignment = !accepted && trial->alignment > FIXTURE_BLOCK && strstr(err->text, "the device is");
 
     if (accepted != (allowed && is_within_limits(next)) && !lost_to_alignment)
-        fail_msg("%s", accepted ? doc_last_step(trial->doc)->title : err->text);
+        fail_msg("%s", accepted ? document_last_step(trial->document)->title : err->text);
     if (accepted)
         trial->model = *next;
     trial->accepted += accepted;
@@ -85,8 +85,8 @@ static void fill_from(struct trial *trial, size_t index, size_t start)
     if (start >= content->len)
         return;
 
-    struct edit *edit = edit_begin(trial->doc, "fill");
-    const struct node *node = doc_resolve(&trial->arena, trial->doc, names[index], &err);
+    struct edit *edit = edit_begin(trial->document, "fill");
+    const struct node *node = document_resolve(&trial->arena, trial->document, names[index], &err);
     random_fill(&trial->seed, (uint8_t *)content->chars + start, content->len - start);
     expect_ok(
         edit_finish(edit,
@@ -109,7 +109,7 @@ static void replace(struct trial *trial, size_t index, size_t size)
     assert_int_equal(write(fd, content->chars, size), size);
     close(fd);
 
-    const bool accepted = op_replace(trial->doc, &(struct replacement){ names[index], .file = file }, &err);
+    const bool accepted = op_replace(trial->document, &(struct replacement){ names[index], .file = file }, &err);
     unlink(file);
     judge(trial, &next, next.partitions[index].exists, accepted, &err);
 }
@@ -145,13 +145,13 @@ static void change_table(struct trial *trial, enum table_verb verb, size_t index
         change.size = arena_printf(&trial->arena, "%" PRIu64, next.limits[group] = 3 * size);
         allowed = group != 0;
     }
-    if (judge(trial, &next, allowed, op_change_table(trial->doc, &change, &err), &err) && verb <= TABLE_ADD)
+    if (judge(trial, &next, allowed, op_change_table(trial->document, &change, &err), &err) && verb <= TABLE_ADD)
         fill_from(trial, index, old_len);
 }
 
 static void assert_matches_model(struct trial *trial)
 {
-    const struct super *super = image_main_layer(doc_root(trial->doc)->image)->state;
+    const struct super *super = image_main_layer(document_root(trial->document)->image)->state;
     struct arena arena = { 0 };
     const struct builder builder = super_builder(&arena, super, 0);
 
@@ -166,11 +166,11 @@ static void assert_matches_model(struct trial *trial)
         if (!partition)
             continue;
 
-        const struct text content = bytes_at(&arena, trial->doc, names[i]);
+        const struct text content = bytes_at(&arena, trial->document, names[i]);
         assert_same_bytes(&content, &expected->content);
         assert_int_equal(partition->group, expected->group);
     }
-    assert_healthy(trial->doc);
+    assert_healthy(trial->document);
     arena_free(&arena);
 }
 
@@ -185,7 +185,7 @@ static void run_trial(uint64_t seed, uint32_t alignment, bool sparse)
         arena_printf(arena, "--virtual-ab --alignment %" PRIu32 " -g main:0 -g extra:0 -p system:none:0", alignment));
     const struct text original = sparse ? fixture_sparse(arena, &raw) : raw;
 
-    trial.doc = open_bytes(&original);
+    trial.document = open_bytes(&original);
     trial.model.partitions[0].exists = true;
     for (size_t step = 0; step < STEPS; step++) {
         const size_t index = (size_t)random_below(&trial.seed, NAMES);
@@ -199,15 +199,15 @@ static void run_trial(uint64_t seed, uint32_t alignment, bool sparse)
         assert_matches_model(&trial);
     }
     assert_in_range(trial.accepted, STEPS / 4, STEPS - STEPS / 8);
-    while (doc_undo(trial.doc))
+    while (document_undo(trial.document))
         continue;
 
-    const struct text undone = stored_bytes(arena, trial.doc);
+    const struct text undone = stored_bytes(arena, trial.document);
     assert_same_bytes(&undone, &original);
-    while (doc_redo(trial.doc))
+    while (document_redo(trial.document))
         continue;
     assert_matches_model(&trial);
-    doc_close(trial.doc);
+    document_close(trial.document);
     arena_free(arena);
 }
 

@@ -110,7 +110,7 @@ static enum rank rank_amlogic(const struct layer *layer, uint64_t offset)
     return range_holds(first, offset) || range_holds(table, offset) ? RANK_PRIMARY : RANK_DATA;
 }
 
-static bool confirm_amlogic(struct source *source, uint64_t offset)
+static bool is_amlogic_at(struct source *source, uint64_t offset)
 {
     uint8_t bytes[EPT_SIZE];
 
@@ -124,8 +124,8 @@ static const struct signature signatures[] = { { 0, sizeof EPT_MAGIC, EPT_MAGIC 
 const struct format amlogic_format = {
     .name = "amlogic",
     .title = "Amlogic partition table",
-    .doc = "Divides the eMMC of an Amlogic TV box or speaker. It lies 36M into the disk, at the start of the "
-           "partition reserved, and the bootloader rebuilds it from the device tree at every start.",
+    .help = "Divides the eMMC of an Amlogic TV box or speaker. It lies 36M into the disk, at the start of the "
+            "partition reserved, and the bootloader rebuilds it from the device tree at every start.",
     .role = ROLE_VENDOR_TABLE,
     .magic_words = "Amlogic eMMC",
     .takes_origin = true,
@@ -144,5 +144,5 @@ const struct format amlogic_format = {
     .rank = rank_amlogic,
     .table = &amlogic_table_ops,
     .signatures = signatures,
-    .confirm = confirm_amlogic,
+    .confirm = is_amlogic_at,
 };

@@ -6,7 +6,7 @@
 static const struct {
     const char *name;
     struct range range;
-    const char *doc;
+    const char *help;
 } areas[] = {
     { "key_store",
       { AMLOGIC_KEYS, AMLOGIC_KEYS_SIZE },
@@ -101,7 +101,7 @@ void amlogic_describe(struct node *node)
 
         for (size_t i = 0; i < COUNT_OF(areas) && range_end(areas[i].range) <= min_u64(present, room); i++)
             node_add_span(group, areas[i].name, disk->table_at + areas[i].range.start, areas[i].range.len,
-                          areas[i].doc);
+                          areas[i].help);
     }
     node_add_unclaimed(node, "free", "Bytes of no partition. The bootloader leaves a gap, usually 8M, after each one.");
 }

@@ -92,7 +92,7 @@ enum amlogic_problem {
 };
 
 extern const struct problem amlogic_problems[AMLOGIC_PROBLEM_COUNT];
-extern const struct table_ops amlogic_table_ops;
+extern const struct partition_table_ops amlogic_table_ops;
 
 bool amlogic_write_table(const struct amlogic *disk, struct edit *edit, const struct ept *table, struct error *err);
 bool amlogic_follow_gpt(struct layer *layer, struct edit *edit, const struct table_request *request, struct error *err);

@@ -12,7 +12,7 @@ const struct problem dtb_problems[DTB_PROBLEM_COUNT] = {
                            "The bootloader restores this copy from the other one; if both are bad it may not boot.",
                            "repair restores it from the other copy, or from the sound parts of both." },
     [DTB_BAD_MAGIC] = { "dtb.magic", SEVERITY_ERROR, "With a magic of zero the bootloader rejects the copy.",
-                        "repair restores it from the other copy, or writes the trailer anew." },
+                        "repair restores it from the other copy, or writes the trailer again." },
     [DTB_MALFORMED] = { "dtb.malformed", SEVERITY_ERROR, "The kernel cannot be started with it.",
                         "Take the device tree from the firmware package." },
     [DTB_BAD_PARTITIONS] = { "dtb.partitions", SEVERITY_ERROR,
@@ -220,7 +220,7 @@ static bool follows_table(struct source *source, uint64_t offset)
     return false;
 }
 
-static bool confirm_dtb(struct source *source, uint64_t offset)
+static bool is_dtb_at(struct source *source, uint64_t offset)
 {
     struct arena arena = { 0 };
     const struct devtree *tree = read_bare_tree(&arena, source, offset);
@@ -235,8 +235,8 @@ static const struct signature signatures[] = { { 0, 4, FDT_MAGIC_BYTES }, { 0, 4
 const struct format dtb_format = {
     .name = "dtb",
     .title = "device tree",
-    .doc = "Describes a board to its bootloader and kernel. On Amlogic devices it also lists the partitions, and may "
-           "be one of several in a container, compressed, in a 256K slot with a checksum.",
+    .help = "Describes a board to its bootloader and kernel. On Amlogic devices it also lists the partitions, and may "
+            "be one of several in a container, compressed, in a 256K slot with a checksum.",
     .role = ROLE_CONTENT,
     .magic_words = "Amlogic multi-DTB",
     .records = dtb_records,
@@ -250,5 +250,5 @@ const struct format dtb_format = {
     .guard = guard_dtb,
     .content_size = dtb_size,
     .signatures = signatures,
-    .confirm = confirm_dtb,
+    .confirm = is_dtb_at,
 };

@@ -6,51 +6,52 @@
 enum { FDT_HEADER_SIZE = 40 };
 
 static const struct field trailer_fields[] = {
-    { "magic", 0, LE32, .unit = UNIT_MAGIC, .doc = "\"A~D\" and a NUL. Without it a blank slot would pass for valid." },
-    { "version", 4, LE32, .doc = "The version of this trailer: 1." },
+    { "magic", 0, LE32, .unit = UNIT_MAGIC,
+      .help = "\"A~D\" and a NUL. Without it a blank slot would pass for valid." },
+    { "version", 4, LE32, .help = "The version of this trailer: 1." },
     { "timestamp", 8, LE32,
-      .doc = "Counts writes. Of two valid copies the bootloader takes the later, and overwrites the other." },
-    { "checksum", 12, LE32, .unit = UNIT_HEX, .doc = "The sum of the 65535 32-bit words before it." },
+      .help = "Counts writes. Of two valid copies the bootloader takes the later, and overwrites the other." },
+    { "checksum", 12, LE32, .unit = UNIT_HEX, .help = "The sum of the 65535 32-bit words before it." },
 };
 
 static const struct field container_fields[] = {
-    { "magic", 0, TEXT, 4, .doc = "The text \"AML_\"." },
-    { "version", 4, LE32, .doc = "1 for ids of 4 bytes, 2 for ids of 16." },
-    { "num_dtbs", 8, LE32, .doc = "How many trees it holds. The bootloader picks the one for its board." },
+    { "magic", 0, TEXT, 4, .help = "The text \"AML_\"." },
+    { "version", 4, LE32, .help = "1 for ids of 4 bytes, 2 for ids of 16." },
+    { "num_dtbs", 8, LE32, .help = "How many trees it holds. The bootloader picks the one for its board." },
 };
 
 #define ENTRY_FIELDS(id_size) \
     { \
-        { "soc", 0, TEXT, id_size, .doc = "The chip, padded with spaces, with each group of four bytes reversed." }, \
-            { "platform", id_size, TEXT, id_size, .doc = "The board, stored in the same way." }, \
-            { "variant", 2 * (id_size), TEXT, id_size, .doc = "The board's variant, often its memory size." }, \
+        { "soc", 0, TEXT, id_size, .help = "The chip, padded with spaces, with each group of four bytes reversed." }, \
+            { "platform", id_size, TEXT, id_size, .help = "The board, stored in the same way." }, \
+            { "variant", 2 * (id_size), TEXT, id_size, .help = "The board's variant, often its memory size." }, \
             { "offset", 3 * (id_size), LE32, .unit = UNIT_BYTES, \
-              .doc = "Where the tree starts in the container; a multiple of 2048." }, \
+              .help = "Where the tree starts in the container; a multiple of 2048." }, \
             { "size", 3 * (id_size) + 4, LE32, .unit = UNIT_BYTES, \
-              .doc = "Its length, padded to a multiple of 2048." }, \
+              .help = "Its length, padded to a multiple of 2048." }, \
     }
 
 static const struct field short_entry_fields[] = ENTRY_FIELDS(4);
 static const struct field long_entry_fields[] = ENTRY_FIELDS(16);
 
 static const struct field fdt_fields[] = {
-    { "magic", 0, BE32, .unit = UNIT_MAGIC, .doc = "0xd00dfeed. Every number in a device tree is big-endian." },
-    { "totalsize", 4, BE32, .unit = UNIT_BYTES, .doc = "The length of the tree, this header included." },
-    { "off_dt_struct", 8, BE32, .unit = UNIT_BYTES, .doc = "Where the nodes and properties start." },
-    { "off_dt_strings", 12, BE32, .unit = UNIT_BYTES, .doc = "Where the names of properties start." },
-    { "off_mem_rsvmap", 16, BE32, .unit = UNIT_BYTES, .doc = "Where the list of reserved memory starts." },
-    { "version", 20, BE32, .doc = "The version of this layout; normally 17." },
-    { "last_comp_version", 24, BE32, .doc = "The oldest version whose readers understand it; normally 16." },
-    { "boot_cpuid_phys", 28, BE32, .doc = "The processor that boots." },
-    { "size_dt_strings", 32, BE32, .unit = UNIT_BYTES, .doc = "The length of the names." },
-    { "size_dt_struct", 36, BE32, .unit = UNIT_BYTES, .doc = "The length of the nodes and properties." },
+    { "magic", 0, BE32, .unit = UNIT_MAGIC, .help = "0xd00dfeed. Every number in a device tree is big-endian." },
+    { "totalsize", 4, BE32, .unit = UNIT_BYTES, .help = "The length of the tree, this header included." },
+    { "off_dt_struct", 8, BE32, .unit = UNIT_BYTES, .help = "Where the nodes and properties start." },
+    { "off_dt_strings", 12, BE32, .unit = UNIT_BYTES, .help = "Where the names of properties start." },
+    { "off_mem_rsvmap", 16, BE32, .unit = UNIT_BYTES, .help = "Where the list of reserved memory starts." },
+    { "version", 20, BE32, .help = "The version of this layout; normally 17." },
+    { "last_comp_version", 24, BE32, .help = "The oldest version whose readers understand it; normally 16." },
+    { "boot_cpuid_phys", 28, BE32, .help = "The processor that boots." },
+    { "size_dt_strings", 32, BE32, .unit = UNIT_BYTES, .help = "The length of the names." },
+    { "size_dt_struct", 36, BE32, .unit = UNIT_BYTES, .help = "The length of the nodes and properties." },
 };
 
-static const struct field name_field = { "pname", 0, TEXT, .doc = "The name that the partition gets in the table." };
+static const struct field name_field = { "pname", 0, TEXT, .help = "The name that the partition gets in the table." };
 static const struct field size_field = { "size", 0, BE64, .unit = UNIT_BYTES,
-                                         .doc = "Its length. All ones means the rest of the disk." };
+                                         .help = "Its length. All ones means the rest of the disk." };
 static const struct field mask_field = { "mask", 0, BE32, .flags = ept_flags,
-                                         .doc = "Becomes its flags in the table." };
+                                         .help = "Becomes its flags in the table." };
 
 static const struct record trailer_record = RECORD("device tree trailer", DTB_SLOT_SIZE - DTB_TRAILER, trailer_fields,
                                                    "The last 16 bytes of a slot: whether it is whole, and how new.");
@@ -105,9 +106,9 @@ static void describe_member(struct node *node)
 
 /* What is unpacked lies in a source of its own, where the slot's twin means nothing. */
 static struct node *add_part(struct node *payload, struct source *source, const char *name, struct range range,
-                             const char *doc)
+                             const char *help)
 {
-    struct node *node = node_add_span(payload, name, range.start, range.len, doc);
+    struct node *node = node_add_span(payload, name, range.start, range.len, help);
 
     node->has_twin = node->has_twin && source == payload->source;
     node->source = source;
@@ -120,7 +121,7 @@ static void describe_container(struct node *payload, struct source *source, uint
     const struct devtree *tree = payload->context;
     const struct record *record = tree->id_size == 4 ? &short_entry_record : &long_entry_record;
 
-    add_part(payload, source, "header", (struct range){ at, MULTI_HEADER_SIZE }, container_record.doc)->record =
+    add_part(payload, source, "header", (struct range){ at, MULTI_HEADER_SIZE }, container_record.help)->record =
         &container_record;
 
     struct node *entries = add_part(payload, source, "entries",

@@ -359,7 +359,7 @@ static bool apply_request(struct layer *layer, struct edit *edit, const struct t
     return ok;
 }
 
-const struct table_ops amlogic_table_ops = {
+const struct partition_table_ops amlogic_table_ops = {
     .verbs = TABLE_BASIC_VERBS,
     .view = view_amlogic,
     .largest = largest_size,

@@ -3,13 +3,13 @@
 enum { SLOT_SIZE = 16, SLOT_OFFSET = 24, SLOT_FLAGS = 32, SLOT_PADDING = 36 };
 
 static const struct field header_fields[] = {
-    { "magic", 0, TEXT, 4, .doc = "\"MPT\" and a NUL." },
+    { "magic", 0, TEXT, 4, .help = "\"MPT\" and a NUL." },
     { "version", EPT_VERSION, TEXT, EPT_VERSION_SIZE,
-      .doc = "Chooses the checksum rule. Devices use 01.00.00; some kernels cannot read 01.02.00." },
-    { "num_partitions", EPT_COUNT, SIGNED32, .doc = "How many of the 32 slots are in use; at least 1." },
+      .help = "Chooses the checksum rule. Devices use 01.00.00; some kernels cannot read 01.02.00." },
+    { "num_partitions", EPT_COUNT, SIGNED32, .help = "How many of the 32 slots are in use; at least 1." },
     { "checksum", EPT_CHECKSUM, LE32, .unit = UNIT_HEX,
-      .doc = "A sum of 32-bit words. Version 01.00.00 adds up the first entry once for each partition, so the other "
-             "entries are not protected at all. Version 01.02.00 adds up every entry." },
+      .help = "A sum of 32-bit words. Version 01.00.00 adds up the first entry once for each partition, so the other "
+              "entries are not protected at all. Version 01.02.00 adds up every entry." },
 };
 
 const struct value_name ept_flags[] = {
@@ -21,14 +21,14 @@ const struct value_name ept_flags[] = {
 };
 
 static const struct field slot_fields[] = {
-    { "name", 0, TEXT, EPT_NAME_SIZE, .doc = "Up to 15 characters. The kernel makes it /dev/block/NAME." },
-    { "size", SLOT_SIZE, LE64, .unit = UNIT_BYTES, .doc = "The length in bytes, a multiple of 512. It may be 0." },
+    { "name", 0, TEXT, EPT_NAME_SIZE, .help = "Up to 15 characters. The kernel makes it /dev/block/NAME." },
+    { "size", SLOT_SIZE, LE64, .unit = UNIT_BYTES, .help = "The length in bytes, a multiple of 512. It may be 0." },
     { "offset", SLOT_OFFSET, LE64, .unit = UNIT_BYTES,
-      .doc = "Where it starts, in bytes from the start of the eMMC's user area and not from this table." },
+      .help = "Where it starts, in bytes from the start of the eMMC's user area and not from this table." },
     { "flags", SLOT_FLAGS, LE32, .flags = ept_flags,
-      .doc = "The kind of partition, copied from the device tree's mask; 0 for those built into the bootloader. "
-             "small_gap leaves 1M after it instead of 8M." },
-    { "padding", SLOT_PADDING, LE32, .doc = "Normally 0. It counts in the checksum." },
+      .help = "The kind of partition, copied from the device tree's mask; 0 for those built into the bootloader. "
+              "small_gap leaves 1M after it instead of 8M." },
+    { "padding", SLOT_PADDING, LE32, .help = "Normally 0. It counts in the checksum." },
 };
 
 const struct record ept_header_record = RECORD("Amlogic header", EPT_HEADER_SIZE, header_fields,

@@ -109,7 +109,7 @@ static void check_archive(struct check *check)
 const struct format zip_or_tar_format = {
     .name = "archive",
     .title = "zip or tar archive",
-    .doc =
+    .help =
         "An archive's members are listed by name. One that is stored as it is gets read in place; a compressed one is "
         "unpacked as far as it is read. Split sets and updates find their other files inside the archive.",
     .role = ROLE_CONTENT,

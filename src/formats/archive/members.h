@@ -30,7 +30,7 @@ struct member {
 };
 
 struct listing {
-    struct doc *doc;
+    struct document *document;
     struct source *source;
     bool is_zip;
     struct member root;

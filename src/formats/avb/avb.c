@@ -277,7 +277,7 @@ static uint64_t needed_size(const struct layer *layer)
     return avb->blob ? avb->vbmeta_at + avb->size : 0;
 }
 
-static bool confirm_avb(struct source *source, uint64_t offset)
+static bool is_avb_at(struct source *source, uint64_t offset)
 {
     struct arena arena = { 0 };
     struct avb avb = { .vbmeta_at = offset };
@@ -295,9 +295,9 @@ static const struct signature signatures[] = { { 0, AVB_MAGIC_SIZE, VBMETA_MAGIC
 const struct format avb_format = {
     .name = "avb",
     .title = "AVB metadata",
-    .doc = "Android Verified Boot: signed hashes of partitions. They lie in a vbmeta, which is a partition of its own "
-           "or follows the data, found through a footer in the last 64 bytes. Without the key they cannot follow an "
-           "edit.",
+    .help = "Android Verified Boot: signed hashes of partitions. They lie in a vbmeta, which is a partition of its own "
+            "or follows the data, found through a footer in the last 64 bytes. Without the key they cannot follow an "
+            "edit.",
     .role = ROLE_TRAILER,
     .magic_words = "Android vbmeta",
     .records = avb_records,
@@ -313,5 +313,5 @@ const struct format avb_format = {
     .content_size = needed_size,
     .trailer_size = trailer_size,
     .signatures = signatures,
-    .confirm = confirm_avb,
+    .confirm = is_avb_at,
 };

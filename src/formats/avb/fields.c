@@ -3,15 +3,15 @@
 #include "formats/avb/internal.h"
 
 static const struct field footer_fields[] = {
-    { "magic", 0, TEXT, 4, .doc = "The text \"AVBf\"." },
-    { "version_major", 4, BE32, .doc = "The footer's version: 1." },
-    { "version_minor", 8, BE32, .doc = "Its minor version." },
+    { "magic", 0, TEXT, 4, .help = "The text \"AVBf\"." },
+    { "version_major", 4, BE32, .help = "The footer's version: 1." },
+    { "version_minor", 8, BE32, .help = "Its minor version." },
     { "original_image_size", FOOTER_DATA_SIZE, BE64, .unit = UNIT_BYTES,
-      .doc = "The length of the data before AVB was added." },
+      .help = "The length of the data before AVB was added." },
     { "vbmeta_offset", FOOTER_VBMETA, BE64, .unit = UNIT_BYTES,
-      .doc = "Where the vbmeta is, from the partition's start." },
-    { "vbmeta_size", FOOTER_VBMETA_SIZE, BE64, .unit = UNIT_BYTES, .doc = "The length of the vbmeta." },
-    { "reserved", 36, BYTES, 28, .doc = "Unused, and zero." },
+      .help = "Where the vbmeta is, from the partition's start." },
+    { "vbmeta_size", FOOTER_VBMETA_SIZE, BE64, .unit = UNIT_BYTES, .help = "The length of the vbmeta." },
+    { "reserved", 36, BYTES, 28, .help = "Unused, and zero." },
 };
 
 static const struct value_name algorithms[] = {
@@ -25,31 +25,32 @@ static const struct value_name header_flags[] = { { 1, .name = "hashtree_disable
                                                   { 0 } };
 
 static const struct field header_fields[] = {
-    { "magic", 0, TEXT, 4, .doc = "The text \"AVB0\"." },
-    { "required_libavb_version_major", 4, BE32, .doc = "The version that a bootloader needs to read it: 1." },
-    { "required_libavb_version_minor", 8, BE32, .doc = "The minor version that it needs." },
+    { "magic", 0, TEXT, 4, .help = "The text \"AVB0\"." },
+    { "required_libavb_version_major", 4, BE32, .help = "The version that a bootloader needs to read it: 1." },
+    { "required_libavb_version_minor", 8, BE32, .help = "The minor version that it needs." },
     { "authentication_data_block_size", VBMETA_AUTH_SIZE, BE64, .unit = UNIT_BYTES,
-      .doc = "The length of the block with the hash and the signature, which follows this header." },
+      .help = "The length of the block with the hash and the signature, which follows this header." },
     { "auxiliary_data_block_size", VBMETA_AUX_SIZE, BE64, .unit = UNIT_BYTES,
-      .doc = "The length of the block with the descriptors and the key, which follows that." },
-    { "algorithm_type", VBMETA_ALGORITHM, BE32, .names = algorithms, .doc = "How it is hashed and signed, if at all." },
-    { "hash_offset", VBMETA_HASH, BE64, .doc = "Where the hash is in the authentication block." },
-    { "hash_size", 40, BE64, .unit = UNIT_BYTES, .doc = "The length of the hash." },
-    { "signature_offset", VBMETA_SIGNATURE, BE64, .doc = "Where the signature is in the authentication block." },
-    { "signature_size", 56, BE64, .unit = UNIT_BYTES, .doc = "The length of the signature." },
-    { "public_key_offset", VBMETA_KEY, BE64, .doc = "Where the public key is in the auxiliary block." },
-    { "public_key_size", 72, BE64, .unit = UNIT_BYTES, .doc = "The length of the key." },
+      .help = "The length of the block with the descriptors and the key, which follows that." },
+    { "algorithm_type", VBMETA_ALGORITHM, BE32, .names = algorithms,
+      .help = "How it is hashed and signed, if at all." },
+    { "hash_offset", VBMETA_HASH, BE64, .help = "Where the hash is in the authentication block." },
+    { "hash_size", 40, BE64, .unit = UNIT_BYTES, .help = "The length of the hash." },
+    { "signature_offset", VBMETA_SIGNATURE, BE64, .help = "Where the signature is in the authentication block." },
+    { "signature_size", 56, BE64, .unit = UNIT_BYTES, .help = "The length of the signature." },
+    { "public_key_offset", VBMETA_KEY, BE64, .help = "Where the public key is in the auxiliary block." },
+    { "public_key_size", 72, BE64, .unit = UNIT_BYTES, .help = "The length of the key." },
     { "public_key_metadata_offset", VBMETA_KEY_METADATA, BE64,
-      .doc = "Where the key's metadata is in the auxiliary block." },
-    { "public_key_metadata_size", 88, BE64, .unit = UNIT_BYTES, .doc = "The length of that metadata." },
-    { "descriptors_offset", VBMETA_DESCRIPTORS, BE64, .doc = "Where the descriptors are in the auxiliary block." },
-    { "descriptors_size", 104, BE64, .unit = UNIT_BYTES, .doc = "The length of all the descriptors." },
-    { "rollback_index", 112, BE64, .doc = "A locked device refuses an image with a lower index than it has seen." },
+      .help = "Where the key's metadata is in the auxiliary block." },
+    { "public_key_metadata_size", 88, BE64, .unit = UNIT_BYTES, .help = "The length of that metadata." },
+    { "descriptors_offset", VBMETA_DESCRIPTORS, BE64, .help = "Where the descriptors are in the auxiliary block." },
+    { "descriptors_size", 104, BE64, .unit = UNIT_BYTES, .help = "The length of all the descriptors." },
+    { "rollback_index", 112, BE64, .help = "A locked device refuses an image with a lower index than it has seen." },
     { "flags", 120, BE32, .flags = header_flags,
-      .doc = "Switches checks off. They are under the signature, so only an unlocked device accepts a change." },
-    { "rollback_index_location", 124, BE32, .doc = "Which of the device's counters the index is compared with." },
-    { "release_string", 128, TEXT, 48, .doc = "The tool that made it." },
-    { "reserved", 176, BYTES, 80, .doc = "Unused, and zero." },
+      .help = "Switches checks off. They are under the signature, so only an unlocked device accepts a change." },
+    { "rollback_index_location", 124, BE32, .help = "Which of the device's counters the index is compared with." },
+    { "release_string", 128, TEXT, 48, .help = "The tool that made it." },
+    { "reserved", 176, BYTES, 80, .help = "Unused, and zero." },
 };
 
 static const struct value_name tags[] = {
@@ -70,11 +71,11 @@ static const struct value_name command_line_flags[] = { { 1, .name = "only_if_ha
 
 #define TAG_FIELD \
     { \
-        "tag", 0, BE64, .names = tags, .doc = "The kind of descriptor." \
+        "tag", 0, BE64, .names = tags, .help = "The kind of descriptor." \
     }
 #define LENGTH_FIELD \
     { \
-        "num_bytes_following", 8, BE64, .unit = UNIT_BYTES, .doc = "The length of the rest; a multiple of 8." \
+        "num_bytes_following", 8, BE64, .unit = UNIT_BYTES, .help = "The length of the rest; a multiple of 8." \
     }
 
 static const struct field unknown_fields[] = { TAG_FIELD, LENGTH_FIELD };
@@ -82,60 +83,60 @@ static const struct field unknown_fields[] = { TAG_FIELD, LENGTH_FIELD };
 static const struct field property_fields[] = {
     TAG_FIELD,
     LENGTH_FIELD,
-    { "key_num_bytes", 16, BE64, .doc = "The length of the key, without its NUL." },
-    { "value_num_bytes", 24, BE64, .doc = "The length of the value, without its NUL." },
+    { "key_num_bytes", 16, BE64, .help = "The length of the key, without its NUL." },
+    { "value_num_bytes", 24, BE64, .help = "The length of the value, without its NUL." },
 };
 
 static const struct field hashtree_fields[] = {
     TAG_FIELD,
     LENGTH_FIELD,
-    { "dm_verity_version", 16, BE32, .doc = "The version of the kernel's dm-verity format: 1." },
-    { "image_size", 20, BE64, .unit = UNIT_BYTES, .doc = "How much of the partition the tree covers." },
-    { "tree_offset", HASHTREE_TREE, BE64, .unit = UNIT_BYTES, .doc = "Where the tree is in the partition." },
-    { "tree_size", 36, BE64, .unit = UNIT_BYTES, .doc = "The length of the tree." },
-    { "data_block_size", HASHTREE_DATA_BLOCK, BE32, .unit = UNIT_BYTES, .doc = "How much data one hash covers." },
+    { "dm_verity_version", 16, BE32, .help = "The version of the kernel's dm-verity format: 1." },
+    { "image_size", 20, BE64, .unit = UNIT_BYTES, .help = "How much of the partition the tree covers." },
+    { "tree_offset", HASHTREE_TREE, BE64, .unit = UNIT_BYTES, .help = "Where the tree is in the partition." },
+    { "tree_size", 36, BE64, .unit = UNIT_BYTES, .help = "The length of the tree." },
+    { "data_block_size", HASHTREE_DATA_BLOCK, BE32, .unit = UNIT_BYTES, .help = "How much data one hash covers." },
     { "hash_block_size", HASHTREE_HASH_BLOCK, BE32, .unit = UNIT_BYTES,
-      .doc = "How much of the tree one hash covers." },
-    { "fec_num_roots", 52, BE32, .doc = "Parity bytes in each 255 of the error correction; 0 if there is none." },
-    { "fec_offset", HASHTREE_FEC, BE64, .unit = UNIT_BYTES, .doc = "Where the error correction data is." },
-    { "fec_size", 64, BE64, .unit = UNIT_BYTES, .doc = "The length of that data." },
-    { "hash_algorithm", 72, TEXT, 32, .doc = "The hash function, such as sha256." },
-    { "partition_name_len", 104, BE32, .doc = "The length of the name that follows." },
-    { "salt_len", 108, BE32, .doc = "The length of the salt." },
-    { "root_digest_len", 112, BE32, .doc = "The length of the root digest; 0 if the device keeps it." },
+      .help = "How much of the tree one hash covers." },
+    { "fec_num_roots", 52, BE32, .help = "Parity bytes in each 255 of the error correction; 0 if there is none." },
+    { "fec_offset", HASHTREE_FEC, BE64, .unit = UNIT_BYTES, .help = "Where the error correction data is." },
+    { "fec_size", 64, BE64, .unit = UNIT_BYTES, .help = "The length of that data." },
+    { "hash_algorithm", 72, TEXT, 32, .help = "The hash function, such as sha256." },
+    { "partition_name_len", 104, BE32, .help = "The length of the name that follows." },
+    { "salt_len", 108, BE32, .help = "The length of the salt." },
+    { "root_digest_len", 112, BE32, .help = "The length of the root digest; 0 if the device keeps it." },
     { "flags", 116, BE32, .flags = tree_flags,
-      .doc = "Whether the name lacks a slot suffix, and blocks are checked once." },
-    { "reserved", 120, BYTES, 60, .doc = "Unused, and zero." },
+      .help = "Whether the name lacks a slot suffix, and blocks are checked once." },
+    { "reserved", 120, BYTES, 60, .help = "Unused, and zero." },
 };
 
 static const struct field hash_fields[] = {
     TAG_FIELD,
     LENGTH_FIELD,
-    { "image_size", 16, BE64, .unit = UNIT_BYTES, .doc = "How much of the partition the digest covers." },
-    { "hash_algorithm", 24, TEXT, 32, .doc = "The hash function, such as sha256." },
-    { "partition_name_len", 56, BE32, .doc = "The length of the name that follows." },
-    { "salt_len", 60, BE32, .doc = "The length of the salt." },
-    { "digest_len", 64, BE32, .doc = "The length of the digest; 0 if the device keeps it." },
-    { "flags", 68, BE32, .flags = slot_flags, .doc = "Whether the name is used without a slot suffix." },
-    { "reserved", 72, BYTES, 60, .doc = "Unused, and zero." },
+    { "image_size", 16, BE64, .unit = UNIT_BYTES, .help = "How much of the partition the digest covers." },
+    { "hash_algorithm", 24, TEXT, 32, .help = "The hash function, such as sha256." },
+    { "partition_name_len", 56, BE32, .help = "The length of the name that follows." },
+    { "salt_len", 60, BE32, .help = "The length of the salt." },
+    { "digest_len", 64, BE32, .help = "The length of the digest; 0 if the device keeps it." },
+    { "flags", 68, BE32, .flags = slot_flags, .help = "Whether the name is used without a slot suffix." },
+    { "reserved", 72, BYTES, 60, .help = "Unused, and zero." },
 };
 
 static const struct field command_line_fields[] = {
     TAG_FIELD,
     LENGTH_FIELD,
-    { "flags", 16, BE32, .flags = command_line_flags, .doc = "When the text is used." },
-    { "kernel_cmdline_length", 20, BE32, .doc = "The length of the text." },
+    { "flags", 16, BE32, .flags = command_line_flags, .help = "When the text is used." },
+    { "kernel_cmdline_length", 20, BE32, .help = "The length of the text." },
 };
 
 static const struct field chain_fields[] = {
     TAG_FIELD,
     LENGTH_FIELD,
     { "rollback_index_location", 16, BE32,
-      .doc = "Which of the device's counters that partition's index is compared with." },
-    { "partition_name_len", 20, BE32, .doc = "The length of the name that follows." },
-    { "public_key_len", 24, BE32, .doc = "The length of the key." },
-    { "flags", 28, BE32, .flags = slot_flags, .doc = "Whether the name is used without a slot suffix." },
-    { "reserved", 32, BYTES, 60, .doc = "Unused, and zero." },
+      .help = "Which of the device's counters that partition's index is compared with." },
+    { "partition_name_len", 20, BE32, .help = "The length of the name that follows." },
+    { "public_key_len", 24, BE32, .help = "The length of the key." },
+    { "flags", 28, BE32, .flags = slot_flags, .help = "Whether the name is used without a slot suffix." },
+    { "reserved", 32, BYTES, 60, .help = "Unused, and zero." },
 };
 
 static const struct record footer_record =
@@ -163,33 +164,34 @@ const struct record *const avb_records[] = { &footer_record,   &header_record,  
 
 #define NAME_TAIL \
     { \
-        { "partition_name", 0, TEXT, .doc = "The partition that it is about." }, "partition_name_len" \
+        { "partition_name", 0, TEXT, .help = "The partition that it is about." }, "partition_name_len" \
     }
 #define SALT_TAIL \
     { \
-        { "salt", 0, BYTES, .doc = "Goes into each hash before the data." }, "salt_len" \
+        { "salt", 0, BYTES, .help = "Goes into each hash before the data." }, "salt_len" \
     }
 
 const struct descriptor_kind avb_kinds[TAG_COUNT + 1] = {
     [TAG_PROPERTY] = { &property_record,
-                       { { { "key", 0, TEXT, .doc = "The property's name." }, "key_num_bytes" },
-                         { { "value", 0, TEXT, .doc = "The property's value." }, "value_num_bytes" } },
+                       { { { "key", 0, TEXT, .help = "The property's name." }, "key_num_bytes" },
+                         { { "value", 0, TEXT, .help = "The property's value." }, "value_num_bytes" } },
                        .separator = 1 },
     [TAG_HASHTREE] = { &hashtree_record,
                        .tails = { NAME_TAIL,
                                   SALT_TAIL,
                                   { { "root_digest", 0, BYTES,
-                                      .doc = "The hash of the tree's top block. It never follows an edit." },
+                                      .help = "The hash of the tree's top block. It never follows an edit." },
                                     "root_digest_len" } } },
-    [TAG_HASH] = { &hash_record, .tails = { NAME_TAIL,
-                                            SALT_TAIL,
-                                            { { "digest", 0, BYTES,
-                                                .doc = "The hash of the salt and the data. It never follows an edit." },
-                                              "digest_len" } } },
-    [TAG_COMMAND_LINE] = { &command_line_record, .tails = { { { "kernel_cmdline", 0, TEXT, .doc = "The text to add." },
+    [TAG_HASH] = { &hash_record,
+                   .tails = { NAME_TAIL,
+                              SALT_TAIL,
+                              { { "digest", 0, BYTES,
+                                  .help = "The hash of the salt and the data. It never follows an edit." },
+                                "digest_len" } } },
+    [TAG_COMMAND_LINE] = { &command_line_record, .tails = { { { "kernel_cmdline", 0, TEXT, .help = "The text to add." },
                                                               "kernel_cmdline_length" } } },
     [TAG_CHAIN] = { &chain_record, .tails = { NAME_TAIL,
-                                              { { "public_key", 0, BYTES, .doc = "The key that must have signed it." },
+                                              { { "public_key", 0, BYTES, .help = "The key that must have signed it." },
                                                 "public_key_len" } } },
     [TAG_COUNT] = { .record = &unknown_record },
 };
@@ -216,7 +218,7 @@ static void add_tails(struct node *node)
 
 static void describe_descriptors(struct node *parent, const struct avb *avb, struct range range)
 {
-    struct node *list = node_add_span(parent, "descriptors", range.start, range.len, "What the signature vouches for.");
+    struct node *list = node_add_span(parent, "descriptors", range.start, range.len, "What the signature proves.");
 
     list->summary = node_number(list, avb->descriptors.count);
     for (size_t i = 0; i < avb->descriptors.count; i++) {
@@ -235,10 +237,10 @@ static void describe_descriptors(struct node *parent, const struct avb *avb, str
     }
 }
 
-static void add_stretch(struct node *parent, const char *name, struct range range, const char *doc)
+static void add_stretch(struct node *parent, const char *name, struct range range, const char *help)
 {
     if (range.len)
-        node_add_span(parent, name, range.start, range.len, doc)->summary =
+        node_add_span(parent, name, range.start, range.len, help)->summary =
             arena_string(parent->arena, SIZE_TEXT(range.len));
 }
 
@@ -246,7 +248,7 @@ static void describe_vbmeta(struct node *parent, const struct avb *avb)
 {
     static const struct field hash_field = {
         "hash", 0, BYTES,
-        .doc = "The hash of the header and the auxiliary block. It never follows an edit, as the signature could not."
+        .help = "The hash of the header and the auxiliary block. It never follows an edit, as the signature could not."
     };
     struct node *node = node_add_group(parent, "vbmeta", "A signed list of what partitions must contain.");
     const uint64_t auth = avb->vbmeta_at + VBMETA_HEADER_SIZE;

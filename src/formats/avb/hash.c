@@ -146,7 +146,7 @@ bool avb_hash_tree(const struct checksum *checksum, struct tree_result *result)
     *result = (struct tree_result){ .first_changed = UINT64_MAX, .tree_matches = true };
     progress_begin(&progress, "Checking an AVB hash tree", checksum->argument);
     const bool ok =
-        source_pour(checksum->source, (struct range){ 0, checksum->argument }, &progress, feed_level, &level, NULL);
+        source_copy_to(checksum->source, (struct range){ 0, checksum->argument }, &progress, feed_level, &level, NULL);
     progress_end(&progress);
     if (ok) {
         climb(checksum->source, &level, result);

@@ -23,64 +23,65 @@ static const struct problem problems[] = {
 #define PAGE_DOC "The header and each part are padded to a multiple of this."
 
 static const struct field old_fields[] = {
-    { "magic", 0, TEXT, MAGIC_SIZE, .doc = "The text \"ANDROID!\"." },
-    { "kernel_size", 8, LE32, .unit = UNIT_BYTES, .doc = "The length of the kernel." },
-    { "kernel_addr", 12, LE32, .unit = UNIT_HEX, .doc = "Where in memory the kernel is loaded." },
-    { "ramdisk_size", 16, LE32, .unit = UNIT_BYTES, .doc = "The length of the ramdisk." },
-    { "ramdisk_addr", 20, LE32, .unit = UNIT_HEX, .doc = "Where in memory the ramdisk is loaded." },
+    { "magic", 0, TEXT, MAGIC_SIZE, .help = "The text \"ANDROID!\"." },
+    { "kernel_size", 8, LE32, .unit = UNIT_BYTES, .help = "The length of the kernel." },
+    { "kernel_addr", 12, LE32, .unit = UNIT_HEX, .help = "Where in memory the kernel is loaded." },
+    { "ramdisk_size", 16, LE32, .unit = UNIT_BYTES, .help = "The length of the ramdisk." },
+    { "ramdisk_addr", 20, LE32, .unit = UNIT_HEX, .help = "Where in memory the ramdisk is loaded." },
     { "second_size", 24, LE32, .unit = UNIT_BYTES,
-      .doc = "The length of the second stage; Amlogic keeps a DTB there." },
-    { "second_addr", 28, LE32, .unit = UNIT_HEX, .doc = "Where in memory the second stage is loaded." },
-    { "tags_addr", 32, LE32, .unit = UNIT_HEX, .doc = "Where in memory the kernel's parameters go." },
-    { "page_size", 36, LE32, .unit = UNIT_BYTES, .doc = PAGE_DOC },
+      .help = "The length of the second stage; Amlogic keeps a DTB there." },
+    { "second_addr", 28, LE32, .unit = UNIT_HEX, .help = "Where in memory the second stage is loaded." },
+    { "tags_addr", 32, LE32, .unit = UNIT_HEX, .help = "Where in memory the kernel's parameters go." },
+    { "page_size", 36, LE32, .unit = UNIT_BYTES, .help = PAGE_DOC },
     { "header_version", VERSION, LE32,
-      .doc = "0 to 2 here. Old vendor images keep the length of a device tree in it." },
-    { "os_version", 44, LE32, .unit = UNIT_HEX, .doc = OS_VERSION_DOC },
-    { "name", 48, TEXT, 16, .doc = "The board's name; often empty." },
-    { "cmdline", 64, TEXT, 512, .doc = "The kernel's command line." },
+      .help = "0 to 2 here. Old vendor images keep the length of a device tree in it." },
+    { "os_version", 44, LE32, .unit = UNIT_HEX, .help = OS_VERSION_DOC },
+    { "name", 48, TEXT, 16, .help = "The board's name; often empty." },
+    { "cmdline", 64, TEXT, 512, .help = "The kernel's command line." },
     { "id", 576, BYTES, 32,
-      .doc = "Usually a SHA-1 of the parts and their lengths. Vendors differ, so it is not checked." },
-    { "extra_cmdline", 608, TEXT, 1024, .doc = "The rest of a long command line." },
+      .help = "Usually a SHA-1 of the parts and their lengths. Vendors differ, so it is not checked." },
+    { "extra_cmdline", 608, TEXT, 1024, .help = "The rest of a long command line." },
     { "recovery_dtbo_size", 1632, LE32, .unit = UNIT_BYTES,
-      .doc = "From version 1: the length of recovery's overlays." },
-    { "recovery_dtbo_offset", 1636, LE64, .unit = UNIT_BYTES, .doc = "From version 1: where those are in this image." },
-    { "header_size", 1644, LE32, .unit = UNIT_BYTES, .doc = "From version 1: the length of this header." },
-    { "dtb_size", 1648, LE32, .unit = UNIT_BYTES, .doc = "From version 2: the length of the device tree." },
-    { "dtb_addr", 1652, LE64, .unit = UNIT_HEX, .doc = "From version 2: where in memory the device tree is loaded." },
+      .help = "From version 1: the length of recovery's overlays." },
+    { "recovery_dtbo_offset", 1636, LE64, .unit = UNIT_BYTES,
+      .help = "From version 1: where those are in this image." },
+    { "header_size", 1644, LE32, .unit = UNIT_BYTES, .help = "From version 1: the length of this header." },
+    { "dtb_size", 1648, LE32, .unit = UNIT_BYTES, .help = "From version 2: the length of the device tree." },
+    { "dtb_addr", 1652, LE64, .unit = UNIT_HEX, .help = "From version 2: where in memory the device tree is loaded." },
 };
 
 static const struct field new_fields[] = {
-    { "magic", 0, TEXT, MAGIC_SIZE, .doc = "The text \"ANDROID!\"." },
-    { "kernel_size", 8, LE32, .unit = UNIT_BYTES, .doc = "The length of the kernel; 0 in init_boot." },
-    { "ramdisk_size", 12, LE32, .unit = UNIT_BYTES, .doc = "The length of the generic ramdisk." },
-    { "os_version", 16, LE32, .unit = UNIT_HEX, .doc = OS_VERSION_DOC },
-    { "header_size", 20, LE32, .unit = UNIT_BYTES, .doc = "The length of this header." },
-    { "reserved", 24, BYTES, 16, .doc = "Unused; it keeps header_version at the same place in every version." },
-    { "header_version", VERSION, LE32, .doc = "3 or 4. Pages are then always 4096 bytes." },
-    { "cmdline", 44, TEXT, 1536, .doc = "The kernel's command line; vendor_boot adds to it." },
-    { "signature_size", 1580, LE32, .unit = UNIT_BYTES, .doc = "From version 4: the length of the boot signature." },
+    { "magic", 0, TEXT, MAGIC_SIZE, .help = "The text \"ANDROID!\"." },
+    { "kernel_size", 8, LE32, .unit = UNIT_BYTES, .help = "The length of the kernel; 0 in init_boot." },
+    { "ramdisk_size", 12, LE32, .unit = UNIT_BYTES, .help = "The length of the generic ramdisk." },
+    { "os_version", 16, LE32, .unit = UNIT_HEX, .help = OS_VERSION_DOC },
+    { "header_size", 20, LE32, .unit = UNIT_BYTES, .help = "The length of this header." },
+    { "reserved", 24, BYTES, 16, .help = "Unused; it keeps header_version at the same place in every version." },
+    { "header_version", VERSION, LE32, .help = "3 or 4. Pages are then always 4096 bytes." },
+    { "cmdline", 44, TEXT, 1536, .help = "The kernel's command line; vendor_boot adds to it." },
+    { "signature_size", 1580, LE32, .unit = UNIT_BYTES, .help = "From version 4: the length of the boot signature." },
 };
 
 static const struct field vendor_fields[] = {
-    { "magic", 0, TEXT, MAGIC_SIZE, .doc = "The text \"VNDRBOOT\"." },
-    { "header_version", VENDOR_VERSION, LE32, .doc = "3 or 4, as in the boot image that it goes with." },
-    { "page_size", 12, LE32, .unit = UNIT_BYTES, .doc = PAGE_DOC },
-    { "kernel_addr", 16, LE32, .unit = UNIT_HEX, .doc = "Where in memory the boot image's kernel is loaded." },
-    { "ramdisk_addr", 20, LE32, .unit = UNIT_HEX, .doc = "Where in memory the ramdisks are loaded." },
-    { "vendor_ramdisk_size", 24, LE32, .unit = UNIT_BYTES, .doc = "The length of all the vendor's ramdisks." },
-    { "cmdline", 28, TEXT, 2048, .doc = "The vendor's part of the kernel's command line." },
-    { "tags_addr", 2076, LE32, .unit = UNIT_HEX, .doc = "Where in memory the kernel's parameters go." },
-    { "name", 2080, TEXT, 16, .doc = "The board's name; often empty." },
-    { "header_size", 2096, LE32, .unit = UNIT_BYTES, .doc = "The length of this header." },
-    { "dtb_size", 2100, LE32, .unit = UNIT_BYTES, .doc = "The length of the device tree." },
-    { "dtb_addr", 2104, LE64, .unit = UNIT_HEX, .doc = "Where in memory the device tree is loaded." },
+    { "magic", 0, TEXT, MAGIC_SIZE, .help = "The text \"VNDRBOOT\"." },
+    { "header_version", VENDOR_VERSION, LE32, .help = "3 or 4, as in the boot image that it goes with." },
+    { "page_size", 12, LE32, .unit = UNIT_BYTES, .help = PAGE_DOC },
+    { "kernel_addr", 16, LE32, .unit = UNIT_HEX, .help = "Where in memory the boot image's kernel is loaded." },
+    { "ramdisk_addr", 20, LE32, .unit = UNIT_HEX, .help = "Where in memory the ramdisks are loaded." },
+    { "vendor_ramdisk_size", 24, LE32, .unit = UNIT_BYTES, .help = "The length of all the vendor's ramdisks." },
+    { "cmdline", 28, TEXT, 2048, .help = "The vendor's part of the kernel's command line." },
+    { "tags_addr", 2076, LE32, .unit = UNIT_HEX, .help = "Where in memory the kernel's parameters go." },
+    { "name", 2080, TEXT, 16, .help = "The board's name; often empty." },
+    { "header_size", 2096, LE32, .unit = UNIT_BYTES, .help = "The length of this header." },
+    { "dtb_size", 2100, LE32, .unit = UNIT_BYTES, .help = "The length of the device tree." },
+    { "dtb_addr", 2104, LE64, .unit = UNIT_HEX, .help = "Where in memory the device tree is loaded." },
     { "vendor_ramdisk_table_size", 2112, LE32, .unit = UNIT_BYTES,
-      .doc = "From version 4: the length of the ramdisk table." },
-    { "vendor_ramdisk_table_entry_num", 2116, LE32, .doc = "From version 4: how many ramdisks it lists." },
+      .help = "From version 4: the length of the ramdisk table." },
+    { "vendor_ramdisk_table_entry_num", 2116, LE32, .help = "From version 4: how many ramdisks it lists." },
     { "vendor_ramdisk_table_entry_size", 2120, LE32, .unit = UNIT_BYTES,
-      .doc = "From version 4: the length of one entry." },
+      .help = "From version 4: the length of one entry." },
     { "bootconfig_size", 2124, LE32, .unit = UNIT_BYTES,
-      .doc = "From version 4: the length of the boot configuration." },
+      .help = "From version 4: the length of the boot configuration." },
 };
 
 static const struct record old_header =
@@ -233,7 +234,7 @@ static uint64_t claimed_size(const struct layer *layer)
     return ((const struct boot *)layer->state)->size;
 }
 
-static bool confirm_boot(struct source *source, uint64_t offset)
+static bool is_boot_at(struct source *source, uint64_t offset)
 {
     uint8_t head[HEAD_SIZE];
 
@@ -247,8 +248,8 @@ static const struct signature signatures[] = { { 0, MAGIC_SIZE, BOOT_MAGIC }, { 
 const struct format boot_format = {
     .name = "boot",
     .title = "boot image",
-    .doc = "What the bootloader starts: a header, then a kernel, a ramdisk and perhaps a device tree, each padded to "
-           "whole pages. boot, recovery, init_boot and vendor_boot all hold one.",
+    .help = "What the bootloader starts: a header, then a kernel, a ramdisk and perhaps a device tree, each padded to "
+            "whole pages. boot, recovery, init_boot and vendor_boot all hold one.",
     .role = ROLE_CONTENT,
     .magic_words = "Android boot image",
     .records = records,
@@ -262,5 +263,5 @@ const struct format boot_format = {
     .list_space = contents_list_packed,
     .content_size = claimed_size,
     .signatures = signatures,
-    .confirm = confirm_boot,
+    .confirm = is_boot_at,
 };

@@ -70,7 +70,7 @@ static struct decoder *open_decoder(void *context, struct error *err)
 
 static struct compressed *unpack(struct layer *layer)
 {
-    struct arena *arena = &layer->doc->arena;
+    struct arena *arena = &layer->document->arena;
     struct compressed *state = ARENA_NEW(arena, struct compressed);
     const char *name = layer->source->name ? layer->source->name : "the stream";
     struct error err;
@@ -82,8 +82,8 @@ static struct compressed *unpack(struct layer *layer)
         state->failure = arena_string(arena, err.text);
         return state;
     }
-    state->unpacked = doc_add_virtual_file(layer->doc, bytes, compressed_inner_name(arena, layer->source),
-                                           "unpacked from a compressed file", layer->image->path);
+    state->unpacked = document_add_virtual_file(layer->document, bytes, compressed_inner_name(arena, layer->source),
+                                                "unpacked from a compressed file", layer->image->path);
     state->unpacked->verify = verify_unpacked;
     state->unpacked->context = state;
     if (file_of(state->packed))
@@ -93,7 +93,7 @@ static struct compressed *unpack(struct layer *layer)
 
 static void open_compressed(struct layer *layer)
 {
-    void **known = doc_memory(layer->doc, "compressed", layer->path);
+    void **known = document_memory(layer->document, "compressed", layer->path);
     struct compressed *state = *known;
     const char *codec = codec_name(layer->source);
 
@@ -126,8 +126,9 @@ static void check_compressed(struct check *check)
 const struct format compressed_format = {
     .name = "compressed",
     .title = "compressed file (xz, gzip, zstd, lz4, bzip2)",
-    .doc = "A compressed stream cannot be read from the middle, so it is unpacked once into a file with no name in the "
-           "cache folder. Edits are saved to a new file, unpacked.",
+    .help =
+        "A compressed stream cannot be read from the middle, so it is unpacked once into a file with no name in the "
+        "cache folder. Edits are saved to a new file, unpacked.",
     .role = ROLE_WRAPPER,
     .problems = problems,
     .problem_count = COUNT_OF(problems),

@@ -29,33 +29,33 @@ static const struct value_name incompat_features[] = {
 };
 
 static const struct field fields[] = {
-    { "magic", 0, LE32, .unit = UNIT_MAGIC, .doc = "0xe0f5e1e2 marks EROFS." },
+    { "magic", 0, LE32, .unit = UNIT_MAGIC, .help = "0xe0f5e1e2 marks EROFS." },
     { "checksum", CHECKSUM, LE32, .unit = UNIT_HEX,
-      .doc = "CRC-32C from here to the end of the block, so it covers the first inodes too. Only with sb_chksum." },
-    { "feature_compat", COMPAT, LE32, .flags = compat_features, .doc = "Features that an older kernel may ignore." },
-    { "blkszbits", BLOCK_BITS, U8, .doc = "The block size as a power of two: 12 means 4096 bytes." },
-    { "sb_extslots", 13, U8, .doc = "How many more slots of 16 bytes follow these 128." },
+      .help = "CRC-32C from here to the end of the block, so it covers the first inodes too. Only with sb_chksum." },
+    { "feature_compat", COMPAT, LE32, .flags = compat_features, .help = "Features that an older kernel may ignore." },
+    { "blkszbits", BLOCK_BITS, U8, .help = "The block size as a power of two: 12 means 4096 bytes." },
+    { "sb_extslots", 13, U8, .help = "How many more slots of 16 bytes follow these 128." },
     { "root_nid", 14, LE16,
-      .doc = "Where the root folder's inode is, in steps of 32 bytes from the metadata's start." },
-    { "inos", 16, LE64, .doc = "How many inodes there are." },
-    { "build_time", 24, LE64, .unit = UNIT_TIME, .doc = "When it was made. Compact inodes all have this time." },
-    { "build_time_nsec", 32, LE32, .doc = "The nanoseconds of that time." },
-    { "blocks", BLOCKS, LE32, .doc = "Its length in blocks. EROFS cannot be resized, only made anew." },
-    { "meta_blkaddr", 40, LE32, .doc = "The block where the inodes start." },
-    { "xattr_blkaddr", 44, LE32, .doc = "The block where shared extended attributes start, such as SELinux labels." },
-    { "uuid", 48, UUID, .doc = "Identifies this filesystem." },
-    { "volume_name", LABEL, TEXT, 16, .doc = "Its label; often empty." },
+      .help = "Where the root folder's inode is, in steps of 32 bytes from the metadata's start." },
+    { "inos", 16, LE64, .help = "How many inodes there are." },
+    { "build_time", 24, LE64, .unit = UNIT_TIME, .help = "When it was made. Compact inodes all have this time." },
+    { "build_time_nsec", 32, LE32, .help = "The nanoseconds of that time." },
+    { "blocks", BLOCKS, LE32, .help = "Its length in blocks. EROFS cannot be resized, only rebuilt." },
+    { "meta_blkaddr", 40, LE32, .help = "The block where the inodes start." },
+    { "xattr_blkaddr", 44, LE32, .help = "The block where shared extended attributes start, such as SELinux labels." },
+    { "uuid", 48, UUID, .help = "Identifies this filesystem." },
+    { "volume_name", LABEL, TEXT, 16, .help = "Its label; often empty." },
     { "feature_incompat", 80, LE32, .flags = incompat_features,
-      .doc = "Features that a kernel must know to mount it." },
+      .help = "Features that a kernel must know to mount it." },
     { "available_compr_algs", 84, LE16,
-      .doc = "With compr_cfgs, a bit for each compression method in use; without, LZ4's longest match distance." },
-    { "extra_devices", 86, LE16, .doc = "How many more devices hold its data." },
-    { "devt_slotoff", 88, LE16, .doc = "Where the table of those devices is, in steps of 128 bytes." },
-    { "dirblkbits", 90, U8, .doc = "How much larger a folder's blocks are, as a power of two; normally 0." },
-    { "xattr_prefix_count", 91, U8, .doc = "How many long prefixes of attribute names there are." },
-    { "xattr_prefix_start", 92, LE32, .doc = "Where those prefixes are." },
-    { "packed_nid", 96, LE64, .doc = "The inode that holds the packed tails of files." },
-    { "reserved", 104, BYTES, 24, .doc = "For newer features; otherwise zero." },
+      .help = "With compr_cfgs, a bit for each compression method in use; without, LZ4's longest match distance." },
+    { "extra_devices", 86, LE16, .help = "How many more devices hold its data." },
+    { "devt_slotoff", 88, LE16, .help = "Where the table of those devices is, in steps of 128 bytes." },
+    { "dirblkbits", 90, U8, .help = "How much larger a folder's blocks are, as a power of two; normally 0." },
+    { "xattr_prefix_count", 91, U8, .help = "How many long prefixes of attribute names there are." },
+    { "xattr_prefix_start", 92, LE32, .help = "Where those prefixes are." },
+    { "packed_nid", 96, LE64, .help = "The inode that holds the packed tails of files." },
+    { "reserved", 104, BYTES, 24, .help = "For newer features; otherwise zero." },
 };
 
 static const struct record superblock = RECORD(
@@ -111,7 +111,7 @@ static bool holds_with_magic(struct source *source)
     const struct coverage coverage = checksum_coverage(&checksum);
     struct arena arena = { 0 };
     size_t len = 0;
-    uint8_t *bytes = coverage.count ? checksum_gather(&arena, &checksum, &coverage, &len) : NULL;
+    uint8_t *bytes = coverage.count ? checksum_covered_bytes(&arena, &checksum, &coverage, &len) : NULL;
 
     if (bytes)
         put_le(bytes, 4, le32((const uint8_t *)MAGIC));
@@ -193,7 +193,7 @@ static bool guard_erofs(struct layer *layer, struct edit *edit, struct source *s
     return true;
 }
 
-static bool confirm_erofs(struct source *source, uint64_t offset)
+static bool is_erofs_at(struct source *source, uint64_t offset)
 {
     const struct checksum checksum = checksum_of(source, offset);
     uint8_t head[HEAD_SIZE];
@@ -208,8 +208,8 @@ static const struct signature signatures[] = { { SUPERBLOCK_AT, 4, MAGIC }, { 0 
 const struct format erofs_format = {
     .name = "erofs",
     .title = "EROFS filesystem",
-    .doc = "A compressed, read-only filesystem, which recent devices use for system and vendor. Only its superblock "
-           "is decoded; fsck.erofs --extract reads the files.",
+    .help = "A compressed, read-only filesystem, which recent devices use for system and vendor. Only its superblock "
+            "is decoded; fsck.erofs --extract reads the files.",
     .role = ROLE_CONTENT,
     .magic_words = "EROFS",
     .records = records,
@@ -224,5 +224,5 @@ const struct format erofs_format = {
     .list_space = contents_list_packed,
     .content_size = claimed_size,
     .signatures = signatures,
-    .confirm = confirm_erofs,
+    .confirm = is_erofs_at,
 };

@@ -16,14 +16,14 @@ const struct problem ext4_problems[EXT4_PROBLEM_COUNT] = {
                                "If the backups lack it, repair restores one of them." },
     [EXT4_CUT_OFF] = { "ext4.cut_off", SEVERITY_ERROR, "The kernel reports bad geometry, and refuses to mount it.",
                        "Dump or download the image again." },
-    [EXT4_BAD_BACKUP] = { "ext4.backup", SEVERITY_ERROR, ONLY_SPARE, "repair writes it anew from the primary." },
+    [EXT4_BAD_BACKUP] = { "ext4.backup", SEVERITY_ERROR, ONLY_SPARE, "repair writes it again from the primary." },
     [EXT4_BACKUP_CHECKSUM] = { "ext4.backup_checksum", SEVERITY_ERROR, ONLY_SPARE,
-                               "repair searches for the wrong byte, or writes it anew from the primary." },
+                               "repair searches for the wrong byte, or writes it again from the primary." },
     [EXT4_BACKUP_DIFFERS] = { "ext4.backup_differs", SEVERITY_WARNING,
                               "The kernel uses the primary; e2fsck would go wrong with this backup.",
                               "Decide which is right, and take its value for the other." },
     [EXT4_GROUP_CHECKSUM] = { "ext4.descriptor_checksum", SEVERITY_ERROR, "The kernel mounts it read-only at best.",
-                              "repair takes the backup table's copy if its checksum vouches for that; otherwise run "
+                              "repair takes the backup table's copy if its checksum proves it; otherwise run "
                               "e2fsck." },
     [EXT4_UNCLEAN] = { "ext4.not_clean", SEVERITY_NOTE, "The kernel replays its journal, or e2fsck runs.",
                        "Files may be out of date until e2fsck has run." },

@@ -24,7 +24,7 @@ static bool search_ext4(struct source *source)
     return ext4_find_backup(source) != 0;
 }
 
-static bool confirm_ext4(struct source *source, uint64_t offset)
+static bool is_ext4_at(struct source *source, uint64_t offset)
 {
     uint8_t superblock[SUPERBLOCK_BYTES];
     struct layout layout;
@@ -181,7 +181,8 @@ static void describe_ext4(struct node *node)
                                  "Spare superblocks. The kernel updates them only when the filesystem's size or "
                                  "identity changes, so their counts and times are stale."),
                   &backup_rows, ext4->backups.count);
-    node_set_rows(node_add_group(node, "groups", ext4_group_record.doc), &group_rows, ext4_groups_present(node->layer));
+    node_set_rows(node_add_group(node, "groups", ext4_group_record.help), &group_rows,
+                  ext4_groups_present(node->layer));
 }
 
 static uint64_t size_of_ext4(const struct layer *layer)
@@ -194,9 +195,10 @@ static uint64_t size_of_ext4(const struct layer *layer)
 const struct format ext4_format = {
     .name = "ext4",
     .title = "ext4 filesystem",
-    .doc = "The filesystem is cut into block groups. A superblock at byte 1024 gives the geometry, and a table of "
-           "descriptors after it says where each group keeps its bitmaps and inodes. Inodes lead to folders and files, "
-           "which are read-only here.",
+    .help =
+        "The filesystem is cut into block groups. A superblock at byte 1024 gives the geometry, and a table of "
+        "descriptors after it says where each group keeps its bitmaps and inodes. Inodes lead to folders and files, "
+        "which are read-only here.",
     .role = ROLE_CONTENT,
     .magic_words = "ext4",
     .records = (const struct record *const[]){ &ext4_superblock_record, &ext4_group_record, NULL },
@@ -215,5 +217,5 @@ const struct format ext4_format = {
     .rank = ext4_rank,
     .content_size = size_of_ext4,
     .signatures = (const struct signature[]){ { SUPERBLOCK_AT + S_MAGIC, 2, "\x53\xef" }, { 0 } },
-    .confirm = confirm_ext4,
+    .confirm = is_ext4_at,
 };

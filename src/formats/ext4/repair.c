@@ -168,14 +168,14 @@ static void propose_descriptor(struct fixes *fixes, const struct ext4 *ext4, uin
             sum != le16(spare + BG_CHECKSUM))
             continue;
 
-        const bool vouched =
+        const bool is_proven =
             sum == le16(damaged + BG_CHECKSUM) ||
             (memcmp(spare, damaged, BG_CHECKSUM) == 0 && memcmp(spare + BG_CHECKSUM + 2, damaged + BG_CHECKSUM + 2,
                                                                 layout->descriptor_size - BG_CHECKSUM - 2) == 0);
         struct fix *fix =
-            fixes_add(fixes, vouched ? EVIDENCE_DERIVED : EVIDENCE_GUESSED,
+            fixes_add(fixes, is_proven ? EVIDENCE_DERIVED : EVIDENCE_GUESSED,
                       "restore the descriptor from the backup table in group %" PRIu32, ext4->backups.items[i]);
-        fix->note = vouched ? NULL : "The backup table may be stale: run e2fsck on the result.";
+        fix->note = is_proven ? NULL : "The backup table may be stale: run e2fsck on the result.";
         fix_write(fix, own.source, own.base, spare, layout->descriptor_size);
         return;
     }
@@ -215,7 +215,7 @@ static void propose_backup(struct fixes *fixes, const struct ext4 *ext4, uint32_
                                                                has_uuid_of(fixes, offset, ext4->superblock) ||
                                                                same_descriptors_follow(fixes, &ext4->layout, offset));
     write_superblock(fixes_add(fixes, is_surely_backup ? EVIDENCE_DERIVED : EVIDENCE_GUESSED,
-                               "write the backup in group %" PRIu32 " anew from the primary", group),
+                               "write the backup in group %" PRIu32 " again from the primary", group),
                      ext4->superblock, &ext4->layout, group);
 }
 

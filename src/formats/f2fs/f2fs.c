@@ -258,7 +258,7 @@ static enum rank rank_f2fs(const struct layer *layer, uint64_t offset)
     return range_holds((struct range){ f2fs->at[1], F2FS_SIZE }, offset) ? RANK_BACKUP : RANK_DATA;
 }
 
-static bool confirm_f2fs(struct source *source, uint64_t offset)
+static bool is_f2fs_at(struct source *source, uint64_t offset)
 {
     uint8_t head[HEAD_SIZE];
 
@@ -276,8 +276,8 @@ static const struct signature signatures[] = { { SUPERBLOCK_AT, 4, MAGIC }, { 0 
 const struct format f2fs_format = {
     .name = "f2fs",
     .title = "F2FS filesystem",
-    .doc = "A filesystem made for flash memory, which most devices use for userdata. Only its superblock is decoded, "
-           "which it keeps twice.",
+    .help = "A filesystem made for flash memory, which most devices use for userdata. Only its superblock is decoded, "
+            "which it keeps twice.",
     .role = ROLE_CONTENT,
     .magic_words = "F2FS",
     .records = records,
@@ -292,5 +292,5 @@ const struct format f2fs_format = {
     .rank = rank_f2fs,
     .content_size = claimed_size,
     .signatures = signatures,
-    .confirm = confirm_f2fs,
+    .confirm = is_f2fs_at,
 };

@@ -5,25 +5,25 @@
 
 static const struct field header_fields[] = {
     { "signature", 0, TEXT, GPT_MAGIC_SIZE,
-      .doc = "\"EFI PART\". The sector size is not stored: it is the offset of the primary header." },
-    { "revision", GPT_REVISION, LE32, .unit = UNIT_HEX, .doc = "0x10000, which is version 1.0." },
+      .help = "\"EFI PART\". The sector size is not stored: it is the offset of the primary header." },
+    { "revision", GPT_REVISION, LE32, .unit = UNIT_HEX, .help = "0x10000, which is version 1.0." },
     { "header_size", GPT_HEADER_SIZE, LE32, .unit = UNIT_BYTES,
-      .doc = "How many bytes of this sector the header's CRC covers; normally 92." },
+      .help = "How many bytes of this sector the header's CRC covers; normally 92." },
     { "header_crc32", GPT_HEADER_CRC, LE32, .unit = UNIT_HEX,
-      .doc = "CRC-32 of the header with this field zero. It covers the array's CRC, so it is computed second." },
-    { "reserved", GPT_RESERVED, LE32, .doc = "Unused, and zero." },
-    { "my_lba", GPT_MY_LBA, LE64, .doc = "The sector of this header: 1 for the primary, the last for the backup." },
-    { "alternate_lba", GPT_ALTERNATE_LBA, LE64, .doc = "The sector of the other header." },
-    { "first_usable_lba", GPT_FIRST_USABLE, LE64, .doc = "The first sector that a partition may take." },
-    { "last_usable_lba", GPT_LAST_USABLE, LE64, .doc = "The last sector that a partition may take." },
-    { "disk_guid", GPT_DISK_GUID, GUID, .doc = "Identifies this disk." },
-    { "partition_entry_lba", GPT_ARRAY_LBA, LE64, .doc = "The sector where this copy's entries start." },
+      .help = "CRC-32 of the header with this field zero. It covers the array's CRC, so it is computed second." },
+    { "reserved", GPT_RESERVED, LE32, .help = "Unused, and zero." },
+    { "my_lba", GPT_MY_LBA, LE64, .help = "The sector of this header: 1 for the primary, the last for the backup." },
+    { "alternate_lba", GPT_ALTERNATE_LBA, LE64, .help = "The sector of the other header." },
+    { "first_usable_lba", GPT_FIRST_USABLE, LE64, .help = "The first sector that a partition may take." },
+    { "last_usable_lba", GPT_LAST_USABLE, LE64, .help = "The last sector that a partition may take." },
+    { "disk_guid", GPT_DISK_GUID, GUID, .help = "Identifies this disk." },
+    { "partition_entry_lba", GPT_ARRAY_LBA, LE64, .help = "The sector where this copy's entries start." },
     { "number_of_partition_entries", GPT_ENTRY_COUNT, LE32,
-      .doc = "How many entries the array has, used or not; often 128." },
+      .help = "How many entries the array has, used or not; often 128." },
     { "size_of_partition_entry", GPT_ENTRY_SIZE, LE32, .unit = UNIT_BYTES,
-      .doc = "The distance from one entry to the next; normally 128." },
+      .help = "The distance from one entry to the next; normally 128." },
     { "partition_entry_array_crc32", GPT_ARRAY_CRC, LE32, .unit = UNIT_HEX,
-      .doc = "CRC-32 of the whole array, unused entries included." },
+      .help = "CRC-32 of the whole array, unused entries included." },
 };
 
 const struct record gpt_header_record = RECORD("GPT header", GPT_HEADER_END, header_fields,
@@ -38,14 +38,14 @@ static const struct value_name attributes[] = {
 };
 
 static const struct field entry_fields[] = {
-    { "type_guid", 0, GUID, .doc = "What the partition is for. All zeros means that the entry is unused." },
-    { "unique_guid", ENTRY_GUID, GUID, .doc = "Identifies this partition; Linux calls it the PARTUUID." },
-    { "starting_lba", ENTRY_FIRST, LE64, .doc = "The partition's first sector." },
-    { "ending_lba", ENTRY_LAST, LE64, .doc = "Its last sector, which still belongs to it." },
+    { "type_guid", 0, GUID, .help = "What the partition is for. All zeros means that the entry is unused." },
+    { "unique_guid", ENTRY_GUID, GUID, .help = "Identifies this partition; Linux calls it the PARTUUID." },
+    { "starting_lba", ENTRY_FIRST, LE64, .help = "The partition's first sector." },
+    { "ending_lba", ENTRY_LAST, LE64, .help = "Its last sector, which still belongs to it." },
     { "attributes", ENTRY_ATTRIBUTES, LE64, .flags = attributes,
-      .doc = "Flags. Vendors keep the state of A/B slots in bits 48 to 63." },
+      .help = "Flags. Vendors keep the state of A/B slots in bits 48 to 63." },
     { "name", ENTRY_NAME, UTF16, 2 * ENTRY_NAME_UNITS,
-      .doc = "Up to 36 characters. Android finds the partition by it, under /dev/block/by-name." },
+      .help = "Up to 36 characters. Android finds the partition by it, under /dev/block/by-name." },
 };
 
 const struct record gpt_entry_record =

@@ -287,7 +287,7 @@ static bool apply_request(struct layer *layer, struct edit *edit, const struct t
     return ok;
 }
 
-const struct table_ops gpt_table_ops = {
+const struct partition_table_ops gpt_table_ops = {
     .verbs = TABLE_BASIC_VERBS,
     .view = view_gpt,
     .largest = largest_size,

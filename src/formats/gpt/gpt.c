@@ -96,7 +96,7 @@ static enum rank rank_gpt(const struct layer *layer, uint64_t offset)
     return RANK_DATA;
 }
 
-static bool confirm_gpt(struct source *source, uint64_t offset)
+static bool is_gpt_at(struct source *source, uint64_t offset)
 {
     struct arena arena = { 0 };
     struct source *disk = source_slice(&arena, source, offset, source->size - offset);
@@ -117,8 +117,8 @@ static const struct signature signatures[] = {
 const struct format gpt_format = {
     .name = "gpt",
     .title = "GUID partition table",
-    .doc = "Divides a disk into named partitions. It is stored twice, at the start and at the end, and each copy "
-           "has one CRC for its header and one for its entries.",
+    .help = "Divides a disk into named partitions. It is stored twice, at the start and at the end, and each copy "
+            "has one CRC for its header and one for its entries.",
     .role = ROLE_DISK_LABEL,
     .magic_words = "GPT",
     .records = records,
@@ -134,5 +134,5 @@ const struct format gpt_format = {
     .rank = rank_gpt,
     .table = &gpt_table_ops,
     .signatures = signatures,
-    .confirm = confirm_gpt,
+    .confirm = is_gpt_at,
 };

@@ -58,7 +58,7 @@ extern const char *const gpt_copy_names[GPT_COPIES];
 /* The parts of a header that both copies have alike. */
 extern const struct range gpt_shared_ranges[4];
 extern const struct record gpt_header_record, gpt_entry_record;
-extern const struct table_ops gpt_table_ops;
+extern const struct partition_table_ops gpt_table_ops;
 
 /* MATCH_NONE leaves `sector` at 512. */
 enum match gpt_find(struct source *source, uint64_t *sector);

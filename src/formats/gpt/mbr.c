@@ -28,23 +28,23 @@ static const struct value_name types[] = {
 };
 
 static const struct field entry_fields[] = {
-    { "status", 0, U8, .names = states, .doc = "0x80 marks the partition that a PC's BIOS boots from." },
-    { "first_chs", 1, BYTES, 3, .doc = "The start as cylinder, head and sector. Nothing on flash storage reads it." },
-    { "type", MBR_TYPE, U8, .names = types, .doc = "What the partition holds. 0 means that the entry is unused." },
-    { "last_chs", 5, BYTES, 3, .doc = "The end as cylinder, head and sector; also unused." },
+    { "status", 0, U8, .names = states, .help = "0x80 marks the partition that a PC's BIOS boots from." },
+    { "first_chs", 1, BYTES, 3, .help = "The start as cylinder, head and sector. Nothing on flash storage reads it." },
+    { "type", MBR_TYPE, U8, .names = types, .help = "What the partition holds. 0 means that the entry is unused." },
+    { "last_chs", 5, BYTES, 3, .help = "The end as cylinder, head and sector; also unused." },
     { "first_lba", MBR_START, LE32,
-      .doc = "The first sector. A logical partition counts from its own boot record, and a link to the next record "
-             "from the start of the extended partition." },
-    { "sectors", MBR_SECTORS, LE32, .doc = "The length in sectors." },
+      .help = "The first sector. A logical partition counts from its own boot record, and a link to the next record "
+              "from the start of the extended partition." },
+    { "sectors", MBR_SECTORS, LE32, .help = "The length in sectors." },
 };
 
 static const struct field id_fields[] = {
-    { "disk_id", 0, LE32, .unit = UNIT_HEX, .doc = "Identifies the disk; the first part of each PARTUUID." },
-    { "reserved", 4, LE16, .doc = "Normally zero." },
+    { "disk_id", 0, LE32, .unit = UNIT_HEX, .help = "Identifies the disk; the first part of each PARTUUID." },
+    { "reserved", 4, LE16, .help = "Normally zero." },
 };
 
 static const struct field signature_field = { "signature", 0, LE16, .unit = UNIT_MAGIC,
-                                              .doc = "The bytes 55 aa. Nothing else vouches for a boot record." };
+                                              .help = "The bytes 55 aa. Nothing else proves a boot record." };
 
 static const struct record entry_record = RECORD("MBR entry", MBR_ENTRY_SIZE, entry_fields,
                                                  "One partition: a type and a stretch of sectors. It has no name.");
@@ -293,7 +293,7 @@ static bool is_unchecked(struct layer *layer)
 }
 
 /* Two bytes prove little. Inside a dump it has to fit, and to have the disk id that a logical record lacks. */
-static bool confirm_mbr(struct source *source, uint64_t offset)
+static bool is_mbr_at(struct source *source, uint64_t offset)
 {
     uint8_t sector[SECTOR];
 
@@ -314,8 +314,8 @@ static const struct signature signatures[] = { { MBR_SIGNATURE, 2, "\x55\xaa" },
 const struct format mbr_format = {
     .name = "mbr",
     .title = "master boot record",
-    .doc = "The oldest partition table, still found on SD cards: four nameless entries in sector 0, with no checksum "
-           "and no second copy.",
+    .help = "The oldest partition table, still found on SD cards: four nameless entries in sector 0, with no checksum "
+            "and no second copy.",
     .role = ROLE_DISK_LABEL,
     .records = records,
     .problems = problems,
@@ -329,5 +329,5 @@ const struct format mbr_format = {
     .doubts_mapping = doubts_mapping,
     .is_unchecked = is_unchecked,
     .signatures = signatures,
-    .confirm = confirm_mbr,
+    .confirm = is_mbr_at,
 };

@@ -92,7 +92,7 @@ static void restore_signature(struct fixes *fixes, const struct gpt_copy *copy)
 {
     const struct coverage coverage = checksum_coverage(&copy->header_crc);
     size_t len = 0;
-    uint8_t *header = checksum_gather(fixes->arena, &copy->header_crc, &coverage, &len);
+    uint8_t *header = checksum_covered_bytes(fixes->arena, &copy->header_crc, &coverage, &len);
 
     if (!header)
         return;

@@ -89,13 +89,13 @@ static bool write_levels(struct arena *arena, struct level_writer *writer, struc
         const uint64_t size = blocks_above(writer->stride, below->size / OTA_BLOCK) * OTA_BLOCK;
 
         writer->offset = end -= size;
-        if (!source_pour(below, (struct range){ 0, below->size }, progress, hash_blocks, writer, err) ||
+        if (!source_copy_to(below, (struct range){ 0, below->size }, progress, hash_blocks, writer, err) ||
             !flush_block(writer, err))
             return false;
         /* A fresh descriptor for each level: one remembers where the file had holes. */
         below = source_slice(arena, source_descriptor(arena, tree->fd, end + size, "the cached hash tree"), end, size);
     }
-    return source_pour(below, (struct range){ 0, below->size }, progress, hash_blocks, writer, err);
+    return source_copy_to(below, (struct range){ 0, below->size }, progress, hash_blocks, writer, err);
 }
 
 bool hash_tree_write(const struct hash_tree *tree, struct text *root, struct error *err)

@@ -165,7 +165,7 @@ static bool apply_chunk(const struct patch_job *job, const struct imgdiff_chunk 
     struct patch_job slice = *job;
 
     if (chunk->type == CHUNK_RAW)
-        return source_pour(job->source, chunk->patch, progress, job->sink, job->context, err);
+        return source_copy_to(job->source, chunk->patch, progress, job->sink, job->context, err);
     if (job->old && !range_fits(chunk->old.start, chunk->old.len, job->old_size))
         return error_set(err, "it reads past the end of the old data, which has %s", EXACT_TEXT(job->old_size));
     slice.patch = chunk->patch;

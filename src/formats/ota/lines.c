@@ -68,7 +68,7 @@ void text_file_place(const struct text_file *file, struct node *node, const stru
 
     node->kind = NODE_FIELD;
     node->field = field;
-    node->doc = field->doc;
+    node->help = field->help;
     node->offset = range.start;
     node->size = range.len;
     if (!file->encoding.is_utf16)

@@ -6,14 +6,14 @@
 enum { OPERATION, PARTITION, GROUP, SIZE, MAXIMUM_SIZE, LINE };
 
 static const struct field fields[] = {
-    [OPERATION] = { "operation", 0, WORDS, .doc = "What to do to the super's table." },
-    [PARTITION] = { "partition", 0, WORDS, .doc = "A partition's name. A device may add its slot's suffix." },
-    [GROUP] = { "group", 0, WORDS, .doc = "A group of partitions that share one size limit." },
-    [SIZE] = { "size", 0, DECIMAL, .unit = UNIT_BYTES, .doc = "The partition's new size, in bytes." },
+    [OPERATION] = { "operation", 0, WORDS, .help = "What to do to the super's table." },
+    [PARTITION] = { "partition", 0, WORDS, .help = "A partition's name. A device may add its slot's suffix." },
+    [GROUP] = { "group", 0, WORDS, .help = "A group of partitions that share one size limit." },
+    [SIZE] = { "size", 0, DECIMAL, .unit = UNIT_BYTES, .help = "The partition's new size, in bytes." },
     [MAXIMUM_SIZE] = { "maximum_size", 0, DECIMAL, .unit = UNIT_BYTES,
-                       .doc = "How many bytes the group's partitions may take together; 0 is no limit." },
+                       .help = "How many bytes the group's partitions may take together; 0 is no limit." },
     [LINE] = { "line", 0, WORDS,
-               .doc = "One operation. A device runs them in order, and keeps the result only if all succeed." },
+               .help = "One operation. A device runs them in order, and keeps the result only if all succeed." },
 };
 static const struct record op_record = RECORD("operation", 0, fields, "The words of one line of an op list.");
 
@@ -274,8 +274,8 @@ static const struct record *const records[] = { &op_record, NULL };
 const struct format op_list_format = {
     .name = "op_list",
     .title = "dynamic partitions op list",
-    .doc = "The changes that an update makes to the table of a super partition, one to a line. `droidisk ops` applies "
-           "them to a super image.",
+    .help = "The changes that an update makes to the table of a super partition, one to a line. `droidisk ops` applies "
+            "them to a super image.",
     .role = ROLE_CONTENT,
     .only_in_files = true,
     .records = records,

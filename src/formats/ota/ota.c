@@ -177,7 +177,7 @@ static bool needs_measuring(const struct update *update, struct verification *ve
 static bool verify(struct layer *layer, struct verification *verification, struct error *err)
 {
     struct update *update = layer->state;
-    const bool whole = verification->is_whole, finds_all = verification->finds_all || layer->doc->checks_slow_sums;
+    const bool whole = verification->is_whole, finds_all = verification->finds_all || layer->document->checks_slow_sums;
 
     if (update->old.failure)
         return error_set(err, "%s", update->old.failure);
@@ -196,7 +196,7 @@ static bool verify(struct layer *layer, struct verification *verification, struc
 static bool gather(struct layer *layer, struct save_targets *targets, struct error *err)
 {
     const struct update *update = layer->state;
-    struct verification verification = verification_for(layer->doc, NULL, false, NULL);
+    struct verification verification = verification_for(layer->document, NULL, false, NULL);
 
     (void)targets;
     if (!update->image || !file_is_changed(update->image) || node_verify(layer->image->node, &verification, err))
@@ -232,8 +232,8 @@ static const struct record *const records[] = { &list_header_record, &list_comma
 const struct format ota_format = {
     .name = "ota",
     .title = "block OTA update",
-    .doc = "A partition's update: a transfer list of commands on 4096-byte blocks, with new data and patches in files "
-           "beside it. A full update writes every block; an incremental one changes an old image in place.",
+    .help = "A partition's update: a transfer list of commands on 4096-byte blocks, with new data and patches in files "
+            "beside it. A full update writes every block; an incremental one changes an old image in place.",
     .role = ROLE_WRAPPER,
     .goes_by_file_name = true,
     .records = records,

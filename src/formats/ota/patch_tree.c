@@ -11,47 +11,47 @@ static const struct value_name chunk_types[] = {
 
 /* clang-format off */
 #define BSDIFF_SIZE_FIELDS \
-    { "control_size", 8, SIGN_MAGNITUDE64, .unit = UNIT_BYTES, .doc = "The packed size of the control stream." }, \
+    { "control_size", 8, SIGN_MAGNITUDE64, .unit = UNIT_BYTES, .help = "The packed size of the control stream." }, \
     { "diff_size", 16, SIGN_MAGNITUDE64, .unit = UNIT_BYTES, \
-      .doc = "The packed size of the diff stream. The extra stream takes the rest." }, \
-    { "output_size", 24, SIGN_MAGNITUDE64, .unit = UNIT_BYTES, .doc = "How many bytes the patch produces." }
+      .help = "The packed size of the diff stream. The extra stream takes the rest." }, \
+    { "output_size", 24, SIGN_MAGNITUDE64, .unit = UNIT_BYTES, .help = "How many bytes the patch produces." }
 #define CHUNK_TYPE_FIELD \
     { "type", 0, LE32, .names = chunk_types, \
-      .doc = "A normal chunk is patched as it is, a deflate chunk is patched unpacked, and a raw chunk is copied." }
+      .help = "A normal chunk is patched as it is, a deflate chunk is patched unpacked, and a raw chunk is copied." }
 /* clang-format on */
 
 static const struct field bsdiff40_fields[] = {
-    { "magic", 0, TEXT, 8, .doc = "BSDIFF40: a bsdiff patch whose three streams are packed with bzip2." },
+    { "magic", 0, TEXT, 8, .help = "BSDIFF40: a bsdiff patch whose three streams are packed with bzip2." },
     BSDIFF_SIZE_FIELDS,
 };
 static const struct field bsdf2_fields[] = {
-    { "magic", 0, TEXT, 5, .doc = "BSDF2: a bsdiff patch that says how each of its streams is packed." },
-    { "control_packing", 5, U8, .names = packings, .doc = "How the control stream is packed." },
-    { "diff_packing", 6, U8, .names = packings, .doc = "How the diff stream is packed." },
-    { "extra_packing", 7, U8, .names = packings, .doc = "How the extra stream is packed." },
+    { "magic", 0, TEXT, 5, .help = "BSDF2: a bsdiff patch that says how each of its streams is packed." },
+    { "control_packing", 5, U8, .names = packings, .help = "How the control stream is packed." },
+    { "diff_packing", 6, U8, .names = packings, .help = "How the diff stream is packed." },
+    { "extra_packing", 7, U8, .names = packings, .help = "How the extra stream is packed." },
     BSDIFF_SIZE_FIELDS,
 };
 static const struct field imgdiff_fields[] = {
-    { "magic", 0, TEXT, 8, .doc = "IMGDIFF2: a patch in chunks, for files that hold compressed data." },
-    { "chunk_count", 8, LE32, .doc = "How many chunk records follow. Their outputs are joined in order." },
+    { "magic", 0, TEXT, 8, .help = "IMGDIFF2: a patch in chunks, for files that hold compressed data." },
+    { "chunk_count", 8, LE32, .help = "How many chunk records follow. Their outputs are joined in order." },
 };
 /* A normal chunk ends after patch_offset. */
 static const struct field chunk_fields[] = {
     CHUNK_TYPE_FIELD,
-    { "src_start", 4, LE64, .doc = "Where the chunk's old data starts, in bytes." },
-    { "src_len", 12, LE64, .unit = UNIT_BYTES, .doc = "How much old data the chunk takes." },
-    { "patch_offset", 20, LE64, .doc = "Where its bsdiff patch starts, counted from the IMGDIFF2 magic." },
-    { "src_expanded_len", 28, LE64, .unit = UNIT_BYTES, .doc = "Deflate chunks: the size of the old data, inflated." },
-    { "tgt_expanded_len", 36, LE64, .unit = UNIT_BYTES, .doc = "The size of the new data before it is deflated." },
-    { "level", 44, SIGNED32, .doc = "zlib's compression level. Only the same settings give the same bytes." },
-    { "method", 48, SIGNED32, .doc = "zlib's method; 8 is deflate." },
-    { "window_bits", 52, SIGNED32, .doc = "zlib's window size, as a power of two; negative for no header." },
-    { "mem_level", 56, SIGNED32, .doc = "How much memory zlib uses to find matches." },
-    { "strategy", 60, SIGNED32, .doc = "zlib's strategy; 0 is the default." },
+    { "src_start", 4, LE64, .help = "Where the chunk's old data starts, in bytes." },
+    { "src_len", 12, LE64, .unit = UNIT_BYTES, .help = "How much old data the chunk takes." },
+    { "patch_offset", 20, LE64, .help = "Where its bsdiff patch starts, counted from the IMGDIFF2 magic." },
+    { "src_expanded_len", 28, LE64, .unit = UNIT_BYTES, .help = "Deflate chunks: the size of the old data, inflated." },
+    { "tgt_expanded_len", 36, LE64, .unit = UNIT_BYTES, .help = "The size of the new data before it is deflated." },
+    { "level", 44, SIGNED32, .help = "zlib's compression level. Only the same settings give the same bytes." },
+    { "method", 48, SIGNED32, .help = "zlib's method; 8 is deflate." },
+    { "window_bits", 52, SIGNED32, .help = "zlib's window size, as a power of two; negative for no header." },
+    { "mem_level", 56, SIGNED32, .help = "How much memory zlib uses to find matches." },
+    { "strategy", 60, SIGNED32, .help = "zlib's strategy; 0 is the default." },
 };
 static const struct field raw_chunk_fields[] = {
     CHUNK_TYPE_FIELD,
-    { "length", 4, LE32, .unit = UNIT_BYTES, .doc = "How many bytes of output follow this record." },
+    { "length", 4, LE32, .unit = UNIT_BYTES, .help = "How many bytes of output follow this record." },
 };
 
 static const struct record bsdiff40_record =

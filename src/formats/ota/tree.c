@@ -89,7 +89,7 @@ static void make_range(struct node *row)
 {
     const struct block_range *range = &((const struct range_set *)row->context)->ranges[row->index];
 
-    row->doc = "One range of the set. Data flows through the ranges in this order.";
+    row->help = "One range of the set. Data flows through the ranges in this order.";
     row->summary = arena_printf(row->arena, "%s, %s", BLOCKS_TEXT(range->start, range->start + range->count),
                                 SIZE_TEXT(range->count * OTA_BLOCK));
     if (row->parent->link.source)
@@ -165,7 +165,7 @@ static void show_patch(struct node *node, const struct command *command)
     node->source = update_of(node)->files.patches.source;
     node->offset = patch.start;
     node->size = patch.len;
-    node->doc = "The patch that turns a command's source blocks into its target blocks.";
+    node->help = "The patch that turns a command's source blocks into its target blocks.";
     node->summary = patch_summary(node->arena, node->source, patch);
     node->expand = patch_expand;
 }
@@ -200,7 +200,7 @@ static void make_command(struct node *row)
     const struct command *command = &list->commands[row->index];
 
     text_file_place(&list->text, row, &list_fields[PART_LINE], command->text);
-    row->doc = verb_docs[command->verb] ? verb_docs[command->verb] : row->doc;
+    row->help = verb_docs[command->verb] ? verb_docs[command->verb] : row->help;
     row->summary = sentence(row->arena, command);
     row->expand = expand_command;
     if (command->target.count)
@@ -232,14 +232,14 @@ static void make_block_row(struct node *row)
 
     row->expand = expand_block_row;
     if (span->command == UNNAMED) {
-        row->doc = "No command names these blocks, so they keep what the old image has there.";
+        row->help = "No command names these blocks, so they keep what the old image has there.";
         row->summary = arena_printf(row->arena, "%s: unchanged", BLOCKS_TEXT(span->start, span->end));
         row->link = link_to_block(row, span->start);
         return;
     }
 
     const struct command *command = &update_of(row)->list.commands[span->command];
-    row->doc = verb_docs[command->verb];
+    row->help = verb_docs[command->verb];
     row->summary = arena_printf(row->arena, "%s: %s, command %" PRIu32, BLOCKS_TEXT(span->start, span->end),
                                 verb_name(command->verb), span->command);
     row->link = link_to_command(row, command);
@@ -299,12 +299,12 @@ static void add_patches(struct node *node, const struct update *update)
     node_set_rows(table, &rows, commands->count);
 }
 
-static void add_file(struct node *group, const struct update_file *file, const char *doc)
+static void add_file(struct node *group, const struct update_file *file, const char *help)
 {
     if (!file->source)
         return;
 
-    struct node *node = node_add_span(group, file->name, 0, file->source->size, doc);
+    struct node *node = node_add_span(group, file->name, 0, file->source->size, help);
     node->source = file->source;
     node->summary = arena_string(group->arena, SIZE_TEXT(node->size));
 }
@@ -324,7 +324,7 @@ static void add_header(struct node *node, const struct transfer_list *list)
 {
     static const char *const versions[] = { "unknown", "Android 5.0: no stashes, no hashes", "Android 5.1: no hashes",
                                             "Android 6", "Android 7 and later" };
-    struct node *header = node_add_group(node, "header", list_header_record.doc);
+    struct node *header = node_add_group(node, "header", list_header_record.help);
 
     for (size_t i = 0; i < HEADER_LINES && list->header[i].len; i++) {
         struct node *line = node_add(header, NODE_FIELD, header_fields[i].name);

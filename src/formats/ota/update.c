@@ -38,18 +38,18 @@ static const char *mount_evidence(struct arena *arena, struct source *old)
                         count, time ? ", last at " : "", time ? DATE_TEXT(time) : "");
 }
 
-static void open_old_image(struct update *update, struct doc *doc)
+static void open_old_image(struct update *update, struct document *document)
 {
     struct old_image *old = &update->old;
     const char *what = NULL;
     struct error err;
 
     old->mount_evidence = "";
-    if (!(old->name = doc->options.old_image))
+    if (!(old->name = document->options.old_image))
         return;
 
-    struct node *node = doc_open_input(doc, old->name, NULL, update->files.partition, &err);
-    node = node ? narrow_to_partition(update, node, doc->options.slot) : NULL;
+    struct node *node = document_open_input(document, old->name, NULL, update->files.partition, &err);
+    node = node ? narrow_to_partition(update, node, document->options.slot) : NULL;
     struct source *source = node ? node_content(&update->arena, node, &err) : NULL;
     if (source && source->size > OTA_MOST_BLOCKS * OTA_BLOCK) {
         error_record(&err, "it has more blocks than a list can name");
@@ -119,7 +119,7 @@ static void assemble(struct update *update, struct layer *layer, struct new_data
     update->data = new_data_open(&update->files, list->new_size, layer->path, earlier_data);
     arena_defer(&update->arena, new_data_close, update->data);
     update->needs_old = list->is_incremental || !list->end || update_find_unnamed(update, 0, list->end, &unnamed);
-    open_old_image(update, layer->doc);
+    open_old_image(update, layer->document);
     update->without_old = explain_need(update);
     choose_size(update);
     update_prepare_results(update);
@@ -127,15 +127,15 @@ static void assemble(struct update *update, struct layer *layer, struct new_data
 
     const char *name =
         arena_printf(&update->arena, "%s image", update->files.partition ? update->files.partition : "updated");
-    update->image = doc_add_virtual_file(layer->doc, update_view(&update->arena, update, &list->map), name,
-                                         "the result of an update", layer->image->path);
+    update->image = document_add_virtual_file(layer->document, update_view(&update->arena, update, &list->map), name,
+                                              "the result of an update", layer->image->path);
 }
 
 static struct text fingerprint_of(struct arena *arena, const struct layer *layer, const struct update_files *files)
 {
     struct text fingerprint = { .arena = arena };
 
-    /* With an origin the list is a slice, made anew for each tree. */
+    /* With an origin the list is a slice, rebuilt for each tree. */
     text_add_bytes(&fingerprint, &layer->origin, sizeof layer->origin);
     fingerprint_add(&fingerprint, layer->origin ? layer->image->source : files->list.source);
     fingerprint_add(&fingerprint, files->patches.source);
@@ -167,9 +167,9 @@ static struct update *build(struct layer *layer, struct new_data *earlier_data)
     return update;
 }
 
-static bool is_in_history(const struct doc *doc, const struct file *file)
+static bool is_in_history(const struct document *document, const struct file *file)
 {
-    VEC_EACH (struct step *const, step, &doc->history)
+    VEC_EACH (struct step *const, step, &document->history)
         VEC_EACH (const struct splice, splice, &(*step)->splices)
             if (splice->file == file)
                 return true;
@@ -182,16 +182,16 @@ static void destroy(struct update *update)
     free(update);
 }
 
-static void forget_unused(struct doc *doc, struct update_memory *memory)
+static void forget_unused(struct document *document, struct update_memory *memory)
 {
     for (size_t i = memory->updates.count; i-- > 0;) {
         struct update *update = memory->updates.items[i];
 
-        if (update->image && (file_is_changed(update->image) || is_in_history(doc, update->image)))
+        if (update->image && (file_is_changed(update->image) || is_in_history(document, update->image)))
             continue;
-        for (size_t k = doc->files.count; k-- > 0;)
-            if (doc->files.items[k] == update->image)
-                VEC_REMOVE(&doc->files, k);
+        for (size_t k = document->files.count; k-- > 0;)
+            if (document->files.items[k] == update->image)
+                VEC_REMOVE(&document->files, k);
         destroy(update);
         VEC_REMOVE(&memory->updates, i);
     }
@@ -205,15 +205,15 @@ static void forget_all(void *memory)
 
 static void *new_memory(struct layer *layer)
 {
-    struct update_memory *memory = ARENA_NEW(&layer->doc->arena, struct update_memory);
+    struct update_memory *memory = ARENA_NEW(&layer->document->arena, struct update_memory);
 
-    arena_defer(&layer->doc->arena, forget_all, memory);
+    arena_defer(&layer->document->arena, forget_all, memory);
     return memory;
 }
 
 struct update *update_open(struct layer *layer)
 {
-    struct doc *doc = layer->doc;
+    struct document *document = layer->document;
     struct update_memory *memory = layer_cache(layer, new_memory);
     const struct update_files files = files_find(layer->arena, layer);
     const struct text fingerprint = fingerprint_of(layer->arena, layer, &files);
@@ -226,7 +226,7 @@ struct update *update_open(struct layer *layer)
     }
 
     struct update *update = build(layer, earlier_data);
-    forget_unused(doc, memory);
-    VEC_PUSH(&doc->arena, &memory->updates, update);
+    forget_unused(document, memory);
+    VEC_PUSH(&document->arena, &memory->updates, update);
     return update;
 }

@@ -106,7 +106,7 @@ static void *find_signed_image(struct layer *layer)
         return NULL;
 
     const struct signed_image image = { { &ops, .name = "payload" }, envelope, layer->source, layer->source->size };
-    return arena_copy(&layer->doc->arena, &image, sizeof image);
+    return arena_copy(&layer->document->arena, &image, sizeof image);
 }
 
 static void open_signed(struct layer *layer)
@@ -150,8 +150,8 @@ static bool guard_signed(struct layer *layer, struct edit *edit, struct source *
 const struct format signed_image_format = {
     .name = "signed",
     .title = "vendor-signed image",
-    .doc = "Motorola and MediaTek put a header in front of an image, and a signature in it or behind it. The image "
-           "inside is unchanged.",
+    .help = "Motorola and MediaTek put a header in front of an image, and a signature in it or behind it. The image "
+            "inside is unchanged.",
     .role = ROLE_WRAPPER,
     .probe = probe_signed,
     .open = open_signed,

@@ -211,7 +211,7 @@ bool sparse_is_whole(const struct sparse *sparse, struct error *err)
     return !sparse->losses.count || error_set(err, "%s", sparse->losses.items->why);
 }
 
-bool sparse_vouch(struct layer *layer, struct error *err)
+bool sparse_check_mapping(struct layer *layer, struct error *err)
 {
     struct sparse *sparse = layer->state;
 

@@ -62,16 +62,16 @@ static uint64_t cut_stretches(struct crc_pass *pass)
     return total;
 }
 
-static bool add_parcel(void *stretches, const struct parcel *parcel, const uint8_t *bytes, struct error *err)
+static bool add_packet(void *stretches, const struct packet *packet, const uint8_t *bytes, struct error *err)
 {
-    uint32_t *crc = &((struct stretch *)stretches)[parcel->place].crc;
+    uint32_t *crc = &((struct stretch *)stretches)[packet->place].crc;
 
     (void)err;
-    *crc = crc32_add(*crc, bytes, parcel->len);
+    *crc = crc32_add(*crc, bytes, packet->len);
     return true;
 }
 
-static bool send_stretch(struct crc_pass *pass, struct relay *relay, size_t index)
+static bool send_stretch(struct crc_pass *pass, struct pipeline *pipeline, size_t index)
 {
     struct stretch *stretch = &pass->stretches[index];
     const struct run *run = &stretch->run;
@@ -84,8 +84,8 @@ static bool send_stretch(struct crc_pass *pass, struct relay *relay, size_t inde
     for (uint64_t done = 0; done < run->len; done += COPY_STEP) {
         const size_t step = min_size(run->len - done, COPY_STEP);
 
-        if (!run->from->ops->read(run->from, run->at + done, relay_room(relay), step, NULL) ||
-            !relay_send(relay, (struct parcel){ step, .place = index }, NULL))
+        if (!run->from->ops->read(run->from, run->at + done, pipeline_room(pipeline), step, NULL) ||
+            !pipeline_send(pipeline, (struct packet){ step, .place = index }, NULL))
             return false;
     }
     return true;
@@ -94,12 +94,12 @@ static bool send_stretch(struct crc_pass *pass, struct relay *relay, size_t inde
 /* Stops at the first stretch that cannot be read, so that the CRCs before it can still be judged. */
 static void sum_stretches(struct crc_pass *pass)
 {
-    struct relay *relay = relay_start(add_parcel, pass->stretches, cut_stretches(pass), &pass->progress);
+    struct pipeline *pipeline = pipeline_start(add_packet, pass->stretches, cut_stretches(pass), &pass->progress);
     size_t sent = 0;
 
-    while (sent < pass->count && send_stretch(pass, relay, sent))
+    while (sent < pass->count && send_stretch(pass, pipeline, sent))
         sent++;
-    if (!relay_finish(relay, !progress_cancelled(), NULL))
+    if (!pipeline_finish(pipeline, !progress_cancelled(), NULL))
         sent = 0;
     if (sent < pass->count)
         pass->chunk = pass->piece->chunks.count;

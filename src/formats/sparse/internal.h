@@ -82,7 +82,7 @@ struct loss {
 
 struct sparse {
     struct source source;
-    struct doc *doc;
+    struct document *document;
     struct source *named; /* the file that was opened */
     struct naming naming;
     bool is_set;
@@ -170,7 +170,7 @@ bool sparse_write(struct source *source, struct edit *edit, uint64_t offset, str
 bool sparse_resize(struct source *source, struct edit *edit, uint64_t size, struct error *err);
 
 /* gather.c */
-bool sparse_gather(struct layer *layer, struct save_targets *targets, struct error *err);
+bool sparse_list_save_targets(struct layer *layer, struct save_targets *targets, struct error *err);
 
 /* crc.c. `ordinal` counts the CRC32 chunks before it. */
 struct checksum sparse_crc(struct sparse *sparse, size_t piece_index, size_t chunk_index, size_t ordinal);
@@ -207,7 +207,7 @@ extern const struct problem sparse_problems[SPARSE_PROBLEM_COUNT];
 void sparse_check(struct check *check);
 /* False, with the reason, if any piece is damaged or absent. */
 bool sparse_is_whole(const struct sparse *sparse, struct error *err);
-bool sparse_vouch(struct layer *layer, struct error *err);
+bool sparse_check_mapping(struct layer *layer, struct error *err);
 /* Whether only total_chunks is wrong; `*count` is then the right number. */
 bool piece_has_miscounted_chunks(const struct piece *piece, size_t *count);
 

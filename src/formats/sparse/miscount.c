@@ -96,7 +96,7 @@ static void try_explanation(const struct inquiry *inquiry, struct explanation *e
     VEC_EACH (struct piece *const, other, &inquiry->sparse->pieces)
         blocks = is_other_piece(inquiry, *other) ? max_u64(blocks, (*other)->blocks) : blocks;
     image.source = (struct source){ .ops = &ops, .size = blocks * block_size };
-    explanation->fit = contents_fit(inquiry->fixes->layer->doc->registry, &image.source, block_size, thorough);
+    explanation->fit = contents_fit(inquiry->fixes->layer->document->registry, &image.source, block_size, thorough);
     explanation->fit.landmarks +=
         count_agreements(inquiry, &image.piece) + piece_count_matching_crcs(inquiry->sparse, &image.piece);
     piece_free(&image.piece);

@@ -39,7 +39,7 @@ static struct source *in_old_frame(struct arena *arena, struct source *fresh, co
     return &framed->source;
 }
 
-static bool split_anew(struct sparse *sparse, struct save_targets *targets, uint64_t limit, struct error *err)
+static bool split_again(struct sparse *sparse, struct save_targets *targets, uint64_t limit, struct error *err)
 {
     struct arena *arena = targets->arena;
     struct sparse_header header = sparse->pieces.items[0]->header;
@@ -49,7 +49,7 @@ static bool split_anew(struct sparse *sparse, struct save_targets *targets, uint
     uint64_t trailer_room = 0;
 
     if (!sparse_is_whole(sparse, err))
-        return error_wrap(err, "the set has to be split anew, and cannot be");
+        return error_wrap(err, "the set has to be split again, and cannot be");
     if (sparse->numbers_are_offsets)
         VEC_PUSH(arena, &targets->notes,
                  "the numbers in the pieces' names keep their order, but are no longer offsets");
@@ -75,12 +75,12 @@ static bool split_anew(struct sparse *sparse, struct save_targets *targets, uint
                      arena_printf(arena, "%s%zu", targets->numbered_suffix, i) });
     }
     VEC_PUSH(arena, &targets->notes,
-             arena_printf(arena, "split the set anew, into %zu pieces of at most %s%s", files.count, EXACT_TEXT(limit),
+             arena_printf(arena, "split the set again, into %zu pieces of at most %s%s", files.count, EXACT_TEXT(limit),
                           sparse_crcs(arena, sparse).count ? ", which have no CRCs" : ""));
     return split;
 }
 
-bool sparse_gather(struct layer *layer, struct save_targets *targets, struct error *err)
+bool sparse_list_save_targets(struct layer *layer, struct save_targets *targets, struct error *err)
 {
     struct sparse *sparse = layer->state;
     uint64_t limit = 0, largest = 0, last_size = 0;
@@ -104,7 +104,7 @@ bool sparse_gather(struct layer *layer, struct save_targets *targets, struct err
         sparse->by_block.count && sparse->by_block.items[sparse->by_block.count - 1]->data_end < sparse->total_blocks;
     if (max_u64(largest, last_size) > limit || (resized && ends_unused && !sparse->losses.count &&
                                                 sparse_piece_looks_full(last_size, largest, sparse->block_size, false)))
-        return split_anew(sparse, targets, limit, err);
+        return split_again(sparse, targets, limit, err);
     for (size_t i = 0; i < sparse->inputs.count; i++) {
         const struct input *input = &sparse->inputs.items[i];
         /* A gap in the numbers stays, as the only sign of a lost piece. */

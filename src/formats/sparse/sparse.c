@@ -6,19 +6,19 @@
 #include "model/tree/layer_cache.h"
 
 static const struct field header_fields[] = {
-    { "magic", 0, LE32, .unit = UNIT_MAGIC, .doc = "Marks the file as a sparse image: always 0xed26ff3a." },
-    { "major_version", 4, LE16, .doc = "Always 1. Readers refuse anything else." },
-    { "minor_version", 6, LE16, .doc = "Always 0, and ignored by readers." },
-    { "file_hdr_sz", 8, LE16, .doc = "The size of this header: 28, or 32 in some Samsung images." },
-    { "chunk_hdr_sz", 10, LE16, .doc = "The size of each chunk's header: 12, or 16 in some Samsung images." },
+    { "magic", 0, LE32, .unit = UNIT_MAGIC, .help = "Marks the file as a sparse image: always 0xed26ff3a." },
+    { "major_version", 4, LE16, .help = "Always 1. Readers refuse anything else." },
+    { "minor_version", 6, LE16, .help = "Always 0, and ignored by readers." },
+    { "file_hdr_sz", 8, LE16, .help = "The size of this header: 28, or 32 in some Samsung images." },
+    { "chunk_hdr_sz", 10, LE16, .help = "The size of each chunk's header: 12, or 16 in some Samsung images." },
     { "blk_sz", 12, LE32, .unit = UNIT_BYTES,
-      .doc = "The unit that chunks count in. It need not be the filesystem's block size." },
+      .help = "The unit that chunks count in. It need not be the filesystem's block size." },
     { "total_blks", AT_TOTAL_BLKS, LE32,
-      .doc = "The size of the expanded image, in blocks. The chunks must add up to it." },
+      .help = "The size of the expanded image, in blocks. The chunks must add up to it." },
     { "total_chunks", AT_TOTAL_CHUNKS, LE32,
-      .doc = "How many chunks follow. There is no index: each is found by skipping the one before." },
+      .help = "How many chunks follow. There is no index: each is found by skipping the one before." },
     { "image_checksum", AT_IMAGE_CHECKSUM, LE32, .unit = UNIT_HEX,
-      .doc = "The CRC-32 of the expanded image, or 0 for none, which is usual." },
+      .help = "The CRC-32 of the expanded image, or 0 for none, which is usual." },
 };
 
 static const struct value_name chunk_types[] = {
@@ -31,19 +31,20 @@ static const struct value_name chunk_types[] = {
 
 static const struct field chunk_fields[] = {
     { "chunk_type", 0, LE16, .names = chunk_types,
-      .doc = "RAW carries data, FILL repeats four bytes, DONT_CARE leaves a device's old bytes, CRC32 checks what came "
-             "before." },
-    { "reserved", 2, LE16, .doc = "Unused. Some tools leave garbage here." },
-    { "chunk_sz", AT_CHUNK_SZ, LE32, .doc = "How many blocks of the expanded image this chunk stands for." },
+      .help =
+          "RAW carries data, FILL repeats four bytes, DONT_CARE leaves a device's old bytes, CRC32 checks what came "
+          "before." },
+    { "reserved", 2, LE16, .help = "Unused. Some tools leave garbage here." },
+    { "chunk_sz", AT_CHUNK_SZ, LE32, .help = "How many blocks of the expanded image this chunk stands for." },
     { "total_sz", AT_TOTAL_SZ, LE32, .unit = UNIT_BYTES,
-      .doc = "The chunk's size in this file: its header and its payload." },
+      .help = "The chunk's size in this file: its header and its payload." },
 };
 
 static const struct field fill_field = { "fill", 0, LE32, .unit = UNIT_HEX,
-                                         .doc = "The four bytes that are repeated over the chunk's blocks." };
+                                         .help = "The four bytes that are repeated over the chunk's blocks." };
 static const struct field crc_field = { "crc32", 0, LE32, .unit = UNIT_HEX,
-                                        .doc = "The CRC-32 of the image up to here. Writers disagree on whether fills "
-                                               "and unused space count in full; either rule is accepted." };
+                                        .help = "The CRC-32 of the image up to here. Writers disagree on whether fills "
+                                                "and unused space count in full; either rule is accepted." };
 
 static const struct record header_record =
     RECORD("sparse header", FILE_HEADER_SIZE, header_fields,
@@ -94,7 +95,7 @@ static void expand_chunk(struct node *row)
         sparse_crc(sparse, (size_t)row->parent->index, (size_t)row->index, crcs_before(piece, (size_t)row->index));
     node_add_field(row, &crc_field, payload, 4);
     node_set_checksum(row, crc_field.name, &checksum);
-    if (row->layer->doc->checks_slow_sums && sparse_crc_rule_of(&checksum) != CRC_RULES)
+    if (row->layer->document->checks_slow_sums && sparse_crc_rule_of(&checksum) != CRC_RULES)
         node_set_meaning(row, crc_field.name, "%s",
                          sparse_crc_rule_of(&checksum) == CRC_FULL ? "full rule" : "writer rule");
 }
@@ -214,7 +215,7 @@ static enum match probe_sparse(const struct probe *probe)
                                                                                             : MATCH_NONE;
 }
 
-static bool confirm_sparse(struct source *source, uint64_t offset)
+static bool is_sparse_at(struct source *source, uint64_t offset)
 {
     uint8_t head[START_SIZE];
 
@@ -236,12 +237,14 @@ static void *find_pieces(struct layer *layer)
     static const struct source_ops ops = {
         .map = sparse_map, .write = sparse_write, .resize = sparse_resize, .find = sparse_find
     };
-    struct doc *doc = layer->doc;
-    struct sparse *sparse = ARENA_NEW(&doc->arena, struct sparse);
+    struct document *document = layer->document;
+    struct sparse *sparse = ARENA_NEW(&document->arena, struct sparse);
 
-    *sparse = (struct sparse){ { &ops, .name = "expanded" }, doc, layer->source, .crc_memo = { .arena = &doc->arena } };
+    *sparse = (struct sparse){
+        { &ops, .name = "expanded" }, document, layer->source, .crc_memo = { .arena = &document->arena }
+    };
     sparse_find_inputs(sparse, layer);
-    arena_defer(&doc->arena, release, sparse);
+    arena_defer(&document->arena, release, sparse);
     return sparse;
 }
 
@@ -264,7 +267,7 @@ static void open_sparse(struct layer *layer)
     for (size_t i = 0; sparse_has_pieces(sparse) && i < sparse->pieces.count; i++)
         if (sparse->pieces.items[i]->input->source != layer->source && sparse->pieces.items[i]->start == 0)
             sparse->pieces.items[i]->input->source->path =
-                arena_printf(&layer->doc->arena, "%s/pieces/%zu", layer->path, i);
+                arena_printf(&layer->document->arena, "%s/pieces/%zu", layer->path, i);
 
     const size_t count = sparse_has_pieces(sparse) ? sparse->pieces.count : sparse->pieces.items[0]->chunks.count;
     layer->summary = arena_printf(layer->arena, "%zu %s%s%s", count, sparse_has_pieces(sparse) ? "piece" : "chunk",
@@ -281,9 +284,10 @@ static void open_sparse(struct layer *layer)
 const struct format sparse_format = {
     .name = "sparse",
     .title = "Android sparse image",
-    .doc = "A sparse image stores only the blocks that matter: a header, then chunks that each carry data, repeat four "
-           "bytes, or skip blocks. fastboot sends it as it is. A large one is split into pieces, each a sparse image "
-           "of the whole.",
+    .help =
+        "A sparse image stores only the blocks that matter: a header, then chunks that each carry data, repeat four "
+        "bytes, or skip blocks. fastboot sends it as it is. A large one is split into pieces, each a sparse image "
+        "of the whole.",
     .role = ROLE_WRAPPER,
     .magic_words = "Android sparse",
     .records = (const struct record *const[]){ &header_record, &chunk_record, NULL },
@@ -295,10 +299,10 @@ const struct format sparse_format = {
     .check = sparse_check,
     .propose = sparse_propose,
     .doubts_mapping = sparse_doubts_mapping,
-    .vouch = sparse_vouch,
+    .vouch = sparse_check_mapping,
     .verify = sparse_verify,
     .guard = sparse_guard,
-    .gather = sparse_gather,
+    .gather = sparse_list_save_targets,
     .signatures = (const struct signature[]){ { 0, 4, "\x3a\xff\x26\xed" }, { 0 } },
-    .confirm = confirm_sparse,
+    .confirm = is_sparse_at,
 };

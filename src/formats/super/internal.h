@@ -59,7 +59,7 @@ void super_describe(struct node *node);
 extern const struct record super_header_flags_record;
 
 /* table.c */
-extern const struct table_ops super_table;
+extern const struct partition_table_ops super_table;
 struct builder super_builder(struct arena *arena, const struct super *super, uint32_t slot);
 void super_view(struct layer *layer, struct arena *arena, uint32_t slot, struct table_view *view);
 /* script.c */

@@ -61,8 +61,8 @@ struct job {
     struct geometry geometry;
     struct builder builder;
     string_list *warnings;
-    struct doc *inputs;   /* NULL when images are not read */
-    struct dict contents; /* by partition name */
+    struct document *inputs; /* NULL when images are not read */
+    struct dict contents;    /* by partition name */
 };
 
 static bool parse_flags(struct job *job, const string_list *words, struct error *err)
@@ -201,7 +201,7 @@ static bool open_images(struct job *job, struct error *err)
         if (!*file)
             return error_set(err, "--image %s: write NAME=FILE", *value);
 
-        struct node *node = doc_open_input(job->inputs, file + 1, NULL, name, err);
+        struct node *node = document_open_input(job->inputs, file + 1, NULL, name, err);
         struct source *content = node ? node_content(job->arena, node, err) : NULL;
         struct verification verification = verification_for(job->inputs, job->arena, false, job->warnings);
         if (!content || !node_verify(node, &verification, err))
@@ -374,10 +374,11 @@ static bool make(struct job *job, string_list *written, struct error *err)
 bool lpmake_run(struct arena *arena, const struct registry *registry, const string_list *words, string_list *written,
                 string_list *warnings, struct error *err)
 {
-    struct job job = { arena, .warnings = warnings, .inputs = doc_open_memory(registry, "lpmake", "", 0, NULL, err),
+    struct job job = { arena, .warnings = warnings,
+                       .inputs = document_open_memory(registry, "lpmake", "", 0, NULL, err),
                        .contents = { .arena = arena } };
     const bool ok = parse_flags(&job, words, err) && make(&job, written, err);
 
-    doc_close(job.inputs);
+    document_close(job.inputs);
     return ok;
 }

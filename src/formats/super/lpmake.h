@@ -7,7 +7,7 @@
 struct lpmake_flag {
     const char *name;
     char letter;
-    const char *value, *doc;
+    const char *value, *help;
 };
 
 /* Ends with an empty row. */

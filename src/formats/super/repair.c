@@ -15,19 +15,19 @@ static void propose_from_spacing(struct fixes *fixes, const struct super *super)
 {
     const struct geometry spaced = super_geometry_from_spacing(fixes->layer->source);
     uint8_t bytes[GEOMETRY_SIZE];
-    bool vouched = false;
+    bool is_proven = false;
 
     if (!spaced.slot_count)
         return;
     geometry_encode(spaced, bytes);
     for (uint32_t side = 0; side < super->sides; side++)
-        vouched |= memcmp(bytes + AT_GEOMETRY_CHECKSUM, super->geometries[side].bytes + AT_GEOMETRY_CHECKSUM,
-                          SHA256_SIZE) == 0;
+        is_proven |= memcmp(bytes + AT_GEOMETRY_CHECKSUM, super->geometries[side].bytes + AT_GEOMETRY_CHECKSUM,
+                            SHA256_SIZE) == 0;
 
-    struct fix *fix = fixes_add(fixes, vouched ? EVIDENCE_PROVEN : EVIDENCE_GUESSED,
+    struct fix *fix = fixes_add(fixes, is_proven ? EVIDENCE_PROVEN : EVIDENCE_GUESSED,
                                 "rebuild both geometries from the spacing of the metadata: %" PRIu32 " slots of %s",
                                 spaced.slot_count, SIZE_TEXT(spaced.max_size));
-    fix->note = vouched ? NULL : "The block size is assumed to be 4096.";
+    fix->note = is_proven ? NULL : "The block size is assumed to be 4096.";
     write_geometries(fix, super, bytes);
 }
 
@@ -80,15 +80,15 @@ static bool propose_other_slot(struct fixes *fixes, const struct super *super, u
 {
     const struct copy *donor = NULL;
     uint32_t donor_slot = 0;
-    bool vouched = false;
+    bool is_proven = false;
 
-    for (uint32_t other = 0; other < super->slot_count && !vouched; other++) {
+    for (uint32_t other = 0; other < super->slot_count && !is_proven; other++) {
         const struct copy *candidate = super_slot(super, other);
 
         for (uint32_t side = 0; !candidate->fault && side < super->sides; side++)
-            vouched |= memcmp(candidate->bytes + AT_HEADER_CHECKSUM,
-                              super_copy(super, slot, side)->bytes + AT_HEADER_CHECKSUM, SHA256_SIZE) == 0;
-        if (!candidate->fault && (vouched || !donor)) {
+            is_proven |= memcmp(candidate->bytes + AT_HEADER_CHECKSUM,
+                                super_copy(super, slot, side)->bytes + AT_HEADER_CHECKSUM, SHA256_SIZE) == 0;
+        if (!candidate->fault && (is_proven || !donor)) {
             donor = candidate;
             donor_slot = other;
         }
@@ -96,21 +96,21 @@ static bool propose_other_slot(struct fixes *fixes, const struct super *super, u
     if (!donor)
         return false;
 
-    struct fix *fix =
-        fixes_add(fixes, vouched ? EVIDENCE_PROVEN : EVIDENCE_GUESSED, "copy slot %" PRIu32 " over slot %" PRIu32 "%s",
-                  donor_slot, slot, vouched ? ", whose stored checksum shows that they were equal" : "");
-    fix->note = vouched ? NULL : "After an update the slots differ, and this would be the wrong table.";
+    struct fix *fix = fixes_add(fixes, is_proven ? EVIDENCE_PROVEN : EVIDENCE_GUESSED,
+                                "copy slot %" PRIu32 " over slot %" PRIu32 "%s", donor_slot, slot,
+                                is_proven ? ", whose stored checksum shows that they were equal" : "");
+    fix->note = is_proven ? NULL : "After an update the slots differ, and this would be the wrong table.";
     write_slot(fix, super, slot, donor->bytes, donor->len);
     return true;
 }
 
-static const char *name_for(struct arena *arena, struct doc *found, const struct builder *builder)
+static const char *name_for(struct arena *arena, struct document *found, const struct builder *builder)
 {
     static const char *const labels[] = { "@ext4/superblock/s_volume_name", "@ext4/superblock/s_last_mounted",
                                           "@erofs/superblock/volume_name" };
 
     for (size_t i = 0; i < COUNT_OF(labels); i++) {
-        const struct node *node = doc_resolve(arena, found, labels[i], NULL);
+        const struct node *node = document_resolve(arena, found, labels[i], NULL);
         const char *label = node ? value_text(arena, node) : NULL;
 
         label = text_equal(label, "/") ? "system" : label ? file_base_name(label) : "";
@@ -134,9 +134,9 @@ static void add_found(struct fixes *fixes, struct builder *builder, uint64_t sta
                       uint64_t *reached)
 {
     struct source *source = fixes->layer->source;
-    struct doc *found = doc_open_source(fixes->layer->doc->registry, "found",
-                                        source_slice(fixes->arena, source, start, source->size - start));
-    const struct layer *content = image_main_layer(doc_root(found)->image);
+    struct document *found = document_open_source(fixes->layer->document->registry, "found",
+                                                  source_slice(fixes->arena, source, start, source->size - start));
+    const struct layer *content = image_main_layer(document_root(found)->image);
     const uint64_t size = content && content->format->content_size
                               ? round_up(content->format->content_size(content), builder->block_size)
                               : 0;
@@ -146,7 +146,7 @@ static void add_found(struct fixes *fixes, struct builder *builder, uint64_t sta
             : NULL;
     uint64_t next = source->size;
 
-    doc_close(found);
+    document_close(found);
     if (!partition)
         return;
     VEC_EACH (const struct hit, hit, hits)
@@ -177,7 +177,7 @@ static void propose_from_filesystems(struct fixes *fixes, const struct super *su
                              .alignment = MIB };
     hit_list hits = { 0 };
 
-    if (!scan_source(fixes->arena, fixes->layer->doc->registry, source, &hits, NULL, NULL))
+    if (!scan_source(fixes->arena, fixes->layer->document->registry, source, &hits, NULL, NULL))
         return;
     VEC_EACH (const struct hit, hit, &hits)
         if (hit->offset >= reached && hit->format->role == ROLE_CONTENT)

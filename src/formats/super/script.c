@@ -92,7 +92,7 @@ static void note_outcome(struct script *script, const struct builder *before)
         const char *group = after->metadata.groups.items[partition->group].name;
 
         if (!old || *dict_slot(&script->added, partition->name))
-            edit_note(script->edit, "%s is made anew in %s, with %s; its contents have yet to be written",
+            edit_note(script->edit, "%s is created in %s, with %s; its contents have yet to be written",
                       partition->name, group, SIZE_TEXT(partition_size(partition)));
         else if (partition_size(old) != partition_size(partition) ||
                  !text_equal(group, before->metadata.groups.items[old->group].name))

@@ -17,7 +17,7 @@ static enum match probe_super(const struct probe *probe)
     return super_has_later_copy(probe->source) ? MATCH_DAMAGED : MATCH_NONE;
 }
 
-static bool confirm_super(struct source *source, uint64_t offset)
+static bool is_super_at(struct source *source, uint64_t offset)
 {
     uint8_t bytes[GEOMETRY_SIZE];
     const bool is_empty_form = source_le(source, offset, 4) == GEOMETRY_MAGIC;
@@ -35,7 +35,7 @@ static bool confirm_super(struct source *source, uint64_t offset)
 
 static void refuse_options(struct layer *layer, const char *why)
 {
-    layer->failure = layer->doc->option_error = arena_string(&layer->doc->arena, why);
+    layer->failure = layer->document->option_error = arena_string(&layer->document->arena, why);
 }
 
 static void open_device_file(struct layer *layer, const struct metadata *metadata, const char *option)
@@ -55,7 +55,7 @@ static void open_device_file(struct layer *layer, const struct metadata *metadat
             continue;
         if (i == 0)
             return;
-        super->devices[i].image = doc_add_image(layer->doc, layer->image->node, device->name, file + 1, &err);
+        super->devices[i].image = document_add_image(layer->document, layer->image->node, device->name, file + 1, &err);
         super->devices[i].source = super->devices[i].image ? image_source(super->devices[i].image, &err) : NULL;
         if (!super->devices[i].source)
             refuse_options(layer, err.text);
@@ -89,14 +89,14 @@ static void open_devices(struct layer *layer, const struct metadata *metadata)
         if (!super->is_empty_form)
             super->devices[i].source = i == 0 ? layer->source : neighbour ? neighbour->source : NULL;
     }
-    VEC_EACH (const char *const, option, &layer->doc->options.devices)
+    VEC_EACH (const char *const, option, &layer->document->options.devices)
         open_device_file(layer, metadata, *option);
 }
 
 static void open_super(struct layer *layer)
 {
     struct super *super = layer->state = super_read(layer);
-    const uint32_t wanted = layer->doc->options.slot;
+    const uint32_t wanted = layer->document->options.slot;
 
     if (wanted >= super->geometry.slot_count)
         refuse_options(layer,
@@ -256,12 +256,13 @@ static enum rank rank_super(const struct layer *layer, uint64_t offset)
     return offset >= first_backup || offset / GEOMETRY_BLOCK == 2 ? RANK_BACKUP : RANK_PRIMARY;
 }
 
-static bool gather_super(struct layer *layer, struct save_targets *targets, struct error *err)
+static bool list_save_targets(struct layer *layer, struct save_targets *targets, struct error *err)
 {
     const struct super *super = layer->state;
     const struct metadata *metadata = &super_slot(super, super->slot)->metadata;
 
-    for (size_t i = 0; layer->doc->options.devices.count && super->device_count > 1 && i < super->device_count; i++) {
+    for (size_t i = 0; layer->document->options.devices.count && super->device_count > 1 && i < super->device_count;
+         i++) {
         struct image *image = i ? super->devices[i].image : layer->image;
         const size_t first = targets->list.count;
 
@@ -307,9 +308,9 @@ static const struct record *const records[] = {
 const struct format super_format = {
     .name = "super",
     .title = "super (dynamic partitions)",
-    .doc = "One physical partition that holds resizable ones. Its first bytes are a geometry, stored twice, and a few "
-           "slots of "
-           "metadata, each stored twice. The metadata maps each partition to extents in the rest of the space.",
+    .help = "One physical partition that holds resizable ones. Its first bytes are a geometry, stored twice, and a few "
+            "slots of "
+            "metadata, each stored twice. The metadata maps each partition to extents in the rest of the space.",
     .role = ROLE_CONTENT,
     .magic_words = "Android super",
     .records = records,
@@ -326,9 +327,9 @@ const struct format super_format = {
     .verify = verify_super,
     .guard = guard_super,
     .rank = rank_super,
-    .gather = gather_super,
+    .gather = list_save_targets,
     .content_size = size_of_super,
     .table = &super_table,
     .signatures = (const struct signature[]){ { GEOMETRY_BLOCK, 4, "gDla" }, { 0, 4, "gDla" }, { 0 } },
-    .confirm = confirm_super,
+    .confirm = is_super_at,
 };

@@ -321,7 +321,7 @@ static bool apply_request(struct layer *layer, struct edit *edit, const struct t
         return error_set(err,
                          "no device boots from slot %" PRIu32 ", and the slots differ; choose --slot 0 or --slot 1",
                          super->slot);
-    if (super_slots_differ(super) && !layer->doc->options.has_slot)
+    if (super_slots_differ(super) && !layer->document->options.has_slot)
         return error_set(
             err, "slots 0 and 1 hold different tables, as after an update; choose one with --slot 0 or --slot 1");
     return change(layer, edit, &builder, request, err) &&
@@ -329,10 +329,10 @@ static bool apply_request(struct layer *layer, struct edit *edit, const struct t
            write_slots(layer, edit, super->slot, &builder.metadata, err);
 }
 
-const struct table_ops super_table = {
+const struct partition_table_ops super_table = {
     .verbs = TABLE_VERB(TABLE_RUN_SCRIPT + 1) - 1,
     .slot_count = count_slots,
-    .slot_doc = "Slot 0 is read when booting _a, and slot 1 when booting _b.",
+    .slot_help = "Slot 0 is read when booting _a, and slot 1 when booting _b.",
     .view = super_view,
     .largest = largest_size,
     .granule = granule_of,

@@ -5,8 +5,8 @@
 
 static const struct field flags_fields[] = {
     { "flags", 0, LE32, .flags = header_flags,
-      .doc = "From version 10.2: whether the device uses Virtual A/B, and whether adb remount is active." },
-    { "reserved", 4, BYTES, 124, .doc = "Zeros, kept for later versions." },
+      .help = "From version 10.2: whether the device uses Virtual A/B, and whether adb remount is active." },
+    { "reserved", 4, BYTES, 124, .help = "Zeros, kept for later versions." },
 };
 const struct record super_header_flags_record =
     RECORD("metadata header, from byte 128 (version 10.2)", 128, flags_fields, "What version 10.2 adds to the header.");
@@ -110,7 +110,7 @@ static void expand_copy(struct node *node)
     for (size_t id = 0; id < TABLE_COUNT; id++) {
         const struct table_place *place = &copy->tables[id];
         struct node *table = node_add_span(node, table_names[id], copy->offset + place->offset,
-                                           (uint64_t)place->count * place->entry_size, table_records[id]->doc);
+                                           (uint64_t)place->count * place->entry_size, table_records[id]->help);
 
         table->index = id;
         node_set_rows(table, &rows, place->count);
@@ -155,7 +155,7 @@ static void add_slot(struct node *slots, const struct super *super, uint32_t slo
 static void add_geometry(struct node *parent, const struct super *super)
 {
     const struct geometry_copy *copies = super->geometries;
-    struct node *node = node_add_group(parent, "geometry", super_geometry_record.doc);
+    struct node *node = node_add_group(parent, "geometry", super_geometry_record.help);
 
     node->summary = pair_summary(copies[0].valid, copies[1].valid,
                                  memcmp(copies[0].bytes, copies[1].bytes, GEOMETRY_SIZE) == 0, super->sides);

@@ -13,12 +13,12 @@ static const struct problem problems[] = {
 };
 
 static const struct field fields[] = {
-    { "crc", 0, LE32, .unit = UNIT_HEX, .doc = "CRC-32 of the variables and of all the padding after them." },
+    { "crc", 0, LE32, .unit = UNIT_HEX, .help = "CRC-32 of the variables and of all the padding after them." },
     { "flags", CRC_SIZE, U8,
-      .doc = "Only where a device keeps two environments: it tells which is newer. The CRC leaves it out." },
+      .help = "Only where a device keeps two environments: it tells which is newer. The CRC leaves it out." },
 };
 static const struct field value_field = { "value", 0, TEXT,
-                                          .doc = "The variable's value. A new one may be shorter, but not longer." };
+                                          .help = "The variable's value. A new one may be shorter, but not longer." };
 static const struct record header_record =
     RECORD("environment header", FLAGGED_START, fields, "All that comes before the variables.");
 
@@ -141,7 +141,7 @@ static void read_variables(struct arena *arena, struct environment *environment,
 
 static void *new_shape(struct layer *layer)
 {
-    return ARENA_NEW(&layer->doc->arena, struct shape);
+    return ARENA_NEW(&layer->document->arena, struct shape);
 }
 
 static void open_environment(struct layer *layer)
@@ -254,8 +254,8 @@ static const struct record *const records[] = { &header_record, NULL };
 const struct format uboot_env_format = {
     .name = "uboot_env",
     .title = "U-Boot environment",
-    .doc = "The bootloader's settings as NAME=VALUE strings, the commands that start Android among them, under one "
-           "CRC. Its size is not stored; it is found as the size for which the CRC holds.",
+    .help = "The bootloader's settings as NAME=VALUE strings, the commands that start Android among them, under one "
+            "CRC. Its size is not stored; it is found as the size for which the CRC holds.",
     .role = ROLE_CONTENT,
     .records = records,
     .problems = problems,

@@ -84,21 +84,21 @@ struct contents_fit contents_fit(const struct registry *registry, struct source 
                                  bool thorough)
 {
     struct fitting job = { .block_size = block_size, .thorough = thorough };
-    struct doc *doc = doc_open_source(registry, "trial", source);
-    struct image *image = doc_root(doc)->image;
+    struct document *document = document_open_source(registry, "trial", source);
+    struct image *image = document_root(document)->image;
     const char *what = NULL;
 
     /* A further wrapper stays on, or every trial would unpack it. */
     image->source = image_stored(image, NULL);
     image->unwrapped = true;
-    doc->checks_slow_sums = thorough;
+    document->checks_slow_sums = thorough;
     fit_image(&job, image);
 
     const uint64_t size = image_content_size(image, &what);
     job.fit.fills_image = size == source->size;
     if (size && !image_trailer_layer(image))
         job.fit.has_stray_data |= stores_blocks_in(source, (struct range){ size, source->size }, block_size);
-    doc_close(doc);
+    document_close(document);
     arena_free(&job.arena);
     return job.fit;
 }

@@ -78,7 +78,7 @@ struct finding *check_checksum(struct check *check, const struct problem *proble
                                const struct checksum *checksum, const char *what)
 {
     const struct checksum_result result =
-        checksum_evaluate(checksum, check->thorough || check->layer->doc->checks_slow_sums);
+        checksum_evaluate(checksum, check->thorough || check->layer->document->checks_slow_sums);
     const size_t size = checksum->rule->size;
 
     if (result.state != CHECKSUM_BAD)
@@ -100,17 +100,17 @@ void check_file_length(struct check *check, const struct problem *problem, const
                      EXACT_TEXT(needed), EXACT_TEXT(layer->source->size));
 }
 
-static void check_files(struct check *check, struct doc *doc)
+static void check_files(struct check *check, struct document *document)
 {
-    if (doc->first->source.size == 0)
-        check_report(check, &file_problems[EMPTY], "", "%s is empty", doc->name);
-    if (journal_was_interrupted(doc))
-        check_report(check, &file_problems[INTERRUPTED], "", "a save of %s was interrupted", doc->name);
+    if (document->first->source.size == 0)
+        check_report(check, &file_problems[EMPTY], "", "%s is empty", document->name);
+    if (journal_was_interrupted(document))
+        check_report(check, &file_problems[INTERRUPTED], "", "a save of %s was interrupted", document->name);
 }
 
 static void search_remains(struct image *image)
 {
-    const struct registry *registry = image->doc->registry;
+    const struct registry *registry = image->document->registry;
 
     for (size_t i = 0; i < registry->count && image->source && !image_main_layer(image); i++)
         if (registry->formats[i]->search && registry->formats[i]->search(image->source))
@@ -160,7 +160,7 @@ static void check_formats(struct check *check, struct image *image)
     if (check->thorough)
         search_remains(image);
     if (!image->node->parent)
-        check_files(check, image->doc);
+        check_files(check, image->document);
 
     const size_t errors_before = check->counts[SEVERITY_ERROR];
     check_layers(check, image);
@@ -194,9 +194,9 @@ static void check_image(struct check *check, struct image *image, bool with_cont
 }
 
 /* Every range that any read has failed on so far, whoever asked for it. */
-static void report_bad_sectors(struct check *check, const struct doc *doc)
+static void report_bad_sectors(struct check *check, const struct document *document)
 {
-    VEC_EACH (struct file *const, file, &doc->files) {
+    VEC_EACH (struct file *const, file, &document->files) {
         struct source *stored = (*file)->original;
         struct range rest = { 0, stored->size }, bad;
         struct error why;
@@ -262,7 +262,7 @@ struct check check_node(struct arena *arena, struct node *node, bool thorough)
     if (node_failed_read(node))
         report_read_error(&check, path_of(arena, node), node_failed_read(node));
     if (!node->parent)
-        report_bad_sectors(&check, node->image->doc);
+        report_bad_sectors(&check, node->image->document);
     return check;
 }
 

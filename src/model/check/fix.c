@@ -69,7 +69,7 @@ static uint64_t offset_of_covered(const struct coverage *coverage, size_t positi
 static struct recovery search_once(struct fixes *fixes, const struct checksum *checksum, uint8_t *bytes, size_t len,
                                    const uint8_t *stored)
 {
-    struct doc *doc = fixes->layer->doc;
+    struct document *document = fixes->layer->document;
     uint8_t key[2 * SHA256_SIZE];
 
     if (checksum->rule->digest != checksum_sha256)
@@ -77,11 +77,11 @@ static struct recovery search_once(struct fixes *fixes, const struct checksum *c
     digest_sha256(bytes, len, key);
     memcpy(key + SHA256_SIZE, stored, SHA256_SIZE);
 
-    void **known = doc_memory(doc, "byte search", text_hex(fixes->arena, key, sizeof key));
+    void **known = document_memory(document, "byte search", text_hex(fixes->arena, key, sizeof key));
     const struct recovery found =
         *known ? *(const struct recovery *)*known : recover_byte(checksum, bytes, len, stored);
     if (!*known && !progress_cancelled())
-        *known = arena_copy(&doc->arena, &found, sizeof found);
+        *known = arena_copy(&document->arena, &found, sizeof found);
     return found;
 }
 
@@ -91,7 +91,7 @@ static void propose_single_byte(struct fixes *fixes, const struct checksum *chec
     const struct coverage coverage = checksum_coverage(checksum);
     const size_t size = checksum->rule->size;
     size_t len = 0;
-    uint8_t *bytes = checksum->rule->digest ? checksum_gather(fixes->arena, checksum, &coverage, &len) : NULL;
+    uint8_t *bytes = checksum->rule->digest ? checksum_covered_bytes(fixes->arena, checksum, &coverage, &len) : NULL;
 
     if (!bytes)
         return;
@@ -190,8 +190,8 @@ static bool apply_patch(struct edit *edit, const struct patch *patch, struct err
 
 bool fix_apply(const struct fix *fix, struct error *err)
 {
-    struct edit *edit =
-        edit_begin(fix->layer->doc, "repair %s (%s): %s", fix->layer->path, evidence_name(fix->evidence), fix->title);
+    struct edit *edit = edit_begin(fix->layer->document, "repair %s (%s): %s", fix->layer->path,
+                                   evidence_name(fix->evidence), fix->title);
     bool ok = true;
 
     edit_leave_twins(edit);

@@ -5,7 +5,7 @@
 #include "model/check/finding.h"
 
 enum evidence {
-    EVIDENCE_PROVEN,    /* a checksum or a valid twin vouches for the result */
+    EVIDENCE_PROVEN,    /* a checksum or a valid twin proves the result */
     EVIDENCE_DERIVED,   /* it follows from other sound structures */
     EVIDENCE_GUESSED,   /* it rests on an assumption */
     EVIDENCE_RECOMPUTE, /* it blesses the bytes as they are */

@@ -3,9 +3,10 @@
 #include "base/progress.h"
 #include "base/text.h"
 
-struct verification verification_for(const struct doc *doc, struct arena *arena, bool force, string_list *warnings)
+struct verification verification_for(const struct document *document, struct arena *arena, bool force,
+                                     string_list *warnings)
 {
-    return (struct verification){ .effort = doc->options.no_verify ? VERIFY_NOTHING : VERIFY_FULLY,
+    return (struct verification){ .effort = document->options.no_verify ? VERIFY_NOTHING : VERIFY_FULLY,
                                   .force = force,
                                   .arena = arena,
                                   .warnings = warnings,

@@ -29,7 +29,8 @@ struct verification {
 };
 
 /* A full one, unless the user has switched checksums off for the document. */
-struct verification verification_for(const struct doc *doc, struct arena *arena, bool force, string_list *warnings);
+struct verification verification_for(const struct document *document, struct arena *arena, bool force,
+                                     string_list *warnings);
 /* For hooks: whether a checksum that takes more reading is to be tested. If not, `what` is noted as skipped. */
 bool verification_wants(struct verification *verification, const char *what);
 /* Adds a warning, unless it is there already. */

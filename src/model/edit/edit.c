@@ -12,23 +12,24 @@ static bool layer_reads(const struct layer *layer, const struct source *source)
 
 static bool ask_layers(struct edit *edit, struct source *source, struct range range, struct error *err)
 {
-    const struct doc *doc = edit->doc;
+    const struct document *document = edit->document;
 
     if (source->read_only)
         return error_set(err, "%s", source->read_only);
     /* A format may have gone unnoticed there, and its checksums would not follow. */
-    VEC_EACH (struct image *const, image, &doc->unread_images)
+    VEC_EACH (struct image *const, image, &document->unread_images)
         if ((*image)->source == source || (*image)->node->source == source)
             return edit_refuse_unread((*image)->node->read_failure, err);
-    for (size_t i = 0; i < doc->layers.count; i++) {
-        struct layer *layer = doc->layers.items[i];
+    for (size_t i = 0; i < document->layers.count; i++) {
+        struct layer *layer = document->layers.items[i];
         const struct format *format = layer->format;
 
         if (!layer_reads(layer, source))
             continue;
         if (format->rank && layer->source == source && format->rank(layer, range.start) > edit->rank)
             edit->rank = format->rank(layer, range.start);
-        if (format->guard && !doc->raw && layer != edit->bypassed && !format->guard(layer, edit, source, range, err))
+        if (format->guard && !document->raw && layer != edit->bypassed &&
+            !format->guard(layer, edit, source, range, err))
             return false;
     }
     return true;
@@ -122,7 +123,7 @@ bool edit_write_source(struct edit *edit, struct source *source, uint64_t offset
     struct range missing;
     const char *why = NULL;
 
-    if (!doc_is_writable(edit->doc, err))
+    if (!document_is_writable(edit->document, err))
         return false;
     if (source_find_missing(content, (struct range){ 0, content->size }, &missing, &why))
         return error_set(err, "the data to write lacks bytes from 0x%" PRIx64 ": %s", missing.start, why);
@@ -155,7 +156,7 @@ bool edit_write(struct edit *edit, struct source *source, uint64_t offset, const
         return error_set(err, "bytes from 0x%" PRIx64 " are missing: %s", missing.start, why);
     /* Unused space reads as zeros, but a device would keep its old bytes there. */
     if (source_has(source, offset, bytes, len) && !has_hole(source, (struct range){ offset, len }))
-        return doc_is_writable(edit->doc, err);
+        return document_is_writable(edit->document, err);
     edit_log_write(edit, source, offset, bytes, len);
     return edit_write_source(edit, source, offset, source_memory(edit_arena(edit), bytes, len), err);
 }
@@ -168,7 +169,7 @@ bool edit_splice(struct edit *edit, struct source *source, struct range replaced
     if (replaced.len == content->size)
         return edit_write_source(edit, source, replaced.start, content, err);
     if (source->ops->splice)
-        return doc_is_writable(edit->doc, err) && ask_layers(edit, source, replaced, err) &&
+        return document_is_writable(edit->document, err) && ask_layers(edit, source, replaced, err) &&
                source->ops->splice(source, edit, replaced, content, err);
     if (!file)
         return error_set(err,
@@ -177,7 +178,7 @@ bool edit_splice(struct edit *edit, struct source *source, struct range replaced
                          source->name ? source->name : "the image");
     if (!range_fits(replaced.start, replaced.len, source->size))
         return error_set(err, "%s is cut off before 0x%" PRIx64, source->name, range_end(replaced));
-    if (!doc_is_writable(edit->doc, err) || !ask_layers(edit, source, replaced, err))
+    if (!document_is_writable(edit->document, err) || !ask_layers(edit, source, replaced, err))
         return false;
     stage(edit, file, replaced, content);
     return true;

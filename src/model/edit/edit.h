@@ -21,18 +21,18 @@ struct step {
     VEC(struct splice) splices;
 };
 
-struct edit *edit_begin(struct doc *doc, const char *format, ...) PRINTF_LIKE(2);
+struct edit *edit_begin(struct document *document, const char *format, ...) PRINTF_LIKE(2);
 /*
  * If `ok`, brings checksums up to date and adds the step to the history. Otherwise, or if that fails, nothing is
  * staged. Either way the edit is gone.
  */
 bool edit_finish(struct edit *edit, bool ok, struct error *err);
-/* Between the parts of a compound action: follows checksums, and lets doc_root decode the bytes anew. */
+/* Between the parts of a compound action: follows checksums, and lets document_root decode the bytes again. */
 bool edit_settle(struct edit *edit, struct error *err);
 
 /* Lives as long as the history: contents of writes belong here. */
 struct arena *edit_arena(const struct edit *edit);
-struct doc *edit_doc(const struct edit *edit);
+struct document *edit_document(const struct edit *edit);
 void edit_set_force(struct edit *edit, bool force);
 bool edit_is_forced(const struct edit *edit);
 /* The layer rewrites its own structures whole, so its guard is not asked. NULL ends that. */
@@ -73,12 +73,12 @@ void edit_mirror(struct edit *edit, struct source *source, struct range from, ui
 typedef bool edit_follow_up(struct layer *layer, struct edit *edit, void *context, struct error *err);
 bool edit_later(struct edit *edit, struct layer *layer, edit_follow_up *follow_up, void *context);
 
-const struct step *doc_last_step(const struct doc *doc);
+const struct step *document_last_step(const struct document *document);
 /* Both return the step, or NULL if there is none. */
-const struct step *doc_undo(struct doc *doc);
-const struct step *doc_redo(struct doc *doc);
+const struct step *document_undo(struct document *document);
+const struct step *document_redo(struct document *document);
 /* Undoes a preview, so that it cannot be redone. */
-void doc_retract(struct doc *doc);
-bool doc_is_changed(const struct doc *doc);
+void document_retract(struct document *document);
+bool document_is_changed(const struct document *document);
 
 #endif

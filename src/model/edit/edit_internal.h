@@ -23,7 +23,7 @@ struct mirror {
 };
 
 struct edit {
-    struct doc *doc;
+    struct document *document;
     struct step *step;
     struct read_watch reads; /* from its beginning */
     struct arena scratch;

@@ -114,7 +114,7 @@ static size_t log_from(struct edit *edit, struct arena *arena, const struct pend
 {
     const uint64_t offset = write->range.start + first;
     struct source *source = write->source;
-    const struct node *node = structure_at(arena, edit->doc, source, offset);
+    const struct node *node = structure_at(arena, edit->document, source, offset);
     size_t end = (size_t)write->range.len;
 
     if (node)

@@ -4,29 +4,29 @@
 #include "base/progress.h"
 #include "model/edit/edit_internal.h"
 
-struct edit *edit_begin(struct doc *doc, const char *format, ...)
+struct edit *edit_begin(struct document *document, const char *format, ...)
 {
     struct edit *edit = memory_alloc(sizeof *edit);
     va_list args;
 
-    edit->doc = doc;
+    edit->document = document;
     edit->reads = read_watch_start();
-    edit->step = ARENA_NEW(&doc->arena, struct step);
+    edit->step = ARENA_NEW(&document->arena, struct step);
     edit->checksums_by_place.arena = &edit->scratch;
     va_start(args, format);
-    edit->step->title = arena_vprintf(&doc->arena, format, args);
+    edit->step->title = arena_vprintf(&document->arena, format, args);
     va_end(args);
     return edit;
 }
 
 struct arena *edit_arena(const struct edit *edit)
 {
-    return &edit->doc->arena;
+    return &edit->document->arena;
 }
 
-struct doc *edit_doc(const struct edit *edit)
+struct document *edit_document(const struct edit *edit)
 {
-    return edit->doc;
+    return edit->document;
 }
 
 void edit_set_force(struct edit *edit, bool force)
@@ -57,22 +57,22 @@ bool edit_settle(struct edit *edit, struct error *err)
     if (!read_watch_check(edit->reads, err))
         return false;
     arena_free(&edit->scratch);
-    *edit = (struct edit){ .doc = edit->doc,
+    *edit = (struct edit){ .document = edit->document,
                            .step = edit->step,
                            .reads = edit->reads,
                            .force = edit->force,
                            .leaves_twins = edit->leaves_twins };
     edit->checksums_by_place.arena = &edit->scratch;
-    doc_invalidate(edit->doc);
+    document_invalidate(edit->document);
     return true;
 }
 
-static void take_back(struct doc *doc, struct step *step)
+static void take_back(struct document *document, struct step *step)
 {
     for (size_t i = step->splices.count; i > 0; i--)
         splice_swap(&step->splices.items[i - 1]);
     if (step->splices.count)
-        doc_invalidate(doc);
+        document_invalidate(document);
 }
 
 bool edit_refuse_unread(const char *failure, struct error *err)
@@ -82,60 +82,60 @@ bool edit_refuse_unread(const char *failure, struct error *err)
 
 bool edit_finish(struct edit *edit, bool ok, struct error *err)
 {
-    struct doc *doc = edit->doc;
+    struct document *document = edit->document;
 
     ok = ok && edit_settle(edit, err);
     /* Whatever else went wrong may only have followed from this. */
     if (read_watch_failure(edit->reads))
         ok = edit_refuse_unread(read_watch_failure(edit->reads), err);
     if (ok) {
-        doc->history.count = doc->steps_done++;
-        VEC_PUSH(&doc->arena, &doc->history, edit->step);
+        document->history.count = document->steps_done++;
+        VEC_PUSH(&document->arena, &document->history, edit->step);
     } else {
-        take_back(doc, edit->step);
+        take_back(document, edit->step);
     }
     arena_free(&edit->scratch);
     free(edit);
     return ok;
 }
 
-const struct step *doc_last_step(const struct doc *doc)
+const struct step *document_last_step(const struct document *document)
 {
-    return doc->steps_done ? doc->history.items[doc->steps_done - 1] : NULL;
+    return document->steps_done ? document->history.items[document->steps_done - 1] : NULL;
 }
 
-const struct step *doc_undo(struct doc *doc)
+const struct step *document_undo(struct document *document)
 {
-    if (!doc->steps_done)
+    if (!document->steps_done)
         return NULL;
 
-    struct step *step = doc->history.items[--doc->steps_done];
-    take_back(doc, step);
-    doc_unpin_after(doc, doc->steps_done);
+    struct step *step = document->history.items[--document->steps_done];
+    take_back(document, step);
+    document_unpin_after(document, document->steps_done);
     return step;
 }
 
-const struct step *doc_redo(struct doc *doc)
+const struct step *document_redo(struct document *document)
 {
-    if (doc->steps_done == doc->history.count)
+    if (document->steps_done == document->history.count)
         return NULL;
 
-    struct step *step = doc->history.items[doc->steps_done++];
+    struct step *step = document->history.items[document->steps_done++];
     VEC_EACH (struct splice, splice, &step->splices)
         splice_swap(splice);
-    doc_invalidate(doc);
+    document_invalidate(document);
     return step;
 }
 
-void doc_retract(struct doc *doc)
+void document_retract(struct document *document)
 {
-    doc_undo(doc);
-    doc->history.count = doc->steps_done;
+    document_undo(document);
+    document->history.count = document->steps_done;
 }
 
-bool doc_is_changed(const struct doc *doc)
+bool document_is_changed(const struct document *document)
 {
-    VEC_EACH (struct file *const, file, &doc->files)
+    VEC_EACH (struct file *const, file, &document->files)
         if (file_is_changed(*file))
             return true;
     return false;

@@ -46,26 +46,26 @@ uint32_t table_slot_count(const struct layer *layer)
 
 uint32_t table_current_slot(const struct layer *layer)
 {
-    return layer->doc->options.slot < table_slot_count(layer) ? layer->doc->options.slot : 0;
+    return layer->document->options.slot < table_slot_count(layer) ? layer->document->options.slot : 0;
 }
 
 bool table_choose_slot(const struct layer *layer, uint32_t slot, struct error *err)
 {
-    struct doc *doc = layer->doc;
-    const struct open_options before = doc->options;
-    const char *path = arena_string(&doc->arena, layer->image->path);
+    struct document *document = layer->document;
+    const struct open_options before = document->options;
+    const char *path = arena_string(&document->arena, layer->image->path);
 
-    doc->options.has_slot = true;
-    doc->options.slot = slot;
-    doc->option_error = NULL;
-    doc_unpin_below(doc, path);
-    doc_invalidate(doc);
-    image_detect(node_image(path_resolve_nearest(&doc->tree, doc_root(doc), path)));
-    if (!doc->option_error)
+    document->options.has_slot = true;
+    document->options.slot = slot;
+    document->option_error = NULL;
+    document_unpin_below(document, path);
+    document_invalidate(document);
+    image_detect(node_image(path_resolve_nearest(&document->tree, document_root(document), path)));
+    if (!document->option_error)
         return true;
-    doc->options = before;
-    doc_invalidate(doc);
-    return error_set(err, "%s", doc->option_error);
+    document->options = before;
+    document_invalidate(document);
+    return error_set(err, "%s", document->option_error);
 }
 
 bool table_verb_takes_partition(enum table_verb verb)
@@ -78,7 +78,7 @@ bool table_apply(struct layer *layer, struct edit *edit, const struct table_requ
     if (!layer->format->table->apply(layer, edit, request, err))
         return false;
     VEC_EACH (struct layer *const, other, &layer->image->layers) {
-        const struct table_ops *table = (*other)->format->table;
+        const struct partition_table_ops *table = (*other)->format->table;
 
         if (*other != layer && table && table->follow && !table->follow(*other, edit, request, err))
             return false;

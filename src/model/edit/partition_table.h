@@ -58,11 +58,11 @@ struct table_request {
     struct source *script;
 };
 
-struct table_ops {
+struct partition_table_ops {
     uint32_t verbs; /* a bit for each that it knows */
     /* How many tables it keeps side by side, when they differ. Optional: 1. */
     uint32_t (*slot_count)(const struct layer *layer);
-    const char *slot_doc; /* what its slots are for; NULL if it has none */
+    const char *slot_help; /* what its slots are for; NULL if it has none */
     /* Rows may come in any order. */
     void (*view)(struct layer *layer, struct arena *arena, uint32_t slot, struct table_view *view);
     /* The largest size for `name`; if no partition has that name, for a new one in `group` (which may be NULL). */
@@ -89,7 +89,7 @@ struct table_view table_view_of(struct arena *arena, struct layer *layer, uint32
 uint32_t table_slot_count(const struct layer *layer);
 /* Which of the tables that stand side by side is the one that is read. */
 uint32_t table_current_slot(const struct layer *layer);
-/* Reads and changes that slot from now on, if there is one. Either way the tree is built anew. */
+/* Reads and changes that slot from now on, if there is one. Either way the tree is built again. */
 bool table_choose_slot(const struct layer *layer, uint32_t slot, struct error *err);
 /* Whether the request's `name` is a partition that exists. */
 bool table_verb_takes_partition(enum table_verb verb);

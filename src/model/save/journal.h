@@ -42,7 +42,7 @@ string_list journal_find(struct arena *arena, const char *image_path);
 /* The one among them whose save did not finish, or NULL. */
 const char *journal_find_interrupted(struct arena *arena, const char *image_path);
 /* The same, looked up once for a document. */
-bool journal_was_interrupted(struct doc *doc);
+bool journal_was_interrupted(struct document *document);
 /* Writes the journal, and then removes those of the image's earlier saves, with the old files that they kept. */
 bool journal_supersede(struct journal *journal, const char *image_path, struct error *err);
 /* 0 if there is no such file. */

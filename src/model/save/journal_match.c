@@ -62,15 +62,15 @@ const char *journal_find_interrupted(struct arena *arena, const char *image_path
     return NULL;
 }
 
-bool journal_was_interrupted(struct doc *doc)
+bool journal_was_interrupted(struct document *document)
 {
-    void **known = doc_memory(doc, "journal", "interrupted");
+    void **known = document_memory(document, "journal", "interrupted");
 
     if (!*known) {
         struct arena arena = { 0 };
-        const bool interrupted = doc->first->path && journal_find_interrupted(&arena, doc->first->path);
+        const bool interrupted = document->first->path && journal_find_interrupted(&arena, document->first->path);
 
-        *known = arena_copy(&doc->arena, &interrupted, sizeof interrupted);
+        *known = arena_copy(&document->arena, &interrupted, sizeof interrupted);
         arena_free(&arena);
     }
     return *(const bool *)*known;

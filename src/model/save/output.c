@@ -35,7 +35,7 @@ bool outputs_allow(const struct outputs *outputs, const char *path, struct error
         return true;
 
     const bool reachable = stat(path, &status) == 0;
-    if (reachable && !outputs->in_place && doc_find_file(outputs->doc, &status))
+    if (reachable && !outputs->in_place && document_find_file(outputs->document, &status))
         return error_set(err, "%s is one of the inputs; choose another name, or change it with --in-place", path);
     if (reachable && !S_ISREG(status.st_mode))
         return error_set(err, "%s exists and is not a plain file; choose another name", path);

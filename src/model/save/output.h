@@ -16,7 +16,7 @@ struct output {
 
 struct outputs {
     struct arena *arena;
-    const struct doc *doc;
+    const struct document *document;
     bool overwrite;
     bool in_place; /* they replace the document's own files, which are kept for revert */
     bool replace_any;

@@ -50,12 +50,12 @@ static struct journal_file plan_file(struct arena *arena, const struct file *fil
     return entry;
 }
 
-struct journal overwrite_plan(struct arena *arena, const struct doc *doc)
+struct journal overwrite_plan(struct arena *arena, const struct document *document)
 {
-    struct journal journal = { arena, journal_path_for(arena, doc->first->path), .kind = JOURNAL_BYTES };
+    struct journal journal = { arena, journal_path_for(arena, document->first->path), .kind = JOURNAL_BYTES };
 
     /* Unchanged files are listed too, so that any piece of a set finds the journal. */
-    VEC_EACH (struct file *const, file, &doc->files)
+    VEC_EACH (struct file *const, file, &document->files)
         if ((*file)->path)
             VEC_PUSH(arena, &journal.files, plan_file(arena, *file));
     return journal;
@@ -119,7 +119,7 @@ static bool write_rank(const struct journal *journal, struct source *const *imag
 
             if (changed->rank != rank)
                 continue;
-            if (!source_pour(images[i], changed->range, progress, write_step, &to, err))
+            if (!source_copy_to(images[i], changed->range, progress, write_step, &to, err))
                 return false;
             wrote = true;
         }
@@ -174,13 +174,13 @@ struct redirect {
 typedef VEC(struct redirect) redirect_list;
 
 /* Staged bytes may come from the very file that is overwritten: moved data, or the image given as its own input. */
-static void find_redirects(struct arena *arena, const struct doc *doc, const struct file *saved, struct source *old,
-                           redirect_list *redirects)
+static void find_redirects(struct arena *arena, const struct document *document, const struct file *saved,
+                           struct source *old, redirect_list *redirects)
 {
-    VEC_EACH (struct file *const, file, &doc->files)
+    VEC_EACH (struct file *const, file, &document->files)
         if (file_is_same_on_disk(*file, &saved->status))
             VEC_PUSH(arena, redirects, (struct redirect){ (*file)->original, old });
-    VEC_EACH (struct doc *const, input, &doc->inputs)
+    VEC_EACH (struct document *const, input, &document->inputs)
         find_redirects(arena, *input, saved, old, redirects);
 }
 
@@ -200,16 +200,16 @@ static struct source *new_image(struct arena *arena, const struct file *file, co
 }
 
 /* A save that was undone leaves the bytes as they were read, under a new time stamp. */
-static void accept_time_stamps(struct doc *doc, int fd)
+static void accept_time_stamps(struct document *document, int fd)
 {
     struct stat now;
 
     if (fstat(fd, &now) != 0)
         return;
-    VEC_EACH (struct file *const, file, &doc->files)
+    VEC_EACH (struct file *const, file, &document->files)
         if (file_is_same_on_disk(*file, &now))
             (*file)->status = now;
-    VEC_EACH (struct doc *const, input, &doc->inputs)
+    VEC_EACH (struct document *const, input, &document->inputs)
         accept_time_stamps(*input, fd);
 }
 
@@ -232,7 +232,7 @@ static bool read_back(const struct journal *journal, const int *fds, struct erro
     return true;
 }
 
-static bool undo_failed_save(struct doc *doc, struct journal *journal, const int *fds, struct error *err)
+static bool undo_failed_save(struct document *document, struct journal *journal, const int *fds, struct error *err)
 {
     const bool was_cancelled = progress_cancelled();
 
@@ -240,7 +240,7 @@ static bool undo_failed_save(struct doc *doc, struct journal *journal, const int
     if (restore(journal, fds, NULL)) {
         for (size_t i = 0; i < journal->files.count; i++)
             if (journal->files.items[i].ranges.count)
-                accept_time_stamps(doc, fds[i]);
+                accept_time_stamps(document, fds[i]);
         error_record(err, "%s; the image is as it was", err->text);
     } else {
         error_record(err, "%s; the image may be part old and part new, and revert brings back the old bytes",
@@ -251,7 +251,7 @@ static bool undo_failed_save(struct doc *doc, struct journal *journal, const int
     return false;
 }
 
-bool overwrite_run(struct doc *doc, struct journal *journal, const int *fds, struct error *err)
+bool overwrite_run(struct document *document, struct journal *journal, const int *fds, struct error *err)
 {
     struct arena *arena = journal->arena;
     const size_t count = journal->files.count;
@@ -260,8 +260,8 @@ bool overwrite_run(struct doc *doc, struct journal *journal, const int *fds, str
     redirect_list redirects = { 0 };
 
     for (size_t i = 0, found = 0; found < count; i++)
-        if (doc->files.items[i]->path)
-            files[found++] = doc->files.items[i];
+        if (document->files.items[i]->path)
+            files[found++] = document->files.items[i];
     for (size_t i = 0; i < count; i++) {
         struct journal_file *entry = &journal->files.items[i];
 
@@ -269,16 +269,16 @@ bool overwrite_run(struct doc *doc, struct journal *journal, const int *fds, str
                                     !journal_digest_ranges(entry, &files[i]->source, entry->saved, err)))
             return false;
     }
-    if (!journal_supersede(journal, doc->first->path, err))
+    if (!journal_supersede(journal, document->first->path, err))
         return false;
     for (size_t i = 0; i < count; i++)
-        find_redirects(arena, doc, files[i], old_image(arena, &journal->files.items[i], files[i]->original),
+        find_redirects(arena, document, files[i], old_image(arena, &journal->files.items[i], files[i]->original),
                        &redirects);
     for (size_t i = 0; i < count; i++)
         images[i] = new_image(arena, files[i], &redirects);
     return (write_images(journal, images, fds, "Saving", err) && read_back(journal, fds, err) &&
             journal_set_state(journal, JOURNAL_DONE, err)) ||
-           undo_failed_save(doc, journal, fds, err);
+           undo_failed_save(document, journal, fds, err);
 }
 
 static bool verify_image(const struct journal *journal, const struct journal_file *entry, int fd, bool force,

@@ -47,13 +47,14 @@ bool save_targets_of(struct save_targets *targets, struct image *image, struct e
     return true;
 }
 
-string_list save_changed_images(struct arena *arena, struct doc *doc)
+string_list save_changed_images(struct arena *arena, struct document *document)
 {
     struct dict seen = { .arena = arena };
     string_list paths = { 0 };
 
-    VEC_EACH (struct file *const, file, &doc->files) {
-        struct node *node = file_is_changed(*file) ? doc_resolve(arena, doc, (*file)->image_path, NULL) : NULL;
+    VEC_EACH (struct file *const, file, &document->files) {
+        struct node *node =
+            file_is_changed(*file) ? document_resolve(arena, document, (*file)->image_path, NULL) : NULL;
         struct save_targets targets = { .arena = arena };
 
         /* The pieces of a set each have a path, and are one image. */
@@ -61,7 +62,7 @@ string_list save_changed_images(struct arena *arena, struct doc *doc)
             continue;
         save_targets_of(&targets, node_image(node), NULL);
         VEC_EACH (const struct save_target, target, &targets.list)
-            *dict_slot_of_bytes(&seen, &target->file, sizeof(struct file *)) = doc;
+            *dict_slot_of_bytes(&seen, &target->file, sizeof(struct file *)) = document;
         VEC_PUSH(arena, &paths, (*file)->image_path);
     }
     return paths;
@@ -73,18 +74,18 @@ static bool is_to_be_saved(const struct save_request *request, const struct file
            (!request->out || !request->image_path || text_equal(file->image_path, request->image_path));
 }
 
-static bool gather_targets(struct save_plan *plan, struct error *err)
+static bool collect_targets(struct save_plan *plan, struct error *err)
 {
-    struct doc *doc = plan->doc;
+    struct document *document = plan->document;
     struct save_targets *targets = &plan->targets;
     const char *image_path = plan->request.out && plan->request.image_path ? plan->request.image_path : "";
 
-    VEC_EACH (struct file *const, file, &doc->files)
+    VEC_EACH (struct file *const, file, &document->files)
         if (is_to_be_saved(&plan->request, *file))
             image_path = (*file)->image_path;
 
-    struct node *node = doc_resolve(plan->arena, doc, image_path, NULL);
-    struct image *image = node_image(node ? node : doc_root(doc));
+    struct node *node = document_resolve(plan->arena, document, image_path, NULL);
+    struct image *image = node_image(node ? node : document_root(document));
     const struct layer *table = image_table(image);
     if (table && table->format->gather && !table->format->gather(image_table(image), targets, err))
         return false;
@@ -92,7 +93,7 @@ static bool gather_targets(struct save_plan *plan, struct error *err)
         return false;
 
     const size_t gathered = targets->list.count;
-    VEC_EACH (struct file *const, file, &doc->files)
+    VEC_EACH (struct file *const, file, &document->files)
         if (is_to_be_saved(&plan->request, *file))
             save_target_add(targets, *file, "");
     if (targets->list.count == gathered || !plan->request.out)
@@ -122,7 +123,7 @@ static struct outputs outputs_for(const struct save_plan *plan)
 {
     const bool in_place = !plan->request.out;
 
-    return (struct outputs){ plan->arena, plan->doc, plan->request.overwrite || in_place, .in_place = in_place };
+    return (struct outputs){ plan->arena, plan->document, plan->request.overwrite || in_place, .in_place = in_place };
 }
 
 static bool check_room(struct save_plan *plan, struct error *err)
@@ -177,7 +178,8 @@ static bool differs_from_disk(const struct save_target *target)
 /* The copy leaves its archive and its compression behind, and with them the only sign of a damaged download. */
 static bool verify_targets(struct save_plan *plan, struct error *err)
 {
-    struct verification verification = verification_for(plan->doc, plan->arena, plan->request.force, &plan->warnings);
+    struct verification verification =
+        verification_for(plan->document, plan->arena, plan->request.force, &plan->warnings);
     struct image *image = NULL;
     bool keeps_checksums = true;
 
@@ -186,7 +188,7 @@ static bool verify_targets(struct save_plan *plan, struct error *err)
         if (!source_verify(target->file ? &target->file->source : target->content, &verification, err))
             return false;
         if (!image && target->file) {
-            const struct node *node = doc_resolve(plan->arena, plan->doc, target->file->image_path, NULL);
+            const struct node *node = document_resolve(plan->arena, plan->document, target->file->image_path, NULL);
 
             image = node ? node->image : NULL;
         }
@@ -208,7 +210,7 @@ static bool plan_new_files(struct save_plan *plan, struct error *err)
     const char *out = plan->request.out;
 
     plan->mode = SAVE_NEW_FILES;
-    if (journal_was_interrupted(plan->doc))
+    if (journal_was_interrupted(plan->document))
         VEC_PUSH(arena, &plan->lines,
                  "warning: an earlier save was interrupted, so the copy may be part old and part new");
     keep_targets(plan, has_content);
@@ -228,7 +230,7 @@ static bool plan_overwrite(struct save_plan *plan, struct error *err)
     uint64_t needed = 0;
 
     plan->mode = SAVE_OVER;
-    plan->journal = overwrite_plan(arena, plan->doc);
+    plan->journal = overwrite_plan(arena, plan->document);
     VEC_EACH (const struct journal_file, entry, &plan->journal.files) {
         if (!entry->ranges.count)
             continue;
@@ -247,7 +249,7 @@ static bool plan_overwrite(struct save_plan *plan, struct error *err)
 static bool check_no_interruption(const struct save_plan *plan, struct error *err)
 {
     struct arena arena = { 0 };
-    const char *first = plan->doc->first->path;
+    const char *first = plan->document->first->path;
     const bool interrupted = journal_find_interrupted(&arena, first);
 
     arena_free(&arena);
@@ -260,7 +262,7 @@ static bool check_no_interruption(const struct save_plan *plan, struct error *er
 static bool plan_in_place(struct save_plan *plan, struct error *err)
 {
     struct arena *arena = plan->arena;
-    const char *first = plan->doc->first->path;
+    const char *first = plan->document->first->path;
     bool same_length = true;
     size_t old_files = 0;
     uint64_t old_size = 0;
@@ -271,7 +273,7 @@ static bool plan_in_place(struct save_plan *plan, struct error *err)
         return true;
     }
     VEC_EACH (const struct save_target, target, &plan->targets.list) {
-        const struct file *file = target->file ? target->file : plan->doc->first;
+        const struct file *file = target->file ? target->file : plan->document->first;
 
         if (!file->path)
             return error_set(err, "%s is %s, which cannot be changed in place; save it to a new file with -o",
@@ -359,13 +361,13 @@ static bool check_file(struct save_plan *plan, const struct file *file, bool is_
     return true;
 }
 
-static bool check_files_of(struct save_plan *plan, const struct doc *doc, struct error *err)
+static bool check_files_of(struct save_plan *plan, const struct document *document, struct error *err)
 {
-    VEC_EACH (struct file *const, file, &doc->files)
+    VEC_EACH (struct file *const, file, &document->files)
         if ((*file)->path && !S_ISBLK((*file)->status.st_mode) &&
-            !check_file(plan, *file, doc == plan->doc && !plan->request.out, err))
+            !check_file(plan, *file, document == plan->document && !plan->request.out, err))
             return false;
-    VEC_EACH (struct doc *const, input, &doc->inputs)
+    VEC_EACH (struct document *const, input, &document->inputs)
         if (!check_files_of(plan, *input, err))
             return false;
     return true;
@@ -375,7 +377,7 @@ static bool check_files_of(struct save_plan *plan, const struct doc *doc, struct
 static bool check_files(struct save_plan *plan, struct error *err)
 {
     plan->checked.count = 0;
-    return check_files_of(plan, plan->doc, err);
+    return check_files_of(plan, plan->document, err);
 }
 
 /* A file that is being written to may have been copied half old and half new. */
@@ -393,11 +395,11 @@ static bool check_no_writes_since(const struct save_plan *plan, struct error *er
     return true;
 }
 
-bool save_prepare(struct arena *arena, struct doc *doc, struct save_request request, struct save_plan *plan,
+bool save_prepare(struct arena *arena, struct document *document, struct save_request request, struct save_plan *plan,
                   struct error *err)
 {
-    *plan = (struct save_plan){ SAVE_NOTHING, arena, doc, request, .targets = { .arena = arena } };
-    if ((!request.out && !doc_is_writable(doc, err)) || !gather_targets(plan, err))
+    *plan = (struct save_plan){ SAVE_NOTHING, arena, document, request, .targets = { .arena = arena } };
+    if ((!request.out && !document_is_writable(document, err)) || !collect_targets(plan, err))
         return false;
     plan->lines = plan->targets.notes;
     return (request.out ? plan_new_files(plan, err) : plan_in_place(plan, err)) &&
@@ -431,8 +433,8 @@ static bool lock_files(struct arena *held, const struct save_plan *plan, int *fd
 {
     size_t count = 0;
 
-    VEC_EACH (struct file *const, file, &plan->doc->files) {
-        const bool wanted = file_is_changed(*file) || *file == plan->doc->first || plan->mode == SAVE_REPLACE;
+    VEC_EACH (struct file *const, file, &plan->document->files) {
+        const bool wanted = file_is_changed(*file) || *file == plan->document->first || plan->mode == SAVE_REPLACE;
 
         if (!(*file)->path)
             continue;
@@ -447,10 +449,11 @@ static bool lock_files(struct arena *held, const struct save_plan *plan, int *fd
 static bool save_in_place(struct save_plan *plan, struct error *err)
 {
     struct arena held = { 0 };
-    struct doc *doc = plan->doc;
-    int *fds = ARENA_ARRAY(&held, int, doc->files.count);
-    const bool ok = lock_files(&held, plan, fds, err) && check_no_interruption(plan, err) && check_files(plan, err) &&
-                    (plan->mode == SAVE_OVER ? overwrite_run(doc, &plan->journal, fds, err) : write_files(plan, err));
+    struct document *document = plan->document;
+    int *fds = ARENA_ARRAY(&held, int, document->files.count);
+    const bool ok =
+        lock_files(&held, plan, fds, err) && check_no_interruption(plan, err) && check_files(plan, err) &&
+        (plan->mode == SAVE_OVER ? overwrite_run(document, &plan->journal, fds, err) : write_files(plan, err));
 
     arena_free(&held);
     return ok;

@@ -25,7 +25,7 @@ struct save_target *save_target_add(struct save_targets *targets, struct file *f
 bool save_targets_of(struct save_targets *targets, struct image *image, struct error *err);
 
 /* The paths of the images that have changes. Each is saved to a new file by itself. */
-string_list save_changed_images(struct arena *arena, struct doc *doc);
+string_list save_changed_images(struct arena *arena, struct document *document);
 
 struct save_request {
     const char *out; /* NULL saves in place */
@@ -44,7 +44,7 @@ struct checked_file {
 struct save_plan {
     enum { SAVE_NOTHING, SAVE_NEW_FILES, SAVE_OVER, SAVE_REPLACE } mode;
     struct arena *arena;
-    struct doc *doc;
+    struct document *document;
     struct save_request request;
     struct save_targets targets;
     string_list paths; /* one for each target */
@@ -56,7 +56,7 @@ struct save_plan {
     string_list warnings;
 };
 
-bool save_prepare(struct arena *arena, struct doc *doc, struct save_request request, struct save_plan *plan,
+bool save_prepare(struct arena *arena, struct document *document, struct save_request request, struct save_plan *plan,
                   struct error *err);
 /* After an in-place save the document no longer matches its files: close it. After a failure it is as it was. */
 bool save_run(struct save_plan *plan, struct error *err);

@@ -51,14 +51,14 @@ static bool digest_new_files(const struct journal *journal, bool are_in_place, u
     return ok;
 }
 
-static void list_unchanged_files(struct journal *journal, const struct doc *doc)
+static void list_unchanged_files(struct journal *journal, const struct document *document)
 {
     struct arena *arena = journal->arena;
     struct dict listed = { .arena = arena };
 
     VEC_EACH (const struct journal_file, entry, &journal->files)
         dict_add(&listed, io_real_path(arena, entry->path));
-    VEC_EACH (struct file *const, file, &doc->files) {
+    VEC_EACH (struct file *const, file, &document->files) {
         const char *path = (*file)->path ? io_real_path(arena, (*file)->path) : NULL;
 
         if (path && dict_add(&listed, path))
@@ -74,7 +74,7 @@ bool swap_begin(const struct outputs *outputs, struct journal *journal, struct e
 {
     struct arena *arena = outputs->arena;
     const char *first =
-        outputs->in_place ? outputs->doc->first->path : io_in_real_folder(arena, outputs->list.items[0]->path);
+        outputs->in_place ? outputs->document->first->path : io_in_real_folder(arena, outputs->list.items[0]->path);
 
     *journal = (struct journal){
         .arena = arena,
@@ -93,7 +93,7 @@ bool swap_begin(const struct outputs *outputs, struct journal *journal, struct e
         VEC_PUSH(arena, &journal->files, file);
     }
     if (outputs->in_place)
-        list_unchanged_files(journal, outputs->doc);
+        list_unchanged_files(journal, outputs->document);
     return (!outputs->in_place || digest_new_files(journal, false, journal->new_files, err)) &&
            journal_supersede(journal, first, err);
 }

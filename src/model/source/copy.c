@@ -36,8 +36,8 @@ static size_t step_at(uint64_t at, uint64_t end)
     return min_size(end - at, COPY_STEP - at % COPY_STEP);
 }
 
-bool source_pour(struct source *source, struct range range, struct progress *progress, copy_sink *sink, void *context,
-                 struct error *err)
+bool source_copy_to(struct source *source, struct range range, struct progress *progress, copy_sink *sink,
+                    void *context, struct error *err)
 {
     uint8_t *buffer = memory_resize(NULL, COPY_STEP);
     bool ok = true;
@@ -59,7 +59,7 @@ static bool add_to_digest(void *digest, const uint8_t *bytes, size_t len, struct
 bool source_digest(struct source *source, struct range range, struct progress *progress, struct digest *digest,
                    struct error *err)
 {
-    return source_pour(source, range, progress, add_to_digest, digest, err);
+    return source_copy_to(source, range, progress, add_to_digest, digest, err);
 }
 
 struct destination {
@@ -83,7 +83,7 @@ bool copy_to_stream(struct source *source, int fd, const char *name, struct prog
 {
     struct destination to = { .fd = fd, .name = name };
 
-    return source_pour(source, (struct range){ 0, source->size }, progress, write_out, &to, err);
+    return source_copy_to(source, (struct range){ 0, source->size }, progress, write_out, &to, err);
 }
 
 /* Parts of streams are put off, and then copied in the stream's own order, so that it is unpacked once. */
@@ -116,23 +116,23 @@ static uint64_t span_at(struct source *source, uint64_t start)
     return at - start;
 }
 
-/* A parcel's `place` is its offset. In the first of a span, `extra` is the span's length. */
-static bool write_parcel(void *context, const struct parcel *parcel, const uint8_t *bytes, struct error *err)
+/* A packet's `place` is its offset. In the first of a span, `extra` is the span's length. */
+static bool write_packet(void *context, const struct packet *packet, const uint8_t *bytes, struct error *err)
 {
     struct destination *to = context;
 
     /* Reserving the space first spares the filesystem a decision for every write. Failing to is harmless. */
-    if (parcel->extra >= 64 * KIB)
-        (void)fallocate(to->fd, 0, (off_t)parcel->place, (off_t)parcel->extra);
-    to->offset = parcel->place;
-    return write_out(to, bytes, parcel->len, err);
+    if (packet->extra >= 64 * KIB)
+        (void)fallocate(to->fd, 0, (off_t)packet->place, (off_t)packet->extra);
+    to->offset = packet->place;
+    return write_out(to, bytes, packet->len, err);
 }
 
-static bool copy_span(struct source *source, struct range span, struct relay *relay, struct error *err)
+static bool copy_span(struct source *source, struct range span, struct pipeline *pipeline, struct error *err)
 {
     for (uint64_t at = span.start, end = range_end(span); at < end; at += step_at(at, end))
-        if (!source_read_bulk(source, at, relay_room(relay), step_at(at, end), err) ||
-            !relay_send(relay, (struct parcel){ step_at(at, end), at, at == span.start ? span.len : 0 }, err))
+        if (!source_read_bulk(source, at, pipeline_room(pipeline), step_at(at, end), err) ||
+            !pipeline_send(pipeline, (struct packet){ step_at(at, end), at, at == span.start ? span.len : 0 }, err))
             return false;
     return true;
 }
@@ -141,7 +141,7 @@ bool copy_to_new_file(struct source *source, int fd, const char *name, struct pr
 {
     struct destination to = { fd, name, true, 0 };
     VEC(struct placed_run) streamed = { 0 };
-    struct relay *relay = relay_start(write_parcel, &to, source->size, progress);
+    struct pipeline *pipeline = pipeline_start(write_packet, &to, source->size, progress);
     bool ok = ftruncate(fd, (off_t)source->size) == 0 || error_set(err, "cannot write %s: %s", name, strerror(errno));
 
     for (uint64_t at = 0, len = 0; ok && at < source->size; at += len) {
@@ -154,7 +154,7 @@ bool copy_to_new_file(struct source *source, int fd, const char *name, struct pr
             VEC_PUSH(NULL, &streamed, (struct placed_run){ at, run });
         } else {
             len = span_at(source, at);
-            ok = copy_span(source, (struct range){ at, len }, relay, err);
+            ok = copy_span(source, (struct range){ at, len }, pipeline, err);
         }
     }
     VEC_SORT(&streamed, compare_stream_order);
@@ -163,11 +163,11 @@ bool copy_to_new_file(struct source *source, int fd, const char *name, struct pr
         struct source *leaf = placed->run.from;
 
         leaf->ops->stream(leaf, true);
-        ok = copy_span(source, (struct range){ placed->start, placed->run.len }, relay, err);
+        ok = copy_span(source, (struct range){ placed->start, placed->run.len }, pipeline, err);
         leaf->ops->stream(leaf, false);
     }
     free(streamed.items);
-    return relay_finish(relay, ok, err);
+    return pipeline_finish(pipeline, ok, err);
 }
 
 uint64_t source_data_size(struct source *source)

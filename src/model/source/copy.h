@@ -17,8 +17,8 @@ bool source_visit(struct source *source, struct range range, struct progress *pr
                   void *context, struct error *err);
 /* Gets every byte, as bytes, and fails on missing ones. */
 typedef bool copy_sink(void *context, const uint8_t *bytes, size_t len, struct error *err);
-bool source_pour(struct source *source, struct range range, struct progress *progress, copy_sink *sink, void *context,
-                 struct error *err);
+bool source_copy_to(struct source *source, struct range range, struct progress *progress, copy_sink *sink,
+                    void *context, struct error *err);
 bool source_digest(struct source *source, struct range range, struct progress *progress, struct digest *digest,
                    struct error *err);
 

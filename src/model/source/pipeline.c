@@ -8,16 +8,16 @@
 
 #include "model/source/copy.h"
 
-/* Parcels travel in batches, since waking a thread costs as much as copying a small one. */
-enum { BATCHES = 4, BATCH_SIZE = 4 * COPY_STEP, BATCH_PARCELS = 256, SMALLEST_JOB = 16 << 20 };
+/* Packets travel in batches, since waking a thread costs as much as copying a small one. */
+enum { BATCHES = 4, BATCH_SIZE = 4 * COPY_STEP, BATCH_PACKETS = 256, SMALLEST_JOB = 16 << 20 };
 
 struct batch {
-    struct parcel parcels[BATCH_PARCELS];
+    struct packet packets[BATCH_PACKETS];
     size_t count, used;
 };
 
-struct relay {
-    relay_consumer *consumer;
+struct pipeline {
+    pipeline_consumer *consumer;
     void *context;
     struct progress *progress;
     bool has_thread;
@@ -32,41 +32,41 @@ struct relay {
     struct error failure;
 };
 
-static bool consume_batch(struct relay *relay, size_t index, struct error *err)
+static bool consume_batch(struct pipeline *pipeline, size_t index, struct error *err)
 {
-    const struct batch *batch = &relay->batches[index];
-    const uint8_t *bytes = relay->bytes + index * BATCH_SIZE;
+    const struct batch *batch = &pipeline->batches[index];
+    const uint8_t *bytes = pipeline->bytes + index * BATCH_SIZE;
 
-    for (size_t i = 0; i < batch->count; bytes += batch->parcels[i++].len)
-        if (!relay->consumer(relay->context, &batch->parcels[i], bytes, err))
+    for (size_t i = 0; i < batch->count; bytes += batch->packets[i++].len)
+        if (!pipeline->consumer(pipeline->context, &batch->packets[i], bytes, err))
             return false;
     return true;
 }
 
 static void *consume_all(void *subject)
 {
-    struct relay *relay = subject;
+    struct pipeline *pipeline = subject;
 
-    pthread_mutex_lock(&relay->lock);
-    while (!relay->ended && !relay->failed) {
-        const size_t index = relay->consumed % BATCHES;
+    pthread_mutex_lock(&pipeline->lock);
+    while (!pipeline->ended && !pipeline->failed) {
+        const size_t index = pipeline->consumed % BATCHES;
 
-        if (relay->consumed == relay->sent) {
-            pthread_cond_wait(&relay->changed, &relay->lock);
+        if (pipeline->consumed == pipeline->sent) {
+            pthread_cond_wait(&pipeline->changed, &pipeline->lock);
             continue;
         }
-        pthread_mutex_unlock(&relay->lock);
-        const bool ok = consume_batch(relay, index, &relay->failure);
-        pthread_mutex_lock(&relay->lock);
-        relay->failed = !ok;
-        relay->consumed++;
-        pthread_cond_signal(&relay->changed);
+        pthread_mutex_unlock(&pipeline->lock);
+        const bool ok = consume_batch(pipeline, index, &pipeline->failure);
+        pthread_mutex_lock(&pipeline->lock);
+        pipeline->failed = !ok;
+        pipeline->consumed++;
+        pthread_cond_signal(&pipeline->changed);
     }
-    pthread_mutex_unlock(&relay->lock);
+    pthread_mutex_unlock(&pipeline->lock);
     return NULL;
 }
 
-static bool start_thread(struct relay *relay)
+static bool start_thread(struct pipeline *pipeline)
 {
     cpu_set_t cores;
     sigset_t all, before;
@@ -76,33 +76,34 @@ static bool start_thread(struct relay *relay)
     /* Signals are for the first thread, and a new one inherits this mask. */
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
-    const bool started = pthread_create(&relay->thread, NULL, consume_all, relay) == 0;
+    const bool started = pthread_create(&pipeline->thread, NULL, consume_all, pipeline) == 0;
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     return started;
 }
 
-struct relay *relay_start(relay_consumer *consumer, void *context, uint64_t job_size, struct progress *progress)
+struct pipeline *pipeline_start(pipeline_consumer *consumer, void *context, uint64_t job_size,
+                                struct progress *progress)
 {
-    struct relay *relay = memory_alloc(sizeof *relay);
+    struct pipeline *pipeline = memory_alloc(sizeof *pipeline);
 
-    relay->consumer = consumer;
-    relay->context = context;
-    relay->progress = progress;
-    pthread_mutex_init(&relay->lock, NULL);
-    pthread_cond_init(&relay->changed, NULL);
-    relay->has_thread = job_size >= SMALLEST_JOB && start_thread(relay);
-    relay->bytes = memory_resize(NULL, relay->has_thread ? BATCHES * BATCH_SIZE : COPY_STEP);
-    return relay;
+    pipeline->consumer = consumer;
+    pipeline->context = context;
+    pipeline->progress = progress;
+    pthread_mutex_init(&pipeline->lock, NULL);
+    pthread_cond_init(&pipeline->changed, NULL);
+    pipeline->has_thread = job_size >= SMALLEST_JOB && start_thread(pipeline);
+    pipeline->bytes = memory_resize(NULL, pipeline->has_thread ? BATCHES * BATCH_SIZE : COPY_STEP);
+    return pipeline;
 }
 
-uint8_t *relay_room(struct relay *relay)
+uint8_t *pipeline_room(struct pipeline *pipeline)
 {
-    const size_t index = relay->sent % BATCHES;
+    const size_t index = pipeline->sent % BATCHES;
 
-    return relay->bytes + index * BATCH_SIZE + relay->batches[index].used;
+    return pipeline->bytes + index * BATCH_SIZE + pipeline->batches[index].used;
 }
 
-static void wait_briefly(struct relay *relay)
+static void wait_briefly(struct pipeline *pipeline)
 {
     enum { WAIT = 4000000, SECOND = 1000000000 };
     struct timespec until;
@@ -110,57 +111,57 @@ static void wait_briefly(struct relay *relay)
     clock_gettime(CLOCK_REALTIME, &until);
     until.tv_sec += (until.tv_nsec + WAIT) / SECOND;
     until.tv_nsec = (until.tv_nsec + WAIT) % SECOND;
-    pthread_cond_timedwait(&relay->changed, &relay->lock, &until);
+    pthread_cond_timedwait(&pipeline->changed, &pipeline->lock, &until);
 }
 
 /* Sends the batch, and waits until at most `backlog` are left. Progress goes on, so a slow disk blocks no key. */
-static bool hand_over(struct relay *relay, size_t backlog, struct error *err)
+static bool hand_over(struct pipeline *pipeline, size_t backlog, struct error *err)
 {
     bool ok = true;
 
-    pthread_mutex_lock(&relay->lock);
-    relay->sent++;
-    pthread_cond_signal(&relay->changed);
-    while (ok && !relay->failed && relay->sent - relay->consumed > backlog) {
-        wait_briefly(relay);
-        pthread_mutex_unlock(&relay->lock);
-        ok = progress_advance(relay->progress, 0, err);
-        pthread_mutex_lock(&relay->lock);
+    pthread_mutex_lock(&pipeline->lock);
+    pipeline->sent++;
+    pthread_cond_signal(&pipeline->changed);
+    while (ok && !pipeline->failed && pipeline->sent - pipeline->consumed > backlog) {
+        wait_briefly(pipeline);
+        pthread_mutex_unlock(&pipeline->lock);
+        ok = progress_advance(pipeline->progress, 0, err);
+        pthread_mutex_lock(&pipeline->lock);
     }
-    ok = ok && (!relay->failed || error_set(err, "%s", relay->failure.text));
-    pthread_mutex_unlock(&relay->lock);
+    ok = ok && (!pipeline->failed || error_set(err, "%s", pipeline->failure.text));
+    pthread_mutex_unlock(&pipeline->lock);
     if (ok)
-        relay->batches[relay->sent % BATCHES].count = relay->batches[relay->sent % BATCHES].used = 0;
+        pipeline->batches[pipeline->sent % BATCHES].count = pipeline->batches[pipeline->sent % BATCHES].used = 0;
     return ok;
 }
 
-bool relay_send(struct relay *relay, struct parcel parcel, struct error *err)
+bool pipeline_send(struct pipeline *pipeline, struct packet packet, struct error *err)
 {
-    struct batch *batch = &relay->batches[relay->sent % BATCHES];
+    struct batch *batch = &pipeline->batches[pipeline->sent % BATCHES];
 
-    if (!progress_advance(relay->progress, parcel.len, err))
+    if (!progress_advance(pipeline->progress, packet.len, err))
         return false;
-    if (!relay->has_thread)
-        return relay->consumer(relay->context, &parcel, relay->bytes, err);
-    batch->parcels[batch->count++] = parcel;
-    batch->used += parcel.len;
-    return (batch->count < BATCH_PARCELS && batch->used + COPY_STEP <= BATCH_SIZE) ||
-           hand_over(relay, BATCHES - 1, err);
+    if (!pipeline->has_thread)
+        return pipeline->consumer(pipeline->context, &packet, pipeline->bytes, err);
+    batch->packets[batch->count++] = packet;
+    batch->used += packet.len;
+    return (batch->count < BATCH_PACKETS && batch->used + COPY_STEP <= BATCH_SIZE) ||
+           hand_over(pipeline, BATCHES - 1, err);
 }
 
-bool relay_finish(struct relay *relay, bool ok, struct error *err)
+bool pipeline_finish(struct pipeline *pipeline, bool ok, struct error *err)
 {
-    if (relay->has_thread) {
-        ok = ok && hand_over(relay, 0, err);
-        pthread_mutex_lock(&relay->lock);
-        relay->ended = true;
-        pthread_cond_signal(&relay->changed);
-        pthread_mutex_unlock(&relay->lock);
-        pthread_join(relay->thread, NULL);
+    if (pipeline->has_thread) {
+        ok = ok && hand_over(pipeline, 0, err);
+        pthread_mutex_lock(&pipeline->lock);
+        pipeline->ended = true;
+        pthread_cond_signal(&pipeline->changed);
+        pthread_mutex_unlock(&pipeline->lock);
+        pthread_join(pipeline->thread, NULL);
     }
-    pthread_cond_destroy(&relay->changed);
-    pthread_mutex_destroy(&relay->lock);
-    free(relay->bytes);
-    free(relay);
+    pthread_cond_destroy(&pipeline->changed);
+    pthread_mutex_destroy(&pipeline->lock);
+    free(pipeline->bytes);
+    free(pipeline);
     return ok;
 }

@@ -9,20 +9,21 @@
 #include "base/progress.h"
 
 /* `place` and `extra` mean what the consumer wants them to. */
-struct parcel {
+struct packet {
     size_t len; /* at most COPY_STEP */
     uint64_t place, extra;
 };
 
-/* Gets the parcels in order. It may use only its context, which is its own until relay_finish. */
-typedef bool relay_consumer(void *context, const struct parcel *parcel, const uint8_t *bytes, struct error *err);
+/* Gets the packets in order. It may use only its context, which is its own until pipeline_finish. */
+typedef bool pipeline_consumer(void *context, const struct packet *packet, const uint8_t *bytes, struct error *err);
 
-struct relay *relay_start(relay_consumer *consumer, void *context, uint64_t job_size, struct progress *progress);
-/* Where to put the next parcel's bytes. */
-uint8_t *relay_room(struct relay *relay);
-/* Counts the parcel as progress. False once the consumer has failed, or the work is cancelled. */
-bool relay_send(struct relay *relay, struct parcel parcel, struct error *err);
-/* Waits for the consumer, and frees the relay. True if `ok` is, and every parcel was consumed. */
-bool relay_finish(struct relay *relay, bool ok, struct error *err);
+struct pipeline *pipeline_start(pipeline_consumer *consumer, void *context, uint64_t job_size,
+                                struct progress *progress);
+/* Where to put the next packet's bytes. */
+uint8_t *pipeline_room(struct pipeline *pipeline);
+/* Counts the packet as progress. False once the consumer has failed, or the work is cancelled. */
+bool pipeline_send(struct pipeline *pipeline, struct packet packet, struct error *err);
+/* Waits for the consumer, and frees the pipeline. True if `ok` is, and every packet was consumed. */
+bool pipeline_finish(struct pipeline *pipeline, bool ok, struct error *err);
 
 #endif

@@ -28,7 +28,7 @@ struct source *source_snapshot(struct arena *arena, struct source *source, uint6
 /* The index of the run that holds `offset`; the count of runs for the end. */
 size_t runlist_index(const struct runlist *list, uint64_t offset);
 struct run runlist_map(struct source *source, uint64_t offset);
-/* Puts `with` in place of `count` runs from `first`. Their starts are worked out anew. */
+/* Puts `with` in place of `count` runs from `first`. Their starts are worked out again. */
 void runlist_replace(struct runlist *list, size_t first, size_t count, const struct placed_run *with,
                      size_t with_count);
 

@@ -18,7 +18,7 @@ bool source_crc32(struct source *source, struct range range, struct progress *pr
         if (run_is_zeros(&run)) {
             *crc = crc32_add_fill(*crc, run.fill, run.len);
             progress->done += run.len;
-        } else if (!source_pour(source, (struct range){ at, run.len }, progress, add_to_crc, crc, err)) {
+        } else if (!source_copy_to(source, (struct range){ at, run.len }, progress, add_to_crc, crc, err)) {
             return false;
         }
         at += run.len;

@@ -2,8 +2,8 @@
 
 #include "base/limits.h"
 
-uint8_t *checksum_gather(struct arena *arena, const struct checksum *checksum, const struct coverage *coverage,
-                         size_t *len)
+uint8_t *checksum_covered_bytes(struct arena *arena, const struct checksum *checksum, const struct coverage *coverage,
+                                size_t *len)
 {
     const struct range field = { checksum->field, checksum->rule->size };
     uint64_t total = 0;
@@ -38,7 +38,7 @@ static bool compute(const struct checksum *checksum, const struct coverage *cove
     if (checksum->rule->compute)
         return checksum->rule->compute(checksum, out);
 
-    const uint8_t *bytes = checksum_gather(&arena, checksum, coverage, &len);
+    const uint8_t *bytes = checksum_covered_bytes(&arena, checksum, coverage, &len);
     const bool gathered = bytes;
     if (gathered)
         checksum->rule->digest(checksum, bytes, len, out);

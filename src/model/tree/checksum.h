@@ -48,8 +48,8 @@ bool checksum_is_bad(const struct checksum *checksum);
 struct coverage checksum_coverage(const struct checksum *checksum);
 bool checksum_covers(const struct checksum *checksum, struct range range);
 /* What `digest` gets; NULL when bytes are missing. */
-uint8_t *checksum_gather(struct arena *arena, const struct checksum *checksum, const struct coverage *coverage,
-                         size_t *len);
+uint8_t *checksum_covered_bytes(struct arena *arena, const struct checksum *checksum, const struct coverage *coverage,
+                                size_t *len);
 const char *checksum_state_name(enum checksum_state state);
 
 /* Parts for rules. */

@@ -7,7 +7,7 @@
 
 struct disk_folder {
     struct folder folder;
-    struct doc *doc;
+    struct document *document;
     const char *prefix;
     string_list names;
 };
@@ -17,213 +17,217 @@ static string_list list_disk_folder(struct folder *folder)
     struct disk_folder *disk = (struct disk_folder *)folder;
 
     if (!disk->names.count)
-        disk->names = io_list_folder(&disk->doc->arena, *disk->prefix ? disk->prefix : ".");
+        disk->names = io_list_folder(&disk->document->arena, *disk->prefix ? disk->prefix : ".");
     return disk->names;
 }
 
 static struct source *open_in_disk_folder(struct folder *folder, const char *name, struct error *err)
 {
     const struct disk_folder *disk = (const struct disk_folder *)folder;
-    struct file *file = doc_add_file(disk->doc, arena_printf(&disk->doc->tree, "%s%s", disk->prefix, name), err);
+    struct file *file =
+        document_add_file(disk->document, arena_printf(&disk->document->tree, "%s%s", disk->prefix, name), err);
 
     return file ? &file->source : NULL;
 }
 
-static struct folder *folder_of(struct doc *doc, const struct file *file)
+static struct folder *folder_of(struct document *document, const struct file *file)
 {
     if (!file->path || !S_ISREG(file->status.st_mode))
         return NULL;
 
-    void **known = doc_memory(doc, "folder", file->path);
+    void **known = document_memory(document, "folder", file->path);
     if (!*known) {
         const char *prefix =
-            arena_substring(&doc->arena, file->path, (size_t)(file_base_name(file->path) - file->path));
-        const struct disk_folder disk = { { list_disk_folder, open_in_disk_folder }, doc, .prefix = prefix };
+            arena_substring(&document->arena, file->path, (size_t)(file_base_name(file->path) - file->path));
+        const struct disk_folder disk = { { list_disk_folder, open_in_disk_folder }, document, .prefix = prefix };
 
-        *known = arena_copy(&doc->arena, &disk, sizeof disk);
+        *known = arena_copy(&document->arena, &disk, sizeof disk);
     }
     return *known;
 }
 
-void **doc_memory(struct doc *doc, const char *kind, const char *key)
+void **document_memory(struct document *document, const char *kind, const char *key)
 {
-    return dict_slot(&doc->memory, arena_printf(&doc->tree, "%s:%s", kind, key));
+    return dict_slot(&document->memory, arena_printf(&document->tree, "%s:%s", kind, key));
 }
 
-struct file *doc_add_file(struct doc *doc, const char *path, struct error *err)
+struct file *document_add_file(struct document *document, const char *path, struct error *err)
 {
-    void **known = doc_memory(doc, "file", path);
+    void **known = document_memory(document, "file", path);
 
     if (!*known) {
-        struct file *file = file_open(&doc->arena, path, err);
+        struct file *file = file_open(&document->arena, path, err);
 
         if (!file)
             return NULL;
-        VEC_PUSH(&doc->arena, &doc->files, file);
+        VEC_PUSH(&document->arena, &document->files, file);
         *known = file;
     }
     return *known;
 }
 
-struct file *doc_add_virtual_file(struct doc *doc, struct source *original, const char *name, const char *origin,
-                                  const char *image_path)
+struct file *document_add_virtual_file(struct document *document, struct source *original, const char *name,
+                                       const char *origin, const char *image_path)
 {
-    struct file *file = file_over(&doc->arena, original, name, origin);
+    struct file *file = file_over(&document->arena, original, name, origin);
 
-    file->source.path = file->image_path = arena_string(&doc->arena, image_path);
-    VEC_PUSH(&doc->arena, &doc->files, file);
+    file->source.path = file->image_path = arena_string(&document->arena, image_path);
+    VEC_PUSH(&document->arena, &document->files, file);
     return file;
 }
 
-static struct image *attach_file(struct doc *doc, struct node *node, struct file *file)
+static struct image *attach_file(struct document *document, struct node *node, struct file *file)
 {
-    struct image *image = image_attach(doc, node);
+    struct image *image = image_attach(document, node);
 
-    node->arena = &doc->tree;
+    node->arena = &document->tree;
     node->source = &file->source;
     node->size = file->source.size;
     image->file_name = file->source.name;
-    image->folder = folder_of(doc, file);
+    image->folder = folder_of(document, file);
     return image;
 }
 
-struct image *doc_add_image(struct doc *doc, struct node *parent, const char *name, const char *path, struct error *err)
+struct image *document_add_image(struct document *document, struct node *parent, const char *name, const char *path,
+                                 struct error *err)
 {
-    struct file *file = doc_add_file(doc, path, err);
-    struct node *node = ARENA_NEW(&doc->tree, struct node);
+    struct file *file = document_add_file(document, path, err);
+    struct node *node = ARENA_NEW(&document->tree, struct node);
 
-    *node = (struct node){ NODE_MEMBER, arena_printf(&doc->tree, "device %s", name), .parent = parent };
-    return file ? attach_file(doc, node, file) : NULL;
+    *node = (struct node){ NODE_MEMBER, arena_printf(&document->tree, "device %s", name), .parent = parent };
+    return file ? attach_file(document, node, file) : NULL;
 }
 
-static struct doc *doc_new(const struct registry *registry, const struct open_options *options)
+static struct document *document_new(const struct registry *registry, const struct open_options *options)
 {
-    struct doc *doc = memory_alloc(sizeof *doc);
+    struct document *document = memory_alloc(sizeof *document);
 
-    doc->registry = registry;
-    doc->memory.arena = doc->layer_caches.arena = doc->pins.arena = &doc->arena;
-    doc->stale = true;
-    doc->reads = read_watch_start();
+    document->registry = registry;
+    document->memory.arena = document->layer_caches.arena = document->pins.arena = &document->arena;
+    document->stale = true;
+    document->reads = read_watch_start();
     if (options)
-        doc->options = *options;
-    return doc;
+        document->options = *options;
+    return document;
 }
 
-static struct doc *finish_opening(struct doc *doc, struct error *err)
+static struct document *finish_opening(struct document *document, struct error *err)
 {
-    const struct open_options *options = &doc->options;
+    const struct open_options *options = &document->options;
 
-    if (doc->first && (!options->as_format || doc_decode_as(doc, "", options->as_format, options->as_offset, err))) {
-        doc->name = doc->first->source.name;
-        doc->checks_slow_sums = doc->first->source.size <= 16 * MIB;
-        return doc;
+    if (document->first &&
+        (!options->as_format || document_decode_as(document, "", options->as_format, options->as_offset, err))) {
+        document->name = document->first->source.name;
+        document->checks_slow_sums = document->first->source.size <= 16 * MIB;
+        return document;
     }
-    doc_close(doc);
+    document_close(document);
     return NULL;
 }
 
-struct doc *doc_open(const struct registry *registry, const char *path, const struct open_options *options,
-                     struct error *err)
+struct document *document_open(const struct registry *registry, const char *path, const struct open_options *options,
+                               struct error *err)
 {
-    struct doc *doc = doc_new(registry, options);
+    struct document *document = document_new(registry, options);
 
-    doc->first = doc_add_file(doc, path, err);
-    return finish_opening(doc, err);
+    document->first = document_add_file(document, path, err);
+    return finish_opening(document, err);
 }
 
-struct doc *doc_open_memory(const struct registry *registry, const char *name, const void *bytes, size_t len,
-                            const struct open_options *options, struct error *err)
+struct document *document_open_memory(const struct registry *registry, const char *name, const void *bytes, size_t len,
+                                      const struct open_options *options, struct error *err)
 {
-    struct doc *doc = doc_new(registry, options);
+    struct document *document = document_new(registry, options);
 
-    doc->first = doc_add_virtual_file(doc, source_memory(&doc->arena, bytes, len), name, "held in memory", "");
-    return finish_opening(doc, err);
+    document->first =
+        document_add_virtual_file(document, source_memory(&document->arena, bytes, len), name, "held in memory", "");
+    return finish_opening(document, err);
 }
 
-struct doc *doc_open_source(const struct registry *registry, const char *name, struct source *source)
+struct document *document_open_source(const struct registry *registry, const char *name, struct source *source)
 {
-    struct doc *doc = doc_new(registry, NULL);
+    struct document *document = document_new(registry, NULL);
 
-    doc->first = doc_add_virtual_file(doc, source, name, "part of another image", "");
-    return finish_opening(doc, NULL);
+    document->first = document_add_virtual_file(document, source, name, "part of another image", "");
+    return finish_opening(document, NULL);
 }
 
-void doc_close(struct doc *doc)
+void document_close(struct document *document)
 {
-    if (!doc)
+    if (!document)
         return;
-    arena_free(&doc->tree);
-    VEC_EACH (struct doc *, input, &doc->inputs)
-        doc_close(*input);
-    arena_free(&doc->arena);
-    free(doc);
+    arena_free(&document->tree);
+    VEC_EACH (struct document *, input, &document->inputs)
+        document_close(*input);
+    arena_free(&document->arena);
+    free(document);
 }
 
-void doc_invalidate(struct doc *doc)
+void document_invalidate(struct document *document)
 {
-    doc->stale = true;
+    document->stale = true;
 }
 
-void doc_retry_reads(struct doc *doc)
+void document_retry_reads(struct document *document)
 {
-    if (!read_watch_failure(doc->reads))
+    if (!read_watch_failure(document->reads))
         return;
-    doc->reads = read_watch_start();
+    document->reads = read_watch_start();
     read_attempt_begin();
-    doc_invalidate(doc);
+    document_invalidate(document);
 }
 
-static void add_retried(struct arena *arena, const struct doc *doc, string_list *names)
+static void add_retried(struct arena *arena, const struct document *document, string_list *names)
 {
-    VEC_EACH (struct file *const, file, &doc->files)
+    VEC_EACH (struct file *const, file, &document->files)
         if (source_needed_retry((*file)->original))
             VEC_PUSH(arena, names, (*file)->source.name);
-    VEC_EACH (struct doc *const, input, &doc->inputs)
+    VEC_EACH (struct document *const, input, &document->inputs)
         add_retried(arena, *input, names);
 }
 
-string_list doc_files_retried(struct arena *arena, const struct doc *doc)
+string_list document_files_retried(struct arena *arena, const struct document *document)
 {
     string_list names = { 0 };
 
-    add_retried(arena, doc, &names);
+    add_retried(arena, document, &names);
     return names;
 }
 
-bool doc_is_writable(const struct doc *doc, struct error *err)
+bool document_is_writable(const struct document *document, struct error *err)
 {
-    return !doc->options.read_only || error_set(err, "the image was opened with --read-only");
+    return !document->options.read_only || error_set(err, "the image was opened with --read-only");
 }
 
-struct node *doc_root(struct doc *doc)
+struct node *document_root(struct document *document)
 {
-    if (!doc->stale)
-        return doc->root;
-    arena_free(&doc->tree);
-    memset(&doc->layers, 0, sizeof doc->layers);
-    memset(&doc->unread_images, 0, sizeof doc->unread_images);
-    doc->nested_partitions = 0;
-    doc->stale = false;
-    doc->generation++;
-    doc->root = ARENA_NEW(&doc->tree, struct node);
-    doc->root->name = doc->first->source.name;
-    attach_file(doc, doc->root, doc->first);
-    return doc->root;
+    if (!document->stale)
+        return document->root;
+    arena_free(&document->tree);
+    memset(&document->layers, 0, sizeof document->layers);
+    memset(&document->unread_images, 0, sizeof document->unread_images);
+    document->nested_partitions = 0;
+    document->stale = false;
+    document->generation++;
+    document->root = ARENA_NEW(&document->tree, struct node);
+    document->root->name = document->first->source.name;
+    attach_file(document, document->root, document->first);
+    return document->root;
 }
 
-struct node *doc_resolve(struct arena *arena, struct doc *doc, const char *path, struct error *err)
+struct node *document_resolve(struct arena *arena, struct document *document, const char *path, struct error *err)
 {
-    return path_resolve(arena, doc_root(doc), path ? path : "", err);
+    return path_resolve(arena, document_root(document), path ? path : "", err);
 }
 
-struct file *doc_find_file(const struct doc *doc, const struct stat *status)
+struct file *document_find_file(const struct document *document, const struct stat *status)
 {
     struct file *found = NULL;
 
-    VEC_EACH (struct file *const, file, &doc->files)
+    VEC_EACH (struct file *const, file, &document->files)
         if (file_is_same_on_disk(*file, status))
             return *file;
-    for (size_t i = 0; i < doc->inputs.count && !found; i++)
-        found = doc_find_file(doc->inputs.items[i], status);
+    for (size_t i = 0; i < document->inputs.count && !found; i++)
+        found = document_find_file(document->inputs.items[i], status);
     return found;
 }

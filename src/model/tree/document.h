@@ -29,7 +29,7 @@ struct pin {
 
 struct step;
 
-struct doc {
+struct document {
     struct arena arena; /* lives until the document closes */
     const struct registry *registry;
     struct open_options options;
@@ -38,7 +38,7 @@ struct doc {
     struct file *first;
 
     VEC(struct file *) files;
-    VEC(struct doc *) inputs; /* other images that edits refer to */
+    VEC(struct document *) inputs; /* other images that edits refer to */
     struct dict memory, layer_caches;
     struct dict pins;
     VEC(struct pin *) all_pins;
@@ -58,54 +58,56 @@ struct doc {
     uint64_t generation;     /* counts rebuilds of the tree */
 };
 
-struct doc *doc_open(const struct registry *registry, const char *path, const struct open_options *options,
-                     struct error *err);
+struct document *document_open(const struct registry *registry, const char *path, const struct open_options *options,
+                               struct error *err);
 /* A document over bytes in memory, which are copied. It can be saved only to a new file. */
-struct doc *doc_open_memory(const struct registry *registry, const char *name, const void *bytes, size_t len,
-                            const struct open_options *options, struct error *err);
+struct document *document_open_memory(const struct registry *registry, const char *name, const void *bytes, size_t len,
+                                      const struct open_options *options, struct error *err);
 /* The same over a source, which must outlive it. */
-struct doc *doc_open_source(const struct registry *registry, const char *name, struct source *source);
-void doc_close(struct doc *doc);
+struct document *document_open_source(const struct registry *registry, const char *name, struct source *source);
+void document_close(struct document *document);
 
-/* After an edit, an undo or doc_invalidate, this frees every node handed out before. */
-struct node *doc_root(struct doc *doc);
-struct node *doc_resolve(struct arena *arena, struct doc *doc, const char *path, struct error *err);
-void doc_invalidate(struct doc *doc);
+/* After an edit, an undo or document_invalidate, this frees every node handed out before. */
+struct node *document_root(struct document *document);
+struct node *document_resolve(struct arena *arena, struct document *document, const char *path, struct error *err);
+void document_invalidate(struct document *document);
 /* Forgets which reads have failed, so that they are tried again. If any had, this invalidates the tree. */
-void doc_retry_reads(struct doc *doc);
+void document_retry_reads(struct document *document);
 /* The names of the files in which a read failed and then worked. */
-string_list doc_files_retried(struct arena *arena, const struct doc *doc);
-bool doc_is_writable(const struct doc *doc, struct error *err);
+string_list document_files_retried(struct arena *arena, const struct document *document);
+bool document_is_writable(const struct document *document, struct error *err);
 
 /* Another file of this document, which can be edited and saved with it. */
-struct file *doc_add_file(struct doc *doc, const char *path, struct error *err);
+struct file *document_add_file(struct document *document, const char *path, struct error *err);
 /* Makes bytes that have no file of their own editable. */
-struct file *doc_add_virtual_file(struct doc *doc, struct source *original, const char *name, const char *origin,
-                                  const char *image_path);
+struct file *document_add_virtual_file(struct document *document, struct source *original, const char *name,
+                                       const char *origin, const char *image_path);
 /* Such a file, seen through its wrappers, as an image under `parent` that the tree does not list. */
-struct image *doc_add_image(struct doc *doc, struct node *parent, const char *name, const char *path,
-                            struct error *err);
+struct image *document_add_image(struct document *document, struct node *parent, const char *name, const char *path,
+                                 struct error *err);
 /*
  * The image in another file, only to be read. In an archive it is `member`, or else the one member that looks like
  * the image of `partition`. Its bytes never change, and stay until this document closes.
  */
-struct node *doc_open_input(struct doc *doc, const char *path, const char *member, const char *partition,
-                            struct error *err);
+struct node *document_open_input(struct document *document, const char *path, const char *member, const char *partition,
+                                 struct error *err);
 /* What could be taken from an input instead of all of it: an archive's members, or else an image's partitions. */
 node_list input_parts(struct arena *arena, struct node *node);
 /* The file of this document or of its inputs that `status` describes, or NULL. */
-struct file *doc_find_file(const struct doc *doc, const struct stat *status);
+struct file *document_find_file(const struct document *document, const struct stat *status);
 
 /* A place for what a format keeps across rebuilds of the tree. Allocate that in doc->arena. */
-void **doc_memory(struct doc *doc, const char *kind, const char *key);
+void **document_memory(struct document *document, const char *kind, const char *key);
 
-const struct pin *doc_find_pin(struct doc *doc, const char *path, enum format_role role, size_t position);
-void doc_pin(struct doc *doc, struct pin pin);
+const struct pin *document_find_pin(struct document *document, const char *path, enum format_role role,
+                                    size_t position);
+void document_pin(struct document *document, struct pin pin);
 /* Forgets what was detected at and under `path`, only under it, or after `step` edits. */
-void doc_unpin(struct doc *doc, const char *path);
-void doc_unpin_below(struct doc *doc, const char *path);
-void doc_unpin_after(struct doc *doc, size_t step);
+void document_unpin(struct document *document, const char *path);
+void document_unpin_below(struct document *document, const char *path);
+void document_unpin_after(struct document *document, size_t step);
 /* Decodes the image at `path` as a format, from `offset`, whatever its magic says. */
-bool doc_decode_as(struct doc *doc, const char *path, const char *format_name, uint64_t offset, struct error *err);
+bool document_decode_as(struct document *document, const char *path, const char *format_name, uint64_t offset,
+                        struct error *err);
 
 #endif

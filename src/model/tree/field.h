@@ -45,7 +45,7 @@ struct field {
     const char *high;     /* the field that holds the upper bits of the same number */
     const char *joined;   /* the name of that whole number */
     bool differs_in_twin; /* a sound backup copy normally has another value here */
-    const char *doc;
+    const char *help;
 };
 
 struct record {
@@ -53,12 +53,12 @@ struct record {
     uint32_t size;
     const struct field *fields;
     size_t count;
-    const char *doc;
+    const char *help;
 };
 
-#define RECORD(name, size, fields, doc) \
+#define RECORD(name, size, fields, help) \
     { \
-        name, size, fields, COUNT_OF(fields), doc \
+        name, size, fields, COUNT_OF(fields), help \
     }
 
 const struct field *record_field(const struct record *record, const char *name);

@@ -5,7 +5,7 @@
 #include "model/tree/node.h"
 
 struct check;
-struct doc;
+struct document;
 struct finding;
 struct fixes;
 struct save_targets;
@@ -48,7 +48,7 @@ struct signature {
 /* One format decoding one image. It lives as long as the tree. */
 struct layer {
     const struct format *format;
-    struct doc *doc;
+    struct document *document;
     struct arena *arena;
     struct image *image;
     struct source *source;
@@ -74,7 +74,7 @@ struct layer {
 struct format {
     const char *name; /* after the @, for --as, and as `content` */
     const char *title;
-    const char *doc;
+    const char *help;
     enum format_role role;
     const char *magic_words;             /* how libmagic's description starts when it names this format */
     bool goes_by_file_name;              /* probed before whatever libmagic names */
@@ -120,7 +120,7 @@ struct format {
     uint64_t (*content_size)(const struct layer *layer);
     /* How many bytes it keeps at the very end of its partition, which a resize carries along. */
     uint64_t (*trailer_size)(const struct layer *layer);
-    const struct table_ops *table;
+    const struct partition_table_ops *table;
 
     const struct signature *signatures;
     /* For `scan`: whether a sound instance really starts at `offset`. */

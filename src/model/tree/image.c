@@ -6,11 +6,12 @@
 #include "model/tree/document.h"
 #include "model/tree/path.h"
 
-struct image *image_attach(struct doc *doc, struct node *node)
+struct image *image_attach(struct document *document, struct node *node)
 {
-    struct image *image = ARENA_NEW(&doc->tree, struct image);
+    struct image *image = ARENA_NEW(&document->tree, struct image);
 
-    *image = (struct image){ doc, node, path_of(&doc->tree, node), .depth = node->layer ? node->layer->depth : 0 };
+    *image =
+        (struct image){ document, node, path_of(&document->tree, node), .depth = node->layer ? node->layer->depth : 0 };
     return node->image = image;
 }
 
@@ -22,8 +23,8 @@ struct node *image_add_partition(struct layer *layer, struct node *parent, const
     node->source = source;
     node->size = source->size;
     source->name = name;
-    layer->doc->nested_partitions += layer->image->node->kind == NODE_PARTITION;
-    source->path = image_attach(layer->doc, node)->path;
+    layer->document->nested_partitions += layer->image->node->kind == NODE_PARTITION;
+    source->path = image_attach(layer->document, node)->path;
     return node;
 }
 
@@ -32,7 +33,7 @@ struct node *image_add_member(struct layer *layer, struct node *parent, const ch
     struct node *node = node_add(parent, NODE_MEMBER, name);
 
     node->layer = layer;
-    image_attach(layer->doc, node);
+    image_attach(layer->document, node);
     node->image->file_name = name;
     node->image->folder = folder;
     return node;
@@ -72,8 +73,8 @@ static size_t count_layers_of(const struct image *image, const struct format *fo
 
 static struct layer *open_layer(struct image *image, const struct format *format, const struct pin *forced)
 {
-    struct doc *doc = image->doc;
-    struct arena *arena = &doc->tree;
+    struct document *document = image->document;
+    struct arena *arena = &document->tree;
     const struct probe probe = probe_of(image, image->source);
     const uint64_t origin = forced ? forced->origin : 0;
     const size_t same = count_layers_of(image, format);
@@ -81,7 +82,7 @@ static struct layer *open_layer(struct image *image, const struct format *format
     struct layer *layer = ARENA_NEW(arena, struct layer);
 
     *layer = (struct layer){ format,
-                             doc,
+                             document,
                              arena,
                              image,
                              image->source,
@@ -93,13 +94,13 @@ static struct layer *open_layer(struct image *image, const struct format *format
                              .depth = image->depth + (uint32_t)image->layers.count + 1 };
     if (origin && !format->takes_origin) {
         /* A wrapper's state outlives the tree, and so must its source. */
-        layer->source = source_slice(format->role == ROLE_WRAPPER ? &doc->arena : arena, image->source, origin,
+        layer->source = source_slice(format->role == ROLE_WRAPPER ? &document->arena : arena, image->source, origin,
                                      sub_floored(image->source->size, origin));
         layer->file_name = NULL;
         layer->folder = NULL;
     }
     VEC_PUSH(arena, &image->layers, layer);
-    VEC_PUSH(arena, &doc->layers, layer);
+    VEC_PUSH(arena, &document->layers, layer);
     if (format->open)
         format->open(layer);
 
@@ -107,7 +108,7 @@ static struct layer *open_layer(struct image *image, const struct format *format
     node->layer = layer;
     node->source = layer->source;
     node->context = layer->state;
-    node->doc = format->doc;
+    node->help = format->help;
     node->summary = layer->summary;
     node->expand = format->describe;
     if (layer->failure)
@@ -117,20 +118,20 @@ static struct layer *open_layer(struct image *image, const struct format *format
 
 static bool too_deep(struct image *image)
 {
-    struct doc *doc = image->doc;
+    struct document *document = image->document;
 
     if (image->depth + image->layers.count >= LIMIT_NESTING) {
-        image->node->failure = arena_printf(&doc->tree, "it is nested more than %u layers deep", LIMIT_NESTING);
+        image->node->failure = arena_printf(&document->tree, "it is nested more than %u layers deep", LIMIT_NESTING);
         /* A wrapper may still be on, and then these are not the image's bytes. */
         if (image->node->kind != NODE_PARTITION)
             image->unproven = image->node->failure;
         return true;
     }
     /* Partitions that hold their own table would multiply at every level. */
-    if (image->node->kind != NODE_PARTITION || doc->nested_partitions <= LIMIT_PARTITIONS)
+    if (image->node->kind != NODE_PARTITION || document->nested_partitions <= LIMIT_PARTITIONS)
         return false;
     image->node->failure = arena_printf(
-        &doc->tree, "tables inside partitions list more than the limit of %u partitions", LIMIT_PARTITIONS);
+        &document->tree, "tables inside partitions list more than the limit of %u partitions", LIMIT_PARTITIONS);
     return true;
 }
 
@@ -139,7 +140,7 @@ static struct layer *open_role(struct image *image, const struct detection *dete
                                bool accept_damaged)
 {
     const size_t position = role == ROLE_WRAPPER ? image->layers.count : 0;
-    const struct pin *pin = doc_find_pin(image->doc, image->path, role, position);
+    const struct pin *pin = document_find_pin(image->document, image->path, role, position);
 
     if (pin && pin->forced)
         return open_layer(image, pin->format, pin);
@@ -152,30 +153,31 @@ static struct layer *open_role(struct image *image, const struct detection *dete
     if (!format)
         return NULL;
     if (!pin && !read_watch_failure(detection->watch))
-        doc_pin(image->doc, (struct pin){ image->path, format, .position = position });
+        document_pin(image->document, (struct pin){ image->path, format, .position = position });
     return open_layer(image, format, NULL);
 }
 
 static void take_off(struct image *image, struct layer *wrapper)
 {
-    image->source->path = arena_string(&image->doc->arena, wrapper->path);
+    image->source->path = arena_string(&image->document->arena, wrapper->path);
     image->source = wrapper->inner;
     image->failure = wrapper->inner ? NULL : wrapper->failure;
 }
 
 static void unwrap(struct image *image)
 {
-    struct doc *doc = image->doc;
+    struct document *document = image->document;
     struct error err;
 
     image->unwrapped = true;
     image->source = image_stored(image, &err);
     if (!image->source)
-        image->node->failure = image->failure = arena_string(&doc->tree, err.text);
+        image->node->failure = image->failure = arena_string(&document->tree, err.text);
     if (image->node->kind == NODE_PARTITION)
         return;
     while (image->source && !too_deep(image)) {
-        const struct detection detection = detection_start(&doc->tree, doc->registry, probe_of(image, image->source));
+        const struct detection detection =
+            detection_start(&document->tree, document->registry, probe_of(image, image->source));
         struct layer *wrapper = open_role(image, &detection, ROLE_WRAPPER, true);
 
         if (wrapper)
@@ -184,13 +186,13 @@ static void unwrap(struct image *image)
             break;
     }
     if (image->source)
-        image->source->path = arena_string(&doc->arena, image->path);
+        image->source->path = arena_string(&document->arena, image->path);
 }
 
 static void note_failed_read(struct image *image, struct read_watch watch)
 {
     if (read_watch_failure(watch))
-        VEC_PUSH(&image->doc->tree, &image->doc->unread_images, image);
+        VEC_PUSH(&image->document->tree, &image->document->unread_images, image);
     node_note_failed_read(image->node, watch);
 }
 
@@ -209,7 +211,7 @@ struct source *image_source(struct image *image, struct error *err)
 
 void image_detect(struct image *image)
 {
-    struct doc *doc = image->doc;
+    struct document *document = image->document;
 
     if (image->detected)
         return;
@@ -218,7 +220,8 @@ void image_detect(struct image *image)
         return;
 
     const size_t wrappers = image->layers.count;
-    const struct detection detection = detection_start(&doc->tree, doc->registry, probe_of(image, image->source));
+    const struct detection detection =
+        detection_start(&document->tree, document->registry, probe_of(image, image->source));
     for (enum format_role role = ROLE_WRAPPER + 1; role < ROLE_COUNT; role++)
         open_role(image, &detection, role, role != ROLE_CONTENT || image->layers.count == wrappers);
     note_failed_read(image, detection.watch);
@@ -305,7 +308,7 @@ const char *image_content(struct image *image)
     if (!image->source || image->node->read_failure)
         return "unreadable";
     if (!image->description)
-        image->description = detection_describe(&image->doc->tree, image->doc->registry, image->source);
+        image->description = detection_describe(&image->document->tree, image->document->registry, image->source);
     return image->description;
 }
 
@@ -317,11 +320,11 @@ static const char *sniff_member(struct arena *arena, struct image *image)
     if (!stored)
         return "unreadable";
 
-    const struct detection detection = detection_start(arena, image->doc->registry, probe_of(image, stored));
+    const struct detection detection = detection_start(arena, image->document->registry, probe_of(image, stored));
     const struct format *format = detection_find(&detection, ROLE_WRAPPER, MATCH_SURE);
     if (!format)
         format = detection_find(&detection, ROLE_CONTENT, MATCH_SURE);
-    return format ? format->name : detection_describe(arena, image->doc->registry, stored);
+    return format ? format->name : detection_describe(arena, image->document->registry, stored);
 }
 
 const char *node_content_name(struct arena *arena, struct node *node)
@@ -334,7 +337,7 @@ const char *node_content_name(struct arena *arena, struct node *node)
         return node->kind == NODE_FOLDER ? "folder" : node->kind == NODE_SYMLINK ? "symlink" : "special file";
 
     struct source *content = node_content(arena, node, NULL);
-    return content ? detection_describe(arena, node->layer->doc->registry, content) : "unreadable";
+    return content ? detection_describe(arena, node->layer->document->registry, content) : "unreadable";
 }
 
 uint64_t image_content_size(struct image *image, const char **what)

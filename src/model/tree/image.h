@@ -5,7 +5,7 @@
 #include "model/tree/format.h"
 
 struct image {
-    struct doc *doc;
+    struct document *document;
     struct node *node;
     const char *path;
     uint32_t depth;
@@ -22,7 +22,7 @@ struct image {
     const char *description;
 };
 
-struct image *image_attach(struct doc *doc, struct node *node);
+struct image *image_attach(struct document *document, struct node *node);
 /* The caller may set `unproven` on the result's image. */
 struct node *image_add_partition(struct layer *layer, struct node *parent, const char *name, struct source *source);
 /* The caller sets `load` and `size`. */

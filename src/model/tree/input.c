@@ -30,7 +30,7 @@ static bool is_named_for(const struct node *member, const char *partition)
 
     if (!partition || strncmp(member->name, partition, stem) != 0)
         return false;
-    for (const char *const *suffix = member->image->doc->registry->slot_suffixes; *suffix; suffix++)
+    for (const char *const *suffix = member->image->document->registry->slot_suffixes; *suffix; suffix++)
         if (text_equal(partition + stem, *suffix))
             return true;
     return !partition[stem];
@@ -88,25 +88,25 @@ static struct node *choose_member(struct arena *arena, struct node *node, const 
     return NULL;
 }
 
-struct node *doc_open_input(struct doc *doc, const char *path, const char *member, const char *partition,
-                            struct error *err)
+struct node *document_open_input(struct document *document, const char *path, const char *member, const char *partition,
+                                 struct error *err)
 {
-    void **known = doc_memory(doc, "input", path);
+    void **known = document_memory(document, "input", path);
 
     if (!*known) {
-        const bool is_old_image = text_equal(path, doc->options.old_image);
-        const struct open_options options = { .old_image = is_old_image ? NULL : doc->options.old_image,
-                                              .no_verify = doc->options.no_verify };
-        struct doc *input = doc_open(doc->registry, path, &options, err);
+        const bool is_old_image = text_equal(path, document->options.old_image);
+        const struct open_options options = { .old_image = is_old_image ? NULL : document->options.old_image,
+                                              .no_verify = document->options.no_verify };
+        struct document *input = document_open(document->registry, path, &options, err);
 
         if (!input)
             return NULL;
-        VEC_PUSH(&doc->arena, &doc->inputs, input);
+        VEC_PUSH(&document->arena, &document->inputs, input);
         *known = input;
     }
 
-    struct doc *input = *known;
-    struct node *node = doc_resolve(&input->arena, input, member, err);
+    struct document *input = *known;
+    struct node *node = document_resolve(&input->arena, input, member, err);
     if (node && !member)
         node = choose_member(&input->arena, node, partition, err);
     if (!node)

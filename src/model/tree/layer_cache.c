@@ -10,7 +10,7 @@ struct cache_entry {
     uint64_t attempt;
 };
 
-/* A partition's source is made again for each tree, and its path alone tells which it is. */
+/* A partition's source is rebuilt for each tree, and its path alone tells which it is. */
 static const struct source *identity_of(const struct layer *layer)
 {
     return layer->image->node->kind == NODE_PARTITION ? NULL : layer->source;
@@ -24,9 +24,9 @@ static bool is_valid(const struct cache_entry *entry, const struct layer *layer)
 
 void *layer_cache(struct layer *layer, layer_cache_builder *build)
 {
-    struct doc *doc = layer->doc;
-    void **slot = dict_slot(&doc->layer_caches, layer->path);
-    struct cache_entry *entry = *slot ? *slot : (*slot = ARENA_NEW(&doc->arena, struct cache_entry));
+    struct document *document = layer->document;
+    void **slot = dict_slot(&document->layer_caches, layer->path);
+    struct cache_entry *entry = *slot ? *slot : (*slot = ARENA_NEW(&document->arena, struct cache_entry));
 
     if (is_valid(entry, layer)) {
         if (entry->read_failure)
@@ -40,7 +40,7 @@ void *layer_cache(struct layer *layer, layer_cache_builder *build)
     *entry = (struct cache_entry){
         .state = progress_cancelled() ? NULL : state,
         .source = identity_of(layer),
-        .read_failure = failure ? arena_string(&doc->arena, failure) : NULL,
+        .read_failure = failure ? arena_string(&document->arena, failure) : NULL,
         .attempt = read_attempt(),
     };
     return state;

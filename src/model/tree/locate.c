@@ -50,12 +50,12 @@ static struct node *in_layers(struct arena *arena, struct image *image, struct p
     return gap;
 }
 
-struct node *structure_at(struct arena *arena, struct doc *doc, const struct source *source, uint64_t offset)
+struct node *structure_at(struct arena *arena, struct document *document, const struct source *source, uint64_t offset)
 {
     struct node *gap = NULL;
 
-    for (size_t i = 0; i < doc->layers.count; i++) {
-        const struct layer *layer = doc->layers.items[i];
+    for (size_t i = 0; i < document->layers.count; i++) {
+        const struct layer *layer = document->layers.items[i];
         const bool may_hold = layer->source == source || layer->other_sources.count;
         struct node *node = may_hold ? node_at(arena, layer->node, source, offset) : NULL;
 
@@ -166,10 +166,10 @@ static struct source *stored_form(struct image *image)
     return source;
 }
 
-struct node *locate_offset(struct arena *arena, struct doc *doc, const char *path, uint64_t offset, struct place *place,
-                           struct error *err)
+struct node *locate_offset(struct arena *arena, struct document *document, const char *path, uint64_t offset,
+                           struct place *place, struct error *err)
 {
-    struct node *node = doc_resolve(arena, doc, path, err);
+    struct node *node = document_resolve(arena, document, path, err);
 
     if (!node)
         return NULL;
@@ -183,7 +183,7 @@ struct node *locate_offset(struct arena *arena, struct doc *doc, const char *pat
     const uint64_t size = is_part ? node->size : source->size;
     if (offset >= size) {
         error_record(err, "offset 0x%" PRIx64 " is past the end of %s, which has %s", offset,
-                     path && *path ? path : doc->name, EXACT_TEXT(size));
+                     path && *path ? path : document->name, EXACT_TEXT(size));
         return NULL;
     }
     *place = (struct place){ source, is_part ? add_capped(node->offset, offset) : offset };

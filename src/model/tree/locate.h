@@ -22,12 +22,12 @@ struct location locate(struct arena *arena, struct node *from, struct source *so
 /* Only downward: the named layers that the byte passes through, from the outermost to `source`. */
 struct location locate_outward(struct arena *arena, struct source *source, uint64_t offset);
 /* The structure of an open layer that holds the byte, or NULL. */
-struct node *structure_at(struct arena *arena, struct doc *doc, const struct source *source, uint64_t offset);
+struct node *structure_at(struct arena *arena, struct document *document, const struct source *source, uint64_t offset);
 /* The file under `folder` that holds the byte at `place`, which then becomes a place in that file; or NULL. It may
  * have to look at every file. */
 struct node *locate_file(struct arena *arena, struct node *folder, struct place *place);
 /* Where a command's OFFSET is: within the node at `path`, or with NULL in the file as stored. */
-struct node *locate_offset(struct arena *arena, struct doc *doc, const char *path, uint64_t offset, struct place *place,
-                           struct error *err);
+struct node *locate_offset(struct arena *arena, struct document *document, const char *path, uint64_t offset,
+                           struct place *place, struct error *err);
 
 #endif

@@ -31,17 +31,17 @@ static void place(struct node *node, uint64_t offset, uint64_t size)
         node_set_twin(node, parent->twin_offset + (offset - parent->offset));
 }
 
-struct node *node_add_group(struct node *parent, const char *name, const char *doc)
+struct node *node_add_group(struct node *parent, const char *name, const char *help)
 {
     struct node *node = node_add(parent, NODE_STRUCT, name);
 
-    node->doc = doc;
+    node->help = help;
     return node;
 }
 
-struct node *node_add_span(struct node *parent, const char *name, uint64_t offset, uint64_t size, const char *doc)
+struct node *node_add_span(struct node *parent, const char *name, uint64_t offset, uint64_t size, const char *help)
 {
-    struct node *node = node_add_group(parent, name, doc);
+    struct node *node = node_add_group(parent, name, help);
 
     place(node, offset, size);
     return node;
@@ -50,7 +50,7 @@ struct node *node_add_span(struct node *parent, const char *name, uint64_t offse
 void node_set_record(struct node *node, const struct record *record, uint64_t offset)
 {
     node->record = record;
-    node->doc = record->doc;
+    node->help = record->help;
     place(node, offset, record->size);
 }
 
@@ -67,7 +67,7 @@ struct node *node_add_field(struct node *parent, const struct field *field, uint
     struct node *node = node_add(parent, NODE_FIELD, field->name);
 
     node->field = field;
-    node->doc = field->doc;
+    node->help = field->help;
     place(node, offset, size);
     return node;
 }
@@ -157,7 +157,7 @@ static void add_gap(struct node *parent, uint64_t start, uint64_t end)
         return;
 
     struct node *gap = node_add(parent, NODE_GAP, arena_printf(parent->arena, "gap_0x%" PRIx64, start));
-    gap->doc = "No field claims these bytes. Edits leave them as they are.";
+    gap->help = "No field claims these bytes. Edits leave them as they are.";
     place(gap, start, end - start);
 }
 

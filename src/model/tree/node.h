@@ -43,7 +43,7 @@ struct node {
     const char *name;    /* raw bytes; a format's own node has it without the @ */
     const char *alias;   /* a table entry's own name, which may stand for its number */
     const char *summary; /* a few words beside the name; for a field, what the value means here */
-    const char *doc;
+    const char *help;
     struct node *parent;
     struct arena *arena;
     struct layer *layer; /* the format that made it */
@@ -82,8 +82,8 @@ typedef VEC(struct node *) node_list;
 
 /* Building. `name` must live as long as the parent. */
 struct node *node_add(struct node *parent, enum node_kind kind, const char *name);
-struct node *node_add_group(struct node *parent, const char *name, const char *doc);
-struct node *node_add_span(struct node *parent, const char *name, uint64_t offset, uint64_t size, const char *doc);
+struct node *node_add_group(struct node *parent, const char *name, const char *help);
+struct node *node_add_span(struct node *parent, const char *name, uint64_t offset, uint64_t size, const char *help);
 struct node *node_add_record(struct node *parent, const char *name, const struct record *record, uint64_t offset);
 struct node *node_add_field(struct node *parent, const struct field *field, uint64_t offset, uint64_t size);
 void node_set_record(struct node *node, const struct record *record, uint64_t offset);
@@ -113,6 +113,6 @@ struct node *node_at(struct arena *arena, struct node *node, const struct source
 /* What `cat` gives: for data nodes, seen through their wrappers. */
 struct source *node_content(struct arena *arena, struct node *node, struct error *err);
 /* Lists, under `parent`, the stretches of its source that no structure and no partition of the image claims. */
-void node_add_unclaimed(struct node *parent, const char *name, const char *doc);
+void node_add_unclaimed(struct node *parent, const char *name, const char *help);
 
 #endif

@@ -3,49 +3,50 @@
 #include "model/tree/document.h"
 #include "model/tree/path.h"
 
-static struct pin **pin_slot(struct doc *doc, const char *path, enum format_role role, size_t position)
+static struct pin **pin_slot(struct document *document, const char *path, enum format_role role, size_t position)
 {
-    return (struct pin **)dict_slot(&doc->pins, arena_printf(&doc->tree, "%d %zu %s", (int)role, position, path));
+    return (struct pin **)dict_slot(&document->pins,
+                                    arena_printf(&document->tree, "%d %zu %s", (int)role, position, path));
 }
 
-const struct pin *doc_find_pin(struct doc *doc, const char *path, enum format_role role, size_t position)
+const struct pin *document_find_pin(struct document *document, const char *path, enum format_role role, size_t position)
 {
-    const struct pin *pin = *pin_slot(doc, path, role, position);
+    const struct pin *pin = *pin_slot(document, path, role, position);
 
     return pin && pin->format ? pin : NULL;
 }
 
-void doc_pin(struct doc *doc, struct pin pin)
+void document_pin(struct document *document, struct pin pin)
 {
-    struct pin **slot = pin_slot(doc, pin.path, pin.format->role, pin.position);
+    struct pin **slot = pin_slot(document, pin.path, pin.format->role, pin.position);
 
     if (!*slot) {
-        *slot = ARENA_NEW(&doc->arena, struct pin);
-        (*slot)->path = arena_string(&doc->arena, pin.path);
-        VEC_PUSH(&doc->arena, &doc->all_pins, *slot);
+        *slot = ARENA_NEW(&document->arena, struct pin);
+        (*slot)->path = arena_string(&document->arena, pin.path);
+        VEC_PUSH(&document->arena, &document->all_pins, *slot);
     }
     pin.path = (*slot)->path;
-    pin.step = doc->steps_done;
+    pin.step = document->steps_done;
     **slot = pin;
 }
 
-void doc_unpin(struct doc *doc, const char *path)
+void document_unpin(struct document *document, const char *path)
 {
-    VEC_EACH (struct pin *, pin, &doc->all_pins)
+    VEC_EACH (struct pin *, pin, &document->all_pins)
         if (path_is_within((*pin)->path, path))
             (*pin)->format = NULL;
 }
 
-void doc_unpin_below(struct doc *doc, const char *path)
+void document_unpin_below(struct document *document, const char *path)
 {
-    VEC_EACH (struct pin *, pin, &doc->all_pins)
+    VEC_EACH (struct pin *, pin, &document->all_pins)
         if (path_is_within((*pin)->path, path) && !text_equal((*pin)->path, path))
             (*pin)->format = NULL;
 }
 
-void doc_unpin_after(struct doc *doc, size_t step)
+void document_unpin_after(struct document *document, size_t step)
 {
-    VEC_EACH (struct pin *, pin, &doc->all_pins)
+    VEC_EACH (struct pin *, pin, &document->all_pins)
         if ((*pin)->step > step && !(*pin)->forced)
             (*pin)->format = NULL;
 }
@@ -61,10 +62,11 @@ static size_t wrapper_position(const struct image *image, const struct format *f
     return position;
 }
 
-bool doc_decode_as(struct doc *doc, const char *path, const char *format_name, uint64_t offset, struct error *err)
+bool document_decode_as(struct document *document, const char *path, const char *format_name, uint64_t offset,
+                        struct error *err)
 {
-    const struct format *format = registry_find(doc->registry, format_name, err);
-    struct node *node = format ? path_resolve(&doc->tree, doc_root(doc), path, err) : NULL;
+    const struct format *format = registry_find(document->registry, format_name, err);
+    struct node *node = format ? path_resolve(&document->tree, document_root(document), path, err) : NULL;
 
     if (!node)
         return false;
@@ -82,8 +84,8 @@ bool doc_decode_as(struct doc *doc, const char *path, const char *format_name, u
 
     const size_t position = format->role == ROLE_WRAPPER ? wrapper_position(image, format) : 0;
     if (format->role == ROLE_WRAPPER)
-        doc_unpin(doc, image->path);
-    doc_pin(doc, (struct pin){ image->path, format, position, offset, .forced = true });
-    doc_invalidate(doc);
+        document_unpin(document, image->path);
+    document_pin(document, (struct pin){ image->path, format, position, offset, .forced = true });
+    document_invalidate(document);
     return true;
 }

@@ -33,7 +33,7 @@ static void add_stretch(struct node *list, uint64_t start, uint64_t end)
     struct node *gap = node_add(list, NODE_GAP, node_number(list, list->children.count));
     gap->offset = start;
     gap->size = end - start;
-    gap->doc = list->doc;
+    gap->help = list->help;
 }
 
 static void expand_unclaimed(struct node *list)
@@ -53,7 +53,7 @@ static void expand_unclaimed(struct node *list)
     add_stretch(list, claimed, list->source->size);
 }
 
-void node_add_unclaimed(struct node *parent, const char *name, const char *doc)
+void node_add_unclaimed(struct node *parent, const char *name, const char *help)
 {
-    node_add_group(parent, name, doc)->expand = expand_unclaimed;
+    node_add_group(parent, name, help)->expand = expand_unclaimed;
 }

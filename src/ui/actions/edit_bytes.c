@@ -118,7 +118,7 @@ void edit_bytes(struct app *app)
 {
     struct typing typing = { .start = hex_place(app).offset,
                              .digits = { .arena = app->arena },
-                             .steps = app->doc->steps_done,
+                             .steps = app->document->steps_done,
                              .path = arena_string(app->arena, selected_path(app)) };
     struct key key = { .code = K_NONE };
 
@@ -147,12 +147,12 @@ void edit_bytes(struct app *app)
     /* What was typed stays a step, so that it is named among the changes that were dropped. */
     if (key.code == K_HANGUP)
         return;
-    if (key.code == K_ENTER || app->doc->steps_done == typing.steps) {
+    if (key.code == K_ENTER || app->document->steps_done == typing.steps) {
         finish_preview(app, typing.steps, true);
         return;
     }
     app->is_previewing = false;
-    doc_undo(app->doc);
+    document_undo(app->document);
     say_done(app, "what you typed is undone; Ctrl-R brings it back");
 }
 

@@ -17,7 +17,7 @@ static bool set_field(struct app *app, const void *context, bool force, struct e
     const struct field_edit *edit = context;
     const char *assignment = arena_printf(app->arena, "%s=%s", edit->path, edit->value);
 
-    return op_set(app->doc, &(string_list){ &assignment, 1, 1 }, force, err);
+    return op_set(app->document, &(string_list){ &assignment, 1, 1 }, force, err);
 }
 
 static const char *preview_value(struct app *app, const char *text, bool *acceptable, void *context)
@@ -117,7 +117,7 @@ static bool edit_by_names(struct app *app, struct field_edit *edit, const struct
 
 static void edit_field(struct app *app, const struct node *node)
 {
-    struct field_edit edit = { .path = path_of(app->arena, node), .steps = app->doc->steps_done };
+    struct field_edit edit = { .path = path_of(app->arena, node), .steps = app->document->steps_done };
     uint64_t value = 0;
 
     app->is_previewing = true;

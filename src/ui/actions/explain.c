@@ -76,7 +76,7 @@ static void explain_layers(struct page *page, struct node *node, const struct lo
             continue;
 
         const part_list parts = parts_of_image(page->arena, layer->image, place->source);
-        page_add(page, LOOK_TEXT, "%s", layer->format->doc);
+        page_add(page, LOOK_TEXT, "%s", layer->format->help);
         if (parts.count)
             page_add_diagram(page, &parts, size, place->offset);
     }

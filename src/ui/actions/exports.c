@@ -36,10 +36,10 @@ static bool try_export(struct app *app, const struct export_request *request, st
     const char *path = path_of(app->arena, request->node);
 
     if (!request->form)
-        return op_extract(export, app->doc, &(string_list){ &path, *path != '\0', 1 }, request->out, err);
+        return op_extract(export, app->document, &(string_list){ &path, *path != '\0', 1 }, request->out, err);
 
     struct source *source = bytes_of(app, request, export, err);
-    return source && op_convert(export, app->doc, source, request->form, &request->options, request->out, err);
+    return source && op_convert(export, app->document, source, request->form, &request->options, request->out, err);
 }
 
 static void run_export(struct app *app, const struct export_request *request)
@@ -130,7 +130,7 @@ void act_convert(struct app *app)
                              arena_printf(app->arena, "Convert %s to", request.marked_in ? "the range" : node->name) };
 
     for (const struct encoder *const *encoder = formats_encoders; *encoder; encoder++)
-        VEC_PUSH(app->arena, &menu.choices, (struct choice){ .label = (*encoder)->name, .detail = (*encoder)->doc });
+        VEC_PUSH(app->arena, &menu.choices, (struct choice){ .label = (*encoder)->name, .detail = (*encoder)->help });
     if (!may_write(app) || !menu_run(app, &menu) ||
         !ask_encoding(app, formats_encoders[menu.current], &request.options))
         return;

@@ -33,7 +33,7 @@ bool pick_and_open(struct app *app, const char *folder)
     for (;;) {
         folder = io_real_path(app->arena, folder);
 
-        struct menu menu = { .title = app->doc || !app->message.chars
+        struct menu menu = { .title = app->document || !app->message.chars
                                           ? arena_printf(app->arena, "Open a dump in %s", folder)
                                           : owned_text_get(&app->message) };
         list_folder(app, folder, &menu);
@@ -57,7 +57,7 @@ void act_open(struct app *app)
     if (!may_discard(app, "Go on"))
         return;
     app->opening = (struct open_options){ .read_only = before.read_only };
-    if (pick_and_open(app, app->doc->first->path ? file_folder_name(app->arena, app->doc->first->path) : "."))
+    if (pick_and_open(app, app->document->first->path ? file_folder_name(app->arena, app->document->first->path) : "."))
         app->on_tour = false;
     else
         app->opening = before;
@@ -66,19 +66,19 @@ void act_open(struct app *app)
 
 static bool can_reopen(struct app *app)
 {
-    if (!app->doc->first->path)
+    if (!app->document->first->path)
         say_problem(app, "this is not a file on disk, so it cannot be opened again with more");
-    return app->doc->first->path && may_discard(app, "Go on");
+    return app->document->first->path && may_discard(app, "Go on");
 }
 
 static void reopen_with(struct app *app, struct open_options opening)
 {
     const struct open_options before = app->opening;
-    const char *file = arena_string(app->arena, app->doc->first->path);
+    const char *file = arena_string(app->arena, app->document->first->path);
 
     app->opening = opening;
-    if (app_open(app, file, selected_path(app)) && !app_findings(app)->thorough && app->doc->option_error) {
-        const char *why = arena_string(app->arena, app->doc->option_error);
+    if (app_open(app, file, selected_path(app)) && !app_findings(app)->thorough && app->document->option_error) {
+        const char *why = arena_string(app->arena, app->document->option_error);
 
         app->opening = before;
         app_open(app, file, selected_path(app));

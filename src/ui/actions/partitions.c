@@ -35,14 +35,14 @@ void act_slot(struct app *app)
     uint64_t slot = 0;
     struct error err;
 
-    if (!layer || !layer->format->table->slot_doc) {
+    if (!layer || !layer->format->table->slot_help) {
         say_problem(app, layer ? "this table has no slots" : "there is no partition table here");
         return;
     }
 
     const char *text = prompt_run(app, &(struct prompt){ .label = "Slot",
-                                                         .initial = app->doc->options.slot ? "0" : "1",
-                                                         .hint = layer->format->table->slot_doc });
+                                                         .initial = app->document->options.slot ? "0" : "1",
+                                                         .hint = layer->format->table->slot_help });
     if (text && (!units_parse_number(text, &slot) || slot > UINT32_MAX))
         say_problem(app, "a slot is a number from 0");
     else if (text && !table_choose_slot(layer, (uint32_t)slot, &err))
@@ -54,20 +54,20 @@ static bool change_table(struct app *app, const void *context, bool force, struc
     struct table_change change = *(const struct table_change *)context;
 
     change.force = force;
-    return op_change_table(app->doc, &change, err);
+    return op_change_table(app->document, &change, err);
 }
 
 /* When the slots hold different tables, the user has to say which one to change. */
 static bool confirm_slot(struct app *app, const struct layer *layer)
 {
-    if (table_slot_count(layer) < 2 || app->doc->options.has_slot)
+    if (table_slot_count(layer) < 2 || app->document->options.has_slot)
         return true;
-    app->doc->options.has_slot =
+    app->document->options.has_slot =
         confirm(app, "Which slot?",
                 "The slots hold different tables, as after an update, and nothing here says which one boots. "
                 "You are looking at slot 0; s chooses another. Change slot 0?",
                 "Change slot 0");
-    return app->doc->options.has_slot;
+    return app->document->options.has_slot;
 }
 
 /* The table itself, the image that it divides, or one of its partitions; not what lies inside those. */
@@ -287,7 +287,7 @@ static bool replace(struct app *app, const void *context, bool force, struct err
     struct replacement replacement = *(const struct replacement *)context;
 
     replacement.force = force;
-    return op_replace(app->doc, &replacement, err);
+    return op_replace(app->document, &replacement, err);
 }
 
 /* Asks which member or partition of a file to use, and suggests `usual` or one called `name`. NULL on Esc. */
@@ -347,12 +347,13 @@ void act_replace(struct app *app)
         !(replacement.file = ask_file(app, arena_printf(app->arena, "New contents of %s", change.name), NULL)))
         return;
 
-    struct node *input = doc_open_input(app->doc, replacement.file, "", NULL, &err);
+    struct node *input = document_open_input(app->document, replacement.file, "", NULL, &err);
     if (!input) {
         say_problem(app, "%s", err.text);
         return;
     }
-    input = choose_part(app, input, doc_open_input(app->doc, replacement.file, NULL, change.name, NULL), change.name);
+    input = choose_part(app, input, document_open_input(app->document, replacement.file, NULL, change.name, NULL),
+                        change.name);
     if (!input || !ask_to_keep_size(app, current_partition(app), input, &replacement.keep_size))
         return;
     replacement.path = path_join(app->arena, change.table, path_escape(app->arena, change.name));

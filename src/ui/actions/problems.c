@@ -59,7 +59,7 @@ void act_problems(struct app *app)
 }
 
 static const char *const evidence_notes[] = {
-    [EVIDENCE_PROVEN] = "A checksum or a valid twin vouches for the result.",
+    [EVIDENCE_PROVEN] = "A checksum or a valid twin proves the result.",
     [EVIDENCE_DERIVED] = "It follows from other structures that are sound.",
     [EVIDENCE_GUESSED] = "This is a guess: it rests on an assumption that nothing here proves.",
     [EVIDENCE_RECOMPUTE] = "This repairs nothing. It makes the bytes pass as they are, damaged or not.",
@@ -118,19 +118,19 @@ void act_fix(struct app *app)
 
 void act_repair(struct app *app)
 {
-    const size_t steps = app->doc->steps_done;
+    const size_t steps = app->document->steps_done;
     struct page page = { .arena = app->arena, .title = "Repair" };
     struct repair_report report;
     struct error err;
-    const bool ok = op_repair(app->arena, app->doc, &(struct repair_request){ .path = "" }, &report, &err);
+    const bool ok = op_repair(app->arena, app->document, &(struct repair_request){ .path = "" }, &report, &err);
 
     if (ok)
         page_add(&page, report.errors_left ? LOOK_WARNING : LOOK_OK, "%zu fix%s, %zu error%s left", report.fixed,
                  report.fixed == 1 ? "" : "es", report.errors_left, text_plural(report.errors_left));
     else
         say_problem(app, "%s", err.text);
-    for (size_t i = steps; ok && i < app->doc->steps_done; i++)
-        page_add_step(&page, app->doc->history.items[i]);
+    for (size_t i = steps; ok && i < app->document->steps_done; i++)
+        page_add_step(&page, app->document->history.items[i]);
     for (size_t i = 0; ok && i < report.left.count; i++) {
         const struct leftover *left = &report.left.items[i];
 
@@ -139,8 +139,8 @@ void act_repair(struct app *app)
     }
     if (ok && page_show(app, &page, report.fixed ? "Enter Stage them" : "") == K_ENTER)
         return;
-    while (app->doc->steps_done > steps)
-        doc_retract(app->doc);
+    while (app->document->steps_done > steps)
+        document_retract(app->document);
 }
 
 void act_take_twin(struct app *app)
@@ -149,8 +149,8 @@ void act_take_twin(struct app *app)
 
     if (!op_take_twin(selected(app), app_findings(app), &err)) {
         say_problem(app, "%s", err.text);
-    } else if (doc_last_step(app->doc)->warnings.count) {
-        op_warn_of_new_errors(app->doc, &(string_list){ (const char *[]){ selected_path(app) }, 1, 1 });
+    } else if (document_last_step(app->document)->warnings.count) {
+        op_warn_of_new_errors(app->document, &(string_list){ (const char *[]){ selected_path(app) }, 1, 1 });
         review_last_step(app);
     } else {
         say_done(app, "took the twin's value; u undoes it");

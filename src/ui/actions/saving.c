@@ -44,7 +44,7 @@ static void show_warnings(struct app *app, const string_list *warnings)
 
 static void save_to_new_file(struct app *app)
 {
-    const string_list images = save_changed_images(app->arena, app->doc);
+    const string_list images = save_changed_images(app->arena, app->document);
     struct save_request request = { 0 };
     struct save_plan plan;
     struct error err;
@@ -52,11 +52,11 @@ static void save_to_new_file(struct app *app)
     if (images.count > 1 && !(request.image_path = choose_image(app, &images)))
         return;
 
-    const char *name = request.image_path ? file_base_name(request.image_path) : app->doc->name;
+    const char *name = request.image_path ? file_base_name(request.image_path) : app->document->name;
     request.out = ask_file(app, "Save as", arena_printf(app->arena, "%.*s-new.img", (int)strcspn(name, "."), name));
     if (!request.out)
         return;
-    while (!save_prepare(app->arena, app->doc, request, &plan, &err)) {
+    while (!save_prepare(app->arena, app->document, request, &plan, &err)) {
         if (err.remedy == REMEDY_FORCE && !request.force) {
             request.force = confirm(app, "Save anyway?", arena_printf(app->arena, "%s.", err.text), "Save the copy");
             if (!request.force)
@@ -69,35 +69,35 @@ static void save_to_new_file(struct app *app)
         say_problem(app, "%s; your changes are still pending", err.text);
         return;
     }
-    app->saved_step = request.image_path ? NULL : doc_last_step(app->doc);
+    app->saved_step = request.image_path ? NULL : document_last_step(app->document);
     show_warnings(app, &plan.warnings);
     say_done(app, "saved to %s%s; %s", plan.paths.items[0],
              plan.paths.count > 1 ? arena_printf(app->arena, " and %zu more", plan.paths.count - 1) : "",
-             plan.caution ? plan.caution : arena_printf(app->arena, "%s is unchanged", app->doc->name));
+             plan.caution ? plan.caution : arena_printf(app->arena, "%s is unchanged", app->document->name));
 }
 
 static bool reopen(struct app *app, const char *file)
 {
-    app->opening.has_slot = app->doc->options.has_slot;
-    app->opening.slot = app->doc->options.slot;
+    app->opening.has_slot = app->document->options.has_slot;
+    app->opening.slot = app->document->options.slot;
     return app_open(app, arena_string(app->arena, file), selected_path(app));
 }
 
 static void save_in_place(struct app *app, struct save_plan *plan)
 {
     const bool can_revert = plan->mode != SAVE_NOTHING;
-    const char *file = app->doc->first->path;
+    const char *file = app->document->first->path;
     struct error err;
 
     /* A set that shrank may have lost the very piece that was opened. */
     for (size_t i = 0; i < plan->paths.count; i++)
-        if (plan->targets.list.items[i].file == app->doc->first && !plan->targets.list.items[i].content)
+        if (plan->targets.list.items[i].file == app->document->first && !plan->targets.list.items[i].content)
             file = plan->paths.items[0];
     if (!save_run(plan, &err)) {
         say_problem(app, "%s; your changes are still pending", err.text);
         return;
     }
-    app->saved_step = doc_last_step(app->doc);
+    app->saved_step = document_last_step(app->document);
     if (reopen(app, file))
         say_done(app, can_revert ? "saved; U brings back the old bytes" : "saved");
     else
@@ -110,18 +110,18 @@ void act_write(struct app *app)
     struct save_plan plan;
     struct error err;
 
-    if (!doc_is_changed(app->doc)) {
+    if (!document_is_changed(app->document)) {
         say_problem(app, "there are no pending changes; c writes a copy");
         return;
     }
 
-    const bool in_place = save_prepare(app->arena, app->doc, (struct save_request){ 0 }, &plan, &err);
+    const bool in_place = save_prepare(app->arena, app->document, (struct save_request){ 0 }, &plan, &err);
     page_add(&page, in_place ? LOOK_OK : LOOK_WARNING, "%s",
              in_place ? "Saving in place would:" : in_screen_words(app->arena, err.text));
     for (size_t i = 0; in_place && i < plan.lines.count; i++)
         page_add(&page, LOOK_TEXT, "  %s", in_screen_words(app->arena, plan.lines.items[i]));
-    for (size_t i = 0; i < app->doc->steps_done; i++)
-        page_add_step(&page, app->doc->history.items[i]);
+    for (size_t i = 0; i < app->document->steps_done; i++)
+        page_add_step(&page, app->document->history.items[i]);
 
     const int32_t answer =
         page_show(app, &page, in_place ? "i Save in place|n Save to a new file" : "n Save to a new file");
@@ -133,11 +133,11 @@ bool may_discard(struct app *app, const char *verb)
 {
     struct page page = { .arena = app->arena, .title = "Pending changes" };
 
-    if (!app_has_unsaved(app) || !app->doc->first->path)
+    if (!app_has_unsaved(app) || !app->document->first->path)
         return !app_has_unsaved(app) || app->options->tour ||
                confirm(app, page.title, "The changes are not saved anywhere.", verb);
-    page_add(&page, LOOK_TEXT, "%zu change%s not saved.", app->doc->steps_done,
-             app->doc->steps_done == 1 ? " is" : "s are");
+    page_add(&page, LOOK_TEXT, "%zu change%s not saved.", app->document->steps_done,
+             app->document->steps_done == 1 ? " is" : "s are");
 
     const int32_t answer =
         page_show(app, &page, arena_printf(app->arena, "y %s without saving|W Review and save|n Stay", verb));
@@ -156,7 +156,8 @@ void act_quit(struct app *app)
 
 void act_revert(struct app *app)
 {
-    const char *file = app->doc->first->path ? arena_string(app->arena, app->doc->first->path) : NULL, *summary = NULL;
+    const char *file = app->document->first->path ? arena_string(app->arena, app->document->first->path) : NULL,
+               *summary = NULL;
     struct page page = { .arena = app->arena, .title = "Revert" };
     struct error err;
 

@@ -12,7 +12,7 @@ enum { MOST_MATCHES = 2000 };
 static string_list complete_path(struct app *app, const char *text)
 {
     const char *parent_path = NULL, *start = path_split(app->arena, text, &parent_path);
-    struct node *parent = doc_resolve(app->arena, app->doc, parent_path, NULL);
+    struct node *parent = document_resolve(app->arena, app->document, parent_path, NULL);
     string_list options = { 0 };
 
     for (size_t i = 0; parent && i < min_size(node_count(parent), LIMIT_PARTITIONS); i++) {
@@ -40,7 +40,7 @@ void act_goto(struct app *app)
 
     if (!text)
         return;
-    if (doc_resolve(app->arena, app->doc, text, &err)) {
+    if (document_resolve(app->arena, app->document, text, &err)) {
         jump_to_path(app, text);
     } else if (!strchr("0123456789+-", *text) || !place.source ||
                !units_parse_new_size(text, place.offset, 0, &place.offset, &err)) {
@@ -76,7 +76,7 @@ static void find_name(struct app *app, const char *word)
     struct name_matches matches;
     struct error err;
 
-    if (!op_find_names(app->arena, doc_root(app->doc), word, MOST_MATCHES, &matches, &err)) {
+    if (!op_find_names(app->arena, document_root(app->document), word, MOST_MATCHES, &matches, &err)) {
         say_problem(app, "%s", err.text);
         return;
     }
@@ -153,7 +153,7 @@ static void decode_at(struct app *app, const char *image_path, const struct form
 {
     struct error err;
 
-    if (!doc_decode_as(app->doc, image_path, format->name, offset, &err)) {
+    if (!document_decode_as(app->document, image_path, format->name, offset, &err)) {
         say_problem(app, "%s", err.text);
         return;
     }
@@ -200,7 +200,7 @@ void act_scan(struct app *app)
     hit_list hits = { 0 };
     struct gaps *gaps = gaps_new(app->arena, image->node->name);
 
-    if (!source || !scan_source(app->arena, app->doc->registry, source, &hits, gaps, &err)) {
+    if (!source || !scan_source(app->arena, app->document->registry, source, &hits, gaps, &err)) {
         say_problem(app, "%s", err.text);
         return;
     }
@@ -218,7 +218,7 @@ void act_scan(struct app *app)
 
 void act_decode(struct app *app)
 {
-    const struct registry *registry = app->doc->registry;
+    const struct registry *registry = app->document->registry;
     const struct place place = hex_place(app);
     const struct node *node = selected(app);
 
@@ -241,8 +241,8 @@ void act_decode(struct app *app)
         decode_at(app, path_of(app->arena, node), registry->formats[menu.current], offset);
         return;
     }
-    doc_unpin(app->doc, path_of(app->arena, node));
-    doc_invalidate(app->doc);
+    document_unpin(app->document, path_of(app->arena, node));
+    document_invalidate(app->document);
 }
 
 void act_diff(struct app *app)
@@ -256,9 +256,10 @@ void act_diff(struct app *app)
     if (!file)
         return;
 
-    struct doc *other = doc_open(app->doc->registry, file, &app->opening, &err);
-    const bool ok = other && op_diff(app->arena, doc_root(app->doc), doc_root(other), &differences, &err);
-    doc_close(other);
+    struct document *other = document_open(app->document->registry, file, &app->opening, &err);
+    const bool ok =
+        other && op_diff(app->arena, document_root(app->document), document_root(other), &differences, &err);
+    document_close(other);
     /* Partitions and files first: the fields are the detail. */
     for (uint32_t pass = 0; pass < 2; pass++)
         VEC_EACH (const struct difference, difference, &differences) {

@@ -16,7 +16,7 @@ bool may_edit(struct app *app)
 {
     struct error err;
 
-    if (doc_is_writable(app->doc, &err))
+    if (document_is_writable(app->document, &err))
         return true;
     say_problem(app, "%s", err.text);
     return false;
@@ -26,16 +26,16 @@ bool review_last_step(struct app *app)
 {
     struct page page = { .arena = app->arena, .title = "Plan" };
 
-    page_add_step(&page, doc_last_step(app->doc));
+    page_add_step(&page, document_last_step(app->document));
     app->is_previewing = true;
 
     const bool accepted = page_show(app, &page, "Enter Stage it") == K_ENTER;
     app->is_previewing = false;
     if (accepted) {
-        say_done(app, "staged: %s", doc_last_step(app->doc)->title);
+        say_done(app, "staged: %s", document_last_step(app->document)->title);
         return true;
     }
-    doc_retract(app->doc);
+    document_retract(app->document);
     return false;
 }
 
@@ -56,19 +56,19 @@ bool stage_and_review(struct app *app, operation *run, const void *context)
 
 void drop_preview(struct app *app, size_t steps)
 {
-    while (app->doc->steps_done > steps)
-        doc_retract(app->doc);
+    while (app->document->steps_done > steps)
+        document_retract(app->document);
 }
 
 void finish_preview(struct app *app, size_t steps, bool accepted)
 {
-    const struct step *step = app->doc->steps_done > steps ? doc_last_step(app->doc) : NULL;
+    const struct step *step = app->document->steps_done > steps ? document_last_step(app->document) : NULL;
 
     app->is_previewing = false;
     clear_message(app);
     /* Checksums follow the edit, so a device would accept a harmful value. In raw mode, damage is intended. */
-    if (accepted && step && !app->doc->raw)
-        op_warn_of_new_errors(app->doc, &(string_list){ (const char *[]){ selected_path(app) }, 1, 1 });
+    if (accepted && step && !app->document->raw)
+        op_warn_of_new_errors(app->document, &(string_list){ (const char *[]){ selected_path(app) }, 1, 1 });
     if (!accepted || !step || !step->splices.count)
         drop_preview(app, steps);
     else if (step->warnings.count || step->notes.count)
@@ -77,21 +77,21 @@ void finish_preview(struct app *app, size_t steps, bool accepted)
 
 void act_undo(struct app *app)
 {
-    const struct step *step = doc_undo(app->doc);
+    const struct step *step = document_undo(app->document);
 
     step ? say_done(app, "undone: %s", step->title) : say_problem(app, "nothing to undo");
 }
 
 void act_redo(struct app *app)
 {
-    const struct step *step = doc_redo(app->doc);
+    const struct step *step = document_redo(app->document);
 
     step ? say_done(app, "redone: %s", step->title) : say_problem(app, "nothing to redo");
 }
 
 void act_raw(struct app *app)
 {
-    app->doc->raw = !app->doc->raw;
-    say_done(app, app->doc->raw ? "raw mode: only the bytes you change will change"
-                                : "checksums and twin copies follow edits again");
+    app->document->raw = !app->document->raw;
+    say_done(app, app->document->raw ? "raw mode: only the bytes you change will change"
+                                     : "checksums and twin copies follow edits again");
 }

@@ -13,7 +13,7 @@ static bool show_report(struct app *app, bool all_slots)
     string_list warnings = { 0 };
     struct error err;
 
-    if (!op_report_table(app->doc, table ? table->image->path : "", all_slots, &report, &warnings, &err)) {
+    if (!op_report_table(app->document, table ? table->image->path : "", all_slots, &report, &warnings, &err)) {
         say_problem(app, "%s", err.text);
         return false;
     }
@@ -40,7 +40,7 @@ void act_lpmake(struct app *app)
 
     if (!line || !*line)
         return;
-    while (!op_build_image(app->arena, app->doc->registry, line, overwrite, &written, &warnings, &err)) {
+    while (!op_build_image(app->arena, app->document->registry, line, overwrite, &written, &warnings, &err)) {
         if (!(overwrite = ask_to_overwrite(app, &err)))
             return;
         written.count = 0;

@@ -34,7 +34,7 @@ static void go_to_stop(struct app *app, size_t index)
 
 void act_tour(struct app *app)
 {
-    if (!app->options->tour || app->doc->first->path) {
+    if (!app->options->tour || app->document->first->path) {
         say_problem(app, "the tour runs on the sample dump: droidisk demo");
     } else if (app->on_tour) {
         app->on_tour = false;
@@ -71,7 +71,7 @@ void draw_tour(struct app *app)
 {
     const struct box box = app->layout.tour;
     const struct tour_stop *stop = &app->options->tour[app->tour_stop];
-    const bool is_done = stop->is_done && stop->is_done(app->doc, selected_path(app));
+    const bool is_done = stop->is_done && stop->is_done(app->document, selected_path(app));
     string_list lines = { 0 };
 
     draw_rule(pen_at(box, 0), LOOK_CURSOR,

@@ -82,7 +82,7 @@ static void colour_field(struct app *app, const struct window *window, const str
 
     for (uint64_t at = part.start; at < range_end(part); at++) {
         struct cell *cell = &window->cells[at - window->range.start];
-        const bool is_edited = doc_is_changed(app->doc) && source_is_edited(window->source, at);
+        const bool is_edited = document_is_changed(app->document) && source_is_edited(window->source, at);
 
         if (!cell->is_present)
             continue;
@@ -104,7 +104,7 @@ static void colour_fields(struct app *app, const struct window *window)
     const uint64_t end = range_end(window->range);
 
     for (uint64_t at = window->range.start; at < end;) {
-        struct node *node = structure_at(app->arena, app->doc, window->source, at);
+        struct node *node = structure_at(app->arena, app->document, window->source, at);
         /* Outside every structure, the next one starts on a multiple of four. */
         const uint64_t next = min_u64(end, !node                          ? round_up(at + 1, 4)
                                            : node_may_have_children(node) ? at + 1
@@ -114,7 +114,7 @@ static void colour_fields(struct app *app, const struct window *window)
             colour_field(app, window, node, (struct range){ at, next - at },
                          node->kind != NODE_GAP && !(node->field && node->field->differs_in_twin) &&
                              app_layer_has_problems(app, node));
-        for (; !node && doc_is_changed(app->doc) && at < next; at++)
+        for (; !node && document_is_changed(app->document) && at < next; at++)
             if (source_is_edited(window->source, at)) {
                 window->cells[at - window->range.start].role = LOOK_EDITED;
                 window->cells[at - window->range.start].mark = '*';
@@ -149,8 +149,9 @@ static void mark_selection(struct app *app, const struct window *window)
 {
     const struct node *node = selected(app);
     const struct node *remembered =
-        app->hex.checksum_path.chars ? doc_resolve(app->arena, app->doc, owned_text_get(&app->hex.checksum_path), NULL)
-                                     : NULL;
+        app->hex.checksum_path.chars
+            ? document_resolve(app->arena, app->document, owned_text_get(&app->hex.checksum_path), NULL)
+            : NULL;
     const struct checksum *checksum = remembered ? remembered->checksum : node->checksum;
     const struct coverage coverage = checksum ? checksum_coverage(checksum) : (struct coverage){ 0 };
     uint32_t budget = MOST_MARKED_RUNS;

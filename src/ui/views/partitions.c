@@ -25,7 +25,7 @@ static void free_state(struct app *app)
 /* NULL once an edit or an undo has taken the table away. */
 static struct layer *shown_table(struct app *app)
 {
-    const struct node *node = doc_resolve(app->arena, app->doc, owned_text_get(&state_of(app)->path), NULL);
+    const struct node *node = document_resolve(app->arena, app->document, owned_text_get(&state_of(app)->path), NULL);
 
     return node && !node_is_data(node) && node->layer->format->table ? node->layer : NULL;
 }

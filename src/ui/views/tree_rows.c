@@ -46,7 +46,7 @@ static bool add_indexes(struct app *app, const struct node *node)
 
 static struct row *walk_indexes(struct app *app)
 {
-    struct row *row = make_row(app, doc_root(app->doc), 0, NULL), *child = NULL;
+    struct row *row = make_row(app, document_root(app->document), 0, NULL), *child = NULL;
 
     for (size_t i = 0; i < app->tree.indexes.count && (child = row_child(app, row, app->tree.indexes.items[i])); i++)
         row = child;
@@ -56,17 +56,17 @@ static struct row *walk_indexes(struct app *app)
 void reveal_node(struct app *app, const struct node *node)
 {
     add_indexes(app, node);
-    app->tree.generation = app->doc->generation;
+    app->tree.generation = app->document->generation;
     owned_text_set(&app->tree.path, path_of(app->arena, walk_indexes(app)->node));
 }
 
 struct row *rows_cursor(struct app *app)
 {
-    struct node *root = doc_root(app->doc);
+    struct node *root = document_root(app->document);
 
     /* If a preview has removed the node, its nearest ancestor is shown. The path stays, so a cancel brings it back. */
-    if (app->tree.generation != app->doc->generation) {
-        app->tree.generation = app->doc->generation;
+    if (app->tree.generation != app->document->generation) {
+        app->tree.generation = app->document->generation;
         add_indexes(app, path_resolve_nearest(app->arena, root, selected_path(app)));
     }
     return walk_indexes(app);
@@ -136,6 +136,6 @@ void select_row(struct app *app, const struct row *row)
 
 void select_path(struct app *app, const char *path)
 {
-    select_node(app, path_resolve_nearest(app->arena, doc_root(app->doc), path));
+    select_node(app, path_resolve_nearest(app->arena, document_root(app->document), path));
     app->tree.screen_row = screen_box().height / 4;
 }
