@@ -53,8 +53,8 @@ static void json_format(struct invocation *call, const struct format *format)
         json_record(call, *record);
     json_close_array(json);
     json_open_array(json, "findings");
-    for (size_t i = 0; i < format->problem_count; i++) {
-        const struct finding finding = { .problem = &format->problems[i] };
+    for (size_t i = 0; i < format->checking.problem_count; i++) {
+        const struct finding finding = { .problem = &format->checking.problems[i] };
 
         json_open_object(json, NULL);
         json_finding(json, &finding);
@@ -68,7 +68,7 @@ enum status run_formats(struct invocation *call)
 {
     const struct registry *registry = formats_registry();
     const struct format any_file = { "file", "any file or partition", "Bytes in no known format open as hex.",
-                                     .problems = file_problems, .problem_count = file_problem_count };
+                                     .checking.problems = file_problems, .checking.problem_count = file_problem_count };
 
     if (!call->options[OPT_JSON]) {
         for (size_t i = 0; i < registry->count; i++)

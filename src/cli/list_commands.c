@@ -166,7 +166,7 @@ static void print_node(struct arena *arena, struct node *node, uint64_t level)
 
 static bool is_in_filesystem(const struct node *node)
 {
-    return node->kind >= NODE_FOLDER && node->kind <= NODE_SPECIAL && !node->layer->format->only_in_files;
+    return node->kind >= NODE_FOLDER && node->kind <= NODE_SPECIAL && !node->layer->format->contents.is_archive;
 }
 
 static void walk_tree(struct invocation *call, struct arena *arena, struct node *node, uint64_t level, uint64_t depth)

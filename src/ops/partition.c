@@ -10,7 +10,7 @@ static struct layer *table_knowing(struct image *image, enum table_verb verb, co
     image_detect(image);
     VEC_EACH (struct layer *const, entry, &image->layers) {
         struct layer *layer = *entry;
-        const struct partition_table_ops *table = layer->format->table;
+        const struct partition_table_ops *table = layer->format->contents.partition_table;
 
         if (table && table->verbs & TABLE_VERB(verb) && (!partition || table_partition(layer, partition)))
             return layer;
@@ -64,7 +64,7 @@ bool table_change_aim(struct arena *arena, struct document *document, const char
         return false;
     if (node->kind != NODE_PARTITION)
         return error_set(err, "'%s' is not a partition; ls lists them", path);
-    if (!node->layer->format->table)
+    if (!node->layer->format->contents.partition_table)
         return error_set(err, "partitions of this kind (%s) cannot be changed here; set their fields instead",
                          node->layer->format->title);
     change->table = arena_string(arena, node->layer->image->path);
@@ -90,9 +90,10 @@ static bool resize(struct edit *edit, struct layer *layer, struct table_request 
 
     if (!table_check_shrink(edit, partition, request->size, err))
         return false;
-    if (content && content->format->content_size && content->format->role == ROLE_CONTENT && request->size > old_size)
+    if (content && content->format->space.content_size && content->format->role == ROLE_CONTENT &&
+        request->size > old_size)
         edit_note(edit, "the %s inside keeps its size of %s; only the partition grows", content->format->title,
-                  SIZE_TEXT(content->format->content_size(content)));
+                  SIZE_TEXT(content->format->space.content_size(content)));
     if (!table_apply(layer, edit, request, err))
         return false;
     if (!trailer.bytes || request->size < needed)
@@ -152,7 +153,7 @@ static bool run_script(struct edit *edit, struct layer *layer, const struct tabl
 static bool parse_size(struct edit *edit, struct layer *layer, const struct table_change *change, uint64_t *size,
                        struct error *err)
 {
-    const struct partition_table_ops *table = layer->format->table;
+    const struct partition_table_ops *table = layer->format->contents.partition_table;
     const struct node *partition = change->verb == TABLE_RESIZE ? table_partition(layer, change->name) : NULL;
 
     if (change->verb == TABLE_RESIZE_DEVICE)

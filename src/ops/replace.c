@@ -61,8 +61,9 @@ static bool replace(struct edit *edit, const struct replacement *replacement, st
     const struct trailer trailer = input->image ? trailer_of(arena, input->image) : (struct trailer){ 0 };
     struct layer *layer = partition->layer;
     const char *path = path_of(arena, partition);
-    const uint64_t size =
-        replacement->keep_size ? partition->size : round_up(content->size, layer->format->table->granule(layer));
+    const uint64_t size = replacement->keep_size
+                              ? partition->size
+                              : round_up(content->size, layer->format->contents.partition_table->granule(layer));
     const struct table_request request = { TABLE_RESIZE, change.name, .size = size };
     if (content->size > size)
         return error_set(err, "it has %s, and the new contents have %s", EXACT_TEXT(size), EXACT_TEXT(content->size));

@@ -7,7 +7,7 @@ struct trailer trailer_of(struct arena *arena, struct image *image)
     if (!layer)
         return (struct trailer){ 0 };
 
-    const uint64_t size = layer->format->trailer_size(layer), offset = sub_floored(layer->source->size, size);
+    const uint64_t size = layer->format->space.trailer_size(layer), offset = sub_floored(layer->source->size, size);
     return (struct trailer){ source_load(arena, layer->source, offset, size), size, offset, layer->format->title };
 }
 

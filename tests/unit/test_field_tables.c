@@ -88,8 +88,8 @@ static void every_finding_says_what_happens_and_what_to_do(void **state)
 
     (void)state;
     for (size_t i = 0; i < registry->count; i++)
-        for (size_t k = 0; k < registry->formats[i]->problem_count; k++) {
-            const struct problem *problem = &registry->formats[i]->problems[k];
+        for (size_t k = 0; k < registry->formats[i]->checking.problem_count; k++) {
+            const struct problem *problem = &registry->formats[i]->checking.problems[k];
 
             if (is_blank(problem->id) || is_blank(problem->effect) || is_blank(problem->advice))
                 fail_msg("finding %zu of %s is incomplete", k, registry->formats[i]->name);

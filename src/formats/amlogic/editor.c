@@ -182,7 +182,7 @@ static bool keep_contents(struct job *job, struct move *move, const char *target
     edit_note(job->edit, "%s, the last partition, goes from %s to %s; what it holds keeps its size", node->name,
               SIZE_TEXT(old_size), SIZE_TEXT(size));
     const struct layer *trailer = image_trailer_layer(node->image);
-    const uint64_t len = trailer ? trailer->format->trailer_size(trailer) : 0;
+    const uint64_t len = trailer ? trailer->format->space.trailer_size(trailer) : 0;
     if (len && len <= min_u64(size, old_size))
         move->trailer = source_snapshot(edit_arena(job->edit), node->source, old_size - len, len);
     return true;

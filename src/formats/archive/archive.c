@@ -113,11 +113,12 @@ const struct format zip_or_tar_format = {
         "An archive's members are listed by name. One that is stored as it is gets read in place; a compressed one is "
         "unpacked as far as it is read. Split sets and updates find their other files inside the archive.",
     .role = ROLE_CONTENT,
-    .only_in_files = true,
-    .problems = problems,
-    .problem_count = COUNT_OF(problems),
-    .probe = probe_archive,
     .open = open_archive,
-    .list = list_archive,
-    .check = check_archive,
+    .detection.never_in_partition = true,
+    .detection.probe = probe_archive,
+    .contents.list = list_archive,
+    .contents.is_archive = true,
+    .checking.problems = problems,
+    .checking.problem_count = COUNT_OF(problems),
+    .checking.check = check_archive,
 };

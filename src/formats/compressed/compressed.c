@@ -130,10 +130,10 @@ const struct format compressed_format = {
         "A compressed stream cannot be read from the middle, so it is unpacked once into a file with no name in the "
         "cache folder. Edits are saved to a new file, unpacked.",
     .role = ROLE_WRAPPER,
-    .problems = problems,
-    .problem_count = COUNT_OF(problems),
-    .probe = probe_compressed,
     .open = open_compressed,
     .describe = describe_compressed,
-    .check = check_compressed,
+    .detection.probe = probe_compressed,
+    .checking.problems = problems,
+    .checking.problem_count = COUNT_OF(problems),
+    .checking.check = check_compressed,
 };

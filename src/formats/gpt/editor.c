@@ -26,7 +26,7 @@ static const struct gpt_partition *find_partition(const struct gpt *gpt, const c
 static void add_foreign_rows(const struct layer *layer, struct arena *arena, struct table_view *view)
 {
     VEC_EACH (struct layer *const, other, &layer->image->layers) {
-        if ((*other)->format->role != ROLE_VENDOR_TABLE || !(*other)->format->table)
+        if ((*other)->format->role != ROLE_VENDOR_TABLE || !(*other)->format->contents.partition_table)
             continue;
 
         const struct table_view theirs = table_view_of(arena, *other, 0);

@@ -153,8 +153,8 @@ const struct format signed_image_format = {
     .help = "Motorola and MediaTek put a header in front of an image, and a signature in it or behind it. The image "
             "inside is unchanged.",
     .role = ROLE_WRAPPER,
-    .probe = probe_signed,
     .open = open_signed,
     .describe = describe_signed,
-    .guard = guard_signed,
+    .detection.probe = probe_signed,
+    .editing.guard = guard_signed,
 };

@@ -155,8 +155,8 @@ static struct source *unpack_like(const struct layer *wrapper, struct input *inp
     const char *failure = NULL;
 
     other.format->open(&other);
-    if (other.format->check)
-        other.format->check(&check);
+    if (other.format->checking.check)
+        other.format->checking.check(&check);
     VEC_EACH (const struct finding, finding, &check.findings)
         failure = !failure && finding->problem->severity == SEVERITY_ERROR ? finding->message : failure;
     if (other.inner && !failure)

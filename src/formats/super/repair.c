@@ -137,8 +137,8 @@ static void add_found(struct fixes *fixes, struct builder *builder, uint64_t sta
     struct document *found = document_open_source(fixes->layer->document->registry, "found",
                                                   source_slice(fixes->arena, source, start, source->size - start));
     const struct layer *content = image_main_layer(document_root(found)->image);
-    const uint64_t size = content && content->format->content_size
-                              ? round_up(content->format->content_size(content), builder->block_size)
+    const uint64_t size = content && content->format->space.content_size
+                              ? round_up(content->format->space.content_size(content), builder->block_size)
                               : 0;
     struct partition *partition =
         size && size <= source->size - start

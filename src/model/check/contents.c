@@ -9,7 +9,7 @@ range_list contents_list_packed(struct layer *layer, struct arena *arena, enum s
 
     (void)within;
     if (kind == SPACE_FILLED)
-        VEC_PUSH(arena, &list, (struct range){ 0, layer->format->content_size(layer) });
+        VEC_PUSH(arena, &list, (struct range){ 0, layer->format->space.content_size(layer) });
     return list;
 }
 
@@ -18,7 +18,7 @@ static node_list partitions_of(struct arena *arena, struct image *image)
     const struct layer *main = image_main_layer(image);
     node_list partitions = { 0 };
 
-    if (!main || main->format->only_in_files || !image_lists_images(image))
+    if (!main || main->format->contents.is_archive || !image_lists_images(image))
         return partitions;
     for (size_t i = 0; i < node_count(image->node); i++) {
         struct node *child = node_child(arena, image->node, i);
@@ -55,17 +55,17 @@ static void fit_layer(struct fitting *job, struct layer *layer)
     const struct format *format = layer->format;
     struct check check = { .arena = &job->arena, .layer = layer, .thorough = job->thorough };
 
-    if (format->check)
-        format->check(&check);
+    if (format->checking.check)
+        format->checking.check(&check);
     /* To be recognised counts, so that a place with nothing in it is no better than one with damage. */
     job->fit.landmarks += 1U + !check.counts[SEVERITY_ERROR] + !check.counts[SEVERITY_WARNING];
-    if (format->count_landmarks)
-        job->fit.landmarks += format->count_landmarks(layer);
-    if (!format->list_space || job->fit.has_stray_data)
+    if (format->evidence.count_landmarks)
+        job->fit.landmarks += format->evidence.count_landmarks(layer);
+    if (!format->evidence.list_space || job->fit.has_stray_data)
         return;
 
     const range_list spaces =
-        format->list_space(layer, &job->arena, SPACE_FREE, (struct range){ 0, layer->source->size });
+        format->evidence.list_space(layer, &job->arena, SPACE_FREE, (struct range){ 0, layer->source->size });
     VEC_EACH (const struct range, space, &spaces)
         job->fit.has_stray_data = job->fit.has_stray_data || stores_blocks_in(layer->source, *space, job->block_size);
 }
@@ -131,7 +131,7 @@ static bool has_used_blocks_in(struct arena *arena, struct layer *layer, const r
 {
     const uint64_t start = parts->items->start, end = range_end(parts->items[parts->count - 1]);
     const range_list filled =
-        layer->format->list_space(layer, arena, SPACE_FILLED, (struct range){ start, end - start });
+        layer->format->evidence.list_space(layer, arena, SPACE_FILLED, (struct range){ start, end - start });
 
     VEC_EACH (const struct range, range, &filled) {
         FIND_LAST(index, parts->count, parts->items[index].start < range_end(*range));
@@ -162,7 +162,8 @@ static void add_needs(struct arena *arena, struct image *image, const struct ima
     VEC_EACH (struct layer *const, entry, &image->layers) {
         struct layer *layer = *entry;
 
-        if (layer->format->list_space && layer->source == image->source && has_used_blocks_in(arena, layer, &parts))
+        if (layer->format->evidence.list_space && layer->source == image->source &&
+            has_used_blocks_in(arena, layer, &parts))
             VEC_PUSH(arena, &needs->with_used_blocks,
                      image == root ? arena_printf(arena, "the %s", layer->format->title)
                                    : text_safe(arena, image->node->name));

@@ -113,7 +113,7 @@ static void search_remains(struct image *image)
     const struct registry *registry = image->document->registry;
 
     for (size_t i = 0; i < registry->count && image->source && !image_main_layer(image); i++)
-        if (registry->formats[i]->search && registry->formats[i]->search(image->source))
+        if (registry->formats[i]->detection.find_remains && registry->formats[i]->detection.find_remains(image->source))
             image_force_layer(image, registry->formats[i], 0);
 }
 
@@ -146,8 +146,8 @@ static void check_layers(struct check *check, const struct image *image)
 {
     for (size_t i = 0; i < image->layers.count; i++) {
         check->layer = image->layers.items[i];
-        if (check->layer->format->check)
-            check->layer->format->check(check);
+        if (check->layer->format->checking.check)
+            check->layer->format->checking.check(check);
     }
     check->layer = NULL;
 }
@@ -233,7 +233,7 @@ static void check_below(struct check *check, struct node *node, struct dict *see
     if (node->image)
         check_image(check, node->image, true);
     if (node->image ? !image_lists_images(node->image)
-                    : node->kind != NODE_FOLDER || !node->layer->format->only_in_files)
+                    : node->kind != NODE_FOLDER || !node->layer->format->contents.is_archive)
         return;
     for (size_t i = 0; i < node_count(node); i++)
         check_below(check, node_child(check->arena, node, i), seen);

@@ -116,12 +116,12 @@ const char *layer_mapping_doubt(struct layer *layer)
     const struct format *format = layer->format;
     struct check check = { .arena = layer->arena, .layer = layer };
 
-    if (layer->mapping_judged || !format->check)
+    if (layer->mapping_judged || !format->checking.check)
         return layer->mapping_doubt;
-    format->check(&check);
+    format->checking.check(&check);
     VEC_EACH (const struct finding, finding, &check.findings)
-        if (!layer->mapping_doubt &&
-            (format->doubts_mapping ? format->doubts_mapping(finding) : finding->problem->severity == SEVERITY_ERROR))
+        if (!layer->mapping_doubt && (format->evidence.doubts_mapping ? format->evidence.doubts_mapping(finding)
+                                                                      : finding->problem->severity == SEVERITY_ERROR))
             layer->mapping_doubt = arena_printf(
                 layer->arena, "%s at %s comes first: until it is repaired, this may be read from the wrong place",
                 finding->problem->id, finding->path);
@@ -161,9 +161,10 @@ struct fixes fixes_for(struct arena *arena, const struct finding *finding)
         return fixes;
 
     struct layer *table = finding->layer->image->node->layer;
-    fixes.size_is_unchecked = table && table->format->is_unchecked && table->format->is_unchecked(table);
-    if (finding->layer->format->propose)
-        finding->layer->format->propose(&fixes, finding);
+    fixes.size_is_unchecked =
+        table && table->format->evidence.is_unchecked && table->format->evidence.is_unchecked(table);
+    if (finding->layer->format->checking.propose)
+        finding->layer->format->checking.propose(&fixes, finding);
 
     const struct checksum_result result = checksum ? checksum_evaluate(checksum, true) : (struct checksum_result){ 0 };
     if (!checksum || result.state != CHECKSUM_BAD)

@@ -37,7 +37,7 @@ static void consider(struct scan *scan, uint64_t found_at, const uint8_t *first_
 
         if (found_at >= signature->offset && start % SECTOR == 0 && memcmp(first_two, signature->bytes, 2) == 0 &&
             source_has(scan->source, found_at, signature->bytes, signature->len) &&
-            needle->format->confirm(scan->source, start))
+            needle->format->detection.is_instance_at(scan->source, start))
             VEC_PUSH(scan->arena, scan->hits, (struct hit){ start, needle->format });
     }
 }
@@ -72,8 +72,8 @@ bool scan_source(struct arena *arena, const struct registry *registry, struct so
     size_t kept = 0;
 
     for (size_t i = 0; i < registry->count; i++)
-        for (const struct signature *signature = registry->formats[i]->signatures; signature && signature->len;
-             signature++)
+        for (const struct signature *signature = registry->formats[i]->detection.signatures;
+             signature && signature->len; signature++)
             add_needle(&scan, registry->formats[i], signature);
     progress_begin(&progress, "Scanning", source->size);
     progress.allows_browsing = true;

@@ -64,7 +64,7 @@ bool layer_verify(struct layer *layer, struct verification *verification, struct
 {
     struct error doubt;
 
-    return !layer->format->verify || layer->format->verify(layer, verification, &doubt) ||
+    return !layer->format->reading.verify || layer->format->reading.verify(layer, verification, &doubt) ||
            go_on_despite(verification, &doubt, err);
 }
 
@@ -104,7 +104,8 @@ static bool check_mappings(struct image *image, struct verification *verificatio
     for (size_t i = 0; i < image->layers.count; i++) {
         struct layer *layer = image->layers.items[i];
 
-        if (layer->format->vouch && !layer->format->vouch(layer, &doubt) && !go_on_despite(verification, &doubt, err))
+        if (layer->format->reading.check_mapping && !layer->format->reading.check_mapping(layer, &doubt) &&
+            !go_on_despite(verification, &doubt, err))
             return false;
     }
     return true;

@@ -26,10 +26,10 @@ static bool ask_layers(struct edit *edit, struct source *source, struct range ra
 
         if (!layer_reads(layer, source))
             continue;
-        if (format->rank && layer->source == source && format->rank(layer, range.start) > edit->rank)
-            edit->rank = format->rank(layer, range.start);
-        if (format->guard && !document->raw && layer != edit->bypassed &&
-            !format->guard(layer, edit, source, range, err))
+        if (format->editing.rank && layer->source == source && format->editing.rank(layer, range.start) > edit->rank)
+            edit->rank = format->editing.rank(layer, range.start);
+        if (format->editing.guard && !document->raw && layer != edit->bypassed &&
+            !format->editing.guard(layer, edit, source, range, err))
             return false;
     }
     return true;

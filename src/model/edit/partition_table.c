@@ -34,14 +34,16 @@ struct table_view table_view_of(struct arena *arena, struct layer *layer, uint32
 {
     struct table_view view = { .title = layer->format->title };
 
-    layer->format->table->view(layer, arena, slot, &view);
+    layer->format->contents.partition_table->view(layer, arena, slot, &view);
     VEC_SORT(&view.rows, compare_rows);
     return view;
 }
 
 uint32_t table_slot_count(const struct layer *layer)
 {
-    return layer->format->table->slot_count ? layer->format->table->slot_count(layer) : 1;
+    return layer->format->contents.partition_table->slot_count
+               ? layer->format->contents.partition_table->slot_count(layer)
+               : 1;
 }
 
 uint32_t table_current_slot(const struct layer *layer)
@@ -75,10 +77,10 @@ bool table_verb_takes_partition(enum table_verb verb)
 
 bool table_apply(struct layer *layer, struct edit *edit, const struct table_request *request, struct error *err)
 {
-    if (!layer->format->table->apply(layer, edit, request, err))
+    if (!layer->format->contents.partition_table->apply(layer, edit, request, err))
         return false;
     VEC_EACH (struct layer *const, other, &layer->image->layers) {
-        const struct partition_table_ops *table = (*other)->format->table;
+        const struct partition_table_ops *table = (*other)->format->contents.partition_table;
 
         if (*other != layer && table && table->follow && !table->follow(*other, edit, request, err))
             return false;

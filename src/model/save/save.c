@@ -39,8 +39,8 @@ bool save_targets_of(struct save_targets *targets, struct image *image, struct e
 
     image_source(image, NULL);
     VEC_EACH (struct layer *const, layer, &image->layers)
-        if ((*layer)->format->role == ROLE_WRAPPER && (*layer)->format->gather &&
-            !(*layer)->format->gather(*layer, targets, err))
+        if ((*layer)->format->role == ROLE_WRAPPER && (*layer)->format->editing.list_save_targets &&
+            !(*layer)->format->editing.list_save_targets(*layer, targets, err))
             return false;
     if (targets->list.count == before && file_behind(image))
         save_target_add(targets, file_behind(image), "");
@@ -87,7 +87,8 @@ static bool collect_targets(struct save_plan *plan, struct error *err)
     struct node *node = document_resolve(plan->arena, document, image_path, NULL);
     struct image *image = node_image(node ? node : document_root(document));
     const struct layer *table = image_table(image);
-    if (table && table->format->gather && !table->format->gather(image_table(image), targets, err))
+    if (table && table->format->editing.list_save_targets &&
+        !table->format->editing.list_save_targets(image_table(image), targets, err))
         return false;
     if (!targets->list.count && !save_targets_of(targets, image, err))
         return false;

@@ -33,9 +33,9 @@ struct detection detection_start(struct arena *arena, const struct registry *reg
 /* Where two probes would both accept, the file's name goes first and then libmagic's opinion. */
 static uint32_t turn_of(const struct detection *detection, const struct format *format)
 {
-    if (format->goes_by_file_name)
+    if (format->detection.goes_by_file_name)
         return 0;
-    return format->magic_words && text_starts_with(detection->named, format->magic_words) ? 1 : 2;
+    return format->detection.magic_words && text_starts_with(detection->named, format->detection.magic_words) ? 1 : 2;
 }
 
 const struct format *detection_find(const struct detection *detection, enum format_role role, enum match at_least)
@@ -45,7 +45,8 @@ const struct format *detection_find(const struct detection *detection, enum form
             const struct format *format = detection->registry->formats[i];
 
             if (format->role == role && turn_of(detection, format) == turn &&
-                !(format->only_in_files && detection->probe.partition) && format->probe(&detection->probe) >= at_least)
+                !(format->detection.never_in_partition && detection->probe.partition) &&
+                format->detection.probe(&detection->probe) >= at_least)
                 return format;
         }
     return NULL;

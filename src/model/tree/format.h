@@ -71,60 +71,92 @@ struct layer {
     bool inner_is_raw;    /* do not look for more wrappers inside */
 };
 
-struct format {
-    const char *name; /* after the @, for --as, and as `content` */
-    const char *title;
-    const char *help;
-    enum format_role role;
-    const char *magic_words;             /* how libmagic's description starts when it names this format */
-    bool goes_by_file_name;              /* probed before whatever libmagic names */
-    bool takes_origin;                   /* given an offset, it wants the whole image and not a slice */
-    bool only_in_files;                  /* never looked for in a partition */
-    const struct record *const *records; /* ends with NULL */
-    const struct problem *problems;
-    size_t problem_count;
-
+struct format_detection {
+    const char *magic_words; /* how libmagic's description starts when it names this format */
+    bool goes_by_file_name;  /* probed before whatever libmagic names */
+    bool never_in_partition;
     /* Cheap, and silent. MATCH_DAMAGED: the magic is wrong but the rest is convincing. */
     enum match (*probe)(const struct probe *probe);
-    /* Decodes whatever is there: it must cope with any bytes, since the user can force a format. */
-    void (*open)(struct layer *layer);
-    /* Adds the structures under the @ node. */
-    void (*describe)(struct node *node);
-    /* Adds partitions, members or files under the image's own node. */
-    void (*list)(struct layer *layer, struct node *parent);
+    /* For an image in which nothing was recognised: a bounded search. True if something of this format is left. */
+    bool (*find_remains)(struct source *source);
+    /* For `scan`: what to look for, and whether a sound instance really starts at `offset`. Any thread may ask. */
+    const struct signature *signatures;
+    bool (*is_instance_at)(struct source *source, uint64_t offset);
+};
 
+/* For a format that holds partitions, members or files. */
+struct format_contents {
+    /* Adds them under the image's own node. */
+    void (*list)(struct layer *layer, struct node *parent);
+    bool is_archive; /* its members are images, and may lie in folders */
+    const struct partition_table_ops *partition_table;
+};
+
+struct format_checking {
+    const struct problem *problems;
+    size_t problem_count;
     void (*check)(struct check *check);
-    /* For an image in which nothing was recognised: a bounded search for remains. True if there are some. */
-    bool (*search)(struct source *source);
+    /* Offers fixes for one of its own findings. */
     void (*propose)(struct fixes *fixes, const struct finding *finding);
+};
+
+/* What a repair of another layer may learn from this one. */
+struct format_evidence {
     /* Whether its own finding means that what it holds may be mapped wrongly. Without this, every error does. */
     bool (*doubts_mapping)(const struct finding *finding);
-    /* For a table: true if a wrong start or size in it could go unnoticed. */
+    /* For a partition table: true if a wrong start or size in it could go unnoticed. */
     bool (*is_unchecked)(struct layer *layer);
     /* How many of its structures are where they belong, besides those that a quick check looks at. */
     size_t (*count_landmarks)(struct layer *layer);
     /* Its space of one kind, at least as far as it lies `within`. */
     range_list (*list_space)(struct layer *layer, struct arena *arena, enum space kind, struct range within);
-    /* False if what it maps is unproven. */
-    bool (*vouch)(struct layer *layer, struct error *err);
+};
+
+/* Asked before bytes that pass through it are exported. */
+struct format_reading {
+    /* False if it is not sure where what it holds lies. */
+    bool (*check_mapping)(struct layer *layer, struct error *err);
     /* Tests the checksums that it keeps over what it holds, as far as `verification` asks. */
     bool (*verify)(struct layer *layer, struct verification *verification, struct error *err);
+};
 
+struct format_editing {
     /* Runs before each write to one of its sources: keeps checksums, names twins, warns, or refuses. */
     bool (*guard)(struct layer *layer, struct edit *edit, struct source *source, struct range range, struct error *err);
+    /* When an in-place save writes the byte at `offset`. */
     enum rank (*rank)(const struct layer *layer, uint64_t offset);
     /* For a format that spans several files: what a save writes. */
-    bool (*gather)(struct layer *layer, struct save_targets *targets, struct error *err);
+    bool (*list_save_targets)(struct layer *layer, struct save_targets *targets, struct error *err);
+};
 
+/* What a resize of its partition has to respect. */
+struct format_space {
     /* How many bytes of the image it needs. */
     uint64_t (*content_size)(const struct layer *layer);
     /* How many bytes it keeps at the very end of its partition, which a resize carries along. */
     uint64_t (*trailer_size)(const struct layer *layer);
-    const struct partition_table_ops *table;
+};
 
-    const struct signature *signatures;
-    /* For `scan`: whether a sound instance really starts at `offset`. */
-    bool (*confirm)(struct source *source, uint64_t offset);
+struct format {
+    const char *name; /* after the @, for --as, and as `content` */
+    const char *title;
+    const char *help;
+    enum format_role role;
+    bool takes_origin;                   /* given an offset, it wants the whole image and not a slice */
+    const struct record *const *records; /* ends with NULL */
+
+    /* Decodes whatever is there: it must cope with any bytes, since the user can force a format. */
+    void (*open)(struct layer *layer);
+    /* Adds the structures under the @ node. */
+    void (*describe)(struct node *node);
+
+    struct format_detection detection;
+    struct format_contents contents;
+    struct format_checking checking;
+    struct format_evidence evidence;
+    struct format_reading reading;
+    struct format_editing editing;
+    struct format_space space;
 };
 
 struct registry {

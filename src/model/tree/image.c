@@ -242,8 +242,8 @@ void image_list(struct image *image)
     for (size_t i = 0; i < image->layers.count; i++) {
         struct layer *layer = image->layers.items[i];
 
-        if (layer->format->list)
-            layer->format->list(layer, image->node);
+        if (layer->format->contents.list)
+            layer->format->contents.list(layer, image->node);
     }
     image->only_listing_failed = opened && image->node->failure;
 }
@@ -261,7 +261,7 @@ struct layer *image_table(struct image *image)
 {
     image_detect(image);
     VEC_EACH (struct layer *, layer, &image->layers)
-        if ((*layer)->format->table)
+        if ((*layer)->format->contents.partition_table)
             return *layer;
     return NULL;
 }
@@ -272,7 +272,8 @@ bool image_lists_images(struct image *image)
     VEC_EACH (struct layer *const, layer, &image->layers) {
         const struct format *format = (*layer)->format;
 
-        if (format->list && (format->table || format->only_in_files || format->role == ROLE_DISK_LABEL))
+        if (format->contents.list &&
+            (format->contents.partition_table || format->contents.is_archive || format->role == ROLE_DISK_LABEL))
             return true;
     }
     return false;
@@ -282,7 +283,7 @@ struct layer *image_trailer_layer(struct image *image)
 {
     image_detect(image);
     VEC_EACH (struct layer *, layer, &image->layers)
-        if ((*layer)->format->trailer_size && (*layer)->format->trailer_size(*layer))
+        if ((*layer)->format->space.trailer_size && (*layer)->format->space.trailer_size(*layer))
             return *layer;
     return NULL;
 }
@@ -347,7 +348,7 @@ uint64_t image_content_size(struct image *image, const char **what)
     image_detect(image);
     VEC_EACH (struct layer *const, entry, &image->layers) {
         const struct layer *layer = *entry;
-        const uint64_t size = layer->format->content_size ? layer->format->content_size(layer) : 0;
+        const uint64_t size = layer->format->space.content_size ? layer->format->space.content_size(layer) : 0;
 
         if (size > most) {
             most = size;

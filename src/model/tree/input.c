@@ -66,10 +66,10 @@ static struct node *only_image(const node_list *members, const char *partition, 
 static struct node *choose_member(struct arena *arena, struct node *node, const char *partition, struct error *err)
 {
     const struct layer *layer = image_main_layer(node->image);
-    const node_list members = layer && layer->format->only_in_files ? input_parts(arena, node) : (node_list){ 0 };
+    const node_list members = layer && layer->format->contents.is_archive ? input_parts(arena, node) : (node_list){ 0 };
     struct text names = { .arena = arena };
 
-    if (!members.count && !(layer && layer->format->only_in_files && layer->failure))
+    if (!members.count && !(layer && layer->format->contents.is_archive && layer->failure))
         return node;
 
     struct node *chosen = only_image(&members, partition, true);

@@ -81,7 +81,7 @@ static struct image *child_holding(struct arena *arena, struct node *parent, str
 {
     for (size_t i = 0; i < node_count(parent); i++) {
         struct node *child = node_child(arena, parent, i);
-        const bool in_archive = child->kind == NODE_FOLDER && child->layer->format->only_in_files;
+        const bool in_archive = child->kind == NODE_FOLDER && child->layer->format->contents.is_archive;
         struct image *found = in_archive ? child_holding(arena, child, place, span) : NULL;
 
         if (found)

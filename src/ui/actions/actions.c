@@ -26,7 +26,7 @@ static bool is_on_partition(struct app *app)
 {
     const struct node *partition = current_partition(app);
 
-    return partition && partition->layer->format->table;
+    return partition && partition->layer->format->contents.partition_table;
 }
 
 static bool can_extract(struct app *app)

@@ -13,7 +13,7 @@ struct layer *current_table(struct app *app)
         return app->focus->partition_table(app);
 
     const struct node *node = selected(app);
-    if (!node_is_data(node) && node->layer->format->table)
+    if (!node_is_data(node) && node->layer->format->contents.partition_table)
         return node->layer;
     /* Drawing the key bar is no reason to unpack an archive's member. */
     for (; node; node = node->parent)
@@ -35,14 +35,14 @@ void act_slot(struct app *app)
     uint64_t slot = 0;
     struct error err;
 
-    if (!layer || !layer->format->table->slot_help) {
+    if (!layer || !layer->format->contents.partition_table->slot_help) {
         say_problem(app, layer ? "this table has no slots" : "there is no partition table here");
         return;
     }
 
     const char *text = prompt_run(app, &(struct prompt){ .label = "Slot",
                                                          .initial = app->document->options.slot ? "0" : "1",
-                                                         .hint = layer->format->table->slot_help });
+                                                         .hint = layer->format->contents.partition_table->slot_help });
     if (text && (!units_parse_number(text, &slot) || slot > UINT32_MAX))
         say_problem(app, "a slot is a number from 0");
     else if (text && !table_choose_slot(layer, (uint32_t)slot, &err))
@@ -100,7 +100,8 @@ static struct layer *begin_table_change(struct app *app, enum table_verb verb, s
         say_what_to_select(app, "a partition or a partition table");
     else if (needs_partition && app->focus->has_byte_cursor && (verb == TABLE_REMOVE || app->hex.has_anchor))
         say_problem(app, "this key acts on a whole partition, not on bytes; Tab goes to the tree");
-    else if (!layer->format->table || !(layer->format->table->verbs & TABLE_VERB(verb)))
+    else if (!layer->format->contents.partition_table ||
+             !(layer->format->contents.partition_table->verbs & TABLE_VERB(verb)))
         say_problem(app, "this table (%s) cannot do that", layer->format->title);
     else if (may_edit(app) && (verb == TABLE_RESIZE_DEVICE || confirm_slot(app, layer))) {
         *change = (struct table_change){ .verb = verb,
@@ -154,10 +155,11 @@ void act_resize(struct app *app)
     struct table_change change;
     struct layer *layer = begin_table_change(app, TABLE_RESIZE, &change);
 
-    if (layer && (change.size = ask_size(
-                      app, change.name,
-                      (struct size_range){ .current = current_partition(app)->size,
-                                           .largest = layer->format->table->largest(layer, change.name, NULL) }))) {
+    if (layer &&
+        (change.size = ask_size(app, change.name,
+                                (struct size_range){ .current = current_partition(app)->size,
+                                                     .largest = layer->format->contents.partition_table->largest(
+                                                         layer, change.name, NULL) }))) {
         stage_and_review(app, change_table, &change);
         partition_view_select(app, change.name);
     }
@@ -196,10 +198,10 @@ void act_add(struct app *app)
     struct layer *layer = begin_table_change(app, TABLE_ADD, &change);
 
     if (layer && (change.name = ask(app, "Name of the new partition", NULL, NULL)) && ask_group(app, layer, &change) &&
-        (change.size = ask_size(
-             app, change.name,
-             (struct size_range){ .current = 0,
-                                  .largest = layer->format->table->largest(layer, change.name, change.other) })) &&
+        (change.size = ask_size(app, change.name,
+                                (struct size_range){ .current = 0,
+                                                     .largest = layer->format->contents.partition_table->largest(
+                                                         layer, change.name, change.other) })) &&
         stage_and_review(app, change_table, &change))
         partition_view_select(app, change.name);
 }
@@ -321,7 +323,8 @@ static bool ask_to_keep_size(struct app *app, const struct node *partition, stru
 {
     const struct source *content = node_content(app->arena, input, NULL);
     const uint64_t size =
-        content ? round_up(content->size, partition->layer->format->table->granule(partition->layer)) : UINT64_MAX;
+        content ? round_up(content->size, partition->layer->format->contents.partition_table->granule(partition->layer))
+                : UINT64_MAX;
     struct menu menu = { .title = "The new contents are smaller" };
 
     if (size >= partition->size)

@@ -166,7 +166,7 @@ static void decode_at(struct app *app, const char *image_path, const struct form
 /* Structures that are decoded already are shown where they are. */
 static void open_hit(struct app *app, struct image *image, const struct hit *hit)
 {
-    const struct signature *signature = hit->format->signatures;
+    const struct signature *signature = hit->format->detection.signatures;
     const struct node *node =
         locate(app->arena, image->node, image->source, add_capped(hit->offset, signature->offset)).node;
 

@@ -27,7 +27,7 @@ static struct layer *shown_table(struct app *app)
 {
     const struct node *node = document_resolve(app->arena, app->document, owned_text_get(&state_of(app)->path), NULL);
 
-    return node && !node_is_data(node) && node->layer->format->table ? node->layer : NULL;
+    return node && !node_is_data(node) && node->layer->format->contents.partition_table ? node->layer : NULL;
 }
 
 static bool has_table(struct app *app)
@@ -255,8 +255,9 @@ static void draw_details(struct app *app, struct box box, struct layer *layer)
                     row->placements.items[i].range.start);
     draw_rule((struct pen){ 0, box.y - 1, box.width }, LOOK_TITLE,
               row ? arena_printf(app->arena, "%s  %s", row->name, EXACT_TEXT(row->size)) : NULL);
-    const uint64_t largest =
-        row && row->kind == ROW_PARTITION ? layer->format->table->largest(layer, row->name, NULL) : 0;
+    const uint64_t largest = row && row->kind == ROW_PARTITION
+                                 ? layer->format->contents.partition_table->largest(layer, row->name, NULL)
+                                 : 0;
     if (row && row->kind == ROW_PARTITION)
         text_add_item(&extents, ". ",
                       largest > row->size ? arena_printf(app->arena, "It can grow to %s.", SIZE_TEXT(largest))
