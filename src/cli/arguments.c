@@ -76,9 +76,9 @@ static bool read_opening_options(struct invocation *call)
         return error_set(&call->err, "--slot: '%s' is not a slot; give a number from 0", slot);
     if (call->options[OPT_OFFSET] && !call->options[OPT_AS])
         return error_set(&call->err, "--offset says where a format starts; name the format with --as");
-    opening->has_slot = slot;
-    opening->slot = (uint32_t)number;
-    opening->old_image = call->options[OPT_SOURCE];
+    opening->formats.has_slot = slot;
+    opening->formats.slot = (uint32_t)number;
+    opening->formats.old_image = call->options[OPT_SOURCE];
     opening->as_format = call->options[OPT_AS];
     opening->no_verify = call->options[OPT_NO_VERIFY];
     opening->read_only = call->options[OPT_READ_ONLY];
@@ -110,7 +110,7 @@ bool parse_arguments(struct invocation *call, int count, char *const *arguments)
             return error_set(&call->err, "--%s takes %s", spec->name, spec->value ? spec->value : "no value");
         call->options[id] = value ? value : "";
         if (id == OPT_DEVICE)
-            VEC_PUSH(&call->arena, &call->opening.devices, value);
+            VEC_PUSH(&call->arena, &call->opening.formats.devices, value);
     }
     return read_opening_options(call);
 }
@@ -155,9 +155,10 @@ bool open_image(struct invocation *call)
     call->document = document_open(formats_registry(), call->image, &call->opening, &call->err);
     if (!call->document)
         return false;
-    call->document->raw = call->options[OPT_RAW];
+    document_history(call->document)->raw = call->options[OPT_RAW];
     drop_other_pieces(call);
-    if (call->opening.has_slot || call->opening.devices.count)
+    if (call->opening.formats.has_slot || call->opening.formats.devices.count)
         image_detect(document_root(call->document)->image);
-    return !call->document->option_error || error_set(&call->err, "%s", call->document->option_error);
+    return !document_format_options(call->document)->error ||
+           error_set(&call->err, "%s", document_format_options(call->document)->error);
 }

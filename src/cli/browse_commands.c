@@ -52,8 +52,8 @@ enum status run_demo(struct invocation *call)
     if (!call->options[OPT_OUT])
         return wants_ui(call) ? start_ui(call, (struct ui_options){ .welcome = demo_welcome, .tour = demo_tour })
                               : run_ls(call);
-    if (!op_convert(&export, call->document, &call->document->first->source, "raw", &(struct encode_options){ 0 },
-                    call->options[OPT_OUT], &call->err))
+    if (!op_convert(&export, call->document, &document_files(call->document)->first->source, "raw",
+                    &(struct encode_options){ 0 }, call->options[OPT_OUT], &call->err))
         return STATUS_FAILED;
     return report_written(call, &export.written, &export.warnings);
 }

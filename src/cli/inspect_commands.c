@@ -161,7 +161,8 @@ static void json_differences(struct json *json, const difference_list *differenc
 
 enum status run_diff(struct invocation *call)
 {
-    struct document *other = document_open(call->document->registry, call->words.items[0], &call->opening, &call->err);
+    struct document *other =
+        document_open(document_registry(call->document), call->words.items[0], &call->opening, &call->err);
     difference_list differences = { 0 };
     const bool ok =
         other && op_diff(&call->arena, document_root(call->document), document_root(other), &differences, &call->err);
@@ -199,7 +200,7 @@ enum status run_scan(struct invocation *call)
         return STATUS_FAILED;
 
     struct gaps *gaps = gaps_new(&call->arena, source->name);
-    if (!scan_source(&call->arena, call->document->registry, source, &hits, gaps, &call->err))
+    if (!scan_source(&call->arena, document_registry(call->document), source, &hits, gaps, &call->err))
         return STATUS_FAILED;
     warn_of_gaps(call, gaps);
     if (!call->options[OPT_JSON]) {

@@ -49,8 +49,8 @@ static void json_plan(struct invocation *call, const struct save_plan *plan)
 
     json_open_object(json, NULL);
     json_open_array(json, "steps");
-    for (size_t i = 0; i < call->document->steps_done; i++)
-        json_step(json, call->document->history.items[i]);
+    for (size_t i = 0; i < document_history(call->document)->done; i++)
+        json_step(json, document_history(call->document)->steps.items[i]);
     json_close_array(json);
     json_strings(json, "save", &plan->lines);
     json_strings(json, "warnings", &plan->warnings);
@@ -71,10 +71,10 @@ bool show_and_save(struct invocation *call)
     signal(SIGPIPE, SIG_IGN);
     if (!dry_run && !save_prepare(&call->arena, call->document, request, &plan, &call->err))
         return false;
-    for (size_t i = 0; i < call->document->steps_done; i++) {
+    for (size_t i = 0; i < document_history(call->document)->done; i++) {
         if (!as_json)
-            print_step(call, call->document->history.items[i]);
-        warn_all(&call->document->history.items[i]->warnings);
+            print_step(call, document_history(call->document)->steps.items[i]);
+        warn_all(&document_history(call->document)->steps.items[i]->warnings);
     }
     warn_all(&plan.warnings);
     for (size_t i = 0; !as_json && i < plan.lines.count; i++)

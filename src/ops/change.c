@@ -15,7 +15,7 @@ static bool set_one(struct edit *edit, const char *assignment, struct error *err
     if (!*equals)
         return error_set(err, "'%s' has no value; write PATH=VALUE", assignment);
 
-    struct node *node = document_resolve(&document->tree, document, path, err);
+    struct node *node = document_resolve(document_tree_arena(document), document, path, err);
     if (!node)
         return false;
     return (value_set(edit, node, equals + 1, err) && edit_settle(edit, err)) || error_wrap(err, "cannot set %s", path);
@@ -160,7 +160,7 @@ void op_warn_of_new_errors(struct document *document, const string_list *paths)
     enum { MOST_SHOWN = 3 };
     struct arena arena = { 0 };
     struct dict after = { .arena = &arena }, before = after;
-    struct step *step = document->history.items[document->steps_done - 1];
+    struct step *step = document_history(document)->steps.items[document_history(document)->done - 1];
     const error_list errors = errors_near(document, paths, &after);
     size_t count = 0;
 
@@ -171,11 +171,11 @@ void op_warn_of_new_errors(struct document *document, const string_list *paths)
     }
     VEC_EACH (const struct known_error, error, &errors)
         if (dict_add(&before, error->key) && count++ < MOST_SHOWN)
-            VEC_PUSH(&document->arena, &step->warnings,
-                     arena_printf(&document->arena, "this makes an error: %s", error->text));
+            VEC_PUSH(document_arena(document), &step->warnings,
+                     arena_printf(document_arena(document), "this makes an error: %s", error->text));
     if (count > MOST_SHOWN)
-        VEC_PUSH(&document->arena, &step->warnings,
-                 arena_printf(&document->arena, "and %zu more; check lists them all", count - MOST_SHOWN));
+        VEC_PUSH(document_arena(document), &step->warnings,
+                 arena_printf(document_arena(document), "and %zu more; check lists them all", count - MOST_SHOWN));
     arena_free(&arena);
 }
 

@@ -355,7 +355,7 @@ static bool choose(struct export *export, struct document *document, const strin
         VEC_PUSH(arena, &export->warnings, arena_string(arena, root->failure));
     return nodes->count ||
            error_set(err, "%s holds no partitions or files (it is: %s); convert --to raw writes it whole",
-                     document->name, image_content(root->image));
+                     document_name(document), image_content(root->image));
 }
 
 static const char *nearest_existing(struct arena *arena, const char *path)

@@ -20,7 +20,7 @@ static struct layer *table_knowing(struct image *image, enum table_verb verb, co
 
 struct layer *table_find(struct document *document, const char *path, enum table_verb verb, struct error *err)
 {
-    struct node *node = document_resolve(&document->tree, document, path, err);
+    struct node *node = document_resolve(document_tree_arena(document), document, path, err);
 
     if (!node)
         return NULL;
@@ -44,7 +44,7 @@ struct layer *table_find(struct document *document, const char *path, enum table
                      image_table(image)->format->title);
     else
         error_record(err, "%s holds no partition table that can be edited (it is: %s)",
-                     *image->path ? image->path : document->name, image_content(image));
+                     *image->path ? image->path : document_name(document), image_content(image));
     return NULL;
 }
 
@@ -76,7 +76,7 @@ struct node *partition_after_edit(struct edit *edit, const char *path, struct er
 {
     struct document *document = edit_document(edit);
 
-    return edit_settle(edit, err) ? document_resolve(&document->tree, document, path, err) : NULL;
+    return edit_settle(edit, err) ? document_resolve(document_tree_arena(document), document, path, err) : NULL;
 }
 
 static bool resize(struct edit *edit, struct layer *layer, struct table_request *request, struct error *err)
@@ -196,7 +196,7 @@ static bool load_script(struct document *document, const char *file, struct sour
 {
     struct node *node = document_open_input(document, file, NULL, "dynamic_partitions_op_list", err);
 
-    *script = node ? export_source(&document->arena, node, false, NULL, err) : NULL;
+    *script = node ? export_source(document_arena(document), node, false, NULL, err) : NULL;
     return *script;
 }
 
@@ -227,7 +227,7 @@ static bool apply_change(struct edit *edit, const struct table_change *change, s
 
 bool op_change_table(struct document *document, const struct table_change *change, struct error *err)
 {
-    const char *title = title_of(&document->arena, change);
+    const char *title = title_of(document_arena(document), change);
     struct edit *edit = edit_begin(document, "%s", title);
 
     edit_set_force(edit, change->force);

@@ -30,7 +30,7 @@ static struct source *compressed_bytes(struct node *node)
     struct image *image = node ? node->image : NULL;
     struct verification known_damage = { .effort = VERIFY_NOTHING };
 
-    if (!image || !image->file_name || image->unwrapped || image->document->options.as_format ||
+    if (!image || !image->file_name || image->unwrapped || document_options(image->document)->as_format ||
         (node->parent && !node_verify(node->parent, &known_damage, NULL)))
         return NULL;
 
@@ -39,7 +39,8 @@ static struct source *compressed_bytes(struct node *node)
         return NULL;
 
     const struct probe probe = { stored, .file_name = image->file_name, .folder = image->folder };
-    const struct detection detection = detection_start(&image->document->tree, image->document->registry, probe);
+    const struct detection detection =
+        detection_start(document_tree_arena(image->document), document_registry(image->document), probe);
     return detection_find(&detection, ROLE_WRAPPER, MATCH_SURE) == &compressed_format ? stored : NULL;
 }
 
@@ -54,8 +55,9 @@ static enum payload payload_of(struct pass *pass)
     size_t len = 0;
 
     if (decoder && decoder_fill(decoder, bytes, HEAD_SIZE, &len, NULL) && len) {
-        struct document *head = document_open_source(
-            pass->document->registry, compressed_inner_name(&arena, pass->packed), source_borrow(&arena, bytes, len));
+        struct document *head =
+            document_open_source(document_registry(pass->document), compressed_inner_name(&arena, pass->packed),
+                                 source_borrow(&arena, bytes, len));
         struct image *image = document_root(head)->image;
 
         image_source(image, NULL);

@@ -62,7 +62,7 @@ void say_problem(struct app *app, const char *format, ...)
 static void app_use(struct app *app, struct document *document, const char *path)
 {
     path = arena_string(app->arena, path ? path : "");
-    document->raw |= app->document && app->document->raw;
+    document_history(document)->raw |= app->document && document_history(app->document)->raw;
     document_close(app->document);
     app->document = document;
     app->saved_step = NULL;
@@ -153,18 +153,19 @@ static bool report_dropped_steps(struct app *app, struct error *err)
     enum { MOST_LISTED = 5 };
     const struct document *document = app->document;
     struct text titles = { .arena = app->arena };
-    size_t first = document->steps_done;
+    size_t first = document_history(document)->done;
 
-    while (first && document->history.items[first - 1] != app->saved_step)
+    while (first && document_history(document)->steps.items[first - 1] != app->saved_step)
         first--;
 
-    const size_t count = document->steps_done - first;
+    const size_t count = document_history(document)->done - first;
     for (size_t i = 0; i < min_size(count, MOST_LISTED); i++)
-        text_add_item(&titles, "; ", arena_printf(app->arena, "%.100s", document->history.items[first + i]->title));
+        text_add_item(&titles, "; ",
+                      arena_printf(app->arena, "%.100s", document_history(document)->steps.items[first + i]->title));
     if (count > MOST_LISTED)
         text_printf(&titles, "; and %zu more", count - MOST_LISTED);
     return error_set(err, "%s, and %zu pending change%s to %s %s dropped: %s", keyboard_hangup_cause(), count,
-                     text_plural(count), document->name, count == 1 ? "was" : "were", text_string(&titles));
+                     text_plural(count), document_name(document), count == 1 ? "was" : "were", text_string(&titles));
 }
 
 static void release(struct app *app)

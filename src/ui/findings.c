@@ -13,7 +13,7 @@ static const struct node *member_around(const struct node *node)
 
 static bool has_pending_edits(struct app *app, const struct node *member)
 {
-    VEC_EACH (struct file *const, file, &app->document->files)
+    VEC_EACH (struct file *const, file, &document_files(app->document)->list)
         if ((*file)->image_path && path_is_within((*file)->image_path, member->image->path) && file_is_changed(*file))
             return true;
     return false;
@@ -22,8 +22,8 @@ static bool has_pending_edits(struct app *app, const struct node *member)
 /* So that a quick check covers them, and an edit that breaks something is counted wherever the cursor is. */
 static void open_edited_members(struct app *app)
 {
-    for (size_t i = 0; i < app->document->files.count; i++) {
-        const struct file *file = app->document->files.items[i];
+    for (size_t i = 0; i < document_files(app->document)->list.count; i++) {
+        const struct file *file = document_files(app->document)->list.items[i];
         const struct node *node = file->image_path && file_is_changed(file)
                                       ? document_resolve(app->arena, app->document, file->image_path, NULL)
                                       : NULL;
@@ -70,13 +70,13 @@ static const struct check *check_again(struct app *app, bool thorough)
 {
     struct findings_state *state = &app->findings;
     struct node *root = document_root(app->document);
-    const bool is_new_tree = state->generation != app->document->generation;
+    const bool is_new_tree = state->generation != document_tree(app->document)->generation;
 
     /* A long check lets the user browse, which draws the screen, which asks for findings. Those get an empty list. */
     arena_free(&state->arena);
     state->hinted = NULL;
     state->check = (struct check){ 0 };
-    state->generation = app->document->generation;
+    state->generation = document_tree(app->document)->generation;
     state->layer_count = SIZE_MAX;
     open_edited_members(app);
 
@@ -84,7 +84,7 @@ static const struct check *check_again(struct app *app, bool thorough)
     state->check = check;
     if (is_new_tree || thorough)
         state->tally = count_findings(app, &check);
-    state->layer_count = app->document->layers.count;
+    state->layer_count = document_tree(app->document)->layers.count;
     return &state->check;
 }
 
@@ -93,8 +93,8 @@ const struct check *app_findings(struct app *app)
     const struct findings_state *state = &app->findings;
 
     document_root(app->document);
-    if (state->generation != app->document->generation ||
-        (!state->check.thorough && state->layer_count < app->document->layers.count))
+    if (state->generation != document_tree(app->document)->generation ||
+        (!state->check.thorough && state->layer_count < document_tree(app->document)->layers.count))
         return check_again(app, false);
     return &state->check;
 }
@@ -107,7 +107,7 @@ struct tally app_tally(struct app *app)
 
 const struct check *app_check_thoroughly(struct app *app)
 {
-    app->document->checks_slow_sums = true;
+    document_tree(app->document)->checks_slow_sums = true;
     if (app_findings(app)->thorough)
         return &app->findings.check;
     /* The search for remains may add layers to images whose children are already listed. */

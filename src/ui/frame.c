@@ -76,8 +76,8 @@ static void draw_header(struct app *app)
     }
     if (tally.omits_members && app->layout.header.width >= 60)
         pen_put_right(&pen, LOOK_DIM, "! checks the members");
-    if (app->document->raw || app->document->options.read_only)
-        pen_put_right(&pen, LOOK_WARNING, app->document->raw ? "RAW" : "read-only");
+    if (document_history(app->document)->raw || document_options(app->document)->read_only)
+        pen_put_right(&pen, LOOK_WARNING, document_history(app->document)->raw ? "RAW" : "read-only");
     add_breadcrumbs(&breadcrumbs, app->focus->header_node ? app->focus->header_node(app) : selected(app));
     put_tail(&pen, LOOK_TITLE, text_string(&breadcrumbs));
 }
@@ -115,7 +115,7 @@ static void draw_panes(struct app *app)
 static void draw_status(struct app *app)
 {
     const struct place place = hex_place(app);
-    const size_t steps = document_is_changed(app->document) ? app->document->steps_done : 0;
+    const size_t steps = document_is_changed(app->document) ? document_history(app->document)->done : 0;
     struct pen pen = pen_at(app->layout.status, 0);
 
     if (app->message.chars) {

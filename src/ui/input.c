@@ -82,8 +82,8 @@ static void watch_job(const struct progress *progress, void *context)
         outermost = outermost->outer;
 
     const double now = progress_clock();
-    const bool may_browse =
-        progress->allows_browsing && !is_browsing && !app->is_drawing && app->document && !app->document->stale;
+    const bool may_browse = progress->allows_browsing && !is_browsing && !app->is_drawing && app->document &&
+                            !document_tree(app->document)->stale;
     const bool is_long = now - outermost->started > QUIET_SECONDS, was_browsing = is_browsing;
     bool changed = false;
     is_browsing = true;

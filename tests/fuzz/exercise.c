@@ -98,7 +98,7 @@ static void inspect(struct document *document, struct dice *dice)
     if (!dice_roll(dice, 8)) {
         hit_list hits = { 0 };
 
-        scan_source(&arena, document->registry, &document->first->source, &hits, NULL, NULL);
+        scan_source(&arena, document_registry(document), &document_files(document)->first->source, &hits, NULL, NULL);
     }
     arena_free(&arena);
 }
@@ -178,13 +178,14 @@ static void edit_once(struct document *document, struct dice *dice)
     static bool (*const edits[])(struct arena *, struct document *, struct dice *, struct error *) = {
         set_a_field, set_a_field, poke_a_node, mend_a_node, change_the_table, change_the_table,
     };
-    const size_t steps = document->steps_done;
-    const uint64_t version = document->first->version.bytes;
+    const size_t steps = document_history(document)->done;
+    const uint64_t version = document_files(document)->first->version.bytes;
     struct arena arena = { 0 };
     struct error err = { "", REMEDY_NONE };
 
     if (!DICE_PICK(dice, edits)(&arena, document, dice, &err))
-        REQUIRE(*err.text && document->steps_done == steps && document->first->version.bytes == version);
+        REQUIRE(*err.text && document_history(document)->done == steps &&
+                document_files(document)->first->version.bytes == version);
     else if (document_last_step(document))
         step_lines(&arena, document_last_step(document));
     arena_free(&arena);
@@ -217,7 +218,7 @@ void exercise_undo(struct document *document)
 {
     while (document_undo(document))
         continue;
-    VEC_EACH (struct file *const, file, &document->files) {
+    VEC_EACH (struct file *const, file, &document_files(document)->list) {
         REQUIRE(!file_is_changed(*file) && (*file)->source.size == (*file)->original->size);
         VEC_EACH (const struct placed_run, piece, &(*file)->table->runs)
             REQUIRE(file_piece_is_original(*file, piece));
@@ -235,7 +236,7 @@ static bool file_holds(struct arena *arena, const char *path, const uint8_t *byt
 void exercise_save(struct document *document)
 {
     struct arena arena = { 0 };
-    struct file *file = document->first;
+    struct file *file = document_files(document)->first;
     const uint64_t size = file->source.size;
     const uint8_t *staged = size <= LARGEST_SAVE ? source_load(&arena, &file->source, 0, size) : NULL;
     const uint8_t *old = staged ? source_load(&arena, file->original, 0, file->original->size) : NULL;

@@ -40,7 +40,7 @@ static void run_in_memory(const struct target *target, struct bundle *bundle)
         count++;
 
     const char *format = target->formats[dice_roll(&bundle->dice, count)];
-    REQUIRE(registry_find(document->registry, format, NULL));
+    REQUIRE(registry_find(document_registry(document), format, NULL));
     if (dice_roll(&bundle->dice, 2))
         document_decode_as(document, "", format, 0, NULL);
     exercise(document, &bundle->dice);
@@ -55,7 +55,7 @@ static void run_on_files(const struct target *target, struct bundle *bundle)
 
     bundle_write(bundle);
     if (io_exists("old.img"))
-        options.old_image = "old.img";
+        options.formats.old_image = "old.img";
 
     struct document *document = document_open(formats_registry(), bundle->files.items[0].name, &options, &err);
     if (!document)

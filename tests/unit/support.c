@@ -123,7 +123,7 @@ struct text bytes_at(struct arena *arena, struct document *document, const char 
 
 struct text stored_bytes(struct arena *arena, struct document *document)
 {
-    return bytes_of(arena, &document->first->source);
+    return bytes_of(arena, &document_files(document)->first->source);
 }
 
 void assert_same_bytes(const struct text *actual, const struct text *expected)

@@ -31,7 +31,7 @@ static struct source *random_content(struct edit *edit, uint64_t *seed, struct s
 
 static struct text splice_both(struct arena *arena, struct edit *edit, uint64_t *seed, const struct text *plain)
 {
-    struct source *file = &edit_document(edit)->first->source;
+    struct source *file = &document_files(edit_document(edit))->first->source;
     const size_t len = min_size(1 + random_below(seed, LONGEST_WRITE), plain->len);
     const size_t cut = random_below(seed, 2) ? len : min_size(random_below(seed, LONGEST_WRITE), plain->len - 1);
     const size_t start = (size_t)random_below(seed, plain->len - cut + 1);

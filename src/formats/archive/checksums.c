@@ -8,7 +8,7 @@
 
 bool listing_test_md5(struct listing *listing, struct error *err)
 {
-    struct arena *arena = &listing->document->arena;
+    struct arena *arena = document_arena(listing->document);
     uint8_t computed[DIGEST_MAX];
     struct progress progress;
 
@@ -65,7 +65,7 @@ static bool test_stored_member(struct member *member, struct error *err)
     decoder->close(decoder);
     if (!progress_check(err))
         return false;
-    member->damage = is_sound ? NULL : arena_string(&member->listing->document->arena, cause.text);
+    member->damage = is_sound ? NULL : arena_string(document_arena(member->listing->document), cause.text);
     return true;
 }
 
@@ -98,7 +98,7 @@ static bool verify_crc(struct member *member, struct verification *verification,
             return false;
         member->is_tested = true;
     }
-    if (member->damage && member->listing->document->options.no_verify) {
+    if (member->damage && document_options(member->listing->document)->no_verify) {
         verification_warn(verification, member->damage);
         return true;
     }

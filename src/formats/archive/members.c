@@ -157,11 +157,11 @@ struct source *member_source(struct member *member, struct error *err)
         error_record(err, "%s %s; unpack it with another program, such as 7z", member->name, member->unsupported);
         return NULL;
     }
-    struct source *bytes = member->is_all_hole ? source_of_run(&document->arena, run_zeros(member->size))
-                           : member->is_stored
-                               ? source_slice(&document->arena, member->listing->source, member->offset, member->size)
-                           : member->size_known ? unpack_on_demand(&document->arena, member)
-                                                : unpack_now(&document->arena, member, err);
+    struct source *bytes = member->is_all_hole  ? source_of_run(document_arena(document), run_zeros(member->size))
+                           : member->is_stored  ? source_slice(document_arena(document), member->listing->source,
+                                                               member->offset, member->size)
+                           : member->size_known ? unpack_on_demand(document_arena(document), member)
+                                                : unpack_now(document_arena(document), member, err);
     if (!bytes)
         return NULL;
     member->file = document_add_virtual_file(document, bytes, member->name, "a member of an archive", member->path);
@@ -177,7 +177,7 @@ static string_list list_siblings(struct folder *folder)
 
     VEC_EACH (struct member *const, child, &parent->children)
         if ((*child)->kind == NODE_MEMBER)
-            VEC_PUSH(&parent->listing->document->tree, &names, (*child)->name);
+            VEC_PUSH(document_tree_arena(parent->listing->document), &names, (*child)->name);
     return names;
 }
 
@@ -195,7 +195,7 @@ static struct source *open_sibling(struct folder *folder, const char *name, stru
 static struct member *child_named(struct member *parent, const char *name, bool creates)
 {
     struct listing *listing = parent->listing;
-    struct arena *arena = &listing->document->arena;
+    struct arena *arena = document_arena(listing->document);
     const char *path = path_join(arena, parent->path, path_escape(arena, name));
     void **known = dict_slot(&listing->by_path, path);
 
@@ -219,7 +219,7 @@ static struct member *member_at(struct listing *listing, const char *path, bool 
 
         if (len != 1 || *path != '.') {
             member->kind = creates ? NODE_FOLDER : member->kind;
-            member = child_named(member, arena_substring(&listing->document->arena, path, len), creates);
+            member = child_named(member, arena_substring(document_arena(listing->document), path, len), creates);
         }
         path += len;
     }
@@ -274,7 +274,7 @@ const char *entry_unsupported(struct arena *arena, const struct archive_reader *
 
 static void add_entry(struct listing *listing, struct archive_reader *reader, struct archive_entry *entry)
 {
-    struct arena *arena = &listing->document->arena;
+    struct arena *arena = document_arena(listing->document);
     const char *path =
         archive_entry_pathname_utf8(entry) ? archive_entry_pathname_utf8(entry) : archive_entry_pathname(entry);
     struct member *member = member_at(listing, path ? path : arena_printf(arena, "member-%zu", listing->count), true);
@@ -324,7 +324,7 @@ static const char *damage_at_end(struct arena *arena, const struct listing *list
 
 struct listing *listing_read(struct layer *layer)
 {
-    struct arena *arena = &layer->document->arena;
+    struct arena *arena = document_arena(layer->document);
     struct listing *listing = ARENA_NEW(arena, struct listing);
     struct archive_entry *entry = NULL;
     struct progress progress;

@@ -6,6 +6,7 @@
 #include "formats/compressed/decoders.h"
 #include "model/check/finding.h"
 #include "model/check/verify.h"
+#include "model/tree/layer_cache.h"
 
 enum { DAMAGED, UNSUPPORTED, TRAILER };
 
@@ -68,9 +69,9 @@ static struct decoder *open_decoder(void *context, struct error *err)
     return decoder_with_report(state->packed, &state->report, err);
 }
 
-static struct compressed *unpack(struct layer *layer)
+static void *unpack(struct layer *layer)
 {
-    struct arena *arena = &layer->document->arena;
+    struct arena *arena = document_arena(layer->document);
     struct compressed *state = ARENA_NEW(arena, struct compressed);
     const char *name = layer->source->name ? layer->source->name : "the stream";
     struct error err;
@@ -93,13 +94,9 @@ static struct compressed *unpack(struct layer *layer)
 
 static void open_compressed(struct layer *layer)
 {
-    void **known = document_memory(layer->document, "compressed", layer->path);
-    struct compressed *state = *known;
+    struct compressed *state = layer_cache(layer, unpack);
     const char *codec = codec_name(layer->source);
 
-    if (!state || state->packed != layer->source)
-        state = unpack(layer);
-    *known = progress_cancelled() && !state->unpacked ? NULL : state;
     layer->source->read_only = "compressed bytes cannot be edited; edit what they hold";
     layer->state = state;
     layer->summary = arena_printf(layer->arena, "%s, %s", codec ? codec : "unknown", SIZE_TEXT(layer->source->size));

@@ -177,7 +177,8 @@ static bool needs_measuring(const struct update *update, struct verification *ve
 static bool verify(struct layer *layer, struct verification *verification, struct error *err)
 {
     struct update *update = layer->state;
-    const bool whole = verification->is_whole, finds_all = verification->finds_all || layer->document->checks_slow_sums;
+    const bool whole = verification->is_whole,
+               finds_all = verification->finds_all || document_tree(layer->document)->checks_slow_sums;
 
     if (update->old.failure)
         return error_set(err, "%s", update->old.failure);

@@ -48,7 +48,7 @@ static bool keep_result(void *context, const uint8_t *bytes, size_t len, struct 
 /* The old file is taken as stored: a patch between two zip files applies to the zip, not to what is in it. */
 static struct source *apply_to_old_file(struct layer *layer, struct arena *scratch, struct error *err)
 {
-    struct file *old = document_add_file(layer->document, layer->document->options.old_image, err);
+    struct file *old = document_add_file(layer->document, document_format_options(layer->document)->old_image, err);
     struct result_file result = { .fd = old ? io_open_scratch(layer->arena, err) : -1 };
 
     if (result.fd < 0)
@@ -81,7 +81,8 @@ static void list_result(struct layer *layer, struct node *parent)
     node->layer = layer;
     node->mode = 0644;
     node->help = "What the patch makes of the old file that --source names.";
-    node->source = layer->document->options.old_image ? apply_to_old_file(layer, &scratch, &err) : NULL;
+    node->source =
+        document_format_options(layer->document)->old_image ? apply_to_old_file(layer, &scratch, &err) : NULL;
     arena_free(&scratch);
     if (node->source) {
         node->size = node->source->size;

@@ -45,11 +45,11 @@ static void open_old_image(struct update *update, struct document *document)
     struct error err;
 
     old->mount_evidence = "";
-    if (!(old->name = document->options.old_image))
+    if (!(old->name = document_format_options(document)->old_image))
         return;
 
     struct node *node = document_open_input(document, old->name, NULL, update->files.partition, &err);
-    node = node ? narrow_to_partition(update, node, document->options.slot) : NULL;
+    node = node ? narrow_to_partition(update, node, document_format_options(document)->slot) : NULL;
     struct source *source = node ? node_content(&update->arena, node, &err) : NULL;
     if (source && source->size > OTA_MOST_BLOCKS * OTA_BLOCK) {
         error_record(&err, "it has more blocks than a list can name");
@@ -169,7 +169,7 @@ static struct update *build(struct layer *layer, struct new_data *earlier_data)
 
 static bool is_in_history(const struct document *document, const struct file *file)
 {
-    VEC_EACH (struct step *const, step, &document->history)
+    VEC_EACH (struct step *const, step, &document_history(document)->steps)
         VEC_EACH (const struct splice, splice, &(*step)->splices)
             if (splice->file == file)
                 return true;
@@ -189,9 +189,7 @@ static void forget_unused(struct document *document, struct update_memory *memor
 
         if (update->image && (file_is_changed(update->image) || is_in_history(document, update->image)))
             continue;
-        for (size_t k = document->files.count; k-- > 0;)
-            if (document->files.items[k] == update->image)
-                VEC_REMOVE(&document->files, k);
+        file_set_remove(document_files(document), update->image);
         destroy(update);
         VEC_REMOVE(&memory->updates, i);
     }
@@ -205,9 +203,9 @@ static void forget_all(void *memory)
 
 static void *new_memory(struct layer *layer)
 {
-    struct update_memory *memory = ARENA_NEW(&layer->document->arena, struct update_memory);
+    struct update_memory *memory = ARENA_NEW(document_arena(layer->document), struct update_memory);
 
-    arena_defer(&layer->document->arena, forget_all, memory);
+    arena_defer(document_arena(layer->document), forget_all, memory);
     return memory;
 }
 
@@ -227,6 +225,6 @@ struct update *update_open(struct layer *layer)
 
     struct update *update = build(layer, earlier_data);
     forget_unused(document, memory);
-    VEC_PUSH(&document->arena, &memory->updates, update);
+    VEC_PUSH(document_arena(document), &memory->updates, update);
     return update;
 }

@@ -106,7 +106,7 @@ static void *find_signed_image(struct layer *layer)
         return NULL;
 
     const struct signed_image image = { { &ops, .name = "payload" }, envelope, layer->source, layer->source->size };
-    return arena_copy(&layer->document->arena, &image, sizeof image);
+    return arena_copy(document_arena(layer->document), &image, sizeof image);
 }
 
 static void open_signed(struct layer *layer)

@@ -104,7 +104,7 @@ static void add_loss(struct sparse *sparse, enum loss_kind kind, uint64_t first,
 {
     if (why && first < end)
         VEC_PUSH(&sparse->merged, &sparse->losses,
-                 (struct loss){ kind, first, end, arena_string(&sparse->document->arena, why) });
+                 (struct loss){ kind, first, end, arena_string(document_arena(sparse->document), why) });
 }
 
 static const char *absent_pieces(struct sparse *sparse, uint64_t first, uint64_t last)

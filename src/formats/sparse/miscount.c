@@ -96,7 +96,8 @@ static void try_explanation(const struct inquiry *inquiry, struct explanation *e
     VEC_EACH (struct piece *const, other, &inquiry->sparse->pieces)
         blocks = is_other_piece(inquiry, *other) ? max_u64(blocks, (*other)->blocks) : blocks;
     image.source = (struct source){ .ops = &ops, .size = blocks * block_size };
-    explanation->fit = contents_fit(inquiry->fixes->layer->document->registry, &image.source, block_size, thorough);
+    explanation->fit =
+        contents_fit(document_registry(inquiry->fixes->layer->document), &image.source, block_size, thorough);
     explanation->fit.landmarks +=
         count_agreements(inquiry, &image.piece) + piece_count_matching_crcs(inquiry->sparse, &image.piece);
     piece_free(&image.piece);

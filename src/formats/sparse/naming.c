@@ -101,7 +101,7 @@ static int compare_inputs(const void *a, const void *b)
 
 static void add_input(struct sparse *sparse, const char *name, uint64_t number, struct source *source)
 {
-    struct arena *arena = &sparse->document->arena;
+    struct arena *arena = document_arena(sparse->document);
 
     VEC_PUSH(arena, &sparse->inputs,
              (struct input){ arena_string(arena, name), number, source,
@@ -120,7 +120,7 @@ static void drop_ambiguous(struct sparse *sparse)
         for (end = first; end < sparse->inputs.count && inputs[end].number == inputs[first].number; end++)
             chosen = inputs[end].source ? end : chosen;
         if (end - first > 1 && !inputs[chosen].source)
-            inputs[chosen].failure = arena_printf(&sparse->document->arena,
+            inputs[chosen].failure = arena_printf(document_arena(sparse->document),
                                                   "%s and %s are both piece %" PRIu64 "; open the one you want, with "
                                                   "super_map.csv beside it, or move the other away",
                                                   inputs[first].name, inputs[first + 1].name, inputs[first].number);
@@ -177,7 +177,7 @@ static void open_input(struct sparse *sparse, const struct layer *holder, struct
         input->source = unpack_like(holder, input, &err);
     }
     if (!input->source)
-        input->failure = arena_string(&sparse->document->arena, err.text);
+        input->failure = arena_string(document_arena(sparse->document), err.text);
 }
 
 static void list_inputs(struct sparse *sparse, const struct layer *holder, const struct piece_name *own)
@@ -203,7 +203,8 @@ static void list_inputs(struct sparse *sparse, const struct layer *holder, const
     drop_ambiguous(sparse);
     VEC_EACH (struct input, input, &sparse->inputs) {
         if (sparse->inputs.count > LIMIT_PIECES && !input->source)
-            input->failure = arena_printf(&sparse->document->arena, "a set may have at most %u pieces", LIMIT_PIECES);
+            input->failure =
+                arena_printf(document_arena(sparse->document), "a set may have at most %u pieces", LIMIT_PIECES);
         if (!input->source && !input->failure)
             open_input(sparse, holder, input);
     }
@@ -254,7 +255,7 @@ static const struct input *telling_input(const struct sparse *sparse, const stru
 
 void sparse_find_inputs(struct sparse *sparse, const struct layer *layer)
 {
-    struct arena *arena = &sparse->document->arena;
+    struct arena *arena = document_arena(sparse->document);
     const char *name = arena_string(arena, layer->source->name ? layer->source->name : "the image");
     struct piece_name own = { 0 };
     const struct layer *holder = layer_with_folder(layer, name);

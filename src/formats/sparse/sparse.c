@@ -95,7 +95,7 @@ static void expand_chunk(struct node *row)
         sparse_crc(sparse, (size_t)row->parent->index, (size_t)row->index, crcs_before(piece, (size_t)row->index));
     node_add_field(row, &crc_field, payload, 4);
     node_set_checksum(row, crc_field.name, &checksum);
-    if (row->layer->document->checks_slow_sums && sparse_crc_rule_of(&checksum) != CRC_RULES)
+    if (document_tree(row->layer->document)->checks_slow_sums && sparse_crc_rule_of(&checksum) != CRC_RULES)
         node_set_meaning(row, crc_field.name, "%s",
                          sparse_crc_rule_of(&checksum) == CRC_FULL ? "full rule" : "writer rule");
 }
@@ -238,13 +238,13 @@ static void *find_pieces(struct layer *layer)
         .map = sparse_map, .write = sparse_write, .resize = sparse_resize, .find = sparse_find
     };
     struct document *document = layer->document;
-    struct sparse *sparse = ARENA_NEW(&document->arena, struct sparse);
+    struct sparse *sparse = ARENA_NEW(document_arena(document), struct sparse);
 
     *sparse = (struct sparse){
-        { &ops, .name = "expanded" }, document, layer->source, .crc_memo = { .arena = &document->arena }
+        { &ops, .name = "expanded" }, document, layer->source, .crc_memo = { .arena = document_arena(document) }
     };
     sparse_find_inputs(sparse, layer);
-    arena_defer(&document->arena, release, sparse);
+    arena_defer(document_arena(document), release, sparse);
     return sparse;
 }
 
@@ -267,7 +267,7 @@ static void open_sparse(struct layer *layer)
     for (size_t i = 0; sparse_has_pieces(sparse) && i < sparse->pieces.count; i++)
         if (sparse->pieces.items[i]->input->source != layer->source && sparse->pieces.items[i]->start == 0)
             sparse->pieces.items[i]->input->source->path =
-                arena_printf(&layer->document->arena, "%s/pieces/%zu", layer->path, i);
+                arena_printf(document_arena(layer->document), "%s/pieces/%zu", layer->path, i);
 
     const size_t count = sparse_has_pieces(sparse) ? sparse->pieces.count : sparse->pieces.items[0]->chunks.count;
     layer->summary = arena_printf(layer->arena, "%zu %s%s%s", count, sparse_has_pieces(sparse) ? "piece" : "chunk",

@@ -8,7 +8,7 @@ static const char RULE[] = "------------------------\n";
 
 struct layer *lpdump_find(struct document *document, const char *path, struct error *err)
 {
-    struct node *node = document_resolve(&document->tree, document, path, err);
+    struct node *node = document_resolve(document_tree_arena(document), document, path, err);
 
     if (!node)
         return NULL;
@@ -19,7 +19,7 @@ struct layer *lpdump_find(struct document *document, const char *path, struct er
         if (image->node->children.items[i]->kind == NODE_PARTITION)
             layer = image_layer(image->node->children.items[i]->image, &super_format);
     if (!layer)
-        error_record(err, "%s holds no super (it is: %s)", *image->path ? image->path : document->name,
+        error_record(err, "%s holds no super (it is: %s)", *image->path ? image->path : document_name(document),
                      image_content(image));
     return layer;
 }

@@ -192,7 +192,7 @@ static bool add_devices(struct job *job, struct error *err)
 
 static bool open_images(struct job *job, struct error *err)
 {
-    job->inputs->options.no_verify = job->flags[NO_VERIFY].count;
+    document_skip_verifying(job->inputs, job->flags[NO_VERIFY].count);
     VEC_EACH (const char *const, value, &job->flags[IMAGE]) {
         const char *name = arena_substring(job->arena, *value, strcspn(*value, "=")), *file = *value + strlen(name),
                    *why = NULL;

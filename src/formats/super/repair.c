@@ -134,7 +134,7 @@ static void add_found(struct fixes *fixes, struct builder *builder, uint64_t sta
                       uint64_t *reached)
 {
     struct source *source = fixes->layer->source;
-    struct document *found = document_open_source(fixes->layer->document->registry, "found",
+    struct document *found = document_open_source(document_registry(fixes->layer->document), "found",
                                                   source_slice(fixes->arena, source, start, source->size - start));
     const struct layer *content = image_main_layer(document_root(found)->image);
     const uint64_t size = content && content->format->space.content_size
@@ -177,7 +177,7 @@ static void propose_from_filesystems(struct fixes *fixes, const struct super *su
                              .alignment = MIB };
     hit_list hits = { 0 };
 
-    if (!scan_source(fixes->arena, fixes->layer->document->registry, source, &hits, NULL, NULL))
+    if (!scan_source(fixes->arena, document_registry(fixes->layer->document), source, &hits, NULL, NULL))
         return;
     VEC_EACH (const struct hit, hit, &hits)
         if (hit->offset >= reached && hit->format->role == ROLE_CONTENT)

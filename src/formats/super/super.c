@@ -35,7 +35,8 @@ static bool is_super_at(struct source *source, uint64_t offset)
 
 static void refuse_options(struct layer *layer, const char *why)
 {
-    layer->failure = layer->document->option_error = arena_string(&layer->document->arena, why);
+    layer->failure = document_format_options(layer->document)->error =
+        arena_string(document_arena(layer->document), why);
 }
 
 static void open_device_file(struct layer *layer, const struct metadata *metadata, const char *option)
@@ -89,14 +90,14 @@ static void open_devices(struct layer *layer, const struct metadata *metadata)
         if (!super->is_empty_form)
             super->devices[i].source = i == 0 ? layer->source : neighbour ? neighbour->source : NULL;
     }
-    VEC_EACH (const char *const, option, &layer->document->options.devices)
+    VEC_EACH (const char *const, option, &document_format_options(layer->document)->devices)
         open_device_file(layer, metadata, *option);
 }
 
 static void open_super(struct layer *layer)
 {
     struct super *super = layer->state = super_read(layer);
-    const uint32_t wanted = layer->document->options.slot;
+    const uint32_t wanted = document_format_options(layer->document)->slot;
 
     if (wanted >= super->geometry.slot_count)
         refuse_options(layer,
@@ -261,7 +262,8 @@ static bool list_save_targets(struct layer *layer, struct save_targets *targets,
     const struct super *super = layer->state;
     const struct metadata *metadata = &super_slot(super, super->slot)->metadata;
 
-    for (size_t i = 0; layer->document->options.devices.count && super->device_count > 1 && i < super->device_count;
+    for (size_t i = 0;
+         document_format_options(layer->document)->devices.count && super->device_count > 1 && i < super->device_count;
          i++) {
         struct image *image = i ? super->devices[i].image : layer->image;
         const size_t first = targets->list.count;

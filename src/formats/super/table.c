@@ -321,7 +321,7 @@ static bool apply_request(struct layer *layer, struct edit *edit, const struct t
         return error_set(err,
                          "no device boots from slot %" PRIu32 ", and the slots differ; choose --slot 0 or --slot 1",
                          super->slot);
-    if (super_slots_differ(super) && !layer->document->options.has_slot)
+    if (super_slots_differ(super) && !document_format_options(layer->document)->has_slot)
         return error_set(
             err, "slots 0 and 1 hold different tables, as after an update; choose one with --slot 0 or --slot 1");
     return change(layer, edit, &builder, request, err) &&

@@ -141,7 +141,7 @@ static void read_variables(struct arena *arena, struct environment *environment,
 
 static void *new_shape(struct layer *layer)
 {
-    return ARENA_NEW(&layer->document->arena, struct shape);
+    return ARENA_NEW(document_arena(layer->document), struct shape);
 }
 
 static void open_environment(struct layer *layer)

@@ -91,7 +91,7 @@ struct contents_fit contents_fit(const struct registry *registry, struct source 
     /* A further wrapper stays on, or every trial would unpack it. */
     image->source = image_stored(image, NULL);
     image->unwrapped = true;
-    document->checks_slow_sums = thorough;
+    document_tree(document)->checks_slow_sums = thorough;
     fit_image(&job, image);
 
     const uint64_t size = image_content_size(image, &what);

@@ -78,7 +78,7 @@ struct finding *check_checksum(struct check *check, const struct problem *proble
                                const struct checksum *checksum, const char *what)
 {
     const struct checksum_result result =
-        checksum_evaluate(checksum, check->thorough || check->layer->document->checks_slow_sums);
+        checksum_evaluate(checksum, check->thorough || document_tree(check->layer->document)->checks_slow_sums);
     const size_t size = checksum->rule->size;
 
     if (result.state != CHECKSUM_BAD)
@@ -102,15 +102,15 @@ void check_file_length(struct check *check, const struct problem *problem, const
 
 static void check_files(struct check *check, struct document *document)
 {
-    if (document->first->source.size == 0)
-        check_report(check, &file_problems[EMPTY], "", "%s is empty", document->name);
+    if (document_files(document)->first->source.size == 0)
+        check_report(check, &file_problems[EMPTY], "", "%s is empty", document_name(document));
     if (journal_was_interrupted(document))
-        check_report(check, &file_problems[INTERRUPTED], "", "a save of %s was interrupted", document->name);
+        check_report(check, &file_problems[INTERRUPTED], "", "a save of %s was interrupted", document_name(document));
 }
 
 static void search_remains(struct image *image)
 {
-    const struct registry *registry = image->document->registry;
+    const struct registry *registry = document_registry(image->document);
 
     for (size_t i = 0; i < registry->count && image->source && !image_main_layer(image); i++)
         if (registry->formats[i]->detection.find_remains && registry->formats[i]->detection.find_remains(image->source))
@@ -196,7 +196,7 @@ static void check_image(struct check *check, struct image *image, bool with_cont
 /* Every range that any read has failed on so far, whoever asked for it. */
 static void report_bad_sectors(struct check *check, const struct document *document)
 {
-    VEC_EACH (struct file *const, file, &document->files) {
+    VEC_EACH (struct file *const, file, &document_files(document)->list) {
         struct source *stored = (*file)->original;
         struct range rest = { 0, stored->size }, bad;
         struct error why;

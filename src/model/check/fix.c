@@ -77,11 +77,11 @@ static struct recovery search_once(struct fixes *fixes, const struct checksum *c
     digest_sha256(bytes, len, key);
     memcpy(key + SHA256_SIZE, stored, SHA256_SIZE);
 
-    void **known = document_memory(document, "byte search", text_hex(fixes->arena, key, sizeof key));
+    void **known = dict_slot_of_bytes(&document_tree(document)->byte_searches, key, sizeof key);
     const struct recovery found =
         *known ? *(const struct recovery *)*known : recover_byte(checksum, bytes, len, stored);
     if (!*known && !progress_cancelled())
-        *known = arena_copy(&document->arena, &found, sizeof found);
+        *known = arena_copy(document_arena(document), &found, sizeof found);
     return found;
 }
 

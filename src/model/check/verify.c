@@ -6,7 +6,7 @@
 struct verification verification_for(const struct document *document, struct arena *arena, bool force,
                                      string_list *warnings)
 {
-    return (struct verification){ .effort = document->options.no_verify ? VERIFY_NOTHING : VERIFY_FULLY,
+    return (struct verification){ .effort = document_options(document)->no_verify ? VERIFY_NOTHING : VERIFY_FULLY,
                                   .force = force,
                                   .arena = arena,
                                   .warnings = warnings,

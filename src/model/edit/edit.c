@@ -17,18 +17,18 @@ static bool ask_layers(struct edit *edit, struct source *source, struct range ra
     if (source->read_only)
         return error_set(err, "%s", source->read_only);
     /* A format may have gone unnoticed there, and its checksums would not follow. */
-    VEC_EACH (struct image *const, image, &document->unread_images)
+    VEC_EACH (struct image *const, image, &document_tree(document)->unread_images)
         if ((*image)->source == source || (*image)->node->source == source)
             return edit_refuse_unread((*image)->node->read_failure, err);
-    for (size_t i = 0; i < document->layers.count; i++) {
-        struct layer *layer = document->layers.items[i];
+    for (size_t i = 0; i < document_tree(document)->layers.count; i++) {
+        struct layer *layer = document_tree(document)->layers.items[i];
         const struct format *format = layer->format;
 
         if (!layer_reads(layer, source))
             continue;
         if (format->editing.rank && layer->source == source && format->editing.rank(layer, range.start) > edit->rank)
             edit->rank = format->editing.rank(layer, range.start);
-        if (format->editing.guard && !document->raw && layer != edit->bypassed &&
+        if (format->editing.guard && !document_history(document)->raw && layer != edit->bypassed &&
             !format->editing.guard(layer, edit, source, range, err))
             return false;
     }

@@ -11,17 +11,17 @@ struct edit *edit_begin(struct document *document, const char *format, ...)
 
     edit->document = document;
     edit->reads = read_watch_start();
-    edit->step = ARENA_NEW(&document->arena, struct step);
+    edit->step = ARENA_NEW(document_arena(document), struct step);
     edit->checksums_by_place.arena = &edit->scratch;
     va_start(args, format);
-    edit->step->title = arena_vprintf(&document->arena, format, args);
+    edit->step->title = arena_vprintf(document_arena(document), format, args);
     va_end(args);
     return edit;
 }
 
 struct arena *edit_arena(const struct edit *edit)
 {
-    return &edit->document->arena;
+    return document_arena(edit->document);
 }
 
 struct document *edit_document(const struct edit *edit)
@@ -89,8 +89,8 @@ bool edit_finish(struct edit *edit, bool ok, struct error *err)
     if (read_watch_failure(edit->reads))
         ok = edit_refuse_unread(read_watch_failure(edit->reads), err);
     if (ok) {
-        document->history.count = document->steps_done++;
-        VEC_PUSH(&document->arena, &document->history, edit->step);
+        document_history(document)->steps.count = document_history(document)->done++;
+        VEC_PUSH(document_arena(document), &document_history(document)->steps, edit->step);
     } else {
         take_back(document, edit->step);
     }
@@ -101,26 +101,28 @@ bool edit_finish(struct edit *edit, bool ok, struct error *err)
 
 const struct step *document_last_step(const struct document *document)
 {
-    return document->steps_done ? document->history.items[document->steps_done - 1] : NULL;
+    return document_history(document)->done
+               ? document_history(document)->steps.items[document_history(document)->done - 1]
+               : NULL;
 }
 
 const struct step *document_undo(struct document *document)
 {
-    if (!document->steps_done)
+    if (!document_history(document)->done)
         return NULL;
 
-    struct step *step = document->history.items[--document->steps_done];
+    struct step *step = document_history(document)->steps.items[--document_history(document)->done];
     take_back(document, step);
-    document_unpin_after(document, document->steps_done);
+    document_unpin_after(document, document_history(document)->done);
     return step;
 }
 
 const struct step *document_redo(struct document *document)
 {
-    if (document->steps_done == document->history.count)
+    if (document_history(document)->done == document_history(document)->steps.count)
         return NULL;
 
-    struct step *step = document->history.items[document->steps_done++];
+    struct step *step = document_history(document)->steps.items[document_history(document)->done++];
     VEC_EACH (struct splice, splice, &step->splices)
         splice_swap(splice);
     document_invalidate(document);
@@ -130,12 +132,12 @@ const struct step *document_redo(struct document *document)
 void document_retract(struct document *document)
 {
     document_undo(document);
-    document->history.count = document->steps_done;
+    document_history(document)->steps.count = document_history(document)->done;
 }
 
 bool document_is_changed(const struct document *document)
 {
-    VEC_EACH (struct file *const, file, &document->files)
+    VEC_EACH (struct file *const, file, &document_files(document)->list)
         if (file_is_changed(*file))
             return true;
     return false;

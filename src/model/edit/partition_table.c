@@ -48,26 +48,29 @@ uint32_t table_slot_count(const struct layer *layer)
 
 uint32_t table_current_slot(const struct layer *layer)
 {
-    return layer->document->options.slot < table_slot_count(layer) ? layer->document->options.slot : 0;
+    return document_format_options(layer->document)->slot < table_slot_count(layer)
+               ? document_format_options(layer->document)->slot
+               : 0;
 }
 
 bool table_choose_slot(const struct layer *layer, uint32_t slot, struct error *err)
 {
     struct document *document = layer->document;
-    const struct open_options before = document->options;
-    const char *path = arena_string(&document->arena, layer->image->path);
+    const struct format_options before = *document_format_options(document);
+    const char *path = arena_string(document_arena(document), layer->image->path);
 
-    document->options.has_slot = true;
-    document->options.slot = slot;
-    document->option_error = NULL;
+    document_format_options(document)->has_slot = true;
+    document_format_options(document)->slot = slot;
+    document_format_options(document)->error = NULL;
     document_unpin_below(document, path);
     document_invalidate(document);
-    image_detect(node_image(path_resolve_nearest(&document->tree, document_root(document), path)));
-    if (!document->option_error)
+    image_detect(node_image(path_resolve_nearest(document_tree_arena(document), document_root(document), path)));
+    if (!document_format_options(document)->error)
         return true;
-    document->options = before;
+    const char *why = document_format_options(document)->error;
+    *document_format_options(document) = before;
     document_invalidate(document);
-    return error_set(err, "%s", document->option_error);
+    return error_set(err, "%s", why);
 }
 
 bool table_verb_takes_partition(enum table_verb verb)

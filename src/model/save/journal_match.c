@@ -64,16 +64,16 @@ const char *journal_find_interrupted(struct arena *arena, const char *image_path
 
 bool journal_was_interrupted(struct document *document)
 {
-    void **known = document_memory(document, "journal", "interrupted");
+    struct file_set *files = document_files(document);
+    const struct read_watch watch = read_watch_start();
+    struct arena arena = { 0 };
 
-    if (!*known) {
-        struct arena arena = { 0 };
-        const bool interrupted = document->first->path && journal_find_interrupted(&arena, document->first->path);
-
-        *known = arena_copy(&document->arena, &interrupted, sizeof interrupted);
-        arena_free(&arena);
+    if (!files->is_journal_known) {
+        files->was_save_interrupted = files->first->path && journal_find_interrupted(&arena, files->first->path);
+        files->is_journal_known = !read_watch_failure(watch);
     }
-    return *(const bool *)*known;
+    arena_free(&arena);
+    return files->was_save_interrupted;
 }
 
 bool journal_supersede(struct journal *journal, const char *image_path, struct error *err)

@@ -52,10 +52,11 @@ static struct journal_file plan_file(struct arena *arena, const struct file *fil
 
 struct journal overwrite_plan(struct arena *arena, const struct document *document)
 {
-    struct journal journal = { arena, journal_path_for(arena, document->first->path), .kind = JOURNAL_BYTES };
+    struct journal journal = { arena, journal_path_for(arena, document_files(document)->first->path),
+                               .kind = JOURNAL_BYTES };
 
     /* Unchanged files are listed too, so that any piece of a set finds the journal. */
-    VEC_EACH (struct file *const, file, &document->files)
+    VEC_EACH (struct file *const, file, &document_files(document)->list)
         if ((*file)->path)
             VEC_PUSH(arena, &journal.files, plan_file(arena, *file));
     return journal;
@@ -177,10 +178,10 @@ typedef VEC(struct redirect) redirect_list;
 static void find_redirects(struct arena *arena, const struct document *document, const struct file *saved,
                            struct source *old, redirect_list *redirects)
 {
-    VEC_EACH (struct file *const, file, &document->files)
+    VEC_EACH (struct file *const, file, &document_files(document)->list)
         if (file_is_same_on_disk(*file, &saved->status))
             VEC_PUSH(arena, redirects, (struct redirect){ (*file)->original, old });
-    VEC_EACH (struct document *const, input, &document->inputs)
+    VEC_EACH (struct document *const, input, &document_files(document)->inputs)
         find_redirects(arena, *input, saved, old, redirects);
 }
 
@@ -206,10 +207,10 @@ static void accept_time_stamps(struct document *document, int fd)
 
     if (fstat(fd, &now) != 0)
         return;
-    VEC_EACH (struct file *const, file, &document->files)
+    VEC_EACH (struct file *const, file, &document_files(document)->list)
         if (file_is_same_on_disk(*file, &now))
             (*file)->status = now;
-    VEC_EACH (struct document *const, input, &document->inputs)
+    VEC_EACH (struct document *const, input, &document_files(document)->inputs)
         accept_time_stamps(*input, fd);
 }
 
@@ -260,8 +261,8 @@ bool overwrite_run(struct document *document, struct journal *journal, const int
     redirect_list redirects = { 0 };
 
     for (size_t i = 0, found = 0; found < count; i++)
-        if (document->files.items[i]->path)
-            files[found++] = document->files.items[i];
+        if (document_files(document)->list.items[i]->path)
+            files[found++] = document_files(document)->list.items[i];
     for (size_t i = 0; i < count; i++) {
         struct journal_file *entry = &journal->files.items[i];
 
@@ -269,7 +270,7 @@ bool overwrite_run(struct document *document, struct journal *journal, const int
                                     !journal_digest_ranges(entry, &files[i]->source, entry->saved, err)))
             return false;
     }
-    if (!journal_supersede(journal, document->first->path, err))
+    if (!journal_supersede(journal, document_files(document)->first->path, err))
         return false;
     for (size_t i = 0; i < count; i++)
         find_redirects(arena, document, files[i], old_image(arena, &journal->files.items[i], files[i]->original),

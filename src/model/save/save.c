@@ -52,7 +52,7 @@ string_list save_changed_images(struct arena *arena, struct document *document)
     struct dict seen = { .arena = arena };
     string_list paths = { 0 };
 
-    VEC_EACH (struct file *const, file, &document->files) {
+    VEC_EACH (struct file *const, file, &document_files(document)->list) {
         struct node *node =
             file_is_changed(*file) ? document_resolve(arena, document, (*file)->image_path, NULL) : NULL;
         struct save_targets targets = { .arena = arena };
@@ -80,7 +80,7 @@ static bool collect_targets(struct save_plan *plan, struct error *err)
     struct save_targets *targets = &plan->targets;
     const char *image_path = plan->request.out && plan->request.image_path ? plan->request.image_path : "";
 
-    VEC_EACH (struct file *const, file, &document->files)
+    VEC_EACH (struct file *const, file, &document_files(document)->list)
         if (is_to_be_saved(&plan->request, *file))
             image_path = (*file)->image_path;
 
@@ -94,7 +94,7 @@ static bool collect_targets(struct save_plan *plan, struct error *err)
         return false;
 
     const size_t gathered = targets->list.count;
-    VEC_EACH (struct file *const, file, &document->files)
+    VEC_EACH (struct file *const, file, &document_files(document)->list)
         if (is_to_be_saved(&plan->request, *file))
             save_target_add(targets, *file, "");
     if (targets->list.count == gathered || !plan->request.out)
@@ -250,7 +250,7 @@ static bool plan_overwrite(struct save_plan *plan, struct error *err)
 static bool check_no_interruption(const struct save_plan *plan, struct error *err)
 {
     struct arena arena = { 0 };
-    const char *first = plan->document->first->path;
+    const char *first = document_files(plan->document)->first->path;
     const bool interrupted = journal_find_interrupted(&arena, first);
 
     arena_free(&arena);
@@ -263,7 +263,7 @@ static bool check_no_interruption(const struct save_plan *plan, struct error *er
 static bool plan_in_place(struct save_plan *plan, struct error *err)
 {
     struct arena *arena = plan->arena;
-    const char *first = plan->document->first->path;
+    const char *first = document_files(plan->document)->first->path;
     bool same_length = true;
     size_t old_files = 0;
     uint64_t old_size = 0;
@@ -274,7 +274,7 @@ static bool plan_in_place(struct save_plan *plan, struct error *err)
         return true;
     }
     VEC_EACH (const struct save_target, target, &plan->targets.list) {
-        const struct file *file = target->file ? target->file : plan->document->first;
+        const struct file *file = target->file ? target->file : document_files(plan->document)->first;
 
         if (!file->path)
             return error_set(err, "%s is %s, which cannot be changed in place; save it to a new file with -o",
@@ -364,11 +364,11 @@ static bool check_file(struct save_plan *plan, const struct file *file, bool is_
 
 static bool check_files_of(struct save_plan *plan, const struct document *document, struct error *err)
 {
-    VEC_EACH (struct file *const, file, &document->files)
+    VEC_EACH (struct file *const, file, &document_files(document)->list)
         if ((*file)->path && !S_ISBLK((*file)->status.st_mode) &&
             !check_file(plan, *file, document == plan->document && !plan->request.out, err))
             return false;
-    VEC_EACH (struct document *const, input, &document->inputs)
+    VEC_EACH (struct document *const, input, &document_files(document)->inputs)
         if (!check_files_of(plan, *input, err))
             return false;
     return true;
@@ -434,8 +434,9 @@ static bool lock_files(struct arena *held, const struct save_plan *plan, int *fd
 {
     size_t count = 0;
 
-    VEC_EACH (struct file *const, file, &plan->document->files) {
-        const bool wanted = file_is_changed(*file) || *file == plan->document->first || plan->mode == SAVE_REPLACE;
+    VEC_EACH (struct file *const, file, &document_files(plan->document)->list) {
+        const bool wanted =
+            file_is_changed(*file) || *file == document_files(plan->document)->first || plan->mode == SAVE_REPLACE;
 
         if (!(*file)->path)
             continue;
@@ -451,7 +452,7 @@ static bool save_in_place(struct save_plan *plan, struct error *err)
 {
     struct arena held = { 0 };
     struct document *document = plan->document;
-    int *fds = ARENA_ARRAY(&held, int, document->files.count);
+    int *fds = ARENA_ARRAY(&held, int, document_files(document)->list.count);
     const bool ok =
         lock_files(&held, plan, fds, err) && check_no_interruption(plan, err) && check_files(plan, err) &&
         (plan->mode == SAVE_OVER ? overwrite_run(document, &plan->journal, fds, err) : write_files(plan, err));

@@ -58,7 +58,7 @@ static void list_unchanged_files(struct journal *journal, const struct document 
 
     VEC_EACH (const struct journal_file, entry, &journal->files)
         dict_add(&listed, io_real_path(arena, entry->path));
-    VEC_EACH (struct file *const, file, &document->files) {
+    VEC_EACH (struct file *const, file, &document_files(document)->list) {
         const char *path = (*file)->path ? io_real_path(arena, (*file)->path) : NULL;
 
         if (path && dict_add(&listed, path))
@@ -73,8 +73,8 @@ static void list_unchanged_files(struct journal *journal, const struct document 
 bool swap_begin(const struct outputs *outputs, struct journal *journal, struct error *err)
 {
     struct arena *arena = outputs->arena;
-    const char *first =
-        outputs->in_place ? outputs->document->first->path : io_in_real_folder(arena, outputs->list.items[0]->path);
+    const char *first = outputs->in_place ? document_files(outputs->document)->first->path
+                                          : io_in_real_folder(arena, outputs->list.items[0]->path);
 
     *journal = (struct journal){
         .arena = arena,

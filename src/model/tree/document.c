@@ -5,6 +5,68 @@
 #include "base/io.h"
 #include "model/tree/path.h"
 
+struct document {
+    const struct registry *registry;
+    struct open_options options;
+    struct read_watch reads; /* since they were last tried again */
+    /* Pointers, so that a part stays writable however the document was passed. */
+    struct file_set *files;
+    struct history *history;
+    struct tree *tree;
+    struct format_options *format_options;
+    struct arena *arena;
+};
+
+struct file_set *document_files(const struct document *document)
+{
+    return document->files;
+}
+
+struct history *document_history(const struct document *document)
+{
+    return document->history;
+}
+
+struct tree *document_tree(const struct document *document)
+{
+    return document->tree;
+}
+
+struct format_options *document_format_options(const struct document *document)
+{
+    return document->format_options;
+}
+
+struct arena *document_arena(const struct document *document)
+{
+    return document->arena;
+}
+
+struct arena *document_tree_arena(const struct document *document)
+{
+    return &document->tree->arena;
+}
+
+const struct registry *document_registry(const struct document *document)
+{
+    return document->registry;
+}
+
+const char *document_name(const struct document *document)
+{
+    return document->files->first->source.name;
+}
+
+const struct open_options *document_options(const struct document *document)
+{
+    return &document->options;
+}
+
+void document_skip_verifying(struct document *document, bool skips)
+{
+    document->options.no_verify = skips;
+}
+
 struct disk_folder {
     struct folder folder;
     struct document *document;
@@ -17,7 +79,7 @@ static string_list list_disk_folder(struct folder *folder)
     struct disk_folder *disk = (struct disk_folder *)folder;
 
     if (!disk->names.count)
-        disk->names = io_list_folder(&disk->document->arena, *disk->prefix ? disk->prefix : ".");
+        disk->names = io_list_folder(disk->document->arena, *disk->prefix ? disk->prefix : ".");
     return disk->names;
 }
 
@@ -25,7 +87,7 @@ static struct source *open_in_disk_folder(struct folder *folder, const char *nam
 {
     const struct disk_folder *disk = (const struct disk_folder *)folder;
     struct file *file =
-        document_add_file(disk->document, arena_printf(&disk->document->tree, "%s%s", disk->prefix, name), err);
+        document_add_file(disk->document, arena_printf(&disk->document->tree->arena, "%s%s", disk->prefix, name), err);
 
     return file ? &file->source : NULL;
 }
@@ -35,32 +97,27 @@ static struct folder *folder_of(struct document *document, const struct file *fi
     if (!file->path || !S_ISREG(file->status.st_mode))
         return NULL;
 
-    void **known = document_memory(document, "folder", file->path);
+    void **known = dict_slot(&document->files->folders_by_file, file->path);
     if (!*known) {
         const char *prefix =
-            arena_substring(&document->arena, file->path, (size_t)(file_base_name(file->path) - file->path));
+            arena_substring(document->arena, file->path, (size_t)(file_base_name(file->path) - file->path));
         const struct disk_folder disk = { { list_disk_folder, open_in_disk_folder }, document, .prefix = prefix };
 
-        *known = arena_copy(&document->arena, &disk, sizeof disk);
+        *known = arena_copy(document->arena, &disk, sizeof disk);
     }
     return *known;
 }
 
-void **document_memory(struct document *document, const char *kind, const char *key)
-{
-    return dict_slot(&document->memory, arena_printf(&document->tree, "%s:%s", kind, key));
-}
-
 struct file *document_add_file(struct document *document, const char *path, struct error *err)
 {
-    void **known = document_memory(document, "file", path);
+    void **known = dict_slot(&document->files->files_by_path, path);
 
     if (!*known) {
-        struct file *file = file_open(&document->arena, path, err);
+        struct file *file = file_open(document->arena, path, err);
 
         if (!file)
             return NULL;
-        VEC_PUSH(&document->arena, &document->files, file);
+        file_set_add(document->files, document->arena, file);
         *known = file;
     }
     return *known;
@@ -69,10 +126,10 @@ struct file *document_add_file(struct document *document, const char *path, stru
 struct file *document_add_virtual_file(struct document *document, struct source *original, const char *name,
                                        const char *origin, const char *image_path)
 {
-    struct file *file = file_over(&document->arena, original, name, origin);
+    struct file *file = file_over(document->arena, original, name, origin);
 
-    file->source.path = file->image_path = arena_string(&document->arena, image_path);
-    VEC_PUSH(&document->arena, &document->files, file);
+    file->source.path = file->image_path = arena_string(document->arena, image_path);
+    file_set_add(document->files, document->arena, file);
     return file;
 }
 
@@ -80,7 +137,7 @@ static struct image *attach_file(struct document *document, struct node *node, s
 {
     struct image *image = image_attach(document, node);
 
-    node->arena = &document->tree;
+    node->arena = &document->tree->arena;
     node->source = &file->source;
     node->size = file->source.size;
     image->file_name = file->source.name;
@@ -92,22 +149,36 @@ struct image *document_add_image(struct document *document, struct node *parent,
                                  struct error *err)
 {
     struct file *file = document_add_file(document, path, err);
-    struct node *node = ARENA_NEW(&document->tree, struct node);
+    struct node *node = ARENA_NEW(&document->tree->arena, struct node);
 
-    *node = (struct node){ NODE_MEMBER, arena_printf(&document->tree, "device %s", name), .parent = parent };
+    *node = (struct node){ NODE_MEMBER, arena_printf(&document->tree->arena, "device %s", name), .parent = parent };
     return file ? attach_file(document, node, file) : NULL;
 }
 
 static struct document *document_new(const struct registry *registry, const struct open_options *options)
 {
     struct document *document = memory_alloc(sizeof *document);
+    struct arena *arena = memory_alloc(sizeof *arena);
 
-    document->registry = registry;
-    document->memory.arena = document->layer_caches.arena = document->pins.arena = &document->arena;
-    document->stale = true;
-    document->reads = read_watch_start();
-    if (options)
-        document->options = *options;
+    *document = (struct document){
+        .registry = registry,
+        .options = options ? *options : (struct open_options){ 0 },
+        .reads = read_watch_start(),
+        .files = ARENA_NEW(arena, struct file_set),
+        .history = ARENA_NEW(arena, struct history),
+        .tree = ARENA_NEW(arena, struct tree),
+        .format_options = ARENA_NEW(arena, struct format_options),
+        .arena = arena,
+    };
+    *document->format_options = document->options.formats;
+    document->format_options->error = NULL;
+
+    struct file_set *files = document->files;
+    struct tree *tree = document->tree;
+    pthread_mutex_init(&files->lock, NULL);
+    files->files_by_path.arena = files->inputs_by_path.arena = files->folders_by_file.arena = arena;
+    tree->pins.arena = tree->layer_caches.arena = tree->byte_searches.arena = arena;
+    tree->stale = true;
     return document;
 }
 
@@ -115,10 +186,9 @@ static struct document *finish_opening(struct document *document, struct error *
 {
     const struct open_options *options = &document->options;
 
-    if (document->first &&
+    if (document->files->first &&
         (!options->as_format || document_decode_as(document, "", options->as_format, options->as_offset, err))) {
-        document->name = document->first->source.name;
-        document->checks_slow_sums = document->first->source.size <= 16 * MIB;
+        document->tree->checks_slow_sums = document->files->first->source.size <= 16 * MIB;
         return document;
     }
     document_close(document);
@@ -130,7 +200,7 @@ struct document *document_open(const struct registry *registry, const char *path
 {
     struct document *document = document_new(registry, options);
 
-    document->first = document_add_file(document, path, err);
+    document->files->first = document_add_file(document, path, err);
     return finish_opening(document, err);
 }
 
@@ -139,8 +209,8 @@ struct document *document_open_memory(const struct registry *registry, const cha
 {
     struct document *document = document_new(registry, options);
 
-    document->first =
-        document_add_virtual_file(document, source_memory(&document->arena, bytes, len), name, "held in memory", "");
+    document->files->first =
+        document_add_virtual_file(document, source_memory(document->arena, bytes, len), name, "held in memory", "");
     return finish_opening(document, err);
 }
 
@@ -148,7 +218,7 @@ struct document *document_open_source(const struct registry *registry, const cha
 {
     struct document *document = document_new(registry, NULL);
 
-    document->first = document_add_virtual_file(document, source, name, "part of another image", "");
+    document->files->first = document_add_virtual_file(document, source, name, "part of another image", "");
     return finish_opening(document, NULL);
 }
 
@@ -156,16 +226,18 @@ void document_close(struct document *document)
 {
     if (!document)
         return;
-    arena_free(&document->tree);
-    VEC_EACH (struct document *, input, &document->inputs)
+    arena_free(&document->tree->arena);
+    VEC_EACH (struct document *, input, &document->files->inputs)
         document_close(*input);
-    arena_free(&document->arena);
+    pthread_mutex_destroy(&document->files->lock);
+    arena_free(document->arena);
+    free(document->arena);
     free(document);
 }
 
 void document_invalidate(struct document *document)
 {
-    document->stale = true;
+    document->tree->stale = true;
 }
 
 void document_retry_reads(struct document *document)
@@ -179,10 +251,10 @@ void document_retry_reads(struct document *document)
 
 static void add_retried(struct arena *arena, const struct document *document, string_list *names)
 {
-    VEC_EACH (struct file *const, file, &document->files)
+    VEC_EACH (struct file *const, file, &document->files->list)
         if (source_needed_retry((*file)->original))
             VEC_PUSH(arena, names, (*file)->source.name);
-    VEC_EACH (struct document *const, input, &document->inputs)
+    VEC_EACH (struct document *const, input, &document->files->inputs)
         add_retried(arena, *input, names);
 }
 
@@ -201,18 +273,18 @@ bool document_is_writable(const struct document *document, struct error *err)
 
 struct node *document_root(struct document *document)
 {
-    if (!document->stale)
-        return document->root;
-    arena_free(&document->tree);
-    memset(&document->layers, 0, sizeof document->layers);
-    memset(&document->unread_images, 0, sizeof document->unread_images);
-    document->nested_partitions = 0;
-    document->stale = false;
-    document->generation++;
-    document->root = ARENA_NEW(&document->tree, struct node);
-    document->root->name = document->first->source.name;
-    attach_file(document, document->root, document->first);
-    return document->root;
+    if (!document->tree->stale)
+        return document->tree->root;
+    arena_free(&document->tree->arena);
+    memset(&document->tree->layers, 0, sizeof document->tree->layers);
+    memset(&document->tree->unread_images, 0, sizeof document->tree->unread_images);
+    document->tree->nested_partitions = 0;
+    document->tree->stale = false;
+    document->tree->generation++;
+    document->tree->root = ARENA_NEW(&document->tree->arena, struct node);
+    document->tree->root->name = document->files->first->source.name;
+    attach_file(document, document->tree->root, document->files->first);
+    return document->tree->root;
 }
 
 struct node *document_resolve(struct arena *arena, struct document *document, const char *path, struct error *err)
@@ -222,12 +294,14 @@ struct node *document_resolve(struct arena *arena, struct document *document, co
 
 struct file *document_find_file(const struct document *document, const struct stat *status)
 {
+    struct file_set *files = document->files;
     struct file *found = NULL;
 
-    VEC_EACH (struct file *const, file, &document->files)
-        if (file_is_same_on_disk(*file, status))
-            return *file;
-    for (size_t i = 0; i < document->inputs.count && !found; i++)
-        found = document_find_file(document->inputs.items[i], status);
+    pthread_mutex_lock(&files->lock);
+    for (size_t i = 0; i < files->list.count && !found; i++)
+        found = file_is_same_on_disk(files->list.items[i], status) ? files->list.items[i] : NULL;
+    for (size_t i = 0; i < files->inputs.count && !found; i++)
+        found = document_find_file(files->inputs.items[i], status);
+    pthread_mutex_unlock(&files->lock);
     return found;
 }

@@ -2,61 +2,28 @@
 #ifndef DROIDISK_MODEL_TREE_DOCUMENT_H
 #define DROIDISK_MODEL_TREE_DOCUMENT_H
 
-#include "base/dict.h"
-#include "model/source/file.h"
-#include "model/tree/image.h"
+#include "model/tree/file_set.h"
+#include "model/tree/history.h"
+#include "model/tree/tree.h"
 
-struct open_options {
+/* What the user says that only some formats understand. */
+struct format_options {
     bool has_slot;
     uint32_t slot;
-    string_list devices;   /* NAME=FILE */
-    const char *old_image; /* --source */
+    string_list devices;   /* the other files of a table that spans several, as NAME=FILE */
+    const char *old_image; /* what an incremental update applies to */
+    const char *error;     /* set by a format that finds them wrong for it */
+};
+
+struct open_options {
+    struct format_options formats;
     const char *as_format;
     uint64_t as_offset;
     bool read_only;
     bool no_verify; /* do not read on just to test a wrapper's checksum */
 };
 
-/* A detected format stays pinned, so that breaking a magic does not collapse the tree. */
-struct pin {
-    const char *path;
-    const struct format *format;
-    size_t position; /* among the image's wrappers */
-    uint64_t origin;
-    bool forced;
-    size_t step; /* how many edits were staged when it was made */
-};
-
-struct step;
-
-struct document {
-    struct arena arena; /* lives until the document closes */
-    const struct registry *registry;
-    struct open_options options;
-    const char *name;
-    const char *option_error; /* set by a format that finds the opening options wrong for it */
-    struct file *first;
-
-    VEC(struct file *) files;
-    VEC(struct document *) inputs; /* other images that edits refer to */
-    struct dict memory, layer_caches;
-    struct dict pins;
-    VEC(struct pin *) all_pins;
-
-    VEC(struct step *) history;
-    size_t steps_done;
-    bool raw;              /* edits change only the bytes asked for */
-    bool checks_slow_sums; /* in the tree and in quick checks: the user has run a check, or the file is small */
-
-    struct arena tree; /* lives until the next edit */
-    struct node *root;
-    VEC(struct layer *) layers;
-    VEC(struct image *) unread_images; /* those whose formats were looked for while a read failed */
-    size_t nested_partitions;          /* listed by tables that are themselves in a partition */
-    bool stale;
-    struct read_watch reads; /* since they were last tried again */
-    uint64_t generation;     /* counts rebuilds of the tree */
-};
+struct document;
 
 struct document *document_open(const struct registry *registry, const char *path, const struct open_options *options,
                                struct error *err);
@@ -66,6 +33,23 @@ struct document *document_open_memory(const struct registry *registry, const cha
 /* The same over a source, which must outlive it. */
 struct document *document_open_source(const struct registry *registry, const char *name, struct source *source);
 void document_close(struct document *document);
+
+/* Its four parts. */
+struct file_set *document_files(const struct document *document) __attribute__((returns_nonnull));
+struct history *document_history(const struct document *document) __attribute__((returns_nonnull));
+struct tree *document_tree(const struct document *document) __attribute__((returns_nonnull));
+struct format_options *document_format_options(const struct document *document) __attribute__((returns_nonnull));
+
+/* Lives until the document closes. */
+struct arena *document_arena(const struct document *document) __attribute__((returns_nonnull));
+/* Lives until the tree is next rebuilt. */
+struct arena *document_tree_arena(const struct document *document) __attribute__((returns_nonnull));
+const struct registry *document_registry(const struct document *document) __attribute__((returns_nonnull));
+const char *document_name(const struct document *document);
+/* As it was opened. */
+const struct open_options *document_options(const struct document *document) __attribute__((returns_nonnull));
+/* Sets its `no_verify`, for a document that was opened before that was known. */
+void document_skip_verifying(struct document *document, bool skips);
 
 /* After an edit, an undo or document_invalidate, this frees every node handed out before. */
 struct node *document_root(struct document *document);
@@ -93,11 +77,8 @@ struct node *document_open_input(struct document *document, const char *path, co
                                  struct error *err);
 /* What could be taken from an input instead of all of it: an archive's members, or else an image's partitions. */
 node_list input_parts(struct arena *arena, struct node *node);
-/* The file of this document or of its inputs that `status` describes, or NULL. */
+/* The file of this document or of its inputs that `status` describes, or NULL. Any thread may ask. */
 struct file *document_find_file(const struct document *document, const struct stat *status);
-
-/* A place for what a format keeps across rebuilds of the tree. Allocate that in doc->arena. */
-void **document_memory(struct document *document, const char *kind, const char *key);
 
 const struct pin *document_find_pin(struct document *document, const char *path, enum format_role role,
                                     size_t position);

@@ -8,10 +8,10 @@
 
 struct image *image_attach(struct document *document, struct node *node)
 {
-    struct image *image = ARENA_NEW(&document->tree, struct image);
+    struct image *image = ARENA_NEW(document_tree_arena(document), struct image);
 
-    *image =
-        (struct image){ document, node, path_of(&document->tree, node), .depth = node->layer ? node->layer->depth : 0 };
+    *image = (struct image){ document, node, path_of(document_tree_arena(document), node),
+                             .depth = node->layer ? node->layer->depth : 0 };
     return node->image = image;
 }
 
@@ -23,7 +23,7 @@ struct node *image_add_partition(struct layer *layer, struct node *parent, const
     node->source = source;
     node->size = source->size;
     source->name = name;
-    layer->document->nested_partitions += layer->image->node->kind == NODE_PARTITION;
+    document_tree(layer->document)->nested_partitions += layer->image->node->kind == NODE_PARTITION;
     source->path = image_attach(layer->document, node)->path;
     return node;
 }
@@ -74,7 +74,7 @@ static size_t count_layers_of(const struct image *image, const struct format *fo
 static struct layer *open_layer(struct image *image, const struct format *format, const struct pin *forced)
 {
     struct document *document = image->document;
-    struct arena *arena = &document->tree;
+    struct arena *arena = document_tree_arena(document);
     const struct probe probe = probe_of(image, image->source);
     const uint64_t origin = forced ? forced->origin : 0;
     const size_t same = count_layers_of(image, format);
@@ -94,13 +94,13 @@ static struct layer *open_layer(struct image *image, const struct format *format
                              .depth = image->depth + (uint32_t)image->layers.count + 1 };
     if (origin && !format->takes_origin) {
         /* A wrapper's state outlives the tree, and so must its source. */
-        layer->source = source_slice(format->role == ROLE_WRAPPER ? &document->arena : arena, image->source, origin,
-                                     sub_floored(image->source->size, origin));
+        layer->source = source_slice(format->role == ROLE_WRAPPER ? document_arena(document) : arena, image->source,
+                                     origin, sub_floored(image->source->size, origin));
         layer->file_name = NULL;
         layer->folder = NULL;
     }
     VEC_PUSH(arena, &image->layers, layer);
-    VEC_PUSH(arena, &document->layers, layer);
+    VEC_PUSH(arena, &document_tree(document)->layers, layer);
     if (format->open)
         format->open(layer);
 
@@ -121,17 +121,19 @@ static bool too_deep(struct image *image)
     struct document *document = image->document;
 
     if (image->depth + image->layers.count >= LIMIT_NESTING) {
-        image->node->failure = arena_printf(&document->tree, "it is nested more than %u layers deep", LIMIT_NESTING);
+        image->node->failure =
+            arena_printf(document_tree_arena(document), "it is nested more than %u layers deep", LIMIT_NESTING);
         /* A wrapper may still be on, and then these are not the image's bytes. */
         if (image->node->kind != NODE_PARTITION)
             image->unproven = image->node->failure;
         return true;
     }
     /* Partitions that hold their own table would multiply at every level. */
-    if (image->node->kind != NODE_PARTITION || document->nested_partitions <= LIMIT_PARTITIONS)
+    if (image->node->kind != NODE_PARTITION || document_tree(document)->nested_partitions <= LIMIT_PARTITIONS)
         return false;
-    image->node->failure = arena_printf(
-        &document->tree, "tables inside partitions list more than the limit of %u partitions", LIMIT_PARTITIONS);
+    image->node->failure =
+        arena_printf(document_tree_arena(document),
+                     "tables inside partitions list more than the limit of %u partitions", LIMIT_PARTITIONS);
     return true;
 }
 
@@ -159,7 +161,7 @@ static struct layer *open_role(struct image *image, const struct detection *dete
 
 static void take_off(struct image *image, struct layer *wrapper)
 {
-    image->source->path = arena_string(&image->document->arena, wrapper->path);
+    image->source->path = arena_string(document_arena(image->document), wrapper->path);
     image->source = wrapper->inner;
     image->failure = wrapper->inner ? NULL : wrapper->failure;
 }
@@ -172,12 +174,12 @@ static void unwrap(struct image *image)
     image->unwrapped = true;
     image->source = image_stored(image, &err);
     if (!image->source)
-        image->node->failure = image->failure = arena_string(&document->tree, err.text);
+        image->node->failure = image->failure = arena_string(document_tree_arena(document), err.text);
     if (image->node->kind == NODE_PARTITION)
         return;
     while (image->source && !too_deep(image)) {
         const struct detection detection =
-            detection_start(&document->tree, document->registry, probe_of(image, image->source));
+            detection_start(document_tree_arena(document), document_registry(document), probe_of(image, image->source));
         struct layer *wrapper = open_role(image, &detection, ROLE_WRAPPER, true);
 
         if (wrapper)
@@ -186,13 +188,13 @@ static void unwrap(struct image *image)
             break;
     }
     if (image->source)
-        image->source->path = arena_string(&document->arena, image->path);
+        image->source->path = arena_string(document_arena(document), image->path);
 }
 
 static void note_failed_read(struct image *image, struct read_watch watch)
 {
     if (read_watch_failure(watch))
-        VEC_PUSH(&image->document->tree, &image->document->unread_images, image);
+        VEC_PUSH(document_tree_arena(image->document), &document_tree(image->document)->unread_images, image);
     node_note_failed_read(image->node, watch);
 }
 
@@ -221,7 +223,7 @@ void image_detect(struct image *image)
 
     const size_t wrappers = image->layers.count;
     const struct detection detection =
-        detection_start(&document->tree, document->registry, probe_of(image, image->source));
+        detection_start(document_tree_arena(document), document_registry(document), probe_of(image, image->source));
     for (enum format_role role = ROLE_WRAPPER + 1; role < ROLE_COUNT; role++)
         open_role(image, &detection, role, role != ROLE_CONTENT || image->layers.count == wrappers);
     note_failed_read(image, detection.watch);
@@ -309,7 +311,8 @@ const char *image_content(struct image *image)
     if (!image->source || image->node->read_failure)
         return "unreadable";
     if (!image->description)
-        image->description = detection_describe(&image->document->tree, image->document->registry, image->source);
+        image->description =
+            detection_describe(document_tree_arena(image->document), document_registry(image->document), image->source);
     return image->description;
 }
 
@@ -321,11 +324,12 @@ static const char *sniff_member(struct arena *arena, struct image *image)
     if (!stored)
         return "unreadable";
 
-    const struct detection detection = detection_start(arena, image->document->registry, probe_of(image, stored));
+    const struct detection detection =
+        detection_start(arena, document_registry(image->document), probe_of(image, stored));
     const struct format *format = detection_find(&detection, ROLE_WRAPPER, MATCH_SURE);
     if (!format)
         format = detection_find(&detection, ROLE_CONTENT, MATCH_SURE);
-    return format ? format->name : detection_describe(arena, image->document->registry, stored);
+    return format ? format->name : detection_describe(arena, document_registry(image->document), stored);
 }
 
 const char *node_content_name(struct arena *arena, struct node *node)
@@ -338,7 +342,7 @@ const char *node_content_name(struct arena *arena, struct node *node)
         return node->kind == NODE_FOLDER ? "folder" : node->kind == NODE_SYMLINK ? "symlink" : "special file";
 
     struct source *content = node_content(arena, node, NULL);
-    return content ? detection_describe(arena, node->layer->document->registry, content) : "unreadable";
+    return content ? detection_describe(arena, document_registry(node->layer->document), content) : "unreadable";
 }
 
 uint64_t image_content_size(struct image *image, const char **what)

@@ -30,7 +30,7 @@ static bool is_named_for(const struct node *member, const char *partition)
 
     if (!partition || strncmp(member->name, partition, stem) != 0)
         return false;
-    for (const char *const *suffix = member->image->document->registry->slot_suffixes; *suffix; suffix++)
+    for (const char *const *suffix = document_registry(member->image->document)->slot_suffixes; *suffix; suffix++)
         if (text_equal(partition + stem, *suffix))
             return true;
     return !partition[stem];
@@ -91,24 +91,25 @@ static struct node *choose_member(struct arena *arena, struct node *node, const 
 struct node *document_open_input(struct document *document, const char *path, const char *member, const char *partition,
                                  struct error *err)
 {
-    void **known = document_memory(document, "input", path);
+    void **known = dict_slot(&document_files(document)->inputs_by_path, path);
 
     if (!*known) {
-        const bool is_old_image = text_equal(path, document->options.old_image);
-        const struct open_options options = { .old_image = is_old_image ? NULL : document->options.old_image,
-                                              .no_verify = document->options.no_verify };
-        struct document *input = document_open(document->registry, path, &options, err);
+        const bool is_old_image = text_equal(path, document_format_options(document)->old_image);
+        const struct open_options options = { .formats.old_image =
+                                                  is_old_image ? NULL : document_format_options(document)->old_image,
+                                              .no_verify = document_options(document)->no_verify };
+        struct document *input = document_open(document_registry(document), path, &options, err);
 
         if (!input)
             return NULL;
-        VEC_PUSH(&document->arena, &document->inputs, input);
+        file_set_add_input(document_files(document), document_arena(document), input);
         *known = input;
     }
 
     struct document *input = *known;
-    struct node *node = document_resolve(&input->arena, input, member, err);
+    struct node *node = document_resolve(document_arena(input), input, member, err);
     if (node && !member)
-        node = choose_member(&input->arena, node, partition, err);
+        node = choose_member(document_arena(input), node, partition, err);
     if (!node)
         error_prefix(err, "cannot use %s", path);
     return node;

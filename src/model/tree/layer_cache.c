@@ -25,8 +25,8 @@ static bool is_valid(const struct cache_entry *entry, const struct layer *layer)
 void *layer_cache(struct layer *layer, layer_cache_builder *build)
 {
     struct document *document = layer->document;
-    void **slot = dict_slot(&document->layer_caches, layer->path);
-    struct cache_entry *entry = *slot ? *slot : (*slot = ARENA_NEW(&document->arena, struct cache_entry));
+    void **slot = dict_slot(&document_tree(document)->layer_caches, layer->path);
+    struct cache_entry *entry = *slot ? *slot : (*slot = ARENA_NEW(document_arena(document), struct cache_entry));
 
     if (is_valid(entry, layer)) {
         if (entry->read_failure)
@@ -40,7 +40,7 @@ void *layer_cache(struct layer *layer, layer_cache_builder *build)
     *entry = (struct cache_entry){
         .state = progress_cancelled() ? NULL : state,
         .source = identity_of(layer),
-        .read_failure = failure ? arena_string(&document->arena, failure) : NULL,
+        .read_failure = failure ? arena_string(document_arena(document), failure) : NULL,
         .attempt = read_attempt(),
     };
     return state;

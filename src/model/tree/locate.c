@@ -54,8 +54,8 @@ struct node *structure_at(struct arena *arena, struct document *document, const 
 {
     struct node *gap = NULL;
 
-    for (size_t i = 0; i < document->layers.count; i++) {
-        const struct layer *layer = document->layers.items[i];
+    for (size_t i = 0; i < document_tree(document)->layers.count; i++) {
+        const struct layer *layer = document_tree(document)->layers.items[i];
         const bool may_hold = layer->source == source || layer->other_sources.count;
         struct node *node = may_hold ? node_at(arena, layer->node, source, offset) : NULL;
 
@@ -183,7 +183,7 @@ struct node *locate_offset(struct arena *arena, struct document *document, const
     const uint64_t size = is_part ? node->size : source->size;
     if (offset >= size) {
         error_record(err, "offset 0x%" PRIx64 " is past the end of %s, which has %s", offset,
-                     path && *path ? path : document->name, EXACT_TEXT(size));
+                     path && *path ? path : document_name(document), EXACT_TEXT(size));
         return NULL;
     }
     *place = (struct place){ source, is_part ? add_capped(node->offset, offset) : offset };

@@ -5,8 +5,9 @@
 
 static struct pin **pin_slot(struct document *document, const char *path, enum format_role role, size_t position)
 {
-    return (struct pin **)dict_slot(&document->pins,
-                                    arena_printf(&document->tree, "%d %zu %s", (int)role, position, path));
+    return (struct pin **)dict_slot(
+        &document_tree(document)->pins,
+        arena_printf(document_tree_arena(document), "%d %zu %s", (int)role, position, path));
 }
 
 const struct pin *document_find_pin(struct document *document, const char *path, enum format_role role, size_t position)
@@ -21,32 +22,32 @@ void document_pin(struct document *document, struct pin pin)
     struct pin **slot = pin_slot(document, pin.path, pin.format->role, pin.position);
 
     if (!*slot) {
-        *slot = ARENA_NEW(&document->arena, struct pin);
-        (*slot)->path = arena_string(&document->arena, pin.path);
-        VEC_PUSH(&document->arena, &document->all_pins, *slot);
+        *slot = ARENA_NEW(document_arena(document), struct pin);
+        (*slot)->path = arena_string(document_arena(document), pin.path);
+        VEC_PUSH(document_arena(document), &document_tree(document)->all_pins, *slot);
     }
     pin.path = (*slot)->path;
-    pin.step = document->steps_done;
+    pin.step = document_history(document)->done;
     **slot = pin;
 }
 
 void document_unpin(struct document *document, const char *path)
 {
-    VEC_EACH (struct pin *, pin, &document->all_pins)
+    VEC_EACH (struct pin *, pin, &document_tree(document)->all_pins)
         if (path_is_within((*pin)->path, path))
             (*pin)->format = NULL;
 }
 
 void document_unpin_below(struct document *document, const char *path)
 {
-    VEC_EACH (struct pin *, pin, &document->all_pins)
+    VEC_EACH (struct pin *, pin, &document_tree(document)->all_pins)
         if (path_is_within((*pin)->path, path) && !text_equal((*pin)->path, path))
             (*pin)->format = NULL;
 }
 
 void document_unpin_after(struct document *document, size_t step)
 {
-    VEC_EACH (struct pin *, pin, &document->all_pins)
+    VEC_EACH (struct pin *, pin, &document_tree(document)->all_pins)
         if ((*pin)->step > step && !(*pin)->forced)
             (*pin)->format = NULL;
 }
@@ -65,8 +66,8 @@ static size_t wrapper_position(const struct image *image, const struct format *f
 bool document_decode_as(struct document *document, const char *path, const char *format_name, uint64_t offset,
                         struct error *err)
 {
-    const struct format *format = registry_find(document->registry, format_name, err);
-    struct node *node = format ? path_resolve(&document->tree, document_root(document), path, err) : NULL;
+    const struct format *format = registry_find(document_registry(document), format_name, err);
+    struct node *node = format ? path_resolve(document_tree_arena(document), document_root(document), path, err) : NULL;
 
     if (!node)
         return false;

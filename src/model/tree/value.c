@@ -111,7 +111,7 @@ const uint8_t *value_twin_bytes(struct arena *arena, const struct node *node)
 
 struct checksum_result value_checksum(const struct node *node)
 {
-    return checksum_evaluate(node->checksum, node->layer->document->checks_slow_sums);
+    return checksum_evaluate(node->checksum, document_tree(node->layer->document)->checks_slow_sums);
 }
 
 struct link value_link(struct arena *arena, const struct node *node)

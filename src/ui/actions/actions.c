@@ -2,7 +2,7 @@
 
 static bool is_editable(struct app *app)
 {
-    return !app->document->options.read_only && (app->focus->has_byte_cursor || selected(app)->field);
+    return !document_options(app->document)->read_only && (app->focus->has_byte_cursor || selected(app)->field);
 }
 
 static bool has_problems(struct app *app)
@@ -69,7 +69,7 @@ static bool can_go_back(struct app *app)
 
 static bool has_steps(struct app *app)
 {
-    return app->document->steps_done;
+    return document_history(app->document)->done;
 }
 
 static bool has_changes(struct app *app)

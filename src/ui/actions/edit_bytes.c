@@ -118,7 +118,7 @@ void edit_bytes(struct app *app)
 {
     struct typing typing = { .start = hex_place(app).offset,
                              .digits = { .arena = app->arena },
-                             .steps = app->document->steps_done,
+                             .steps = document_history(app->document)->done,
                              .path = arena_string(app->arena, selected_path(app)) };
     struct key key = { .code = K_NONE };
 
@@ -147,7 +147,7 @@ void edit_bytes(struct app *app)
     /* What was typed stays a step, so that it is named among the changes that were dropped. */
     if (key.code == K_HANGUP)
         return;
-    if (key.code == K_ENTER || app->document->steps_done == typing.steps) {
+    if (key.code == K_ENTER || document_history(app->document)->done == typing.steps) {
         finish_preview(app, typing.steps, true);
         return;
     }

@@ -117,7 +117,7 @@ static bool edit_by_names(struct app *app, struct field_edit *edit, const struct
 
 static void edit_field(struct app *app, const struct node *node)
 {
-    struct field_edit edit = { .path = path_of(app->arena, node), .steps = app->document->steps_done };
+    struct field_edit edit = { .path = path_of(app->arena, node), .steps = document_history(app->document)->done };
     uint64_t value = 0;
 
     app->is_previewing = true;

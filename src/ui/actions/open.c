@@ -57,7 +57,9 @@ void act_open(struct app *app)
     if (!may_discard(app, "Go on"))
         return;
     app->opening = (struct open_options){ .read_only = before.read_only };
-    if (pick_and_open(app, app->document->first->path ? file_folder_name(app->arena, app->document->first->path) : "."))
+    if (pick_and_open(app, document_files(app->document)->first->path
+                               ? file_folder_name(app->arena, document_files(app->document)->first->path)
+                               : "."))
         app->on_tour = false;
     else
         app->opening = before;
@@ -66,19 +68,20 @@ void act_open(struct app *app)
 
 static bool can_reopen(struct app *app)
 {
-    if (!app->document->first->path)
+    if (!document_files(app->document)->first->path)
         say_problem(app, "this is not a file on disk, so it cannot be opened again with more");
-    return app->document->first->path && may_discard(app, "Go on");
+    return document_files(app->document)->first->path && may_discard(app, "Go on");
 }
 
 static void reopen_with(struct app *app, struct open_options opening)
 {
     const struct open_options before = app->opening;
-    const char *file = arena_string(app->arena, app->document->first->path);
+    const char *file = arena_string(app->arena, document_files(app->document)->first->path);
 
     app->opening = opening;
-    if (app_open(app, file, selected_path(app)) && !app_findings(app)->thorough && app->document->option_error) {
-        const char *why = arena_string(app->arena, app->document->option_error);
+    if (app_open(app, file, selected_path(app)) && !app_findings(app)->thorough &&
+        document_format_options(app->document)->error) {
+        const char *why = arena_string(app->arena, document_format_options(app->document)->error);
 
         app->opening = before;
         app_open(app, file, selected_path(app));
@@ -88,12 +91,12 @@ static void reopen_with(struct app *app, struct open_options opening)
 
 void act_source(struct app *app)
 {
-    const char *file = can_reopen(app) ? ask_file(app, "The old image", app->opening.old_image) : NULL;
+    const char *file = can_reopen(app) ? ask_file(app, "The old image", app->opening.formats.old_image) : NULL;
     struct open_options opening = app->opening;
 
     if (!file)
         return;
-    opening.old_image = arena_string(&app->forever, file);
+    opening.formats.old_image = arena_string(&app->forever, file);
     reopen_with(app, opening);
 }
 
@@ -105,6 +108,6 @@ void act_device(struct app *app)
 
     if (!file)
         return;
-    VEC_PUSH(&app->forever, &opening.devices, arena_printf(&app->forever, "%s=%s", name, file));
+    VEC_PUSH(&app->forever, &opening.formats.devices, arena_printf(&app->forever, "%s=%s", name, file));
     reopen_with(app, opening);
 }

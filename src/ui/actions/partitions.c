@@ -40,9 +40,10 @@ void act_slot(struct app *app)
         return;
     }
 
-    const char *text = prompt_run(app, &(struct prompt){ .label = "Slot",
-                                                         .initial = app->document->options.slot ? "0" : "1",
-                                                         .hint = layer->format->contents.partition_table->slot_help });
+    const char *text =
+        prompt_run(app, &(struct prompt){ .label = "Slot",
+                                          .initial = document_format_options(app->document)->slot ? "0" : "1",
+                                          .hint = layer->format->contents.partition_table->slot_help });
     if (text && (!units_parse_number(text, &slot) || slot > UINT32_MAX))
         say_problem(app, "a slot is a number from 0");
     else if (text && !table_choose_slot(layer, (uint32_t)slot, &err))
@@ -60,14 +61,14 @@ static bool change_table(struct app *app, const void *context, bool force, struc
 /* When the slots hold different tables, the user has to say which one to change. */
 static bool confirm_slot(struct app *app, const struct layer *layer)
 {
-    if (table_slot_count(layer) < 2 || app->document->options.has_slot)
+    if (table_slot_count(layer) < 2 || document_format_options(app->document)->has_slot)
         return true;
-    app->document->options.has_slot =
+    document_format_options(app->document)->has_slot =
         confirm(app, "Which slot?",
                 "The slots hold different tables, as after an update, and nothing here says which one boots. "
                 "You are looking at slot 0; s chooses another. Change slot 0?",
                 "Change slot 0");
-    return app->document->options.has_slot;
+    return document_format_options(app->document)->has_slot;
 }
 
 /* The table itself, the image that it divides, or one of its partitions; not what lies inside those. */

@@ -118,7 +118,7 @@ void act_fix(struct app *app)
 
 void act_repair(struct app *app)
 {
-    const size_t steps = app->document->steps_done;
+    const size_t steps = document_history(app->document)->done;
     struct page page = { .arena = app->arena, .title = "Repair" };
     struct repair_report report;
     struct error err;
@@ -129,8 +129,8 @@ void act_repair(struct app *app)
                  report.fixed == 1 ? "" : "es", report.errors_left, text_plural(report.errors_left));
     else
         say_problem(app, "%s", err.text);
-    for (size_t i = steps; ok && i < app->document->steps_done; i++)
-        page_add_step(&page, app->document->history.items[i]);
+    for (size_t i = steps; ok && i < document_history(app->document)->done; i++)
+        page_add_step(&page, document_history(app->document)->steps.items[i]);
     for (size_t i = 0; ok && i < report.left.count; i++) {
         const struct leftover *left = &report.left.items[i];
 
@@ -139,7 +139,7 @@ void act_repair(struct app *app)
     }
     if (ok && page_show(app, &page, report.fixed ? "Enter Stage them" : "") == K_ENTER)
         return;
-    while (app->document->steps_done > steps)
+    while (document_history(app->document)->done > steps)
         document_retract(app->document);
 }
 

@@ -52,7 +52,7 @@ static void save_to_new_file(struct app *app)
     if (images.count > 1 && !(request.image_path = choose_image(app, &images)))
         return;
 
-    const char *name = request.image_path ? file_base_name(request.image_path) : app->document->name;
+    const char *name = request.image_path ? file_base_name(request.image_path) : document_name(app->document);
     request.out = ask_file(app, "Save as", arena_printf(app->arena, "%.*s-new.img", (int)strcspn(name, "."), name));
     if (!request.out)
         return;
@@ -73,25 +73,26 @@ static void save_to_new_file(struct app *app)
     show_warnings(app, &plan.warnings);
     say_done(app, "saved to %s%s; %s", plan.paths.items[0],
              plan.paths.count > 1 ? arena_printf(app->arena, " and %zu more", plan.paths.count - 1) : "",
-             plan.caution ? plan.caution : arena_printf(app->arena, "%s is unchanged", app->document->name));
+             plan.caution ? plan.caution : arena_printf(app->arena, "%s is unchanged", document_name(app->document)));
 }
 
 static bool reopen(struct app *app, const char *file)
 {
-    app->opening.has_slot = app->document->options.has_slot;
-    app->opening.slot = app->document->options.slot;
+    app->opening.formats.has_slot = document_format_options(app->document)->has_slot;
+    app->opening.formats.slot = document_format_options(app->document)->slot;
     return app_open(app, arena_string(app->arena, file), selected_path(app));
 }
 
 static void save_in_place(struct app *app, struct save_plan *plan)
 {
     const bool can_revert = plan->mode != SAVE_NOTHING;
-    const char *file = app->document->first->path;
+    const char *file = document_files(app->document)->first->path;
     struct error err;
 
     /* A set that shrank may have lost the very piece that was opened. */
     for (size_t i = 0; i < plan->paths.count; i++)
-        if (plan->targets.list.items[i].file == app->document->first && !plan->targets.list.items[i].content)
+        if (plan->targets.list.items[i].file == document_files(app->document)->first &&
+            !plan->targets.list.items[i].content)
             file = plan->paths.items[0];
     if (!save_run(plan, &err)) {
         say_problem(app, "%s; your changes are still pending", err.text);
@@ -120,8 +121,8 @@ void act_write(struct app *app)
              in_place ? "Saving in place would:" : in_screen_words(app->arena, err.text));
     for (size_t i = 0; in_place && i < plan.lines.count; i++)
         page_add(&page, LOOK_TEXT, "  %s", in_screen_words(app->arena, plan.lines.items[i]));
-    for (size_t i = 0; i < app->document->steps_done; i++)
-        page_add_step(&page, app->document->history.items[i]);
+    for (size_t i = 0; i < document_history(app->document)->done; i++)
+        page_add_step(&page, document_history(app->document)->steps.items[i]);
 
     const int32_t answer =
         page_show(app, &page, in_place ? "i Save in place|n Save to a new file" : "n Save to a new file");
@@ -133,11 +134,11 @@ bool may_discard(struct app *app, const char *verb)
 {
     struct page page = { .arena = app->arena, .title = "Pending changes" };
 
-    if (!app_has_unsaved(app) || !app->document->first->path)
+    if (!app_has_unsaved(app) || !document_files(app->document)->first->path)
         return !app_has_unsaved(app) || app->options->tour ||
                confirm(app, page.title, "The changes are not saved anywhere.", verb);
-    page_add(&page, LOOK_TEXT, "%zu change%s not saved.", app->document->steps_done,
-             app->document->steps_done == 1 ? " is" : "s are");
+    page_add(&page, LOOK_TEXT, "%zu change%s not saved.", document_history(app->document)->done,
+             document_history(app->document)->done == 1 ? " is" : "s are");
 
     const int32_t answer =
         page_show(app, &page, arena_printf(app->arena, "y %s without saving|W Review and save|n Stay", verb));
@@ -156,7 +157,9 @@ void act_quit(struct app *app)
 
 void act_revert(struct app *app)
 {
-    const char *file = app->document->first->path ? arena_string(app->arena, app->document->first->path) : NULL,
+    const char *file = document_files(app->document)->first->path
+                           ? arena_string(app->arena, document_files(app->document)->first->path)
+                           : NULL,
                *summary = NULL;
     struct page page = { .arena = app->arena, .title = "Revert" };
     struct error err;

@@ -200,7 +200,7 @@ void act_scan(struct app *app)
     hit_list hits = { 0 };
     struct gaps *gaps = gaps_new(app->arena, image->node->name);
 
-    if (!source || !scan_source(app->arena, app->document->registry, source, &hits, gaps, &err)) {
+    if (!source || !scan_source(app->arena, document_registry(app->document), source, &hits, gaps, &err)) {
         say_problem(app, "%s", err.text);
         return;
     }
@@ -218,7 +218,7 @@ void act_scan(struct app *app)
 
 void act_decode(struct app *app)
 {
-    const struct registry *registry = app->document->registry;
+    const struct registry *registry = document_registry(app->document);
     const struct place place = hex_place(app);
     const struct node *node = selected(app);
 
@@ -256,7 +256,7 @@ void act_diff(struct app *app)
     if (!file)
         return;
 
-    struct document *other = document_open(app->document->registry, file, &app->opening, &err);
+    struct document *other = document_open(document_registry(app->document), file, &app->opening, &err);
     const bool ok =
         other && op_diff(app->arena, document_root(app->document), document_root(other), &differences, &err);
     document_close(other);

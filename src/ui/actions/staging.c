@@ -56,18 +56,18 @@ bool stage_and_review(struct app *app, operation *run, const void *context)
 
 void drop_preview(struct app *app, size_t steps)
 {
-    while (app->document->steps_done > steps)
+    while (document_history(app->document)->done > steps)
         document_retract(app->document);
 }
 
 void finish_preview(struct app *app, size_t steps, bool accepted)
 {
-    const struct step *step = app->document->steps_done > steps ? document_last_step(app->document) : NULL;
+    const struct step *step = document_history(app->document)->done > steps ? document_last_step(app->document) : NULL;
 
     app->is_previewing = false;
     clear_message(app);
     /* Checksums follow the edit, so a device would accept a harmful value. In raw mode, damage is intended. */
-    if (accepted && step && !app->document->raw)
+    if (accepted && step && !document_history(app->document)->raw)
         op_warn_of_new_errors(app->document, &(string_list){ (const char *[]){ selected_path(app) }, 1, 1 });
     if (!accepted || !step || !step->splices.count)
         drop_preview(app, steps);
@@ -91,7 +91,7 @@ void act_redo(struct app *app)
 
 void act_raw(struct app *app)
 {
-    app->document->raw = !app->document->raw;
-    say_done(app, app->document->raw ? "raw mode: only the bytes you change will change"
-                                     : "checksums and twin copies follow edits again");
+    document_history(app->document)->raw = !document_history(app->document)->raw;
+    say_done(app, document_history(app->document)->raw ? "raw mode: only the bytes you change will change"
+                                                       : "checksums and twin copies follow edits again");
 }

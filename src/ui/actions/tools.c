@@ -40,7 +40,7 @@ void act_lpmake(struct app *app)
 
     if (!line || !*line)
         return;
-    while (!op_build_image(app->arena, app->document->registry, line, overwrite, &written, &warnings, &err)) {
+    while (!op_build_image(app->arena, document_registry(app->document), line, overwrite, &written, &warnings, &err)) {
         if (!(overwrite = ask_to_overwrite(app, &err)))
             return;
         written.count = 0;

@@ -34,7 +34,7 @@ static void go_to_stop(struct app *app, size_t index)
 
 void act_tour(struct app *app)
 {
-    if (!app->options->tour || app->document->first->path) {
+    if (!app->options->tour || document_files(app->document)->first->path) {
         say_problem(app, "the tour runs on the sample dump: droidisk demo");
     } else if (app->on_tour) {
         app->on_tour = false;

@@ -23,7 +23,7 @@ void hex_show(struct app *app, struct place place)
     hex->has_anchor &= place.source == hex->source;
     hex->source = place.source;
     hex->offset = place.offset;
-    hex->generation = app->document->generation;
+    hex->generation = document_tree(app->document)->generation;
     hex->has_layer = place.source;
     hex->is_lost = false;
     owned_text_set(&hex->layer_name, place.source ? place.source->name : NULL);
@@ -64,10 +64,10 @@ static struct source *find_layer_in_new_tree(struct app *app)
     for (; node; node = node->parent)
         if (is_shown_layer(app, node->source))
             return node->source;
-    VEC_EACH (struct layer *const, layer, &app->document->layers)
+    VEC_EACH (struct layer *const, layer, &document_tree(app->document)->layers)
         if (is_shown_layer(app, (*layer)->inner))
             return (*layer)->inner;
-    VEC_EACH (struct file *const, file, &app->document->files)
+    VEC_EACH (struct file *const, file, &document_files(app->document)->list)
         if (is_shown_layer(app, &(*file)->source))
             return &(*file)->source;
     return NULL;
@@ -79,7 +79,7 @@ static void move_to_new_tree(struct app *app)
     struct place place = { .source = hex->has_layer ? find_layer_in_new_tree(app) : NULL,
                            .offset = hex->is_lost ? hex->lost_offset : hex->offset };
 
-    hex->generation = app->document->generation;
+    hex->generation = document_tree(app->document)->generation;
     hex->is_lost = !place.source || place.offset >= place.source->size;
     if (hex->is_lost) {
         hex->lost_offset = place.offset;
@@ -93,7 +93,7 @@ static void move_to_new_tree(struct app *app)
 struct place hex_place(struct app *app)
 {
     document_root(app->document);
-    if (app->hex.generation != app->document->generation)
+    if (app->hex.generation != document_tree(app->document)->generation)
         move_to_new_tree(app);
     return (struct place){ .source = app->hex.source, .offset = app->hex.offset };
 }

@@ -29,7 +29,7 @@ void draw_side(struct app *app)
 {
     enum { MAP_HEIGHT = 3 };
     const struct box box = app->layout.side;
-    const size_t steps = app->document->steps_done,
+    const size_t steps = document_history(app->document)->done,
                  shown = min_size((uint64_t)max_i32(0, box.height - MAP_HEIGHT - 1), steps);
 
     if (!box.height)
@@ -42,7 +42,7 @@ void draw_side(struct app *app)
 
         if (shown)
             pen_printf(&pen, LOOK_EDITED, " %zu. %s", steps - shown + i + 1,
-                       app->document->history.items[steps - shown + i]->title);
+                       document_history(app->document)->steps.items[steps - shown + i]->title);
         else
             pen_put(&pen, LOOK_DIM, " none; nothing is written until you press W");
     }

@@ -56,7 +56,7 @@ static struct row *walk_indexes(struct app *app)
 void reveal_node(struct app *app, const struct node *node)
 {
     add_indexes(app, node);
-    app->tree.generation = app->document->generation;
+    app->tree.generation = document_tree(app->document)->generation;
     owned_text_set(&app->tree.path, path_of(app->arena, walk_indexes(app)->node));
 }
 
@@ -65,8 +65,8 @@ struct row *rows_cursor(struct app *app)
     struct node *root = document_root(app->document);
 
     /* If a preview has removed the node, its nearest ancestor is shown. The path stays, so a cancel brings it back. */
-    if (app->tree.generation != app->document->generation) {
-        app->tree.generation = app->document->generation;
+    if (app->tree.generation != document_tree(app->document)->generation) {
+        app->tree.generation = document_tree(app->document)->generation;
         add_indexes(app, path_resolve_nearest(app->arena, root, selected_path(app)));
     }
     return walk_indexes(app);
