@@ -16,6 +16,7 @@
 #define LIMIT_TEXT_SIZE (256 * MIB)    /* a transfer list or an op list */
 #define LIMIT_LINE (16 * MIB)          /* one line of those */
 #define LIMIT_UNPACKED (256 * GIB)     /* one decompressed stream */
+#define LIMIT_PACKED_CHUNK (256 * MIB) /* what one cluster or block of a stream unpacks to */
 #define LIMIT_PATCH_BUFFER (2 * GIB)   /* source or output of one update command */
 
 #endif

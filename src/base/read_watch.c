@@ -4,7 +4,7 @@
 #include <stdatomic.h>
 #include <stdio.h>
 
-#include "base/progress.h"
+#include "base/job.h"
 
 static _Thread_local uint64_t failures;
 static _Thread_local struct error latest;
@@ -22,7 +22,7 @@ const char *read_watch_failure(struct read_watch watch)
 
 bool read_watch_check(struct read_watch watch, struct error *err)
 {
-    return progress_check(err) && (!read_watch_failure(watch) || error_set(err, "%s", latest.text));
+    return job_check(err) && (!read_watch_failure(watch) || error_set(err, "%s", latest.text));
 }
 
 bool read_failed(struct error *err, const char *format, ...)

@@ -1,4 +1,5 @@
 #include "base/units.h"
+#include "base/workers.h"
 #include "cli/cli.h"
 #include "formats/registry.h"
 #include "model/source/read_log.h"
@@ -9,7 +10,7 @@ static uint64_t options_of(const struct command *command)
                              : command->kind == COMMAND_READS ? OPENING
                                                               : 0;
 
-    return command->options | by_kind | WITH(HELP);
+    return command->options | by_kind | WITH(JOBS) | WITH(HELP);
 }
 
 bool command_takes(const struct command *command, enum option_id id)
@@ -85,6 +86,19 @@ static bool read_opening_options(struct invocation *call)
     return option_size(call, OPT_OFFSET, 0, &opening->as_offset);
 }
 
+static bool read_jobs_option(struct invocation *call)
+{
+    const char *text = call->options[OPT_JOBS];
+    uint64_t count = 0;
+
+    if (!text)
+        return true;
+    if (!units_parse_number(text, &count) || !count)
+        return error_set(&call->err, "--jobs: '%s' is not a number of threads; give 1 or more", text);
+    workers_set_count(min_size(count, SIZE_MAX));
+    return true;
+}
+
 bool parse_arguments(struct invocation *call, int count, char *const *arguments)
 {
     bool options_over = call->command->kind == COMMAND_FOREIGN;
@@ -112,7 +126,7 @@ bool parse_arguments(struct invocation *call, int count, char *const *arguments)
         if (id == OPT_DEVICE)
             VEC_PUSH(&call->arena, &call->opening.formats.devices, value);
     }
-    return read_opening_options(call);
+    return read_jobs_option(call) && read_opening_options(call);
 }
 
 bool check_word_count(struct invocation *call)

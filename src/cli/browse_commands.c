@@ -8,6 +8,7 @@
 
 static enum status start_ui(struct invocation *call, struct ui_options options)
 {
+    meter_stop();
     options.registry = formats_registry();
     options.document = call->document;
     options.theme = call->options[OPT_THEME];

@@ -44,6 +44,7 @@ enum option_id {
     OPT_NAMES,
     OPT_NAME,
     OPT_THEME,
+    OPT_JOBS,
     OPT_HELP,
     OPTION_COUNT,
 };
@@ -123,6 +124,7 @@ void warn_of_damage(struct invocation *call, struct node *node);
 void warn_of_other_damage(struct invocation *call, struct node *node, const string_list *warnings);
 /* Shows progress on standard error, if that is a terminal. */
 void meter_start(void);
+void meter_stop(void);
 enum status status_of(bool ok);
 void json_value(struct json *json, const char *key, struct arena *arena, const struct node *node);
 enum status report_written(struct invocation *call, const string_list *written, const string_list *warnings);

@@ -39,6 +39,7 @@ const struct option_spec option_specs[OPTION_COUNT] = {
     [OPT_NAMES] = { "names", 0, NULL, "search the names of fields, partitions and files" },
     [OPT_NAME] = { "name", 0, "DEVICE", "which block device (default: the first)" },
     [OPT_THEME] = { "theme", 0, "NAME", "dark, light, high-contrast, mono, or one of your own" },
+    [OPT_JOBS] = { "jobs", 0, "N", "use at most N threads for long work (default: the cores available)" },
     [OPT_HELP] = { "help", 'h', NULL, "show this help" },
 };
 

@@ -58,10 +58,10 @@ enum status run_cat(struct invocation *call)
     static const char name[] = "to standard output";
     struct export export = export_for(call);
     struct unpacking unpacking = { .fd = STDOUT_FILENO, .name = name };
-    struct progress progress;
+    struct job job;
 
     if (isatty(STDOUT_FILENO))
-        progress_watch(NULL, NULL);
+        meter_stop();
 
     const enum unpack_result unpacked = unpack_to_stream(whole_node(call), &unpacking, &call->err);
     if (unpacked != UNPACK_DECLINED)
@@ -73,9 +73,9 @@ enum status run_cat(struct invocation *call)
         return STATUS_FAILED;
     warn_all(&export.warnings);
     source_set_streaming(source, true);
-    progress_begin(&progress, "Copying", source->size);
-    const bool ok = copy_to_stream(source, STDOUT_FILENO, name, &progress, &call->err);
-    progress_end(&progress);
+    job_begin(&job, "Copying", source->size);
+    const bool ok = copy_to_stream(source, STDOUT_FILENO, name, &job, &call->err);
+    job_end(&job);
     return status_of(ok);
 }
 

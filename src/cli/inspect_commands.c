@@ -1,5 +1,5 @@
 /* explain, check, diff, scan and find. */
-#include "base/progress.h"
+#include "base/job.h"
 #include "base/units.h"
 #include "cli/cli.h"
 #include "model/check/scan.h"
@@ -117,7 +117,7 @@ enum status run_check(struct invocation *call)
 
     const struct check check = check_node(&call->arena, node, true);
     const size_t *counts = check.counts;
-    if (!progress_check(&call->err))
+    if (!job_check(&call->err))
         return STATUS_FAILED;
     if (call->options[OPT_JSON]) {
         json_open_object(&call->json, NULL);

@@ -1,5 +1,5 @@
 /* ls, tree, get and layout. */
-#include "base/progress.h"
+#include "base/job.h"
 #include "base/units.h"
 #include "cli/cli.h"
 #include "model/tree/path.h"
@@ -65,7 +65,7 @@ static enum status finish_listing(struct invocation *call, const struct node *no
         say(stderr, "droidisk: warning: %s", read_watch_failure(call->reads));
         call->result_stands = true;
     }
-    return status_of(progress_check(&call->err));
+    return status_of(job_check(&call->err));
 }
 
 enum status run_ls(struct invocation *call)
@@ -80,7 +80,7 @@ enum status run_ls(struct invocation *call)
         json_open_array(&call->json, NULL);
 
     const int width = name_width(node);
-    for (size_t i = 0; i < node_count(node) && !progress_cancelled(); i++) {
+    for (size_t i = 0; i < node_count(node) && !job_is_cancelled(); i++) {
         struct arena arena = { 0 };
         struct node *child = node_child(&arena, node, i);
 
@@ -182,7 +182,7 @@ static void walk_tree(struct invocation *call, struct arena *arena, struct node 
     }
     if (as_json && count)
         json_open_array(&call->json, "children");
-    for (size_t i = 0; i < count && !progress_cancelled(); i++) {
+    for (size_t i = 0; i < count && !job_is_cancelled(); i++) {
         struct arena scratch = { 0 };
         struct node *child = node_child(&scratch, node, i);
 
@@ -203,7 +203,7 @@ enum status run_tree(struct invocation *call)
 
     if (node)
         walk_tree(call, &call->arena, node, 0, depth);
-    return status_of(node && progress_check(&call->err));
+    return status_of(node && job_check(&call->err));
 }
 
 enum status run_get(struct invocation *call)

@@ -3,13 +3,13 @@
 #include <sys/resource.h>
 
 #include "base/io.h"
-#include "base/progress.h"
+#include "base/job.h"
 #include "cli/cli.h"
 
 static void cancel_work(int signal_number)
 {
     (void)signal_number;
-    progress_cancel();
+    job_cancel(job_main_stack());
 }
 
 static void prepare_process(void)
@@ -91,9 +91,9 @@ static enum status judge_reads(struct invocation *call, enum status status)
             *name);
     if (status != STATUS_FAILED && call->result_stands)
         return status;
-    if (progress_cancelled() && (status != STATUS_FAILED || !strstr(call->err.text, "cancelled")))
+    if (job_is_cancelled() && (status != STATUS_FAILED || !strstr(call->err.text, "cancelled")))
         error_record(&call->err, "cancelled");
-    if (progress_cancelled())
+    if (job_is_cancelled())
         return STATUS_FAILED;
     if (!failure)
         return status;
@@ -123,6 +123,7 @@ int main(int argc, char **argv)
 
     prepare_process();
     enum status status = judge_reads(&call, dispatch(&call, argc - 1, argv + 1));
+    meter_stop();
     if (status != STATUS_FAILED && (fflush(stdout) != 0 || ferror(stdout)))
         status = status_of(error_set(&call.err, "cannot write to standard output: %s", strerror(errno)));
     if (status == STATUS_FAILED)

@@ -1,38 +1,40 @@
 #include <unistd.h>
 
-#include "base/progress.h"
+#include "base/job_observer.h"
 #include "cli/cli.h"
 
-static bool meter_shown;
-
-static void clear_meter(void)
+static void hide_meter(void *context)
 {
-    if (meter_shown)
-        fputs("\r\033[K", stderr);
-    meter_shown = false;
+    (void)context;
+    fputs("\r\033[K", stderr);
 }
 
-static void show_meter(const struct progress *progress, void *context)
+static bool show_meter(const struct job_status *status, void *context)
 {
-    static double shown_at;
-    const double now = progress_clock();
+    double *shown_at = context;
     struct arena arena = { 0 };
 
-    (void)context;
-    if (!progress) {
-        clear_meter();
-    } else if (now - progress->started > 0.3 && now - shown_at > 0.1) {
-        fprintf(stderr, "\r%.36s: %s\033[K", text_safe(&arena, progress->label), progress_describe(progress).chars);
-        meter_shown = true;
-        shown_at = now;
-    }
+    if (status->age < 0.3 || job_clock() - *shown_at < 0.1)
+        return false;
+    /* The cursor goes back, so that a message in the middle of a job starts its own line. */
+    fprintf(stderr, "\r%.36s: %s\033[K\r", text_safe(&arena, status->label), status->figures);
+    *shown_at = job_clock();
     arena_free(&arena);
+    return true;
 }
+
+static double meter_shown_at;
+static struct job_observer meter = { .show = show_meter, .hide = hide_meter, .context = &meter_shown_at };
 
 void meter_start(void)
 {
     if (isatty(STDERR_FILENO))
-        progress_watch(show_meter, NULL);
+        job_observer_start(&meter);
+}
+
+void meter_stop(void)
+{
+    job_observer_stop(&meter);
 }
 
 void say(FILE *to, const char *format, ...)
@@ -43,7 +45,6 @@ void say(FILE *to, const char *format, ...)
     va_start(args, format);
     const char *line = arena_vprintf(&arena, format, args);
     va_end(args);
-    clear_meter();
     if (to != stdout)
         fflush(stdout);
     fprintf(to, "%s\n", text_safe(&arena, line));

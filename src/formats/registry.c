@@ -24,12 +24,11 @@ static const struct format *const formats[] = {
 };
 
 static bool write_raw(struct outputs *outputs, struct source *source, const char *out,
-                      const struct encode_options *options, struct progress *progress, string_list *notes,
-                      struct error *err)
+                      const struct encode_options *options, struct job *job, string_list *notes, struct error *err)
 {
     (void)options, (void)notes;
     return outputs_allow(outputs, out, err) && outputs_have_room(outputs, out, source_data_size(source), err) &&
-           outputs_write(outputs, out, source, progress, err);
+           outputs_write(outputs, out, source, job, err);
 }
 
 static const struct encoder raw_encoder = { "raw", "the plain bytes; unused space stays a hole in the file",

@@ -14,11 +14,11 @@ struct encoder {
     const char *name;
     const char *help;
     /*
-     * Adds its files, named from `out`, to `outputs`; the caller finishes those. `progress` counts bytes of `source`,
+     * Adds its files, named from `out`, to `outputs`; the caller finishes those. `job` counts bytes of `source`,
      * none of which are missing. What the user should know goes to `notes`, in outputs->arena.
      */
     bool (*write)(struct outputs *outputs, struct source *source, const char *out, const struct encode_options *options,
-                  struct progress *progress, string_list *notes, struct error *err);
+                  struct job *job, string_list *notes, struct error *err);
 };
 
 /* A choice that a form leaves open, for a front that asks and has no flags. */

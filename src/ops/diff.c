@@ -11,7 +11,7 @@
 struct diff {
     struct arena *arena;
     difference_list *differences;
-    struct progress progress;
+    struct job job;
     uint8_t *buffers[2];
     struct error *err;
 };
@@ -46,7 +46,7 @@ static bool first_difference(struct diff *diff, struct source *here, struct sour
             return true;
         }
         *first += len;
-        if (!progress_advance(&diff->progress, len, diff->err))
+        if (!job_advance(&diff->job, len, diff->err))
             return false;
     }
     if (here->size == there->size)
@@ -186,9 +186,9 @@ bool op_diff(struct arena *arena, struct node *here, struct node *there, differe
                          .buffers = { arena_alloc(arena, COPY_STEP), arena_alloc(arena, COPY_STEP) }, err };
     const struct read_watch watch = read_watch_start();
 
-    progress_begin(&diff.progress, "Comparing", 0);
+    job_begin(&diff.job, "Comparing", 0);
     const bool ok = compare(&diff, here, there, false);
-    progress_end(&diff.progress);
+    job_end(&diff.job);
     return read_watch_check(watch, err) && ok;
 }
 

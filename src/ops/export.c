@@ -94,16 +94,15 @@ bool op_convert(struct export *export, const struct document *document, struct s
 {
     const struct encoder *encoder = encoder_named(export->arena, form, err);
     struct outputs outputs = { export->arena, document, .overwrite = export->overwrite };
-    struct progress progress;
+    struct job job;
 
     if (!encoder)
         return false;
     if (options->split && !text_equal(form, "sparse"))
         return error_set(err, "only a sparse image can be split; use --to sparse");
-    progress_begin(&progress, arena_printf(export->arena, "Writing %s", file_base_name(out)), source->size);
-    progress.allows_browsing = true;
-    const bool written = encoder->write(&outputs, source, out, options, &progress, &export->warnings, err);
-    progress_end(&progress);
+    job_begin(&job, arena_printf(export->arena, "Writing %s", file_base_name(out)), source->size);
+    const bool written = encoder->write(&outputs, source, out, options, &job, &export->warnings, err);
+    job_end(&job);
     if (!outputs_finish(&outputs, written, err))
         return false;
     VEC_EACH (struct output *const, output, &outputs.list)

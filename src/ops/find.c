@@ -54,12 +54,12 @@ bool op_find_bytes(struct source *source, uint64_t from, const struct text *patt
     struct arena arena = { 0 };
     struct search search = { source, pattern, from, UINT64_MAX, arena_alloc(&arena, 2 * pattern->len) };
     const struct range rest = { from, sub_floored(source->size, from) };
-    struct progress progress;
+    struct job job;
 
-    progress_begin(&progress, "Searching", rest.len);
-    const bool ok = pattern->len ? source_visit_readable(source, rest, &progress, search_stretch, &search, gaps, err)
+    job_begin(&job, "Searching", rest.len);
+    const bool ok = pattern->len ? source_visit_readable(source, rest, &job, search_stretch, &search, gaps, err)
                                  : error_set(err, "there is nothing to search for");
-    progress_end(&progress);
+    job_end(&job);
     arena_free(&arena);
     *found = search.found;
     return ok || search.found != UINT64_MAX;
@@ -70,7 +70,7 @@ struct name_search {
     const char *word;
     size_t limit, unopened_members;
     struct name_matches *matches;
-    struct progress progress;
+    struct job job;
 };
 
 static void note_skipped(struct name_search *search, const struct node *node, const char *why)
@@ -93,8 +93,8 @@ static void search_names(struct name_search *search, struct node *node, bool is_
         search->unopened_members++;
         return;
     }
-    for (size_t i = 0;
-         i < node_count(node) && found->count < search->limit && progress_advance(&search->progress, 0, NULL); i++) {
+    for (size_t i = 0; i < node_count(node) && found->count < search->limit && job_advance(&search->job, 0, NULL);
+         i++) {
         struct arena scratch = { 0 };
         struct node *child = node_child(&scratch, node, i);
 
@@ -114,14 +114,14 @@ bool op_find_names(struct arena *arena, struct node *node, const char *word, siz
     struct name_search search = { .arena = arena, .word = word, .limit = limit, .matches = matches };
 
     *matches = (struct name_matches){ 0 };
-    progress_begin(&search.progress, "Searching", 0);
+    job_begin(&search.job, "Searching", 0);
     search_names(&search, node, true);
-    progress_end(&search.progress);
+    job_end(&search.job);
     if (search.unopened_members)
         VEC_PUSH(arena, &matches->skipped,
                  arena_printf(arena,
                               "%zu member%s of an archive %s not unpacked for this; name one to search inside it",
                               search.unopened_members, text_plural(search.unopened_members),
                               search.unopened_members == 1 ? "was" : "were"));
-    return progress_check(err);
+    return job_check(err);
 }

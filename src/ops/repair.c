@@ -1,6 +1,6 @@
 #include "ops/repair.h"
 
-#include "base/progress.h"
+#include "base/job.h"
 #include "model/edit/edit.h"
 #include "model/tree/path.h"
 
@@ -118,12 +118,12 @@ bool op_repair(struct arena *arena, struct document *document, const struct repa
     *report = (struct repair_report){ 0 };
     if (!document_resolve(arena, document, request->path, err) || !document_is_writable(document, err))
         return false;
-    for (uint32_t round = 0; more && round < MOST_FIXES && !progress_cancelled(); round++) {
+    for (uint32_t round = 0; more && round < MOST_FIXES && !job_is_cancelled(); round++) {
         struct arena scratch = { 0 };
 
         more = try_one(&scratch, &repair, &report->fixed);
         arena_free(&scratch);
     }
     list_leftovers(arena, &repair, report);
-    return progress_check(err);
+    return job_check(err);
 }

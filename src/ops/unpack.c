@@ -21,7 +21,7 @@ struct pass {
     struct unpacking *to;
     bool has_known_contents, seeks, write_failed;
     uint64_t size; /* what was unpacked; zeros at its end are not written yet */
-    struct progress progress;
+    struct job job;
     uint8_t *painted;
 };
 
@@ -85,14 +85,14 @@ static bool put(struct pass *pass, const uint8_t *bytes, size_t len, struct erro
     if (!pass->seeks)
         to->crc = crc32_add(to->crc, bytes, len);
     to->written += len;
-    return progress_advance(&pass->progress, len, err);
+    return job_advance(&pass->job, len, err);
 }
 
 static bool put_pattern(struct pass *pass, struct run run, struct error *err)
 {
     if (pass->seeks && run_is_zeros(&run)) {
         pass->to->written += run.len;
-        return progress_advance(&pass->progress, run.len, err);
+        return job_advance(&pass->job, run.len, err);
     }
     run_paint(&run, pass->painted, min_size(run.len, COPY_STEP));
     for (uint64_t done = 0; done < run.len; done += COPY_STEP)
@@ -108,7 +108,7 @@ static bool put_run(void *context, uint64_t offset, const struct run *run, const
 
     pass->size = offset + run->len;
     if (run->kind == RUN_HOLE)
-        return progress_advance(&pass->progress, 0, err);
+        return job_advance(&pass->job, 0, err);
     return put_pattern(pass, run_zeros(offset - pass->to->written), err) &&
            (bytes ? put(pass, bytes, (size_t)run->len, err) : put_pattern(pass, *run, err));
 }
@@ -140,15 +140,15 @@ static enum unpack_result run_pass(struct pass *pass, struct error *err)
     if (!decoder)
         return UNPACK_DECLINED;
     pass->painted = memory_resize(NULL, COPY_STEP);
-    progress_begin(&pass->progress, "Unpacking", 0);
+    job_begin(&pass->job, "Unpacking", 0);
     const bool ok =
         (pass->payload == PAYLOAD_SPARSE ? sparse_expand(decoder, pass->has_known_contents, put_run, pass, err)
                                          : put_plain(pass, decoder, err)) &&
         put_pattern(pass, run_zeros(pass->size - pass->to->written), err) && is_proven(pass);
-    progress_end(&pass->progress);
+    job_end(&pass->job);
     decoder->close(decoder);
     free(pass->painted);
-    return ok ? UNPACK_DONE : pass->write_failed || progress_cancelled() ? UNPACK_FAILED : UNPACK_DECLINED;
+    return ok ? UNPACK_DONE : pass->write_failed || job_is_cancelled() ? UNPACK_FAILED : UNPACK_DECLINED;
 }
 
 static bool prepare(struct pass *pass, struct node *node)
@@ -198,14 +198,14 @@ static bool add_to_crc(void *crc, const uint8_t *bytes, size_t len, struct error
 struct source *unpack_remainder(struct arena *arena, const struct unpacking *to, struct source *source,
                                 struct error *err)
 {
-    struct progress progress;
+    struct job job;
     uint32_t crc = 0;
 
     if (!to->written)
         return source;
-    progress_begin(&progress, "Comparing", to->written);
-    const bool read = source_copy_to(source, (struct range){ 0, to->written }, &progress, add_to_crc, &crc, err);
-    progress_end(&progress);
+    job_begin(&job, "Comparing", to->written);
+    const bool read = source_copy_to(source, (struct range){ 0, to->written }, &job, add_to_crc, &crc, err);
+    job_end(&job);
     if (read && crc == to->crc)
         return source_slice(arena, source, to->written, source->size - to->written);
     if (read)

@@ -3,7 +3,7 @@
 
 #include <stdlib.h>
 
-#include "base/progress.h"
+#include "base/job.h"
 #include "model/tree/path.h"
 #include "ui/actions/actions.h"
 #include "ui/widgets/dialog.h"
@@ -113,9 +113,9 @@ static void recover_from_cancel(struct app *app, bool while_drawing)
 {
     const char *parent = NULL;
 
-    if (!progress_cancelled())
+    if (!job_is_cancelled())
         return;
-    progress_resume();
+    job_resume(job_main_stack());
     document_invalidate(app->document);
     say_done(app, "cancelled");
     if (while_drawing) {
@@ -181,6 +181,7 @@ static void release(struct app *app)
     arena_free(app->arena);
     arena_free(&app->findings.arena);
     document_close(app->document);
+    arena_free(&app->queued_keys_arena);
     arena_free(&app->forever);
 }
 
@@ -198,7 +199,7 @@ bool ui_run(const struct ui_options *options, struct error *err)
         release(&app);
         return false;
     }
-    input_watch_jobs(&app);
+    app_observe_jobs(&app);
     app_set_theme(&app, "dark");
     app_set_theme(&app, options->theme ? options->theme : settings.theme);
     if (!has_settings)
@@ -211,7 +212,7 @@ bool ui_run(const struct ui_options *options, struct error *err)
         tour_offer(&app);
     if (app.document)
         run_loop(&app);
-    progress_watch(NULL, NULL);
+    job_observer_stop(&app.observer);
     screen_close();
 
     const bool ok = !app.was_hung_up || !app.document || !app_has_unsaved(&app) || report_dropped_steps(&app, err);

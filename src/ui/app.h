@@ -2,7 +2,9 @@
 #ifndef DROIDISK_UI_APP_H
 #define DROIDISK_UI_APP_H
 
+#include "base/job_observer.h"
 #include "base/limits.h"
+#include "base/workers.h"
 #include "model/check/finding.h"
 #include "model/edit/edit.h"
 #include "model/tree/locate.h"
@@ -80,6 +82,9 @@ struct app {
     bool quitting, is_drawing;
     bool was_hung_up; /* it is a signal or the loss of the terminal that ends the program, and not the user */
     VEC(struct key) queued_keys;
+    struct arena queued_keys_arena;
+    struct job_observer observer;
+    double progress_drawn_at;
 
     const struct view_ops *focus; /* the view that gets the keys */
     struct dict view_states;
@@ -138,7 +143,11 @@ void app_work_out_hint(struct app *app, const struct finding *finding);
 struct key input_read(struct app *app, int32_t timeout_ms);
 /* Whether more keys have arrived already. Drawing and previews can then wait for the last of them. */
 bool input_is_waiting(const struct app *app);
-void input_watch_jobs(struct app *app);
+
+/* waiting.c */
+void app_observe_jobs(struct app *app);
+/* Returns what `run` did. It may use app->arena and read sources, but not the tree: the user browses meanwhile. */
+bool app_run_in_background(struct app *app, background_fn *run, void *context, struct error *err);
 
 /* views/tree_rows.c */
 struct row *rows_cursor(struct app *app);

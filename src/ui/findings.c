@@ -72,7 +72,6 @@ static const struct check *check_again(struct app *app, bool thorough)
     struct node *root = document_root(app->document);
     const bool is_new_tree = state->generation != document_tree(app->document)->generation;
 
-    /* A long check lets the user browse, which draws the screen, which asks for findings. Those get an empty list. */
     arena_free(&state->arena);
     state->hinted = NULL;
     state->check = (struct check){ 0 };

@@ -78,11 +78,11 @@ void bundle_write(const struct bundle *bundle)
         unlink(*name);
     VEC_EACH (const struct bundle_file, file, &bundle->files) {
         const int fd = open(file->name, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
-        struct progress progress;
+        struct job job;
 
-        progress_begin(&progress, "Writing", 0);
-        REQUIRE(fd >= 0 && (copy_to_new_file(file->content, fd, file->name, &progress, NULL) || progress_cancelled()));
-        progress_end(&progress);
+        job_begin(&job, "Writing", 0);
+        REQUIRE(fd >= 0 && (copy_to_new_file(file->content, fd, file->name, &job, NULL) || job_is_cancelled()));
+        job_end(&job);
         close(fd);
     }
 }

@@ -208,7 +208,7 @@ void exercise(struct document *document, struct dice *dice)
     inspect(document, dice);
     if (dice_roll(dice, 2))
         repair(document, dice);
-    for (uint64_t edits = dice_roll(dice, EDITS + 1); edits && !progress_cancelled(); edits--)
+    for (uint64_t edits = dice_roll(dice, EDITS + 1); edits && !job_is_cancelled(); edits--)
         edit_once(document, dice);
     if (document_is_changed(document))
         inspect(document, dice);
@@ -250,7 +250,7 @@ void exercise_save(struct document *document)
         if (overwrite_revert(&arena, file->path, false, false, &summary, &err))
             REQUIRE(file_holds(&arena, file->path, old, file->original->size));
         else
-            REQUIRE(progress_cancelled());
+            REQUIRE(job_is_cancelled());
     }
     arena_free(&arena);
 }

@@ -144,7 +144,7 @@ static void tick(int signal_number)
     static const char message[] = "SUMMARY: a hang: the work went on long after it was cancelled\n";
 
     (void)signal_number;
-    progress_cancel();
+    job_cancel(job_main_stack());
     if (++ticks == TICKS_OF_A_HANG && write(STDERR_FILENO, message, sizeof message - 1))
         abort();
 }
@@ -156,7 +156,7 @@ static void set_clock(suseconds_t interval)
 
     setitimer(ITIMER_PROF, &timer, NULL);
     ticks = 0;
-    progress_resume();
+    job_resume(job_main_stack());
 }
 
 /* Every input empties the current folder, so that must be one made for the purpose. */

@@ -13,7 +13,7 @@ struct move {
     struct source *trailer; /* what goes to its new end */
 };
 
-struct job {
+struct rewrite {
     struct amlogic *disk;
     struct edit *edit;
     struct layout layout;
@@ -104,9 +104,9 @@ static bool is_editable(struct amlogic *disk, const struct edit *edit, struct er
     return true;
 }
 
-static void list_moves(struct job *job, const struct table_request *request)
+static void list_moves(struct rewrite *rewrite, const struct table_request *request)
 {
-    const struct ept *old = &job->disk->table, *new_table = &job->layout.table;
+    const struct ept *old = &rewrite->disk->table, *new_table = &rewrite->layout.table;
 
     for (size_t i = 0; i < new_table->count && request->verb != TABLE_RENAME; i++) {
         const struct ept_entry *to = &new_table->entries[i];
@@ -114,7 +114,7 @@ static void list_moves(struct job *job, const struct table_request *request)
         const struct ept_entry *from = index < old->count ? &old->entries[index] : NULL;
 
         if (!from || from->range.start != to->range.start || from->range.len != to->range.len)
-            VEC_PUSH(job->layout.arena, &job->moves,
+            VEC_PUSH(rewrite->layout.arena, &rewrite->moves,
                      (struct move){ from, to, .is_target = text_equal(to->name, request->name) });
     }
 }
@@ -127,10 +127,10 @@ static const struct ept_entry *find_overlap(const struct ept *table, const struc
     return NULL;
 }
 
-static bool check_place(const struct job *job, const struct move *move, struct error *err)
+static bool check_place(const struct rewrite *rewrite, const struct move *move, struct error *err)
 {
-    const struct ept_entry *other = find_overlap(&job->layout.table, move->to);
-    const struct ept_entry *alias = move->from ? find_overlap(&job->disk->table, move->from) : NULL;
+    const struct ept_entry *other = find_overlap(&rewrite->layout.table, move->to);
+    const struct ept_entry *alias = move->from ? find_overlap(&rewrite->disk->table, move->from) : NULL;
 
     if (other)
         return error_set(err, "%s would overlap %s by %s", move->to->name, other->name,
@@ -138,15 +138,15 @@ static bool check_place(const struct job *job, const struct move *move, struct e
     if (alias && move->from->range.start != move->to->range.start)
         return error_set(err, "%s would have to move, but shares its bytes with %s; remove one of them first",
                          move->to->name, alias->name);
-    if (ranges_overlap(move->to->range, (struct range){ job->disk->reserved_at, AMLOGIC_DTB_END }))
+    if (ranges_overlap(move->to->range, (struct range){ rewrite->disk->reserved_at, AMLOGIC_DTB_END }))
         return error_set(err, "%s would cover the key store or the device tree", move->to->name);
     return true;
 }
 
 /* A Linux installation may lay an MBR's partitions over this table's, or into its gaps. */
-static bool check_other_tables(const struct job *job, const struct move *move, struct error *err)
+static bool check_other_tables(const struct rewrite *rewrite, const struct move *move, struct error *err)
 {
-    struct layer *layer = job->disk->layer;
+    struct layer *layer = rewrite->disk->layer;
     struct node *parent = layer->image->node;
     const struct range to = move->to->range;
     const uint64_t kept =
@@ -159,32 +159,32 @@ static bool check_other_tables(const struct job *job, const struct move *move, s
             !ranges_overlap((struct range){ to.start + kept, to.len - kept },
                             (struct range){ source_map(other->source, 0).at, other->size }))
             continue;
-        if (!edit_is_forced(job->edit))
+        if (!edit_is_forced(rewrite->edit))
             return error_refuse(err, "%s would be written over %s of the %s", move->to->name, other->name,
                                 other->layer->format->title);
-        edit_warn(job->edit, "%s is written over %s of the %s", move->to->name, other->name,
+        edit_warn(rewrite->edit, "%s is written over %s of the %s", move->to->name, other->name,
                   other->layer->format->title);
     }
     return true;
 }
 
 /* The elastic partition changes size without being named, so its contents are looked after here. */
-static bool keep_contents(struct job *job, struct move *move, const char *target, struct error *err)
+static bool keep_contents(struct rewrite *rewrite, struct move *move, const char *target, struct error *err)
 {
-    struct node *node = table_partition(job->disk->layer, move->to->name);
+    struct node *node = table_partition(rewrite->disk->layer, move->to->name);
     const uint64_t old_size = move->from->range.len, size = move->to->range.len;
 
     if (!node || size == old_size)
         return true;
-    if (!table_check_shrink(job->edit, node, size, err))
+    if (!table_check_shrink(rewrite->edit, node, size, err))
         return error_wrap(err, "%s has to give up the space, which makes the largest size for %s %s", node->name,
-                          target, EXACT_TEXT(layout_largest(&job->layout, target)));
-    edit_note(job->edit, "%s, the last partition, goes from %s to %s; what it holds keeps its size", node->name,
+                          target, EXACT_TEXT(layout_largest(&rewrite->layout, target)));
+    edit_note(rewrite->edit, "%s, the last partition, goes from %s to %s; what it holds keeps its size", node->name,
               SIZE_TEXT(old_size), SIZE_TEXT(size));
     const struct layer *trailer = image_trailer_layer(node->image);
     const uint64_t len = trailer ? trailer->format->space.trailer_size(trailer) : 0;
     if (len && len <= min_u64(size, old_size))
-        move->trailer = source_snapshot(edit_arena(job->edit), node->source, old_size - len, len);
+        move->trailer = source_snapshot(edit_arena(rewrite->edit), node->source, old_size - len, len);
     return true;
 }
 
@@ -198,86 +198,88 @@ static bool is_boot_critical(const char *name)
     return false;
 }
 
-static bool take_contents(struct job *job, struct move *move, struct error *err)
+static bool take_contents(struct rewrite *rewrite, struct move *move, struct error *err)
 {
-    struct arena *arena = edit_arena(job->edit);
+    struct arena *arena = edit_arena(rewrite->edit);
     const uint64_t len = min_u64(move->from->range.len, move->to->range.len);
     const struct range from = { move->from->range.start, len }, to = { move->to->range.start, len };
-    const struct range covered = amlogic_covered(job->disk), all = { 0, len };
+    const struct range covered = amlogic_covered(rewrite->disk), all = { 0, len };
     const char *name = move->to->name, *why = NULL;
-    const char *route = arena_printf(job->layout.arena, "from 0x%" PRIx64 " to 0x%" PRIx64 " (%s)", from.start,
+    const char *route = arena_printf(rewrite->layout.arena, "from 0x%" PRIx64 " to 0x%" PRIx64 " (%s)", from.start,
                                      to.start, SIZE_TEXT(len));
     struct range missing;
 
     if (from.start == to.start || !len)
         return true;
-    if (!job->disk->from_start && !ranges_overlap(from, covered) && !ranges_overlap(to, covered)) {
-        edit_warn(job->edit, "%s would have to move %s; its data is not in this file%s", name, route,
+    if (!rewrite->disk->from_start && !ranges_overlap(from, covered) && !ranges_overlap(to, covered)) {
+        edit_warn(rewrite->edit, "%s would have to move %s; its data is not in this file%s", name, route,
                   is_boot_critical(name) ? ", and the device may not boot until it is moved" : "");
         return true;
     }
 
-    struct source *source = amlogic_slice(arena, job->disk, from);
+    struct source *source = amlogic_slice(arena, rewrite->disk, from);
     if (source_find_missing(source, all, &missing, &why) ||
-        source_find_missing(amlogic_slice(arena, job->disk, to), all, &missing, &why))
+        source_find_missing(amlogic_slice(arena, rewrite->disk, to), all, &missing, &why))
         return error_set(err, "%s would have to move %s, but those bytes are missing: %s; use a dump of the whole disk",
                          name, route, why);
     move->content = source_snapshot(arena, source, 0, len);
-    edit_note(job->edit, "%s moves with its data %s", name, route);
+    edit_note(rewrite->edit, "%s moves with its data %s", name, route);
     return true;
 }
 
-static bool clear_range(const struct job *job, struct range range, struct error *err)
+static bool clear_range(const struct rewrite *rewrite, struct range range, struct error *err)
 {
-    const struct range present = range_common(range, amlogic_covered(job->disk));
+    const struct range present = range_common(range, amlogic_covered(rewrite->disk));
 
-    return !present.len || disk_clear(job->edit, job->disk->layer->source,
-                                      (struct range){ amlogic_in_dump(job->disk, present.start), present.len }, err);
+    return !present.len ||
+           disk_clear(rewrite->edit, rewrite->disk->layer->source,
+                      (struct range){ amlogic_in_dump(rewrite->disk, present.start), present.len }, err);
 }
 
 /* Space that was a partition's is cleared. Space that was free is not, so that a shrunk partition can grow back. */
-static bool clear_gained_space(const struct job *job, const struct move *move, struct error *err)
+static bool clear_gained_space(const struct rewrite *rewrite, const struct move *move, struct error *err)
 {
     const struct range to = move->to->range;
     const uint64_t kept = move->from ? min_u64(move->from->range.len, to.len) : 0;
     const struct range gained = { to.start + kept, to.len - kept };
 
     if (!move->from)
-        return clear_range(job, gained, err);
-    for (size_t i = 0; i < job->disk->table.count; i++)
-        if (!clear_range(job, range_common(gained, job->disk->table.entries[i].range), err))
+        return clear_range(rewrite, gained, err);
+    for (size_t i = 0; i < rewrite->disk->table.count; i++)
+        if (!clear_range(rewrite, range_common(gained, rewrite->disk->table.entries[i].range), err))
             return false;
     return true;
 }
 
-static bool put_contents(const struct job *job, const struct move *move, struct error *err)
+static bool put_contents(const struct rewrite *rewrite, const struct move *move, struct error *err)
 {
-    struct source *dump = job->disk->layer->source;
+    struct source *dump = rewrite->disk->layer->source;
     const struct range to = move->to->range;
 
-    if (move->content && !disk_write(job->edit, dump, amlogic_in_dump(job->disk, to.start), move->content, err))
+    if (move->content && !disk_write(rewrite->edit, dump, amlogic_in_dump(rewrite->disk, to.start), move->content, err))
         return false;
-    if (!clear_gained_space(job, move, err))
+    if (!clear_gained_space(rewrite, move, err))
         return false;
     if (!move->trailer || !move->from)
         return true;
 
     const uint64_t len = move->trailer->size, old_end = to.start + move->from->range.len;
-    return clear_range(job, range_common((struct range){ old_end - len, len }, to), err) &&
-           edit_write_source(job->edit, dump, amlogic_in_dump(job->disk, range_end(to) - len), move->trailer, err);
+    return clear_range(rewrite, range_common((struct range){ old_end - len, len }, to), err) &&
+           edit_write_source(rewrite->edit, dump, amlogic_in_dump(rewrite->disk, range_end(to) - len), move->trailer,
+                             err);
 }
 
 /* Every partition is read before the first is written, because their old and new places overlap. */
-static bool move_data(struct job *job, const struct table_request *request, struct error *err)
+static bool move_data(struct rewrite *rewrite, const struct table_request *request, struct error *err)
 {
-    list_moves(job, request);
-    VEC_EACH (struct move, move, &job->moves)
-        if (!check_place(job, move, err) || !check_other_tables(job, move, err) ||
-            (move->from && !take_contents(job, move, err)) ||
-            (move->from && !move->is_target && !keep_contents(job, move, request->name, err)))
+    list_moves(rewrite, request);
+    VEC_EACH (struct move, move, &rewrite->moves)
+        if (!check_place(rewrite, move, err) || !check_other_tables(rewrite, move, err) ||
+            (move->from && !take_contents(rewrite, move, err)) ||
+            (move->from && !move->is_target && !keep_contents(rewrite, move, request->name, err)))
             return false;
-    VEC_EACH (const struct move, move, &job->moves)
-        if (!put_contents(job, move, err))
+    VEC_EACH (const struct move, move, &rewrite->moves)
+        if (!put_contents(rewrite, move, err))
             return false;
     return true;
 }
@@ -298,13 +300,13 @@ bool amlogic_write_table(const struct amlogic *disk, struct edit *edit, const st
 }
 
 /* On success `tree` is the new device tree, read back from the bytes that were written. */
-static bool write_trees(const struct job *job, const struct devtree **tree, struct error *err)
+static bool write_trees(const struct rewrite *rewrite, const struct devtree **tree, struct error *err)
 {
-    const struct amlogic_trees *trees = amlogic_trees(job->disk);
-    uint8_t *bytes = arena_alloc(job->layout.arena, DTB_SLOT_SIZE);
+    const struct amlogic_trees *trees = amlogic_trees(rewrite->disk);
+    uint8_t *bytes = arena_alloc(rewrite->layout.arena, DTB_SLOT_SIZE);
     struct text payload;
 
-    if (!devtree_rewrite(job->layout.arena, trees->used->tree, &job->layout.parts, &payload, err))
+    if (!devtree_rewrite(rewrite->layout.arena, trees->used->tree, &rewrite->layout.parts, &payload, err))
         return false;
     if (payload.len > DTB_LARGEST_PAYLOAD)
         return error_set(err, "the device tree would have %zu bytes, and its slot holds %d", payload.len,
@@ -313,48 +315,50 @@ static bool write_trees(const struct job *job, const struct devtree **tree, stru
         return error_set(err, "the dump is cut off before the second copy of the device tree, which has to change too");
     memcpy(bytes, payload.chars, payload.len);
     dtb_seal(bytes, trees->used->has_trailer ? trees->used->stamp + 1 : 1);
-    *tree = devtree_read(job->layout.arena, bytes, DTB_TRAILER);
-    edit_note(job->edit, "both copies of the device tree (%s) get the new /partitions",
-              devtree_summary(job->layout.arena, *tree));
+    *tree = devtree_read(rewrite->layout.arena, bytes, DTB_TRAILER);
+    edit_note(rewrite->edit, "both copies of the device tree (%s) get the new /partitions",
+              devtree_summary(rewrite->layout.arena, *tree));
 
-    struct source *content = source_memory(edit_arena(job->edit), bytes, DTB_SLOT_SIZE);
-    return edit_write_source(job->edit, job->disk->layer->source, trees->slots[0].at, content, err) &&
-           edit_write_source(job->edit, job->disk->layer->source, trees->slots[1].at, content, err);
+    struct source *content = source_memory(edit_arena(rewrite->edit), bytes, DTB_SLOT_SIZE);
+    return edit_write_source(rewrite->edit, rewrite->disk->layer->source, trees->slots[0].at, content, err) &&
+           edit_write_source(rewrite->edit, rewrite->disk->layer->source, trees->slots[1].at, content, err);
 }
 
-static bool write_layout(struct job *job, const struct table_request *request, struct error *err)
+static bool write_layout(struct rewrite *rewrite, const struct table_request *request, struct error *err)
 {
-    const struct devtree *tree = amlogic_trees(job->disk)->used->tree;
-    const bool changes_tree = job->layout.follows_tree && ept_distance(&job->layout.table, &job->disk->table);
+    const struct devtree *tree = amlogic_trees(rewrite->disk)->used->tree;
+    const bool changes_tree =
+        rewrite->layout.follows_tree && ept_distance(&rewrite->layout.table, &rewrite->disk->table);
 
-    if (!move_data(job, request, err) || !amlogic_write_table(job->disk, job->edit, &job->layout.table, err) ||
-        (changes_tree && !write_trees(job, &tree, err)))
+    if (!move_data(rewrite, request, err) ||
+        !amlogic_write_table(rewrite->disk, rewrite->edit, &rewrite->layout.table, err) ||
+        (changes_tree && !write_trees(rewrite, &tree, err)))
         return false;
 
-    const struct verdict verdict = amlogic_verdict(job->disk, &job->layout.table, tree);
-    if (changes_tree && verdict.survival != SURVIVES_YES && !job->layout.forced)
+    const struct verdict verdict = amlogic_verdict(rewrite->disk, &rewrite->layout.table, tree);
+    if (changes_tree && verdict.survival != SURVIVES_YES && !rewrite->layout.forced)
         return error_refuse(err, "%s",
                             verdict.survival == SURVIVES_UNKNOWN
                                 ? verdict.reason
                                 : "the bootloader cannot derive this layout from a device tree, and would undo it");
-    if (!amlogic_is_complete(job->disk) && ept_end(&job->layout.table) < ept_end(&job->disk->table))
-        edit_warn(job->edit, "only the table showed that the disk has %s; growing back will need --force",
-                  EXACT_TEXT(ept_end(&job->disk->table)));
-    if (job->layout.note)
-        edit_note(job->edit, "%s", job->layout.note);
-    amlogic_announce(job->edit, verdict);
+    if (!amlogic_is_complete(rewrite->disk) && ept_end(&rewrite->layout.table) < ept_end(&rewrite->disk->table))
+        edit_warn(rewrite->edit, "only the table showed that the disk has %s; growing back will need --force",
+                  EXACT_TEXT(ept_end(&rewrite->disk->table)));
+    if (rewrite->layout.note)
+        edit_note(rewrite->edit, "%s", rewrite->layout.note);
+    amlogic_announce(rewrite->edit, verdict);
     return true;
 }
 
 static bool apply_request(struct layer *layer, struct edit *edit, const struct table_request *request,
                           struct error *err)
 {
-    struct job job = { layer->state, edit, .layout = layout_start(layer->state, edit_is_forced(edit)) };
+    struct rewrite rewrite = { layer->state, edit, .layout = layout_start(layer->state, edit_is_forced(edit)) };
 
-    if (!is_editable(job.disk, edit, err) || !layout_apply(&job.layout, request, err))
+    if (!is_editable(rewrite.disk, edit, err) || !layout_apply(&rewrite.layout, request, err))
         return false;
     edit_bypass(edit, layer);
-    const bool ok = write_layout(&job, request, err);
+    const bool ok = write_layout(&rewrite, request, err);
     edit_bypass(edit, NULL);
     return ok;
 }

@@ -1,7 +1,7 @@
 /* zip and tar, Samsung's .tar.md5 among them, as containers. */
 #include "formats/archive/archive.h"
 
-#include "base/progress.h"
+#include "base/job.h"
 #include "formats/archive/checksums.h"
 #include "model/check/finding.h"
 #include "model/tree/layer_cache.h"
@@ -102,7 +102,7 @@ static void check_archive(struct check *check)
         check_report(check, &problems[DAMAGED], "", "%s", listing->damage);
     else if (check->thorough && !listing->is_zip && listing_test_md5(listing, NULL) && listing->md5_damage)
         check_report(check, &problems[BAD_CHECKSUM], "", "%s", listing->md5_damage);
-    else if (check->thorough && listing->is_zip && !listing_test_crcs(listing, &err) && !progress_cancelled())
+    else if (check->thorough && listing->is_zip && !listing_test_crcs(listing, &err) && !job_is_cancelled())
         check_report(check, &problems[BAD_CHECKSUM], "", "%s", err.text);
 }
 

@@ -10,7 +10,7 @@ bool listing_test_md5(struct listing *listing, struct error *err)
 {
     struct arena *arena = document_arena(listing->document);
     uint8_t computed[DIGEST_MAX];
-    struct progress progress;
+    struct job job;
 
     if (listing->is_md5_tested || !*listing->md5.digits)
         return true;
@@ -18,10 +18,10 @@ bool listing_test_md5(struct listing *listing, struct error *err)
     struct digest *digest = digest_open("md5");
     if (!digest)
         return error_set(err, "this system's libcrypto does not offer MD5");
-    progress_begin(&progress, "Testing the archive's MD5", listing->md5.covered);
+    job_begin(&job, "Testing the archive's MD5", listing->md5.covered);
     listing->is_md5_tested =
-        source_digest(listing->source, (struct range){ 0, listing->md5.covered }, &progress, digest, err);
-    progress_end(&progress);
+        source_digest(listing->source, (struct range){ 0, listing->md5.covered }, &job, digest, err);
+    job_end(&job);
     digest_finish(digest, computed);
     digest_close(digest);
 
@@ -37,18 +37,18 @@ bool listing_test_crcs(const struct listing *listing, struct error *err)
     struct archive_reader *reader = listing_open_reader(listing);
     struct archive_entry *entry = NULL;
     struct arena arena = { 0 };
-    struct progress progress;
+    struct job job;
     uint8_t buffer[65536];
     bool ok = true;
 
-    progress_begin(&progress, "Testing the archive", 0);
+    job_begin(&job, "Testing the archive", 0);
     while (ok && reader_next_header(reader, &entry) == ARCHIVE_OK) {
         for (size_t got = !entry_unsupported(&arena, reader, entry); ok && got;)
-            ok = reader_read(reader, buffer, sizeof buffer, &got, err) && progress_advance(&progress, got, err);
+            ok = reader_read(reader, buffer, sizeof buffer, &got, err) && job_advance(&job, got, err);
         if (!ok && archive_entry_pathname(entry))
             error_prefix(err, "%s", archive_entry_pathname(entry));
     }
-    progress_end(&progress);
+    job_end(&job);
     reader_close(reader);
     arena_free(&arena);
     return ok;
@@ -63,7 +63,7 @@ static bool test_stored_member(struct member *member, struct error *err)
 
     const bool is_sound = decoder_drain(decoder, UINT64_MAX, &length, &cause);
     decoder->close(decoder);
-    if (!progress_check(err))
+    if (!job_check(err))
         return false;
     member->damage = is_sound ? NULL : arena_string(document_arena(member->listing->document), cause.text);
     return true;

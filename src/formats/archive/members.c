@@ -3,8 +3,8 @@
 #include <archive_entry.h>
 #include <stdlib.h>
 
+#include "base/job.h"
 #include "base/limits.h"
-#include "base/progress.h"
 #include "formats/archive/checksums.h"
 #include "model/source/stream.h"
 #include "model/tree/path.h"
@@ -327,7 +327,7 @@ struct listing *listing_read(struct layer *layer)
     struct arena *arena = document_arena(layer->document);
     struct listing *listing = ARENA_NEW(arena, struct listing);
     struct archive_entry *entry = NULL;
-    struct progress progress;
+    struct job job;
     struct error err;
     int result = ARCHIVE_FATAL;
 
@@ -343,17 +343,17 @@ struct listing *listing_read(struct layer *layer)
     arena_defer(arena, drop_reader, listing);
 
     struct archive_reader *reader = listing_open_reader(listing);
-    progress_begin(&progress, "Listing the archive", 0);
+    job_begin(&job, "Listing the archive", 0);
     for (; (result = reader_next_header(reader, &entry)) == ARCHIVE_OK; listing->count++) {
         if (listing->count == LIMIT_MEMBERS)
             error_record(&err, "it has more than the limit of %u members", LIMIT_MEMBERS);
-        if (listing->count == LIMIT_MEMBERS || !progress_advance(&progress, 0, &err))
+        if (listing->count == LIMIT_MEMBERS || !job_advance(&job, 0, &err))
             break;
         /* A zip need not start with its magic. */
         listing->is_zip = reader_is_in_zip(reader);
         add_entry(listing, reader, entry);
     }
-    progress_end(&progress);
+    job_end(&job);
     if (result != ARCHIVE_EOF && result != ARCHIVE_OK)
         reader_fail(reader, &err);
     if (result != ARCHIVE_EOF)

@@ -53,12 +53,12 @@ static void add_salt(struct digest *digest, const struct descriptor *descriptor)
 static bool hash_whole(const struct checksum *checksum, uint8_t *out)
 {
     struct digest *digest = open_digest(checksum->rule);
-    struct progress progress;
+    struct job job;
 
     add_salt(digest, checksum->context);
-    progress_begin(&progress, "Checking an AVB hash", checksum->argument);
-    const bool ok = source_digest(checksum->source, (struct range){ 0, checksum->argument }, &progress, digest, NULL);
-    progress_end(&progress);
+    job_begin(&job, "Checking an AVB hash", checksum->argument);
+    const bool ok = source_digest(checksum->source, (struct range){ 0, checksum->argument }, &job, digest, NULL);
+    job_end(&job);
     digest_finish(digest, out);
     digest_close(digest);
     return ok;
@@ -141,13 +141,13 @@ bool avb_hash_tree(const struct checksum *checksum, struct tree_result *result)
     /* Each hash is padded to a power of two. */
     struct level level = { descriptor, open_digest(checksum->rule), be32(descriptor->bytes + HASHTREE_DATA_BLOCK),
                            (size_t)round_up(checksum->rule->size, SHA256_SIZE), .hashes = { .arena = &arena } };
-    struct progress progress;
+    struct job job;
 
     *result = (struct tree_result){ .first_changed = UINT64_MAX, .tree_matches = true };
-    progress_begin(&progress, "Checking an AVB hash tree", checksum->argument);
+    job_begin(&job, "Checking an AVB hash tree", checksum->argument);
     const bool ok =
-        source_copy_to(checksum->source, (struct range){ 0, checksum->argument }, &progress, feed_level, &level, NULL);
-    progress_end(&progress);
+        source_copy_to(checksum->source, (struct range){ 0, checksum->argument }, &job, feed_level, &level, NULL);
+    job_end(&job);
     if (ok) {
         climb(checksum->source, &level, result);
         memcpy(result->root, text_string(&level.hashes), checksum->rule->size);

@@ -1,6 +1,6 @@
 /* A compressed file is a wrapper: what it holds is shown, and saved, unpacked. */
 #include "formats/compressed/compressed.h"
-#include "base/progress.h"
+#include "base/job.h"
 #include "base/units.h"
 #include "formats/amlogic/amlogic.h"
 #include "formats/compressed/decoders.h"

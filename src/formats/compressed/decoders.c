@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "base/progress.h"
+#include "base/job.h"
 #include "base/text.h"
 #include "codec/codec.h"
 
@@ -162,7 +162,7 @@ static bool looks_like_a_stream(struct file_decoder *file)
 static bool skip_zeros(struct file_decoder *file, struct error *err)
 {
     do {
-        if (!progress_check(err) || !hold_input(file, CODEC_LOOKAHEAD, err))
+        if (!job_check(err) || !hold_input(file, CODEC_LOOKAHEAD, err))
             return false;
         while (held_ahead(file) && !*next_input(file))
             file->position++;
@@ -208,7 +208,7 @@ static bool skip_frame(struct file_decoder *file, struct error *err)
     const bool needs_stream = !file->position || (may_announce && file->is_pzstd);
     file->position += SKIPPABLE_HEADER_SIZE + (uint64_t)le32(header + 4);
     file->announced_end = may_announce ? file->position + le32(header + SKIPPABLE_HEADER_SIZE) : 0;
-    return (!needs_stream || file->position < file->source->size || fail_as_cut_off(file, err)) && progress_check(err);
+    return (!needs_stream || file->position < file->source->size || fail_as_cut_off(file, err)) && job_check(err);
 }
 
 /* Between streams: starts the next, passes over what is no data, or ends. */

@@ -1,5 +1,5 @@
 /* Where a superblock puts the groups, their descriptors and its own backups. */
-#include "base/progress.h"
+#include "base/job.h"
 #include "formats/ext4/internal.h"
 
 /* Groups 1, 3, 5, 7 and 9 all have a backup. */
@@ -192,7 +192,7 @@ static uint64_t find_by_steps(struct source *source)
         /* Where it is cheap, the finest step goes on, and also finds the later backups of small groups. */
         const uint64_t end = max_u64(reach, min_u64(source->size, 128 * MIB));
 
-        for (offset = round_up(offset, step); offset < end && !progress_cancelled(); offset += step) {
+        for (offset = round_up(offset, step); offset < end && !job_is_cancelled(); offset += step) {
             const struct run run = source_resolve_zeros(source, offset, end - offset);
 
             if (run.kind != RUN_DATA && run.len >= step)

@@ -31,27 +31,27 @@ static const char *finish_sha1(struct arena *arena, struct digest *digest)
 }
 
 /* NULL if it cannot be read. */
-static const char *sha1_of(struct arena *arena, struct source *source, struct progress *progress, struct error *err)
+static const char *sha1_of(struct arena *arena, struct source *source, struct job *job, struct error *err)
 {
     struct digest *digest = digest_open("sha1");
-    const bool ok = source_digest(source, (struct range){ 0, source->size }, progress, digest, err);
+    const bool ok = source_digest(source, (struct range){ 0, source->size }, job, digest, err);
     const char *sum = finish_sha1(arena, digest);
 
     return ok ? sum : NULL;
 }
 
 static bool holds_result(struct arena *arena, const struct update *update, const struct command *command,
-                         struct progress *progress)
+                         struct job *job)
 {
     const struct word hash = command->verb == VERB_MOVE ? command->reading->source_hash : command->reading->target_hash;
     const char *sum =
-        hash.len ? sha1_of(arena, range_set_view(arena, &command->target, update->old.source), progress, NULL) : NULL;
+        hash.len ? sha1_of(arena, range_set_view(arena, &command->target, update->old.source), job, NULL) : NULL;
 
     return sum && word_is(hash, sum);
 }
 
 static void report_source(struct arena *arena, struct update *update, const struct command *command, const char *sum,
-                          struct progress *progress)
+                          struct job *job)
 {
     const struct reading *reading = command->reading;
     struct text blocks = { .arena = arena };
@@ -66,12 +66,12 @@ static void report_source(struct arena *arena, struct update *update, const stru
                    "the source hash of %s is %.*s..., but %s gives %.*s..., so it is not the image that this update "
                    "was made from%s%s",
                    text_string(&blocks), SHOWN_DIGITS, reading->source_hash.chars, update->old.name, SHOWN_DIGITS, sum,
-                   holds_result(arena, update, command, progress) ? "; it already holds this command's result" : "",
+                   holds_result(arena, update, command, job) ? "; it already holds this command's result" : "",
                    update->old.mount_evidence);
 }
 
-static bool check_source(struct arena *arena, struct update *update, const struct command *command,
-                         struct progress *progress, struct error *err)
+static bool check_source(struct arena *arena, struct update *update, const struct command *command, struct job *job,
+                         struct error *err)
 {
     struct outcome *outcome = outcome_of(update, command);
     struct source *buffer = update_buffer(arena, update, command);
@@ -84,13 +84,13 @@ static bool check_source(struct arena *arena, struct update *update, const struc
         outcome->failure = command_report(&update->list, command, OTA_OLD_SHORT, "%s lacks blocks that it reads: %s",
                                           update->old.name, why);
     } else if (command->reading->source_hash.len) {
-        const char *sum = sha1_of(arena, buffer, progress, err);
+        const char *sum = sha1_of(arena, buffer, job, err);
 
         if (!sum)
             return false;
         outcome->source_differs = !word_is(command->reading->source_hash, sum);
         if (outcome->source_differs)
-            report_source(arena, update, command, sum, progress);
+            report_source(arena, update, command, sum, job);
     }
     outcome->source_checked = true;
     return true;
@@ -142,11 +142,11 @@ static bool run_patch(struct arena *arena, struct update *update, const struct c
     struct result_writer writer = { update->results_fd,
                                     { command->data_offset, range_set_bytes(&command->target) },
                                     .digest = digest_open("sha1") };
-    const struct patch_job job = {
+    const struct patch_request request = {
         update->files.patches.source, command->reading->patch, old, (size_t)buffer->size, write_result, &writer
     };
     const bool applied =
-        patch_apply(&job, &cause) &&
+        patch_apply(&request, &cause) &&
         (!writer.room.len || error_set(&cause, "its output falls %s short of the target", EXACT_TEXT(writer.room.len)));
     const char *sum = finish_sha1(arena, writer.digest);
     if (!read_watch_check(watch, err))
@@ -195,19 +195,19 @@ static bool compute(struct update *update, const struct command *command, struct
 {
     struct outcome *outcome = outcome_of(update, command);
     struct arena arena = { 0 };
-    struct progress progress;
+    struct job job;
 
     if (outcome->computed)
         return true;
     if (update->results_fd < 0 && (update->results_fd = io_open_scratch(&update->arena, err)) < 0)
         return false;
-    progress_begin(&progress, "Patching", 0);
+    job_begin(&job, "Patching", 0);
     if (command->verb == VERB_HASH_TREE)
         outcome->computed = run_hash_tree(&arena, update, command, err);
     else
-        outcome->computed = check_source(&arena, update, command, &progress, err) &&
+        outcome->computed = check_source(&arena, update, command, &job, err) &&
                             (outcome->failure || run_patch(&arena, update, command, err));
-    progress_end(&progress);
+    job_end(&job);
     arena_free(&arena);
     return outcome->computed;
 }
@@ -243,21 +243,21 @@ void update_prepare_results(struct update *update)
 static bool verify_sources(struct update *update, struct error *err)
 {
     const struct transfer_list *list = &update->list;
-    struct progress progress;
+    struct job job;
     uint64_t total = 0;
     bool ok = true;
 
     for (size_t i = 0; i < list->count; i++)
         total += command_reads_old(&list->commands[i]) ? list->commands[i].reading->blocks * OTA_BLOCK : 0;
-    progress_begin(&progress, "Checking the old image", total);
+    job_begin(&job, "Checking the old image", total);
     for (size_t i = 0; ok && i < list->count; i++) {
         struct arena arena = { 0 };
 
         if (!list->commands[i].fault && command_reads_old(&list->commands[i]))
-            ok = check_source(&arena, update, &list->commands[i], &progress, err);
+            ok = check_source(&arena, update, &list->commands[i], &job, err);
         arena_free(&arena);
     }
-    progress_end(&progress);
+    job_end(&job);
     return ok;
 }
 
@@ -290,7 +290,7 @@ static bool verify_result(struct update *update, const struct command *command, 
 
 bool update_verify(struct update *update, bool despite_sources, struct error *err)
 {
-    struct progress progress;
+    struct job job;
 
     if (update->is_verified)
         return true;
@@ -298,13 +298,13 @@ bool update_verify(struct update *update, bool despite_sources, struct error *er
     bool ok = !update->old.source || verify_sources(update, err);
     if (ok && !despite_sources && update->flaws.counts[OTA_SOURCE_HASH])
         return true;
-    progress_begin(&progress, "Applying the update", update->results.size);
+    job_begin(&job, "Applying the update", update->results.size);
     for (size_t i = 0; ok && i < update->producers.count; i++) {
         const struct command *command = update->producers.items[i];
 
-        ok = verify_result(update, command, err) && progress_advance(&progress, range_set_bytes(&command->target), err);
+        ok = verify_result(update, command, err) && job_advance(&job, range_set_bytes(&command->target), err);
     }
-    progress_end(&progress);
+    job_end(&job);
     update->is_verified = ok;
     return ok;
 }

@@ -10,9 +10,9 @@ enum { STEP = 65536, CONTROL_ENTRY_SIZE = 24 };
 static const char *const stream_names[STREAM_COUNT] = { "control", "diff", "extra" };
 
 struct patcher {
-    const struct patch_job *job;
+    const struct patch_request *request;
     struct decoder *streams[STREAM_COUNT];
-    struct progress progress;
+    struct job job;
     int64_t old_position;
     uint8_t buffer[STEP];
 };
@@ -81,15 +81,15 @@ static bool fill_buffer(struct patcher *patcher, enum bsdiff_stream stream, size
 /* Outside the old data nothing is added. */
 static void add_old_bytes(struct patcher *patcher, size_t len)
 {
-    const struct patch_job *job = patcher->job;
+    const struct patch_request *request = patcher->request;
     const int64_t position = patcher->old_position;
     const size_t skipped = position < 0 ? min_size((uint64_t)-position, len) : 0;
-    const size_t from = position < 0 ? 0 : min_size((uint64_t)position, job->old_size);
-    const size_t count = min_size(len - skipped, job->old_size - from);
+    const size_t from = position < 0 ? 0 : min_size((uint64_t)position, request->old_size);
+    const size_t count = min_size(len - skipped, request->old_size - from);
     uint8_t *restrict bytes = patcher->buffer + skipped;
 
-    for (size_t i = 0; job->old && i < count; i++)
-        bytes[i] = (uint8_t)(bytes[i] + job->old[from + i]);
+    for (size_t i = 0; request->old && i < count; i++)
+        bytes[i] = (uint8_t)(bytes[i] + request->old[from + i]);
     patcher->old_position += (int64_t)len;
 }
 
@@ -102,8 +102,8 @@ static bool emit(struct patcher *patcher, enum bsdiff_stream stream, uint64_t le
             return false;
         if (stream == STREAM_DIFF)
             add_old_bytes(patcher, step);
-        if (!patcher->job->sink(patcher->job->context, patcher->buffer, step, err) ||
-            !progress_advance(&patcher->progress, step, err))
+        if (!patcher->request->sink(patcher->request->context, patcher->buffer, step, err) ||
+            !job_advance(&patcher->job, step, err))
             return false;
     }
     return true;
@@ -126,7 +126,7 @@ static bool follow_control(struct patcher *patcher, uint64_t size, struct error 
         if (entries > size || llabs(seek) > farthest || llabs(patcher->old_position) > farthest)
             return error_set(err, "the patch's control data leads nowhere");
         if (!emit(patcher, STREAM_DIFF, (uint64_t)diff, err) || !emit(patcher, STREAM_EXTRA, (uint64_t)extra, err) ||
-            !progress_advance(&patcher->progress, 0, err))
+            !job_advance(&patcher->job, 0, err))
             return false;
         patcher->old_position += seek;
         left -= (uint64_t)(diff + extra);
@@ -134,17 +134,17 @@ static bool follow_control(struct patcher *patcher, uint64_t size, struct error 
     return true;
 }
 
-bool bsdiff_apply(const struct patch_job *job, struct error *err)
+bool bsdiff_apply(const struct patch_request *request, struct error *err)
 {
     struct bsdiff_header header;
 
-    if (!bsdiff_read_header(job->source, job->patch, &header, err))
+    if (!bsdiff_read_header(request->source, request->patch, &header, err))
         return false;
 
-    struct patcher patcher = { .job = job };
+    struct patcher patcher = { .request = request };
     for (size_t i = 0; i < STREAM_COUNT; i++)
-        patcher.streams[i] = unpack_open(header.packings[i], job->source, header.streams[i], false);
-    progress_begin(&patcher.progress, "Patching", header.output_size);
+        patcher.streams[i] = unpack_open(header.packings[i], request->source, header.streams[i], false);
+    job_begin(&patcher.job, "Patching", header.output_size);
 
     bool ok = follow_control(&patcher, header.output_size, err);
     for (size_t i = 0; i < STREAM_COUNT; i++) {
@@ -155,6 +155,6 @@ bool bsdiff_apply(const struct patch_job *job, struct error *err)
                     error_wrap(err, "the patch's %s data", stream_names[i]));
         patcher.streams[i]->close(patcher.streams[i]);
     }
-    progress_end(&patcher.progress);
+    job_end(&patcher.job);
     return ok;
 }

@@ -79,7 +79,7 @@ static bool hash_blocks(void *context, const uint8_t *bytes, size_t len, struct 
 }
 
 /* Ends with the root hash at the start of the writer's block. */
-static bool write_levels(struct arena *arena, struct level_writer *writer, struct progress *progress, struct error *err)
+static bool write_levels(struct arena *arena, struct level_writer *writer, struct job *job, struct error *err)
 {
     const struct hash_tree *tree = writer->tree;
     uint64_t end = tree->offset + hash_tree_blocks(tree->algorithm, tree->data->size / OTA_BLOCK) * OTA_BLOCK;
@@ -89,13 +89,13 @@ static bool write_levels(struct arena *arena, struct level_writer *writer, struc
         const uint64_t size = blocks_above(writer->stride, below->size / OTA_BLOCK) * OTA_BLOCK;
 
         writer->offset = end -= size;
-        if (!source_copy_to(below, (struct range){ 0, below->size }, progress, hash_blocks, writer, err) ||
+        if (!source_copy_to(below, (struct range){ 0, below->size }, job, hash_blocks, writer, err) ||
             !flush_block(writer, err))
             return false;
         /* A fresh descriptor for each level: one remembers where the file had holes. */
         below = source_slice(arena, source_descriptor(arena, tree->fd, end + size, "the cached hash tree"), end, size);
     }
-    return source_copy_to(below, (struct range){ 0, below->size }, progress, hash_blocks, writer, err);
+    return source_copy_to(below, (struct range){ 0, below->size }, job, hash_blocks, writer, err);
 }
 
 bool hash_tree_write(const struct hash_tree *tree, struct text *root, struct error *err)
@@ -104,14 +104,14 @@ bool hash_tree_write(const struct hash_tree *tree, struct text *root, struct err
     struct level_writer writer = { tree, digest_open(algorithm->name), digest_open(algorithm->name),
                                    .stride = algorithm->stride };
     struct arena arena = { 0 };
-    struct progress progress;
+    struct job job;
     struct text salt;
 
     text_parse_hex(&arena, arena_substring(&arena, tree->salt.chars, tree->salt.len), &salt, NULL);
     digest_add(writer.salted, text_string(&salt), salt.len);
-    progress_begin(&progress, "Computing the hash tree", tree->data->size);
-    const bool ok = write_levels(&arena, &writer, &progress, err);
-    progress_end(&progress);
+    job_begin(&job, "Computing the hash tree", tree->data->size);
+    const bool ok = write_levels(&arena, &writer, &job, err);
+    job_end(&job);
     text_add_hex(root, writer.block, digest_size(writer.digest));
     digest_close(writer.salted);
     digest_close(writer.digest);

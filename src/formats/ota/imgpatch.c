@@ -81,7 +81,7 @@ bool imgdiff_read_chunks(struct arena *arena, struct source *source, struct rang
 
 struct deflater {
     z_stream stream;
-    const struct patch_job *job;
+    const struct patch_request *request;
 };
 
 static bool run_deflate(struct deflater *deflater, int flush, struct error *err)
@@ -94,7 +94,7 @@ static bool run_deflate(struct deflater *deflater, int flush, struct error *err)
         stream->avail_out = sizeof packed;
         if (deflate(stream, flush) == Z_STREAM_ERROR)
             return error_set(err, "zlib cannot deflate it");
-        if (!deflater->job->sink(deflater->job->context, packed, sizeof packed - stream->avail_out, err))
+        if (!deflater->request->sink(deflater->request->context, packed, sizeof packed - stream->avail_out, err))
             return false;
     } while (stream->avail_out == 0);
     return true;
@@ -110,7 +110,7 @@ static bool deflate_bytes(void *context, const uint8_t *bytes, size_t len, struc
 }
 
 /* `expanded` has one spare byte, which shows a stream that is longer than it should be. */
-static bool inflate_old(const struct patch_job *slice, uint8_t *expanded, uint64_t size, struct error *err)
+static bool inflate_old(const struct patch_request *slice, uint8_t *expanded, uint64_t size, struct error *err)
 {
     z_stream stream = { .next_in = slice->old, .avail_in = (uInt)slice->old_size, .avail_out = (uInt)size + 1 };
 
@@ -122,23 +122,23 @@ static bool inflate_old(const struct patch_job *slice, uint8_t *expanded, uint64
                            EXACT_TEXT(size));
 }
 
-static bool patch_and_deflate(const struct patch_job *slice, const struct imgdiff_chunk *chunk, const uint8_t *expanded,
-                              struct error *err)
+static bool patch_and_deflate(const struct patch_request *slice, const struct imgdiff_chunk *chunk,
+                              const uint8_t *expanded, struct error *err)
 {
-    struct deflater deflater = { .job = slice };
-    const struct patch_job job = { slice->source, chunk->patch, expanded, (size_t)chunk->old_expanded,
-                                   deflate_bytes, &deflater };
+    struct deflater deflater = { .request = slice };
+    const struct patch_request request = { slice->source, chunk->patch, expanded, (size_t)chunk->old_expanded,
+                                           deflate_bytes, &deflater };
 
     if (deflateInit2(&deflater.stream, chunk->level, chunk->method, chunk->window_bits, chunk->memory_level,
                      chunk->strategy) != Z_OK)
         return error_set(err, "zlib does not accept its deflate settings");
 
-    const bool ok = bsdiff_apply(&job, err) && run_deflate(&deflater, Z_FINISH, err);
+    const bool ok = bsdiff_apply(&request, err) && run_deflate(&deflater, Z_FINISH, err);
     deflateEnd(&deflater.stream);
     return ok;
 }
 
-static bool apply_deflate_chunk(const struct patch_job *slice, const struct imgdiff_chunk *chunk, struct error *err)
+static bool apply_deflate_chunk(const struct patch_request *slice, const struct imgdiff_chunk *chunk, struct error *err)
 {
     struct bsdiff_header header;
 
@@ -159,33 +159,33 @@ static bool apply_deflate_chunk(const struct patch_job *slice, const struct imgd
     return ok;
 }
 
-static bool apply_chunk(const struct patch_job *job, const struct imgdiff_chunk *chunk, struct progress *progress,
+static bool apply_chunk(const struct patch_request *request, const struct imgdiff_chunk *chunk, struct job *job,
                         struct error *err)
 {
-    struct patch_job slice = *job;
+    struct patch_request slice = *request;
 
     if (chunk->type == CHUNK_RAW)
-        return source_copy_to(job->source, chunk->patch, progress, job->sink, job->context, err);
-    if (job->old && !range_fits(chunk->old.start, chunk->old.len, job->old_size))
-        return error_set(err, "it reads past the end of the old data, which has %s", EXACT_TEXT(job->old_size));
+        return source_copy_to(request->source, chunk->patch, job, request->sink, request->context, err);
+    if (request->old && !range_fits(chunk->old.start, chunk->old.len, request->old_size))
+        return error_set(err, "it reads past the end of the old data, which has %s", EXACT_TEXT(request->old_size));
     slice.patch = chunk->patch;
-    slice.old = job->old ? job->old + chunk->old.start : NULL;
-    slice.old_size = job->old ? (size_t)chunk->old.len : 0;
+    slice.old = request->old ? request->old + chunk->old.start : NULL;
+    slice.old_size = request->old ? (size_t)chunk->old.len : 0;
     return chunk->type == CHUNK_NORMAL ? bsdiff_apply(&slice, err) : apply_deflate_chunk(&slice, chunk, err);
 }
 
-bool imgdiff_apply(const struct patch_job *job, struct error *err)
+bool imgdiff_apply(const struct patch_request *request, struct error *err)
 {
     struct arena arena = { 0 };
-    struct progress progress;
+    struct job job;
     imgdiff_chunks chunks;
-    bool ok = imgdiff_read_chunks(&arena, job->source, job->patch, &chunks, err);
+    bool ok = imgdiff_read_chunks(&arena, request->source, request->patch, &chunks, err);
 
-    progress_begin(&progress, "Patching", 0);
+    job_begin(&job, "Patching", 0);
     for (size_t i = 0; ok && i < chunks.count; i++)
-        ok = (apply_chunk(job, &chunks.items[i], &progress, err) || error_wrap(err, "chunk %zu", i)) &&
-             progress_advance(&progress, 0, err);
-    progress_end(&progress);
+        ok = (apply_chunk(request, &chunks.items[i], &job, err) || error_wrap(err, "chunk %zu", i)) &&
+             job_advance(&job, 0, err);
+    job_end(&job);
     arena_free(&arena);
     return ok;
 }

@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
+#include "base/job.h"
 #include "base/limits.h"
-#include "base/progress.h"
 #include "base/units.h"
 #include "formats/compressed/decoders.h"
 #include "formats/ota/fingerprint.h"
@@ -27,7 +27,7 @@ static struct decoder *open_plain_decoder(const struct new_data *data, struct er
 
 static bool explain_damage(const struct new_data *data, struct error *err)
 {
-    if (err && data->stored->size == data->source.size && !progress_cancelled())
+    if (err && data->stored->size == data->source.size && !job_is_cancelled())
         error_record(err, "%s; it has the size of unpacked data, so its name may be wrong", err->text);
     return false;
 }

@@ -89,7 +89,7 @@ static void check_update(struct check *check)
     struct error err;
 
     if (check->thorough && update->image && new_data_measure(update->data, &err) &&
-        !(verify_old_image(update, &verification, &err) && update_verify(update, false, &err)) && !progress_cancelled())
+        !(verify_old_image(update, &verification, &err) && update_verify(update, false, &err)) && !job_is_cancelled())
         check_report(check, &ota_problems[OTA_OLD_UNUSABLE], "", "%s", err.text);
     VEC_EACH (const struct flaw, flaw, &update->flaws.list)
         check_report(check, &ota_problems[flaw->problem], flaw->path, "%s", flaw->message);

@@ -1,8 +1,9 @@
 #include "formats/ota/patch.h"
 
-bool patch_apply(const struct patch_job *job, struct error *err)
+bool patch_apply(const struct patch_request *request, struct error *err)
 {
-    return imgdiff_has_magic(job->source, job->patch.start) ? imgdiff_apply(job, err) : bsdiff_apply(job, err);
+    return imgdiff_has_magic(request->source, request->patch.start) ? imgdiff_apply(request, err)
+                                                                    : bsdiff_apply(request, err);
 }
 
 static bool discard(void *context, const uint8_t *bytes, size_t len, struct error *err)
@@ -13,5 +14,5 @@ static bool discard(void *context, const uint8_t *bytes, size_t len, struct erro
 
 bool patch_unpacks(struct source *source, struct range patch, struct error *err)
 {
-    return patch_apply(&(struct patch_job){ source, patch, .sink = discard }, err);
+    return patch_apply(&(struct patch_request){ source, patch, .sink = discard }, err);
 }

@@ -28,7 +28,7 @@ struct imgdiff_chunk {
 
 typedef VEC(struct imgdiff_chunk) imgdiff_chunks;
 
-struct patch_job {
+struct patch_request {
     struct source *source;
     struct range patch;
     const uint8_t *old; /* NULL for a dry run, which only proves that the patch unpacks: its output means nothing */
@@ -39,16 +39,16 @@ struct patch_job {
 
 bool bsdiff_has_magic(struct source *source, uint64_t offset);
 bool bsdiff_read_header(struct source *source, struct range patch, struct bsdiff_header *header, struct error *err);
-bool bsdiff_apply(const struct patch_job *job, struct error *err);
+bool bsdiff_apply(const struct patch_request *request, struct error *err);
 
 bool imgdiff_has_magic(struct source *source, uint64_t offset);
 /* On failure `chunks` holds those before the bad one. */
 bool imgdiff_read_chunks(struct arena *arena, struct source *source, struct range patch, imgdiff_chunks *chunks,
                          struct error *err);
-bool imgdiff_apply(const struct patch_job *job, struct error *err);
+bool imgdiff_apply(const struct patch_request *request, struct error *err);
 
 /* Of either kind, by its magic. */
-bool patch_apply(const struct patch_job *job, struct error *err);
+bool patch_apply(const struct patch_request *request, struct error *err);
 bool patch_unpacks(struct source *source, struct range patch, struct error *err);
 
 extern const struct record *const patch_records[];

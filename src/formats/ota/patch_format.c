@@ -59,9 +59,10 @@ static struct source *apply_to_old_file(struct layer *layer, struct arena *scrat
     }
 
     uint8_t *bytes = arena_alloc(scratch, (size_t)old->source.size + 1);
-    const struct patch_job job = { layer->source, whole_patch(layer), bytes, (size_t)old->source.size, keep_result,
-                                   &result };
-    if (!source_read(&old->source, 0, bytes, job.old_size, err) || !patch_apply(&job, err))
+    const struct patch_request request = { layer->source, whole_patch(layer),
+                                           bytes,         (size_t)old->source.size,
+                                           keep_result,   &result };
+    if (!source_read(&old->source, 0, bytes, request.old_size, err) || !patch_apply(&request, err))
         return NULL;
     return source_descriptor(layer->arena, result.fd, result.size, "the patch's output");
 }
@@ -104,7 +105,7 @@ static void check_patch(struct check *check)
     if (imgdiff_has_magic(source, 0) ? !imgdiff_read_chunks(check->arena, source, patch, &chunks, &err)
                                      : !bsdiff_read_header(source, patch, &header, &err))
         check_report(check, &problems[BAD_HEADER], "header", "%s", err.text);
-    else if (check->thorough && !patch_unpacks(source, patch, &err) && !progress_cancelled())
+    else if (check->thorough && !patch_unpacks(source, patch, &err) && !job_is_cancelled())
         check_report(check, &problems[CORRUPT], "", "%s", err.text);
 }
 

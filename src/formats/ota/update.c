@@ -3,7 +3,7 @@
 
 #include <stdlib.h>
 
-#include "base/progress.h"
+#include "base/job.h"
 #include "formats/ota/fingerprint.h"
 #include "formats/ota/op_list.h"
 #include "model/edit/partition_table.h"

@@ -124,7 +124,7 @@ static bool add_run(void *context, uint64_t offset, const struct run *whole, con
             add_blocks(writer, run.kind == RUN_HOLE ? VERB_ERASE : VERB_ZERO, step / OTA_BLOCK);
         } else {
             step = min_u64(run.len, OTA_BLOCK - writer->partial_len);
-            ok = add_to_partial(writer, &run, bytes, (size_t)step, err) && progress_check(err);
+            ok = add_to_partial(writer, &run, bytes, (size_t)step, err) && job_check(err);
         }
         run = run_skip(run, step);
         bytes = bytes ? bytes + step : NULL;
@@ -229,8 +229,8 @@ static bool is_writable(const struct source *source, const struct encode_options
     return true;
 }
 
-static bool write_data(struct update_writer *writer, struct source *source, enum data_form form,
-                       struct progress *progress, struct error *err)
+static bool write_data(struct update_writer *writer, struct source *source, enum data_form form, struct job *job,
+                       struct error *err)
 {
     if (form == DATA_BROTLI && !(writer->brotli = BrotliEncoderCreateInstance(NULL, NULL, NULL)))
         return error_set(err, "out of memory");
@@ -238,7 +238,7 @@ static bool write_data(struct update_writer *writer, struct source *source, enum
         BrotliEncoderSetParameter(writer->brotli, BROTLI_PARAM_QUALITY, BROTLI_QUALITY);
     source_set_streaming(source, true);
 
-    const bool ok = source_visit(source, (struct range){ 0, source->size }, progress, add_run, writer, err) &&
+    const bool ok = source_visit(source, (struct range){ 0, source->size }, job, add_run, writer, err) &&
                     (!writer->partial_len || flush_partial(writer, err)) &&
                     (!writer->brotli || pack(writer, BROTLI_OPERATION_FINISH, NULL, 0, err));
     source_set_streaming(source, false);
@@ -248,8 +248,7 @@ static bool write_data(struct update_writer *writer, struct source *source, enum
 }
 
 static bool write_update(enum data_form form, struct outputs *outputs, struct source *source, const char *out,
-                         const struct encode_options *options, struct progress *progress, string_list *notes,
-                         struct error *err)
+                         const struct encode_options *options, struct job *job, string_list *notes, struct error *err)
 {
     struct arena *arena = outputs->arena;
     const char *data_path = arena_printf(arena, "%s." DATA_NAME "%s", out, data_form_suffix(form));
@@ -263,7 +262,7 @@ static bool write_update(enum data_form form, struct outputs *outputs, struct so
                                     : NULL;
     if (!list || !(writer.data = outputs_create(outputs, data_path, err)) ||
         !outputs_create(outputs, arena_printf(arena, "%s." PATCHES_NAME, out), err) ||
-        !remove_stale_data(outputs, out, data_path, err) || !write_data(&writer, source, form, progress, err))
+        !remove_stale_data(outputs, out, data_path, err) || !write_data(&writer, source, form, job, err))
         return false;
     if (source->size % OTA_BLOCK)
         VEC_PUSH(arena, notes,
@@ -275,17 +274,15 @@ static bool write_update(enum data_form form, struct outputs *outputs, struct so
 }
 
 static bool write_plain(struct outputs *outputs, struct source *source, const char *out,
-                        const struct encode_options *options, struct progress *progress, string_list *notes,
-                        struct error *err)
+                        const struct encode_options *options, struct job *job, string_list *notes, struct error *err)
 {
-    return write_update(DATA_PLAIN, outputs, source, out, options, progress, notes, err);
+    return write_update(DATA_PLAIN, outputs, source, out, options, job, notes, err);
 }
 
 static bool write_packed(struct outputs *outputs, struct source *source, const char *out,
-                         const struct encode_options *options, struct progress *progress, string_list *notes,
-                         struct error *err)
+                         const struct encode_options *options, struct job *job, string_list *notes, struct error *err)
 {
-    return write_update(DATA_BROTLI, outputs, source, out, options, progress, notes, err);
+    return write_update(DATA_BROTLI, outputs, source, out, options, job, notes, err);
 }
 
 const struct encoder dat_encoder = { "dat", "a full block update: OUT.transfer.list, OUT.new.dat and OUT.patch.dat",

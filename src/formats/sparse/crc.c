@@ -19,7 +19,7 @@ struct stretch {
 struct crc_pass {
     struct sparse *sparse;
     struct piece *piece;
-    struct progress progress;
+    struct job job;
     size_t chunk;   /* the next to be cut into stretches */
     uint64_t taken; /* of its payload */
     struct stretch stretches[4096];
@@ -79,7 +79,7 @@ static bool send_stretch(struct crc_pass *pass, struct pipeline *pipeline, size_
 
     if (run->kind != RUN_DATA || (memo && *memo)) {
         stretch->crc = memo ? *(const uint32_t *)*memo : crc32_add_fill(0, run->fill, run->len);
-        return run->kind != RUN_MISSING && progress_advance(&pass->progress, run->len, NULL);
+        return run->kind != RUN_MISSING && job_advance(&pass->job, run->len, NULL);
     }
     for (uint64_t done = 0; done < run->len; done += COPY_STEP) {
         const size_t step = min_size(run->len - done, COPY_STEP);
@@ -94,12 +94,12 @@ static bool send_stretch(struct crc_pass *pass, struct pipeline *pipeline, size_
 /* Stops at the first stretch that cannot be read, so that the CRCs before it can still be judged. */
 static void sum_stretches(struct crc_pass *pass)
 {
-    struct pipeline *pipeline = pipeline_start(add_packet, pass->stretches, cut_stretches(pass), &pass->progress);
+    struct pipeline *pipeline = pipeline_start(add_packet, pass->stretches, cut_stretches(pass), &pass->job);
     size_t sent = 0;
 
     while (sent < pass->count && send_stretch(pass, pipeline, sent))
         sent++;
-    if (!pipeline_finish(pipeline, !progress_cancelled(), NULL))
+    if (!pipeline_finish(pipeline, !job_is_cancelled(), NULL))
         sent = 0;
     if (sent < pass->count)
         pass->chunk = pass->piece->chunks.count;
@@ -138,7 +138,7 @@ static void compute_all(struct sparse *sparse, struct piece *piece)
     pass->sparse = sparse;
     pass->piece = piece;
     piece->crcs.count = 0;
-    progress_begin(&pass->progress, "Checking the CRC", piece->end - piece->start);
+    job_begin(&pass->job, "Checking the CRC", piece->end - piece->start);
     for (size_t i = 0; ok && i < piece->chunks.count; i++) {
         const struct chunk *chunk = &piece->chunks.items[i];
         const uint64_t len = (uint64_t)chunk->blocks * block_size;
@@ -155,11 +155,11 @@ static void compute_all(struct sparse *sparse, struct piece *piece)
         if (chunk->type == CHUNK_FILL)
             values.by_rule[CRC_WRITER] = crc32_add_fill(values.by_rule[CRC_WRITER], fill, block_size);
     }
-    progress_end(&pass->progress);
+    job_end(&pass->job);
     free(pass);
     if (ok && piece->stop == STOP_COMPLETE)
         VEC_PUSH(NULL, &piece->crcs, values);
-    piece->crcs_epoch = progress_cancelled() ? 0 : file_epoch();
+    piece->crcs_epoch = job_is_cancelled() ? 0 : file_epoch();
 }
 
 size_t piece_count_matching_crcs(struct sparse *sparse, struct piece *piece)
@@ -283,7 +283,7 @@ bool sparse_verify(struct layer *layer, struct verification *verification, struc
     }
     verification->is_covered = covered_pieces == sparse->pieces.count;
     arena_free(&arena);
-    return ok && progress_check(err);
+    return ok && job_check(err);
 }
 
 struct held_crc {

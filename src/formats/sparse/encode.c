@@ -47,11 +47,10 @@ bool chunks_scan(chunk_list *chunks, struct source *data, uint32_t first, uint32
 {
     const uint32_t per_step = (uint32_t)max_u64(1, COPY_STEP / block_size);
     uint8_t *buffer = memory_resize(NULL, (size_t)per_step * block_size);
-    struct progress progress;
+    struct job job;
     bool ok = true;
 
-    progress_begin(&progress, "Looking for empty blocks", (uint64_t)count * block_size);
-    progress.allows_browsing = progress.outer && progress.outer->allows_browsing;
+    job_begin(&job, "Looking for empty blocks", (uint64_t)count * block_size);
     for (uint32_t done = 0, step = 0; ok && done < count; done += step) {
         const uint64_t offset = (uint64_t)done * block_size;
         const struct run run = source_resolve_zeros(data, offset, (uint64_t)(count - done) * block_size);
@@ -66,10 +65,10 @@ bool chunks_scan(chunk_list *chunks, struct source *data, uint32_t first, uint32
             ok = source_read(data, offset, buffer, (size_t)step * block_size, err);
             add_data_blocks(chunks, buffer, first + done, step, block_size);
         }
-        ok = ok && progress_advance(&progress, (uint64_t)step * block_size, err) &&
+        ok = ok && job_advance(&job, (uint64_t)step * block_size, err) &&
              (chunks->count < LIMIT_CHUNKS || error_set(err, "the image would need more than %u chunks", LIMIT_CHUNKS));
     }
-    progress_end(&progress);
+    job_end(&job);
     free(buffer);
     return ok;
 }
@@ -252,8 +251,7 @@ bool sparse_encode(struct arena *arena, struct source *source, const struct enco
 }
 
 static bool write_sparse(struct outputs *outputs, struct source *source, const char *out,
-                         const struct encode_options *options, struct progress *progress, string_list *notes,
-                         struct error *err)
+                         const struct encode_options *options, struct job *job, string_list *notes, struct error *err)
 {
     struct arena *arena = outputs->arena;
     const char *prefix = arena_printf(arena, "%s_sparsechunk.", out);
@@ -274,14 +272,14 @@ static bool write_sparse(struct outputs *outputs, struct source *source, const c
     VEC_EACH (const char *const, path, &stale)
         if (!outputs_remove(outputs, *path, err))
             return false;
-    progress->total = 0;
+    job->total = 0;
     VEC_EACH (struct source *const, file, &files)
-        progress->total += (*file)->size;
-    if (!outputs_have_room(outputs, out, progress->total, err))
+        job->total += (*file)->size;
+    if (!outputs_have_room(outputs, out, job->total, err))
         return false;
     for (size_t i = 0; i < files.count; i++)
-        if (!outputs_write(outputs, options->split ? arena_printf(arena, "%s%zu", prefix, i) : out, files.items[i],
-                           progress, err))
+        if (!outputs_write(outputs, options->split ? arena_printf(arena, "%s%zu", prefix, i) : out, files.items[i], job,
+                           err))
             return false;
     return true;
 }

@@ -15,91 +15,94 @@ struct expansion {
     bool has_inner_hole;
 };
 
-static bool take(struct expansion *job, size_t len, struct error *err)
+static bool take(struct expansion *expansion, size_t len, struct error *err)
 {
     size_t got = 0;
 
-    job->stored += len;
-    return decoder_fill(job->decoder, job->buffer, len, &got, err) && got == len;
+    expansion->stored += len;
+    return decoder_fill(expansion->decoder, expansion->buffer, len, &got, err) && got == len;
 }
 
-static bool emit(struct expansion *job, struct run run, struct error *err)
+static bool emit(struct expansion *expansion, struct run run, struct error *err)
 {
-    job->offset += run.len;
-    return job->visitor(job->context, job->offset - run.len, &run, run.kind == RUN_DATA ? job->buffer : NULL, err);
+    expansion->offset += run.len;
+    return expansion->visitor(expansion->context, expansion->offset - run.len, &run,
+                              run.kind == RUN_DATA ? expansion->buffer : NULL, err);
 }
 
-static bool expand_chunk(struct expansion *job, struct error *err)
+static bool expand_chunk(struct expansion *expansion, struct error *err)
 {
-    if (!take(job, job->header.chunk_header_size, err))
+    if (!take(expansion, expansion->header.chunk_header_size, err))
         return false;
 
-    const uint16_t type = le16(job->buffer);
-    const uint32_t blocks = le32(job->buffer + AT_CHUNK_SZ);
-    const uint64_t end = job->offset + (uint64_t)blocks * job->header.block_size;
-    struct run run = { type == CHUNK_FILL ? RUN_FILL : RUN_HOLE, .len = end - job->offset };
-    if (type < CHUNK_RAW || type > CHUNK_DONT_CARE || end > job->size ||
-        le32(job->buffer + AT_TOTAL_SZ) !=
-            job->header.chunk_header_size + chunk_payload_size(&job->header, type, blocks))
+    const uint16_t type = le16(expansion->buffer);
+    const uint32_t blocks = le32(expansion->buffer + AT_CHUNK_SZ);
+    const uint64_t end = expansion->offset + (uint64_t)blocks * expansion->header.block_size;
+    struct run run = { type == CHUNK_FILL ? RUN_FILL : RUN_HOLE, .len = end - expansion->offset };
+    if (type < CHUNK_RAW || type > CHUNK_DONT_CARE || end > expansion->size ||
+        le32(expansion->buffer + AT_TOTAL_SZ) !=
+            expansion->header.chunk_header_size + chunk_payload_size(&expansion->header, type, blocks))
         return false;
     if (type != CHUNK_DONT_CARE) {
-        job->has_inner_hole |= job->data_end != job->offset;
-        job->data_end = end;
+        expansion->has_inner_hole |= expansion->data_end != expansion->offset;
+        expansion->data_end = end;
     }
     if (type == CHUNK_FILL) {
-        if (!take(job, sizeof run.fill, err))
+        if (!take(expansion, sizeof run.fill, err))
             return false;
-        memcpy(run.fill, job->buffer, sizeof run.fill);
+        memcpy(run.fill, expansion->buffer, sizeof run.fill);
     }
     if (type != CHUNK_RAW)
-        return emit(job, run, err);
-    while (job->offset < end) {
-        const size_t step = min_size(end - job->offset, COPY_STEP);
+        return emit(expansion, run, err);
+    while (expansion->offset < end) {
+        const size_t step = min_size(end - expansion->offset, COPY_STEP);
 
-        if (!take(job, step, err) || !emit(job, run_data(NULL, 0, step), err))
+        if (!take(expansion, step, err) || !emit(expansion, run_data(NULL, 0, step), err))
             return false;
     }
     return true;
 }
 
 /* The compression's own check comes after the last byte, so a trailer has to be read too. */
-static bool ends_after_trailer(const struct expansion *job, struct error *err)
+static bool ends_after_trailer(const struct expansion *expansion, struct error *err)
 {
     size_t got = 0;
 
-    memset(job->buffer, 0, START_SIZE);
-    return decoder_fill(job->decoder, job->buffer, COPY_STEP, &got, err) && got < COPY_STEP &&
-           !sparse_piece_follows(job->buffer);
+    memset(expansion->buffer, 0, START_SIZE);
+    return decoder_fill(expansion->decoder, expansion->buffer, COPY_STEP, &got, err) && got < COPY_STEP &&
+           !sparse_piece_follows(expansion->buffer);
 }
 
 /*
  * Only the contents tell a first piece from an image whose end is unused, and reading those takes a second pass. A
  * large file is spared it if no splitter would have stopped there: they fill seven eighths of a limit, or all of it.
  */
-static bool may_be_first_piece(const struct expansion *job)
+static bool may_be_first_piece(const struct expansion *expansion)
 {
-    const uint64_t power_of_two = UINT64_C(2) << (63 - __builtin_clzll(job->stored));
+    const uint64_t power_of_two = UINT64_C(2) << (63 - __builtin_clzll(expansion->stored));
 
-    return job->data_end < job->size &&
-           (job->stored <= 128 * MIB || !job->has_inner_hole || job->stored >= power_of_two - power_of_two / 8 ||
-            sparse_piece_looks_full(job->stored, 0, job->header.block_size, true));
+    return expansion->data_end < expansion->size &&
+           (expansion->stored <= 128 * MIB || !expansion->has_inner_hole ||
+            expansion->stored >= power_of_two - power_of_two / 8 ||
+            sparse_piece_looks_full(expansion->stored, 0, expansion->header.block_size, true));
 }
 
 bool sparse_expand(struct decoder *decoder, bool has_known_contents, copy_visitor *visitor, void *context,
                    struct error *err)
 {
-    struct expansion job = { decoder, visitor, context, .buffer = memory_alloc(COPY_STEP) };
-    bool ok = take(&job, FILE_HEADER_SIZE, err);
+    struct expansion expansion = { decoder, visitor, context, .buffer = memory_alloc(COPY_STEP) };
+    bool ok = take(&expansion, FILE_HEADER_SIZE, err);
 
-    job.header = sparse_header_decode(job.buffer);
-    job.size = (uint64_t)job.header.total_blocks * job.header.block_size;
-    ok = ok && job.header.magic == SPARSE_MAGIC && job.header.major == 1 && sparse_header_is_usable(&job.header) &&
-         job.size <= LIMIT_IMAGE_SIZE && !le32(job.buffer + AT_IMAGE_CHECKSUM) &&
-         take(&job, job.header.file_header_size - (size_t)FILE_HEADER_SIZE, err);
-    for (uint32_t i = 0; ok && i < job.header.total_chunks; i++)
-        ok = i < LIMIT_CHUNKS && expand_chunk(&job, err);
-    ok = ok && job.offset == job.size && !(has_known_contents && may_be_first_piece(&job)) &&
-         ends_after_trailer(&job, err);
-    free(job.buffer);
+    expansion.header = sparse_header_decode(expansion.buffer);
+    expansion.size = (uint64_t)expansion.header.total_blocks * expansion.header.block_size;
+    ok = ok && expansion.header.magic == SPARSE_MAGIC && expansion.header.major == 1 &&
+         sparse_header_is_usable(&expansion.header) && expansion.size <= LIMIT_IMAGE_SIZE &&
+         !le32(expansion.buffer + AT_IMAGE_CHECKSUM) &&
+         take(&expansion, expansion.header.file_header_size - (size_t)FILE_HEADER_SIZE, err);
+    for (uint32_t i = 0; ok && i < expansion.header.total_chunks; i++)
+        ok = i < LIMIT_CHUNKS && expand_chunk(&expansion, err);
+    ok = ok && expansion.offset == expansion.size && !(has_known_contents && may_be_first_piece(&expansion)) &&
+         ends_after_trailer(&expansion, err);
+    free(expansion.buffer);
     return ok;
 }

@@ -1,8 +1,8 @@
 /* Reading the chunk headers of one file. */
 #include <stdlib.h>
 
+#include "base/job.h"
 #include "base/limits.h"
-#include "base/progress.h"
 #include "formats/sparse/internal.h"
 
 struct sparse_header sparse_header_decode(const uint8_t *bytes)
@@ -151,7 +151,7 @@ bool input_refresh(struct input *input)
         if (input->pieces.count == LIMIT_PIECES)
             input->pieces.items[LIMIT_PIECES - 1].stop = STOP_LIMIT;
     }
-    input->indexed = !progress_cancelled();
+    input->indexed = !job_is_cancelled();
     free(input->read_failure);
     input->read_failure = read_watch_failure(watch) ? strdup(read_watch_failure(watch)) : NULL;
     return true;

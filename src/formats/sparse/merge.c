@@ -1,5 +1,5 @@
 /* Placing the pieces by absolute block, and working out what is lost between them. */
-#include "base/progress.h"
+#include "base/job.h"
 #include "formats/sparse/internal.h"
 
 static bool adds_up(const struct piece *piece)
@@ -297,7 +297,7 @@ void sparse_refresh(struct sparse *sparse)
         return;
     VEC_EACH (struct input, input, &sparse->inputs)
         changed = input_refresh(input) || changed;
-    sparse->epoch = progress_cancelled() ? 1 : epoch;
+    sparse->epoch = job_is_cancelled() ? 1 : epoch;
     if (!changed)
         return;
     arena_free(&sparse->merged);

@@ -106,15 +106,15 @@ static void try_explanation(const struct inquiry *inquiry, struct explanation *e
 /* Returns the most landmarks that any of them has. */
 static size_t try_all(const struct inquiry *inquiry, explanation_list *list, bool thorough)
 {
-    struct progress progress;
+    struct job job;
     size_t most = 0;
 
-    progress_begin(&progress, "Looking for the wrong chunk", 0);
-    for (size_t i = 0; i < list->count && progress_advance(&progress, 0, NULL); i++) {
+    job_begin(&job, "Looking for the wrong chunk", 0);
+    for (size_t i = 0; i < list->count && job_advance(&job, 0, NULL); i++) {
         try_explanation(inquiry, &list->items[i], thorough);
         most = max_u64(most, list->items[i].fit.landmarks);
     }
-    progress_end(&progress);
+    job_end(&job);
     return most;
 }
 
@@ -160,7 +160,7 @@ static bool narrow_by_sample(const struct inquiry *inquiry, explanation_list *su
                  end = last + 1 < SAMPLED_TRIALS ? (last + 1) * stride : count;
     suspects->items += start;
     suspects->count = end - start;
-    return suspects->count < count - count / 4 && !progress_cancelled();
+    return suspects->count < count - count / 4 && !job_is_cancelled();
 }
 
 static void keep_best(struct inquiry *inquiry, bool thorough)
@@ -238,7 +238,7 @@ static bool single_out(struct inquiry *inquiry)
         keep_those(standing, fills_image);
     if (all_place_data_alike(inquiry))
         keep_those(standing, is_usual_fault);
-    return standing->count == 1 && (!rests_on_free_space || is_usual_fault(standing->items)) && !progress_cancelled();
+    return standing->count == 1 && (!rests_on_free_space || is_usual_fault(standing->items)) && !job_is_cancelled();
 }
 
 static struct fix *add_last_chunk(struct fixes *fixes, const struct piece *piece, uint32_t blocks,

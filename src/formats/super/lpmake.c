@@ -55,7 +55,7 @@ const struct lpmake_flag lpmake_flags[] = {
     [FLAG_COUNT] = { 0 },
 };
 
-struct job {
+struct build {
     struct arena *arena;
     string_list flags[FLAG_COUNT];
     struct geometry geometry;
@@ -65,12 +65,12 @@ struct job {
     struct dict contents;    /* by partition name */
 };
 
-static bool parse_flags(struct job *job, const string_list *words, struct error *err)
+static bool parse_flags(struct build *build, const string_list *words, struct error *err)
 {
     for (size_t i = 0; i < words->count; i++) {
         const char *word = words->items[i], *name = word + strspn(word, "-"),
                    *value = strchr(word, '=') ? strchr(word, '=') + 1 : NULL;
-        const char *bare = arena_substring(job->arena, name, strcspn(name, "="));
+        const char *bare = arena_substring(build->arena, name, strcspn(name, "="));
         size_t id = 0;
 
         while (id < FLAG_COUNT && !text_equal(lpmake_flags[id].name, bare))
@@ -84,14 +84,14 @@ static bool parse_flags(struct job *job, const string_list *words, struct error 
             return error_set(err, "lpmake has no flag '%s'; see droidisk lpmake --help", word);
         if (lpmake_flags[id].value && !value && ++i == words->count)
             return error_set(err, "--%s takes %s", lpmake_flags[id].name, lpmake_flags[id].value);
-        VEC_PUSH(job->arena, &job->flags[id], value ? value : words->items[i]);
+        VEC_PUSH(build->arena, &build->flags[id], value ? value : words->items[i]);
     }
     return true;
 }
 
-static const char *flag(const struct job *job, enum flag_id id, const char *fallback)
+static const char *flag(const struct build *build, enum flag_id id, const char *fallback)
 {
-    return job->flags[id].count ? job->flags[id].items[job->flags[id].count - 1] : fallback;
+    return build->flags[id].count ? build->flags[id].items[build->flags[id].count - 1] : fallback;
 }
 
 static bool parse_u32(const char *text, enum flag_id id, uint32_t *value, struct error *err)
@@ -108,25 +108,25 @@ static bool parse_u32(const char *text, enum flag_id id, uint32_t *value, struct
 }
 
 /* Splits at colons into four parts, of which those after `fewest` may be absent. */
-static bool split_value(struct job *job, enum flag_id id, const char *value, size_t fewest, const char *parts[4],
+static bool split_value(struct build *build, enum flag_id id, const char *value, size_t fewest, const char *parts[4],
                         struct error *err)
 {
     size_t count = 0;
     const char *at = value;
 
     for (; at && count < 4; at = strchr(at, ':') ? strchr(at, ':') + 1 : NULL)
-        parts[count++] = arena_substring(job->arena, at, strcspn(at, ":"));
+        parts[count++] = arena_substring(build->arena, at, strcspn(at, ":"));
     return (count >= fewest && !at) ||
            error_set(err, "--%s %s: write %s", lpmake_flags[id].name, value, lpmake_flags[id].value);
 }
 
-static bool read_geometry(struct job *job, struct error *err)
+static bool read_geometry(struct build *build, struct error *err)
 {
-    struct geometry *geometry = &job->geometry;
+    struct geometry *geometry = &build->geometry;
 
-    if (!parse_u32(flag(job, METADATA_SIZE, NULL), METADATA_SIZE, &geometry->max_size, err) ||
-        !parse_u32(flag(job, METADATA_SLOTS, NULL), METADATA_SLOTS, &geometry->slot_count, err) ||
-        !parse_u32(flag(job, BLOCK_SIZE, "4096"), BLOCK_SIZE, &geometry->block_size, err))
+    if (!parse_u32(flag(build, METADATA_SIZE, NULL), METADATA_SIZE, &geometry->max_size, err) ||
+        !parse_u32(flag(build, METADATA_SLOTS, NULL), METADATA_SLOTS, &geometry->slot_count, err) ||
+        !parse_u32(flag(build, BLOCK_SIZE, "4096"), BLOCK_SIZE, &geometry->block_size, err))
         return false;
     if (geometry->max_size < LONG_HEADER || geometry->max_size > LIMIT_RECORD_SIZE)
         return error_set(err, "--metadata-size must be from %d bytes to %s", LONG_HEADER, SIZE_TEXT(LIMIT_RECORD_SIZE));
@@ -137,13 +137,13 @@ static bool read_geometry(struct job *job, struct error *err)
            error_set(err, "--block-size must be a multiple of 512");
 }
 
-static bool add_device(struct job *job, const char *const parts[4], struct error *err)
+static bool add_device(struct build *build, const char *const parts[4], struct error *err)
 {
-    struct metadata *metadata = &job->builder.metadata;
-    const bool holds_metadata = text_equal(parts[0], flag(job, SUPER_NAME, "super"));
-    const uint32_t block_size = job->geometry.block_size;
+    struct metadata *metadata = &build->builder.metadata;
+    const bool holds_metadata = text_equal(parts[0], flag(build, SUPER_NAME, "super"));
+    const uint32_t block_size = build->geometry.block_size;
     struct device device = { .size = round_down(LIMIT_IMAGE_SIZE, block_size),
-                             .flags = job->flags[AUTO_SUFFIX].count ? FLAG_SLOT_SUFFIXED : 0 };
+                             .flags = build->flags[AUTO_SUFFIX].count ? FLAG_SLOT_SUFFIXED : 0 };
 
     if (!*parts[0] || strlen(parts[0]) > NAME_SIZE)
         return error_set(err, "a device's name has 1 to %d bytes", NAME_SIZE);
@@ -157,13 +157,13 @@ static bool add_device(struct job *job, const char *const parts[4], struct error
             err, "the alignment and its offset must be multiples of 512, and the size of %s a multiple of %" PRIu32,
             device.name, block_size);
 
-    const uint64_t first = round_up(holds_metadata ? geometry_metadata_end(job->geometry) : SECTOR,
+    const uint64_t first = round_up(holds_metadata ? geometry_metadata_end(build->geometry) : SECTOR,
                                     device.alignment ? device.alignment : block_size);
     if (first + block_size > device.size)
         return error_set(err, "%s has no room after its metadata; the smallest size possible is %s", device.name,
                          EXACT_TEXT(round_up(first + block_size, block_size)));
     device.first_sector = first / SECTOR;
-    VEC_PUSH(job->arena, &metadata->devices, device);
+    VEC_PUSH(build->arena, &metadata->devices, device);
     if (holds_metadata) {
         memmove(metadata->devices.items + 1, metadata->devices.items, (metadata->devices.count - 1) * sizeof device);
         metadata->devices.items[0] = device;
@@ -171,136 +171,136 @@ static bool add_device(struct job *job, const char *const parts[4], struct error
     return true;
 }
 
-static bool add_devices(struct job *job, struct error *err)
+static bool add_devices(struct build *build, struct error *err)
 {
-    const char *defaults[4] = { flag(job, SUPER_NAME, "super"), flag(job, DEVICE_SIZE, NULL),
-                                flag(job, ALIGNMENT, "1M"), flag(job, ALIGNMENT_OFFSET, "0") };
+    const char *defaults[4] = { flag(build, SUPER_NAME, "super"), flag(build, DEVICE_SIZE, NULL),
+                                flag(build, ALIGNMENT, "1M"), flag(build, ALIGNMENT_OFFSET, "0") };
 
-    if (!defaults[1] == !job->flags[DEVICE].count)
+    if (!defaults[1] == !build->flags[DEVICE].count)
         return error_set(err, "lpmake needs either --device-size or --device");
     if (defaults[1])
-        return add_device(job, defaults, err);
-    VEC_EACH (const char *const, value, &job->flags[DEVICE]) {
+        return add_device(build, defaults, err);
+    VEC_EACH (const char *const, value, &build->flags[DEVICE]) {
         const char *parts[4] = { NULL, NULL, defaults[2], defaults[3] };
 
-        if (!split_value(job, DEVICE, *value, 2, parts, err) || !add_device(job, parts, err))
+        if (!split_value(build, DEVICE, *value, 2, parts, err) || !add_device(build, parts, err))
             return false;
     }
-    return text_equal(job->builder.metadata.devices.items->name, defaults[0]) ||
+    return text_equal(build->builder.metadata.devices.items->name, defaults[0]) ||
            error_set(err, "no --device is named '%s'; name the one for the metadata with --super-name", defaults[0]);
 }
 
-static bool open_images(struct job *job, struct error *err)
+static bool open_images(struct build *build, struct error *err)
 {
-    document_skip_verifying(job->inputs, job->flags[NO_VERIFY].count);
-    VEC_EACH (const char *const, value, &job->flags[IMAGE]) {
-        const char *name = arena_substring(job->arena, *value, strcspn(*value, "=")), *file = *value + strlen(name),
+    document_skip_verifying(build->inputs, build->flags[NO_VERIFY].count);
+    VEC_EACH (const char *const, value, &build->flags[IMAGE]) {
+        const char *name = arena_substring(build->arena, *value, strcspn(*value, "=")), *file = *value + strlen(name),
                    *why = NULL;
         struct range missing;
 
         if (!*file)
             return error_set(err, "--image %s: write NAME=FILE", *value);
 
-        struct node *node = document_open_input(job->inputs, file + 1, NULL, name, err);
-        struct source *content = node ? node_content(job->arena, node, err) : NULL;
-        struct verification verification = verification_for(job->inputs, job->arena, false, job->warnings);
+        struct node *node = document_open_input(build->inputs, file + 1, NULL, name, err);
+        struct source *content = node ? node_content(build->arena, node, err) : NULL;
+        struct verification verification = verification_for(build->inputs, build->arena, false, build->warnings);
         if (!content || !node_verify(node, &verification, err))
             return error_wrap(err, "--image %s", name);
         if (source_find_missing(content, (struct range){ 0, content->size }, &missing, &why))
             return error_set(err, "%s lacks bytes from 0x%" PRIx64 ": %s", file + 1, missing.start, why);
-        *dict_slot(&job->contents, name) = content;
+        *dict_slot(&build->contents, name) = content;
     }
     return true;
 }
 
-static bool add_partition(struct job *job, const char *value, struct error *err)
+static bool add_partition(struct build *build, const char *value, struct error *err)
 {
     const char *parts[4] = { NULL, NULL, "0", "default" };
     uint64_t size = 0;
 
-    if (!split_value(job, PARTITION, value, 2, parts, err) || (*parts[2] && !units_parse_size(parts[2], &size, err)))
+    if (!split_value(build, PARTITION, value, 2, parts, err) || (*parts[2] && !units_parse_size(parts[2], &size, err)))
         return false;
     if (!text_equal(parts[1], "readonly") && !text_equal(parts[1], "none"))
         return error_set(err, "--partition %s: the attributes are readonly or none", value);
 
-    const struct source *content = *dict_slot(&job->contents, parts[0]);
-    struct partition *partition =
-        builder_add(&job->builder, parts[0], parts[3], text_equal(parts[1], "readonly") ? ATTRIBUTE_READONLY : 0, err);
-    if (!partition || !builder_resize(&job->builder, partition, size || !content ? size : content->size, err))
+    const struct source *content = *dict_slot(&build->contents, parts[0]);
+    struct partition *partition = builder_add(&build->builder, parts[0], parts[3],
+                                              text_equal(parts[1], "readonly") ? ATTRIBUTE_READONLY : 0, err);
+    if (!partition || !builder_resize(&build->builder, partition, size || !content ? size : content->size, err))
         return error_wrap(err, "cannot add %s", parts[0]);
     return !content || content->size <= partition_size(partition) ||
            error_set(err, "the image of %s has %s, and the partition only %s", parts[0], EXACT_TEXT(content->size),
                      EXACT_TEXT(partition_size(partition)));
 }
 
-static void fit_device(struct job *job)
+static void fit_device(struct build *build)
 {
-    struct device *device = job->builder.metadata.devices.items;
-    uint64_t end = device->first_sector + job->geometry.block_size / SECTOR;
+    struct device *device = build->builder.metadata.devices.items;
+    uint64_t end = device->first_sector + build->geometry.block_size / SECTOR;
 
-    VEC_EACH (const struct partition, partition, &job->builder.metadata.partitions)
+    VEC_EACH (const struct partition, partition, &build->builder.metadata.partitions)
         VEC_EACH (const struct extent, extent, &partition->extents)
             end = max_u64(end, extent->start + extent->sectors);
-    device->size = round_up(round_up(end * SECTOR, device->alignment), job->geometry.block_size);
+    device->size = round_up(round_up(end * SECTOR, device->alignment), build->geometry.block_size);
 }
 
-static bool build_table(struct job *job, struct text *encoded, struct error *err)
+static bool build_table(struct build *build, struct text *encoded, struct error *err)
 {
-    if (!read_geometry(job, err))
+    if (!read_geometry(build, err))
         return false;
     /* Slot 2 has no suffix, so names are stored exactly as they are given. */
-    job->builder =
-        (struct builder){ metadata_new(job->arena, job->flags[VIRTUAL_AB].count), job->geometry.block_size, .slot = 2 };
-    if (!add_devices(job, err))
+    build->builder = (struct builder){ metadata_new(build->arena, build->flags[VIRTUAL_AB].count),
+                                       build->geometry.block_size, .slot = 2 };
+    if (!add_devices(build, err))
         return false;
-    VEC_EACH (const char *const, value, &job->flags[GROUP]) {
+    VEC_EACH (const char *const, value, &build->flags[GROUP]) {
         const char *parts[4] = { 0 };
         uint64_t limit = 0;
 
-        if (!split_value(job, GROUP, *value, 2, parts, err) || !units_parse_size(parts[1], &limit, err) ||
-            !builder_add_group(&job->builder, parts[0], limit, err))
+        if (!split_value(build, GROUP, *value, 2, parts, err) || !units_parse_size(parts[1], &limit, err) ||
+            !builder_add_group(&build->builder, parts[0], limit, err))
             return false;
     }
-    VEC_EACH (const char *const, value, &job->flags[PARTITION])
-        if (!add_partition(job, *value, err))
+    VEC_EACH (const char *const, value, &build->flags[PARTITION])
+        if (!add_partition(build, *value, err))
             return false;
-    if (text_equal(flag(job, DEVICE_SIZE, NULL), "auto"))
-        fit_device(job);
-    *encoded = metadata_encode(&job->builder.metadata);
-    return encoded->len <= job->geometry.max_size ||
+    if (text_equal(flag(build, DEVICE_SIZE, NULL), "auto"))
+        fit_device(build);
+    *encoded = metadata_encode(&build->builder.metadata);
+    return encoded->len <= build->geometry.max_size ||
            error_set(err, "the table takes %zu bytes; raise --metadata-size", encoded->len);
 }
 
 bool lpmake_table(struct arena *arena, const string_list *words, struct text *encoded, struct error *err)
 {
-    struct job job = { arena, .contents = { .arena = arena } };
+    struct build build = { arena, .contents = { .arena = arena } };
 
-    return parse_flags(&job, words, err) && build_table(&job, encoded, err);
+    return parse_flags(&build, words, err) && build_table(&build, encoded, err);
 }
 
-static void add_padded(struct job *job, struct runlist *image, const void *bytes, size_t len, uint64_t size)
+static void add_padded(struct build *build, struct runlist *image, const void *bytes, size_t len, uint64_t size)
 {
-    runlist_add_bytes(image, job->arena, bytes, len);
+    runlist_add_bytes(image, build->arena, bytes, len);
     runlist_add(image, run_zeros(size - len));
 }
 
-static void add_metadata(struct job *job, struct runlist *image, const struct text *encoded, bool is_full)
+static void add_metadata(struct build *build, struct runlist *image, const struct text *encoded, bool is_full)
 {
     uint8_t geometry[GEOMETRY_SIZE];
 
-    geometry_encode(job->geometry, geometry);
+    geometry_encode(build->geometry, geometry);
     runlist_add(image, run_zeros(is_full ? GEOMETRY_BLOCK : 0));
     for (uint32_t i = 0; i < (is_full ? 2U : 1U); i++)
-        add_padded(job, image, geometry, sizeof geometry, GEOMETRY_BLOCK);
-    for (uint32_t i = 0; i < (is_full ? 2 * job->geometry.slot_count : 1); i++)
-        add_padded(job, image, encoded->chars, encoded->len, is_full ? job->geometry.max_size : encoded->len);
+        add_padded(build, image, geometry, sizeof geometry, GEOMETRY_BLOCK);
+    for (uint32_t i = 0; i < (is_full ? 2 * build->geometry.slot_count : 1); i++)
+        add_padded(build, image, encoded->chars, encoded->len, is_full ? build->geometry.max_size : encoded->len);
 }
 
 /* A new table's extents ascend in the order of its partitions. */
-static void add_contents(struct job *job, struct runlist *image, uint32_t device)
+static void add_contents(struct build *build, struct runlist *image, uint32_t device)
 {
-    VEC_EACH (const struct partition, partition, &job->builder.metadata.partitions) {
-        struct source *content = *dict_slot(&job->contents, partition->name);
+    VEC_EACH (const struct partition, partition, &build->builder.metadata.partitions) {
+        struct source *content = *dict_slot(&build->contents, partition->name);
         uint64_t taken = 0;
 
         VEC_EACH (const struct extent, extent, &partition->extents) {
@@ -313,72 +313,72 @@ static void add_contents(struct job *job, struct runlist *image, uint32_t device
             taken += extent->sectors * SECTOR;
         }
     }
-    runlist_add(image,
-                (struct run){ RUN_HOLE, .len = job->builder.metadata.devices.items[device].size - image->source.size });
+    runlist_add(image, (struct run){ RUN_HOLE,
+                                     .len = build->builder.metadata.devices.items[device].size - image->source.size });
 }
 
-static bool write_device(struct job *job, struct outputs *outputs, const struct text *encoded, uint32_t device,
+static bool write_device(struct build *build, struct outputs *outputs, const struct text *encoded, uint32_t device,
                          bool is_full, struct error *err)
 {
-    const struct metadata *metadata = &job->builder.metadata;
-    const char *out = flag(job, OUTPUT, NULL);
-    struct runlist *image = runlist_new(job->arena);
+    const struct metadata *metadata = &build->builder.metadata;
+    const char *out = flag(build, OUTPUT, NULL);
+    struct runlist *image = runlist_new(build->arena);
     source_list files = { 0 };
-    struct progress progress;
+    struct job job;
 
     if (device == 0)
-        add_metadata(job, image, encoded, is_full);
+        add_metadata(build, image, encoded, is_full);
     if (is_full)
-        add_contents(job, image, device);
+        add_contents(build, image, device);
     if (is_full && metadata->devices.count > 1) {
         if (!io_make_folders(out))
             return error_set(err, "cannot make the folder %s: %s", out, strerror(errno));
-        out = arena_printf(job->arena, "%s/super_%s.img", out,
-                           file_safe_name(job->arena, metadata->devices.items[device].name));
+        out = arena_printf(build->arena, "%s/super_%s.img", out,
+                           file_safe_name(build->arena, metadata->devices.items[device].name));
     }
     if (!outputs_allow(outputs, out, err) ||
-        (is_full && job->flags[SPARSE].count &&
-         !sparse_encode(job->arena, &image->source, &(struct encode_options){ .block_size = job->geometry.block_size },
-                        &files, err)))
+        (is_full && build->flags[SPARSE].count &&
+         !sparse_encode(build->arena, &image->source,
+                        &(struct encode_options){ .block_size = build->geometry.block_size }, &files, err)))
         return false;
 
     struct source *file = files.count ? files.items[0] : &image->source;
-    progress_begin(&progress, "Writing the super", file->size);
-    const bool ok = outputs_have_room(outputs, out, source_data_size(file), err) &&
-                    outputs_write(outputs, out, file, &progress, err);
-    progress_end(&progress);
+    job_begin(&job, "Writing the super", file->size);
+    const bool ok =
+        outputs_have_room(outputs, out, source_data_size(file), err) && outputs_write(outputs, out, file, &job, err);
+    job_end(&job);
     return ok;
 }
 
-static bool make(struct job *job, string_list *written, struct error *err)
+static bool make(struct build *build, string_list *written, struct error *err)
 {
-    const bool is_full = job->flags[IMAGE].count || job->flags[FORCE_FULL].count;
-    struct outputs outputs = { job->arena, job->inputs, .overwrite = job->flags[OVERWRITE].count };
+    const bool is_full = build->flags[IMAGE].count || build->flags[FORCE_FULL].count;
+    struct outputs outputs = { build->arena, build->inputs, .overwrite = build->flags[OVERWRITE].count };
     struct text encoded;
     bool ok = true;
 
-    if (!flag(job, OUTPUT, NULL))
+    if (!flag(build, OUTPUT, NULL))
         return error_set(err, "lpmake needs --output");
-    if (!open_images(job, err) || !build_table(job, &encoded, err))
+    if (!open_images(build, err) || !build_table(build, &encoded, err))
         return false;
-    VEC_EACH (const char *const, value, &job->flags[IMAGE])
-        if (!builder_partition(&job->builder, arena_substring(job->arena, *value, strcspn(*value, "="))))
+    VEC_EACH (const char *const, value, &build->flags[IMAGE])
+        if (!builder_partition(&build->builder, arena_substring(build->arena, *value, strcspn(*value, "="))))
             return error_set(err, "--image %s names no --partition", *value);
-    for (uint32_t device = 0; ok && device < (is_full ? job->builder.metadata.devices.count : 1); device++)
-        ok = write_device(job, &outputs, &encoded, device, is_full, err);
+    for (uint32_t device = 0; ok && device < (is_full ? build->builder.metadata.devices.count : 1); device++)
+        ok = write_device(build, &outputs, &encoded, device, is_full, err);
     VEC_EACH (struct output *const, output, &outputs.list)
-        VEC_PUSH(job->arena, written, (*output)->path);
+        VEC_PUSH(build->arena, written, (*output)->path);
     return outputs_finish(&outputs, ok, err);
 }
 
 bool lpmake_run(struct arena *arena, const struct registry *registry, const string_list *words, string_list *written,
                 string_list *warnings, struct error *err)
 {
-    struct job job = { arena, .warnings = warnings,
-                       .inputs = document_open_memory(registry, "lpmake", "", 0, NULL, err),
-                       .contents = { .arena = arena } };
-    const bool ok = parse_flags(&job, words, err) && make(&job, written, err);
+    struct build build = { arena, .warnings = warnings,
+                           .inputs = document_open_memory(registry, "lpmake", "", 0, NULL, err),
+                           .contents = { .arena = arena } };
+    const bool ok = parse_flags(&build, words, err) && make(&build, written, err);
 
-    document_close(job.inputs);
+    document_close(build.inputs);
     return ok;
 }

@@ -1,6 +1,6 @@
 #include "model/check/contents.h"
 
-#include "base/progress.h"
+#include "base/job.h"
 #include "model/check/finding.h"
 
 range_list contents_list_packed(struct layer *layer, struct arena *arena, enum space kind, struct range within)
@@ -50,40 +50,41 @@ struct fitting {
     struct contents_fit fit;
 };
 
-static void fit_layer(struct fitting *job, struct layer *layer)
+static void fit_layer(struct fitting *fitting, struct layer *layer)
 {
     const struct format *format = layer->format;
-    struct check check = { .arena = &job->arena, .layer = layer, .thorough = job->thorough };
+    struct check check = { .arena = &fitting->arena, .layer = layer, .thorough = fitting->thorough };
 
     if (format->checking.check)
         format->checking.check(&check);
     /* To be recognised counts, so that a place with nothing in it is no better than one with damage. */
-    job->fit.landmarks += 1U + !check.counts[SEVERITY_ERROR] + !check.counts[SEVERITY_WARNING];
+    fitting->fit.landmarks += 1U + !check.counts[SEVERITY_ERROR] + !check.counts[SEVERITY_WARNING];
     if (format->evidence.count_landmarks)
-        job->fit.landmarks += format->evidence.count_landmarks(layer);
-    if (!format->evidence.list_space || job->fit.has_stray_data)
+        fitting->fit.landmarks += format->evidence.count_landmarks(layer);
+    if (!format->evidence.list_space || fitting->fit.has_stray_data)
         return;
 
     const range_list spaces =
-        format->evidence.list_space(layer, &job->arena, SPACE_FREE, (struct range){ 0, layer->source->size });
+        format->evidence.list_space(layer, &fitting->arena, SPACE_FREE, (struct range){ 0, layer->source->size });
     VEC_EACH (const struct range, space, &spaces)
-        job->fit.has_stray_data = job->fit.has_stray_data || stores_blocks_in(layer->source, *space, job->block_size);
+        fitting->fit.has_stray_data =
+            fitting->fit.has_stray_data || stores_blocks_in(layer->source, *space, fitting->block_size);
 }
 
-static void fit_image(struct fitting *job, struct image *image)
+static void fit_image(struct fitting *fitting, struct image *image)
 {
-    const node_list partitions = partitions_of(&job->arena, image);
+    const node_list partitions = partitions_of(&fitting->arena, image);
 
     for (size_t i = 0; i < image->layers.count; i++)
-        fit_layer(job, image->layers.items[i]);
-    for (size_t i = 0; i < partitions.count && !progress_cancelled(); i++)
-        fit_image(job, partitions.items[i]->image);
+        fit_layer(fitting, image->layers.items[i]);
+    for (size_t i = 0; i < partitions.count && !job_is_cancelled(); i++)
+        fit_image(fitting, partitions.items[i]->image);
 }
 
 struct contents_fit contents_fit(const struct registry *registry, struct source *source, uint32_t block_size,
                                  bool thorough)
 {
-    struct fitting job = { .block_size = block_size, .thorough = thorough };
+    struct fitting fitting = { .block_size = block_size, .thorough = thorough };
     struct document *document = document_open_source(registry, "trial", source);
     struct image *image = document_root(document)->image;
     const char *what = NULL;
@@ -92,15 +93,15 @@ struct contents_fit contents_fit(const struct registry *registry, struct source 
     image->source = image_stored(image, NULL);
     image->unwrapped = true;
     document_tree(document)->checks_slow_sums = thorough;
-    fit_image(&job, image);
+    fit_image(&fitting, image);
 
     const uint64_t size = image_content_size(image, &what);
-    job.fit.fills_image = size == source->size;
+    fitting.fit.fills_image = size == source->size;
     if (size && !image_trailer_layer(image))
-        job.fit.has_stray_data |= stores_blocks_in(source, (struct range){ size, source->size }, block_size);
+        fitting.fit.has_stray_data |= stores_blocks_in(source, (struct range){ size, source->size }, block_size);
     document_close(document);
-    arena_free(&job.arena);
-    return job.fit;
+    arena_free(&fitting.arena);
+    return fitting.fit;
 }
 
 /* The parts of `source` that are mapped to the stretch of `base`. */

@@ -1,6 +1,6 @@
 #include "model/check/finding.h"
 
-#include "base/progress.h"
+#include "base/job.h"
 #include "base/units.h"
 #include "model/save/journal.h"
 #include "model/tree/path.h"
@@ -226,7 +226,7 @@ static bool is_checked_already(struct image *image, struct dict *seen)
 
 static void check_below(struct check *check, struct node *node, struct dict *seen)
 {
-    if (progress_cancelled() || (node->kind == NODE_MEMBER && !check->thorough && !node->image->detected))
+    if (job_is_cancelled() || (node->kind == NODE_MEMBER && !check->thorough && !node->image->detected))
         return;
     if (node->image && is_checked_already(node->image, seen))
         return;

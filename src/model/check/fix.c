@@ -1,6 +1,6 @@
 #include "model/check/fix.h"
 
-#include "base/progress.h"
+#include "base/job.h"
 #include "model/check/recover.h"
 #include "model/edit/edit.h"
 
@@ -80,7 +80,7 @@ static struct recovery search_once(struct fixes *fixes, const struct checksum *c
     void **known = dict_slot_of_bytes(&document_tree(document)->byte_searches, key, sizeof key);
     const struct recovery found =
         *known ? *(const struct recovery *)*known : recover_byte(checksum, bytes, len, stored);
-    if (!*known && !progress_cancelled())
+    if (!*known && !job_is_cancelled())
         *known = arena_copy(document_arena(document), &found, sizeof found);
     return found;
 }
@@ -125,7 +125,7 @@ const char *layer_mapping_doubt(struct layer *layer)
             layer->mapping_doubt = arena_printf(
                 layer->arena, "%s at %s comes first: until it is repaired, this may be read from the wrong place",
                 finding->problem->id, finding->path);
-    layer->mapping_judged = !progress_cancelled();
+    layer->mapping_judged = !job_is_cancelled();
     return layer->mapping_doubt;
 }
 

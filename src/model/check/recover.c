@@ -1,6 +1,6 @@
 #include "model/check/recover.h"
 
-#include "base/progress.h"
+#include "base/job.h"
 
 /* Bytes hashed in one search: a few seconds at worst, and a small share of one for a usual table. */
 #ifdef DROIDISK_FUZZING
@@ -22,11 +22,11 @@ static bool is_proof(const struct checksum_rule *rule, uint64_t candidates)
 static bool search_sha256(uint8_t *bytes, size_t len, const uint8_t *stored, struct recovery *found)
 {
     struct digest *prefix = digest_open("sha256"), *trial = digest_open("sha256");
-    struct progress progress;
+    struct job job;
     uint8_t digest[SHA256_SIZE];
 
-    progress_begin(&progress, "Searching for the wrong byte", len);
-    for (size_t at = 0; at < len && !found->where && progress_advance(&progress, 1, NULL); at++) {
+    job_begin(&job, "Searching for the wrong byte", len);
+    for (size_t at = 0; at < len && !found->where && job_advance(&job, 1, NULL); at++) {
         const uint8_t was = bytes[at];
 
         for (uint32_t flip = 1; flip < 256 && !found->where; flip++) {
@@ -40,7 +40,7 @@ static bool search_sha256(uint8_t *bytes, size_t len, const uint8_t *stored, str
         bytes[at] = was;
         digest_add(prefix, bytes + at, 1);
     }
-    progress_end(&progress);
+    job_end(&job);
     digest_close(prefix);
     digest_close(trial);
     return found->where;

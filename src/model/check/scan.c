@@ -68,18 +68,17 @@ bool scan_source(struct arena *arena, const struct registry *registry, struct so
                  struct gaps *gaps, struct error *err)
 {
     struct scan scan = { arena, source, .starts_signature = ARENA_ARRAY(arena, bool, UINT16_MAX + 1), .hits = hits };
-    struct progress progress;
+    struct job job;
     size_t kept = 0;
 
     for (size_t i = 0; i < registry->count; i++)
         for (const struct signature *signature = registry->formats[i]->detection.signatures;
              signature && signature->len; signature++)
             add_needle(&scan, registry->formats[i], signature);
-    progress_begin(&progress, "Scanning", source->size);
-    progress.allows_browsing = true;
+    job_begin(&job, "Scanning", source->size);
     const bool ok =
-        source_visit_readable(source, (struct range){ 0, source->size }, &progress, scan_stretch, &scan, gaps, err);
-    progress_end(&progress);
+        source_visit_readable(source, (struct range){ 0, source->size }, &job, scan_stretch, &scan, gaps, err);
+    job_end(&job);
 
     VEC_SORT(hits, compare_hits);
     VEC_EACH (const struct hit, hit, hits)

@@ -1,6 +1,6 @@
 #include "model/check/verify.h"
 
-#include "base/progress.h"
+#include "base/job.h"
 #include "base/text.h"
 
 struct verification verification_for(const struct document *document, struct arena *arena, bool force,
@@ -151,5 +151,5 @@ bool node_verify(struct node *node, struct verification *verification, struct er
             return false;
         is_in_member |= above->kind == NODE_MEMBER;
     }
-    return progress_check(err);
+    return job_check(err);
 }

@@ -1,7 +1,7 @@
 /* An edit's beginning and end, and the document's one undo history. */
 #include <stdlib.h>
 
-#include "base/progress.h"
+#include "base/job.h"
 #include "model/edit/edit_internal.h"
 
 struct edit *edit_begin(struct document *document, const char *format, ...)

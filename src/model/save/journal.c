@@ -105,14 +105,14 @@ static struct source *attach_old_bytes(struct journal *journal, uint64_t size)
 static bool checksum_of(const uint8_t *header, struct source *stored, uint8_t out[SHA256_SIZE], struct error *err)
 {
     struct digest *digest = digest_open("sha256");
-    struct progress progress;
+    struct job job;
 
-    progress_begin(&progress, "Checking the undo journal", stored->size);
+    job_begin(&job, "Checking the undo journal", stored->size);
     digest_add(digest, header, AT_CHECKSUM);
-    const bool ok = source_digest(stored, (struct range){ AT_DATA, stored->size - AT_DATA }, &progress, digest, err);
+    const bool ok = source_digest(stored, (struct range){ AT_DATA, stored->size - AT_DATA }, &job, digest, err);
     digest_finish(digest, out);
     digest_close(digest);
-    progress_end(&progress);
+    job_end(&job);
     return ok;
 }
 
@@ -121,16 +121,16 @@ static bool fill(struct journal *journal, struct error *err)
     const struct text index = encode_index(journal);
     struct runlist *content = runlist_new(journal->arena);
     uint8_t header[AT_DATA] = { 0 };
-    struct progress progress;
+    struct job job;
 
     runlist_add(content, run_zeros(AT_DATA));
     VEC_EACH (const struct journal_file, file, &journal->files)
         if (file->old_bytes)
             runlist_add(content, run_data(file->old_bytes, 0, file->old_bytes->size));
     runlist_add_bytes(content, journal->arena, index.chars, index.len);
-    progress_begin(&progress, "Writing the undo journal", content->source.size);
-    const bool copied = copy_to_new_file(&content->source, journal->fd, journal->path, &progress, err);
-    progress_end(&progress);
+    job_begin(&job, "Writing the undo journal", content->source.size);
+    const bool copied = copy_to_new_file(&content->source, journal->fd, journal->path, &job, err);
+    job_end(&job);
 
     memcpy(header, MAGIC, sizeof MAGIC);
     put_le(header + AT_VERSION, 4, VERSION);

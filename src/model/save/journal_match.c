@@ -173,13 +173,13 @@ bool journal_digest_ranges(const struct journal_file *entry, struct source *imag
                            struct error *err)
 {
     struct digest *digest = digest_open("sha256");
-    struct progress progress;
+    struct job job;
     bool ok = true;
 
-    progress_begin(&progress, "Hashing the changed bytes", entry->old_bytes->size);
+    job_begin(&job, "Hashing the changed bytes", entry->old_bytes->size);
     for (size_t i = 0; ok && i < entry->ranges.count; i++)
-        ok = source_digest(image, entry->ranges.items[i].range, &progress, digest, err);
-    progress_end(&progress);
+        ok = source_digest(image, entry->ranges.items[i].range, &job, digest, err);
+    job_end(&job);
     digest_finish(digest, out);
     digest_close(digest);
     return ok;

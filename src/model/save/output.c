@@ -112,12 +112,12 @@ static bool output_close(struct output *output, struct error *err)
     return !cause || error_set(err, "cannot write %s: %s", output->path, strerror(cause));
 }
 
-bool outputs_write(struct outputs *outputs, const char *path, struct source *content, struct progress *progress,
+bool outputs_write(struct outputs *outputs, const char *path, struct source *content, struct job *job,
                    struct error *err)
 {
     struct output *output = outputs_create(outputs, path, err);
 
-    return output && copy_to_new_file(content, output->fd, path, progress, err) && output_close(output, err);
+    return output && copy_to_new_file(content, output->fd, path, job, err) && output_close(output, err);
 }
 
 bool outputs_remove(struct outputs *outputs, const char *path, struct error *err)
@@ -248,7 +248,7 @@ bool outputs_finish(struct outputs *outputs, bool ok, struct error *err)
 {
     VEC_EACH (struct output *const, output, &outputs->list)
         ok = output_close(*output, ok ? err : NULL) && ok;
-    ok = ok && progress_check(err) && commit(outputs, err);
+    ok = ok && job_check(err) && commit(outputs, err);
     VEC_EACH (struct output *const, output, &outputs->list)
         if (!ok && (*output)->temporary)
             unlink((*output)->temporary);

@@ -29,7 +29,7 @@ bool outputs_have_room(const struct outputs *outputs, const char *path, uint64_t
 /* Creates the temporary file, which outputs_finish closes. */
 struct output *outputs_create(struct outputs *outputs, const char *path, struct error *err);
 /* Creates, fills and closes. */
-bool outputs_write(struct outputs *outputs, const char *path, struct source *content, struct progress *progress,
+bool outputs_write(struct outputs *outputs, const char *path, struct source *content, struct job *job,
                    struct error *err);
 /* A file that would be taken for part of what is written, such as a later piece of an older set. */
 bool outputs_remove(struct outputs *outputs, const char *path, struct error *err);

@@ -109,7 +109,7 @@ static bool write_step(void *context, const uint8_t *bytes, size_t len, struct e
 }
 
 static bool write_rank(const struct journal *journal, struct source *const *images, const int *fds, enum rank rank,
-                       struct progress *progress, struct error *err)
+                       struct job *job, struct error *err)
 {
     for (size_t i = 0; i < journal->files.count; i++) {
         const struct journal_file *entry = &journal->files.items[i];
@@ -120,7 +120,7 @@ static bool write_rank(const struct journal *journal, struct source *const *imag
 
             if (changed->rank != rank)
                 continue;
-            if (!source_copy_to(images[i], changed->range, progress, write_step, &to, err))
+            if (!source_copy_to(images[i], changed->range, job, write_step, &to, err))
                 return false;
             wrote = true;
         }
@@ -134,13 +134,13 @@ static bool write_rank(const struct journal *journal, struct source *const *imag
 static bool write_images(const struct journal *journal, struct source *const *images, const int *fds, const char *label,
                          struct error *err)
 {
-    struct progress progress;
+    struct job job;
     bool ok = true;
 
-    progress_begin(&progress, label, journal_size(journal));
+    job_begin(&job, label, journal_size(journal));
     for (enum rank rank = RANK_DATA; ok && rank <= RANK_PRIMARY; rank++)
-        ok = write_rank(journal, images, fds, rank, &progress, err);
-    progress_end(&progress);
+        ok = write_rank(journal, images, fds, rank, &job, err);
+    job_end(&job);
     return ok;
 }
 
@@ -235,9 +235,9 @@ static bool read_back(const struct journal *journal, const int *fds, struct erro
 
 static bool undo_failed_save(struct document *document, struct journal *journal, const int *fds, struct error *err)
 {
-    const bool was_cancelled = progress_cancelled();
+    const bool was_cancelled = job_is_cancelled();
 
-    progress_resume();
+    job_resume(job_main_stack());
     if (restore(journal, fds, NULL)) {
         for (size_t i = 0; i < journal->files.count; i++)
             if (journal->files.items[i].ranges.count)
@@ -248,7 +248,7 @@ static bool undo_failed_save(struct document *document, struct journal *journal,
                      err->text);
     }
     if (was_cancelled)
-        progress_cancel();
+        job_cancel(job_main_stack());
     return false;
 }
 

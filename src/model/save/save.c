@@ -410,22 +410,22 @@ bool save_prepare(struct arena *arena, struct document *document, struct save_re
 static bool write_files(struct save_plan *plan, struct error *err)
 {
     struct outputs outputs = outputs_for(plan);
-    struct progress progress;
+    struct job job;
     uint64_t total = 0;
     bool ok = true;
 
     VEC_EACH (const struct save_target, target, &plan->targets.list)
         total += target->content ? target->content->size : 0;
-    progress_begin(&progress, "Saving", total);
+    job_begin(&job, "Saving", total);
     for (size_t i = 0; ok && i < plan->paths.count; i++) {
         struct source *content = plan->targets.list.items[i].content;
 
-        ok = content ? outputs_write(&outputs, plan->paths.items[i], content, &progress, err)
+        ok = content ? outputs_write(&outputs, plan->paths.items[i], content, &job, err)
                      : outputs_remove(&outputs, plan->paths.items[i], err);
     }
     for (size_t i = 0; ok && i < plan->stale_pieces.count; i++)
         ok = outputs_remove(&outputs, plan->stale_pieces.items[i], err);
-    progress_end(&progress);
+    job_end(&job);
     return outputs_finish(&outputs, ok && check_no_writes_since(plan, err), err);
 }
 

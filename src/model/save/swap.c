@@ -22,14 +22,14 @@ static bool add_contents(struct digest *digest, const char *path, struct error *
 {
     struct arena arena = { 0 };
     struct file *file = file_open(&arena, path, err);
-    struct progress progress;
+    struct job job;
     uint32_t crc = 0;
     uint8_t bytes[12];
     const uint64_t size = file ? file->source.size : 0;
 
-    progress_begin(&progress, "Summing the saved file", size);
-    const bool ok = file && source_crc32(&file->source, (struct range){ 0, size }, &progress, &crc, err);
-    progress_end(&progress);
+    job_begin(&job, "Summing the saved file", size);
+    const bool ok = file && source_crc32(&file->source, (struct range){ 0, size }, &job, &crc, err);
+    job_end(&job);
     put_le(bytes, 8, size);
     put_le(bytes + 8, 4, crc);
     digest_add(digest, bytes, sizeof bytes);

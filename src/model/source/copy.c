@@ -9,8 +9,8 @@
 #include "model/source/pipeline.h"
 #include "model/source/runlist.h"
 
-bool source_visit(struct source *source, struct range range, struct progress *progress, copy_visitor *visitor,
-                  void *context, struct error *err)
+bool source_visit(struct source *source, struct range range, struct job *job, copy_visitor *visitor, void *context,
+                  struct error *err)
 {
     uint8_t *buffer = memory_resize(NULL, COPY_STEP);
     bool ok = true;
@@ -23,7 +23,7 @@ bool source_visit(struct source *source, struct range range, struct progress *pr
             run.len = min_u64(run.len, COPY_STEP - at % COPY_STEP);
             ok = run.from->ops->read(run.from, run.at, buffer, (size_t)run.len, err);
         }
-        ok = ok && visitor(context, at, &run, is_data ? buffer : NULL, err) && progress_advance(progress, run.len, err);
+        ok = ok && visitor(context, at, &run, is_data ? buffer : NULL, err) && job_advance(job, run.len, err);
         at += run.len;
     }
     free(buffer);
@@ -36,15 +36,15 @@ static size_t step_at(uint64_t at, uint64_t end)
     return min_size(end - at, COPY_STEP - at % COPY_STEP);
 }
 
-bool source_copy_to(struct source *source, struct range range, struct progress *progress, copy_sink *sink,
-                    void *context, struct error *err)
+bool source_copy_to(struct source *source, struct range range, struct job *job, copy_sink *sink, void *context,
+                    struct error *err)
 {
     uint8_t *buffer = memory_resize(NULL, COPY_STEP);
     bool ok = true;
 
     for (uint64_t at = range.start, end = range_end(range); ok && at < end; at += step_at(at, end))
         ok = source_read_bulk(source, at, buffer, step_at(at, end), err) &&
-             sink(context, buffer, step_at(at, end), err) && progress_advance(progress, step_at(at, end), err);
+             sink(context, buffer, step_at(at, end), err) && job_advance(job, step_at(at, end), err);
     free(buffer);
     return ok;
 }
@@ -56,10 +56,9 @@ static bool add_to_digest(void *digest, const uint8_t *bytes, size_t len, struct
     return true;
 }
 
-bool source_digest(struct source *source, struct range range, struct progress *progress, struct digest *digest,
-                   struct error *err)
+bool source_digest(struct source *source, struct range range, struct job *job, struct digest *digest, struct error *err)
 {
-    return source_copy_to(source, range, progress, add_to_digest, digest, err);
+    return source_copy_to(source, range, job, add_to_digest, digest, err);
 }
 
 struct destination {
@@ -79,11 +78,11 @@ static bool write_out(void *context, const uint8_t *bytes, size_t len, struct er
     return true;
 }
 
-bool copy_to_stream(struct source *source, int fd, const char *name, struct progress *progress, struct error *err)
+bool copy_to_stream(struct source *source, int fd, const char *name, struct job *job, struct error *err)
 {
     struct destination to = { .fd = fd, .name = name };
 
-    return source_copy_to(source, (struct range){ 0, source->size }, progress, write_out, &to, err);
+    return source_copy_to(source, (struct range){ 0, source->size }, job, write_out, &to, err);
 }
 
 /* Parts of streams are put off, and then copied in the stream's own order, so that it is unpacked once. */
@@ -137,11 +136,11 @@ static bool copy_span(struct source *source, struct range span, struct pipeline 
     return true;
 }
 
-bool copy_to_new_file(struct source *source, int fd, const char *name, struct progress *progress, struct error *err)
+bool copy_to_new_file(struct source *source, int fd, const char *name, struct job *job, struct error *err)
 {
     struct destination to = { fd, name, true, 0 };
     VEC(struct placed_run) streamed = { 0 };
-    struct pipeline *pipeline = pipeline_start(write_packet, &to, source->size, progress);
+    struct pipeline *pipeline = pipeline_start(write_packet, &to, source->size, job);
     bool ok = ftruncate(fd, (off_t)source->size) == 0 || error_set(err, "cannot write %s: %s", name, strerror(errno));
 
     for (uint64_t at = 0, len = 0; ok && at < source->size; at += len) {
@@ -149,7 +148,7 @@ bool copy_to_new_file(struct source *source, int fd, const char *name, struct pr
 
         len = run.len;
         if (run_is_zeros(&run)) {
-            progress->done += len;
+            job->done += len;
         } else if (is_streamed(&run)) {
             VEC_PUSH(NULL, &streamed, (struct placed_run){ at, run });
         } else {

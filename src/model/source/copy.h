@@ -3,7 +3,7 @@
 #define DROIDISK_MODEL_SOURCE_COPY_H
 
 #include "base/digest.h"
-#include "base/progress.h"
+#include "base/job.h"
 #include "model/source/source.h"
 
 enum { COPY_STEP = 262144 };
@@ -13,18 +13,18 @@ typedef bool copy_visitor(void *context, uint64_t offset, const struct run *run,
                           struct error *err);
 
 /* Holes in files arrive as zero fill. Data comes in steps that end on multiples of COPY_STEP. */
-bool source_visit(struct source *source, struct range range, struct progress *progress, copy_visitor *visitor,
-                  void *context, struct error *err);
+bool source_visit(struct source *source, struct range range, struct job *job, copy_visitor *visitor, void *context,
+                  struct error *err);
 /* Gets every byte, as bytes, and fails on missing ones. */
 typedef bool copy_sink(void *context, const uint8_t *bytes, size_t len, struct error *err);
-bool source_copy_to(struct source *source, struct range range, struct progress *progress, copy_sink *sink,
-                    void *context, struct error *err);
-bool source_digest(struct source *source, struct range range, struct progress *progress, struct digest *digest,
+bool source_copy_to(struct source *source, struct range range, struct job *job, copy_sink *sink, void *context,
+                    struct error *err);
+bool source_digest(struct source *source, struct range range, struct job *job, struct digest *digest,
                    struct error *err);
 
 /* `name` is for messages. Into a new, empty file, where zero runs stay holes; it sets the file's length. */
-bool copy_to_new_file(struct source *source, int fd, const char *name, struct progress *progress, struct error *err);
-bool copy_to_stream(struct source *source, int fd, const char *name, struct progress *progress, struct error *err);
+bool copy_to_new_file(struct source *source, int fd, const char *name, struct job *job, struct error *err);
+bool copy_to_stream(struct source *source, int fd, const char *name, struct job *job, struct error *err);
 
 /* How many bytes are not known zeros: what a copy takes on disk. */
 uint64_t source_data_size(struct source *source);

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "base/io.h"
-#include "base/progress.h"
+#include "base/job.h"
 #include "base/read_watch.h"
 #include "model/source/source.h"
 
@@ -85,7 +85,7 @@ static bool read_by_sector(struct descriptor *file, struct range range, uint8_t 
         const uint64_t first = round_down(at, SECTOR);
         const struct range sector = { first, min_u64(SECTOR, file->source.size - first) };
 
-        if (!progress_check(err))
+        if (!job_check(err))
             return false;
         if (!find_bad(file, sector, &bad) &&
             !io_read_at(file->fd, at, buffer + (at - range.start), (size_t)range_common(sector, range).len))

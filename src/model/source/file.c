@@ -5,8 +5,8 @@
 #include <unistd.h>
 
 #include "base/io.h"
+#include "base/job.h"
 #include "base/limits.h"
-#include "base/progress.h"
 #include "base/text.h"
 #include "base/units.h"
 #include "model/source/read_log.h"
@@ -42,10 +42,10 @@ struct file *file_over(struct arena *arena, struct source *original, const char 
 static bool drain(int from, int to, uint64_t *size, struct error *err)
 {
     uint8_t buffer[65536];
-    struct progress progress;
+    struct job job;
     bool ok = true;
 
-    progress_begin(&progress, "Reading the pipe", 0);
+    job_begin(&job, "Reading the pipe", 0);
     for (ssize_t got; ok && (got = read(from, buffer, sizeof buffer)) != 0;) {
         const size_t len = got > 0 ? (size_t)got : 0;
 
@@ -56,9 +56,9 @@ static bool drain(int from, int to, uint64_t *size, struct error *err)
         else if (!io_write_sparsely(to, *size, buffer, len))
             ok = io_scratch_failed("it", err);
         *size += len;
-        ok = ok && progress_advance(&progress, len, err);
+        ok = ok && job_advance(&job, len, err);
     }
-    progress_end(&progress);
+    job_end(&job);
     return ok && (ftruncate(to, (off_t)*size) == 0 || error_set(err, "%s", strerror(errno)));
 }
 

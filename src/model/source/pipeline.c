@@ -1,15 +1,13 @@
 #include "model/source/pipeline.h"
 
 #include <pthread.h>
-#include <sched.h>
-#include <signal.h>
 #include <stdlib.h>
-#include <time.h>
 
+#include "base/workers.h"
 #include "model/source/copy.h"
 
 /* Packets travel in batches, since waking a thread costs as much as copying a small one. */
-enum { BATCHES = 4, BATCH_SIZE = 4 * COPY_STEP, BATCH_PACKETS = 256, SMALLEST_JOB = 16 << 20 };
+enum { BATCHES = 4, BATCH_SIZE = 4 * COPY_STEP, BATCH_PACKETS = 256, SMALLEST_JOB = 16 << 20, CANCEL_POLL_MS = 4 };
 
 struct batch {
     struct packet packets[BATCH_PACKETS];
@@ -19,7 +17,7 @@ struct batch {
 struct pipeline {
     pipeline_consumer *consumer;
     void *context;
-    struct progress *progress;
+    struct job *job;
     bool has_thread;
     pthread_t thread;
     struct batch batches[BATCHES];
@@ -66,32 +64,17 @@ static void *consume_all(void *subject)
     return NULL;
 }
 
-static bool start_thread(struct pipeline *pipeline)
-{
-    cpu_set_t cores;
-    sigset_t all, before;
-
-    if (sched_getaffinity(0, sizeof cores, &cores) != 0 || CPU_COUNT(&cores) < 2)
-        return false;
-    /* Signals are for the first thread, and a new one inherits this mask. */
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    const bool started = pthread_create(&pipeline->thread, NULL, consume_all, pipeline) == 0;
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    return started;
-}
-
-struct pipeline *pipeline_start(pipeline_consumer *consumer, void *context, uint64_t job_size,
-                                struct progress *progress)
+struct pipeline *pipeline_start(pipeline_consumer *consumer, void *context, uint64_t job_size, struct job *job)
 {
     struct pipeline *pipeline = memory_alloc(sizeof *pipeline);
 
     pipeline->consumer = consumer;
     pipeline->context = context;
-    pipeline->progress = progress;
+    pipeline->job = job;
     pthread_mutex_init(&pipeline->lock, NULL);
     pthread_cond_init(&pipeline->changed, NULL);
-    pipeline->has_thread = job_size >= SMALLEST_JOB && start_thread(pipeline);
+    pipeline->has_thread =
+        job_size >= SMALLEST_JOB && workers_count() > 1 && thread_start(&pipeline->thread, consume_all, pipeline);
     pipeline->bytes = memory_resize(NULL, pipeline->has_thread ? BATCHES * BATCH_SIZE : COPY_STEP);
     return pipeline;
 }
@@ -103,18 +86,7 @@ uint8_t *pipeline_room(struct pipeline *pipeline)
     return pipeline->bytes + index * BATCH_SIZE + pipeline->batches[index].used;
 }
 
-static void wait_briefly(struct pipeline *pipeline)
-{
-    enum { WAIT = 4000000, SECOND = 1000000000 };
-    struct timespec until;
-
-    clock_gettime(CLOCK_REALTIME, &until);
-    until.tv_sec += (until.tv_nsec + WAIT) / SECOND;
-    until.tv_nsec = (until.tv_nsec + WAIT) % SECOND;
-    pthread_cond_timedwait(&pipeline->changed, &pipeline->lock, &until);
-}
-
-/* Sends the batch, and waits until at most `backlog` are left. Progress goes on, so a slow disk blocks no key. */
+/* Sends the batch, and waits until at most `backlog` are left. A cancel ends the wait for a slow disk. */
 static bool hand_over(struct pipeline *pipeline, size_t backlog, struct error *err)
 {
     bool ok = true;
@@ -123,9 +95,9 @@ static bool hand_over(struct pipeline *pipeline, size_t backlog, struct error *e
     pipeline->sent++;
     pthread_cond_signal(&pipeline->changed);
     while (ok && !pipeline->failed && pipeline->sent - pipeline->consumed > backlog) {
-        wait_briefly(pipeline);
+        thread_wait(&pipeline->changed, &pipeline->lock, CANCEL_POLL_MS);
         pthread_mutex_unlock(&pipeline->lock);
-        ok = progress_advance(pipeline->progress, 0, err);
+        ok = job_advance(pipeline->job, 0, err);
         pthread_mutex_lock(&pipeline->lock);
     }
     ok = ok && (!pipeline->failed || error_set(err, "%s", pipeline->failure.text));
@@ -139,7 +111,7 @@ bool pipeline_send(struct pipeline *pipeline, struct packet packet, struct error
 {
     struct batch *batch = &pipeline->batches[pipeline->sent % BATCHES];
 
-    if (!progress_advance(pipeline->progress, packet.len, err))
+    if (!job_advance(pipeline->job, packet.len, err))
         return false;
     if (!pipeline->has_thread)
         return pipeline->consumer(pipeline->context, &packet, pipeline->bytes, err);

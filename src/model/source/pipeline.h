@@ -6,7 +6,7 @@
 #define DROIDISK_MODEL_SOURCE_PIPELINE_H
 
 #include "base/bytes.h"
-#include "base/progress.h"
+#include "base/job.h"
 
 /* `place` and `extra` mean what the consumer wants them to. */
 struct packet {
@@ -17,8 +17,7 @@ struct packet {
 /* Gets the packets in order. It may use only its context, which is its own until pipeline_finish. */
 typedef bool pipeline_consumer(void *context, const struct packet *packet, const uint8_t *bytes, struct error *err);
 
-struct pipeline *pipeline_start(pipeline_consumer *consumer, void *context, uint64_t job_size,
-                                struct progress *progress);
+struct pipeline *pipeline_start(pipeline_consumer *consumer, void *context, uint64_t job_size, struct job *job);
 /* Where to put the next packet's bytes. */
 uint8_t *pipeline_room(struct pipeline *pipeline);
 /* Counts the packet as progress. False once the consumer has failed, or the work is cancelled. */

@@ -124,18 +124,17 @@ bool read_log_verify(const struct file *file, struct error *err)
     /* A new source, because the old one remembers where the holes were. */
     struct arena arena = { 0 };
     struct source *now = source_descriptor(&arena, file->fd, file->original->size, file->path);
-    struct progress progress;
+    struct job job;
     bool ok = true;
 
-    progress_begin(&progress, "Checking that the file is as it was read", 0);
+    job_begin(&job, "Checking that the file is as it was read", 0);
     for (size_t i = 0; ok && i < log->reads.count; i++) {
         const struct logged_read *read = log->reads.items[i];
         uint32_t crc = 0;
 
-        ok = source_crc32(now, read->range, &progress, &crc, err) &&
-             (crc == read->crc || refuse_change(file, read, err));
+        ok = source_crc32(now, read->range, &job, &crc, err) && (crc == read->crc || refuse_change(file, read, err));
     }
-    progress_end(&progress);
+    job_end(&job);
     arena_free(&arena);
     return ok;
 }

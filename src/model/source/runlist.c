@@ -1,5 +1,6 @@
 #include "model/source/runlist.h"
 
+#include <stdatomic.h>
 #include <stdlib.h>
 
 size_t runlist_index(const struct runlist *list, uint64_t offset)
@@ -13,12 +14,13 @@ size_t runlist_index(const struct runlist *list, uint64_t offset)
 struct run runlist_map(struct source *source, uint64_t offset)
 {
     struct runlist *list = (struct runlist *)source;
-    const bool is_next = list->next < list->runs.count && list->runs.items[list->next].start == offset;
-    const size_t index = is_next ? list->next : runlist_index(list, offset);
+    const size_t next = atomic_load_explicit(&list->next, memory_order_relaxed);
+    const size_t index =
+        next < list->runs.count && list->runs.items[next].start == offset ? next : runlist_index(list, offset);
     const struct placed_run *placed = &list->runs.items[index];
 
-    list->next = index + 1;
-
+    /* Only a hint, so threads may overwrite one another's. */
+    atomic_store_explicit(&list->next, index + 1, memory_order_relaxed);
     return run_skip(placed->run, offset - placed->start);
 }
 

@@ -12,7 +12,7 @@ struct placed_run {
 struct runlist {
     struct source source;
     VEC(struct placed_run) runs;
-    size_t next; /* after the run last asked for: reading goes forward, and then needs no search */
+    _Atomic size_t next; /* after the run last asked for: reading goes forward, and then needs no search */
 };
 
 struct runlist *runlist_new(struct arena *arena);

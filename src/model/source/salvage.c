@@ -108,7 +108,7 @@ static bool read_or_skip(struct source *source, struct range range, uint8_t *buf
     *skipped = 0;
     if (*got)
         return true;
-    if (!progress_check(err))
+    if (!job_check(err))
         return false;
     error_record(&why, "%s", read_watch_failure(watch) ? read_watch_failure(watch) : "");
 
@@ -124,7 +124,7 @@ static bool read_or_skip(struct source *source, struct range range, uint8_t *buf
     return true;
 }
 
-bool source_visit_readable(struct source *source, struct range range, struct progress *progress, copy_visitor *visitor,
+bool source_visit_readable(struct source *source, struct range range, struct job *job, copy_visitor *visitor,
                            void *context, struct gaps *gaps, struct error *err)
 {
     uint8_t *buffer = memory_resize(NULL, COPY_STEP);
@@ -142,7 +142,7 @@ bool source_visit_readable(struct source *source, struct range range, struct pro
             ok = read_or_skip(source, step, buffer, gaps, &got, &skipped, err);
             run = got ? run_data(run.from, run.at, got) : run_missing("they cannot be read", skipped);
         }
-        ok = ok && visitor(context, at, &run, got ? buffer : NULL, err) && progress_advance(progress, run.len, err);
+        ok = ok && visitor(context, at, &run, got ? buffer : NULL, err) && job_advance(job, run.len, err);
         at += run.len;
     }
     free(buffer);

@@ -12,7 +12,7 @@ struct gaps *gaps_new(struct arena *arena, const char *source_name);
 string_list gaps_describe(struct arena *arena, struct gaps *gaps, const char *suffix);
 
 /* As source_visit, but what cannot be read arrives as a missing run. All missing runs are added to `gaps`. */
-bool source_visit_readable(struct source *source, struct range range, struct progress *progress, copy_visitor *visitor,
+bool source_visit_readable(struct source *source, struct range range, struct job *job, copy_visitor *visitor,
                            void *context, struct gaps *gaps, struct error *err);
 /*
  * The same bytes, but zeros for each sector that the disk will not give, and for each chunk that does not decode. Those

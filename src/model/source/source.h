@@ -38,6 +38,8 @@ struct source_ops {
     uint64_t (*stretch)(struct source *source, uint64_t offset, bool *zeros);
     /* Leaves: the first range that overlaps `within` and that a read has failed on. `why` may be NULL. */
     bool (*find_unreadable)(struct source *source, struct range within, struct range *found, struct error *why);
+    /* Leaves made of chunks that decode alone: where the one at `offset` ends. An export shares them among workers. */
+    uint64_t (*chunk_end)(struct source *source, uint64_t offset);
     /* For a source that does more than pass a write down its runs. `content` never changes. */
     bool (*write)(struct source *source, struct edit *edit, uint64_t offset, struct source *content, struct error *err);
     /* For a source that can grow or shrink at its end. New space is unused. */

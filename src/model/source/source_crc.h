@@ -5,7 +5,6 @@
 #include "model/source/copy.h"
 
 /* Adds the range to `crc`. */
-bool source_crc32(struct source *source, struct range range, struct progress *progress, uint32_t *crc,
-                  struct error *err);
+bool source_crc32(struct source *source, struct range range, struct job *job, uint32_t *crc, struct error *err);
 
 #endif

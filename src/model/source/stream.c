@@ -80,14 +80,14 @@ static bool fail(struct stream *stream, size_t good, struct read_watch watch, co
     const char *failed_read = read_watch_failure(watch);
 
     /* It is remembered, so that the stream is not unpacked again for every read. */
-    if (!progress_cancelled()) {
+    if (!job_is_cancelled()) {
         stream->failure = failed_read ? arena_string(stream->arena, failed_read)
                                       : arena_printf(stream->arena, "cannot unpack %s: %s", stream->name, cause->text);
         stream->failed_at = min_u64(max_u64(stream->position + good, stream->cached), stream->source.size - 1);
         stream->failed_attempt = failed_read ? read_attempt() : 0;
     }
     close_decoder(stream);
-    return progress_check(err) && report_failure(stream, err);
+    return job_check(err) && report_failure(stream, err);
 }
 
 static void forget_earlier_attempt(struct stream *stream)
@@ -109,18 +109,18 @@ bool decoder_fill(struct decoder *decoder, uint8_t *buffer, size_t len, size_t *
 bool decoder_drain(struct decoder *decoder, uint64_t most, uint64_t *drained, struct error *err)
 {
     uint8_t buffer[65536];
-    struct progress progress;
+    struct job job;
     size_t got = 0;
     bool ok = true;
 
     *drained = 0;
-    progress_begin(&progress, "Checking packed data", 0);
+    job_begin(&job, "Checking packed data", 0);
     while (ok && (ok = decoder->read(decoder, buffer, sizeof buffer, &got, err)) && got) {
         *drained += got;
-        ok = progress_advance(&progress, got, err) &&
+        ok = job_advance(&job, got, err) &&
              (*drained <= most || error_set(err, "it unpacks to over %s more than expected", SIZE_TEXT(most)));
     }
-    progress_end(&progress);
+    job_end(&job);
     return ok;
 }
 
@@ -173,20 +173,19 @@ static bool keep(struct stream *stream, const uint8_t *bytes, size_t len, struct
 static bool advance_to(struct stream *stream, uint64_t target, bool keeps, struct error *err)
 {
     uint8_t *buffer = memory_resize(NULL, COPY_STEP);
-    struct progress progress;
+    struct job job;
     bool ok = true;
 
-    progress_begin(&progress, "Unpacking", sub_floored(target, stream->position));
+    job_begin(&job, "Unpacking", sub_floored(target, stream->position));
     while (ok && stream->position < target) {
         const bool is_new = stream->position >= stream->cached;
         const size_t step = min_size((is_new ? target : min_u64(target, stream->cached)) - stream->position, COPY_STEP);
         size_t done = 0;
 
         ok = decode_exactly(stream, buffer, step, &done, err);
-        ok = (!keeps || !is_new || !done || keep(stream, buffer, done, err)) && ok &&
-             progress_advance(&progress, step, err);
+        ok = (!keeps || !is_new || !done || keep(stream, buffer, done, err)) && ok && job_advance(&job, step, err);
     }
-    progress_end(&progress);
+    job_end(&job);
     free(buffer);
     return ok;
 }
@@ -279,19 +278,19 @@ struct source *stream_whole(struct arena *arena, decoder_opener *open, void *con
 {
     struct stream *stream = stream_new(arena, open, context, UINT64_MAX, name);
     uint8_t *buffer = memory_resize(NULL, COPY_STEP);
-    struct progress progress;
+    struct job job;
     struct error cause;
     bool ok = open_cache(stream, err), sound = true;
 
-    progress_begin(&progress, "Unpacking", 0);
+    job_begin(&job, "Unpacking", 0);
     for (size_t done = COPY_STEP; ok && sound && done == COPY_STEP;) {
         done = 0;
         sound = decode(stream, buffer, COPY_STEP, &done, &cause);
-        ok = keep(stream, buffer, done, err) && progress_advance(&progress, done, err) &&
+        ok = keep(stream, buffer, done, err) && job_advance(&job, done, err) &&
              (stream->cached <= LIMIT_UNPACKED ||
               error_set(err, "%s unpacks to more than the limit of %s", name, SIZE_TEXT(LIMIT_UNPACKED)));
     }
-    progress_end(&progress);
+    job_end(&job);
     close_decoder(stream);
     free(buffer);
     *damage = sound ? NULL : arena_string(arena, cause.text);

@@ -162,7 +162,7 @@ static struct document *document_new(const struct registry *registry, const stru
 
     *document = (struct document){
         .registry = registry,
-        .options = options ? *options : (struct open_options){ 0 },
+        .options = options ? *options : (struct open_options){ .read_only = false },
         .reads = read_watch_start(),
         .files = ARENA_NEW(arena, struct file_set),
         .history = ARENA_NEW(arena, struct history),

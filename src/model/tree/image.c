@@ -1,7 +1,7 @@
 #include "model/tree/image.h"
 
+#include "base/job.h"
 #include "base/limits.h"
-#include "base/progress.h"
 #include "model/tree/detect.h"
 #include "model/tree/document.h"
 #include "model/tree/path.h"

@@ -1,6 +1,6 @@
 #include "model/tree/layer_cache.h"
 
-#include "base/progress.h"
+#include "base/job.h"
 #include "model/tree/document.h"
 
 struct cache_entry {
@@ -38,7 +38,7 @@ void *layer_cache(struct layer *layer, layer_cache_builder *build)
     void *state = build(layer);
     const char *failure = read_watch_failure(watch);
     *entry = (struct cache_entry){
-        .state = progress_cancelled() ? NULL : state,
+        .state = job_is_cancelled() ? NULL : state,
         .source = identity_of(layer),
         .read_failure = failure ? arena_string(document_arena(document), failure) : NULL,
         .attempt = read_attempt(),

@@ -1,6 +1,6 @@
 #include "model/tree/locate.h"
 
-#include "base/progress.h"
+#include "base/job.h"
 #include "base/units.h"
 #include "model/tree/path.h"
 
@@ -141,7 +141,7 @@ struct node *locate_file(struct arena *arena, struct node *folder, struct place 
 {
     uint64_t span = 1;
 
-    for (size_t i = 0; i < node_count(folder) && !progress_cancelled(); i++) {
+    for (size_t i = 0; i < node_count(folder) && !job_is_cancelled(); i++) {
         struct node *child = node_child(arena, folder, i);
         struct node *found = child->kind == NODE_FOLDER ? locate_file(arena, child, place) : NULL;
 

@@ -1,5 +1,5 @@
 /* The list of problems, and repairs. */
-#include "base/progress.h"
+#include "base/job.h"
 #include "model/tree/path.h"
 #include "ops/change.h"
 #include "ops/repair.h"
@@ -50,7 +50,7 @@ void act_problems(struct app *app)
                          .more = in_screen_words(app->arena, arena_printf(app->arena, "%s. %s %s", finding->message,
                                                                           problem->effect, problem->advice)) });
         }
-    if (progress_cancelled())
+    if (job_is_cancelled())
         return;
     if (!paths.count)
         say_done(app, "no problems, in any layer");

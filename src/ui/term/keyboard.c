@@ -15,7 +15,7 @@
 #include <unistd.h>
 #include <wchar.h>
 
-#include "base/progress.h"
+#include "base/job.h"
 
 enum { NO_BYTE = -1, BELL = 7, EIGHT_BIT_CSI = 0x9b, TERMINAL_GONE = -1 };
 /* How long to wait for a byte after Esc, which is also a key by itself, and for the rest of a sequence that has begun.
@@ -69,7 +69,7 @@ static void note_signal(int number)
         return;
     }
     hangup = number;
-    progress_cancel();
+    job_cancel(job_main_stack());
 }
 
 /* In this mode the terminal sends pasted text between PASTE_START and PASTE_END. */
@@ -327,7 +327,7 @@ static struct key take_after_escape(void)
         return key.code == K_PASTE ? key : (struct key){ .code = K_NONE };
     }
     if (next == NO_BYTE || next == K_ESCAPE || next == K_CONTROL('c')) {
-        input.escape_time = progress_clock();
+        input.escape_time = job_clock();
         return (struct key){ .code = K_ESCAPE };
     }
     if (starts_control_sequence(next))
@@ -345,7 +345,7 @@ static struct key take_after_escape(void)
 static struct key take_key(void)
 {
     const int32_t first = peek(0, 0);
-    const bool follows_escape = (progress_clock() - input.escape_time) * 1000 < SEQUENCE_WAIT_MS;
+    const bool follows_escape = (job_clock() - input.escape_time) * 1000 < SEQUENCE_WAIT_MS;
 
     input.escape_time = 0;
     /* A slow link can deliver a sequence's Esc well before the rest. */
