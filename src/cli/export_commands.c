@@ -72,11 +72,16 @@ enum status run_cat(struct invocation *call)
     if (!source)
         return STATUS_FAILED;
     warn_all(&export.warnings);
+    export.warnings.count = 0;
     source_set_streaming(source, true);
+
+    const struct export_copy copy = export_begin_copy(&export, &call->arena, source);
     job_begin(&job, "Copying", source->size);
-    const bool ok = copy_to_stream(source, STDOUT_FILENO, name, &job, &call->err);
+    const bool copied = copy_to_stream(copy.source, STDOUT_FILENO, name, &job, &call->err);
     job_end(&job);
-    return status_of(ok);
+    call->result_stands = export_end_copy(&export, &copy, copied, &call->err);
+    warn_all(&export.warnings);
+    return status_of(call->result_stands);
 }
 
 enum status report_written(struct invocation *call, const string_list *written, const string_list *warnings)

@@ -76,6 +76,26 @@ struct source *export_verified(struct node *node, struct range range, struct ver
     return source && (verification->finds_all || node_verify(node, verification, err)) ? source : NULL;
 }
 
+struct export_copy export_begin_copy(const struct export *export, struct arena *arena, struct source *source)
+{
+    struct gaps *gaps = export->force ? gaps_new(arena, source->name ? source->name : "the output") : NULL;
+
+    return (struct export_copy){ .source = gaps ? source_salvage(arena, source, gaps) : source,
+                                 .gaps = gaps,
+                                 .reads = read_watch_start() };
+}
+
+bool export_end_copy(struct export *export, const struct export_copy *copy, bool ok, struct error *err)
+{
+    if (!copy->gaps)
+        return read_watch_failure(copy->reads) ? error_refuse(err, "%s", read_watch_failure(copy->reads)) : ok;
+
+    const string_list lines = gaps_describe(export->arena, copy->gaps, "; zeros stand in for them");
+    VEC_EACH (const char *const, line, &lines)
+        VEC_PUSH(export->arena, &export->warnings, *line);
+    return ok;
+}
+
 static const struct encoder *encoder_named(struct arena *arena, const char *name, struct error *err)
 {
     struct text known = { .arena = arena };
@@ -101,9 +121,10 @@ bool op_convert(struct export *export, const struct document *document, struct s
     if (options->split && !text_equal(form, "sparse"))
         return error_set(err, "only a sparse image can be split; use --to sparse");
     job_begin(&job, arena_printf(export->arena, "Writing %s", file_base_name(out)), source->size);
-    const bool written = encoder->write(&outputs, source, out, options, &job, &export->warnings, err);
+    const struct export_copy copy = export_begin_copy(export, export->arena, source);
+    const bool written = encoder->write(&outputs, copy.source, out, options, &job, &export->warnings, err);
     job_end(&job);
-    if (!outputs_finish(&outputs, written, err))
+    if (!outputs_finish(&outputs, export_end_copy(export, &copy, written, err), err))
         return false;
     VEC_EACH (struct output *const, output, &outputs.list)
         if ((*output)->temporary)

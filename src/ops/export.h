@@ -4,6 +4,7 @@
 
 #include "formats/registry.h"
 #include "model/check/verify.h"
+#include "model/source/salvage.h"
 
 struct export
 {
@@ -29,6 +30,18 @@ struct source *export_stored(struct arena *arena, struct image *image, bool forc
 struct source *export_range(struct arena *arena, struct source *source, struct range range, bool force,
                             string_list *warnings, struct error *err);
 
+/* One copy of a source, from export_begin_copy to export_end_copy. */
+struct export_copy {
+    struct source *source; /* read this one: when forced, zeros stand in for what turns out to be unreadable */
+    struct gaps *gaps;     /* NULL unless it is forced */
+    struct read_watch reads;
+};
+
+struct export_copy export_begin_copy(const struct export *export, struct arena *arena, struct source *source);
+/* Lists in the export's warnings where zeros stood in. If it is not forced, a failed read refuses the copy. */
+bool export_end_copy(struct export *export, const struct export_copy *copy, bool ok, struct error *err);
+
+/* Any thread may run it. */
 bool op_convert(struct export *export, const struct document *document, struct source *source, const char *form,
                 const struct encode_options *options, const char *out, struct error *err);
 /* With no paths: every partition, or else everything that the image lists. */

@@ -141,7 +141,9 @@ static bool write_file(struct extraction *extraction, struct arena *arena, struc
         return leave_out(extraction, arena, place, node, "too large for the destination");
     }
 
-    const bool copied = copy_to_new_file(source, fd, place->name, &extraction->job, err);
+    const struct export_copy copy = export_begin_copy(extraction->export, arena, source);
+    const bool copied = export_end_copy(extraction->export, &copy,
+                                        copy_to_new_file(copy.source, fd, place->name, &extraction->job, err), err);
     return (close(fd) == 0 || error_set(err, "cannot write %s: %s", place->name, strerror(errno))) && copied;
 }
 
@@ -174,10 +176,11 @@ static bool write_folder(struct extraction *extraction, struct arena *arena, str
     const size_t count = node_count(node);
     bool ok = true;
 
-    if (node->failure && !extraction->export->force)
-        return error_refuse(err, "%s: %s", path_of(arena, node), node->failure);
-    if (node->failure)
-        warn_once(extraction, arena_printf(arena, "%s: %s", path_of(arena, node), node->failure));
+    const char *failure = node->read_failure ? node->read_failure : node->failure;
+    if (failure && !extraction->export->force)
+        return error_refuse(err, "%s: %s", path_of(arena, node), failure);
+    if (failure)
+        warn_once(extraction, arena_printf(arena, "%s: %s", path_of(arena, node), failure));
     if (depth > LIMIT_FOLDER_DEPTH)
         return error_set(err, "folders are nested more than %u deep", LIMIT_FOLDER_DEPTH);
 
@@ -276,8 +279,12 @@ static bool stage(struct extraction *extraction, struct node *node, bool as_stor
 
     struct source *source = as_stored ? bytes_of(extraction, arena, node, err)
                                       : export_source(arena, node, export->force, &export->warnings, err);
-    if (!source || !outputs_have_room(&extraction->outputs, path, source_data_size(source), err) ||
-        !outputs_write(&extraction->outputs, path, source, &extraction->job, err))
+    if (!source || !outputs_have_room(&extraction->outputs, path, source_data_size(source), err))
+        return false;
+
+    const struct export_copy copy = export_begin_copy(export, arena, source);
+    if (!export_end_copy(export, &copy, outputs_write(&extraction->outputs, path, copy.source, &extraction->job, err),
+                         err))
         return false;
     if (!as_stored && node->kind == NODE_MEMBER && node->image->source != node->source)
         VEC_PUSH(arena, &export->warnings,

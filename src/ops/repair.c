@@ -113,17 +113,18 @@ bool op_repair(struct arena *arena, struct document *document, const struct repa
                struct repair_report *report, struct error *err)
 {
     struct repair repair = { document, request, { .arena = arena } };
+    const struct read_watch watch = read_watch_start();
     bool more = true;
 
     *report = (struct repair_report){ 0 };
     if (!document_resolve(arena, document, request->path, err) || !document_is_writable(document, err))
         return false;
-    for (uint32_t round = 0; more && round < MOST_FIXES && !job_is_cancelled(); round++) {
+    for (uint32_t round = 0; more && round < MOST_FIXES && read_watch_check(watch, NULL); round++) {
         struct arena scratch = { 0 };
 
         more = try_one(&scratch, &repair, &report->fixed);
         arena_free(&scratch);
     }
     list_leftovers(arena, &repair, report);
-    return job_check(err);
+    return read_watch_check(watch, err);
 }

@@ -25,7 +25,7 @@ def make_test(finding_id, maker):
         self.assertIn(finding_id, [finding['id'] for finding in done])
         errors = [finding for finding in done if finding['severity'] == 'error']
         self.droidisk('check', *arguments, status=1 if errors else 0)
-        self.droidisk('tree', *arguments, '--depth', 6)
+        self.droidisk('tree', *arguments, '--depth', 6, status=2 if finding_id == 'file.read_error' else 0)
         repaired = self.droidisk('repair', *arguments, '--in-place', status=None)
         if repaired.returncode != 2:
             left = self.findings(*arguments, severity='error')

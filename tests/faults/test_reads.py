@@ -178,7 +178,7 @@ class BadSectors(FaultCase):
         for arguments in (('extract', 'super.img', 'vendor', '-C', 'out'), ('convert', 'super.img', 'vendor', '--to', 'sparse', '-o', 'out.simg'),
                           ('cat', 'super.img', 'vendor'), ('replace', 'super.img', 'system', 'super.img', '--from', 'vendor', '-o', 'new.img')):
             before = self.snapshot()
-            self.assertRegex(self.dying(bad, *arguments, status=2).err, f'0x24b200.*{EIO}.*--force')
+            self.assertRegex(self.dying(bad, *arguments, status=2).err, f'0x24b200.*{EIO}' + ('' if arguments[0] == 'replace' else '.*--force'))
             self.assertEqual(self.snapshot(), before)
             if arguments[0] == 'replace':
                 continue

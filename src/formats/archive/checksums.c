@@ -58,12 +58,13 @@ bool listing_test_crcs(const struct listing *listing, struct error *err)
 static bool test_stored_member(struct member *member, struct error *err)
 {
     struct decoder *decoder = member_open(member, err);
+    const struct read_watch watch = read_watch_start();
     struct error cause;
     uint64_t length = 0;
 
     const bool is_sound = decoder_drain(decoder, UINT64_MAX, &length, &cause);
     decoder->close(decoder);
-    if (!job_check(err))
+    if (!read_watch_check(watch, err))
         return false;
     member->damage = is_sound ? NULL : arena_string(document_arena(member->listing->document), cause.text);
     return true;
@@ -96,7 +97,7 @@ static bool verify_crc(struct member *member, struct verification *verification,
         if (!(stream ? stream_finish(stream, &member->damage, &member->readable, err)
                      : test_stored_member(member, err)))
             return false;
-        member->is_tested = true;
+        member->is_tested = !read_watch_failure(verification->reads);
     }
     if (member->damage && document_options(member->listing->document)->no_verify) {
         verification_warn(verification, member->damage);

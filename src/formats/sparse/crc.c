@@ -130,6 +130,7 @@ static bool add_payload(struct crc_pass *pass, uint64_t len, struct crc_values *
 
 static void compute_all(struct sparse *sparse, struct piece *piece)
 {
+    const struct read_watch watch = read_watch_start();
     const uint32_t block_size = piece->header.block_size;
     struct crc_pass *pass = memory_alloc(sizeof *pass);
     struct crc_values values = { 0 };
@@ -159,7 +160,7 @@ static void compute_all(struct sparse *sparse, struct piece *piece)
     free(pass);
     if (ok && piece->stop == STOP_COMPLETE)
         VEC_PUSH(NULL, &piece->crcs, values);
-    piece->crcs_epoch = job_is_cancelled() ? 0 : file_epoch();
+    piece->crcs_epoch = read_watch_check(watch, NULL) ? file_epoch() : 0;
 }
 
 size_t piece_count_matching_crcs(struct sparse *sparse, struct piece *piece)

@@ -114,6 +114,7 @@ static void propose_single_byte(struct fixes *fixes, const struct checksum *chec
 const char *layer_mapping_doubt(struct layer *layer)
 {
     const struct format *format = layer->format;
+    const struct read_watch watch = read_watch_start();
     struct check check = { .arena = layer->arena, .layer = layer };
 
     if (layer->mapping_judged || !format->checking.check)
@@ -125,7 +126,7 @@ const char *layer_mapping_doubt(struct layer *layer)
             layer->mapping_doubt = arena_printf(
                 layer->arena, "%s at %s comes first: until it is repaired, this may be read from the wrong place",
                 finding->problem->id, finding->path);
-    layer->mapping_judged = !job_is_cancelled();
+    layer->mapping_judged = read_watch_check(watch, NULL);
     return layer->mapping_doubt;
 }
 
@@ -149,7 +150,7 @@ const char *layer_doubt_around(const struct layer *layer)
     return doubt_around(layer->image, layer);
 }
 
-struct fixes fixes_for(struct arena *arena, const struct finding *finding)
+static struct fixes propose_fixes(struct arena *arena, const struct finding *finding)
 {
     struct fixes fixes = { arena, .layer = finding->layer };
     const struct checksum *checksum = finding->checksum;
@@ -187,6 +188,19 @@ static bool apply_patch(struct edit *edit, const struct patch *patch, struct err
               patch->replaced.start);
     return edit_splice(edit, patch->source, patch->replaced, source_memory(edit_arena(edit), patch->bytes, patch->len),
                        err);
+}
+
+struct fixes fixes_for(struct arena *arena, const struct finding *finding)
+{
+    const struct read_watch watch = read_watch_start();
+    struct fixes fixes = propose_fixes(arena, finding);
+
+    /* The evidence may have been an unreadable sector, taken for zeros. */
+    if (read_watch_failure(watch)) {
+        fixes.list.count = 0;
+        fixes.waits_for = arena_string(arena, read_watch_failure(watch));
+    }
+    return fixes;
 }
 
 bool fix_apply(const struct fix *fix, struct error *err)

@@ -8,6 +8,7 @@ struct verification verification_for(const struct document *document, struct are
 {
     return (struct verification){ .effort = document_options(document)->no_verify ? VERIFY_NOTHING : VERIFY_FULLY,
                                   .force = force,
+                                  .reads = read_watch_start(),
                                   .arena = arena,
                                   .warnings = warnings,
                                   .finds_all = force };
@@ -32,6 +33,14 @@ void verification_warn(struct verification *verification, const char *text)
 
 static bool go_on_despite(struct verification *verification, const struct error *doubt, struct error *err)
 {
+    const char *failed_read = read_watch_failure(verification->reads);
+    struct error unread;
+
+    /* Whatever a format has made of it, the bytes are not known to be wrong. They could not be tested. */
+    if (failed_read && !job_is_cancelled()) {
+        error_record_refusal(&unread, "%s, so what is stored with those bytes is not verified", failed_read);
+        doubt = &unread;
+    }
     if (!verification->force || doubt->remedy != REMEDY_FORCE)
         return error_set_with(err, doubt->remedy, "%s", doubt->text);
     verification_warn(verification, doubt->text);
@@ -135,6 +144,19 @@ bool image_verify(struct image *image, struct verification *verification, struct
     return verify_image(image, verification, false, err);
 }
 
+/* A wrapper, a table or a checksum on the way to the node may have been taken for less than it is. */
+static bool check_reads(const struct node *node, struct verification *verification, struct error *err)
+{
+    const char *failure =
+        read_watch_failure(verification->reads) ? read_watch_failure(verification->reads) : node_failed_read(node);
+    struct error doubt;
+
+    if (!failure)
+        return true;
+    error_record_refusal(&doubt, "%s, so what lies behind those bytes is unproven", failure);
+    return go_on_despite(verification, &doubt, err);
+}
+
 bool node_verify(struct node *node, struct verification *verification, struct error *err)
 {
     bool is_in_member = false;
@@ -151,5 +173,5 @@ bool node_verify(struct node *node, struct verification *verification, struct er
             return false;
         is_in_member |= above->kind == NODE_MEMBER;
     }
-    return job_check(err);
+    return job_check(err) && check_reads(node, verification, err);
 }

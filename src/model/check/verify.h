@@ -16,6 +16,7 @@ enum verify_effort {
 struct verification {
     enum verify_effort effort;
     bool force; /* a refusal becomes one of `warnings` */
+    struct read_watch reads;
     struct arena *arena;
     string_list *warnings; /* may be NULL unless it is forced */
     /* Find all damage now, so that it shows as missing bytes and not as a read that fails later. */

@@ -5,8 +5,9 @@
 #include "ui/actions/actions.h"
 #include "ui/widgets/dialog.h"
 
-static const char CONSEQUENCE[] = "Going on writes zeros for every range that is missing, and takes unproven bytes as "
-                                  "they are. The result is not a true copy.";
+static const char CONSEQUENCE[] =
+    "Going on writes zeros for every range that is missing or unreadable, and takes unproven bytes as "
+    "they are. The result is not a true copy.";
 
 /* Where the bytes go, and in what form. Without a form, `out` is a folder to extract into. */
 struct export_request {
@@ -31,6 +32,22 @@ static struct source *bytes_of(struct app *app, const struct export_request *req
                 : export_range(app->arena, request->marked_in, request->range, export->force, &export->warnings, err);
 }
 
+struct conversion {
+    struct export *export;
+    const struct document *document;
+    const struct export_request *request;
+    struct source *source;
+};
+
+static bool convert(void *context, struct error *err)
+{
+    const struct conversion *conversion = context;
+    const struct export_request *request = conversion->request;
+
+    return op_convert(conversion->export, conversion->document, conversion->source, request->form, &request->options,
+                      request->out, err);
+}
+
 static bool try_export(struct app *app, const struct export_request *request, struct export *export, struct error *err)
 {
     const char *path = path_of(app->arena, request->node);
@@ -38,8 +55,10 @@ static bool try_export(struct app *app, const struct export_request *request, st
     if (!request->form)
         return op_extract(export, app->document, &(string_list){ &path, *path != '\0', 1 }, request->out, err);
 
-    struct source *source = bytes_of(app, request, export, err);
-    return source && op_convert(export, app->document, source, request->form, &request->options, request->out, err);
+    struct conversion conversion = {
+        .export = export, .document = app->document, .request = request, .source = bytes_of(app, request, export, err)
+    };
+    return conversion.source && app_run_in_background(app, convert, &conversion, err);
 }
 
 static void run_export(struct app *app, const struct export_request *request)

@@ -17,7 +17,8 @@ void act_help(struct app *app)
 
     page_add(&page, LOOK_TEXT,
              "Nothing is written until you press W. Marks: ! error, ? warning, * edited. Among the bytes: "
-             "~ a checksum that followed, ! differs from its twin, -- missing, underlined: covered by the checksum.");
+             "~ a checksum that followed, ! differs from its twin, -- missing, ?? unreadable, underlined: covered by "
+             "the checksum.");
     for (const struct action *action = actions; action < actions + action_count; action++) {
         if (action->heading) {
             page_add(&page, LOOK_TEXT, " ");

@@ -9,7 +9,7 @@ struct cell {
     uint8_t byte;
     enum role role;
     char mark;
-    bool is_present, is_selected, is_covered;
+    bool is_present, is_unreadable, is_selected, is_covered;
 };
 
 struct window {
@@ -51,16 +51,20 @@ static void read_cells(const struct window *window)
     for (uint64_t done = 0; done < window->range.len;) {
         const uint64_t at = window->range.start + done;
         const struct run run = source_resolve(window->source, at, min_u64(window->range.len - done, sizeof bytes));
-        const bool is_present = source_read(window->source, at, bytes, (size_t)run.len, NULL);
+        const struct read_watch watch = read_watch_start();
+        const size_t got = source_read_some(window->source, at, bytes, (size_t)run.len);
+        const uint64_t bad_len = got ? 0 : source_unreadable_len(window->source, at, NULL);
+        const size_t len = got ? got : (size_t)(bad_len ? min_u64(bad_len, run.len) : run.len);
 
-        for (size_t i = 0; i < run.len; i++)
+        for (size_t i = 0; i < len; i++)
             window->cells[done + i] = (struct cell){ .byte = bytes[i],
-                                                     .role = !is_present                         ? LOOK_MISSING
+                                                     .role = !got                                ? LOOK_MISSING
                                                              : run.kind == RUN_HOLE || !bytes[i] ? LOOK_DIM
                                                                                                  : LOOK_TEXT,
                                                      .mark = ' ',
-                                                     .is_present = is_present };
-        done += run.len;
+                                                     .is_present = got,
+                                                     .is_unreadable = !got && read_watch_failure(watch) };
+        done += len;
     }
 }
 
@@ -221,6 +225,8 @@ static void draw_line(const struct app *app, struct pen pen, const struct window
 
         if (cell->is_present)
             snprintf(digits, sizeof digits, "%02x", cell->byte);
+        if (cell->is_unreadable)
+            memset(digits, '?', 2);
         if (app->hex.on_second_digit && window->range.start + i == app->hex.offset)
             digits[1] = '_';
         draw_gap(&pen, window, i, i == first, false);

@@ -8,13 +8,14 @@ enum { LONGEST_SHOWN_VALUE = 256 };
 
 static const char *value_of_field(struct arena *arena, const struct node *node)
 {
+    const struct read_watch watch = read_watch_start();
     const uint8_t *head =
         node->size > LONGEST_SHOWN_VALUE ? source_load(arena, node->source, node->offset, LONGEST_SHOWN_VALUE) : NULL;
     const char *value = head ? field_format(arena, node->field, head, LONGEST_SHOWN_VALUE) : value_text(arena, node),
                *meaning = value_meaning(arena, node);
 
     if (!value)
-        return "missing";
+        return read_watch_failure(watch) ? "unreadable" : "missing";
     /* The hex form of a magic or a CRC, or a command in words, says more than the value. */
     if (*meaning && (node->field->unit == UNIT_MAGIC || text_starts_with(meaning, "0x") || node->expand))
         return meaning;
