@@ -1,0 +1,181 @@
+/*
+ * Files and folders. A filesystem format fills in `filesystem_ops`; everything here works on top of that table: nodes,
+ * walks, and the guards against loops. All of it runs on the tree's thread. Only the sources of files may go to
+ * workers.
+ */
+#ifndef DROIDISK_MODEL_TREE_FILESYSTEM_H
+#define DROIDISK_MODEL_TREE_FILESYSTEM_H
+
+#include "base/dict.h"
+#include "model/tree/node.h"
+
+struct filesystem;
+
+enum file_type { FILE_UNKNOWN, FILE_REGULAR, FILE_FOLDER, FILE_LINK, FILE_CHAR, FILE_BLOCK, FILE_FIFO, FILE_SOCKET };
+
+struct file_status {
+    enum file_type type;
+    uint32_t mode; /* the permission bits, 07777 */
+    uint32_t uid, gid;
+    uint32_t links; /* names of one inode are hard links to each other */
+    uint64_t size;  /* of a file's contents, or of a link's target */
+    int64_t mtime;  /* seconds since 1970 */
+    uint32_t mtime_nanoseconds;
+    uint32_t device_major, device_minor;
+    bool is_encrypted; /* its contents, its target, or the names in it */
+};
+
+/* A name in a folder, as the format found it. */
+struct folder_entry {
+    const char *name; /* raw bytes, not terminated; good only during the visit */
+    size_t name_len;
+    uint64_t inode;
+    enum file_type type; /* if the folder tells; it stands in when the inode is damaged */
+    bool is_encrypted;   /* the name is ciphertext */
+    struct range record; /* where the entry is stored, in the filesystem's source; empty if that cannot be said */
+};
+
+/* A file, folder, link or special file, under one of its names. */
+struct file {
+    struct filesystem *filesystem;
+    uint64_t inode;
+    const char *name; /* as its node has it: unique in its folder, and printable if it is encrypted; "" for the root */
+    bool is_name_encrypted;
+    uint64_t folder;    /* the inode of the folder that lists it */
+    struct range entry; /* the `record` of its folder entry */
+    struct file_status status;
+    const char *damage; /* why its inode cannot be read; then only `status.type` is known, if that */
+};
+
+/* Each returns false when it wants no more. That is no failure of the caller. */
+typedef bool entry_fn(void *context, const struct folder_entry *entry);
+/* `name` is whole, such as "security.selinux". Both are good only during the visit. */
+typedef bool xattr_fn(void *context, const char *name, const uint8_t *value, size_t len);
+typedef bool stored_range_fn(void *context, struct range stored, struct range in_file);
+
+struct filesystem_usage {
+    uint64_t used, total; /* bytes */
+};
+
+/* A message says what is wrong, such as "its inode is wiped"; the caller adds the path. */
+struct filesystem_ops {
+    /* In any order; "." and ".." are dropped by the caller. After damage, visit what is left and then return false. */
+    bool (*list)(struct filesystem *fs, uint64_t folder, entry_fn *visit, void *context, struct error *err);
+    /* `status` arrives zeroed. */
+    bool (*stat)(struct filesystem *fs, uint64_t inode, struct file_status *status, struct error *err);
+    /*
+     * A file's contents or a link's target: a new source in `arena`, which the caller names. Any thread may read it.
+     * Bytes that damage has taken are RUN_MISSING, or fail to read.
+     */
+    struct source *(*open)(struct filesystem *fs, uint64_t inode, struct arena *arena, struct error *err);
+
+    /* The rest are optional. */
+    bool (*xattrs)(struct filesystem *fs, uint64_t inode, xattr_fn *visit, void *context, struct error *err);
+    /* Where it was last mounted, such as "/vendor"; NULL if it does not say. */
+    const char *(*mount_point)(struct filesystem *fs);
+    bool (*usage)(struct filesystem *fs, struct filesystem_usage *usage);
+    /*
+     * Adds a file's own records, such as "inode" and "entry", to `parent`: a group under the file's node, whose source
+     * is the filesystem's. A group without a size may hold records that lie far apart.
+     */
+    void (*describe)(const struct file *file, struct node *parent);
+    /* Whether a byte of the filesystem's source lies in those records. It is asked of every file, so it is quick. */
+    bool (*has_record_at)(const struct file *file, uint64_t offset);
+    /*
+     * For files whose source does not map to the filesystem's, as compressed ones: each stored stretch, with the part
+     * of the file that it decodes to. Visiting nothing leaves the question to the file's source.
+     */
+    void (*stored_ranges)(struct filesystem *fs, uint64_t inode, stored_range_fn *visit, void *context);
+    /* For a thorough check: damage that `stat`, `list`, `xattrs` and `open` let pass, such as a bad checksum. */
+    bool (*verify)(struct filesystem *fs, uint64_t inode, struct error *err);
+};
+
+/* A format embeds this in its state, or points `context` at that. It lives as long as the tree. */
+struct filesystem {
+    const struct filesystem_ops *ops;
+    struct layer *layer;
+    struct source *source; /* what it is stored in */
+    uint64_t root;         /* the inode of its top folder */
+    void *context;
+
+    struct dict listed_folders; /* the adapter's own */
+};
+
+/*
+ * For formats. Adds the top folder's entries to `node`, and makes that the top folder. Call it from `contents.list`,
+ * or from the `expand` of a data node that is no image, such as a part of a boot image.
+ */
+void filesystem_attach(struct filesystem *fs, struct node *node);
+/* The type in the upper bits of a POSIX st_mode. */
+enum file_type file_type_of_mode(uint32_t mode);
+
+/* What a node is in its filesystem; NULL for other nodes. */
+const struct file *node_file(const struct node *node);
+/* The folder whose entries are the node's children: the node's own, or the top of the filesystem in it; or NULL. */
+const struct file *node_folder(struct node *node);
+/* The filesystem whose top folder the node is, or NULL. */
+struct filesystem *node_filesystem(struct node *node);
+const char *filesystem_mount_point(struct filesystem *fs);
+bool filesystem_usage(struct filesystem *fs, struct filesystem_usage *usage);
+
+struct xattr {
+    const char *name;
+    const uint8_t *value; /* followed by a NUL */
+    size_t len;
+};
+
+struct file_attributes {
+    VEC(struct xattr) xattrs; /* sorted by name */
+    const char *label;        /* SELinux; NULL if it has none */
+    uint64_t capabilities;    /* the permitted set */
+};
+
+/* On failure, `attributes` holds those that could be read. */
+bool file_attributes(struct arena *arena, const struct file *file, struct file_attributes *attributes,
+                     struct error *err);
+/* The contents of a file, or the target of a link. */
+struct source *file_open(struct arena *arena, const struct file *file, struct error *err);
+/* NULL unless it is a link whose target can be read as text. */
+const char *file_link_target(struct arena *arena, const struct file *file, struct error *err);
+/* "file", "folder", "link", "char", "block", "fifo", "socket" or "unknown". */
+const char *file_type_name(enum file_type type);
+/* "0755 0:2000 u:object_r:vendor_file:s0", with a link's target; or its damage. */
+const char *file_summary(struct arena *arena, const struct file *file);
+/* "net_raw, sys_nice" */
+const char *file_capability_names(struct arena *arena, uint64_t capabilities);
+
+typedef VEC(struct file) file_list;
+
+/* One folder's entries, sorted by name. On failure, `files` holds those that could be listed. */
+bool folder_list(struct arena *arena, const struct file *folder, file_list *files, struct error *err);
+
+/* What a walk shows its visitor. It is good only during the call. */
+struct walk_entry {
+    const struct file *file;
+    const char *path;     /* the walk's `base`, then the escaped names: as path_of would give it */
+    const char *raw_path; /* the names below the walk's folder, unescaped and joined with slashes */
+    uint32_t depth;       /* 1 for an entry of the walk's folder */
+    struct arena *arena;  /* scratch memory, freed after the call */
+};
+
+enum walk_step { WALK_ON, WALK_SKIP_FOLDER, WALK_STOP };
+
+/* Each is optional. */
+struct file_visitor {
+    /* Every entry, a folder before what it holds, in the order of names. Also one with `damage`. */
+    enum walk_step (*visit)(void *context, const struct walk_entry *entry);
+    /* After what a folder holds. Not for a folder that was skipped, nor after a stop. */
+    void (*leave)(void *context, const struct walk_entry *entry);
+    /*
+     * After its visit: a damaged inode, a folder that cannot be listed in full, a loop. The walk goes on. For the
+     * walk's own folder, `depth` is 0.
+     */
+    void (*damaged)(void *context, const struct walk_entry *entry, const char *why);
+    void *context;
+};
+
+/* Everything below `folder`, whose path is `base`. It makes no nodes. False only if it was cancelled. */
+bool filesystem_walk(const struct file *folder, const char *base, const struct file_visitor *visitor,
+                     struct error *err);
+
+#endif
