@@ -36,7 +36,7 @@ struct folder_entry {
 };
 
 /* A file, folder, link or special file, under one of its names. */
-struct file {
+struct fs_file {
     struct filesystem *filesystem;
     uint64_t inode;
     const char *name; /* as its node has it: unique in its folder, and printable if it is encrypted; "" for the root */
@@ -78,9 +78,9 @@ struct filesystem_ops {
      * Adds a file's own records, such as "inode" and "entry", to `parent`: a group under the file's node, whose source
      * is the filesystem's. A group without a size may hold records that lie far apart.
      */
-    void (*describe)(const struct file *file, struct node *parent);
+    void (*describe)(const struct fs_file *file, struct node *parent);
     /* Whether a byte of the filesystem's source lies in those records. It is asked of every file, so it is quick. */
-    bool (*has_record_at)(const struct file *file, uint64_t offset);
+    bool (*has_record_at)(const struct fs_file *file, uint64_t offset);
     /*
      * For files whose source does not map to the filesystem's, as compressed ones: each stored stretch, with the part
      * of the file that it decodes to. Visiting nothing leaves the question to the file's source.
@@ -110,9 +110,9 @@ void filesystem_attach(struct filesystem *fs, struct node *node);
 enum file_type file_type_of_mode(uint32_t mode);
 
 /* What a node is in its filesystem; NULL for other nodes. */
-const struct file *node_file(const struct node *node);
+const struct fs_file *node_file(const struct node *node);
 /* The folder whose entries are the node's children: the node's own, or the top of the filesystem in it; or NULL. */
-const struct file *node_folder(struct node *node);
+const struct fs_file *node_folder(struct node *node);
 /* The filesystem whose top folder the node is, or NULL. */
 struct filesystem *node_filesystem(struct node *node);
 const char *filesystem_mount_point(struct filesystem *fs);
@@ -131,27 +131,27 @@ struct file_attributes {
 };
 
 /* On failure, `attributes` holds those that could be read. */
-bool file_attributes(struct arena *arena, const struct file *file, struct file_attributes *attributes,
+bool file_attributes(struct arena *arena, const struct fs_file *file, struct file_attributes *attributes,
                      struct error *err);
 /* The contents of a file, or the target of a link. */
-struct source *file_open(struct arena *arena, const struct file *file, struct error *err);
+struct source *fs_file_open(struct arena *arena, const struct fs_file *file, struct error *err);
 /* NULL unless it is a link whose target can be read as text. */
-const char *file_link_target(struct arena *arena, const struct file *file, struct error *err);
+const char *file_link_target(struct arena *arena, const struct fs_file *file, struct error *err);
 /* "file", "folder", "link", "char", "block", "fifo", "socket" or "unknown". */
 const char *file_type_name(enum file_type type);
 /* "0755 0:2000 u:object_r:vendor_file:s0", with a link's target; or its damage. */
-const char *file_summary(struct arena *arena, const struct file *file);
+const char *file_summary(struct arena *arena, const struct fs_file *file);
 /* "net_raw, sys_nice" */
 const char *file_capability_names(struct arena *arena, uint64_t capabilities);
 
-typedef VEC(struct file) file_list;
+typedef VEC(struct fs_file) file_list;
 
 /* One folder's entries, sorted by name. On failure, `files` holds those that could be listed. */
-bool folder_list(struct arena *arena, const struct file *folder, file_list *files, struct error *err);
+bool folder_list(struct arena *arena, const struct fs_file *folder, file_list *files, struct error *err);
 
 /* What a walk shows its visitor. It is good only during the call. */
 struct walk_entry {
-    const struct file *file;
+    const struct fs_file *file;
     const char *path;     /* the walk's `base`, then the escaped names: as path_of would give it */
     const char *raw_path; /* the names below the walk's folder, unescaped and joined with slashes */
     uint32_t depth;       /* 1 for an entry of the walk's folder */
@@ -175,7 +175,7 @@ struct file_visitor {
 };
 
 /* Everything below `folder`, whose path is `base`. It makes no nodes. False only if it was cancelled. */
-bool filesystem_walk(const struct file *folder, const char *base, const struct file_visitor *visitor,
+bool filesystem_walk(const struct fs_file *folder, const char *base, const struct file_visitor *visitor,
                      struct error *err);
 
 #endif
