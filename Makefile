@@ -7,7 +7,7 @@ CFLAGS ?= -O2 -g
 PACKAGES := ncursesw libcrypto libmagic zlib libdeflate liblzma liblz4 libzstd libbrotlidec libbrotlienc libarchive \
 	ext2fs com_err inih
 WARNINGS := -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2 \
-	-Wcast-qual -Wwrite-strings -Wvla -Wundef -Wno-overlength-strings
+	-Wcast-qual -Wwrite-strings -Wvla -Wundef -Wno-overlength-strings -Wno-missing-field-initializers
 SANITIZERS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 PACKAGE_CFLAGS := $(filter-out -D%,$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES) 2>/dev/null)))
 PROJECT_CFLAGS := -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DDROIDISK_VERSION='"$(VERSION)"' -Isrc -pthread \

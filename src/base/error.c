@@ -28,5 +28,17 @@ void error_prefix(struct error *err, const char *format, ...)
     va_start(args, format);
     vsnprintf(prefix, sizeof prefix, format, args);
     va_end(args);
-    error_record_with(err, err->remedy, "%s: %s", prefix, err->text);
+
+    const struct error cause = *err;
+    error_record_with(err, cause.remedy, "%s: %s", prefix, cause.text);
+    error_add_remedy(err, cause.cause_remedy, cause.subject);
+}
+
+bool error_add_remedy(struct error *err, enum remedy remedy, const char *subject)
+{
+    if (err) {
+        err->cause_remedy = remedy;
+        snprintf(err->subject, sizeof err->subject, "%s", subject ? subject : "");
+    }
+    return false;
 }

@@ -129,6 +129,13 @@ enum status status_of(bool ok);
 void json_value(struct json *json, const char *key, struct arena *arena, const struct node *node);
 enum status report_written(struct invocation *call, const string_list *written, const string_list *warnings);
 
+/* remedies.c */
+/* What follows a cause, with its punctuation; empty for REMEDY_NONE. `subject` may be NULL. */
+const char *remedy_clause(struct arena *arena, enum remedy remedy, const char *subject);
+const char *advice_text(struct arena *arena, const struct problem *problem);
+/* The call's error, with the remedies that its command has flags for. */
+const char *error_text(struct invocation *call);
+
 /* plan.c */
 bool check_destination(struct invocation *call);
 /* Prints the staged steps and what saving will do, and saves. With --json it leaves the object open. */

@@ -19,6 +19,15 @@ static const char *file_holding(struct arena *arena, const struct location *loca
     return file ? path_of(arena, file) : NULL;
 }
 
+static const char *storage_text(struct arena *arena, const struct location *location)
+{
+    const char *text = describe_storage(arena, location);
+    const struct run *run = &location->storage;
+
+    return text ? arena_printf(arena, "%s%s", text, remedy_clause(arena, (enum remedy)run->remedy, run->subject))
+                : NULL;
+}
+
 static void json_explanation(struct invocation *call, const struct location *location)
 {
     struct json *json = &call->json;
@@ -48,7 +57,7 @@ static void json_explanation(struct invocation *call, const struct location *loc
         json_string(json, "file", file);
         json_number(json, "file_offset", in_file);
     }
-    json_string(json, "storage", describe_storage(arena, location));
+    json_string(json, "storage", storage_text(arena, location));
     json_close_object(json);
 }
 
@@ -83,7 +92,7 @@ static void print_explanation(struct arena *arena, const struct location *locati
                                 place->source->name));
     if (file)
         print_fact("", arena_printf(arena, "0x%" PRIx64 " (%" PRIu64 ") in the file %s", in_file, in_file, file));
-    print_fact("storage", describe_storage(arena, location));
+    print_fact("storage", storage_text(arena, location));
 }
 
 enum status run_explain(struct invocation *call)

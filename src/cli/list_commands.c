@@ -95,7 +95,7 @@ enum status run_ls(struct invocation *call)
     else if (!listed && node->image && !as_json)
         say(stdout, "%s: %s; no partitions or files to list", node->name, describe_image(&call->arena, node->image));
     if (node->failure && (!node->image || node->image->only_listing_failed))
-        say(stderr, "droidisk: warning: %s", node->failure);
+        say(stderr, "droidisk: warning: %s%s", node->failure, remedy_clause(&call->arena, node->failure_remedy, NULL));
     if (as_json)
         json_close_array(&call->json);
     return finish_listing(call, node);

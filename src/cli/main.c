@@ -103,20 +103,6 @@ static enum status judge_reads(struct invocation *call, enum status status)
     return STATUS_FAILED;
 }
 
-static const char *advice_for(const struct invocation *call)
-{
-    switch (call->err.remedy) {
-    case REMEDY_FORCE:
-        return command_takes(call->command, OPT_FORCE) ? "; --force goes on anyway" : "";
-    case REMEDY_OVERWRITE:
-        return ", or add --overwrite";
-    case REMEDY_MEMBER:
-        return command_takes(call->command, OPT_FROM) ? ", or name it with --from" : "";
-    default:
-        return "";
-    }
-}
-
 int main(int argc, char **argv)
 {
     struct invocation call = { .json = { .out = stdout } };
@@ -127,7 +113,7 @@ int main(int argc, char **argv)
     if (status != STATUS_FAILED && (fflush(stdout) != 0 || ferror(stdout)))
         status = status_of(error_set(&call.err, "cannot write to standard output: %s", strerror(errno)));
     if (status == STATUS_FAILED)
-        say(stderr, "droidisk: %s%s", call.err.text, advice_for(&call));
+        say(stderr, "droidisk: %s", error_text(&call));
     document_close(call.document);
     arena_free(&call.arena);
     return (int)status;

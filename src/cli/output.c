@@ -60,20 +60,25 @@ void warn_all(const string_list *warnings)
 void print_finding(FILE *to, const struct finding *finding)
 {
     const struct problem *problem = finding->problem;
+    struct arena arena = { 0 };
 
     say(to, "%s %s%s%s", severity_name(problem->severity), problem->id, *finding->path ? " at " : "", finding->path);
     say(to, "    %s.", finding->message);
-    say(to, "    %s %s", problem->effect, problem->advice);
+    say(to, "    %s %s", problem->effect, advice_text(&arena, problem));
+    arena_free(&arena);
 }
 
 void json_finding(struct json *json, const struct finding *finding)
 {
+    struct arena arena = { 0 };
+
     json_string(json, "id", finding->problem->id);
     json_string(json, "severity", severity_name(finding->problem->severity));
     json_string(json, "path", finding->path);
     json_string(json, "message", finding->message);
     json_string(json, "effect", finding->problem->effect);
-    json_string(json, "advice", finding->problem->advice);
+    json_string(json, "advice", advice_text(&arena, finding->problem));
+    arena_free(&arena);
 }
 
 void json_strings(struct json *json, const char *key, const string_list *strings)

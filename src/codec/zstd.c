@@ -37,7 +37,7 @@ static enum codec_status explain(size_t result, struct codec_io *io)
 {
     switch (ZSTD_getErrorCode(result)) {
     case ZSTD_error_dictionary_wrong:
-        io->why = "it was packed with a dictionary, or with --patch-from";
+        io->why = "it was packed with a dictionary, or as a patch to another file";
         return CODEC_UNSUPPORTED;
     case ZSTD_error_frameParameter_windowTooLarge:
     case ZSTD_error_memory_allocation:

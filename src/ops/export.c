@@ -24,6 +24,7 @@ struct source *export_range(struct arena *arena, struct source *source, struct r
 
         if (!force) {
             error_record_refusal(err, "%s", text);
+            source_add_remedy(source, missing.start, err);
             return NULL;
         }
         VEC_PUSH(arena, warnings,
@@ -119,7 +120,7 @@ bool op_convert(struct export *export, const struct document *document, struct s
     if (!encoder)
         return false;
     if (options->split && !text_equal(form, "sparse"))
-        return error_set(err, "only a sparse image can be split; use --to sparse");
+        return error_set_with(err, REMEDY_TO_SPARSE, "only a sparse image can be split");
     job_begin(&job, arena_printf(export->arena, "Writing %s", file_base_name(out)), source->size);
     const struct export_copy copy = export_begin_copy(export, export->arena, source);
     const bool written = encoder->write(&outputs, copy.source, out, options, &job, &export->warnings, err);

@@ -362,9 +362,8 @@ static bool choose(struct export *export, struct document *document, const strin
         return error_set_with(err, nodes->count ? REMEDY_FORCE : REMEDY_NONE, "%s", root->failure);
     if (root->failure)
         VEC_PUSH(arena, &export->warnings, arena_string(arena, root->failure));
-    return nodes->count ||
-           error_set(err, "%s holds no partitions or files (it is: %s); convert --to raw writes it whole",
-                     document_name(document), image_content(root->image));
+    return nodes->count || error_set_with(err, REMEDY_TO_RAW, "%s holds no partitions or files (it is: %s)",
+                                          document_name(document), image_content(root->image));
 }
 
 static const char *nearest_existing(struct arena *arena, const char *path)

@@ -63,7 +63,7 @@ bool table_change_aim(struct arena *arena, struct document *document, const char
     if (!node)
         return false;
     if (node->kind != NODE_PARTITION)
-        return error_set(err, "'%s' is not a partition; ls lists them", path);
+        return error_set_with(err, REMEDY_LIST, "'%s' is not a partition", path);
     if (!node->layer->format->contents.partition_table)
         return error_set(err, "partitions of this kind (%s) cannot be changed here; set their fields instead",
                          node->layer->format->title);

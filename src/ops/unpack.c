@@ -209,6 +209,6 @@ struct source *unpack_remainder(struct arena *arena, const struct unpacking *to,
     if (read && crc == to->crc)
         return source_slice(arena, source, to->written, source->size - to->written);
     if (read)
-        error_record(err, "a later piece changes bytes that are written already; use convert --to raw");
+        error_record_with(err, REMEDY_TO_RAW, "a later piece changes bytes that are written already");
     return NULL;
 }

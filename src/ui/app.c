@@ -6,8 +6,8 @@
 #include "base/job.h"
 #include "model/tree/path.h"
 #include "ui/actions/actions.h"
+#include "ui/remedies.h"
 #include "ui/widgets/dialog.h"
-#include "ui/words.h"
 
 enum { IDLE_MS = 150 };
 
@@ -44,7 +44,7 @@ void say_problem(struct app *app, const char *format, ...)
     va_list args;
 
     va_start(args, format);
-    const char *message = in_screen_words(app->arena, arena_vprintf(app->arena, format, args));
+    const char *message = arena_vprintf(app->arena, format, args);
     va_end(args);
     /* The numbers that help are often at the end, so a long message gets a box. */
     if (app->document && text_width(message) >= screen_box().width) {
@@ -56,6 +56,11 @@ void say_problem(struct app *app, const char *format, ...)
     }
     owned_text_set(&app->message, message);
     app->message_role = LOOK_ERROR;
+}
+
+void say_error(struct app *app, const struct error *err)
+{
+    say_problem(app, "%s", error_with_remedy(app->arena, err));
 }
 
 /* Takes over the document, and puts the cursor as near to `path` as it can. */
@@ -81,7 +86,7 @@ bool app_open(struct app *app, const char *file, const char *path)
     if (document)
         app_use(app, document, path);
     else
-        say_problem(app, "%s", err.text);
+        say_error(app, &err);
     return document;
 }
 

@@ -121,6 +121,8 @@ const char *owned_text_get(const struct owned_text *text);
 /* Both write to the status line. A problem that is too long for it gets a box. */
 void say_done(struct app *app, const char *format, ...) PRINTF_LIKE(2);
 void say_problem(struct app *app, const char *format, ...) PRINTF_LIKE(2);
+/* The same for an error, with its remedy. */
+void say_error(struct app *app, const struct error *err);
 void clear_message(struct app *app);
 bool app_open(struct app *app, const char *file, const char *path);
 bool app_has_unsaved(const struct app *app);

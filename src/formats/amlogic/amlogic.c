@@ -33,7 +33,8 @@ static void list_partitions(struct layer *layer, struct node *parent)
 
         struct node *node = image_add_partition(layer, parent, name, amlogic_slice(layer->arena, disk, entry->range));
         if (!ept_is_valid(disk->bytes))
-            node->image->unproven = "the Amlogic table is not valid, so its partitions may lie elsewhere; try repair";
+            node->image->unproven =
+                "the Amlogic table is not valid, so its partitions may lie elsewhere until a repair";
     }
 }
 

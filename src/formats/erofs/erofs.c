@@ -209,7 +209,7 @@ const struct format erofs_format = {
     .name = "erofs",
     .title = "EROFS filesystem",
     .help = "A compressed, read-only filesystem, which recent devices use for system and vendor. Only its superblock "
-            "is decoded; fsck.erofs --extract reads the files.",
+            "is decoded; fsck.erofs can extract the files.",
     .role = ROLE_CONTENT,
     .records = records,
     .open = open_erofs,

@@ -19,7 +19,7 @@ static const struct problem problems[] = {
                        "repair restores it from the other copy, or searches for the wrong bytes." },
     [BAD_GEOMETRY] = { "f2fs.geometry", SEVERITY_ERROR, FALLS_BACK, "repair restores it from the other copy." },
     [COPIES_DIFFER] = { "f2fs.copies_differ", SEVERITY_WARNING, "The kernel uses the first copy.",
-                        "repair --force copies the first over the backup; nothing says which is right." },
+                        "Nothing says which is right, but the first can be copied over the backup.", REMEDY_GUESS },
     [CUT_OFF] = { "f2fs.cut_off", SEVERITY_ERROR, "Mounting fails.", "Copy or dump it again." },
 };
 

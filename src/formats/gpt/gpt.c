@@ -30,7 +30,8 @@ static void list_partitions(struct layer *layer, struct node *parent)
         struct node *node = image_add_partition(layer, parent, partition->name, source);
 
         if (!gpt->used->valid)
-            node->image->unproven = "neither copy of the GPT is valid, so its partitions may lie elsewhere; try repair";
+            node->image->unproven =
+                "neither copy of the GPT is valid, so its partitions may lie elsewhere until a repair";
     }
 }
 

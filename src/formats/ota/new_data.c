@@ -166,7 +166,7 @@ struct new_data *new_data_open(const struct update_files *files, uint64_t needed
     data->unpacked = stream_of_size(arena, open_checked, data, needed, data->name);
     data->source.name = arena_printf(arena, "%s, unpacked", data->name);
     data->source.path = arena_string(arena, path);
-    data->source.read_only = "the new data is packed; edit the image itself, and save that with -o";
+    data->source.read_only = "the new data is packed; edit the image itself, and save that to a new file";
     return data;
 }
 

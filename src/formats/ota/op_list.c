@@ -274,8 +274,8 @@ static const struct record *const records[] = { &op_record, NULL };
 const struct format op_list_format = {
     .name = "op_list",
     .title = "dynamic partitions op list",
-    .help = "The changes that an update makes to the table of a super partition, one to a line. `droidisk ops` applies "
-            "them to a super image.",
+    .help = "The changes that an update makes to the table of a super partition, one to a line. They can be applied "
+            "to a super image.",
     .role = ROLE_CONTENT,
     .records = records,
     .open = open_list,

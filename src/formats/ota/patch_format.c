@@ -69,19 +69,19 @@ static struct source *apply_to_old_file(struct layer *layer, struct arena *scrat
 
 static struct source *refuse_result(struct node *node, struct error *err)
 {
-    error_record(err, "%s", node->failure);
+    error_record_with(err, node->failure_remedy, "%s", node->failure);
     return NULL;
 }
 
 static void list_result(struct layer *layer, struct node *parent)
 {
     struct node *node = node_add(parent, NODE_FILE, "result");
-    struct error err = { .text = "it needs the old file that it was made from; give that with --source" };
+    struct error err = { .text = "it needs the old file that it was made from", .remedy = REMEDY_OLD_IMAGE };
     struct arena scratch = { 0 };
 
     node->layer = layer;
     node->mode = 0644;
-    node->help = "What the patch makes of the old file that --source names.";
+    node->help = "What the patch makes of the old file.";
     node->source =
         document_format_options(layer->document)->old_image ? apply_to_old_file(layer, &scratch, &err) : NULL;
     arena_free(&scratch);
@@ -90,6 +90,7 @@ static void list_result(struct layer *layer, struct node *parent)
         node->source->read_only = "a patch's output is computed, and cannot be edited";
     } else {
         node->failure = arena_printf(node->arena, "cannot apply the patch: %s", err.text);
+        node->failure_remedy = err.remedy;
         node->load = refuse_result;
     }
 }
@@ -112,7 +113,7 @@ static void check_patch(struct check *check)
 const struct format patch_format = {
     .name = "patch",
     .title = "bsdiff or imgdiff patch",
-    .help = "How to turn one file into another. With --source naming the old file, the new one appears as `result`.",
+    .help = "How to turn one file into another. Once the old file is given, the new one appears as `result`.",
     .role = ROLE_CONTENT,
     .records = patch_records,
     .open = open_patch,

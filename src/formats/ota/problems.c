@@ -36,9 +36,9 @@ const struct problem ota_problems[OTA_PROBLEM_COUNT] = {
                          "Check that the list and patch.dat come from the same update." },
     [OTA_PATCH_CORRUPT] = { "ota.patch_corrupt", SEVERITY_ERROR, STOPS, DOWNLOAD },
     [OTA_OLD_UNUSABLE] = { "ota.source_unusable", SEVERITY_ERROR, "The update cannot be applied.",
-                           "Give an intact old image with --source." },
+                           "It needs an intact old image.", REMEDY_OLD_IMAGE },
     [OTA_OLD_SHORT] = { "ota.source_short", SEVERITY_ERROR, STOPS,
-                        "Give the whole partition with --source, from the build that the update starts from." },
+                        "It needs the whole partition, from the build that the update starts from.", REMEDY_OLD_IMAGE },
     [OTA_SOURCE_HASH] = { "ota.source_hash", SEVERITY_ERROR, "A device refuses the update.",
                           "Give the untouched image of the build that the update starts from." },
     [OTA_TARGET_HASH] = { "ota.target_hash", SEVERITY_ERROR, "The partition fails its verification afterwards.",
@@ -60,7 +60,7 @@ const struct problem ota_problems[OTA_PROBLEM_COUNT] = {
     [OTA_STASH_NOT_FREED] = { "ota.stash_not_freed", SEVERITY_WARNING, "It takes up cache until the update ends.",
                               "Add a free after its last use." },
     [OTA_UNNAMED_BLOCKS] = { "ota.unnamed_blocks", SEVERITY_WARNING, "Those blocks keep whatever they held.",
-                             "If their contents matter, give the whole old image with --source." },
+                             "If their contents matter, the whole old image is needed.", REMEDY_OLD_IMAGE },
     [OTA_PARTITION_SIZE] = { "ota.partition_size", SEVERITY_WARNING, "Writing past the partition's end fails.",
                              "Correct the size in dynamic_partitions_op_list." },
     [OTA_FILE_ABSENT] = { "ota.file_absent", SEVERITY_WARNING, "A device needs both data files.",
@@ -72,7 +72,7 @@ const struct problem ota_problems[OTA_PROBLEM_COUNT] = {
     [OTA_NO_HASHES] = { "ota.no_hashes", SEVERITY_WARNING, "A wrong old image gives a wrong result, and no error.",
                         "Compare the result with the range_sha1 in the update's script, or run e2fsck -n on it." },
     [OTA_INCREMENTAL] = { "ota.incremental", SEVERITY_NOTE, "It applies only to the exact build that it was made from.",
-                          "Give that build's image with --source." },
+                          "It needs that build's image.", REMEDY_OLD_IMAGE },
 };
 
 const char *flaws_add(struct flaws *flaws, enum ota_problem problem, const char *path, const char *format, ...)

@@ -97,7 +97,7 @@ static void choose_size(struct update *update)
 
 static const char *explain_need(struct update *update)
 {
-    static const char remedy[] = "it needs the old image that it was made from; give that with --source";
+    static const char need[] = "it needs the old image that it was made from";
     struct span unnamed;
 
     if (update->old.failure)
@@ -105,10 +105,11 @@ static const char *explain_need(struct update *update)
     VEC_EACH (const struct flaw, flaw, &update->flaws.list)
         if (!update->list.is_whole && ota_problems[flaw->problem].severity == SEVERITY_ERROR)
             return flaw->message;
+    update->old_remedy = REMEDY_OLD_IMAGE;
     if (update->list.is_incremental || !update_find_unnamed(update, 0, update->list.end, &unnamed))
-        return arena_printf(&update->arena, "this is an incremental update: %s", remedy);
+        return arena_printf(&update->arena, "this is an incremental update: %s", need);
     return arena_printf(&update->arena, "no command writes %s, so this is an incremental update: %s",
-                        BLOCKS_TEXT(unnamed.start, unnamed.end), remedy);
+                        BLOCKS_TEXT(unnamed.start, unnamed.end), need);
 }
 
 static void assemble(struct update *update, struct layer *layer, struct new_data *earlier_data)

@@ -32,6 +32,7 @@ struct update {
     struct old_image old;
     bool needs_old;
     const char *without_old; /* why what depends on the old image is missing */
+    enum remedy old_remedy;  /* for the same bytes */
     uint64_t size;
     struct file *image; /* NULL if the list has no readable header */
 

@@ -24,7 +24,7 @@ static struct run old_bytes(const struct update *update, struct range range)
 static struct run buffer_run(const struct update *update, const struct reading *reading, uint64_t offset)
 {
     if (!update->old.source)
-        return run_missing(update->without_old, UINT64_MAX);
+        return run_awaited(update->without_old, update->old_remedy, NULL, UINT64_MAX);
     FIND_LAST(index, reading->tile_count, reading->tiles[index].place.start * OTA_BLOCK <= offset);
 
     const struct tile *tile = &reading->tiles[index];
@@ -88,7 +88,7 @@ static struct run unnamed_run(const struct update *update, uint64_t offset)
     const struct old_image *old = &update->old;
 
     if (!old->source)
-        return run_missing(update->without_old, UINT64_MAX);
+        return run_awaited(update->without_old, update->old_remedy, NULL, UINT64_MAX);
     if (offset < old->source->size)
         return run_data(old->source, offset, old->source->size - offset);
     if (old->is_cut_off)

@@ -23,9 +23,9 @@ const struct problem sparse_problems[SPARSE_PROBLEM_COUNT] = {
     [SPARSE_TOO_MANY] = { "sparse.too_many_chunks", SEVERITY_ERROR, "A device would take it, but droidisk stops here.",
                           "Expand it with simg2img first." },
     [SPARSE_BAD_CRC] = { "sparse.crc", SEVERITY_ERROR, "Most readers never look, and flash the damaged data.",
-                         "Copy the file again; repair --recompute accepts the data as it is." },
+                         "Copy the file again, or accept the data as it is.", REMEDY_RECOMPUTE },
     [SPARSE_EMPTY_CHUNK] = { "sparse.empty_chunk", SEVERITY_WARNING, "Newer libsparse aborts on it.",
-                             "convert --to sparse writes the image without it." },
+                             "Write the image again without it.", REMEDY_TO_SPARSE },
     [SPARSE_TRAILER] = { "sparse.trailer", SEVERITY_NOTE,
                          "Readers ignore them; a vendor's flasher may check them as a signature.",
                          "They are kept as they are." },
@@ -207,7 +207,7 @@ bool sparse_is_whole(const struct sparse *sparse, struct error *err)
     VEC_EACH (struct piece *const, piece, &sparse->pieces)
         if ((*piece)->is_foreign || (*piece)->stop != STOP_COMPLETE || !(*piece)->blocks ||
             (*piece)->blocks != (*piece)->header.total_blocks)
-            return error_set(err, "%s is damaged; run check", (*piece)->input->name);
+            return error_set_with(err, REMEDY_CHECK, "%s is damaged", (*piece)->input->name);
     return !sparse->losses.count || error_set(err, "%s", sparse->losses.items->why);
 }
 
@@ -232,7 +232,7 @@ bool sparse_check_mapping(struct layer *layer, struct error *err)
                                     ends_unused && !piece_has_miscounted_chunks(piece, &count))))
             return error_refuse(err,
                                 "the chunks of %s cover %" PRIu32 " blocks and its header says %" PRIu32
-                                ", so where they belong is unproven; run repair",
+                                ", so where they belong is unproven until a repair",
                                 piece->input->name, piece->blocks, piece->header.total_blocks);
     }
     return true;

@@ -235,9 +235,8 @@ bool sparse_encode(struct arena *arena, struct source *source, const struct enco
     if (!sparse_header_is_usable(&header))
         return error_set(err, "the block size must be a multiple of 4, up to %s", SIZE_TEXT(LIMIT_RECORD_SIZE));
     if (!blocks || blocks > UINT32_MAX)
-        return error_set(err, "%s",
-                         blocks ? "the image has too many blocks; choose a larger --block-size"
-                                : "a sparse image cannot be empty");
+        return error_set_with(err, blocks ? REMEDY_BLOCK_SIZE : REMEDY_NONE, "%s",
+                              blocks ? "the image has too many blocks" : "a sparse image cannot be empty");
     runlist_add(padded, run_data(source, 0, source->size));
     runlist_add(padded, run_zeros(blocks * block_size - source->size));
 

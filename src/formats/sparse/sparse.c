@@ -278,7 +278,8 @@ static void open_sparse(struct layer *layer)
     if (sparse->block_size)
         layer->inner = &sparse->source;
     else
-        layer->failure = "the sparse header is damaged or cut off; run check";
+        layer->failure = "the sparse header is damaged or cut off";
+    layer->failure_remedy = layer->failure ? REMEDY_CHECK : REMEDY_NONE;
 }
 
 const struct format sparse_format = {

@@ -16,8 +16,9 @@ const struct problem super_problems[SUPER_PROBLEM_COUNT] = {
                                   "A device uses the primary, and would misread the metadata if it had to fall back.",
                                   "repair copies the primary over the backup." },
     [SUPER_METADATA_MAGIC] = { "super.metadata_magic", SEVERITY_ERROR, FALLS_BACK,
-                               "repair restores it from its twin; with --force, from another slot or from the "
-                               "filesystems it finds." },
+                               "repair restores it from its twin. Another slot, or the filesystems that it finds, "
+                               "allow a guess.",
+                               REMEDY_GUESS },
     [SUPER_HEADER_CHECKSUM] = { "super.header_checksum", SEVERITY_ERROR, FALLS_BACK, RESTORE },
     [SUPER_TABLES_CHECKSUM] = { "super.tables_checksum", SEVERITY_ERROR, FALLS_BACK, RESTORE },
     [SUPER_VERSION] = { "super.version", SEVERITY_ERROR, FALLS_BACK, BY_HAND },
@@ -31,7 +32,7 @@ const struct problem super_problems[SUPER_PROBLEM_COUNT] = {
     [SUPER_SHORT_FILE] = { "super.short_file", SEVERITY_WARNING, "Nothing: only free space is missing.",
                            "resize-device with the device's own size lengthens the file." },
     [SUPER_DEVICE_ABSENT] = { "super.device_absent", SEVERITY_WARNING, "Nothing; only this view of it is incomplete.",
-                              "Give the file with --device NAME=FILE." },
+                              "The other device's file is needed.", REMEDY_DEVICE },
     [SUPER_OVERLAP] = { "super.extents_overlap", SEVERITY_ERROR,
                         "A device maps both, and writing one corrupts the other.", BY_HAND },
     [SUPER_EXTENT_RANGE] = { "super.extent_out_of_bounds", SEVERITY_ERROR,
@@ -48,7 +49,7 @@ const struct problem super_problems[SUPER_PROBLEM_COUNT] = {
                             "Raise the limit, or shrink a partition." },
     [SUPER_SLOTS_DIFFER] = { "super.slots_differ", SEVERITY_NOTE,
                              "That is normal after an update. Which slot boots is not stored here.",
-                             "Choose one with --slot." },
+                             "An edit needs to know which slot is meant.", REMEDY_SLOT },
 };
 
 static void check_geometry(struct check *check, const struct super *super, enum side side)

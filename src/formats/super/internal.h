@@ -20,6 +20,7 @@ struct super_device {
     struct source *source; /* NULL if it was not given */
     struct image *image;   /* if it is a file of its own */
     const char *absent;
+    const char *awaited; /* its name, if its file would supply the bytes */
 };
 
 struct super {

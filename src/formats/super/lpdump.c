@@ -145,9 +145,9 @@ static const struct copy *valid_slot(const struct layer *layer, uint32_t slot, s
     if (layer->failure)
         error_record(err, "%s", layer->failure);
     else if (!super->geometry_is_valid)
-        error_record(err, "no copy of the geometry is valid; run check and repair");
+        error_record_with(err, REMEDY_REPAIR, "no copy of the geometry is valid");
     else if (copy->fault)
-        error_record(err, "no copy of slot %" PRIu32 " is valid: %s; run check and repair", slot, copy->why);
+        error_record_with(err, REMEDY_REPAIR, "no copy of slot %" PRIu32 " is valid: %s", slot, copy->why);
     else
         return copy;
     return NULL;

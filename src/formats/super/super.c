@@ -62,7 +62,7 @@ static void open_device_file(struct layer *layer, const struct metadata *metadat
             refuse_options(layer, err.text);
         return;
     }
-    refuse_options(layer, arena_printf(layer->arena, "--device %s: write NAME=FILE, where NAME is one of: %s", option,
+    refuse_options(layer, arena_printf(layer->arena, "the device %s: write NAME=FILE, where NAME is one of: %s", option,
                                        text_string(&known)));
 }
 
@@ -82,11 +82,10 @@ static void open_devices(struct layer *layer, const struct metadata *metadata)
                                                             device->flags & FLAG_SLOT_SUFFIXED, super->slot))
                 : NULL;
 
-        super->devices[i].absent =
-            super->is_empty_form
-                ? "this is the empty form of a super, which holds only the table"
-                : arena_printf(layer->arena, "they are on the device %s; give its file with --device %s=FILE",
-                               device->name, device->name);
+        super->devices[i].absent = super->is_empty_form
+                                       ? "this is the empty form of a super, which holds only the table"
+                                       : arena_printf(layer->arena, "they are on the device %s", device->name);
+        super->devices[i].awaited = super->is_empty_form ? NULL : device->name;
         if (!super->is_empty_form)
             super->devices[i].source = i == 0 ? layer->source : neighbour ? neighbour->source : NULL;
     }
@@ -133,8 +132,9 @@ static struct run run_of(const struct super *super, const struct extent *extent)
         return run_missing("their extent has an unknown type or device", len);
 
     const struct super_device *device = &super->devices[extent->device];
-    return device->source ? run_data(device->source, mul_capped(extent->start, SECTOR), len)
-                          : run_missing(device->absent, len);
+    return device->source
+               ? run_data(device->source, mul_capped(extent->start, SECTOR), len)
+               : run_awaited(device->absent, device->awaited ? REMEDY_DEVICE : REMEDY_NONE, device->awaited, len);
 }
 
 static void list_super(struct layer *layer, struct node *parent)
@@ -143,10 +143,10 @@ static void list_super(struct layer *layer, struct node *parent)
     const struct copy *copy = super_slot(super, super->slot);
     const char *unproven =
         !super->geometry_is_valid
-            ? "no copy of the super's geometry is valid, so where its partitions lie is unproven; run repair"
+            ? "no copy of the super's geometry is valid, so where its partitions lie is unproven until a repair"
         : copy->fault ? arena_printf(layer->arena,
                                      "no copy of metadata slot %" PRIu32
-                                     " is valid (%s), so where its partitions lie is unproven; run repair",
+                                     " is valid (%s), so where its partitions lie is unproven until a repair",
                                      super->slot, copy->why)
                       : NULL;
 

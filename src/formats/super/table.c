@@ -28,11 +28,12 @@ static bool is_editable(const struct layer *layer, struct error *err)
     if (layer->failure)
         return error_set(err, "%s", layer->failure);
     if (!super->geometry_is_valid || copy->fault)
-        return error_set(err, "no copy of %s is valid; run repair first",
-                         super->geometry_is_valid ? "this metadata slot" : "the geometry");
+        return error_set_with(err, REMEDY_REPAIR, "no copy of %s is valid",
+                              super->geometry_is_valid ? "this metadata slot" : "the geometry");
     if (!super->geometry.block_size || super->geometry.block_size % SECTOR ||
         copy->tables[DEVICES].entry_size != table_records[DEVICES]->size)
-        return error_set(err, "its block size or its block device table is not as liblp writes them; run check");
+        return error_set_with(err, REMEDY_CHECK,
+                              "its block size or its block device table is not as liblp writes them");
     return true;
 }
 
@@ -318,12 +319,10 @@ static bool apply_request(struct layer *layer, struct edit *edit, const struct t
     if (request->verb == TABLE_RESIZE_DEVICE)
         return resize_device(layer, edit, request, err);
     if (is_stale_spare(super))
-        return error_set(err,
-                         "no device boots from slot %" PRIu32 ", and the slots differ; choose --slot 0 or --slot 1",
-                         super->slot);
+        return error_set_with(err, REMEDY_SLOT, "no device boots from slot %" PRIu32 ", and the slots differ",
+                              super->slot);
     if (super_slots_differ(super) && !document_format_options(layer->document)->has_slot)
-        return error_set(
-            err, "slots 0 and 1 hold different tables, as after an update; choose one with --slot 0 or --slot 1");
+        return error_set_with(err, REMEDY_SLOT, "slots 0 and 1 hold different tables, as after an update");
     return change(layer, edit, &builder, request, err) &&
            builder_check_limits(&builder, &super_slot(super, super->slot)->metadata, err) &&
            write_slots(layer, edit, super->slot, &builder.metadata, err);

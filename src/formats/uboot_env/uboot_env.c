@@ -9,7 +9,7 @@ enum { CRC_SIZE = 4, FLAGGED_START = 5, LARGEST = 1 << 20, USUAL_SIZE = 1 << 16,
 
 static const struct problem problems[] = {
     { "uboot_env.checksum", SEVERITY_ERROR, "U-Boot ignores it and starts with its built-in defaults.",
-      "Read the variables for damage, correct them, and repair --recompute." },
+      "Read the variables for damage, correct them, and recompute the checksum.", REMEDY_RECOMPUTE },
 };
 
 static const struct field fields[] = {

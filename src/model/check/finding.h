@@ -12,6 +12,7 @@ struct problem {
     enum severity severity;
     const char *effect; /* what a device would do about it */
     const char *advice; /* what can be done */
+    enum remedy remedy; /* how to do it, which each front words itself */
 };
 
 struct finding {

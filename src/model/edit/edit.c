@@ -57,7 +57,8 @@ static bool write_runs(struct edit *edit, struct source *source, uint64_t offset
         struct source *part = source_slice(&edit->scratch, content, done, len);
 
         if (run.kind == RUN_MISSING)
-            return error_set(err, "bytes from 0x%" PRIx64 " are missing: %s", offset + done, run.why);
+            return error_set(err, "bytes from 0x%" PRIx64 " are missing: %s", offset + done, run.why) ||
+                   source_add_remedy(source, offset + done, err);
         if (run.kind != RUN_DATA || !source->ops->map)
             return error_set(err, "bytes from 0x%" PRIx64 " are stored nowhere: they only read as zeros",
                              offset + done);
@@ -126,7 +127,8 @@ bool edit_write_source(struct edit *edit, struct source *source, uint64_t offset
     if (!document_is_writable(edit->document, err))
         return false;
     if (source_find_missing(content, (struct range){ 0, content->size }, &missing, &why))
-        return error_set(err, "the data to write lacks bytes from 0x%" PRIx64 ": %s", missing.start, why);
+        return error_set(err, "the data to write lacks bytes from 0x%" PRIx64 ": %s", missing.start, why) ||
+               source_add_remedy(content, missing.start, err);
     if (content->size &&
         !write_down(edit, source, offset, source_snapshot(&edit->scratch, content, 0, content->size), err))
         return false;
@@ -153,7 +155,8 @@ bool edit_write(struct edit *edit, struct source *source, uint64_t offset, const
 
     if (range_fits(offset, len, source->size) &&
         source_find_missing(source, (struct range){ offset, len }, &missing, &why))
-        return error_set(err, "bytes from 0x%" PRIx64 " are missing: %s", missing.start, why);
+        return error_set(err, "bytes from 0x%" PRIx64 " are missing: %s", missing.start, why) ||
+               source_add_remedy(source, missing.start, err);
     /* Unused space reads as zeros, but a device would keep its old bytes there. */
     if (source_has(source, offset, bytes, len) && !has_hole(source, (struct range){ offset, len }))
         return document_is_writable(edit->document, err);

@@ -151,7 +151,7 @@ bool journal_write(struct journal *journal, struct error *err)
     char *temporary = arena_printf(journal->arena, "%s-XXXXXX", journal->path);
 
     if (encode_index(journal).len > LIMIT_RECORD_SIZE)
-        return error_set(err, "the changes are in too many places for an undo journal; save to a new file with -o");
+        return error_set_with(err, REMEDY_NEW_FILE, "the changes are in too many places for an undo journal");
     if (!io_make_folders(folder) || (journal->fd = mkostemp(temporary, O_CLOEXEC)) < 0)
         return error_set(err, "cannot create the undo journal in %s: %s", folder, strerror(errno));
     io_close_with(journal->arena, journal->fd);
@@ -304,7 +304,7 @@ bool journal_read(struct journal *journal, const char *image_path, bool verify, 
     }
     if (!sound)
         return read_watch_check(watch, err) &&
-               error_set(err, "the undo journal %s is damaged; revert --discard removes it", journal->path);
+               error_set_with(err, REMEDY_DISCARD_JOURNAL, "the undo journal %s is damaged", journal->path);
     /* An image and its journal may have been renamed together. The fingerprint decides whether they belong. */
     if (journal->kind == JOURNAL_BYTES && text_equal(journal->path, journal_path_for(arena, image_path)))
         journal->files.items[0].path = io_real_path(arena, image_path);

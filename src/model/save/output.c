@@ -36,7 +36,7 @@ bool outputs_allow(const struct outputs *outputs, const char *path, struct error
 
     const bool reachable = stat(path, &status) == 0;
     if (reachable && !outputs->in_place && document_find_file(outputs->document, &status))
-        return error_set(err, "%s is one of the inputs; choose another name, or change it with --in-place", path);
+        return error_set_with(err, REMEDY_IN_PLACE, "%s is one of the inputs; choose another name", path);
     if (reachable && !S_ISREG(status.st_mode))
         return error_set(err, "%s exists and is not a plain file; choose another name", path);
     return outputs->overwrite || error_set_with(err, REMEDY_OVERWRITE, "%s exists; choose another name", path);

@@ -244,8 +244,7 @@ static bool undo_failed_save(struct document *document, struct journal *journal,
                 accept_time_stamps(document, fds[i]);
         error_record(err, "%s; the image is as it was", err->text);
     } else {
-        error_record(err, "%s; the image may be part old and part new, and revert brings back the old bytes",
-                     err->text);
+        error_record_with(err, REMEDY_REVERT, "%s; the image may be part old and part new", err->text);
     }
     if (was_cancelled)
         job_cancel(job_main_stack());
@@ -292,10 +291,9 @@ static bool verify_image(const struct journal *journal, const struct journal_fil
     if (same_size && !journal_fingerprint(entry, image, digest, err))
         return false;
     if (!same_size || memcmp(digest, entry->fingerprint, sizeof digest) != 0)
-        return error_set(err,
-                         "the undo journal %s belongs to another image, or %s was changed since the save; "
-                         "revert --discard removes the journal",
-                         journal->path, entry->path);
+        return error_set_with(err, REMEDY_DISCARD_JOURNAL,
+                              "the undo journal %s belongs to another image, or %s was changed since the save",
+                              journal->path, entry->path);
     if (journal->state != JOURNAL_DONE || force)
         return true;
     return journal_digest_ranges(entry, image, digest, err) &&
@@ -365,7 +363,7 @@ bool overwrite_revert(struct arena *arena, const char *path, bool dry_run, bool 
                             journal.state == JOURNAL_DONE ? "before the last" : "before the interrupted", path);
     if (ok && !dry_run &&
         !(is_swap ? swap_revert(&journal, err) && remove_journal(&journal, err) : restore(&journal, fds, err)))
-        ok = error_set(err, "%s; the journal is kept, so run revert again", err->text);
+        ok = error_set_with(err, REMEDY_REVERT, "%s; the journal is kept", err->text);
     arena_free(&held);
     return ok;
 }

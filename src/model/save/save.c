@@ -254,10 +254,8 @@ static bool check_no_interruption(const struct save_plan *plan, struct error *er
     const bool interrupted = journal_find_interrupted(&arena, first);
 
     arena_free(&arena);
-    return !interrupted || error_set(err,
-                                     "an earlier save of %s was interrupted, or is still going on; run revert first, "
-                                     "or revert --discard to keep the image as it is",
-                                     first);
+    return !interrupted || error_set_with(err, REMEDY_SETTLE_JOURNAL,
+                                          "an earlier save of %s was interrupted, or is still going on", first);
 }
 
 static bool plan_in_place(struct save_plan *plan, struct error *err)
@@ -277,12 +275,13 @@ static bool plan_in_place(struct save_plan *plan, struct error *err)
         const struct file *file = target->file ? target->file : document_files(plan->document)->first;
 
         if (!file->path)
-            return error_set(err, "%s is %s, which cannot be changed in place; save it to a new file with -o",
-                             file->source.name, file->origin);
+            return error_set_with(err, REMEDY_NEW_FILE, "%s is %s, which cannot be changed in place", file->source.name,
+                                  file->origin);
         if (is_rebuilt(target) || file->source.size != file->original->size) {
             same_length = false;
             if (S_ISBLK(file->status.st_mode))
-                return error_set(err, "%s is a block device, and its length cannot change; use -o", file->path);
+                return error_set_with(err, REMEDY_NEW_FILE, "%s is a block device, and its length cannot change",
+                                      file->path);
         }
         if (target->file) {
             old_files++;
@@ -293,7 +292,9 @@ static bool plan_in_place(struct save_plan *plan, struct error *err)
                      ? file->path
                      : arena_printf(arena, "%.*s%s", (int)(file_base_name(first) - first), first, target->name));
         if (!target->file && io_exists(plan->paths.items[plan->paths.count - 1]))
-            return error_set(err, "the set needs a new piece, but %s exists; move it away, or use -o", target->name);
+            return error_set_with(err, REMEDY_NEW_FILE,
+                                  "the set needs a new piece, but %s exists, and would have to be moved away",
+                                  target->name);
     }
     if (!check_no_interruption(plan, err))
         return false;
@@ -302,12 +303,11 @@ static bool plan_in_place(struct save_plan *plan, struct error *err)
     plan->mode = SAVE_REPLACE;
     if (!check_room(plan, err))
         return false;
-    VEC_PUSH(
-        arena, &plan->lines,
-        arena_printf(
-            arena,
-            "the length changes, so keep the old file%s for revert: %s, which revert --discard or the next save frees",
-            text_plural(old_files), SIZE_TEXT(old_size)));
+    VEC_PUSH(arena, &plan->lines,
+             arena_printf(arena,
+                          "the length changes, so keep the old file%s for revert: %s, until the next save or until the "
+                          "journal is discarded",
+                          text_plural(old_files), SIZE_TEXT(old_size)));
     return true;
 }
 
@@ -331,8 +331,8 @@ static bool check_file(struct save_plan *plan, const struct file *file, bool is_
     struct stat now;
 
     if (is_written && (stat(file->path, &now) != 0 || !file_is_same_on_disk(file, &now)))
-        return error_set(err, "%s was moved, removed or replaced since it was opened; save to a new file with -o",
-                         file->path);
+        return error_set_with(err, REMEDY_NEW_FILE, "%s was moved, removed or replaced since it was opened",
+                              file->path);
     if (fstat(file->fd, &now) != 0)
         return error_set(err, "cannot read %s: %s", file->path, strerror(errno));
 
@@ -354,7 +354,7 @@ static bool check_file(struct save_plan *plan, const struct file *file, bool is_
     if (cause.remedy != REMEDY_FORCE)
         return error_set(err, "%s", cause.text);
     if (!plan->request.out)
-        return error_set(err, "%s; open it again, or save to a new file with -o", cause.text);
+        return error_set_with(err, REMEDY_NEW_FILE, "%s; to save in place, open it again", cause.text);
     if (!plan->request.force)
         return error_refuse(err, "%s, so the edits may no longer fit it", cause.text);
     add_caution(plan,

@@ -115,8 +115,8 @@ static bool verify_entry(const struct journal *journal, const struct journal_fil
     struct stat old, saved;
 
     if (has_old && lstat(entry->kept, &old) != 0)
-        return error_set(err, "the old %s was kept as %s, which is gone; revert --discard removes the journal",
-                         file_base_name(entry->path), entry->kept);
+        return error_set_with(err, REMEDY_DISCARD_JOURNAL, "the old %s was kept as %s, which is gone",
+                              file_base_name(entry->path), entry->kept);
     if (force || (!has_old && !has_new))
         return true;
     if (io_exists(entry->path) != has_new)

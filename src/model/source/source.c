@@ -12,6 +12,11 @@ struct run run_zeros(uint64_t len)
     return (struct run){ RUN_FILL, .len = len };
 }
 
+struct run run_awaited(const char *why, enum remedy remedy, const char *subject, uint64_t len)
+{
+    return (struct run){ .kind = RUN_MISSING, .remedy = (uint8_t)remedy, .len = len, .why = why, .subject = subject };
+}
+
 struct run run_missing(const char *why, uint64_t len)
 {
     return (struct run){ RUN_MISSING, .len = len, .why = why };
@@ -128,6 +133,7 @@ static size_t read_until_missing(resolver *resolve, struct source *source, uint6
 
         if (run.kind == RUN_MISSING) {
             error_record(err, "bytes from 0x%" PRIx64 " are missing: %s", at, run.why);
+            error_add_remedy(err, (enum remedy)run.remedy, run.subject);
             break;
         }
 
@@ -208,6 +214,13 @@ bool source_find_missing(struct source *source, struct range within, struct rang
         at += run.len;
     }
     return missing->len > 0;
+}
+
+bool source_add_remedy(struct source *source, uint64_t offset, struct error *err)
+{
+    const struct run run = source_resolve(source, offset, 1);
+
+    return error_add_remedy(err, (enum remedy)run.remedy, run.subject);
 }
 
 uint64_t source_unreadable_len(struct source *source, uint64_t offset, struct error *why)

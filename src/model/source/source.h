@@ -24,10 +24,12 @@ struct run {
     uint8_t kind; /* enum run_kind */
     uint8_t rank; /* enum rank, for staged bytes */
     uint8_t fill[4];
+    uint8_t remedy; /* enum remedy, for RUN_MISSING */
     uint64_t len;
     struct source *from; /* RUN_DATA */
     uint64_t at;         /* RUN_DATA */
     const char *why;     /* RUN_MISSING */
+    const char *subject; /* of the remedy; may be NULL */
 };
 
 struct source_ops {
@@ -65,6 +67,8 @@ struct source {
 struct run run_data(struct source *from, uint64_t at, uint64_t len);
 struct run run_zeros(uint64_t len);
 struct run run_missing(const char *why, uint64_t len);
+/* Missing bytes that the user can supply. */
+struct run run_awaited(const char *why, enum remedy remedy, const char *subject, uint64_t len);
 struct run run_skip(struct run run, uint64_t bytes);
 bool run_is_zeros(const struct run *run);
 void run_paint(const struct run *run, uint8_t *buffer, size_t len);
@@ -89,6 +93,8 @@ uint64_t source_le(struct source *source, uint64_t offset, size_t size);
 bool source_has(struct source *source, uint64_t offset, const void *bytes, size_t len);
 /* The first missing stretch within `within`, with its reason. */
 bool source_find_missing(struct source *source, struct range within, struct range *missing, const char **why);
+/* Adds to a recorded error the remedy for the missing byte at `offset`. Always false. */
+bool source_add_remedy(struct source *source, uint64_t offset, struct error *err);
 /* After a read has stopped at `offset`: how many bytes from there are known to be unreadable. `why` may be NULL. */
 uint64_t source_unreadable_len(struct source *source, uint64_t offset, struct error *why);
 /* Where byte `offset` of `outer` appears in `inner`, and how many bytes continue there. */

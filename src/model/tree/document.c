@@ -268,7 +268,7 @@ string_list document_files_retried(struct arena *arena, const struct document *d
 
 bool document_is_writable(const struct document *document, struct error *err)
 {
-    return !document->options.read_only || error_set(err, "the image was opened with --read-only");
+    return !document->options.read_only || error_set_with(err, REMEDY_WRITABLE, "the image was opened read-only");
 }
 
 struct node *document_root(struct document *document)

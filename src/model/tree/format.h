@@ -68,7 +68,8 @@ struct layer {
     const char *summary;
     struct source *inner; /* what a wrapper holds */
     const char *failure;  /* why it holds nothing */
-    bool inner_is_raw;    /* do not look for more wrappers inside */
+    enum remedy failure_remedy;
+    bool inner_is_raw; /* do not look for more wrappers inside */
 };
 
 struct format_detection {

@@ -111,8 +111,10 @@ static struct layer *open_layer(struct image *image, const struct format *format
     node->help = format->help;
     node->summary = layer->summary;
     node->expand = format->describe;
-    if (layer->failure)
+    if (layer->failure) {
         image->node->failure = layer->failure;
+        image->node->failure_remedy = layer->failure_remedy;
+    }
     return layer;
 }
 
@@ -207,7 +209,7 @@ struct source *image_source(struct image *image, struct error *err)
         note_failed_read(image, watch);
     }
     if (!image->source)
-        error_record(err, "%s", image->failure);
+        error_record_with(err, image->node->failure_remedy, "%s", image->failure);
     return image->source;
 }
 

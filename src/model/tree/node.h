@@ -73,6 +73,7 @@ struct node {
     size_t row_count;
     VEC(struct node *) children;
     const char *failure; /* why its children could not all be listed */
+    enum remedy failure_remedy;
     /* Set if a read failed while its formats or children were looked for: what is shown of them is no answer. */
     const char *read_failure;
     bool expanded;

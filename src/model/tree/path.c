@@ -165,16 +165,16 @@ static void explain_miss(struct arena *arena, struct node *node, const char *wan
     else if (node_failed_read(node))
         error_record(err, "cannot look for '%s' in %s: %s", wanted, where, node_failed_read(node));
     else if (node->failure)
-        error_record(err, "no '%s' in %s: %s", wanted, where, node->failure);
+        error_record_with(err, node->failure_remedy, "no '%s' in %s: %s", wanted, where, node->failure);
     else if (node->row_count && (!nearest || units_parse_number(wanted, &number)))
         error_record(err, "no '%s' in %s; its entries are 0 to %zu", wanted, where, node->row_count - 1);
     else if (nearest && (strstr(nearest, wanted) || text_distance(wanted, nearest) <= strlen(wanted) / 2 + 1))
         error_record(err, "no '%s' in %s; did you mean '%s'?", wanted, where, nearest);
     else if (nearest)
-        error_record(err, "no '%s' in %s; the nearest name is '%s', and ls lists them all", wanted, where, nearest);
+        error_record_with(err, REMEDY_LIST, "no '%s' in %s; the nearest name is '%s'", wanted, where, nearest);
     else if (node->image)
-        error_record(err, "no '%s' in %s, which holds no known structure (%s); try scan, or --as FORMAT", wanted, where,
-                     image_content(node->image));
+        error_record_with(err, REMEDY_FORMAT, "no '%s' in %s, which holds no known structure (%s)", wanted, where,
+                          image_content(node->image));
     else
         error_record(err, "no '%s' in %s, which has nothing inside", wanted, where);
 }

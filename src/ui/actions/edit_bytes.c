@@ -67,7 +67,7 @@ static void stage_typed_digits(struct app *app, struct typing *typing)
     typing->digits.len = typing->accepted;
     text_add(&typing->digits, "");
     stage_digits(app, typing, NULL);
-    say_problem(app, "%s", err.text);
+    say_error(app, &err);
 }
 
 /* Takes "c0ffee", "c0 ff ee", "c0:ff:ee" and "0xc0, 0xff, 0xee". False unless the text is all whole bytes. */
@@ -189,7 +189,7 @@ void act_fill(struct app *app)
                                           .hint = "Hex bytes, which are repeated." });
     struct error err;
     if (text && !text_parse_hex(app->arena, text, &fill.pattern, &err))
-        say_problem(app, "%s", err.text);
+        say_error(app, &err);
     else if (text && stage_and_review(app, fill_range, &fill))
         app->hex.has_anchor = false;
 }

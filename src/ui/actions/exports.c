@@ -126,7 +126,7 @@ static bool ask_encoding(struct app *app, const struct encoder *encoder, struct 
         if (!text)
             return false;
         if (*text && !units_parse_size(text, &number, &err)) {
-            say_problem(app, "%s", err.text);
+            say_error(app, &err);
             return false;
         }
         if (*text)

@@ -47,7 +47,7 @@ void act_slot(struct app *app)
     if (text && (!units_parse_number(text, &slot) || slot > UINT32_MAX))
         say_problem(app, "a slot is a number from 0");
     else if (text && !table_choose_slot(layer, (uint32_t)slot, &err))
-        say_problem(app, "%s", err.text);
+        say_error(app, &err);
 }
 
 static bool change_table(struct app *app, const void *context, bool force, struct error *err)
@@ -353,7 +353,7 @@ void act_replace(struct app *app)
 
     struct node *input = document_open_input(app->document, replacement.file, "", NULL, &err);
     if (!input) {
-        say_problem(app, "%s", err.text);
+        say_error(app, &err);
         return;
     }
     input = choose_part(app, input, document_open_input(app->document, replacement.file, NULL, change.name, NULL),

@@ -5,8 +5,8 @@
 #include "ops/repair.h"
 #include "ops/twin.h"
 #include "ui/actions/actions.h"
+#include "ui/remedies.h"
 #include "ui/widgets/dialog.h"
-#include "ui/words.h"
 
 void act_next_problem(struct app *app)
 {
@@ -43,12 +43,11 @@ void act_problems(struct app *app)
                 continue;
             VEC_PUSH(app->arena, &paths, arena_string(app->arena, finding->path));
             VEC_PUSH(app->arena, &menu.choices,
-                     (struct choice){
-                         .label = arena_printf(app->arena, "%s %s", severity_name(severity), problem->id),
-                         .detail = paths.items[paths.count - 1],
-                         .role = severity_role(severity),
-                         .more = in_screen_words(app->arena, arena_printf(app->arena, "%s. %s %s", finding->message,
-                                                                          problem->effect, problem->advice)) });
+                     (struct choice){ .label = arena_printf(app->arena, "%s %s", severity_name(severity), problem->id),
+                                      .detail = paths.items[paths.count - 1],
+                                      .role = severity_role(severity),
+                                      .more = arena_printf(app->arena, "%s. %s %s", finding->message, problem->effect,
+                                                           advice_with_remedy(app->arena, problem)) });
         }
     if (job_is_cancelled())
         return;
@@ -107,13 +106,14 @@ void act_fix(struct app *app)
     if (fixes.waits_for)
         say_problem(app, "%s", fixes.waits_for);
     else if (!fixes.list.count)
-        say_problem(app, "nothing here gives evidence for a fix. In general: %s", finding->problem->advice);
+        say_problem(app, "nothing here gives evidence for a fix. In general: %s",
+                    advice_with_remedy(app->arena, finding->problem));
     else if (!menu_run(app, &menu))
         return;
     else if (fix_apply(fixes.list.items[menu.current], &err))
         review_last_step(app);
     else
-        say_problem(app, "%s", err.text);
+        say_error(app, &err);
 }
 
 void act_repair(struct app *app)
@@ -128,7 +128,7 @@ void act_repair(struct app *app)
         page_add(&page, report.errors_left ? LOOK_WARNING : LOOK_OK, "%zu fix%s, %zu error%s left", report.fixed,
                  report.fixed == 1 ? "" : "es", report.errors_left, text_plural(report.errors_left));
     else
-        say_problem(app, "%s", err.text);
+        say_error(app, &err);
     for (size_t i = steps; ok && i < document_history(app->document)->done; i++)
         page_add_step(&page, document_history(app->document)->steps.items[i]);
     for (size_t i = 0; ok && i < report.left.count; i++) {
@@ -148,7 +148,7 @@ void act_take_twin(struct app *app)
     struct error err;
 
     if (!op_take_twin(selected(app), app_findings(app), &err)) {
-        say_problem(app, "%s", err.text);
+        say_error(app, &err);
     } else if (document_last_step(app->document)->warnings.count) {
         op_warn_of_new_errors(app->document, &(string_list){ (const char *[]){ selected_path(app) }, 1, 1 });
         review_last_step(app);

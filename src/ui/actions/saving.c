@@ -4,8 +4,8 @@
 #include "model/save/save.h"
 #include "model/tree/path.h"
 #include "ui/actions/actions.h"
+#include "ui/remedies.h"
 #include "ui/widgets/dialog.h"
-#include "ui/words.h"
 
 bool may_write(struct app *app)
 {
@@ -18,7 +18,7 @@ bool ask_to_overwrite(struct app *app, const struct error *err)
 {
     if (err->remedy == REMEDY_OVERWRITE)
         return confirm(app, "Replace it?", arena_printf(app->arena, "%s, or replace it.", err->text), "Replace it");
-    say_problem(app, "%s", err->text);
+    say_error(app, err);
     return false;
 }
 
@@ -66,7 +66,7 @@ static void save_to_new_file(struct app *app)
         }
     }
     if (!save_run(&plan, &err)) {
-        say_problem(app, "%s; your changes are still pending", err.text);
+        say_problem(app, "%s; your changes are still pending", error_with_remedy(app->arena, &err));
         return;
     }
     app->saved_step = request.image_path ? NULL : document_last_step(app->document);
@@ -95,7 +95,7 @@ static void save_in_place(struct app *app, struct save_plan *plan)
             !plan->targets.list.items[i].content)
             file = plan->paths.items[0];
     if (!save_run(plan, &err)) {
-        say_problem(app, "%s; your changes are still pending", err.text);
+        say_problem(app, "%s; your changes are still pending", error_with_remedy(app->arena, &err));
         return;
     }
     app->saved_step = document_last_step(app->document);
@@ -118,9 +118,9 @@ void act_write(struct app *app)
 
     const bool in_place = save_prepare(app->arena, app->document, (struct save_request){ 0 }, &plan, &err);
     page_add(&page, in_place ? LOOK_OK : LOOK_WARNING, "%s",
-             in_place ? "Saving in place would:" : in_screen_words(app->arena, err.text));
+             in_place ? "Saving in place would:" : error_with_remedy(app->arena, &err));
     for (size_t i = 0; in_place && i < plan.lines.count; i++)
-        page_add(&page, LOOK_TEXT, "  %s", in_screen_words(app->arena, plan.lines.items[i]));
+        page_add(&page, LOOK_TEXT, "  %s", plan.lines.items[i]);
     for (size_t i = 0; i < document_history(app->document)->done; i++)
         page_add_step(&page, document_history(app->document)->steps.items[i]);
 
@@ -173,7 +173,7 @@ void act_revert(struct app *app)
 
     const bool sound = overwrite_revert(app->arena, file, true, false, &summary, &err);
     if (!sound && !journal_find(app->arena, file).count) {
-        say_problem(app, "%s", err.text);
+        say_error(app, &err);
         return;
     }
     page_add(&page, sound ? LOOK_TEXT : LOOK_WARNING, "%s", sound ? summary : err.text);
@@ -185,7 +185,7 @@ void act_revert(struct app *app)
         return;
     if (!(answer == 'y' ? overwrite_revert(app->arena, file, false, !sound, &summary, &err)
                         : overwrite_discard_journal(app->arena, file, &summary, &err)))
-        say_problem(app, "%s", err.text);
+        say_error(app, &err);
     else if (reopen(app, file))
         say_done(app, "%s", summary);
 }

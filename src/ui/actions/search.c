@@ -44,7 +44,7 @@ void act_goto(struct app *app)
         jump_to_path(app, text);
     } else if (!strchr("0123456789+-", *text) || !place.source ||
                !units_parse_new_size(text, place.offset, 0, &place.offset, &err)) {
-        say_problem(app, "%s", err.text);
+        say_error(app, &err);
     } else if (place.offset >= place.source->size) {
         say_problem(app, "that is past the end, which is at 0x%" PRIx64, place.source->size);
     } else {
@@ -77,7 +77,7 @@ static void find_name(struct app *app, const char *word)
     struct error err;
 
     if (!op_find_names(app->arena, document_root(app->document), word, MOST_MATCHES, &matches, &err)) {
-        say_problem(app, "%s", err.text);
+        say_error(app, &err);
         return;
     }
     if (!matches.paths.count)
@@ -104,7 +104,7 @@ static void find_bytes(struct app *app, const char *word, uint64_t skip)
     struct error err;
 
     if (text_starts_with(word, "0x") && !text_parse_hex(app->arena, word, &pattern, &err)) {
-        say_problem(app, "%s", err.text);
+        say_error(app, &err);
         return;
     }
     if (!place.source)
@@ -113,7 +113,7 @@ static void find_bytes(struct app *app, const char *word, uint64_t skip)
     struct gaps *gaps = gaps_new(app->arena, place.source->name);
     if (!op_find_bytes(place.source, from, &pattern, &place.offset, gaps, &err) ||
         (place.offset == UINT64_MAX && from && !op_find_bytes(place.source, 0, &pattern, &place.offset, gaps, &err))) {
-        say_problem(app, "%s", err.text);
+        say_error(app, &err);
     } else if (place.offset == UINT64_MAX) {
         show_gaps(app, gaps);
         say_problem(app, "'%s' is not in this layer", word);
@@ -154,7 +154,7 @@ static void decode_at(struct app *app, const char *image_path, const struct form
     struct error err;
 
     if (!document_decode_as(app->document, image_path, format->name, offset, &err)) {
-        say_problem(app, "%s", err.text);
+        say_error(app, &err);
         return;
     }
     jump_to_path(app, path_join(app->arena, image_path, arena_printf(app->arena, "@%s", format->name)));
@@ -201,7 +201,7 @@ void act_scan(struct app *app)
     struct gaps *gaps = gaps_new(app->arena, image->node->name);
 
     if (!source || !scan_source(app->arena, document_registry(app->document), source, &hits, gaps, &err)) {
-        say_problem(app, "%s", err.text);
+        say_error(app, &err);
         return;
     }
     show_gaps(app, gaps);
@@ -271,7 +271,7 @@ void act_diff(struct app *app)
             VEC_PUSH(app->arena, &paths, difference->path);
         }
     if (!ok)
-        say_problem(app, "%s", err.text);
+        say_error(app, &err);
     else if (!paths.items)
         say_done(app, "no difference from %s", file);
     else if (menu_run(app, &menu))

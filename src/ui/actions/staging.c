@@ -1,14 +1,14 @@
 /* What every edit goes through: refusals, the preview and its plan, undo and redo. */
 #include "ops/change.h"
 #include "ui/actions/actions.h"
+#include "ui/remedies.h"
 #include "ui/widgets/dialog.h"
-#include "ui/words.h"
 
 bool ask_to_force(struct app *app, const struct error *err, const char *consequence)
 {
-    const char *question = arena_printf(app->arena, "%s.\n \n%s", in_screen_words(app->arena, err->text), consequence);
+    const char *question = arena_printf(app->arena, "%s.\n \n%s", error_with_remedy(app->arena, err), consequence);
     if (err->remedy != REMEDY_FORCE)
-        say_problem(app, "%s", err->text);
+        say_error(app, err);
     return err->remedy == REMEDY_FORCE && confirm(app, "Are you sure?", question, "Go on anyway");
 }
 
@@ -18,7 +18,7 @@ bool may_edit(struct app *app)
 
     if (document_is_writable(app->document, &err))
         return true;
-    say_problem(app, "%s", err.text);
+    say_error(app, &err);
     return false;
 }
 
@@ -47,7 +47,7 @@ bool stage_and_review(struct app *app, operation *run, const void *context)
         if (!ask_to_force(app, &err, "This refusal protects data. Going on overrides it, and shows the plan first."))
             return false;
         if (!run(app, context, true, &err)) {
-            say_problem(app, "%s", err.text);
+            say_error(app, &err);
             return false;
         }
     }

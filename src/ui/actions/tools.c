@@ -14,7 +14,7 @@ static bool show_report(struct app *app, bool all_slots)
     struct error err;
 
     if (!op_report_table(app->document, table ? table->image->path : "", all_slots, &report, &warnings, &err)) {
-        say_problem(app, "%s", err.text);
+        say_error(app, &err);
         return false;
     }
     page_add_text(&page, text_string(&report));

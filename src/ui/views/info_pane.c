@@ -4,8 +4,8 @@
 #include "model/tree/value.h"
 #include "ops/describe.h"
 #include "ops/twin.h"
+#include "ui/remedies.h"
 #include "ui/views/view.h"
-#include "ui/words.h"
 
 /* With too little room, EXTRA lines are left out first, and then USEFUL ones. */
 enum priority { VITAL, USEFUL, EXTRA, PRIORITY_COUNT };
@@ -123,7 +123,7 @@ static void add_finding(struct info *info, const struct node *node)
 
     const enum severity severity = finding->problem->severity;
     add(info, severity == SEVERITY_NOTE ? EXTRA : VITAL, severity_role(severity), "%s: %s.", severity_name(severity),
-        in_screen_words(info->arena, finding->message));
+        finding->message);
     if (app->findings.hinted == finding && app->findings.hint)
         add(info, VITAL, LOOK_WARNING, "f: %s", app->findings.hint);
 }
@@ -176,12 +176,12 @@ static void collect_lines(struct info *info, struct node *node)
         add(info, EXTRA, LOOK_VALUE, "%s", node->summary);
     add_finding(info, node);
     if (node->failure)
-        add(info, USEFUL, LOOK_WARNING, "%s", in_screen_words(info->arena, node->failure));
+        add(info, USEFUL, LOOK_WARNING, "%s", with_remedy(info->arena, node->failure, node->failure_remedy));
     if (!node_is_data(node))
         add_checksums(info, node);
     if (storage)
         add(info, location.storage.kind == RUN_MISSING ? VITAL : EXTRA, LOOK_DIM, "This byte is %s.",
-            in_screen_words(info->arena, storage));
+            with_remedy(info->arena, storage, (enum remedy)location.storage.remedy));
 }
 
 static const char *title_of(struct app *app, const struct node *node)
