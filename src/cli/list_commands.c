@@ -80,7 +80,7 @@ enum status run_ls(struct invocation *call)
         json_open_array(&call->json, NULL);
 
     const int width = name_width(node);
-    for (size_t i = 0; i < node_count(node) && !job_is_cancelled(); i++) {
+    for (size_t i = 0; (!node->file || node->kind == NODE_FOLDER) && i < node_count(node) && !job_is_cancelled(); i++) {
         struct arena arena = { 0 };
         struct node *child = node_child(&arena, node, i);
 
@@ -172,7 +172,7 @@ static bool is_in_filesystem(const struct node *node)
 static void walk_tree(struct invocation *call, struct arena *arena, struct node *node, uint64_t level, uint64_t depth)
 {
     const bool as_json = call->options[OPT_JSON];
-    const size_t count = level < depth ? node_count(node) : 0;
+    const size_t count = level < depth && (!level || !node->file || node->kind == NODE_FOLDER) ? node_count(node) : 0;
 
     if (as_json) {
         json_open_object(&call->json, NULL);
@@ -186,7 +186,7 @@ static void walk_tree(struct invocation *call, struct arena *arena, struct node 
         struct arena scratch = { 0 };
         struct node *child = node_child(&scratch, node, i);
 
-        if (!is_in_filesystem(child) || is_in_filesystem(node))
+        if (node->kind == NODE_FOLDER ? node_is_data(child) : !is_in_filesystem(child))
             walk_tree(call, &scratch, child, level + 1, depth);
         arena_free(&scratch);
     }

@@ -12,6 +12,7 @@ struct diff {
     struct arena *arena;
     difference_list *differences;
     struct job job;
+    const struct node *start; /* the only file that is entered */
     uint8_t *buffers[2];
     struct error *err;
 };
@@ -148,7 +149,7 @@ static bool compare_contents(struct diff *diff, struct node *here, struct node *
         return true;
     if (here->parent && !absent)
         report(diff, here, whole);
-    if (!compare_children(diff, here, there, absent))
+    if ((!here->file || here == diff->start) && !compare_children(diff, here, there, absent))
         return false;
     if (diff->differences->count == before && !absent)
         report(diff, here, whole);
@@ -186,6 +187,7 @@ bool op_diff(struct arena *arena, struct node *here, struct node *there, differe
                          .buffers = { arena_alloc(arena, COPY_STEP), arena_alloc(arena, COPY_STEP) }, err };
     const struct read_watch watch = read_watch_start();
 
+    diff.start = here;
     job_begin(&diff.job, "Comparing", 0);
     const bool ok = compare(&diff, here, there, false);
     job_end(&diff.job);

@@ -101,7 +101,8 @@ static void search_names(struct name_search *search, struct node *node, bool is_
         if (strcasestr(path_segment(&scratch, child), search->word) ||
             (child->alias && strcasestr(child->alias, search->word)))
             VEC_PUSH(search->arena, found, path_of(search->arena, child));
-        search_names(search, child, false);
+        if (!child->file || child->kind == NODE_FOLDER)
+            search_names(search, child, false);
         arena_free(&scratch);
     }
     if (node->read_failure || node->failure)

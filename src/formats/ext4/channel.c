@@ -10,20 +10,27 @@ struct channel {
     struct error failure;
 };
 
-/* `open` gets only a name, so the source is handed over here. */
-static struct source *opening;
-static struct struct_io_manager manager;
+/* `open` gets only a name, so the name is the source's address. */
+#define NAME_FORMAT "droidisk:%p"
+
+static io_manager source_manager(void);
 
 static errcode_t open_channel(const char *name, int flags, io_channel *out)
 {
     static char channel_name[] = "droidisk";
-    struct channel *channel = memory_alloc(sizeof *channel);
+    void *source = NULL;
 
-    (void)name, (void)flags;
-    channel->io = (struct struct_io_channel){
-        .magic = EXT2_ET_MAGIC_IO_CHANNEL, .manager = &manager, .name = channel_name, .block_size = 1024, .refcount = 1
-    };
-    channel->source = opening;
+    (void)flags;
+    if (sscanf(name, NAME_FORMAT, &source) != 1)
+        return EXT2_ET_BAD_DEVICE_NAME;
+
+    struct channel *channel = memory_alloc(sizeof *channel);
+    channel->io = (struct struct_io_channel){ .magic = EXT2_ET_MAGIC_IO_CHANNEL,
+                                              .manager = source_manager(),
+                                              .name = channel_name,
+                                              .block_size = 1024,
+                                              .refcount = 1 };
+    channel->source = source;
     *out = &channel->io;
     return 0;
 }
@@ -69,23 +76,28 @@ static errcode_t flush_nothing(io_channel io)
     return 0;
 }
 
-static struct struct_io_manager manager = { .magic = EXT2_ET_MAGIC_IO_MANAGER,
-                                            .name = "droidisk",
-                                            .open = open_channel,
-                                            .close = close_channel,
-                                            .set_blksize = set_block_size,
-                                            .read_blk = read_blocks_32,
-                                            .write_blk = refuse_write,
-                                            .flush = flush_nothing,
-                                            .read_blk64 = read_blocks };
+static io_manager source_manager(void)
+{
+    static struct struct_io_manager manager = { .magic = EXT2_ET_MAGIC_IO_MANAGER,
+                                                .name = "droidisk",
+                                                .open = open_channel,
+                                                .close = close_channel,
+                                                .set_blksize = set_block_size,
+                                                .read_blk = read_blocks_32,
+                                                .write_blk = refuse_write,
+                                                .flush = flush_nothing,
+                                                .read_blk64 = read_blocks };
 
-const char *ext4_error(struct arena *arena, ext2_filsys filesystem, errcode_t code)
+    return &manager;
+}
+
+const char *ext4_error(ext2_filsys filesystem, errcode_t code)
 {
     initialize_ext2_error_table();
     if (code == EXT2_ET_SHORT_READ)
-        return filesystem ? arena_string(arena, ((const struct channel *)filesystem->io)->failure.text)
+        return filesystem ? ((const struct channel *)filesystem->io)->failure.text
                           : "its first blocks are missing from the file";
-    return arena_string(arena, error_message(code));
+    return error_message(code);
 }
 
 static void close_filesystem(void *filesystem)
@@ -107,17 +119,16 @@ ext2_filsys ext4_filesystem(struct layer *layer)
         ext4->files_failure = "its files cannot be listed, because the superblock is damaged; run check";
         return NULL;
     }
-    opening = layer->source;
 
     /* A bad checksum is a finding; the files are still worth reading. */
     const errcode_t code =
-        ext2fs_open2("droidisk", NULL, EXT2_FLAG_64BITS | EXT2_FLAG_IGNORE_CSUM_ERRORS | EXT2_FLAG_SKIP_MMP,
+        ext2fs_open2(arena_printf(layer->arena, NAME_FORMAT, (void *)layer->source), NULL,
+                     EXT2_FLAG_64BITS | EXT2_FLAG_IGNORE_CSUM_ERRORS | EXT2_FLAG_SKIP_MMP,
                      (int)(ext4->backup_offset / layout->block_size), ext4->uses_backup ? layout->block_size : 0,
-                     &manager, &ext4->filesystem);
+                     source_manager(), &ext4->filesystem);
     if (code) {
         ext4->filesystem = NULL;
-        ext4->files_failure =
-            arena_printf(layer->arena, "its files cannot be listed: %s", ext4_error(layer->arena, NULL, code));
+        ext4->files_failure = arena_printf(layer->arena, "its files cannot be listed: %s", ext4_error(NULL, code));
     } else {
         arena_defer(layer->arena, close_filesystem, ext4->filesystem);
     }

@@ -8,7 +8,13 @@
 
 /* Closed with the tree. NULL, with the reason in the state's `files_failure`, if it cannot be opened. */
 ext2_filsys ext4_filesystem(struct layer *layer);
-/* libext2fs's words for a code, or the source's own if a read failed. */
-const char *ext4_error(struct arena *arena, ext2_filsys filesystem, errcode_t code);
+/* libext2fs's words for a code, or the source's own if a read failed. They are good until the next call. */
+const char *ext4_error(ext2_filsys filesystem, errcode_t code);
+
+/* files.c */
+/* Fields that the inode is too small for are zero. */
+bool ext4_read_inode(struct layer *layer, uint64_t number, struct ext2_inode_large *inode, struct error *err);
+/* contents.c */
+uint64_t ext4_inode_offset(ext2_filsys filesystem, ext2_ino_t number);
 
 #endif

@@ -5,6 +5,7 @@
 #include "formats/ext4/ext4.h"
 #include "model/check/fix.h"
 #include "model/edit/edit.h"
+#include "model/tree/filesystem.h"
 
 enum { SUPERBLOCK_AT = 1024, SUPERBLOCK_BYTES = 1024, EXT4_MAGIC = 0xef53, UUID_SIZE = 16 };
 enum {
@@ -21,6 +22,7 @@ enum {
     S_CHECKSUM = 0x3fc,
     BG_CHECKSUM = 0x1e
 };
+enum { DIRENT_REC_LEN = 4, DIRENT_NAME_LEN = 6, DIRENT_FILE_TYPE = 7, DIRENT_NAME = 8 };
 enum { COMPAT_HAS_JOURNAL = 0x4, COMPAT_SPARSE_SUPER2 = 0x200, COMPAT_STABLE_INODES = 0x800 };
 enum {
     INCOMPAT_RECOVER = 0x4,
@@ -53,7 +55,7 @@ struct ext4 {
     struct struct_ext2_filsys *filesystem;
     const char *files_failure;
     struct ext4_log *log;
-    struct dict folders; /* the inodes of those that are listed */
+    struct filesystem files; /* use ext4_files */
 };
 
 extern const struct record ext4_superblock_record, ext4_group_record;
@@ -84,7 +86,12 @@ bool ext4_descriptor_sum(const uint8_t *superblock, uint32_t group, const uint8_
 uint32_t ext4_groups_present(const struct layer *layer);
 /* files.c */
 void ext4_list(struct layer *layer, struct node *parent);
-/* The bytes of a file or a symlink. */
+struct filesystem *ext4_files(struct layer *layer);
+/* folder.c */
+bool ext4_list_folder(struct filesystem *fs, uint64_t folder, entry_fn *visit, void *context, struct error *err);
+uint32_t ext4_entry_length(const uint8_t *entry, uint32_t block_size);
+/* contents.c */
+/* The bytes of a file, a folder or a symlink. */
 struct source *ext4_inode_contents(struct arena *arena, struct layer *layer, uint32_t number, struct error *err);
 /* journal.c */
 const struct ext4_log *ext4_log(struct layer *layer);

@@ -270,8 +270,7 @@ struct check check_route(struct arena *arena, struct node *node)
 {
     struct check check = { .arena = arena };
 
-    for (const struct node *above = node; above; above = above->parent)
-        if (above->image)
-            check_image(&check, above->image, above->image->detected);
+    for (struct image *image = node_image(node); image; image = image_outer(image))
+        check_image(&check, image, image->detected);
     return check;
 }

@@ -162,7 +162,7 @@ bool node_verify(struct node *node, struct verification *verification, struct er
     bool is_in_member = false;
 
     for (const struct node *above = node; above; above = above->parent) {
-        struct image *image = above->image;
+        struct image *image = above->image || above == node ? above->image : above->inner;
 
         if (!image)
             continue;

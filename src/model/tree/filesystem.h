@@ -106,12 +106,20 @@ struct filesystem {
  * or from the `expand` of a data node that is no image, such as a part of a boot image.
  */
 void filesystem_attach(struct filesystem *fs, struct node *node);
+struct fs_file filesystem_root(struct arena *arena, struct filesystem *fs);
+/* Adds the group that `describe` fills. Files have it as "@records"; a format adds the root's under its own node. */
+struct node *file_add_records(const struct fs_file *file, struct node *parent, const char *name);
 /* The type in the upper bits of a POSIX st_mode. */
 enum file_type file_type_of_mode(uint32_t mode);
 
 /* What a node is in its filesystem; NULL for other nodes. */
 const struct fs_file *node_file(const struct node *node);
-/* The folder whose entries are the node's children: the node's own, or the top of the filesystem in it; or NULL. */
+/* Its "@records", or NULL. */
+struct node *node_file_records(struct node *node);
+/*
+ * The folder whose entries are the node's children: the node's own, or the top of the filesystem in it; or NULL. For a
+ * file, this and node_count open it as an image.
+ */
 const struct fs_file *node_folder(struct node *node);
 /* The filesystem whose top folder the node is, or NULL. */
 struct filesystem *node_filesystem(struct node *node);
@@ -144,10 +152,16 @@ const char *file_summary(struct arena *arena, const struct fs_file *file);
 /* "net_raw, sys_nice" */
 const char *file_capability_names(struct arena *arena, uint64_t capabilities);
 
+/* The name under which ciphertext is listed: base64url, as on a device that lacks the key. */
+const char *file_encrypted_name(struct arena *arena, const char *bytes, size_t len);
+
 typedef VEC(struct fs_file) file_list;
 
 /* One folder's entries, sorted by name. On failure, `files` holds those that could be listed. */
 bool folder_list(struct arena *arena, const struct fs_file *folder, file_list *files, struct error *err);
+/* In a damaged filesystem a folder can hold itself, or be held by many. NULL the first time, else why not to list it.
+ */
+const char *folder_refusal(struct dict *listed, const struct fs_file *folder, uint32_t depth);
 
 /* What a walk shows its visitor. It is good only during the call. */
 struct walk_entry {
@@ -155,7 +169,7 @@ struct walk_entry {
     const char *path;     /* the walk's `base`, then the escaped names: as path_of would give it */
     const char *raw_path; /* the names below the walk's folder, unescaped and joined with slashes */
     uint32_t depth;       /* 1 for an entry of the walk's folder */
-    struct arena *arena;  /* scratch memory, freed after the call */
+    struct arena *arena;  /* scratch memory, freed after the entry and all below it */
 };
 
 enum walk_step { WALK_ON, WALK_SKIP_FOLDER, WALK_STOP };

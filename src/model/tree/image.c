@@ -4,15 +4,48 @@
 #include "base/limits.h"
 #include "model/tree/detect.h"
 #include "model/tree/document.h"
+#include "model/tree/filesystem.h"
 #include "model/tree/path.h"
 
-struct image *image_attach(struct document *document, struct node *node)
+static struct image *image_new(struct document *document, struct node *node)
 {
     struct image *image = ARENA_NEW(document_tree_arena(document), struct image);
 
-    *image = (struct image){ document, node, path_of(document_tree_arena(document), node),
-                             .depth = node->layer ? node->layer->depth : 0 };
-    return node->image = image;
+    *image = (struct image){ .document = document,
+                             .node = node,
+                             .path = path_of(document_tree_arena(document), node),
+                             .depth = node->layer ? node->layer->depth : 0,
+                             .is_in_file = node->file || (node->layer && node->layer->image->is_in_file) };
+    return image;
+}
+
+struct image *image_attach(struct document *document, struct node *node)
+{
+    return node->image = image_new(document, node);
+}
+
+void image_open_file(struct node *node)
+{
+    node->inner = image_new(node->layer->document, node);
+    node->inner->file_name = node->name;
+    image_list(node->inner);
+}
+
+struct image *image_outer(const struct image *image)
+{
+    const struct node *node = image->node;
+
+    if (node->inner == image)
+        return node_image(node);
+    return !node->parent ? NULL : node->parent->inner ? node->parent->inner : node_image(node->parent);
+}
+
+/* A wrapper or an archive makes what it holds editable, but no save could put that back into a file. */
+static struct source *protect(const struct image *image, struct source *source)
+{
+    if (source && image->is_in_file && !source->read_only)
+        source->read_only = IN_FILESYSTEM_IS_READ_ONLY;
+    return source;
 }
 
 struct node *image_add_partition(struct layer *layer, struct node *parent, const char *name, struct source *source)
@@ -45,7 +78,7 @@ struct source *image_stored(struct image *image, struct error *err)
 
     if (!node->source)
         node->source = node->load(node, err);
-    return node->source;
+    return protect(image, node->source);
 }
 
 static struct probe probe_of(const struct image *image, struct source *source)
@@ -163,8 +196,10 @@ static struct layer *open_role(struct image *image, const struct detection *dete
 
 static void take_off(struct image *image, struct layer *wrapper)
 {
-    image->source->path = arena_string(document_arena(image->document), wrapper->path);
-    image->source = wrapper->inner;
+    /* A file's path always means its own bytes. */
+    if (!image->node->inner || image->source != image->node->source)
+        image->source->path = arena_string(document_arena(image->document), wrapper->path);
+    image->source = protect(image, wrapper->inner);
     image->failure = wrapper->inner ? NULL : wrapper->failure;
 }
 
@@ -343,7 +378,7 @@ const char *node_content_name(struct arena *arena, struct node *node)
     if (node->kind != NODE_FILE)
         return node->kind == NODE_FOLDER ? "folder" : node->kind == NODE_SYMLINK ? "symlink" : "special file";
 
-    struct source *content = node_content(arena, node, NULL);
+    struct source *content = node->file ? fs_file_open(arena, node->file, NULL) : node_content(arena, node, NULL);
     return content ? detection_describe(arena, document_registry(node->layer->document), content) : "unreadable";
 }
 

@@ -1,8 +1,11 @@
-/* An image is the root, an archive's member or a partition: bytes that formats are looked for in. */
+/* An image is the root, an archive's member, a partition or a file: bytes that formats are looked for in. */
 #ifndef DROIDISK_MODEL_TREE_IMAGE_H
 #define DROIDISK_MODEL_TREE_IMAGE_H
 
 #include "model/tree/format.h"
+
+#define IN_FILESYSTEM_IS_READ_ONLY \
+    "files inside a filesystem are read-only here; edit the same bytes in their partition"
 
 struct image {
     struct document *document;
@@ -16,6 +19,7 @@ struct image {
     struct source *source; /* with its wrappers off; use image_source */
     const char *failure;   /* why there is no such source */
     bool unwrapped, detected;
+    bool is_in_file;            /* it is, or lies inside, a file of a filesystem */
     bool is_unsupported;        /* what holds it has a finding that says why it cannot be read */
     bool only_listing_failed;   /* the node's failure is no finding: check does not list files */
     VEC(struct layer *) layers; /* from the outermost in */
@@ -27,6 +31,10 @@ struct image *image_attach(struct document *document, struct node *node);
 struct node *image_add_partition(struct layer *layer, struct node *parent, const char *name, struct source *source);
 /* The caller sets `load` and `size`. */
 struct node *image_add_member(struct layer *layer, struct node *parent, const char *name, struct folder *folder);
+/* For the `expand` of a NODE_FILE: makes it an image, its `inner`, and adds what that holds. */
+void image_open_file(struct node *node);
+/* The image that holds this one, or NULL. */
+struct image *image_outer(const struct image *image);
 
 /* The bytes as stored, with wrappers still on. */
 struct source *image_stored(struct image *image, struct error *err);

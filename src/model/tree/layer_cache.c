@@ -45,3 +45,31 @@ void *layer_cache(struct layer *layer, layer_cache_builder *build)
     };
     return state;
 }
+
+struct handle {
+    struct source source;
+    struct source *target;
+};
+
+static struct run map_handle(struct source *source, uint64_t offset)
+{
+    struct source *target = ((const struct handle *)source)->target;
+
+    return target ? run_data(target, offset, source->size - offset)
+                  : run_missing("the image has changed since this file was opened", source->size - offset);
+}
+
+static void release_handle(void *handle)
+{
+    ((struct handle *)handle)->target = NULL;
+}
+
+struct source *layer_cache_handle(struct document *document, struct source *source)
+{
+    static const struct source_ops ops = { .map = map_handle };
+    struct handle *handle = ARENA_NEW(document_arena(document), struct handle);
+
+    *handle = (struct handle){ .source = { .ops = &ops, .size = source->size }, .target = source };
+    arena_defer(document_tree_arena(document), release_handle, handle);
+    return &handle->source;
+}

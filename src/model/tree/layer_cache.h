@@ -15,4 +15,10 @@ typedef void *layer_cache_builder(struct layer *layer);
  */
 void *layer_cache(struct layer *layer, layer_cache_builder *build);
 
+/*
+ * A source that lives only as long as the tree, as one that such an entry may point to: each tree gets a new handle,
+ * and the bytes of an old one are missing.
+ */
+struct source *layer_cache_handle(struct document *document, struct source *source);
+
 #endif

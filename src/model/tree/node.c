@@ -239,8 +239,9 @@ struct node *node_child(struct arena *arena, struct node *node, size_t index)
 
 struct image *node_image(const struct node *node)
 {
-    while (!node->image)
-        node = node->parent;
+    for (; !node->image; node = node->parent)
+        if (node->layer && node->layer->image == node->parent->inner)
+            return node->parent->inner;
     return node->image;
 }
 

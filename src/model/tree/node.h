@@ -6,6 +6,7 @@
 #include "model/tree/checksum.h"
 #include "model/tree/field.h"
 
+struct fs_file;
 struct image;
 struct layer;
 struct node;
@@ -48,6 +49,12 @@ struct node {
     struct arena *arena;
     struct layer *layer; /* the format that made it */
     struct image *image; /* for the root, members and partitions */
+
+    /* In a filesystem; see filesystem.h. */
+    const struct fs_file *file;
+    const struct fs_file *top_folder;     /* of the filesystem whose files are its children */
+    const struct fs_file *file_described; /* for the group of a file's own records */
+    struct image *inner;                  /* a file's bytes as an image, once its children were wanted */
 
     /* Its bytes. A node that only groups others has no size. */
     struct source *source;
@@ -106,7 +113,8 @@ bool node_is_data(const struct node *node);
 bool node_may_have_children(const struct node *node);
 size_t node_count(struct node *node);
 struct node *node_child(struct arena *arena, struct node *node, size_t index);
-/* The image whose bytes, or whose format, the node belongs to; its own for an image. */
+/* The image whose bytes, or whose format, the node belongs to; its own for an image. A file itself belongs to the image
+ * around it. */
 struct image *node_image(const struct node *node);
 /* The deepest structure under `node` that holds the byte, or NULL. */
 struct node *node_at(struct arena *arena, struct node *node, const struct source *source, uint64_t offset);

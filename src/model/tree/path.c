@@ -2,13 +2,14 @@
 
 #include "base/limits.h"
 #include "base/units.h"
+#include "model/tree/filesystem.h"
 #include "model/tree/image.h"
 
 static const char SPECIAL[] = "\\/=";
 
 static bool is_format_node(const struct node *node)
 {
-    return !node_is_data(node) && node->parent->image;
+    return !node_is_data(node) && (node->parent->image || node->parent->inner || node->parent->file);
 }
 
 const char *path_escape(struct arena *arena, const char *name)
@@ -40,7 +41,10 @@ const char *path_segment(struct arena *arena, const struct node *node)
 
 const char *path_join(struct arena *arena, const char *parent, const char *child)
 {
-    return arena_printf(arena, "%s%s%s", parent, *parent && *child ? "/" : "", child);
+    char *path = arena_alloc(arena, strlen(parent) + strlen(child) + 2);
+
+    stpcpy(stpcpy(stpcpy(path, parent), *parent && *child ? "/" : ""), child);
+    return path;
 }
 
 const char *path_of(struct arena *arena, const struct node *node)
@@ -138,6 +142,10 @@ static const char *nearest_name(struct arena *arena, struct node *node, const ch
 
     for (size_t i = 0; i < names_to_search(node); i++) {
         const struct node *child = node_child(arena, node, i);
+
+        if (child->file_described && node->file && *wanted != '@')
+            continue;
+
         const char *names[] = { child->alias ? path_escape(arena, child->alias) : NULL, path_segment(arena, child) };
 
         for (size_t k = 0; k < COUNT_OF(names); k++) {
@@ -166,6 +174,9 @@ static void explain_miss(struct arena *arena, struct node *node, const char *wan
         error_record(err, "cannot look for '%s' in %s: %s", wanted, where, node_failed_read(node));
     else if (node->failure)
         error_record_with(err, node->failure_remedy, "no '%s' in %s: %s", wanted, where, node->failure);
+    else if (node->inner && !node->inner->layers.count && *wanted != '@')
+        error_record(err, "no '%s' in %s, which is a file with no known structure (%s)", wanted, where,
+                     image_content(node->inner));
     else if (node->row_count && (!nearest || units_parse_number(wanted, &number)))
         error_record(err, "no '%s' in %s; its entries are 0 to %zu", wanted, where, node->row_count - 1);
     else if (nearest && (strstr(nearest, wanted) || text_distance(wanted, nearest) <= strlen(wanted) / 2 + 1))
@@ -192,6 +203,10 @@ static bool walk(struct arena *arena, struct node **node, const char *path, stru
         struct node *child =
             find_child(arena, *node, path_name_of_bytes(arena, text_string(&name), name.len), structure, &ambiguous);
 
+        /* An encrypted name is also found by its own bytes. */
+        if (!child && (*node)->file && (*node)->file->status.is_encrypted)
+            child = find_child(arena, *node, file_encrypted_name(arena, text_string(&name), name.len), structure,
+                               &ambiguous);
         if (!child) {
             if (err)
                 explain_miss(arena, *node, arena_substring(arena, path, (size_t)(end - path)), ambiguous, err);
