@@ -2,6 +2,7 @@
 
 #include <libdeflate.h>
 #include <openssl/evp.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <zlib.h>
 
@@ -16,17 +17,20 @@ struct digest {
 /* Fetched once: libcrypto's lookup costs more than hashing a small record. */
 static const EVP_MD *algorithm_named(const char *name)
 {
-    static struct {
-        const char *name;
-        EVP_MD *fetched;
-    } known[] = { { "sha256", NULL }, { "sha1", NULL }, { "sha384", NULL }, { "sha512", NULL }, { "md5", NULL } };
+    static const char *const names[] = { "sha256", "sha1", "sha384", "sha512", "md5" };
+    static EVP_MD *_Atomic fetched[COUNT_OF(names)];
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
-    for (size_t i = 0; i < COUNT_OF(known); i++) {
-        if (strcmp(known[i].name, name) != 0)
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        if (strcmp(names[i], name) != 0)
             continue;
-        if (!known[i].fetched)
-            known[i].fetched = EVP_MD_fetch(NULL, name, NULL);
-        return known[i].fetched;
+        if (!fetched[i]) {
+            pthread_mutex_lock(&lock);
+            if (!fetched[i])
+                fetched[i] = EVP_MD_fetch(NULL, name, NULL);
+            pthread_mutex_unlock(&lock);
+        }
+        return fetched[i];
     }
     return NULL;
 }
@@ -112,14 +116,28 @@ uint32_t crc32_add_fill(uint32_t crc, const uint8_t fill[4], uint64_t len)
     return crc32_add(crc, fill, len % 4);
 }
 
-static uint32_t reflected_crc(uint32_t table[256], uint32_t polynomial, uint32_t crc, const uint8_t *bytes, size_t len)
+static uint32_t crc32c_table[256], crc16_table[256];
+
+static void fill_table(uint32_t table[256], uint32_t polynomial)
 {
-    if (!table[1])
-        for (uint32_t i = 0; i < 256; i++) {
-            table[i] = i;
-            for (uint32_t bit = 0; bit < 8; bit++)
-                table[i] = table[i] >> 1 ^ (table[i] & 1 ? polynomial : 0);
-        }
+    for (uint32_t i = 0; i < 256; i++) {
+        table[i] = i;
+        for (uint32_t bit = 0; bit < 8; bit++)
+            table[i] = table[i] >> 1 ^ (table[i] & 1 ? polynomial : 0);
+    }
+}
+
+static void fill_tables(void)
+{
+    fill_table(crc32c_table, 0x82f63b78);
+    fill_table(crc16_table, 0xa001);
+}
+
+static uint32_t reflected_crc(const uint32_t table[256], uint32_t crc, const uint8_t *bytes, size_t len)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+    pthread_once(&once, fill_tables);
     for (size_t i = 0; i < len; i++)
         crc = crc >> 8 ^ table[(crc ^ bytes[i]) & 0xff];
     return crc;
@@ -127,14 +145,10 @@ static uint32_t reflected_crc(uint32_t table[256], uint32_t polynomial, uint32_t
 
 uint32_t crc32c_add(uint32_t crc, const void *bytes, size_t len)
 {
-    static uint32_t table[256];
-
-    return reflected_crc(table, 0x82f63b78, crc, bytes, len);
+    return reflected_crc(crc32c_table, crc, bytes, len);
 }
 
 uint16_t crc16_add(uint16_t crc, const void *bytes, size_t len)
 {
-    static uint32_t table[256];
-
-    return (uint16_t)reflected_crc(table, 0xa001, crc, bytes, len);
+    return (uint16_t)reflected_crc(crc16_table, crc, bytes, len);
 }

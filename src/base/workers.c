@@ -67,7 +67,7 @@ bool thread_start(pthread_t *thread, void *(*run)(void *), void *subject)
     return started;
 }
 
-void thread_wait(pthread_cond_t *condition, pthread_mutex_t *lock, uint32_t milliseconds)
+struct timespec thread_deadline(uint32_t milliseconds)
 {
     enum { SECOND = 1000000000 };
     struct timespec until;
@@ -77,6 +77,13 @@ void thread_wait(pthread_cond_t *condition, pthread_mutex_t *lock, uint32_t mill
     const int64_t nanoseconds = until.tv_nsec + (int64_t)milliseconds * (SECOND / 1000);
     until.tv_sec += (time_t)(nanoseconds / SECOND);
     until.tv_nsec = (long)(nanoseconds % SECOND);
+    return until;
+}
+
+void thread_wait(pthread_cond_t *condition, pthread_mutex_t *lock, uint32_t milliseconds)
+{
+    const struct timespec until = thread_deadline(milliseconds);
+
     pthread_cond_timedwait(condition, lock, &until);
 }
 
@@ -200,6 +207,7 @@ struct background *background_start(background_fn *run, void *context)
     background->run = run;
     background->context = context;
     pthread_mutex_init(&background->jobs.lock, NULL);
+    pthread_cond_init(&background->jobs.hidden, NULL);
     pthread_mutex_init(&background->lock, NULL);
     pthread_cond_init(&background->ended, NULL);
     background->has_thread = thread_start(&background->thread, run_in_background, background);
@@ -236,6 +244,7 @@ bool background_finish(struct background *background, struct error *err)
         *err = background->failure;
     pthread_cond_destroy(&background->ended);
     pthread_mutex_destroy(&background->lock);
+    pthread_cond_destroy(&background->jobs.hidden);
     pthread_mutex_destroy(&background->jobs.lock);
     free(background);
     return ok;

@@ -37,6 +37,10 @@ bool background_finish(struct background *background, struct error *err);
 
 /* For a front's own threads too: like all of these, it leaves signals to the main thread. */
 bool thread_start(pthread_t *thread, void *(*run)(void *), void *subject);
+/* How long a thread waits for another before it looks whether its own work was cancelled. */
+enum { CANCEL_POLL_MILLISECONDS = 20 };
+/* That far from now, as pthread's timed waits want it. */
+struct timespec thread_deadline(uint32_t milliseconds);
 /* Waits on a condition, but no longer than that. */
 void thread_wait(pthread_cond_t *condition, pthread_mutex_t *lock, uint32_t milliseconds);
 

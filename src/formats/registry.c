@@ -1,5 +1,7 @@
 #include "formats/registry.h"
 
+#include <pthread.h>
+
 #include "base/embedded.h"
 #include "formats/amlogic/amlogic.h"
 #include "formats/archive/archive.h"
@@ -60,13 +62,22 @@ const struct encoder_setting encoder_settings[] = {
     { 0 },
 };
 
-const struct registry *formats_registry(void)
-{
-    static const char *const slot_suffixes[] = { "_a", "_b", NULL };
-    static struct registry registry = { formats, COUNT_OF(formats), "", slot_suffixes };
+static const char *const slot_suffixes[] = { "_a", "_b", NULL };
+static struct registry registry = {
+    .formats = formats, .count = COUNT_OF(formats), .magic_rules = "", .slot_suffixes = slot_suffixes
+};
 
+static void find_magic_rules(void)
+{
     for (const struct embedded_file *file = embedded_files; file->name; file++)
         if (text_ends_with(file->name, ".magic"))
             registry.magic_rules = file->text;
+}
+
+const struct registry *formats_registry(void)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+    pthread_once(&once, find_magic_rules);
     return &registry;
 }

@@ -70,6 +70,18 @@ static bool test_stored_member(struct member *member, struct error *err)
     return true;
 }
 
+static bool test_packed_member(struct member *member, struct error *err)
+{
+    const char *damage = NULL;
+    uint64_t readable = 0;
+
+    if (!stream_finish(member->stream, &damage, &readable, err))
+        return false;
+    member->readable = readable;
+    member->damage = damage;
+    return true;
+}
+
 static bool has_last_byte_of(struct source *source, const struct source *leaf)
 {
     for (uint64_t at = 0; source && at < source->size;) {
@@ -94,8 +106,7 @@ static bool verify_crc(struct member *member, struct verification *verification,
     /* A forced export has to know beforehand where a packed member breaks off. */
     if (!member->is_tested && (is_free || verification_wants(verification, "the zip's CRC-32") ||
                                (stream && verification->force && verification->is_whole))) {
-        if (!(stream ? stream_finish(stream, &member->damage, &member->readable, err)
-                     : test_stored_member(member, err)))
+        if (!(stream ? test_packed_member(member, err) : test_stored_member(member, err)))
             return false;
         member->is_tested = !read_watch_failure(verification->reads);
     }

@@ -1,7 +1,6 @@
 #include "formats/archive/members.h"
 
 #include <archive_entry.h>
-#include <stdlib.h>
 
 #include "base/job.h"
 #include "base/limits.h"
@@ -42,77 +41,6 @@ struct archive_reader *listing_open_reader(const struct listing *listing)
     return reader_open(listing->source, kind == KIND_TAR ? enable_tar : enable_either);
 }
 
-struct member_decoder {
-    struct decoder decoder;
-    struct member *member;
-    uint64_t position;
-};
-
-static void drop_reader(void *subject)
-{
-    struct listing *listing = subject;
-
-    reader_close(listing->reader);
-    listing->reader = NULL;
-    listing->next_index = 0;
-    listing->reader_user = NULL;
-}
-
-static bool take_reader(struct member_decoder *decoder, uint8_t *buffer, size_t capacity, struct error *err)
-{
-    struct listing *listing = decoder->member->listing;
-    struct archive_entry *entry = NULL;
-
-    if (listing->next_index > decoder->member->index)
-        drop_reader(listing);
-    if (!listing->reader)
-        listing->reader = listing_open_reader(listing);
-    for (; listing->next_index <= decoder->member->index; listing->next_index++)
-        if (reader_next_header(listing->reader, &entry) != ARCHIVE_OK)
-            return reader_fail(listing->reader, err);
-    for (uint64_t skipped = 0; skipped < decoder->position;) {
-        size_t got = 0;
-
-        if (!reader_read(listing->reader, buffer, min_size(decoder->position - skipped, capacity), &got, err) || !got)
-            return reader_fail(listing->reader, err);
-        skipped += got;
-    }
-    listing->reader_user = decoder;
-    return true;
-}
-
-static bool read_member(struct decoder *base, uint8_t *buffer, size_t capacity, size_t *got, struct error *err)
-{
-    struct member_decoder *decoder = (struct member_decoder *)base;
-    struct listing *listing = decoder->member->listing;
-
-    if ((listing->reader_user != decoder && !take_reader(decoder, buffer, capacity, err)) ||
-        !reader_read(listing->reader, buffer, capacity, got, err)) {
-        drop_reader(listing);
-        return false;
-    }
-    decoder->position += *got;
-    return true;
-}
-
-static void close_member(struct decoder *base)
-{
-    struct listing *listing = ((struct member_decoder *)base)->member->listing;
-
-    if (listing->reader_user == base)
-        listing->reader_user = NULL;
-    free(base);
-}
-
-struct decoder *member_open(void *member, struct error *err)
-{
-    struct member_decoder *decoder = memory_alloc(sizeof *decoder);
-
-    (void)err;
-    *decoder = (struct member_decoder){ { read_member, close_member }, .member = member };
-    return &decoder->decoder;
-}
-
 /* Once a test has found where the stream breaks off, the bytes after that are missing. */
 struct packed_member {
     struct source source;
@@ -122,9 +50,10 @@ struct packed_member {
 static struct run map_packed(struct source *source, uint64_t offset)
 {
     const struct member *member = ((const struct packed_member *)source)->member;
-    const uint64_t end = member->damage ? member->readable : source->size;
+    const char *damage = member->damage;
+    const uint64_t end = damage ? member->readable : source->size;
 
-    return offset < end ? run_data(member->stream, offset, end - offset) : run_missing(member->damage, UINT64_MAX);
+    return offset < end ? run_data(member->stream, offset, end - offset) : run_missing(damage, UINT64_MAX);
 }
 
 static struct source *unpack_on_demand(struct arena *arena, struct member *member)
@@ -340,7 +269,7 @@ struct listing *listing_read(struct layer *layer)
         listing->zip_end = zip_end_read(layer->source);
     if (!listing->is_zip)
         listing->md5 = md5_trailer_read(layer->source);
-    arena_defer(arena, drop_reader, listing);
+    listing->readers = reader_pool_new(arena);
 
     struct archive_reader *reader = listing_open_reader(listing);
     job_begin(&job, "Listing the archive", 0);

@@ -23,8 +23,8 @@ struct member {
     const char *unsupported; /* why it cannot be unpacked, though it may be sound */
     struct source *stream;   /* what unpacks it, if it is packed and its size is known */
     bool is_tested;
-    const char *damage; /* what the test found */
-    uint64_t readable;  /* with `stream` and `damage`: how many bytes came before the break */
+    const char *_Atomic damage; /* what the test found; set after `readable`, since workers read both */
+    _Atomic uint64_t readable;  /* with `stream` and `damage`: how many bytes came before the break */
     struct file *file;
     VEC(struct member *) children;
 };
@@ -44,16 +44,14 @@ struct listing {
     bool is_md5_tested;
     const char *md5_damage;
 
-    /* One reader serves all members, since opening another means walking the headers again. */
-    struct archive_reader *reader;
-    size_t next_index;
-    const void *reader_user;
+    struct reader_pool *readers;
 };
 
 /* By its magic. */
 enum archive_kind archive_kind_of(struct source *source);
 struct listing *listing_read(struct layer *layer);
 struct source *member_source(struct member *member, struct error *err);
+struct reader_pool *reader_pool_new(struct arena *arena);
 /* Gives the member's bytes from the start, through libarchive, which tests a zip's CRC at their end. */
 struct decoder *member_open(void *member, struct error *err);
 struct archive_reader *listing_open_reader(const struct listing *listing);

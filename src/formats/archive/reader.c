@@ -1,6 +1,7 @@
 #include "formats/archive/reader.h"
 
 #include <locale.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -68,17 +69,23 @@ struct archive_reader *reader_open(struct source *source, void (*enable)(struct 
     return reader;
 }
 
+static locale_t utf8;
+
+static void load_utf8(void)
+{
+    utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
+}
+
 /* libarchive converts names to the locale's character set, and drops those it cannot. */
 int reader_next_header(struct archive_reader *reader, struct archive_entry **entry)
 {
-    static locale_t utf8;
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
 
     if (!reader->is_open)
         return ARCHIVE_FATAL;
     reader->block_len = 0;
     reader->has_failed = false;
-    if (!utf8)
-        utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
+    pthread_once(&once, load_utf8);
 
     const locale_t before = uselocale(utf8);
     const int result = archive_read_next_header(reader->archive, entry);

@@ -1,8 +1,9 @@
-/* Runs patches and hash trees, one at a time, into a cache file, and checks the list's hashes. */
+/* Runs patches and hash trees, each when it is first read, into a cache file, and checks the list's hashes. */
 #include <stdlib.h>
 #include <strings.h>
 
 #include "base/io.h"
+#include "base/job_lock.h"
 #include "formats/ota/hash_tree.h"
 #include "formats/ota/patch.h"
 #include "formats/ota/update.h"
@@ -19,6 +20,35 @@ struct result_writer {
 static struct outcome *outcome_of(const struct update *update, const struct command *command)
 {
     return &update->outcomes[command - update->list.commands];
+}
+
+PRINTF_LIKE(4)
+static const char *report(struct update *update, const struct command *command, enum ota_problem problem,
+                          const char *format, ...)
+{
+    va_list args;
+
+    pthread_mutex_lock(&update->lock);
+    va_start(args, format);
+    const char *text = arena_vprintf(&update->arena, format, args);
+    va_end(args);
+    text = command_report(&update->list, command, problem, "%s", text);
+    pthread_mutex_unlock(&update->lock);
+    return text;
+}
+
+struct flaws update_flaws(struct update *update)
+{
+    /* The list only grows, in an arena, so the copy stays good. */
+    pthread_mutex_lock(&update->lock);
+    const struct flaws flaws = update->flaws;
+    pthread_mutex_unlock(&update->lock);
+    return flaws;
+}
+
+static bool lock_outcome(struct outcome *outcome, struct error *err)
+{
+    return job_lock(&outcome->lock, "Patching", err);
 }
 
 static const char *finish_sha1(struct arena *arena, struct digest *digest)
@@ -62,12 +92,12 @@ static void report_source(struct arena *arena, struct update *update, const stru
         if (reading->supplies[i].stash_id.len)
             text_printf(&blocks, "%sstashed %s", blocks.len ? " and " : "",
                         SET_TEXT(&reading->supplies[i].taken_from->reading->source));
-    command_report(&update->list, command, OTA_SOURCE_HASH,
-                   "the source hash of %s is %.*s..., but %s gives %.*s..., so it is not the image that this update "
-                   "was made from%s%s",
-                   text_string(&blocks), SHOWN_DIGITS, reading->source_hash.chars, update->old.name, SHOWN_DIGITS, sum,
-                   holds_result(arena, update, command, job) ? "; it already holds this command's result" : "",
-                   update->old.mount_evidence);
+    report(update, command, OTA_SOURCE_HASH,
+           "the source hash of %s is %.*s..., but %s gives %.*s..., so it is not the image that this update "
+           "was made from%s%s",
+           text_string(&blocks), SHOWN_DIGITS, reading->source_hash.chars, update->old.name, SHOWN_DIGITS, sum,
+           holds_result(arena, update, command, job) ? "; it already holds this command's result" : "",
+           update->old.mount_evidence);
 }
 
 static bool check_source(struct arena *arena, struct update *update, const struct command *command, struct job *job,
@@ -81,8 +111,8 @@ static bool check_source(struct arena *arena, struct update *update, const struc
     if (outcome->source_checked)
         return true;
     if (source_find_missing(buffer, (struct range){ 0, buffer->size }, &missing, &why)) {
-        outcome->failure = command_report(&update->list, command, OTA_OLD_SHORT, "%s lacks blocks that it reads: %s",
-                                          update->old.name, why);
+        outcome->failure =
+            report(update, command, OTA_OLD_SHORT, "%s lacks blocks that it reads: %s", update->old.name, why);
     } else if (command->reading->source_hash.len) {
         const char *sum = sha1_of(arena, buffer, job, err);
 
@@ -121,12 +151,11 @@ static void judge_patch(struct update *update, const struct command *command, co
     if (cause && outcome->source_differs)
         outcome->failure = "their patch does not apply to this old image";
     else if (cause)
-        outcome->failure = command_report(&update->list, command, OTA_PATCH_CORRUPT,
-                                          "cannot apply its patch for %s: %s", SET_TEXT(&command->target), cause);
+        outcome->failure = report(update, command, OTA_PATCH_CORRUPT, "cannot apply its patch for %s: %s",
+                                  SET_TEXT(&command->target), cause);
     else if (hash.len && !word_is(hash, sum) && !outcome->source_differs)
-        command_report(&update->list, command, OTA_TARGET_HASH,
-                       "the target hash of %s is %.*s..., but patching gives %.*s...%s", SET_TEXT(&command->target),
-                       SHOWN_DIGITS, hash.chars, SHOWN_DIGITS, sum, hint);
+        report(update, command, OTA_TARGET_HASH, "the target hash of %s is %.*s..., but patching gives %.*s...%s",
+               SET_TEXT(&command->target), SHOWN_DIGITS, hash.chars, SHOWN_DIGITS, sum, hint);
 }
 
 static bool run_patch(struct arena *arena, struct update *update, const struct command *command, struct error *err)
@@ -170,6 +199,7 @@ static bool run_hash_tree(struct arena *arena, struct update *update, const stru
     const struct reading *reading = command->reading;
     struct block_map so_far = { 0 };
     struct text root = { .arena = arena };
+    const char *why = NULL;
     struct range missing;
 
     for (const struct command *earlier = update->list.commands; earlier < command; earlier++)
@@ -180,36 +210,58 @@ static bool run_hash_tree(struct arena *arena, struct update *update, const stru
     image->size = max_u64(image->size, update->old.source ? update->old.source->size : 0);
     const struct hash_tree tree = { reading->algorithm, reading->salt, range_set_view(arena, &reading->source, image),
                                     update->results_fd, command->data_offset };
-    const bool lacks_data = source_find_missing(tree.data, (struct range){ 0, tree.data->size }, &missing,
-                                                &outcome_of(update, command)->failure);
+    const bool lacks_data = source_find_missing(tree.data, (struct range){ 0, tree.data->size }, &missing, &why);
+    if (lacks_data)
+        outcome_of(update, command)->failure = why;
+
     const bool ok = lacks_data || hash_tree_write(&tree, &root, err);
     block_map_free(&so_far);
     if (ok && !lacks_data && !is_root(reading->target_hash, &root))
-        command_report(&update->list, command, OTA_ROOT_HASH, "the root hash is %s, but %s give %.*s...%s",
-                       QUOTED(reading->target_hash), SET_TEXT(&reading->source), SHOWN_DIGITS, text_string(&root),
-                       update->old.mount_evidence);
+        report(update, command, OTA_ROOT_HASH, "the root hash is %s, but %s give %.*s...%s",
+               QUOTED(reading->target_hash), SET_TEXT(&reading->source), SHOWN_DIGITS, text_string(&root),
+               update->old.mount_evidence);
+    return ok;
+}
+
+static bool open_results(struct update *update, struct error *err)
+{
+    pthread_mutex_lock(&update->lock);
+    if (update->results_fd < 0)
+        update->results_fd = io_open_scratch(&update->arena, err);
+
+    const bool is_open = update->results_fd >= 0;
+    pthread_mutex_unlock(&update->lock);
+    return is_open;
+}
+
+static bool run_command(struct update *update, const struct command *command, struct error *err)
+{
+    struct arena arena = { 0 };
+    struct job job;
+
+    job_begin(&job, "Patching", 0);
+    const bool ok = command->verb == VERB_HASH_TREE
+                        ? run_hash_tree(&arena, update, command, err)
+                        : check_source(&arena, update, command, &job, err) &&
+                              (outcome_of(update, command)->failure || run_patch(&arena, update, command, err));
+    job_end(&job);
+    arena_free(&arena);
     return ok;
 }
 
 static bool compute(struct update *update, const struct command *command, struct error *err)
 {
     struct outcome *outcome = outcome_of(update, command);
-    struct arena arena = { 0 };
-    struct job job;
 
     if (outcome->computed)
         return true;
-    if (update->results_fd < 0 && (update->results_fd = io_open_scratch(&update->arena, err)) < 0)
+    if (!open_results(update, err) || !lock_outcome(outcome, err))
         return false;
-    job_begin(&job, "Patching", 0);
-    if (command->verb == VERB_HASH_TREE)
-        outcome->computed = run_hash_tree(&arena, update, command, err);
-    else
-        outcome->computed = check_source(&arena, update, command, &job, err) &&
-                            (outcome->failure || run_patch(&arena, update, command, err));
-    job_end(&job);
-    arena_free(&arena);
-    return outcome->computed;
+
+    const bool ok = outcome->computed || run_command(update, command, err);
+    outcome->computed = ok;
+    pthread_mutex_unlock(&outcome->lock);
+    return ok;
 }
 
 static bool read_result(struct source *source, uint64_t offset, uint8_t *buffer, size_t len, struct error *err)
@@ -227,6 +279,14 @@ static bool read_result(struct source *source, uint64_t offset, uint8_t *buffer,
     return io_read_own(update->results_fd, offset, buffer, len, "patched blocks in the cache folder", err);
 }
 
+static void release_outcomes(void *subject)
+{
+    struct update *update = subject;
+
+    for (size_t i = 0; i < update->list.count; i++)
+        pthread_mutex_destroy(&update->outcomes[i].lock);
+}
+
 void update_prepare_results(struct update *update)
 {
     static const struct source_ops ops = { .read = read_result };
@@ -235,6 +295,9 @@ void update_prepare_results(struct update *update)
     update->results = (struct source){ &ops, .size = list->result_size };
     update->results_fd = -1;
     update->outcomes = ARENA_ARRAY(&update->arena, struct outcome, list->count);
+    for (size_t i = 0; i < list->count; i++)
+        pthread_mutex_init(&update->outcomes[i].lock, NULL);
+    arena_defer(&update->arena, release_outcomes, update);
     for (const struct command *command = list->commands; command < list->commands + list->count; command++)
         if (command->target.blocks && (command_is_patch(command) || command->verb == VERB_HASH_TREE))
             VEC_PUSH(&update->arena, &update->producers, command);
@@ -253,8 +316,13 @@ static bool verify_sources(struct update *update, struct error *err)
     for (size_t i = 0; ok && i < list->count; i++) {
         struct arena arena = { 0 };
 
-        if (!list->commands[i].fault && command_reads_old(&list->commands[i]))
-            ok = check_source(&arena, update, &list->commands[i], &job, err);
+        if (list->commands[i].fault || !command_reads_old(&list->commands[i]))
+            continue;
+        ok = lock_outcome(&update->outcomes[i], err);
+        if (!ok)
+            break;
+        ok = check_source(&arena, update, &list->commands[i], &job, err);
+        pthread_mutex_unlock(&update->outcomes[i].lock);
         arena_free(&arena);
     }
     job_end(&job);
@@ -272,8 +340,7 @@ static bool try_unpacking(struct update *update, const struct command *command, 
         return true;
     if (!read_watch_check(watch, err))
         return false;
-    outcome->failure =
-        command_report(&update->list, command, OTA_PATCH_CORRUPT, "its patch is corrupt: %s", cause.text);
+    outcome->failure = report(update, command, OTA_PATCH_CORRUPT, "its patch is corrupt: %s", cause.text);
     return true;
 }
 
@@ -296,7 +363,7 @@ bool update_verify(struct update *update, bool despite_sources, struct error *er
         return true;
 
     bool ok = !update->old.source || verify_sources(update, err);
-    if (ok && !despite_sources && update->flaws.counts[OTA_SOURCE_HASH])
+    if (ok && !despite_sources && update_flaws(update).counts[OTA_SOURCE_HASH])
         return true;
     job_begin(&job, "Applying the update", update->results.size);
     for (size_t i = 0; ok && i < update->producers.count; i++) {

@@ -49,8 +49,11 @@ static bool read_checked(struct decoder *decoder, uint8_t *buffer, size_t capaci
         return true;
     if (!decoder_drain(checked->inner, LIMIT_UNPACKED, &surplus, err))
         return false;
+    pthread_mutex_lock(&data->lock);
+    if (!data->is_measured)
+        data->length = end + surplus;
     data->is_measured = true;
-    data->length = end + surplus;
+    pthread_mutex_unlock(&data->lock);
     return true;
 }
 
@@ -76,7 +79,6 @@ static struct decoder *open_checked(void *data, struct error *err)
 
 static void set_length(struct new_data *data, uint64_t length)
 {
-    data->is_measured = true;
     data->length = length;
     if (!data->shortage)
         data->shortage = data->damage;
@@ -84,6 +86,7 @@ static void set_length(struct new_data *data, uint64_t length)
         data->shortage = arena_printf(&data->arena, "%s is too short: it %s %s, but the list needs %s", data->name,
                                       data->form == DATA_PLAIN ? "has" : "unpacks to", EXACT_TEXT(length),
                                       EXACT_TEXT(data->source.size));
+    data->is_measured = true;
 }
 
 bool new_data_measure(struct new_data *data, struct error *err)
@@ -101,25 +104,30 @@ bool new_data_measure(struct new_data *data, struct error *err)
         decoder->close(decoder);
     if (!read_watch_check(watch, err))
         return false;
-    if (!ends_properly) {
+    if (!ends_properly)
         explain_damage(data, &cause);
-        data->damage = arena_printf(&data->arena, "cannot unpack %s: %s", data->name, cause.text);
+    pthread_mutex_lock(&data->lock);
+    if (!data->is_measured) {
+        data->damage =
+            ends_properly ? NULL : arena_printf(&data->arena, "cannot unpack %s: %s", data->name, cause.text);
+        set_length(data, length);
+        /* What came before the break stays readable, for an export that is forced. */
+        if (data->damage || length < data->source.size)
+            data->unpacked =
+                stream_of_size(&data->arena, open_checked, data, min_u64(length, data->source.size), data->name);
     }
-    set_length(data, length);
-    /* What came before the break stays readable, for an export that is forced. */
-    if (data->damage || length < data->source.size)
-        data->unpacked =
-            stream_of_size(&data->arena, open_checked, data, min_u64(length, data->source.size), data->name);
+    pthread_mutex_unlock(&data->lock);
     return true;
 }
 
 static struct run map_data(struct source *source, uint64_t offset)
 {
     const struct new_data *data = (const struct new_data *)source;
+    const uint64_t end = data->is_measured ? data->length : source->size;
 
-    if (data->is_measured && offset >= data->length)
+    if (offset >= end)
         return run_missing(data->shortage, UINT64_MAX);
-    return run_data(data->unpacked, offset, (data->is_measured ? data->length : source->size) - offset);
+    return run_data(data->unpacked, offset, end - offset);
 }
 
 static struct text fingerprint_of(struct arena *arena, const struct update_files *files, uint64_t needed)
@@ -150,6 +158,7 @@ struct new_data *new_data_open(const struct update_files *files, uint64_t needed
     struct arena *arena = &data->arena;
 
     *data = (struct new_data){ { &ops, .size = needed }, .users = 1, .form = files->form };
+    pthread_mutex_init(&data->lock, NULL);
     data->fingerprint = fingerprint_of(arena, files, needed);
     if (earlier && fingerprints_match(&earlier->fingerprint, &data->fingerprint)) {
         new_data_close(data);
@@ -177,5 +186,6 @@ void new_data_close(void *data)
     if (--closed->users)
         return;
     arena_free(&closed->arena);
+    pthread_mutex_destroy(&closed->lock);
     free(closed);
 }

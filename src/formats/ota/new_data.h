@@ -2,6 +2,7 @@
 #ifndef DROIDISK_FORMATS_OTA_NEW_DATA_H
 #define DROIDISK_FORMATS_OTA_NEW_DATA_H
 
+#include "base/job.h"
 #include "formats/ota/files.h"
 
 /* It outlives edits to the list, so that a keystroke there does not unpack it again. */
@@ -12,10 +13,11 @@ struct new_data {
     struct text fingerprint;
     const char *name;
     enum data_form form;
-    struct source *stored, *unpacked;
+    struct source *stored, *_Atomic unpacked;
 
-    /* For packed data these are known only once it has been unpacked to its end. */
-    bool is_measured;
+    /* For packed data these are known only once it has been unpacked to its end, by whichever thread. */
+    pthread_mutex_t lock;    /* for setting them, which happens once */
+    atomic_bool is_measured; /* set last; from then on any thread may read the rest */
     uint64_t length;
     const char *damage;   /* why the stream does not end properly */
     const char *shortage; /* why bytes from `length` on are missing */

@@ -91,7 +91,9 @@ static void check_update(struct check *check)
     if (check->thorough && update->image && new_data_measure(update->data, &err) &&
         !(verify_old_image(update, &verification, &err) && update_verify(update, false, &err)) && !job_is_cancelled())
         check_report(check, &ota_problems[OTA_OLD_UNUSABLE], "", "%s", err.text);
-    VEC_EACH (const struct flaw, flaw, &update->flaws.list)
+
+    const struct flaws flaws = update_flaws(update);
+    VEC_EACH (const struct flaw, flaw, &flaws.list)
         check_report(check, &ota_problems[flaw->problem], flaw->path, "%s", flaw->message);
     if (find_data_flaw(check->arena, update, &data_flaw))
         check_report(check, &ota_problems[data_flaw.problem], data_flaw.path, "%s", data_flaw.message);
@@ -148,12 +150,13 @@ static bool spoils_export(const struct update *update, const struct flaw *flaw, 
            (whole || flaw->problem != OTA_DATA_SHORT || update->files.is_split);
 }
 
-static bool refuse_flaws(const struct update *update, bool whole, struct error *err)
+static bool refuse_flaws(struct update *update, bool whole, struct error *err)
 {
+    const struct flaws flaws = update_flaws(update);
     struct arena arena = { 0 };
     struct flaw data_flaw;
 
-    VEC_EACH (const struct flaw, flaw, &update->flaws.list)
+    VEC_EACH (const struct flaw, flaw, &flaws.list)
         if (spoils_export(update, flaw, whole))
             return error_refuse(err, "%s: %s", update->files.list.name, flaw->message);
 
@@ -194,7 +197,7 @@ static bool verify(struct layer *layer, struct verification *verification, struc
 }
 
 /* An edited image is saved whole, and so needs the same proof as an export. */
-static bool gather(struct layer *layer, struct save_targets *targets, struct error *err)
+static bool list_save_targets(struct layer *layer, struct save_targets *targets, struct error *err)
 {
     const struct update *update = layer->state;
     struct verification verification = verification_for(layer->document, NULL, false, NULL);
@@ -248,5 +251,5 @@ const struct format ota_format = {
     .evidence.doubts_mapping = doubts_mapping,
     .reading.verify = verify,
     .editing.guard = guard,
-    .editing.list_save_targets = gather,
+    .editing.list_save_targets = list_save_targets,
 };

@@ -151,6 +151,7 @@ static struct update *build(struct layer *layer, struct new_data *earlier_data)
     const struct read_watch watch = read_watch_start();
     struct update *update = memory_alloc(sizeof *update);
 
+    pthread_mutex_init(&update->lock, NULL);
     update->flaws.arena = &update->arena;
     update->files = files_find(&update->arena, layer);
     if (update->files.list.source) {
@@ -180,6 +181,7 @@ static bool is_in_history(const struct document *document, const struct file *fi
 static void destroy(struct update *update)
 {
     arena_free(&update->arena);
+    pthread_mutex_destroy(&update->lock);
     free(update);
 }
 

@@ -7,8 +7,10 @@
 
 /* What running a command has shown so far. */
 struct outcome {
-    bool source_checked, source_differs, computed;
-    const char *failure; /* why it has no output */
+    pthread_mutex_t lock; /* held while it runs; a hash tree then takes those of earlier commands */
+    bool source_checked, source_differs;
+    atomic_bool computed;
+    const char *_Atomic failure; /* why it has no output */
 };
 
 struct old_image {
@@ -38,6 +40,7 @@ struct update {
 
     struct outcome *outcomes; /* by command */
     VEC(const struct command *) producers;
+    pthread_mutex_t lock; /* once it is built, guards `arena`, `flaws` and the opening of `results_fd` */
     int results_fd;
     bool is_verified; /* an export of a folder asks again for every file */
 };
@@ -57,6 +60,8 @@ bool update_find_unnamed(const struct update *update, uint32_t start, uint32_t e
 
 /* apply.c */
 void update_prepare_results(struct update *update);
+/* The flaws found so far. A worker that reads the image may add more. */
+struct flaws update_flaws(struct update *update);
 /*
  * Checks every source hash, and then computes and checks every result. What is wrong goes to the flaws: false means
  * that the work itself failed. `despite_sources`: compute the results even from a wrong old image.

@@ -69,7 +69,11 @@ struct signed_image {
 /* The header and the signature keep their lengths, so the payload grows as the file does. */
 static void measure_payload(struct signed_image *image)
 {
-    image->payload.size = sub_floored(image->envelope.payload.len + image->outer->size, image->outer_size);
+    const uint64_t size = sub_floored(image->envelope.payload.len + image->outer->size, image->outer_size);
+
+    /* Only an edit changes it. At any other time a worker may be reading it. */
+    if (image->payload.size != size)
+        image->payload.size = size;
 }
 
 static struct run map_payload(struct source *source, uint64_t offset)

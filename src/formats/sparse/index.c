@@ -164,13 +164,19 @@ static bool chunk_holds(const struct piece *piece, size_t index, uint64_t block)
 
 size_t piece_chunk_at(const struct piece *piece, uint64_t block)
 {
-    size_t *recent = &piece->input->recent_chunk;
+    _Atomic size_t *hint = &piece->input->recent_chunk;
+    const size_t recent = atomic_load_explicit(hint, memory_order_relaxed);
+    size_t found = recent + 1;
 
-    if (chunk_holds(piece, *recent, block) || chunk_holds(piece, ++*recent, block))
-        return *recent;
-    /* The last that starts at or before it: chunks of no blocks share their start with the next. */
-    FIND_LAST(index, piece->chunks.count, piece->chunks.items[index].block <= block);
-    return *recent = index;
+    if (chunk_holds(piece, recent, block))
+        return recent;
+    if (!chunk_holds(piece, found, block)) {
+        /* The last that starts at or before it: chunks of no blocks share their start with the next. */
+        FIND_LAST(index, piece->chunks.count, piece->chunks.items[index].block <= block);
+        found = index;
+    }
+    atomic_store_explicit(hint, found, memory_order_relaxed);
+    return found;
 }
 
 size_t piece_chunk_stored_at(const struct piece *piece, uint64_t offset)

@@ -60,7 +60,7 @@ struct input {
     char *read_failure;  /* on the heap; why its chunk headers could not all be read */
     bool indexed;
     uint64_t stamp, attempt;
-    size_t recent_chunk; /* most reads go front to back, and so need no search */
+    _Atomic size_t recent_chunk; /* a hint: most reads go front to back, and so need no search */
     VEC(struct piece) pieces;
 };
 
@@ -88,10 +88,13 @@ struct sparse {
     bool is_set;
     VEC(struct input) inputs;
 
-    struct dict crc_memo;
+    struct dict crc_memo; /* like the pieces' CRCs, only for the tree's thread: no read needs it */
 
-    uint64_t epoch;
-    struct arena merged; /* holds the rest */
+    /* The index changes only while `epoch` is out of date. A thread that finds it so takes the lock. */
+    _Atomic uint64_t epoch;
+    pthread_mutex_t lock;
+    struct arena reasons; /* of losses; runs keep pointing at them */
+    struct arena merged;  /* holds the rest */
     VEC(struct piece *) pieces;
     VEC(struct piece *) by_block; /* those with data, if they do not overlap */
     VEC(struct loss) losses;
@@ -169,7 +172,7 @@ bool sparse_split(struct arena *arena, const struct sparse_header *header, const
 bool sparse_write(struct source *source, struct edit *edit, uint64_t offset, struct source *content, struct error *err);
 bool sparse_resize(struct source *source, struct edit *edit, uint64_t size, struct error *err);
 
-/* gather.c */
+/* save_set.c */
 bool sparse_list_save_targets(struct layer *layer, struct save_targets *targets, struct error *err);
 
 /* crc.c. `ordinal` counts the CRC32 chunks before it. */

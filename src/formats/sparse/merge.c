@@ -1,5 +1,5 @@
 /* Placing the pieces by absolute block, and working out what is lost between them. */
-#include "base/job.h"
+#include "base/job_lock.h"
 #include "formats/sparse/internal.h"
 
 static bool adds_up(const struct piece *piece)
@@ -44,7 +44,7 @@ static void mark_foreign(struct sparse *sparse)
 {
     VEC_EACH (struct piece *const, piece, &sparse->pieces)
         (*piece)->is_foreign = !sparse_header_is_usable(&(*piece)->header);
-    sparse->source.granule = sparse->block_size = commonest(sparse, block_size_of);
+    sparse->block_size = commonest(sparse, block_size_of);
     VEC_EACH (struct piece *const, piece, &sparse->pieces)
         (*piece)->is_foreign |= (*piece)->header.block_size != sparse->block_size;
 
@@ -104,7 +104,7 @@ static void add_loss(struct sparse *sparse, enum loss_kind kind, uint64_t first,
 {
     if (why && first < end)
         VEC_PUSH(&sparse->merged, &sparse->losses,
-                 (struct loss){ kind, first, end, arena_string(document_arena(sparse->document), why) });
+                 (struct loss){ kind, first, end, arena_string(&sparse->reasons, why) });
 }
 
 static const char *absent_pieces(struct sparse *sparse, uint64_t first, uint64_t last)
@@ -287,19 +287,8 @@ static void find_losses(struct sparse *sparse)
         judge_last_piece(sparse, &habits);
 }
 
-void sparse_refresh(struct sparse *sparse)
+static void merge_pieces(struct sparse *sparse)
 {
-    bool changed = !sparse->epoch;
-    /* Both only grow, so their sum changes when either does. */
-    const uint64_t epoch = file_epoch() + read_attempt();
-
-    if (sparse->epoch == epoch)
-        return;
-    VEC_EACH (struct input, input, &sparse->inputs)
-        changed = input_refresh(input) || changed;
-    sparse->epoch = job_is_cancelled() ? 1 : epoch;
-    if (!changed)
-        return;
     arena_free(&sparse->merged);
     memset(&sparse->merged, 0, sizeof *sparse - offsetof(struct sparse, merged));
     VEC_EACH (struct input, input, &sparse->inputs)
@@ -309,7 +298,43 @@ void sparse_refresh(struct sparse *sparse)
     order_by_block(sparse);
     sparse->numbers_are_offsets = numbers_are_offsets(sparse);
     find_losses(sparse);
-    sparse->source.size = (uint64_t)sparse->total_blocks * sparse->block_size;
+
+    /* Other threads read these two without the lock. Only an edit changes them, and no worker runs then. */
+    const uint64_t size = (uint64_t)sparse->total_blocks * sparse->block_size;
+    if (sparse->source.size != size || sparse->source.granule != sparse->block_size) {
+        sparse->source.size = size;
+        sparse->source.granule = sparse->block_size;
+    }
+}
+
+static uint64_t current_epoch(void)
+{
+    /* Both only grow, so their sum changes when either does. */
+    return file_epoch() + read_attempt();
+}
+
+static void refresh_locked(struct sparse *sparse)
+{
+    enum { EPOCH_NEVER_READ, EPOCH_CANCELLED };
+    const uint64_t epoch = current_epoch();
+    bool changed = sparse->epoch == EPOCH_NEVER_READ;
+
+    if (sparse->epoch == epoch)
+        return;
+    VEC_EACH (struct input, input, &sparse->inputs)
+        changed = input_refresh(input) || changed;
+    if (changed)
+        merge_pieces(sparse);
+    sparse->epoch = changed && job_is_cancelled() ? EPOCH_CANCELLED : epoch;
+}
+
+void sparse_refresh(struct sparse *sparse)
+{
+    if (sparse->epoch == current_epoch())
+        return;
+    pthread_mutex_lock(&sparse->lock);
+    refresh_locked(sparse);
+    pthread_mutex_unlock(&sparse->lock);
 }
 
 static bool supplies(const struct piece *piece, uint64_t offset, uint64_t *len)
@@ -335,12 +360,9 @@ struct piece *sparse_supplier(const struct sparse *sparse, uint64_t offset, uint
     return supplies(sparse->by_block.items[index], offset, len) ? sparse->by_block.items[index] : NULL;
 }
 
-struct run sparse_map(struct source *source, uint64_t offset)
+static struct run map_by_index(const struct sparse *sparse, uint64_t offset)
 {
-    struct sparse *sparse = (struct sparse *)source;
     uint64_t len = 0;
-
-    sparse_refresh(sparse);
     const struct piece *piece = sparse_supplier(sparse, offset, &len);
     struct run run = piece ? piece_map(piece, offset) : (struct run){ RUN_HOLE, .len = len };
 
@@ -354,6 +376,22 @@ struct run sparse_map(struct source *source, uint64_t offset)
         if (offset < start)
             run.len = min_u64(run.len, start - offset);
     }
+    return run;
+}
+
+struct run sparse_map(struct source *source, uint64_t offset)
+{
+    struct sparse *sparse = (struct sparse *)source;
+
+    if (sparse->epoch == current_epoch())
+        return map_by_index(sparse, offset);
+    if (!job_lock(&sparse->lock, "Reading chunk headers", NULL))
+        return run_missing("reading them was cancelled", UINT64_MAX);
+    refresh_locked(sparse);
+
+    /* Still under the lock: after a cancel the index stays out of date, and the next thread replaces it. */
+    const struct run run = map_by_index(sparse, offset);
+    pthread_mutex_unlock(&sparse->lock);
     return run;
 }
 

@@ -230,6 +230,8 @@ static void release(void *subject)
     VEC_EACH (struct input, input, &sparse->inputs)
         input_free(input);
     arena_free(&sparse->merged);
+    arena_free(&sparse->reasons);
+    pthread_mutex_destroy(&sparse->lock);
 }
 
 static void *find_pieces(struct layer *layer)
@@ -241,8 +243,12 @@ static void *find_pieces(struct layer *layer)
     struct sparse *sparse = ARENA_NEW(document_arena(document), struct sparse);
 
     *sparse = (struct sparse){
-        { &ops, .name = "expanded" }, document, layer->source, .crc_memo = { .arena = document_arena(document) }
+        .source = { .ops = &ops, .name = "expanded" },
+        .document = document,
+        .named = layer->source,
+        .crc_memo = { .arena = document_arena(document) },
     };
+    pthread_mutex_init(&sparse->lock, NULL);
     sparse_find_inputs(sparse, layer);
     arena_defer(document_arena(document), release, sparse);
     return sparse;

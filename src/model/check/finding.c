@@ -41,7 +41,7 @@ static bool is_flood(const struct check *check, const struct problem *problem)
 struct finding *check_report(struct check *check, const struct problem *problem, const char *path, const char *format,
                              ...)
 {
-    static struct finding dropped;
+    static _Thread_local struct finding dropped;
     struct arena *arena = check->arena;
     va_list args;
 

@@ -53,6 +53,7 @@ static void make_room(uint64_t bytes)
     }
 }
 
+/* Waits for a chunk that another thread is decoding, unless the caller is cancelled. */
 static struct cached_chunk *find_locked(const void *owner, uint64_t offset)
 {
     for (;;) {
@@ -68,7 +69,9 @@ static struct cached_chunk *find_locked(const void *owner, uint64_t offset)
             chunk->users++;
             return chunk;
         }
-        pthread_cond_wait(&cache.filled, &cache.lock);
+        if (job_is_cancelled())
+            return NULL;
+        thread_wait(&cache.filled, &cache.lock, CANCEL_POLL_MILLISECONDS);
     }
 }
 

@@ -94,6 +94,8 @@ static bool decode(struct chunked *chunked, const struct packed_chunk *chunk, ui
     const struct read_watch watch = read_watch_start();
     struct error cause;
 
+    if (!job_check(err))
+        return false;
     return (chunked->ops->decode(chunked->context, chunk, out, &cause) && !read_watch_failure(watch)) ||
            lose(chunked, chunk->covers, watch, &cause, err);
 }

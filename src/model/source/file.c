@@ -115,7 +115,7 @@ struct file *file_open(struct arena *arena, const char *path, struct error *err)
 struct splice file_plan_splice(struct arena *arena, struct file *file, struct range replaced, struct source *content,
                                enum rank rank, bool keeps_layout)
 {
-    static uint64_t last_version;
+    static _Atomic uint64_t last_version;
     const struct runlist *table = file->table;
     const uint64_t end = range_end(replaced);
     const size_t first = runlist_index(table, replaced.start);
@@ -147,13 +147,13 @@ struct splice file_plan_splice(struct arena *arena, struct file *file, struct ra
     for (size_t i = 0; i < other_count; i++)
         other[i] = pieces->runs.items[i];
     arena_free(&scratch);
-    last_version++;
 
-    const struct file_version version = { last_version, keeps_layout ? file->version.layout : last_version };
+    const uint64_t number = ++last_version;
+    const struct file_version version = { .bytes = number, .layout = keeps_layout ? file->version.layout : number };
     return (struct splice){ file, first, count, other, other_count, version };
 }
 
-static uint64_t epoch = 1;
+static _Atomic uint64_t epoch = 1;
 
 uint64_t file_epoch(void)
 {

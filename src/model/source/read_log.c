@@ -25,7 +25,7 @@ struct read_log {
     const struct logged_read *unsteady; /* one that gave other bytes the second time */
 };
 
-static bool disabled;
+static atomic_bool disabled;
 
 static struct read_log *log_of(const struct source *source)
 {

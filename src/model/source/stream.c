@@ -6,96 +6,149 @@
 #include <unistd.h>
 
 #include "base/io.h"
+#include "base/job_lock.h"
 #include "base/limits.h"
 #include "base/read_watch.h"
 #include "base/units.h"
 #include "model/source/copy.h"
 
+/* A decoder, and how far it has come. */
+struct cursor {
+    pthread_mutex_t lock; /* held while it decodes, which may take long */
+    struct decoder *decoder;
+    uint64_t position;
+};
+
+/* It is remembered, so that the stream is not unpacked again for every read. */
+struct failure {
+    const char *why;  /* NULL if there is none */
+    uint64_t offset;  /* the bytes before it can be read */
+    uint64_t attempt; /* if a read failed, and the data is not damaged: in which attempt */
+};
+
+/* With two cursors, browsing a stream does not send an export of it back to the start. */
 struct stream {
     struct source source;
-    struct arena *arena;
     decoder_opener *open;
     void *context;
     const char *name;
-    struct decoder *decoder;
-    uint64_t position; /* of the decoder */
-    uint64_t cached;   /* the bytes before this are in the cache file */
+    atomic_bool has_ended;
+
+    struct cursor caching;   /* fills the cache file; only its holder sets the next three */
+    _Atomic uint64_t cached; /* the bytes before this are in the file, and can be read without a lock */
     int fd;
-    uint64_t base; /* where they start in it */
-    bool streaming, has_ended;
-    const char *failure;
-    uint64_t failed_at;
-    uint64_t failed_attempt; /* if the failure is that of a read, and not damage: in which attempt */
+    uint64_t base; /* where they start in the file */
+
+    struct cursor passing; /* serves one pass from front to back, and keeps nothing */
+
+    pthread_mutex_t lock; /* guards the rest, and is never held for long */
+    struct arena arena;
+    struct failure failure;
+    bool is_streaming, has_passer;
+    pthread_t passer;      /* the thread that made the last read of the pass */
+    uint64_t pass_reached; /* where that read ends */
 };
 
 /* Small streams share one cache file: an archive may have more members than a process may have descriptors. */
-static bool open_cache(struct stream *stream, struct error *err)
+static void take_shared_room(struct stream *stream, struct error *err)
 {
-    static struct arena forever;
-    static int shared = -1;
-    static uint64_t shared_size;
+    static struct {
+        pthread_mutex_t lock;
+        struct arena arena;
+        int fd;
+        uint64_t size;
+    } shared = { .lock = PTHREAD_MUTEX_INITIALIZER, .fd = -1 };
 
-    if (stream->fd >= 0)
-        return true;
-    if (stream->source.size > 4 * MIB)
-        return (stream->fd = io_open_scratch(stream->arena, err)) >= 0;
-    if (shared < 0)
-        shared = io_open_scratch(&forever, err);
-    stream->fd = shared;
-    stream->base = shared_size + 4 * KIB;
-    shared_size = stream->base + round_up(stream->source.size, 4 * KIB);
-    return shared >= 0;
+    pthread_mutex_lock(&shared.lock);
+    if (shared.fd < 0)
+        shared.fd = io_open_scratch(&shared.arena, err);
+    stream->fd = shared.fd;
+    stream->base = shared.size + 4 * KIB;
+    shared.size = stream->base + round_up(stream->source.size, 4 * KIB);
+    pthread_mutex_unlock(&shared.lock);
 }
 
-static void close_decoder(struct stream *stream)
+static bool open_cache(struct stream *stream, struct error *err)
 {
-    if (stream->decoder)
-        stream->decoder->close(stream->decoder);
-    stream->decoder = NULL;
-    stream->position = 0;
+    if (stream->fd >= 0)
+        return true;
+    if (stream->source.size <= 4 * MIB) {
+        take_shared_room(stream, err);
+    } else {
+        pthread_mutex_lock(&stream->lock);
+        stream->fd = io_open_scratch(&stream->arena, err);
+        pthread_mutex_unlock(&stream->lock);
+    }
+    return stream->fd >= 0;
+}
+
+static void rewind_cursor(struct cursor *cursor)
+{
+    if (cursor->decoder)
+        cursor->decoder->close(cursor->decoder);
+    cursor->decoder = NULL;
+    cursor->position = 0;
 }
 
 static void release(void *subject)
 {
     struct stream *stream = subject;
 
-    close_decoder(stream);
+    rewind_cursor(&stream->caching);
+    rewind_cursor(&stream->passing);
     if (stream->base && stream->cached)
         (void)fallocate(stream->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)stream->base,
                         (off_t)round_up(stream->cached, 4 * KIB));
+    arena_free(&stream->arena);
+    pthread_mutex_destroy(&stream->caching.lock);
+    pthread_mutex_destroy(&stream->passing.lock);
+    pthread_mutex_destroy(&stream->lock);
 }
 
-static bool report_failure(const struct stream *stream, struct error *err)
+/* A read that failed in an earlier attempt is forgotten. */
+static struct failure known_failure(struct stream *stream)
 {
-    if (stream->failed_attempt)
-        read_failed(NULL, "%s", stream->failure);
-    return error_set_with(err, stream->source.size > LIMIT_UNPACKED ? REMEDY_NONE : REMEDY_FORCE, "%s",
-                          stream->failure);
+    pthread_mutex_lock(&stream->lock);
+    if (stream->failure.attempt && stream->failure.attempt != read_attempt())
+        stream->failure = (struct failure){ 0 };
+
+    const struct failure failure = stream->failure;
+    pthread_mutex_unlock(&stream->lock);
+    return failure;
 }
 
-/* `good` more bytes came before the break. The very last is held back, so that no reader gets all and no error. */
-static bool fail(struct stream *stream, size_t good, struct read_watch watch, const struct error *cause,
+static bool report_failure(const struct stream *stream, struct failure failure, struct error *err)
+{
+    if (failure.attempt)
+        read_failed(NULL, "%s", failure.why);
+    return error_set_with(err, stream->source.size > LIMIT_UNPACKED ? REMEDY_NONE : REMEDY_FORCE, "%s", failure.why);
+}
+
+/* False, with the reason, if the stream is known to break off before `end`. */
+static bool may_reach(struct stream *stream, uint64_t end, struct error *err)
+{
+    const struct failure failure = known_failure(stream);
+
+    return !failure.why || end <= failure.offset || report_failure(stream, failure, err);
+}
+
+/* Decoding broke off at `reached`. The very last byte is held back, so that no reader gets all and no error. */
+static bool fail(struct stream *stream, uint64_t reached, struct read_watch watch, const struct error *cause,
                  struct error *err)
 {
     const char *failed_read = read_watch_failure(watch);
 
-    /* It is remembered, so that the stream is not unpacked again for every read. */
-    if (!job_is_cancelled()) {
-        stream->failure = failed_read ? arena_string(stream->arena, failed_read)
-                                      : arena_printf(stream->arena, "cannot unpack %s: %s", stream->name, cause->text);
-        stream->failed_at = min_u64(max_u64(stream->position + good, stream->cached), stream->source.size - 1);
-        stream->failed_attempt = failed_read ? read_attempt() : 0;
-    }
-    close_decoder(stream);
-    return job_check(err) && report_failure(stream, err);
-}
-
-static void forget_earlier_attempt(struct stream *stream)
-{
-    if (stream->failed_attempt && stream->failed_attempt != read_attempt()) {
-        stream->failure = NULL;
-        stream->failed_attempt = 0;
-    }
+    if (!job_check(err))
+        return false;
+    pthread_mutex_lock(&stream->lock);
+    const struct failure failure = stream->failure = (struct failure){
+        .why = failed_read ? arena_string(&stream->arena, failed_read)
+                           : arena_printf(&stream->arena, "cannot unpack %s: %s", stream->name, cause->text),
+        .offset = min_u64(max_u64(reached, stream->cached), stream->source.size - 1),
+        .attempt = failed_read ? read_attempt() : 0,
+    };
+    pthread_mutex_unlock(&stream->lock);
+    return report_failure(stream, failure, err);
 }
 
 bool decoder_fill(struct decoder *decoder, uint8_t *buffer, size_t len, size_t *done, struct error *err)
@@ -124,38 +177,38 @@ bool decoder_drain(struct decoder *decoder, uint64_t most, uint64_t *drained, st
     return ok;
 }
 
-static bool decode(struct stream *stream, uint8_t *buffer, size_t len, size_t *done, struct error *cause)
+static bool decode(struct stream *stream, struct cursor *cursor, uint8_t *buffer, size_t len, size_t *done,
+                   struct error *cause)
 {
-    if (!stream->decoder)
-        stream->decoder = stream->open(stream->context, cause);
-    return stream->decoder && decoder_fill(stream->decoder, buffer, len, done, cause);
+    if (!cursor->decoder)
+        cursor->decoder = stream->open(stream->context, cause);
+    return cursor->decoder && decoder_fill(cursor->decoder, buffer, len, done, cause);
 }
 
 /* The stream's own check comes after its last bytes, so reading those makes it. `*done` counts even on a failure. */
-static bool decode_exactly(struct stream *stream, uint8_t *buffer, size_t len, size_t *done, struct error *err)
+static bool decode_exactly(struct stream *stream, struct cursor *cursor, uint8_t *buffer, size_t len, size_t *done,
+                           struct error *err)
 {
-    const bool is_last = stream->position + len == stream->source.size;
+    const uint64_t start = cursor->position, size = stream->source.size;
+    const bool is_last = start + len == size;
     const struct read_watch watch = read_watch_start();
     struct error cause;
     size_t surplus = 0;
     uint8_t spare = 0;
 
     *done = 0;
-    if (!decode(stream, buffer, len, done, &cause) ||
-        (is_last && *done == len && !decode(stream, &spare, 1, &surplus, &cause)))
-        return fail(stream, *done, watch, &cause, err);
-    if (*done < len) {
-        error_record(&cause, "it ends after %s, and %s are needed", EXACT_TEXT(stream->position + *done),
-                     EXACT_TEXT(stream->source.size));
-        return fail(stream, *done, watch, &cause, err);
-    }
-    if (surplus) {
-        error_record(&cause, "it goes on past its declared size of %s", EXACT_TEXT(stream->source.size));
-        return fail(stream, *done, watch, &cause, err);
-    }
-    stream->position += len;
-    stream->has_ended |= is_last;
-    return true;
+
+    const bool ok = decode(stream, cursor, buffer, len, done, &cause) &&
+                    (*done == len || error_set(&cause, "it ends after %s, and %s are needed", EXACT_TEXT(start + *done),
+                                               EXACT_TEXT(size))) &&
+                    (!is_last || decode(stream, cursor, &spare, 1, &surplus, &cause)) &&
+                    (!surplus || error_set(&cause, "it goes on past its declared size of %s", EXACT_TEXT(size)));
+    cursor->position += len;
+    if (!ok || is_last)
+        rewind_cursor(cursor);
+    if (ok && is_last)
+        stream->has_ended = true;
+    return ok || fail(stream, start + *done, watch, &cause, err);
 }
 
 static bool keep(struct stream *stream, const uint8_t *bytes, size_t len, struct error *err)
@@ -170,34 +223,98 @@ static bool keep(struct stream *stream, const uint8_t *bytes, size_t len, struct
     return true;
 }
 
-static bool advance_to(struct stream *stream, uint64_t target, bool keeps, struct error *err)
+static bool advance_to(struct stream *stream, struct cursor *cursor, uint64_t target, struct error *err)
 {
     uint8_t *buffer = memory_resize(NULL, COPY_STEP);
     struct job job;
     bool ok = true;
 
-    job_begin(&job, "Unpacking", sub_floored(target, stream->position));
-    while (ok && stream->position < target) {
-        const bool is_new = stream->position >= stream->cached;
-        const size_t step = min_size((is_new ? target : min_u64(target, stream->cached)) - stream->position, COPY_STEP);
+    job_begin(&job, "Unpacking", sub_floored(target, cursor->position));
+    for (uint64_t at = cursor->position, step = 0; ok && at < target; at += step) {
+        const uint64_t cached = stream->cached;
         size_t done = 0;
 
-        ok = decode_exactly(stream, buffer, step, &done, err);
-        ok = (!keeps || !is_new || !done || keep(stream, buffer, done, err)) && ok && job_advance(&job, step, err);
+        step = min_u64((at >= cached ? target : min_u64(target, cached)) - at, COPY_STEP);
+        ok = decode_exactly(stream, cursor, buffer, (size_t)step, &done, err);
+        /* Without a failure on record, as after a cancel, the last byte would pass for checked. */
+        if (cursor == &stream->caching && at >= cached && done && (ok || !job_is_cancelled()))
+            ok = keep(stream, buffer, done, err) && ok;
+        ok = ok && job_advance(&job, step, err);
     }
     job_end(&job);
     free(buffer);
     return ok;
 }
 
-static bool fill_cache(struct stream *stream, uint64_t target, struct error *err)
+/* Makes the cache hold the bytes before `end`, and a few more. */
+static bool fill_cache(struct stream *stream, uint64_t end, struct error *err)
 {
-    if (stream->position > stream->cached)
-        close_decoder(stream);
+    struct cursor *cursor = &stream->caching;
 
-    const bool ok = advance_to(stream, target, true, err);
-    if (stream->cached == stream->source.size)
-        close_decoder(stream);
+    if (!job_lock(&cursor->lock, "Unpacking", err))
+        return false;
+
+    /* The thread that held the lock may have done the work, or found a break. */
+    const struct failure failure = known_failure(stream);
+    if (end > stream->cached && may_reach(stream, end, err)) {
+        if (cursor->position > stream->cached)
+            rewind_cursor(cursor);
+        advance_to(stream, cursor, min_u64(round_up(end, 16 * KIB), failure.why ? failure.offset : stream->source.size),
+                   err);
+    }
+    pthread_mutex_unlock(&cursor->lock);
+    /* A break in what was only read ahead fails no read yet. */
+    return end <= stream->cached;
+}
+
+/* Whether the read continues the single pass. Only the thread that makes the pass may skip ahead in it. */
+static bool join_pass(struct stream *stream, struct range range)
+{
+    pthread_mutex_lock(&stream->lock);
+    const bool may_skip = !stream->has_passer || pthread_equal(stream->passer, pthread_self());
+    const bool joins = stream->is_streaming && range.start >= stream->cached &&
+                       (range.start == stream->pass_reached || (range.start > stream->pass_reached && may_skip));
+
+    if (joins) {
+        stream->has_passer = true;
+        stream->passer = pthread_self();
+        stream->pass_reached = range_end(range);
+    }
+    pthread_mutex_unlock(&stream->lock);
+    return joins;
+}
+
+/* A pass that starts after the cached bytes goes on with the decoder that cached them. */
+static void take_over_decoder(struct stream *stream, uint64_t offset)
+{
+    struct cursor *from = &stream->caching, *to = &stream->passing;
+
+    if (to->position >= stream->cached || pthread_mutex_trylock(&from->lock) != 0)
+        return;
+    if (from->position > to->position && from->position <= offset) {
+        rewind_cursor(to);
+        to->decoder = from->decoder;
+        to->position = from->position;
+        from->decoder = NULL;
+        from->position = 0;
+    }
+    pthread_mutex_unlock(&from->lock);
+}
+
+static bool read_in_passing(struct stream *stream, uint64_t offset, uint8_t *buffer, size_t len, struct error *err)
+{
+    struct cursor *cursor = &stream->passing;
+    size_t done = 0;
+
+    if (!job_lock(&cursor->lock, "Unpacking", err))
+        return false;
+    if (cursor->position > offset)
+        rewind_cursor(cursor);
+    take_over_decoder(stream, offset);
+
+    const bool ok = (offset == cursor->position || advance_to(stream, cursor, offset, err)) &&
+                    decode_exactly(stream, cursor, buffer, len, &done, err);
+    pthread_mutex_unlock(&cursor->lock);
     return ok;
 }
 
@@ -205,27 +322,24 @@ static bool stream_read(struct source *source, uint64_t offset, uint8_t *buffer,
 {
     struct stream *stream = (struct stream *)source;
     const uint64_t end = offset + len;
-    const bool passes = stream->streaming && offset >= stream->position && offset >= stream->cached;
-    size_t done = 0;
 
-    forget_earlier_attempt(stream);
-    if (stream->failure && end > stream->failed_at)
-        return report_failure(stream, err);
-    if (passes)
-        return (offset == stream->position || advance_to(stream, offset, false, err)) &&
-               decode_exactly(stream, buffer, len, &done, err);
-
-    const uint64_t ahead = min_u64(round_up(end, 16 * KIB), stream->failure ? stream->failed_at : source->size);
-    /* A break in what was only read ahead fails no read yet. */
-    if (end > stream->cached && !fill_cache(stream, ahead, err) &&
-        !(stream->failure && end <= min_u64(stream->failed_at, stream->cached)))
+    if (!may_reach(stream, end, err))
         return false;
-    return io_read_own(stream->fd, stream->base + offset, buffer, len, "what was unpacked into the cache folder", err);
+    if (join_pass(stream, (struct range){ offset, len }))
+        return read_in_passing(stream, offset, buffer, len, err);
+    /* Asked again: the last byte is cached even if the stream's check then fails. */
+    return (end <= stream->cached || fill_cache(stream, end, err)) && may_reach(stream, end, err) &&
+           io_read_own(stream->fd, stream->base + offset, buffer, len, "what was unpacked into the cache folder", err);
 }
 
 static void set_streaming(struct source *source, bool on)
 {
-    ((struct stream *)source)->streaming = on;
+    struct stream *stream = (struct stream *)source;
+
+    pthread_mutex_lock(&stream->lock);
+    stream->is_streaming = on;
+    stream->has_passer = false;
+    pthread_mutex_unlock(&stream->lock);
 }
 
 static struct stream *stream_new(struct arena *arena, decoder_opener *open, void *context, uint64_t size,
@@ -234,7 +348,14 @@ static struct stream *stream_new(struct arena *arena, decoder_opener *open, void
     static const struct source_ops ops = { .read = stream_read, .stream = set_streaming };
     struct stream *stream = ARENA_NEW(arena, struct stream);
 
-    *stream = (struct stream){ { &ops, .size = size }, arena, open, context, arena_string(arena, name), .fd = -1 };
+    *stream = (struct stream){ .source = { .ops = &ops, .size = size },
+                               .open = open,
+                               .context = context,
+                               .name = arena_string(arena, name),
+                               .fd = -1 };
+    pthread_mutex_init(&stream->caching.lock, NULL);
+    pthread_mutex_init(&stream->passing.lock, NULL);
+    pthread_mutex_init(&stream->lock, NULL);
     arena_defer(arena, release, stream);
     return stream;
 }
@@ -244,16 +365,16 @@ struct source *stream_of_size(struct arena *arena, decoder_opener *open, void *c
     struct stream *stream = stream_new(arena, open, context, size, name);
 
     if (size > LIMIT_UNPACKED)
-        stream->failure = arena_printf(arena, "%s claims to unpack to %s, and the limit is %s", name, SIZE_TEXT(size),
-                                       SIZE_TEXT(LIMIT_UNPACKED));
+        stream->failure.why = arena_printf(arena, "%s claims to unpack to %s, and the limit is %s", name,
+                                           SIZE_TEXT(size), SIZE_TEXT(LIMIT_UNPACKED));
     return &stream->source;
 }
 
-bool stream_has_ended(const struct source *source)
+bool stream_has_ended(struct source *source)
 {
-    const struct stream *stream = (const struct stream *)source;
+    struct stream *stream = (struct stream *)source;
 
-    return stream->has_ended || stream->failure;
+    return stream->has_ended || known_failure(stream).why;
 }
 
 bool stream_finish(struct source *source, const char **damage, uint64_t *readable, struct error *err)
@@ -261,16 +382,20 @@ bool stream_finish(struct source *source, const char **damage, uint64_t *readabl
     struct stream *stream = (struct stream *)source;
 
     if (source->size > LIMIT_UNPACKED)
-        return error_set(err, "%s", stream->failure);
-    forget_earlier_attempt(stream);
-    if (stream->failed_attempt)
-        report_failure(stream, NULL);
-    if (!stream_has_ended(source) && !fill_cache(stream, source->size, err) && !stream->failure)
-        return false;
-    stream->failed_at = max_u64(stream->failed_at, stream->cached);
-    *damage = stream->failure;
-    *readable = stream->failure ? stream->failed_at : source->size;
-    return true;
+        return error_set(err, "%s", known_failure(stream).why);
+
+    const bool has_ended = stream_has_ended(source) || fill_cache(stream, source->size, err);
+
+    /* The caller has been told of the damage, so the byte that was held back may be read too. */
+    pthread_mutex_lock(&stream->lock);
+    stream->failure.offset = max_u64(stream->failure.offset, stream->cached);
+    const struct failure failure = stream->failure;
+    pthread_mutex_unlock(&stream->lock);
+    if (failure.attempt)
+        report_failure(stream, failure, NULL);
+    *damage = failure.why;
+    *readable = failure.why ? failure.offset : source->size;
+    return has_ended || failure.why;
 }
 
 struct source *stream_whole(struct arena *arena, decoder_opener *open, void *context, const char *name,
@@ -285,13 +410,13 @@ struct source *stream_whole(struct arena *arena, decoder_opener *open, void *con
     job_begin(&job, "Unpacking", 0);
     for (size_t done = COPY_STEP; ok && sound && done == COPY_STEP;) {
         done = 0;
-        sound = decode(stream, buffer, COPY_STEP, &done, &cause);
+        sound = decode(stream, &stream->caching, buffer, COPY_STEP, &done, &cause);
         ok = keep(stream, buffer, done, err) && job_advance(&job, done, err) &&
              (stream->cached <= LIMIT_UNPACKED ||
               error_set(err, "%s unpacks to more than the limit of %s", name, SIZE_TEXT(LIMIT_UNPACKED)));
     }
     job_end(&job);
-    close_decoder(stream);
+    rewind_cursor(&stream->caching);
     free(buffer);
     *damage = sound ? NULL : arena_string(arena, cause.text);
     if (ok && !sound && !stream->cached)

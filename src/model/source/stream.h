@@ -16,14 +16,14 @@ bool decoder_fill(struct decoder *decoder, uint8_t *buffer, size_t len, size_t *
 /* Reads on to the end of the stream, where its checks are made. Fails if that is more than `most` bytes away. */
 bool decoder_drain(struct decoder *decoder, uint64_t most, uint64_t *drained, struct error *err);
 
-/* May be called again, to start over. */
+/* May be called again, to start over. Two decoders of one context may run at once, on any threads. */
 typedef struct decoder *decoder_opener(void *context, struct error *err);
 
 /* For a stream whose size is known: nothing is decoded until it is read. With another length, reading its end fails. */
 struct source *stream_of_size(struct arena *arena, decoder_opener *open, void *context, uint64_t size,
                               const char *name);
 /* Whether such a stream has been decoded to its end, or to a break. */
-bool stream_has_ended(const struct source *source);
+bool stream_has_ended(struct source *source);
 /*
  * Decodes the rest. If the stream is damaged, `*damage` says how, and the first `*readable` bytes can be read as they
  * are. False if the cache fails, or it is cancelled.

@@ -1,12 +1,16 @@
 #include "model/tree/magic.h"
 
 #include <magic.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 #include "base/io.h"
+
+/* A cookie holds its last answer, so only one thread may use it at a time. */
+static pthread_mutex_t cookie_lock = PTHREAD_MUTEX_INITIALIZER;
 
 /* libmagic reads rule text only from a file, so the embedded rules go through a memfd. */
 static magic_t load(const char *rules, int flags, const char *system_rules)
@@ -34,11 +38,13 @@ const char *magic_name(struct arena *arena, const char *rules, const uint8_t *by
 {
     static magic_t cookie;
 
+    pthread_mutex_lock(&cookie_lock);
     if (!cookie)
         cookie =
             load(rules, MAGIC_NO_CHECK_TEXT | MAGIC_NO_CHECK_ENCODING | MAGIC_NO_CHECK_TAR | MAGIC_NO_CHECK_JSON, "");
 
     const char *words = ask(arena, cookie, bytes, len);
+    pthread_mutex_unlock(&cookie_lock);
     return strcmp(words, "data") == 0 ? "" : words;
 }
 
@@ -46,11 +52,15 @@ const char *magic_describe(struct arena *arena, const char *rules, const uint8_t
 {
     static magic_t cookie;
 
+    pthread_mutex_lock(&cookie_lock);
     if (!cookie) {
         /* The second argument asks for the default list, without looking in the home folder. */
         const char *system_rules = magic_getpath(NULL, 1);
 
         cookie = load(rules, MAGIC_NONE, system_rules ? system_rules : "");
     }
-    return ask(arena, cookie, bytes, len);
+
+    const char *words = ask(arena, cookie, bytes, len);
+    pthread_mutex_unlock(&cookie_lock);
+    return words;
 }
