@@ -8,8 +8,10 @@
 #include "ui/actions/actions.h"
 #include "ui/remedies.h"
 #include "ui/widgets/dialog.h"
+#include "ui/widgets/list.h"
 
-enum { IDLE_MS = 150 };
+/* How long the keys must rest before a hint is worked out, and before a view fills itself in. */
+enum { IDLE_MS = 150, PAUSE_MS = 40 };
 
 void owned_text_set(struct owned_text *owned, const char *text)
 {
@@ -26,6 +28,7 @@ const char *owned_text_get(const struct owned_text *text)
 
 void clear_message(struct app *app)
 {
+    owned_text_set(&app->last_message, app->message.chars);
     owned_text_set(&app->message, NULL);
 }
 
@@ -72,6 +75,10 @@ static void app_use(struct app *app, struct document *document, const char *path
     app->document = document;
     app->saved_step = NULL;
     app->tree.generation = app->hex.generation = app->findings.generation = 0;
+    app->tree.listing_generation = 0;
+    owned_text_set(&app->tree.filter, NULL);
+    views_reset(app);
+    list_close(app);
     app->hex.source = NULL;
     app->hex.has_layer = app->hex.has_anchor = false;
 
@@ -134,15 +141,19 @@ static void recover_from_cancel(struct app *app, bool while_drawing)
 
 static void run_loop(struct app *app)
 {
-    while (!app->quitting) {
+    for (bool is_resting = false; !app->quitting;) {
         draw_frame(app);
         screen_show(NULL);
         recover_from_cancel(app, true);
 
         const struct finding *unhinted = app->quitting ? NULL : app_finding_without_hint(app);
-        const struct key key = input_read(app, unhinted ? IDLE_MS : -1);
+        const bool has_work = !app->quitting && view_with_work(app);
+        const struct key key = input_read(app, unhinted ? IDLE_MS : !has_work ? -1 : is_resting ? 0 : PAUSE_MS);
+        is_resting = key.code == K_NONE;
         if (key.code == K_NONE && unhinted) {
             app_work_out_hint(app, unhinted);
+        } else if (key.code == K_NONE && has_work) {
+            app_work_ahead(app);
         } else if (key.code != K_NONE && !app->quitting) {
             clear_message(app);
             action_handle_key(app, key, false);
@@ -176,13 +187,16 @@ static bool report_dropped_steps(struct app *app, struct error *err)
 static void release(struct app *app)
 {
     struct owned_text *texts[] = { &app->tree.path,         &app->hex.layer_name, &app->hex.layer_path,
-                                   &app->hex.checksum_path, &app->search,         &app->message };
+                                   &app->hex.checksum_path, &app->search,         &app->message,
+                                   &app->last_message,      &app->tree.filter,    &app->tree.filter_path };
 
     for (size_t i = 0; i < COUNT_OF(texts); i++)
         owned_text_set(texts[i], NULL);
     VEC_EACH (struct bookmark, bookmark, &app->jumps)
         owned_text_set(&bookmark->path, NULL);
-    views_free_state(app);
+    views_reset(app);
+    list_close(app);
+    arena_free(&app->tree.listing_arena);
     arena_free(app->arena);
     arena_free(&app->findings.arena);
     document_close(app->document);
@@ -198,7 +212,7 @@ bool ui_run(const struct ui_options *options, struct error *err)
     struct error complaint;
     const bool has_settings = settings_load(&app.forever, &settings, &complaint);
 
-    app.tree.open.arena = app.view_states.arena = &app.forever;
+    app.tree.open.arena = app.tree.unfolded.arena = app.chosen_tabs.arena = app.view_states.arena = &app.forever;
     if (!screen_open(settings.ascii, err)) {
         app.document = options->document;
         release(&app);

@@ -11,6 +11,7 @@
 #include "ui/term/screen.h"
 #include "ui/ui.h"
 
+struct list;
 struct view_ops;
 
 /* A string that owns its memory, and so outlives the arena of one action. */
@@ -20,10 +21,17 @@ struct owned_text {
 
 struct tree_state {
     struct owned_text path;
-    VEC(size_t) indexes; /* the same path as child numbers, which is quicker to walk */
-    uint64_t generation; /* of the tree that `indexes` was made for */
-    int32_t screen_row;  /* of the cursor, from the top of the pane */
-    struct dict open;    /* by path */
+    VEC(size_t) indexes;  /* the same path as child numbers, which is quicker to walk */
+    uint64_t generation;  /* of the tree that `indexes` was made for */
+    int32_t screen_row;   /* of the cursor, from the top of the pane */
+    struct dict open;     /* by path */
+    struct dict unfolded; /* by path: nodes whose unused children each have a row */
+    bool is_on_fold;      /* the cursor is on a row that stands for several nodes, and not on the first of them */
+    bool sorts_by_size;
+    struct owned_text filter, filter_path; /* only children of that node that have this text in their names */
+    struct arena listing_arena;
+    struct dict listings; /* by path */
+    uint64_t listing_generation;
 };
 
 struct hex_state {
@@ -40,6 +48,7 @@ struct hex_state {
     bool has_anchor;                 /* a range is marked, from `anchor` to the cursor */
     uint64_t anchor;
     bool on_second_digit;
+    bool is_wanted; /* the user went to a byte, so the right pane shows bytes until the tree's cursor moves */
     int32_t bytes_per_row, offset_digits;
 };
 
@@ -88,6 +97,11 @@ struct app {
 
     const struct view_ops *focus; /* the view that gets the keys */
     struct dict view_states;
+    struct dict chosen_tabs; /* by the name of the view that would be shown otherwise */
+    int32_t divider_shift;   /* columns to the right of its usual place */
+    bool is_zoomed;          /* the pane with the focus fills the screen */
+    bool is_working_ahead;   /* on something that the user has not asked for, so any key interrupts it */
+    struct list *list;       /* the one shown last */
     struct tree_state tree;
     struct hex_state hex;
     VEC(struct bookmark) jumps;
@@ -95,7 +109,7 @@ struct app {
     bool shows_inspector, is_previewing;
     const struct step *saved_step; /* the last step that has been saved */
 
-    struct owned_text message;
+    struct owned_text message, last_message;
     enum role message_role;
 
     struct findings_state findings;
@@ -107,7 +121,8 @@ struct app {
 /* A visible row of the tree, with the way down to it. */
 struct row {
     struct node *node;
-    size_t index;
+    size_t index;  /* among the rows under its parent */
+    size_t folded; /* if not 0, it stands for that many unused nodes, of which `node` is the first */
     struct row *parent;
     int32_t depth;
 };
@@ -151,6 +166,9 @@ void app_observe_jobs(struct app *app);
 /* Returns what `run` did. It may use app->arena and read sources, but not the tree: the user browses meanwhile. */
 bool app_run_in_background(struct app *app, background_fn *run, void *context, struct error *err);
 
+/* Gives the view beside the tree a moment for its `work`. */
+void app_work_ahead(struct app *app);
+
 /* views/tree_rows.c */
 struct row *rows_cursor(struct app *app);
 struct node *selected(struct app *app) __attribute__((returns_nonnull));
@@ -158,6 +176,8 @@ struct node *selected(struct app *app) __attribute__((returns_nonnull));
 const char *selected_path(const struct app *app);
 bool row_is_open(struct app *app, const struct row *row);
 void row_set_open(struct app *app, const struct row *row, bool open);
+/* How many rows are under it when it is open. */
+size_t row_count(struct app *app, const struct row *row);
 struct row *row_child(struct app *app, struct row *row, size_t index);
 /* NULL at either end. */
 struct row *row_next(struct app *app, struct row *row);
@@ -183,6 +203,8 @@ struct place place_of_node(struct arena *arena, struct node *node);
 
 /* frame.c */
 void draw_frame(struct app *app);
+/* The view whose tab is drawn at that place, or NULL. */
+const struct view_ops *tab_at(struct app *app, int32_t x, int32_t y);
 const char *checksum_mark(enum checksum_state state);
 enum role severity_role(enum severity severity);
 

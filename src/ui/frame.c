@@ -3,7 +3,7 @@
 #include "ops/describe.h"
 #include "ui/actions/actions.h"
 
-enum { SMALLEST_WIDTH = 40, SMALLEST_HEIGHT = 10, SIDE_HEIGHT = 9 };
+enum { SMALLEST_WIDTH = 40, SMALLEST_HEIGHT = 10, SIDE_HEIGHT = 9, NARROWEST_TREE = 12, NARROWEST_RIGHT = 30 };
 
 enum role severity_role(enum severity severity)
 {
@@ -17,6 +17,19 @@ const char *checksum_mark(enum checksum_state state)
                                    : checksum_state_name(state);
 }
 
+/* It depends on the screen alone, so the divider holds still. The usual widths fit 16, 8 or 4 bytes a row. */
+static int32_t right_pane_width(struct app *app, int32_t width)
+{
+    const int32_t usual = max_i32(width / 2, width >= 116 ? 79 : width >= 76 ? 45 : 30);
+    const int32_t wanted = min_i32(max_i32(usual - app->divider_shift, NARROWEST_RIGHT), width - NARROWEST_TREE);
+
+    if (app->divider_shift)
+        app->divider_shift = usual - wanted;
+    if (app->is_zoomed)
+        return app->focus->area == AREA_RIGHT ? width : 0;
+    return wanted;
+}
+
 static void lay_out(struct app *app, struct box screen)
 {
     struct layout *layout = &app->layout;
@@ -26,11 +39,9 @@ static void lay_out(struct app *app, struct box screen)
     const int32_t info_top = height - 2 - (height >= 20) - info_height,
                   pane_height = max_i32(1, info_top - 3 - tour_height);
 
-    const struct view_ops *view = view_beside_tree(app);
-    const int32_t right = min_i32(view->width ? view->width(app, width) : width / 2, width - 12),
-                  side = pane_height >= 24 ? SIDE_HEIGHT : 0;
+    const int32_t right = right_pane_width(app, width), side = pane_height >= 24 && !app->is_zoomed ? SIDE_HEIGHT : 0;
     layout->header = (struct box){ 0, 0, width, 1 };
-    layout->tree = (struct box){ 0, 2, width - right - 1, pane_height };
+    layout->tree = (struct box){ 0, 2, width - right - !app->is_zoomed, pane_height };
     layout->right = (struct box){ width - right, 2, right, pane_height - side };
     layout->side = (struct box){ width - right, 2 + pane_height - side, right, side };
     layout->tour = (struct box){ 0, height - 2 - tour_height, width, tour_height };
@@ -87,14 +98,57 @@ static void put_glyph(int32_t x, int32_t y, enum glyph which)
     pen_put(&(struct pen){ x, y, x + 1 }, LOOK_BORDER, glyph(which));
 }
 
+/* A tab is as wide when it is chosen as when it is not, so the others hold still. */
+static int32_t tab_width(const struct view_ops *view)
+{
+    return text_width(view->name) + 2;
+}
+
+const struct view_ops *tab_at(struct app *app, int32_t x, int32_t y)
+{
+    const view_list tabs = view_tabs(app);
+    int32_t start = app->layout.right.x + 2;
+
+    if (app->focus->area == AREA_WHOLE || y != app->layout.right.y - 1)
+        return NULL;
+    for (size_t i = 0; i < tabs.count && x >= start; i++)
+        if (x < (start += tab_width(tabs.items[i])))
+            return tabs.items[i];
+    return NULL;
+}
+
+static void draw_tabs(struct app *app, struct pen pen, const struct view_ops *shown)
+{
+    const view_list tabs = view_tabs(app);
+
+    pen_printf(&pen, LOOK_BORDER, "%s ", glyph(GLYPH_HORIZONTAL));
+    for (size_t i = 0; i < tabs.count; i++)
+        if (tabs.items[i] == shown)
+            pen_printf(&pen, shown == app->focus ? LOOK_CURSOR : LOOK_TITLE, "[%s]", shown->name);
+        else
+            pen_printf(&pen, LOOK_DIM, " %s ", tabs.items[i]->name);
+    if (shown->subtitle && pen.end - pen.x > 8)
+        pen_printf(&pen, LOOK_DIM, " %s", text_shorten(app->arena, shown->subtitle(app), pen.end - pen.x - 3));
+    pen_fill(&pen, LOOK_BORDER, " ", pen.x + 1);
+    pen_fill(&pen, LOOK_BORDER, glyph(GLYPH_HORIZONTAL), pen.end);
+}
+
 static void draw_view(struct app *app, const struct view_ops *view)
 {
     const struct box box = view_box(app, view);
+    const struct pen title = { box.x, box.y - 1, box.x + box.width };
     const bool has_focus = view == app->focus;
 
-    if (view->area != AREA_WHOLE)
-        draw_rule((struct pen){ box.x, box.y - 1, box.x + box.width }, has_focus ? LOOK_CURSOR : LOOK_DIM,
-                  view->subtitle ? arena_printf(app->arena, "%s: %s", view->name, view->subtitle(app)) : view->name);
+    if (!box.width)
+        return;
+    if (view->area == AREA_RIGHT) {
+        draw_tabs(app, title, view);
+    } else if (view->area == AREA_LEFT) {
+        const char *subtitle = view->subtitle ? view->subtitle(app) : "";
+
+        draw_rule(title, has_focus ? LOOK_CURSOR : LOOK_DIM,
+                  arena_printf(app->arena, "%s%s%s", view->name, *subtitle ? ": " : "", subtitle));
+    }
     view->draw(app, box, has_focus);
 }
 
@@ -103,9 +157,11 @@ static void draw_panes(struct app *app)
     const struct layout *layout = &app->layout;
     const int32_t divider = layout->tree.width, bottom = layout->tree.y + layout->tree.height;
 
-    put_glyph(divider, 1, GLYPH_TEE_DOWN);
-    for (int32_t y = layout->tree.y; y < bottom; y++)
-        put_glyph(divider, y, y == layout->side.y ? GLYPH_TEE_RIGHT : GLYPH_VERTICAL);
+    for (int32_t y = layout->tree.y - 1; y < bottom && !app->is_zoomed; y++)
+        put_glyph(divider, y,
+                  y < layout->tree.y    ? GLYPH_TEE_DOWN
+                  : y == layout->side.y ? GLYPH_TEE_RIGHT
+                                        : GLYPH_VERTICAL);
     draw_view(app, &tree_view);
     draw_view(app, view_beside_tree(app));
     draw_side(app);
@@ -119,6 +175,8 @@ static void draw_status(struct app *app)
     struct pen pen = pen_at(app->layout.status, 0);
 
     if (app->message.chars) {
+        if (text_width(owned_text_get(&app->message)) > pen.end)
+            pen_put_right(&pen, LOOK_DIM, "E: all");
         pen_put(&pen, app->message_role, owned_text_get(&app->message));
         return;
     }

@@ -7,6 +7,9 @@
 /* Shorter work gets no progress line, and leaves keys that were typed ahead alone. */
 static const double QUIET_SECONDS = 0.2, REDRAW_INTERVAL = 0.1;
 
+/* An interruption costs the tree, so work ahead gets half a frame to end by itself. */
+static const double WORK_AHEAD_GRACE = 0.008;
+
 enum { KEY_WAIT_MS = 5 };
 
 static void draw_progress(const struct job_status *status, bool may_browse)
@@ -56,6 +59,11 @@ static bool show_main_job(const struct job_status *status, void *context)
 {
     struct app *app = context;
 
+    if (app->is_working_ahead) {
+        if (status->age >= WORK_AHEAD_GRACE && keyboard_has_input())
+            job_cancel(job_main_stack());
+        return false;
+    }
     for (struct key key;
          status->age >= QUIET_SECONDS && !job_is_cancelled() && (key = keyboard_read(0)).code != K_NONE;)
         if (!takes_as_cancel(app, key))
@@ -70,6 +78,21 @@ void app_observe_jobs(struct app *app)
     app->observer.show = show_main_job;
     app->observer.context = app;
     job_observer_start(&app->observer);
+}
+
+void app_work_ahead(struct app *app)
+{
+    const double until = job_clock() + REDRAW_INTERVAL;
+
+    app->is_working_ahead = true;
+    for (const struct view_ops *view;
+         !job_is_cancelled() && !input_is_waiting(app) && job_clock() < until && (view = view_with_work(app));)
+        view->work(app);
+    app->is_working_ahead = false;
+    if (job_is_cancelled()) {
+        job_resume(job_main_stack());
+        document_invalidate(app->document);
+    }
 }
 
 /* Only keys that move are run now: the others could edit, or rebuild the tree, under the job. */

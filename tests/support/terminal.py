@@ -91,7 +91,7 @@ class ScreenCase(Case):
         return self.until(lambda screen: text not in screen and screen.strip(), f'{text} to go')
 
     def see_cursor(self, name):
-        return self.see_match(rf'^>.? *(?:[▸▾+-] )?{re.escape(name)}')
+        return self.see_match(rf'^>.?[ │├└─|`-]*(?:[▸▾+-] )?{re.escape(name)}')
 
     def go(self, path):
         self.press('g')

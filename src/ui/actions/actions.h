@@ -56,6 +56,20 @@ void jump_to_path(struct app *app, const char *path);
 void jump_to_place(struct app *app, struct place place);
 bool can_follow(struct app *app);
 
+/* panes.c */
+bool has_tabs(struct app *app);
+void act_next_view(struct app *app);
+void act_previous_view(struct app *app);
+void act_scroll_down(struct app *app);
+void act_scroll_up(struct app *app);
+void act_zoom(struct app *app);
+void act_divider_left(struct app *app);
+void act_divider_right(struct app *app);
+void act_sort(struct app *app);
+void act_filter(struct app *app);
+void drop_filter(struct app *app);
+void act_in_full(struct app *app);
+
 /* search.c */
 void act_goto(struct app *app);
 void act_find(struct app *app);

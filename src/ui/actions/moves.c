@@ -178,6 +178,10 @@ void act_mark(struct app *app)
 
 void act_escape(struct app *app)
 {
+    if (app->focus == &tree_view) {
+        drop_filter(app);
+        app->is_zoomed = false;
+    }
     if (!has_focused_range(app))
         app->focus = &tree_view;
     app->hex.has_anchor = false;
@@ -191,10 +195,12 @@ void act_inspector(struct app *app)
 void handle_mouse(struct app *app, struct key key)
 {
     enum { ROWS_PER_NOTCH = 3 };
-    const struct view_ops *view = view_at(app, key.x);
+    const struct view_ops *view = view_at(app, key.x), *tab = tab_at(app, key.x, key.y);
 
     if (key.code != K_CLICK)
         view->move(app, key.code == K_WHEEL_UP ? -ROWS_PER_NOTCH : ROWS_PER_NOTCH);
+    else if (tab)
+        view_choose_tab(app, tab);
     else if (view->click && box_holds(view_box(app, view), key.x, key.y) && view->click(app, key, view == app->focus))
         app->focus = view;
 }

@@ -7,6 +7,7 @@
 #include "ui/actions/actions.h"
 #include "ui/remedies.h"
 #include "ui/widgets/dialog.h"
+#include "ui/widgets/list.h"
 
 void act_next_problem(struct app *app)
 {
@@ -32,29 +33,27 @@ void act_next_problem(struct app *app)
 void act_problems(struct app *app)
 {
     const struct check *check = app_check_thoroughly(app);
-    struct menu menu = { .title = "Problems" };
-    string_list paths = { 0 };
 
+    if (job_is_cancelled())
+        return;
+
+    struct list *list =
+        list_new(app, &(struct list_options){ .title = "Problems", .if_empty = "no problems, in any layer" });
     for (enum severity severity = SEVERITY_ERROR; severity <= SEVERITY_NOTE; severity++)
         VEC_EACH (const struct finding, finding, &check->findings) {
             const struct problem *problem = finding->problem;
 
-            if (problem->severity != severity)
-                continue;
-            VEC_PUSH(app->arena, &paths, arena_string(app->arena, finding->path));
-            VEC_PUSH(app->arena, &menu.choices,
-                     (struct choice){ .label = arena_printf(app->arena, "%s %s", severity_name(severity), problem->id),
-                                      .detail = paths.items[paths.count - 1],
-                                      .role = severity_role(severity),
-                                      .more = arena_printf(app->arena, "%s. %s %s", finding->message, problem->effect,
-                                                           advice_with_remedy(app->arena, problem)) });
+            if (problem->severity == severity)
+                list_add(list,
+                         &(struct list_row){
+                             .label = arena_printf(app->arena, "%s %s", severity_name(severity), problem->id),
+                             .detail = finding->path,
+                             .path = finding->path,
+                             .role = severity_role(severity),
+                             .more = arena_printf(app->arena, "%s. %s %s", finding->message,
+                                                                              problem->effect, problem->advice) });
         }
-    if (job_is_cancelled())
-        return;
-    if (!paths.count)
-        say_done(app, "no problems, in any layer");
-    else if (menu_run(app, &menu))
-        jump_to_path(app, paths.items[menu.current]);
+    list_show(app, list, NULL);
 }
 
 static const char *const evidence_notes[] = {

@@ -51,9 +51,26 @@ bool screen_has_colour(void)
     return terminal.has_colour;
 }
 
-static short colour_for(struct colour colour)
+/* A colour of the 256-colour palette as 0xRRGGBB. */
+static int rgb_of(int colour)
 {
-    return (short)(COLORS >= 256 ? colour.rich : colour.basic);
+    static const int bright[] = { 0x7f7f7f, 0xff0000, 0x00ff00, 0xffff00, 0x5c5cff, 0xff00ff, 0x00ffff, 0xffffff };
+    static const int levels[] = { 0x01, 0x5f, 0x87, 0xaf, 0xd7, 0xff };
+    const int cube = colour - 16;
+
+    if (colour < 16)
+        return bright[colour - 8];
+    if (colour >= 232)
+        return (8 + 10 * (colour - 232)) * 0x010101;
+    return levels[cube / 36] << 16 | levels[cube / 6 % 6] << 8 | levels[cube % 6];
+}
+
+/* A direct-colour terminal takes every number from 8 up as 0xRRGGBB. */
+static int colour_for(struct colour colour)
+{
+    if (COLORS >= 1 << 24 && colour.rich >= 8)
+        return rgb_of(colour.rich);
+    return COLORS >= 256 ? colour.rich : colour.basic;
 }
 
 void screen_set_theme(const struct theme *theme)
@@ -62,16 +79,15 @@ void screen_set_theme(const struct theme *theme)
 
     for (size_t role = 0; role < LOOK_COUNT; role++) {
         const struct look *look = &theme->looks[role];
-        const short foreground = colour_for(look->foreground), background = colour_for(look->background);
+        const int foreground = colour_for(look->foreground), background = colour_for(look->background);
 
         terminal.styles[role] = (look->style & STYLE_BOLD ? A_BOLD : 0) | (look->style & STYLE_DIM ? A_DIM : 0) |
                                 (look->style & STYLE_UNDERLINE ? A_UNDERLINE : 0) |
                                 (look->style & STYLE_REVERSE ? A_REVERSE : 0);
         terminal.has_background[role] = background != COLOUR_DEFAULT;
         if (terminal.has_colour)
-            init_pair((short)(role + 1),
-                      (short)(foreground == COLOUR_DEFAULT ? colour_for(base->foreground) : foreground),
-                      (short)(background == COLOUR_DEFAULT ? colour_for(base->background) : background));
+            init_extended_pair((int)role + 1, foreground == COLOUR_DEFAULT ? colour_for(base->foreground) : foreground,
+                               background == COLOUR_DEFAULT ? colour_for(base->background) : background);
     }
     wbkgdset(stdscr, ' ' | (terminal.has_colour ? (chtype)COLOR_PAIR(LOOK_TEXT + 1) : 0));
     clearok(stdscr, TRUE);
@@ -96,12 +112,20 @@ void screen_show(const struct pen *caret)
 
 const char *glyph(enum glyph which)
 {
-    static const char *const fancy[GLYPH_COUNT] = { "─", "│", "┬", "┴", "├", "┌", "┐", "└", "┘",
-                                                    "▸", "▾", "✓", "✗", "…", "█", "▒", "·", "▲" };
-    static const char *const plain[GLYPH_COUNT] = { "-", "|", "+",  "+",   "+", "+", "+", "+", "+",
-                                                    "+", "-", "ok", "BAD", "~", "#", "=", ".", "^" };
+    static const struct {
+        const char *fancy, *plain;
+    } glyphs[GLYPH_COUNT] = {
+        [GLYPH_HORIZONTAL] = { "─", "-" }, [GLYPH_VERTICAL] = { "│", "|" },    [GLYPH_TEE_DOWN] = { "┬", "+" },
+        [GLYPH_TEE_UP] = { "┴", "+" },     [GLYPH_TEE_RIGHT] = { "├", "+" },   [GLYPH_TOP_LEFT] = { "┌", "+" },
+        [GLYPH_TOP_RIGHT] = { "┐", "+" },  [GLYPH_BOTTOM_LEFT] = { "└", "+" }, [GLYPH_BOTTOM_RIGHT] = { "┘", "+" },
+        [GLYPH_CLOSED] = { "▸", "+" },     [GLYPH_OPEN] = { "▾", "-" },        [GLYPH_OK] = { "✓", "ok" },
+        [GLYPH_BAD] = { "✗", "BAD" },      [GLYPH_MORE] = { "…", "~" },        [GLYPH_FULL] = { "█", "#" },
+        [GLYPH_SHADED] = { "▒", "=" },     [GLYPH_FREE] = { "·", "." },        [GLYPH_HERE] = { "▲", "^" },
+        [GLYPH_BRANCH] = { "├", "|" },     [GLYPH_LAST_BRANCH] = { "└", "`" }, [GLYPH_DARK] = { "▓", "%" },
+        [GLYPH_LIGHT] = { "░", ":" },
+    };
 
-    return (terminal.ascii ? plain : fancy)[which];
+    return terminal.ascii ? glyphs[which].plain : glyphs[which].fancy;
 }
 
 struct pen pen_at(struct box box, int32_t row)
@@ -164,6 +188,25 @@ const char *text_tail(const char *text, int32_t width)
         tail = longer;
     }
     return tail;
+}
+
+const char *text_shorten(struct arena *arena, const char *text, int32_t width)
+{
+    const char *safe = escaped(arena, text), *end = safe;
+    wchar_t character = 0;
+
+    if (width_of_escaped(safe) <= width)
+        return safe;
+
+    const char *tail = text_tail(safe, (width - 1) / 2);
+    for (int32_t room = width - 1 - text_width(tail), step = 0; *end;) {
+        const size_t len = next_character(end, &character, &step);
+
+        if ((room -= step) < 0)
+            break;
+        end += len;
+    }
+    return arena_printf(arena, "%.*s%s%s", (int)(end - safe), safe, glyph(GLYPH_MORE), tail);
 }
 
 static void put_within(struct pen *pen, const char *text, int32_t end)

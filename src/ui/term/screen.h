@@ -33,6 +33,10 @@ enum glyph {
     GLYPH_SHADED,
     GLYPH_FREE,
     GLYPH_HERE,
+    GLYPH_BRANCH,
+    GLYPH_LAST_BRANCH,
+    GLYPH_DARK,
+    GLYPH_LIGHT,
     GLYPH_COUNT,
 };
 
@@ -60,6 +64,8 @@ void draw_rule(struct pen pen, enum role title_role, const char *title);
 int32_t text_width(const char *text);
 /* The longest end of the text that fits in `width` columns. */
 const char *text_tail(const char *text, int32_t width);
+/* Cuts the middle out of a name that is wider than that, since its end tells it from its neighbours. */
+const char *text_shorten(struct arena *arena, const char *text, int32_t width);
 /* Breaks at spaces. Later lines are indented like the first. */
 void text_wrap(struct arena *arena, const char *text, int32_t width, string_list *lines);
 

@@ -21,10 +21,10 @@ struct window {
 
 static int32_t row_width(const struct hex_state *hex)
 {
-    return 1 + hex->offset_digits + 1 + 3 * hex->bytes_per_row + 2 + hex->bytes_per_row;
+    return hex->offset_digits + 1 + 3 * hex->bytes_per_row + 2 + hex->bytes_per_row;
 }
 
-static int32_t choose_columns(struct app *app, int32_t screen_width)
+static void choose_columns(struct app *app, int32_t width)
 {
     const struct source *source = hex_place(app).source;
     const uint64_t last = source ? sub_floored(source->size, 1) : 0;
@@ -33,8 +33,9 @@ static int32_t choose_columns(struct app *app, int32_t screen_width)
     hex->offset_digits = 5;
     while (hex->offset_digits < 16 && last >> (4 * hex->offset_digits))
         hex->offset_digits++;
-    hex->bytes_per_row = screen_width >= 116 ? 16 : screen_width >= 76 ? 8 : 4;
-    return row_width(hex);
+    hex->bytes_per_row = 32;
+    while (hex->bytes_per_row > 4 && row_width(hex) > width)
+        hex->bytes_per_row /= 2;
 }
 
 static const char *name_of_layer(struct app *app)
@@ -218,7 +219,7 @@ static void draw_line(const struct app *app, struct pen pen, const struct window
     const size_t per_row = (size_t)app->hex.bytes_per_row, count = min_size(window->range.len - first, per_row);
     const int32_t text_column = pen.x + row_width(&app->hex) - (int32_t)per_row;
 
-    pen_printf(&pen, LOOK_DIM, " %0*" PRIx64 " ", app->hex.offset_digits, window->range.start + first);
+    pen_printf(&pen, LOOK_DIM, "%0*" PRIx64 " ", app->hex.offset_digits, window->range.start + first);
     for (size_t i = first; i < first + count; i++) {
         const struct cell *cell = &window->cells[i];
         char digits[3] = "--";
@@ -248,6 +249,8 @@ static void draw_line(const struct app *app, struct pen pen, const struct window
 
 static void draw_hex(struct app *app, struct box box, bool has_focus)
 {
+    choose_columns(app, box.width);
+
     const uint64_t per_row = (uint64_t)app->hex.bytes_per_row, rows = (uint64_t)box.height;
     struct window window = { .source = hex_place(app).source, .shows_cursor = has_focus };
 
@@ -297,7 +300,7 @@ static void move_to_end(struct app *app, int32_t direction)
 static bool click_byte(struct app *app, struct key click, bool has_focus)
 {
     const struct hex_state *hex = &app->hex;
-    const int32_t row = click.y - app->layout.right.y, column = click.x - app->layout.right.x - hex->offset_digits - 2,
+    const int32_t row = click.y - app->layout.right.y, column = click.x - app->layout.right.x - hex->offset_digits - 1,
                   text_column = column - 3 * hex->bytes_per_row - 2;
     const int32_t byte =
         row * hex->bytes_per_row + min_i32(text_column >= 0 ? text_column : column / 3, hex->bytes_per_row - 1);
@@ -314,7 +317,6 @@ const struct view_ops hex_view = {
     .shares_selection = true,
     .has_byte_cursor = true,
     .subtitle = name_of_layer,
-    .width = choose_columns,
     .draw = draw_hex,
     .move = move_rows,
     .move_page = move_page,

@@ -26,6 +26,7 @@ void hex_show(struct app *app, struct place place)
     hex->generation = document_tree(app->document)->generation;
     hex->has_layer = place.source;
     hex->is_lost = false;
+    hex->is_wanted = true;
     owned_text_set(&hex->layer_name, place.source ? place.source->name : NULL);
     owned_text_set(&hex->layer_path, place.source ? place.source->path : NULL);
 }
@@ -44,7 +45,7 @@ static struct place place_of_selection(struct app *app)
 void hex_follow_selection(struct app *app)
 {
     hex_show(app, place_of_selection(app));
-    app->hex.has_anchor = false;
+    app->hex.has_anchor = app->hex.is_wanted = false;
     owned_text_set(&app->hex.checksum_path, selected(app)->checksum ? selected_path(app) : NULL);
 }
 

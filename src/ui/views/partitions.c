@@ -157,16 +157,18 @@ static int32_t draw_maps(struct app *app, struct box box, const struct table_vie
 }
 
 /* What it holds, its group and its attributes, as far as there is room. Without groups, the second is NULL. */
-static void draw_columns(struct pen pen, enum role role, enum role over, int32_t width, const char *const texts[3])
+static void draw_columns(struct app *app, struct pen pen, enum role role, enum role over, int32_t width,
+                         const char *const texts[3])
 {
-    const int32_t widths[] = { width >= 110 ? 32 : 10, width >= 110 ? 22 : 10, INT16_MAX };
+    const int32_t widths[] = { width >= 110 ? 28 : 10, width >= 110 ? 28 : 12, INT16_MAX };
 
     for (size_t i = 0; i < COUNT_OF(widths) && pen.end - pen.x > 10; i++) {
         struct pen column = { pen.x + 2, pen.y, min_i32(pen.x + 2 + widths[i], pen.end) };
 
         if (!texts[i])
             continue;
-        pen_put_layered(&column, role, over, texts[i]);
+        pen_put_layered(&column, role, over,
+                        i == 1 ? text_shorten(app->arena, texts[i], column.end - column.x) : texts[i]);
         pen.x = column.end - 1;
     }
 }
@@ -182,7 +184,8 @@ static void draw_table_row(struct app *app, struct pen pen, struct layer *layer,
     pen_fill(&background, over, " ", pen.end);
     pen_put(&pen, over, over == LOOK_CURSOR ? ">" : " ");
     pen_put_layered(&name, role, over,
-                    row->kind == ROW_PARTITION ? row->name : arena_printf(app->arena, "(%s)", row->name));
+                    row->kind == ROW_PARTITION ? text_shorten(app->arena, row->name, name.end - name.x)
+                                               : arena_printf(app->arena, "(%s)", row->name));
     pen.x = name.end;
     pen_put_layered(&pen, LOOK_VALUE, over,
                     arena_printf(app->arena, "%11s %6s",
@@ -192,18 +195,20 @@ static void draw_table_row(struct app *app, struct pen pen, struct layer *layer,
                                  SIZE_TEXT(row->size)));
     const char *pieces =
         row->placements.count > 1 ? arena_printf(app->arena, ", %zu extents", row->placements.count) : "";
-    draw_columns(pen, LOOK_DIM, over, width,
+    draw_columns(app, pen, LOOK_DIM, over, width,
                  (const char *[]){ partition && row->size ? image_content(partition->image) : "", row->group,
                                    arena_printf(app->arena, "%s%s", row->attributes,
                                                 pieces + (*pieces && !*row->attributes ? 2 : 0)) });
 }
 
-static void draw_group(struct pen pen, const struct table_group *group)
+static void draw_group(struct app *app, struct pen pen, const struct table_group *group, int32_t name_width)
 {
-    const int32_t bar_end = min_i32(pen.x + 56, pen.end - 1);
+    const enum role role = group->limit && group->used > group->limit ? LOOK_ERROR : LOOK_TEXT;
+    const int32_t sizes_column = pen.x + 1 + name_width, bar_end = min_i32(sizes_column + 41, pen.end - 1);
 
-    pen_printf(&pen, group->limit && group->used > group->limit ? LOOK_ERROR : LOOK_TEXT, " %-14.14s %6s of %-6s ",
-               group->name, SIZE_TEXT(group->used), group->limit ? SIZE_TEXT(group->limit) : "any");
+    pen_printf(&pen, role, " %s", text_shorten(app->arena, group->name, name_width));
+    pen_fill(&pen, role, " ", sizes_column);
+    pen_printf(&pen, role, " %6s of %-6s ", SIZE_TEXT(group->used), group->limit ? SIZE_TEXT(group->limit) : "any");
     if (!group->limit || bar_end <= pen.x)
         return;
     pen_fill(&pen, LOOK_STRUCTURE, glyph(GLYPH_FULL),
@@ -223,7 +228,7 @@ static void draw_slot(struct app *app, struct box box, struct layer *layer, uint
 
     draw_rule((struct pen){ box.x, box.y - 1, box.x + box.width }, is_active ? LOOK_CURSOR : LOOK_DIM, view.title);
     pen_printf(&heading, LOOK_TITLE, "  %-18s%11s %6s", "Name", "Start", "Size");
-    draw_columns(heading, LOOK_TITLE, LOOK_TEXT, box.width,
+    draw_columns(app, heading, LOOK_TITLE, LOOK_TEXT, box.width,
                  (const char *[]){ "Holds", view.groups.count ? "Group" : NULL, "Attributes" });
 
     const struct box rows = { box.x, box.y + y, box.width, max_i32(1, box.height - y - groups - (groups > 0)) };
@@ -239,8 +244,12 @@ static void draw_slot(struct app *app, struct box box, struct layer *layer, uint
     }
     if (groups)
         draw_rule(pen_at(box, box.height - groups - 1), LOOK_DIM, "Groups");
+
+    int32_t name_width = 14;
+    VEC_EACH (const struct table_group, group, &view.groups)
+        name_width = max_i32(name_width, min_i32(text_width(group->name), box.width - 20));
     for (y = 0; y < groups; y++)
-        draw_group(pen_at(box, box.height - groups + y), &view.groups.items[y]);
+        draw_group(app, pen_at(box, box.height - groups + y), &view.groups.items[y], name_width);
 }
 
 static void draw_details(struct app *app, struct box box, struct layer *layer)

@@ -1,6 +1,6 @@
 /* The visible rows of the tree. They are walked from the cursor, never listed, so a table may be of any length. */
 #include "model/tree/path.h"
-#include "ui/app.h"
+#include "ui/views/tree_listing.h"
 
 static struct row *make_row(struct app *app, struct node *node, size_t index, struct row *parent)
 {
@@ -10,11 +10,20 @@ static struct row *make_row(struct app *app, struct node *node, size_t index, st
         sizeof(struct row));
 }
 
+size_t row_count(struct app *app, const struct row *row)
+{
+    return listing_count(app, row->node);
+}
+
 struct row *row_child(struct app *app, struct row *row, size_t index)
 {
-    struct node *node = node_child(app->arena, row->node, index);
+    const struct listed listed = listing_at(app, row->node, index);
+    struct node *node = node_child(app->arena, row->node, listed.child);
+    struct row *child = node ? make_row(app, node, index, row) : NULL;
 
-    return node ? make_row(app, node, index, row) : NULL;
+    if (child)
+        child->folded = listed.folded;
+    return child;
 }
 
 static size_t index_of(const struct node *node)
@@ -46,18 +55,31 @@ static bool add_indexes(struct app *app, const struct node *node)
 
 static struct row *walk_indexes(struct app *app)
 {
-    struct row *row = make_row(app, document_root(app->document), 0, NULL), *child = NULL;
+    struct row *row = make_row(app, document_root(app->document), 0, NULL);
 
-    for (size_t i = 0; i < app->tree.indexes.count && (child = row_child(app, row, app->tree.indexes.items[i])); i++)
+    for (size_t i = 0; i < app->tree.indexes.count; i++) {
+        const bool accepts_fold = app->tree.is_on_fold && i + 1 == app->tree.indexes.count;
+        struct row *child =
+            row_child(app, row, listing_reveal(app, row->node, app->tree.indexes.items[i], accepts_fold));
+
+        if (!child)
+            break;
         row = child;
+    }
     return row;
+}
+
+static void put_cursor(struct app *app, const struct node *node, bool is_fold)
+{
+    app->tree.is_on_fold = is_fold;
+    add_indexes(app, node);
+    app->tree.generation = document_tree(app->document)->generation;
+    owned_text_set(&app->tree.path, path_of(app->arena, walk_indexes(app)->node));
 }
 
 void reveal_node(struct app *app, const struct node *node)
 {
-    add_indexes(app, node);
-    app->tree.generation = document_tree(app->document)->generation;
-    owned_text_set(&app->tree.path, path_of(app->arena, walk_indexes(app)->node));
+    put_cursor(app, node, false);
 }
 
 struct row *rows_cursor(struct app *app)
@@ -86,7 +108,7 @@ bool row_is_open(struct app *app, const struct row *row)
 {
     if (!row->parent)
         return true;
-    if (!node_may_have_children(row->node))
+    if (row->folded || !node_may_have_children(row->node))
         return false;
 
     const char *path = path_of(app->arena, row->node), *cursor = selected_path(app);
@@ -109,8 +131,8 @@ struct row *row_next(struct app *app, struct row *row)
 
 struct row *row_last_under(struct app *app, struct row *row)
 {
-    while (row_is_open(app, row) && node_count(row->node))
-        row = row_child(app, row, node_count(row->node) - 1);
+    while (row_is_open(app, row) && row_count(app, row))
+        row = row_child(app, row, row_count(app, row) - 1);
     return row;
 }
 
@@ -119,9 +141,9 @@ struct row *row_previous(struct app *app, struct row *row)
     return row->index ? row_last_under(app, row_child(app, row->parent, row->index - 1)) : row->parent;
 }
 
-static void select_node(struct app *app, const struct node *node)
+static void select_node(struct app *app, const struct node *node, bool is_fold)
 {
-    reveal_node(app, node);
+    put_cursor(app, node, is_fold);
     for (const struct row *above = rows_cursor(app)->parent; above; above = above->parent)
         row_set_open(app, above, true);
     hex_follow_selection(app);
@@ -131,11 +153,11 @@ void select_row(struct app *app, const struct row *row)
 {
     for (const struct row *above = rows_cursor(app)->parent; above; above = above->parent)
         row_set_open(app, above, true);
-    select_node(app, row->node);
+    select_node(app, row->node, row->folded);
 }
 
 void select_path(struct app *app, const char *path)
 {
-    select_node(app, path_resolve_nearest(app->arena, document_root(app->document), path));
+    select_node(app, path_resolve_nearest(app->arena, document_root(app->document), path), false);
     app->tree.screen_row = screen_box().height / 4;
 }

@@ -9,7 +9,7 @@
 
 enum view_area {
     AREA_LEFT,  /* the tree */
-    AREA_RIGHT, /* beside the tree. Of the views that apply, the one with the focus is shown, or else the first. */
+    AREA_RIGHT, /* beside the tree. The views that apply are its tabs. */
     AREA_WHOLE, /* in place of both panes and the explanation, until the user leaves it with q or Esc */
 };
 
@@ -20,7 +20,7 @@ struct view_ops {
     bool shares_selection; /* its cursor is the tree's, so the actions on fields, files and problems work in it */
     bool has_byte_cursor;  /* keys act on the byte at hex_place(), or on the marked range, and not on a whole node */
 
-    /* Its own state, which view_state() hands out. It starts as zeros, and lasts until the UI ends. */
+    /* Its own state, which view_state() hands out. It starts as zeros with each document. */
     size_t state_size;
     void (*free_state)(struct app *app);
 
@@ -28,10 +28,14 @@ struct view_ops {
     bool (*applies)(struct app *app);
     /* What follows the name in the title. */
     const char *(*subtitle)(struct app *app);
-    /* For AREA_RIGHT: the columns that it wants, before each frame. Without this it gets half of the screen. */
-    int32_t (*width)(struct app *app, int32_t screen_width);
     /* A view of AREA_WHOLE draws its own title, in the row above the box. */
     void (*draw)(struct app *app, struct box box, bool has_focus);
+
+    /* For a view that fills in while the keys rest. `work` takes one short step; a key cancels any job in it. */
+    bool (*has_work)(struct app *app);
+    void (*work)(struct app *app);
+    /* For a view that searches what it shows. */
+    void (*find)(struct app *app, bool is_repeat);
 
     /* Negative numbers move up or left. Without the optional hooks, pages and ends are reached through `move`. */
     void (*move)(struct app *app, int32_t rows);
@@ -57,8 +61,15 @@ struct view_ops {
 #undef VIEW
 
 void *view_state(struct app *app, const struct view_ops *view) __attribute__((returns_nonnull));
-void views_free_state(struct app *app);
+void views_reset(struct app *app);
 bool view_applies(struct app *app, const struct view_ops *view);
+typedef VEC(const struct view_ops *) view_list;
+/* The views of the right pane that apply now, in order of preference. */
+view_list view_tabs(struct app *app);
+/* Shows that tab, now and for every selection of the same kind. */
+void view_choose_tab(struct app *app, const struct view_ops *view);
+/* The view on the screen that has something left to fill in, or NULL. */
+const struct view_ops *view_with_work(struct app *app);
 /* The view that the right pane shows. */
 const struct view_ops *view_beside_tree(struct app *app);
 /* The view that is drawn in that column. */

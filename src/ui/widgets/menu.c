@@ -84,6 +84,19 @@ static void draw_menu(struct app *app, const struct menu *menu, struct menu_view
     draw_answers(menu->has_ticks ? "Space Tick|Enter Done|Esc Cancel" : "Enter Choose|a-z Narrow the list|Esc Cancel");
 }
 
+/* j and k move, as everywhere, unless they could be the start of a name in a list long enough to need narrowing. */
+static struct key as_movement(const struct menu *menu, const struct menu_view *view, struct key key)
+{
+    enum { SHORT_MENU = 8 };
+
+    if ((key.code != 'j' && key.code != 'k') || view->filter.len)
+        return key;
+    for (size_t i = 0; menu->choices.count > SHORT_MENU && i < menu->choices.count; i++)
+        if (*menu->choices.items[i].label == key.code)
+            return key;
+    return (struct key){ .code = key.code == 'j' ? K_DOWN : K_UP };
+}
+
 bool menu_run(struct app *app, struct menu *menu)
 {
     struct menu_view view = { .filter = { .arena = app->arena } };
@@ -95,7 +108,7 @@ bool menu_run(struct app *app, struct menu *menu)
             draw_menu(app, menu, &view);
             screen_show(NULL);
         }
-        key = input_read(app, -1);
+        key = as_movement(menu, &view, input_read(app, -1));
 
         const int32_t count = (int32_t)view.shown.count;
         const bool clicked =
