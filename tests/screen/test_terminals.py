@@ -33,6 +33,12 @@ class Terminals(ScreenCase):
             self.assertNotRegex(self.screen('-e'), COLOUR)
             self.see_cursor('super.img')
 
+    def test_a_terminal_with_direct_colour(self):
+        if self.tool('infocmp', 'tmux-direct', status=None).out == '':
+            self.skipTest('no terminfo entry for tmux-direct')
+        self.start(self.make_super(), env='TERM=tmux-direct')
+        self.assertIn('48;2;135;175;215', self.screen('-e'))
+
     def test_a_terminal_that_cannot_do_it(self):
         self.start(self.make_super(), env='TERM=dumb', ready='exit 2')
         self.assertIn("TERM is 'dumb'", (self.home / 'stderr').read_text())

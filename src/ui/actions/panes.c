@@ -3,6 +3,7 @@
 #include "model/tree/value.h"
 #include "ops/describe.h"
 #include "ui/actions/actions.h"
+#include "ui/remedies.h"
 #include "ui/views/tree_listing.h"
 #include "ui/widgets/dialog.h"
 
@@ -136,7 +137,7 @@ void act_in_full(struct app *app)
         page_add(&page, LOOK_VALUE, "%s", node->summary);
     page_add(&page, LOOK_TEXT, "%s", describe_purpose(node));
     if (node->failure)
-        page_add(&page, LOOK_WARNING, "%s", node->failure);
+        page_add(&page, LOOK_WARNING, "%s", with_remedy(app->arena, node->failure, node->failure_remedy));
     VEC_EACH (const struct finding, finding, &app_findings(app)->findings)
         if (path_is_within(finding->path, path))
             page_add(&page, severity_role(finding->problem->severity), "%s: %s.",

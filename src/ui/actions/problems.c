@@ -44,14 +44,13 @@ void act_problems(struct app *app)
             const struct problem *problem = finding->problem;
 
             if (problem->severity == severity)
-                list_add(list,
-                         &(struct list_row){
-                             .label = arena_printf(app->arena, "%s %s", severity_name(severity), problem->id),
-                             .detail = finding->path,
-                             .path = finding->path,
-                             .role = severity_role(severity),
-                             .more = arena_printf(app->arena, "%s. %s %s", finding->message,
-                                                                              problem->effect, problem->advice) });
+                list_add(list, &(struct list_row){
+                                   .label = arena_printf(app->arena, "%s %s", severity_name(severity), problem->id),
+                                   .detail = finding->path,
+                                   .path = finding->path,
+                                   .role = severity_role(severity),
+                                   .more = arena_printf(app->arena, "%s. %s %s", finding->message, problem->effect,
+                                                        advice_with_remedy(app->arena, problem)) });
         }
     list_show(app, list, NULL);
 }

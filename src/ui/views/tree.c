@@ -44,6 +44,13 @@ static const char *describe_listing(struct app *app)
     return text_string(&text);
 }
 
+static struct node *header_node(struct app *app)
+{
+    const struct row *row = rows_cursor(app);
+
+    return row->folded ? row->node->parent : row->node;
+}
+
 static struct node *node_at_cursor(struct app *app)
 {
     const struct row *row = rows_cursor(app);
@@ -162,6 +169,7 @@ const struct view_ops tree_view = {
     .shares_selection = true,
     .subtitle = describe_listing,
     .node_at_cursor = node_at_cursor,
+    .header_node = header_node,
     .draw = draw_tree,
     .move = move_in_tree,
     .move_page = move_page,
