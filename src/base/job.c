@@ -32,12 +32,17 @@ double job_clock(void)
 
 void job_begin(struct job *job, const char *label, uint64_t total)
 {
-    struct job_stack *stack = current_stack();
+    *job = (struct job){ .label = label, .total = total, .started = thread_role.is_worker ? 0 : job_clock() };
+    job_continue(job);
+}
 
-    *job = (struct job){ .label = label, .total = total, .stack = stack, .is_listed = !thread_role.is_worker };
+void job_continue(struct job *job)
+{
+    struct job_stack *stack = job->stack = current_stack();
+
+    job->is_listed = !thread_role.is_worker;
     if (!job->is_listed)
         return;
-    job->started = job_clock();
     pthread_mutex_lock(&stack->lock);
     job->outer = stack->innermost;
     stack->innermost = job;

@@ -32,6 +32,8 @@ struct job_stack {
 
 /* On the calling thread's stack. `label` must last until job_end. */
 void job_begin(struct job *job, const char *label, uint64_t total);
+/* Takes up a job that has ended, with its progress so far. It may be on another thread now. */
+void job_continue(struct job *job);
 /* Any thread may call it. False, with "cancelled" in `err`, once the work should stop. */
 bool job_advance(struct job *job, uint64_t bytes, struct error *err);
 void job_end(struct job *job);

@@ -163,7 +163,9 @@ static bool keep_common_lines(struct stretch stretch, struct error *err)
             return true;
 
         const struct point middle = find_middle(&stretch);
-        const struct stretch head = { .old = stretch.old, .new = stretch.new, .old_count = middle.x, .new_count = middle.y };
+        const struct stretch head = {
+            .old = stretch.old, .new = stretch.new, .old_count = middle.x, .new_count = middle.y
+        };
         if (!keep_common_lines(head, err))
             return false;
         skip_to(&stretch, middle);
@@ -182,7 +184,8 @@ static void merge_lines(struct arena *arena, const line_list *old, const line_li
         x += change != LINE_ADDED;
         y += change != LINE_REMOVED;
         VEC_PUSH(arena, &diff->lines,
-                 (struct diff_line){ .change = change, .text = line->text, .len = line->len, .old_number = x, .new_number = y });
+                 (struct diff_line){
+                     .change = change, .text = line->text, .len = line->len, .old_number = x, .new_number = y });
     }
 }
 

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/io.h"
+#include "base/workers.h"
 #include "model/source/pipeline.h"
 #include "model/source/runlist.h"
 
@@ -99,7 +100,132 @@ static bool is_streamed(const struct run *run)
     return run->kind == RUN_DATA && run->from->ops->stream;
 }
 
-/* How many bytes from `start` are written in one go: up to the next zeros or part of a stream. */
+static bool is_chunked(const struct run *run)
+{
+    return run->kind == RUN_DATA && run->from->ops->chunk_end && !is_streamed(run);
+}
+
+/* The parts of a copy that workers share. */
+struct shared_copy {
+    struct source *source;
+    struct destination to;
+    struct job *job;
+    range_list parts;
+};
+
+/* A part holds a worker's share of data, and then the rest of the chunk that it ends in, so that none is decoded twice.
+ */
+static uint64_t part_at(struct source *source, uint64_t start, bool stops_at_streams)
+{
+    const struct source *leaf = NULL;
+    struct range rest_of_chunk = { 0 };
+    uint64_t at = start, wanted = 4 * (uint64_t)COPY_STEP;
+
+    while (at < source->size) {
+        struct run run = source_resolve_zeros(source, at, UINT64_MAX);
+
+        if (stops_at_streams && is_streamed(&run))
+            break;
+        if (wanted && !run_is_zeros(&run)) {
+            run.len = min_u64(run.len, wanted);
+            wanted -= run.len;
+            if (!wanted && is_chunked(&run)) {
+                const uint64_t last = run.at + run.len - 1;
+
+                leaf = run.from;
+                rest_of_chunk = (struct range){ last, run.from->ops->chunk_end(run.from, last) - last };
+            }
+        } else if (run.kind == RUN_DATA && run.from == leaf && range_holds(rest_of_chunk, run.at)) {
+            run.len = min_u64(run.len, range_end(rest_of_chunk) - run.at);
+        } else if (!run_is_zeros(&run)) {
+            break;
+        }
+        at += run.len;
+    }
+    return at - start;
+}
+
+/* Packed data has no holes of its own, so blocks of zeros are left as holes too. */
+static bool copy_part(const struct shared_copy *copy, struct range part, struct error *err)
+{
+    uint8_t *buffer = memory_resize(NULL, min_size(part.len, COPY_STEP));
+    bool ok = true;
+
+    for (uint64_t at = part.start, end = range_end(part), len = 0; ok && at < end; at += len) {
+        const struct run run = source_resolve_zeros(copy->source, at, end - at);
+
+        len = run_is_zeros(&run) ? run.len : step_at(at, end);
+        ok = run_is_zeros(&run) || (source_read_bulk(copy->source, at, buffer, (size_t)len, err) &&
+                                    (io_write_sparsely(copy->to.fd, at, buffer, (size_t)len) ||
+                                     error_set(err, "cannot write %s: %s", copy->to.name, strerror(errno))));
+        ok = ok && job_advance(copy->job, len, err);
+    }
+    free(buffer);
+    return ok;
+}
+
+static bool copy_listed_part(void *context, size_t index, struct error *err)
+{
+    const struct shared_copy *copy = context;
+
+    return copy_part(copy, copy->parts.items[index], err);
+}
+
+/* Copies the parts that are listed, and empties the list. */
+static bool copy_parts(struct shared_copy *copy, struct error *err)
+{
+    const size_t count = copy->parts.count;
+    const bool ok = !count || job_parallel(copy->job, count, copy_listed_part, copy, err);
+
+    copy->parts.count = 0;
+    return ok;
+}
+
+static bool add_part(struct shared_copy *copy, struct range part, struct error *err)
+{
+    enum { MOST_LISTED = 4096 };
+
+    VEC_PUSH(NULL, &copy->parts, part);
+    return copy->parts.count < MOST_LISTED || copy_parts(copy, err);
+}
+
+static bool set_length(const struct destination *to, uint64_t size, struct error *err)
+{
+    return ftruncate(to->fd, (off_t)size) == 0 || error_set(err, "cannot write %s: %s", to->name, strerror(errno));
+}
+
+/* Writing the last byte gives the file its length, which spares most small files a system call. */
+static bool copy_small_file(struct source *source, struct destination *to, struct job *job, struct error *err)
+{
+    const size_t len = (size_t)source->size;
+    uint8_t *buffer = memory_resize(NULL, len);
+    const bool ok = source_read(source, 0, buffer, len, err) &&
+                    (io_write_sparsely(to->fd, 0, buffer, len) ||
+                     error_set(err, "cannot write %s: %s", to->name, strerror(errno))) &&
+                    (!len || buffer[len - 1] || set_length(to, len, err));
+
+    free(buffer);
+    return ok && job_advance(job, len, err);
+}
+
+bool copy_one_of_many(struct source *source, int fd, const char *name, struct job *job, struct error *err)
+{
+    struct shared_copy copy = { .source = source, .to = { .fd = fd, .name = name }, .job = job };
+
+    if (source->size <= COPY_STEP)
+        return copy_small_file(source, &copy.to, job, err);
+
+    bool ok = set_length(&copy.to, source->size, err);
+    for (uint64_t at = 0, len = 0; ok && at < source->size; at += len) {
+        len = part_at(source, at, false);
+        ok = add_part(&copy, (struct range){ at, len }, err);
+    }
+    ok = ok && copy_parts(&copy, err);
+    free(copy.parts.items);
+    return ok;
+}
+
+/* How many bytes from `start` are written in one go: up to the next zeros, chunk or part of a stream. */
 static uint64_t span_at(struct source *source, uint64_t start)
 {
     const uint64_t end = min_u64(source->size, add_capped(start, 32 * MIB));
@@ -108,7 +234,7 @@ static uint64_t span_at(struct source *source, uint64_t start)
     while (at < end) {
         const struct run run = source_resolve_zeros(source, at, end - at);
 
-        if (run_is_zeros(&run) || is_streamed(&run))
+        if (run_is_zeros(&run) || is_streamed(&run) || is_chunked(&run))
             break;
         at += run.len;
     }
@@ -141,7 +267,8 @@ bool copy_to_new_file(struct source *source, int fd, const char *name, struct jo
     struct destination to = { fd, name, true, 0 };
     VEC(struct placed_run) streamed = { 0 };
     struct pipeline *pipeline = pipeline_start(write_packet, &to, source->size, job);
-    bool ok = ftruncate(fd, (off_t)source->size) == 0 || error_set(err, "cannot write %s: %s", name, strerror(errno));
+    struct shared_copy chunked = { .source = source, .to = to, .job = job };
+    bool ok = set_length(&to, source->size, err);
 
     for (uint64_t at = 0, len = 0; ok && at < source->size; at += len) {
         const struct run run = source_resolve_zeros(source, at, UINT64_MAX);
@@ -151,11 +278,16 @@ bool copy_to_new_file(struct source *source, int fd, const char *name, struct jo
             job->done += len;
         } else if (is_streamed(&run)) {
             VEC_PUSH(NULL, &streamed, (struct placed_run){ at, run });
+        } else if (is_chunked(&run)) {
+            len = part_at(source, at, true);
+            ok = add_part(&chunked, (struct range){ at, len }, err);
         } else {
             len = span_at(source, at);
             ok = copy_span(source, (struct range){ at, len }, pipeline, err);
         }
     }
+    ok = ok && copy_parts(&chunked, err);
+    free(chunked.parts.items);
     VEC_SORT(&streamed, compare_stream_order);
     for (size_t i = 0; ok && i < streamed.count; i++) {
         const struct placed_run *placed = &streamed.items[i];

@@ -22,8 +22,13 @@ bool source_copy_to(struct source *source, struct range range, struct job *job, 
 bool source_digest(struct source *source, struct range range, struct job *job, struct digest *digest,
                    struct error *err);
 
-/* `name` is for messages. Into a new, empty file, where zero runs stay holes; it sets the file's length. */
+/*
+ * Into a new, empty file, where zero runs stay holes; it sets the file's length. Chunks are decoded on every core.
+ * `name` is for messages.
+ */
 bool copy_to_new_file(struct source *source, int fd, const char *name, struct job *job, struct error *err);
+/* The same for a file of a filesystem, whose neighbours other threads copy: streams keep what they unpack for it. */
+bool copy_one_of_many(struct source *source, int fd, const char *name, struct job *job, struct error *err);
 bool copy_to_stream(struct source *source, int fd, const char *name, struct job *job, struct error *err);
 
 /* How many bytes are not known zeros: what a copy takes on disk. */
