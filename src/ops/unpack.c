@@ -6,9 +6,10 @@
 
 #include "base/io.h"
 #include "base/limits.h"
+#include "codec/compressed_file.h"
 #include "formats/compressed/compressed.h"
-#include "formats/compressed/decoders.h"
 #include "formats/sparse/sparse.h"
+#include "model/source/source_input.h"
 #include "model/tree/detect.h"
 
 enum payload { PAYLOAD_OTHER, PAYLOAD_PLAIN, PAYLOAD_SPARSE };
@@ -50,7 +51,7 @@ static enum payload payload_of(struct pass *pass)
     enum { HEAD_SIZE = 512 * 1024 };
     struct arena arena = { 0 };
     uint8_t *bytes = arena_alloc(&arena, HEAD_SIZE);
-    struct decoder *decoder = decoder_with_report(pass->packed, &pass->report, NULL);
+    struct decoder *decoder = compressed_file_open(source_input(pass->packed), &pass->report, NULL);
     enum payload payload = PAYLOAD_OTHER;
     size_t len = 0;
 
@@ -135,7 +136,7 @@ static bool is_proven(const struct pass *pass)
 
 static enum unpack_result run_pass(struct pass *pass, struct error *err)
 {
-    struct decoder *decoder = decoder_with_report(pass->packed, &pass->report, err);
+    struct decoder *decoder = compressed_file_open(source_input(pass->packed), &pass->report, err);
 
     if (!decoder)
         return UNPACK_DECLINED;

@@ -2,10 +2,12 @@
 #include "formats/compressed/compressed.h"
 #include "base/job.h"
 #include "base/units.h"
+#include "codec/compressed_file.h"
 #include "formats/amlogic/amlogic.h"
-#include "formats/compressed/decoders.h"
 #include "model/check/finding.h"
 #include "model/check/verify.h"
+#include "model/source/source_input.h"
+#include "model/source/stream.h"
 #include "model/tree/layer_cache.h"
 
 enum { DAMAGED, UNSUPPORTED, TRAILER };
@@ -30,8 +32,8 @@ struct compressed {
 
 static enum match probe_compressed(const struct probe *probe)
 {
-    if (!codec_name(probe->source))
-        return codec_name_despite_damage(probe->source, probe->file_name) ? MATCH_DAMAGED : MATCH_NONE;
+    if (!codec_name(source_input(probe->source)))
+        return codec_name_despite_damage(source_input(probe->source), probe->file_name) ? MATCH_DAMAGED : MATCH_NONE;
     /* A copy of Amlogic's device tree may start with a gzip stream, but is more than that. */
     return dtb_is_slot(probe->source) ? MATCH_NONE : MATCH_SURE;
 }
@@ -66,7 +68,7 @@ static struct decoder *open_decoder(void *context, struct error *err)
 {
     struct compressed *state = context;
 
-    return decoder_with_report(state->packed, &state->report, err);
+    return compressed_file_open(source_input(state->packed), &state->report, err);
 }
 
 static void *unpack(struct layer *layer)
@@ -95,7 +97,7 @@ static void *unpack(struct layer *layer)
 static void open_compressed(struct layer *layer)
 {
     struct compressed *state = layer_cache(layer, unpack);
-    const char *codec = codec_name(layer->source);
+    const char *codec = codec_name(source_input(layer->source));
 
     layer->source->read_only = "compressed bytes cannot be edited; edit what they hold";
     layer->state = state;

@@ -4,9 +4,10 @@
 
 #include "base/io.h"
 #include "base/job_lock.h"
+#include "codec/patch.h"
 #include "formats/ota/hash_tree.h"
-#include "formats/ota/patch.h"
 #include "formats/ota/update.h"
+#include "model/source/source_input.h"
 
 enum { SHOWN_DIGITS = 12 };
 
@@ -172,7 +173,12 @@ static bool run_patch(struct arena *arena, struct update *update, const struct c
                                     { command->data_offset, range_set_bytes(&command->target) },
                                     .digest = digest_open("sha1") };
     const struct patch_request request = {
-        update->files.patches.source, command->reading->patch, old, (size_t)buffer->size, write_result, &writer
+        .input = source_input(update->files.patches.source),
+        .patch = command->reading->patch,
+        .old = old,
+        .old_size = (size_t)buffer->size,
+        .sink = write_result,
+        .context = &writer,
     };
     const bool applied =
         patch_apply(&request, &cause) &&
@@ -336,7 +342,7 @@ static bool try_unpacking(struct update *update, const struct command *command, 
     const struct read_watch watch = read_watch_start();
     struct error cause;
 
-    if (outcome->failure || patch_unpacks(update->files.patches.source, command->reading->patch, &cause))
+    if (outcome->failure || patch_unpacks(source_input(update->files.patches.source), command->reading->patch, &cause))
         return true;
     if (!read_watch_check(watch, err))
         return false;

@@ -5,10 +5,12 @@
 #include "base/job.h"
 #include "base/limits.h"
 #include "base/units.h"
-#include "formats/compressed/decoders.h"
+#include "codec/compressed_file.h"
+#include "codec/single_stream.h"
 #include "formats/ota/fingerprint.h"
-#include "formats/ota/unpack.h"
 #include "model/source/runlist.h"
+#include "model/source/source_input.h"
+#include "model/source/stream.h"
 
 /* Withholds the last bytes until the stream has ended properly, so that one pass both unpacks and checks it. */
 struct checked_decoder {
@@ -21,8 +23,9 @@ struct checked_decoder {
 static struct decoder *open_plain_decoder(const struct new_data *data, struct error *err)
 {
     if (data->form == DATA_XZ)
-        return decoder_for_compressed(data->stored, err);
-    return unpack_open(PACKING_BROTLI, data->stored, (struct range){ 0, data->stored->size }, true);
+        return compressed_file_open(source_input(data->stored), NULL, err);
+    return single_stream_open(PACKING_BROTLI, source_input(data->stored), (struct range){ 0, data->stored->size },
+                              true);
 }
 
 static bool explain_damage(const struct new_data *data, struct error *err)

@@ -1,11 +1,14 @@
 /* A patch as a file of its own. */
 
 #include "base/io.h"
+#include "base/job.h"
 #include "base/limits.h"
 #include "base/units.h"
+#include "codec/patch.h"
 #include "formats/ota/ota.h"
-#include "formats/ota/patch.h"
+#include "formats/ota/patch_tree.h"
 #include "model/check/finding.h"
+#include "model/source/source_input.h"
 
 enum { BAD_HEADER, CORRUPT };
 
@@ -17,7 +20,9 @@ static const struct problem problems[] = {
 
 static enum match probe(const struct probe *probe)
 {
-    return bsdiff_has_magic(probe->source, 0) || imgdiff_has_magic(probe->source, 0) ? MATCH_SURE : MATCH_NONE;
+    return bsdiff_has_magic(source_input(probe->source), 0) || imgdiff_has_magic(source_input(probe->source), 0)
+               ? MATCH_SURE
+               : MATCH_NONE;
 }
 
 static struct range whole_patch(const struct layer *layer)
@@ -59,9 +64,14 @@ static struct source *apply_to_old_file(struct layer *layer, struct arena *scrat
     }
 
     uint8_t *bytes = arena_alloc(scratch, (size_t)old->source.size + 1);
-    const struct patch_request request = { layer->source, whole_patch(layer),
-                                           bytes,         (size_t)old->source.size,
-                                           keep_result,   &result };
+    const struct patch_request request = {
+        .input = source_input(layer->source),
+        .patch = whole_patch(layer),
+        .old = bytes,
+        .old_size = (size_t)old->source.size,
+        .sink = keep_result,
+        .context = &result,
+    };
     if (!source_read(&old->source, 0, bytes, request.old_size, err) || !patch_apply(&request, err))
         return NULL;
     return source_descriptor(layer->arena, result.fd, result.size, "the patch's output");
@@ -103,10 +113,11 @@ static void check_patch(struct check *check)
     imgdiff_chunks chunks;
     struct error err;
 
-    if (imgdiff_has_magic(source, 0) ? !imgdiff_read_chunks(check->arena, source, patch, &chunks, &err)
-                                     : !bsdiff_read_header(source, patch, &header, &err))
+    if (imgdiff_has_magic(source_input(source), 0)
+            ? !imgdiff_read_chunks(check->arena, source_input(source), patch, &chunks, &err)
+            : !bsdiff_read_header(source_input(source), patch, &header, &err))
         check_report(check, &problems[BAD_HEADER], "header", "%s", err.text);
-    else if (check->thorough && !patch_unpacks(source, patch, &err) && !job_is_cancelled())
+    else if (check->thorough && !patch_unpacks(source_input(source), patch, &err) && !job_is_cancelled())
         check_report(check, &problems[CORRUPT], "", "%s", err.text);
 }
 

@@ -1,12 +1,14 @@
 /* A patch in the tree, inside an update or on its own. */
+#include "formats/ota/patch_tree.h"
 #include "base/units.h"
-#include "formats/ota/patch.h"
+#include "codec/patch.h"
+#include "model/source/source_input.h"
 
 static const struct value_name packings[] = { { PACKING_BZIP2, .name = "bzip2" },
                                               { PACKING_BROTLI, .name = "brotli" },
                                               { 0 } };
 static const struct value_name chunk_types[] = {
-    { CHUNK_NORMAL, .name = "normal" }, { CHUNK_DEFLATE, .name = "deflate" }, { CHUNK_RAW, .name = "raw" }, { 0 }
+    { IMGDIFF_NORMAL, .name = "normal" }, { IMGDIFF_DEFLATE, .name = "deflate" }, { IMGDIFF_RAW, .name = "raw" }, { 0 }
 };
 
 /* clang-format off */
@@ -72,13 +74,13 @@ const char *patch_summary(struct arena *arena, struct source *source, struct ran
 {
     struct bsdiff_header header;
 
-    if (imgdiff_has_magic(source, patch.start)) {
+    if (imgdiff_has_magic(source_input(source), patch.start)) {
         const uint64_t count = source_le(source, patch.start + 8, 4);
 
         return arena_printf(arena, "imgdiff, %s in %" PRIu64 " chunk%s", SIZE_TEXT(patch.len), count,
                             text_plural(count));
     }
-    if (!bsdiff_read_header(source, patch, &header, NULL))
+    if (!bsdiff_read_header(source_input(source), patch, &header, NULL))
         return "no valid patch";
     return arena_printf(arena, "bsdiff, %s that give %s", SIZE_TEXT(patch.len), SIZE_TEXT(header.output_size));
 }
@@ -97,7 +99,7 @@ static void describe_bsdiff(struct node *node, struct range patch)
 
     node_add_record(node, "header", is_bsdf2 ? &bsdf2_record : &bsdiff40_record, patch.start)->size =
         min_u64(patch.len, BSDIFF_HEADER_SIZE);
-    if (!bsdiff_read_header(node->source, patch, &header, &err)) {
+    if (!bsdiff_read_header(source_input(node->source), patch, &header, &err)) {
         node->failure = arena_string(node->arena, err.text);
         return;
     }
@@ -122,9 +124,9 @@ static void make_chunk(struct node *row)
 {
     const struct imgdiff_chunk *chunk = &((const imgdiff_chunks *)row->context)->items[row->index];
 
-    node_set_record(row, chunk->type == CHUNK_RAW ? &raw_chunk_record : &chunk_record, chunk->record.start);
+    node_set_record(row, chunk->type == IMGDIFF_RAW ? &raw_chunk_record : &chunk_record, chunk->record.start);
     row->size = chunk->record.len;
-    if (chunk->type == CHUNK_RAW) {
+    if (chunk->type == IMGDIFF_RAW) {
         row->summary = arena_printf(row->arena, "raw: %s", SIZE_TEXT(chunk->patch.len));
         row->expand = expand_raw_chunk;
         return;
@@ -153,7 +155,7 @@ static void expand_embedded_patches(struct node *group)
     for (size_t i = 0; i < chunks->count; i++) {
         const struct range patch = chunks->items[i].patch;
 
-        if (chunks->items[i].type == CHUNK_RAW)
+        if (chunks->items[i].type == IMGDIFF_RAW)
             continue;
         if (last && last->offset < patch.start)
             last->size = patch.start - last->offset;
@@ -169,7 +171,7 @@ static void describe_imgdiff(struct node *node, struct range patch)
     imgdiff_chunks *chunks = ARENA_NEW(node->arena, imgdiff_chunks);
     struct error err;
 
-    if (!imgdiff_read_chunks(node->arena, node->source, patch, chunks, &err))
+    if (!imgdiff_read_chunks(node->arena, source_input(node->source), patch, chunks, &err))
         node->failure = arena_string(node->arena, err.text);
     node_add_record(node, "header", &imgdiff_record, patch.start);
 
@@ -184,5 +186,5 @@ void patch_expand(struct node *node)
 {
     const struct range patch = { node->offset, node->size ? node->size : node->source->size };
 
-    (imgdiff_has_magic(node->source, patch.start) ? describe_imgdiff : describe_bsdiff)(node, patch);
+    (imgdiff_has_magic(source_input(node->source), patch.start) ? describe_imgdiff : describe_bsdiff)(node, patch);
 }

@@ -1,6 +1,7 @@
 /* Holds a list against its data files and the old image, by sizes and headers alone. */
-#include "formats/ota/patch.h"
+#include "codec/patch.h"
 #include "formats/ota/update.h"
+#include "model/source/source_input.h"
 
 static const char *survey_patch(const struct update *update, const struct command *command)
 {
@@ -15,11 +16,11 @@ static const char *survey_patch(const struct update *update, const struct comman
                               "its patch ends at byte %" PRIu64 ", but %s has only %s", range_end(patch), file->name,
                               EXACT_TEXT(file->source->size));
     if (command->verb == VERB_IMGDIFF)
-        return patch.len >= IMGDIFF_HEADER_SIZE && imgdiff_has_magic(file->source, patch.start)
+        return patch.len >= IMGDIFF_HEADER_SIZE && imgdiff_has_magic(source_input(file->source), patch.start)
                    ? NULL
                    : command_report(list, command, OTA_PATCH_HEADER,
                                     "there is no IMGDIFF2 patch at byte %" PRIu64 " of %s", patch.start, file->name);
-    if (!bsdiff_read_header(file->source, patch, &header, &err))
+    if (!bsdiff_read_header(source_input(file->source), patch, &header, &err))
         return command_report(list, command, OTA_PATCH_HEADER, "at byte %" PRIu64 " of %s, %s", patch.start, file->name,
                               err.text);
     if (header.output_size != range_set_bytes(&command->target))

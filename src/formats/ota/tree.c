@@ -1,5 +1,5 @@
 /* An update in the tree: header, commands, block map, patches and files. */
-#include "formats/ota/patch.h"
+#include "formats/ota/patch_tree.h"
 #include "formats/ota/update.h"
 
 enum { MOST_WORDS_SHOWN = 4096, UNNAMED = INT32_MAX };

@@ -2,19 +2,8 @@
 #ifndef DROIDISK_MODEL_SOURCE_STREAM_H
 #define DROIDISK_MODEL_SOURCE_STREAM_H
 
+#include "codec/decoder.h"
 #include "model/source/source.h"
-
-/* Gives a stream's bytes from the start, once. */
-struct decoder {
-    /* `*got` is 0 only at the end. */
-    bool (*read)(struct decoder *decoder, uint8_t *buffer, size_t capacity, size_t *got, struct error *err);
-    void (*close)(struct decoder *decoder);
-};
-
-/* Fills the buffer unless the stream ends first, and adds to `*done` what it got. */
-bool decoder_fill(struct decoder *decoder, uint8_t *buffer, size_t len, size_t *done, struct error *err);
-/* Reads on to the end of the stream, where its checks are made. Fails if that is more than `most` bytes away. */
-bool decoder_drain(struct decoder *decoder, uint64_t most, uint64_t *drained, struct error *err);
 
 /* May be called again, to start over. Two decoders of one context may run at once, on any threads. */
 typedef struct decoder *decoder_opener(void *context, struct error *err);

@@ -1,8 +1,9 @@
-#include "formats/compressed/decoders.h"
+#include "codec/compressed_file.h"
 
 #include <stdlib.h>
 
 #include "base/job.h"
+#include "base/memory.h"
 #include "base/text.h"
 #include "codec/codec.h"
 
@@ -13,7 +14,7 @@ static const struct codec *const codecs[] = { &xz_codec,  &gzip_codec,       &zs
 
 struct file_decoder {
     struct decoder decoder;
-    struct source *source;
+    struct codec_input input;
     struct packing_report *report, own_report;
     const struct codec *codec;
     void *state; /* NULL between streams */
@@ -21,8 +22,8 @@ struct file_decoder {
     struct error failure; /* held back until the bytes before it are handed out */
 
     uint64_t position; /* of the next byte to decode */
-    struct range held; /* what `input` has of the source */
-    uint8_t input[INPUT_SIZE];
+    struct range held; /* what `buffer` has of the input */
+    uint8_t buffer[INPUT_SIZE];
 
     uint64_t announced_end; /* pzstd puts each stream's size in a skippable frame before it */
     bool is_pzstd;
@@ -53,34 +54,34 @@ static const struct codec *codec_by_magic(const uint8_t *bytes, size_t len, cons
 }
 
 /* Skippable frames with nothing known after them are taken for zstd, whose tools write most of them. */
-static const struct codec *first_codec(struct source *source)
+static const struct codec *first_codec(struct codec_input input)
 {
     enum { MOST_SKIPPED = 1024 };
     uint8_t head[SKIPPABLE_HEADER_SIZE];
     uint64_t at = 0;
-    size_t len = source_read_some(source, at, head, sizeof head);
+    size_t len = codec_read_some(input, at, head, sizeof head);
 
     for (size_t i = 0; i < MOST_SKIPPED && len == sizeof head && is_skippable(le32(head)); i++) {
         at += sizeof head + le32(head + 4);
-        len = source_read_some(source, at, head, sizeof head);
+        len = codec_read_some(input, at, head, sizeof head);
     }
     const struct codec *codec = codec_by_magic(head, len, NULL);
     return at && !(codec && codec->has_skippable_frames) ? &zstd_codec : codec;
 }
 
-const char *codec_name(struct source *source)
+const char *codec_name(struct codec_input input)
 {
-    const struct codec *codec = first_codec(source);
+    const struct codec *codec = first_codec(input);
 
     return codec ? codec->name : NULL;
 }
 
-const char *codec_name_despite_damage(struct source *source, const char *file_name)
+const char *codec_name_despite_damage(struct codec_input input, const char *file_name)
 {
     static const struct codec skippable = { .magic = "\x50\x2a\x4d\x18", .magic_len = 4 };
     uint8_t head[8];
 
-    if (!file_name || source_read_some(source, 0, head, sizeof head) < sizeof head)
+    if (!file_name || codec_read_some(input, 0, head, sizeof head) < sizeof head)
         return NULL;
     for (size_t i = 0; i < COUNT_OF(codecs); i++)
         if (text_ends_with(file_name, codecs[i]->extension) &&
@@ -97,21 +98,21 @@ static size_t held_ahead(const struct file_decoder *file)
 
 static uint8_t *next_input(struct file_decoder *file)
 {
-    return file->input + (file->position - file->held.start);
+    return file->buffer + (file->position - file->held.start);
 }
 
 /* Bytes that cannot be read fail only once they are needed, so that all before them is decoded. */
 static bool hold_input(struct file_decoder *file, size_t wanted, struct error *err)
 {
-    const size_t len = min_size(sub_floored(file->source->size, file->position), INPUT_SIZE);
+    const size_t len = min_size(sub_floored(file->input.size, file->position), INPUT_SIZE);
 
     if (file->position <= range_end(file->held) && held_ahead(file) >= min_size(wanted, len))
         return true;
-    file->held = (struct range){ file->position, source_read_some(file->source, file->position, file->input, len) };
+    file->held = (struct range){ file->position, codec_read_some(file->input, file->position, file->buffer, len) };
     if (file->held.len >= min_size(CODEC_LOOKAHEAD, len))
         return true;
     file->held.len = min_size(CODEC_LOOKAHEAD, len);
-    return source_read(file->source, file->position, file->input, (size_t)file->held.len, err);
+    return codec_read(file->input, file->position, file->buffer, (size_t)file->held.len, err);
 }
 
 static bool fail_as_cut_off(const struct file_decoder *file, struct error *err)
@@ -166,7 +167,7 @@ static bool skip_zeros(struct file_decoder *file, struct error *err)
             return false;
         while (held_ahead(file) && !*next_input(file))
             file->position++;
-    } while (!held_ahead(file) && file->position < file->source->size);
+    } while (!held_ahead(file) && file->position < file->input.size);
     return hold_input(file, CODEC_LOOKAHEAD, err);
 }
 
@@ -186,19 +187,19 @@ static bool judge_remainder(struct file_decoder *file, struct error *err)
     if (stream_follows && file->codec == &xz_codec && (file->position - start) % 4 == 0)
         return true;
     file->has_ended = true;
-    if (!is_stream && file->position == file->source->size)
+    if (!is_stream && file->position == file->input.size)
         return true;
     if (is_stream || stream_follows || !file->codec->allows_trailer)
         return error_set(err, "the %s data is damaged or cut off at 0x%" PRIx64 ", where a further stream should start",
                          file->codec->name, start);
-    file->report->trailer = file->source->size - start;
+    file->report->trailer = file->input.size - start;
     return true;
 }
 
 static bool skip_frame(struct file_decoder *file, struct error *err)
 {
     const uint8_t *header = next_input(file);
-    const uint64_t left = file->source->size - file->position;
+    const uint64_t left = file->input.size - file->position;
 
     if (held_ahead(file) < SKIPPABLE_HEADER_SIZE || le32(header + 4) > left - SKIPPABLE_HEADER_SIZE)
         return fail_as_cut_off(file, err);
@@ -208,7 +209,7 @@ static bool skip_frame(struct file_decoder *file, struct error *err)
     const bool needs_stream = !file->position || (may_announce && file->is_pzstd);
     file->position += SKIPPABLE_HEADER_SIZE + (uint64_t)le32(header + 4);
     file->announced_end = may_announce ? file->position + le32(header + SKIPPABLE_HEADER_SIZE) : 0;
-    return (!needs_stream || file->position < file->source->size || fail_as_cut_off(file, err)) && job_check(err);
+    return (!needs_stream || file->position < file->input.size || fail_as_cut_off(file, err)) && job_check(err);
 }
 
 /* Between streams: starts the next, passes over what is no data, or ends. */
@@ -278,9 +279,9 @@ static void close_file(struct decoder *decoder)
     free(decoder);
 }
 
-struct decoder *decoder_with_report(struct source *source, struct packing_report *report, struct error *err)
+struct decoder *compressed_file_open(struct codec_input input, struct packing_report *report, struct error *err)
 {
-    const struct codec *codec = first_codec(source);
+    const struct codec *codec = first_codec(input);
 
     if (!codec) {
         error_record(err, "it does not start like compressed data");
@@ -288,13 +289,8 @@ struct decoder *decoder_with_report(struct source *source, struct packing_report
     }
     struct file_decoder *file = memory_alloc(sizeof *file);
     file->decoder = (struct decoder){ .read = read_file, .close = close_file };
-    file->source = source;
+    file->input = input;
     file->report = report ? report : &file->own_report;
     file->codec = codec;
     return &file->decoder;
-}
-
-struct decoder *decoder_for_compressed(void *source, struct error *err)
-{
-    return decoder_with_report(source, NULL, err);
 }

@@ -3,38 +3,41 @@
 #include <stdlib.h>
 #include <zlib.h>
 
+#include "base/job.h"
 #include "base/limits.h"
 #include "base/units.h"
-#include "formats/ota/patch.h"
+#include "codec/patch.h"
 
 enum { RAW_RECORD_SIZE = 8, NORMAL_RECORD_SIZE = 28, DEFLATE_RECORD_SIZE = 64 };
 /* No deflate stream expands by more. */
 enum { MOST_EXPANSION = 1032 };
 
-bool imgdiff_has_magic(struct source *source, uint64_t offset)
+bool imgdiff_has_magic(struct codec_input input, uint64_t offset)
 {
-    return source_has(source, offset, "IMGDIFF2", 8);
+    return codec_has_magic(input, offset, "IMGDIFF2");
 }
 
-static bool read_chunk(struct source *source, struct range patch, uint64_t at, struct imgdiff_chunk *chunk,
+static bool read_chunk(struct codec_input input, struct range patch, uint64_t at, struct imgdiff_chunk *chunk,
                        struct error *err)
 {
     uint8_t bytes[DEFLATE_RECORD_SIZE] = { 0 };
     const uint64_t left = range_end(patch) - at;
 
-    if (!source_read(source, at, bytes, min_size(left, sizeof bytes), err))
+    if (!codec_read(input, at, bytes, min_size(left, sizeof bytes), err))
         return false;
 
     const uint32_t type = le32(bytes);
-    const uint64_t size = type == CHUNK_RAW       ? RAW_RECORD_SIZE + (uint64_t)le32(bytes + 4)
-                          : type == CHUNK_DEFLATE ? DEFLATE_RECORD_SIZE
-                                                  : NORMAL_RECORD_SIZE;
-    if (type != CHUNK_NORMAL && type != CHUNK_DEFLATE && type != CHUNK_RAW)
+    const uint64_t size = type == IMGDIFF_RAW       ? RAW_RECORD_SIZE + (uint64_t)le32(bytes + 4)
+                          : type == IMGDIFF_DEFLATE ? DEFLATE_RECORD_SIZE
+                                                    : NORMAL_RECORD_SIZE;
+    if (type != IMGDIFF_NORMAL && type != IMGDIFF_DEFLATE && type != IMGDIFF_RAW)
         return error_set(err, "its type is %" PRIu32 ", not 0 (normal), 2 (deflate) or 3 (raw)", type);
     if (size > left)
         return error_set(err, "it passes the end of the patch");
-    *chunk = (struct imgdiff_chunk){ type, { at, size }, .patch = { at + RAW_RECORD_SIZE, size - RAW_RECORD_SIZE } };
-    if (type == CHUNK_RAW)
+    *chunk = (struct imgdiff_chunk){ .type = type,
+                                     .record = { at, size },
+                                     .patch = { at + RAW_RECORD_SIZE, size - RAW_RECORD_SIZE } };
+    if (type == IMGDIFF_RAW)
         return true;
 
     const uint64_t offset = le64(bytes + 20);
@@ -42,7 +45,7 @@ static bool read_chunk(struct source *source, struct range patch, uint64_t at, s
         return error_set(err, "its bsdiff patch starts at %" PRIu64 ", past the end", offset);
     chunk->old = (struct range){ le64(bytes + 4), le64(bytes + 12) };
     chunk->patch = (struct range){ patch.start + offset, patch.len - offset };
-    if (type == CHUNK_NORMAL)
+    if (type == IMGDIFF_NORMAL)
         return true;
 
     int32_t *const settings[] = { &chunk->level, &chunk->method, &chunk->window_bits, &chunk->memory_level,
@@ -54,15 +57,15 @@ static bool read_chunk(struct source *source, struct range patch, uint64_t at, s
     return true;
 }
 
-bool imgdiff_read_chunks(struct arena *arena, struct source *source, struct range patch, imgdiff_chunks *chunks,
+bool imgdiff_read_chunks(struct arena *arena, struct codec_input input, struct range patch, imgdiff_chunks *chunks,
                          struct error *err)
 {
     uint8_t header[IMGDIFF_HEADER_SIZE];
 
     *chunks = (imgdiff_chunks){ 0 };
-    if (patch.len < IMGDIFF_HEADER_SIZE || !imgdiff_has_magic(source, patch.start))
+    if (patch.len < IMGDIFF_HEADER_SIZE || !imgdiff_has_magic(input, patch.start))
         return error_set(err, "the patch does not start with an IMGDIFF2 header");
-    if (!source_read(source, patch.start, header, sizeof header, err))
+    if (!codec_read(input, patch.start, header, sizeof header, err))
         return false;
 
     const uint64_t count = le32(header + 8);
@@ -71,7 +74,7 @@ bool imgdiff_read_chunks(struct arena *arena, struct source *source, struct rang
     for (uint64_t i = 0, at = patch.start + IMGDIFF_HEADER_SIZE; i < count; i++) {
         struct imgdiff_chunk chunk;
 
-        if (!read_chunk(source, patch, at, &chunk, err))
+        if (!read_chunk(input, patch, at, &chunk, err))
             return error_wrap(err, "chunk %" PRIu64 " of the patch", i);
         VEC_PUSH(arena, chunks, chunk);
         at = range_end(chunk.record);
@@ -126,8 +129,14 @@ static bool patch_and_deflate(const struct patch_request *slice, const struct im
                               const uint8_t *expanded, struct error *err)
 {
     struct deflater deflater = { .request = slice };
-    const struct patch_request request = { slice->source, chunk->patch, expanded, (size_t)chunk->old_expanded,
-                                           deflate_bytes, &deflater };
+    const struct patch_request request = {
+        .input = slice->input,
+        .patch = chunk->patch,
+        .old = expanded,
+        .old_size = (size_t)chunk->old_expanded,
+        .sink = deflate_bytes,
+        .context = &deflater,
+    };
 
     if (deflateInit2(&deflater.stream, chunk->level, chunk->method, chunk->window_bits, chunk->memory_level,
                      chunk->strategy) != Z_OK)
@@ -142,7 +151,7 @@ static bool apply_deflate_chunk(const struct patch_request *slice, const struct 
 {
     struct bsdiff_header header;
 
-    if (!bsdiff_read_header(slice->source, chunk->patch, &header, err))
+    if (!bsdiff_read_header(slice->input, chunk->patch, &header, err))
         return false;
     if (header.output_size != chunk->new_expanded)
         return error_set(err, "it announces %s, but its patch gives %s", EXACT_TEXT(chunk->new_expanded),
@@ -159,19 +168,33 @@ static bool apply_deflate_chunk(const struct patch_request *slice, const struct 
     return ok;
 }
 
+static bool copy_raw_chunk(const struct patch_request *request, struct range bytes, struct job *job, struct error *err)
+{
+    uint8_t buffer[32768];
+
+    for (uint64_t done = 0; done < bytes.len; done += sizeof buffer) {
+        const size_t step = min_size(bytes.len - done, sizeof buffer);
+
+        if (!codec_read(request->input, bytes.start + done, buffer, step, err) ||
+            !request->sink(request->context, buffer, step, err) || !job_advance(job, step, err))
+            return false;
+    }
+    return true;
+}
+
 static bool apply_chunk(const struct patch_request *request, const struct imgdiff_chunk *chunk, struct job *job,
                         struct error *err)
 {
     struct patch_request slice = *request;
 
-    if (chunk->type == CHUNK_RAW)
-        return source_copy_to(request->source, chunk->patch, job, request->sink, request->context, err);
+    if (chunk->type == IMGDIFF_RAW)
+        return copy_raw_chunk(request, chunk->patch, job, err);
     if (request->old && !range_fits(chunk->old.start, chunk->old.len, request->old_size))
         return error_set(err, "it reads past the end of the old data, which has %s", EXACT_TEXT(request->old_size));
     slice.patch = chunk->patch;
     slice.old = request->old ? request->old + chunk->old.start : NULL;
     slice.old_size = request->old ? (size_t)chunk->old.len : 0;
-    return chunk->type == CHUNK_NORMAL ? bsdiff_apply(&slice, err) : apply_deflate_chunk(&slice, chunk, err);
+    return chunk->type == IMGDIFF_NORMAL ? bsdiff_apply(&slice, err) : apply_deflate_chunk(&slice, chunk, err);
 }
 
 bool imgdiff_apply(const struct patch_request *request, struct error *err)
@@ -179,7 +202,7 @@ bool imgdiff_apply(const struct patch_request *request, struct error *err)
     struct arena arena = { 0 };
     struct job job;
     imgdiff_chunks chunks;
-    bool ok = imgdiff_read_chunks(&arena, request->source, request->patch, &chunks, err);
+    bool ok = imgdiff_read_chunks(&arena, request->input, request->patch, &chunks, err);
 
     job_begin(&job, "Patching", 0);
     for (size_t i = 0; ok && i < chunks.count; i++)

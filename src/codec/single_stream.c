@@ -1,22 +1,23 @@
-#include "formats/ota/unpack.h"
+#include "codec/single_stream.h"
 
 #include <brotli/decode.h>
 #include <bzlib.h>
 #include <stdlib.h>
 
+#include "base/memory.h"
 #include "base/units.h"
 
 enum { INPUT_STEP = 131072 };
 
 struct unpacker {
     struct decoder decoder;
-    struct source *source;
+    struct codec_input input;
     struct range unread;
     bool fills_range, ended;
     BrotliDecoderState *brotli; /* NULL for bzip2 */
     bz_stream bzip2;
     size_t taken, held;
-    uint8_t input[];
+    uint8_t buffer[];
 };
 
 static const char *packing_name(const struct unpacker *unpacker)
@@ -31,7 +32,7 @@ static bool refill(struct unpacker *unpacker, struct error *err)
 
     if (len == 0)
         return error_set(err, "the %s stream is cut off", packing_name(unpacker));
-    if (!source_read(unpacker->source, unpacker->unread.start, unpacker->input, len, err))
+    if (!codec_read(unpacker->input, unpacker->unread.start, unpacker->buffer, len, err))
         return false;
     unpacker->unread = (struct range){ unpacker->unread.start + len, unpacker->unread.len - len };
     unpacker->taken = 0;
@@ -51,7 +52,7 @@ static bool step_brotli(struct unpacker *unpacker, uint8_t *buffer, size_t capac
         return *got > 0;
     }
 
-    const uint8_t *next = unpacker->input + unpacker->taken;
+    const uint8_t *next = unpacker->buffer + unpacker->taken;
     size_t left = unpacker->held - unpacker->taken, no_room = 0;
     const BrotliDecoderResult result =
         BrotliDecoderDecompressStream(unpacker->brotli, &left, &next, &no_room, NULL, NULL);
@@ -65,7 +66,7 @@ static bool step_bzip2(struct unpacker *unpacker, uint8_t *buffer, size_t capaci
     bz_stream *stream = &unpacker->bzip2;
     const unsigned int room = (unsigned int)min_size(UINT32_MAX, capacity);
 
-    stream->next_in = (char *)unpacker->input + unpacker->taken;
+    stream->next_in = (char *)unpacker->buffer + unpacker->taken;
     stream->avail_in = (unsigned int)(unpacker->held - unpacker->taken);
     stream->next_out = (char *)buffer;
     stream->avail_out = room;
@@ -130,14 +131,14 @@ static void release(void *context, void *memory)
     free(memory);
 }
 
-struct decoder *unpack_open(enum packing packing, struct source *source, struct range range, bool fills_range)
+struct decoder *single_stream_open(enum packing packing, struct codec_input input, struct range range, bool fills_range)
 {
     struct unpacker *unpacker = memory_resize(NULL, sizeof *unpacker + min_size(range.len, INPUT_STEP));
 
-    *unpacker = (struct unpacker){ { read_unpacked, close_unpacker },
-                                   source,
-                                   range,
-                                   fills_range,
+    *unpacker = (struct unpacker){ .decoder = { .read = read_unpacked, .close = close_unpacker },
+                                   .input = input,
+                                   .unread = range,
+                                   .fills_range = fills_range,
                                    .bzip2 = { .bzalloc = allocate_for_bzip2, .bzfree = release } };
     if (packing == PACKING_BROTLI)
         unpacker->brotli = BrotliDecoderCreateInstance(allocate_for_brotli, release, NULL);

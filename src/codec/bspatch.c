@@ -1,9 +1,10 @@
 /* BSDIFF40 and BSDF2. The output is streamed; only the old data is held in memory. */
 #include <stdlib.h>
 
+#include "base/job.h"
 #include "base/limits.h"
 #include "base/units.h"
-#include "formats/ota/patch.h"
+#include "codec/patch.h"
 
 enum { STEP = 65536, CONTROL_ENTRY_SIZE = 24 };
 
@@ -19,23 +20,23 @@ struct patcher {
 
 static int64_t sign_magnitude(const uint8_t *bytes)
 {
-    static const struct field number = { .type = SIGN_MAGNITUDE64 };
+    const int64_t magnitude = (int64_t)(le64(bytes) & INT64_MAX);
 
-    return (int64_t)field_get(&number, bytes);
+    return bytes[7] & 0x80 ? -magnitude : magnitude;
 }
 
-bool bsdiff_has_magic(struct source *source, uint64_t offset)
+bool bsdiff_has_magic(struct codec_input input, uint64_t offset)
 {
-    return source_has(source, offset, "BSDIFF40", 8) || source_has(source, offset, "BSDF2", 5);
+    return codec_has_magic(input, offset, "BSDIFF40") || codec_has_magic(input, offset, "BSDF2");
 }
 
-bool bsdiff_read_header(struct source *source, struct range patch, struct bsdiff_header *header, struct error *err)
+bool bsdiff_read_header(struct codec_input input, struct range patch, struct bsdiff_header *header, struct error *err)
 {
     uint8_t bytes[BSDIFF_HEADER_SIZE];
 
     if (patch.len < sizeof bytes)
         return error_set(err, "the patch has %s, too few for a bsdiff header", EXACT_TEXT(patch.len));
-    if (!source_read(source, patch.start, bytes, sizeof bytes, err))
+    if (!codec_read(input, patch.start, bytes, sizeof bytes, err))
         return false;
 
     const bool is_classic = memcmp(bytes, "BSDIFF40", 8) == 0;
@@ -138,12 +139,12 @@ bool bsdiff_apply(const struct patch_request *request, struct error *err)
 {
     struct bsdiff_header header;
 
-    if (!bsdiff_read_header(request->source, request->patch, &header, err))
+    if (!bsdiff_read_header(request->input, request->patch, &header, err))
         return false;
 
     struct patcher patcher = { .request = request };
     for (size_t i = 0; i < STREAM_COUNT; i++)
-        patcher.streams[i] = unpack_open(header.packings[i], request->source, header.streams[i], false);
+        patcher.streams[i] = single_stream_open(header.packings[i], request->input, header.streams[i], false);
     job_begin(&patcher.job, "Patching", header.output_size);
 
     bool ok = follow_control(&patcher, header.output_size, err);
