@@ -113,6 +113,14 @@ void arena_defer(struct arena *arena, void (*cleanup)(void *), void *subject)
     arena->cleanups = entry;
 }
 
+bool arena_holds(const struct arena *arena, const void *address)
+{
+    for (const struct arena_block *block = arena->blocks; block; block = block->next)
+        if ((uintptr_t)address - (uintptr_t)block->bytes < block->size)
+            return true;
+    return false;
+}
+
 void arena_free(struct arena *arena)
 {
     for (const struct arena_cleanup *entry = arena->cleanups; entry; entry = entry->next)

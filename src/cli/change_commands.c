@@ -1,53 +1,42 @@
 #include "base/units.h"
 #include "cli/cli.h"
-#include "model/save/overwrite.h"
-#include "model/tree/path.h"
 #include "ops/change.h"
 #include "ops/partition.h"
 #include "ops/repair.h"
 #include "ops/replace.h"
+#include "ops/saving.h"
+
+static enum status stage(struct invocation *call, struct operation operation)
+{
+    operation.force = call->options[OPT_FORCE];
+    return status_of(operations_stage(call->document, &operation, 1, STAGE_COMMIT, &call->err));
+}
 
 enum status run_set(struct invocation *call)
 {
-    string_list paths = { 0 };
-
-    if (!op_set(call->document, &call->words, call->options[OPT_FORCE], &call->err))
-        return STATUS_FAILED;
-    VEC_EACH (const char *const, word, &call->words)
-        VEC_PUSH(&call->arena, &paths, arena_substring(&call->arena, *word, (size_t)(path_find(*word, '=') - *word)));
-    op_warn_of_new_errors(call->document, &paths);
-    return STATUS_OK;
+    return stage(call, operation_set(&call->words));
 }
 
 enum status run_poke(struct invocation *call)
 {
-    const bool force = call->options[OPT_FORCE];
+    struct poke poke = { .within = call->options[OPT_IN] };
     struct text bytes;
-    struct place place;
-    uint64_t offset = 0, len = 0;
 
     if (!text_parse_hex(&call->arena, call->words.items[1], &bytes, &call->err) ||
-        !units_parse_size(call->words.items[0], &offset, &call->err) || !option_size(call, OPT_LENGTH, bytes.len, &len))
+        !units_parse_size(call->words.items[0], &poke.offset, &call->err) ||
+        !option_size(call, OPT_LENGTH, bytes.len, &poke.len))
         return STATUS_FAILED;
-
-    struct node *node = locate_offset(&call->arena, call->document, call->options[OPT_IN], offset, &place, &call->err);
-    if (!node)
-        return STATUS_FAILED;
-
-    const char *path = path_of(&call->arena, locate(&call->arena, node, place.source, place.offset).node);
-    if (!op_poke(node, place, (const uint8_t *)bytes.chars, bytes.len, len, force, &call->err))
-        return STATUS_FAILED;
-    op_warn_of_new_errors(call->document, &(string_list){ &path, 1, 1 });
-    return STATUS_OK;
+    poke.pattern = (const uint8_t *)bytes.chars;
+    poke.pattern_len = bytes.len;
+    return stage(call, operation_poke(&poke));
 }
 
 static enum status change_table(struct invocation *call, struct table_change change)
 {
-    change.force = call->options[OPT_FORCE];
     change.table = call->options[OPT_IN];
-    return status_of((!(table_verb_takes_partition(change.verb) || change.verb == TABLE_ADD) ||
-                      table_change_aim(&call->arena, call->document, call->words.items[0], &change, &call->err)) &&
-                     op_change_table(call->document, &change, &call->err));
+    if (table_verb_takes_partition(change.verb) || change.verb == TABLE_ADD)
+        change.path = call->words.items[0];
+    return stage(call, operation_change_table(&change));
 }
 
 enum status run_resize(struct invocation *call)
@@ -102,10 +91,12 @@ enum status run_ops(struct invocation *call)
 
 enum status run_replace(struct invocation *call)
 {
-    const struct replacement replacement = { call->words.items[0], call->words.items[1], call->options[OPT_FROM],
-                                             call->options[OPT_KEEP_SIZE], call->options[OPT_FORCE] };
+    const struct replacement replacement = { .path = call->words.items[0],
+                                             .file = call->words.items[1],
+                                             .member = call->options[OPT_FROM],
+                                             .keep_size = call->options[OPT_KEEP_SIZE] };
 
-    return status_of(op_replace(call->document, &replacement, &call->err));
+    return stage(call, operation_replace(&replacement));
 }
 
 static void print_leftovers(const struct repair_report *report)
@@ -124,12 +115,14 @@ static void print_leftovers(const struct repair_report *report)
 
 enum status run_repair(struct invocation *call)
 {
-    const struct repair_request request = { word_or(call, 0, ""), call->options[OPT_FORCE],
-                                            call->options[OPT_RECOMPUTE] };
-    struct repair_report report;
+    struct repair_report report = { 0 };
+    const struct repair_request request = { .path = word_or(call, 0, ""),
+                                            .guess = call->options[OPT_FORCE],
+                                            .recompute = call->options[OPT_RECOMPUTE],
+                                            .arena = &call->arena,
+                                            .report = &report };
 
-    if (!check_destination(call) || !op_repair(&call->arena, call->document, &request, &report, &call->err) ||
-        !show_and_save(call))
+    if (!check_destination(call) || stage(call, operation_repair(&request)) != STATUS_OK || !show_and_save(call))
         return STATUS_FAILED;
     if (call->options[OPT_JSON]) {
         json_open_array(&call->json, "findings");
@@ -154,8 +147,11 @@ enum status run_revert(struct invocation *call)
     if (call->opening.read_only || (discard && dry_run))
         return status_of(
             error_set(&call->err, "that would change nothing; leave out --%s", dry_run ? "dry-run" : "read-only"));
-    if (!(discard ? overwrite_discard_journal(&call->arena, image, &summary, &call->err)
-                  : overwrite_revert(&call->arena, image, dry_run, call->options[OPT_FORCE], &summary, &call->err)))
+
+    const struct revert_request request = {
+        .file = image, .discards = discard, .dry_run = dry_run, .force = call->options[OPT_FORCE]
+    };
+    if (!op_revert(&call->arena, request, &summary, &call->err))
         return STATUS_FAILED;
     call->result_stands = true;
     if (call->options[OPT_JSON]) {

@@ -5,6 +5,7 @@
 #include "model/check/scan.h"
 #include "model/tree/path.h"
 #include "model/tree/value.h"
+#include "ops/check.h"
 #include "ops/describe.h"
 #include "ops/diff.h"
 #include "ops/find.h"
@@ -120,14 +121,12 @@ enum status run_explain(struct invocation *call)
 enum status run_check(struct invocation *call)
 {
     struct node *node = document_resolve(&call->arena, call->document, word_or(call, 0, ""), &call->err);
+    struct check check;
 
-    if (!node)
+    if (!node || !op_check(&call->arena, node, &check, &call->err))
         return STATUS_FAILED;
 
-    const struct check check = check_node(&call->arena, node, true);
     const size_t *counts = check.counts;
-    if (!job_check(&call->err))
-        return STATUS_FAILED;
     if (call->options[OPT_JSON]) {
         json_open_object(&call->json, NULL);
         json_open_array(&call->json, "findings");

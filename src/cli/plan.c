@@ -2,8 +2,8 @@
 #include <signal.h>
 
 #include "cli/cli.h"
-#include "model/save/save.h"
 #include "ops/change.h"
+#include "ops/saving.h"
 
 bool check_destination(struct invocation *call)
 {
@@ -16,20 +16,34 @@ bool check_destination(struct invocation *call)
 
 static void print_step(struct invocation *call, const struct step *step)
 {
-    const string_list lines = step_lines(&call->arena, step);
+    const string_list lines = step_change_lines(&call->arena, step);
 
     say(stdout, "%s", step->title);
+    VEC_EACH (const char *const, note, &step->notes)
+        say(stdout, "  %s", *note);
     VEC_EACH (const char *const, line, &lines)
-        if (!text_starts_with(*line, "warning: "))
-            say(stdout, "  %s", *line);
+        say(stdout, "  %s", *line);
 }
 
-static void json_step(struct json *json, const struct step *step)
+static string_list warnings_of(struct arena *arena, const struct step *step)
 {
+    string_list lines = { 0 };
+
+    VEC_EACH (const struct warning, warning, &step->warnings)
+        VEC_PUSH(arena, &lines,
+                 arena_printf(arena, "%s%s", warning->text, remedy_clause(arena, warning->remedy, NULL)));
+    return lines;
+}
+
+static void json_step(struct invocation *call, const struct step *step)
+{
+    const string_list warnings = warnings_of(&call->arena, step);
+    struct json *json = &call->json;
+
     json_open_object(json, NULL);
     json_string(json, "title", step->title);
     json_strings(json, "notes", &step->notes);
-    json_strings(json, "warnings", &step->warnings);
+    json_strings(json, "warnings", &warnings);
     json_open_array(json, "changes");
     VEC_EACH (const struct change, change, &step->changes) {
         json_open_object(json, NULL);
@@ -50,7 +64,7 @@ static void json_plan(struct invocation *call, const struct save_plan *plan)
     json_open_object(json, NULL);
     json_open_array(json, "steps");
     for (size_t i = 0; i < document_history(call->document)->done; i++)
-        json_step(json, document_history(call->document)->steps.items[i]);
+        json_step(call, document_history(call->document)->steps.items[i]);
     json_close_array(json);
     json_strings(json, "save", &plan->lines);
     json_strings(json, "warnings", &plan->warnings);
@@ -69,19 +83,22 @@ bool show_and_save(struct invocation *call)
         return false;
     /* A reader that goes away, as `| head` does, must not end a save halfway. */
     signal(SIGPIPE, SIG_IGN);
-    if (!dry_run && !save_prepare(&call->arena, call->document, request, &plan, &call->err))
+    if (!dry_run && !op_plan_save(&call->arena, call->document, request, &plan, &call->err))
         return false;
     for (size_t i = 0; i < document_history(call->document)->done; i++) {
+        const struct step *step = document_history(call->document)->steps.items[i];
+        const string_list warnings = warnings_of(&call->arena, step);
+
         if (!as_json)
-            print_step(call, document_history(call->document)->steps.items[i]);
-        warn_all(&document_history(call->document)->steps.items[i]->warnings);
+            print_step(call, step);
+        warn_all(&warnings);
     }
     warn_all(&plan.warnings);
     for (size_t i = 0; !as_json && i < plan.lines.count; i++)
         say(stdout, "%s", plan.lines.items[i]);
     if (fflush(stdout) != 0)
         return error_set(&call->err, "cannot print the plan, so nothing was saved");
-    if (!save_run(&plan, &call->err))
+    if (!dry_run && !op_save(&plan, &call->err))
         return false;
     call->result_stands = true;
     if (as_json)

@@ -2,7 +2,6 @@
 
 #include "base/limits.h"
 #include "base/units.h"
-#include "model/check/finding.h"
 #include "model/tree/path.h"
 #include "model/tree/value.h"
 
@@ -126,57 +125,43 @@ bool op_recompute(struct node *node, struct error *err)
                        err);
 }
 
-struct known_error {
-    const char *key, *text;
-};
-
-typedef VEC(struct known_error) error_list;
-
-/* Each is listed once, and only if `seen` lacks it. They outlive the tree. */
-static error_list errors_near(struct document *document, const string_list *paths, struct dict *seen)
+static bool stage_set(struct document *document, const struct operation *operation, struct error *err)
 {
-    struct arena *arena = seen->arena;
-    error_list errors = { 0 };
-
-    VEC_EACH (const char *const, path, paths) {
-        struct node *node = node_image(path_resolve_nearest(arena, document_root(document), *path))->node;
-        const struct check checks[] = { check_node(arena, node, false), check_route(arena, node) };
-
-        for (size_t i = 0; i < COUNT_OF(checks); i++)
-            VEC_EACH (const struct finding, finding, &checks[i].findings) {
-                const char *key = arena_printf(arena, "%s %s", finding->problem->id, finding->path);
-
-                if (finding->problem->severity == SEVERITY_ERROR && dict_add(seen, key))
-                    VEC_PUSH(arena, &errors,
-                             (struct known_error){
-                                 key, arena_printf(arena, "%s. %s", finding->message, finding->problem->effect) });
-            }
-    }
-    return errors;
+    return op_set(document, operation->request, operation->force, err);
 }
 
-void op_warn_of_new_errors(struct document *document, const string_list *paths)
+struct operation operation_set(const string_list *assignments)
 {
-    enum { MOST_SHOWN = 3 };
-    struct arena arena = { 0 };
-    struct dict after = { .arena = &arena }, before = after;
-    struct step *step = document_history(document)->steps.items[document_history(document)->done - 1];
-    const error_list errors = errors_near(document, paths, &after);
-    size_t count = 0;
+    return (struct operation){ .stage = stage_set, .request = assignments };
+}
 
-    if (errors.count) {
-        document_undo(document);
-        errors_near(document, paths, &before);
-        document_redo(document);
-    }
-    VEC_EACH (const struct known_error, error, &errors)
-        if (dict_add(&before, error->key) && count++ < MOST_SHOWN)
-            VEC_PUSH(document_arena(document), &step->warnings,
-                     arena_printf(document_arena(document), "this makes an error: %s", error->text));
-    if (count > MOST_SHOWN)
-        VEC_PUSH(document_arena(document), &step->warnings,
-                 arena_printf(document_arena(document), "and %zu more; check lists them all", count - MOST_SHOWN));
+static bool stage_poke(struct document *document, const struct operation *operation, struct error *err)
+{
+    const struct poke *poke = operation->request;
+    struct arena arena = { 0 };
+    struct place place;
+    struct node *node = locate_offset(&arena, document, poke->within, poke->offset, &place, err);
+    const bool ok = node && op_poke(node, place, poke->pattern, poke->pattern_len, poke->len, operation->force, err);
+
     arena_free(&arena);
+    return ok;
+}
+
+struct operation operation_poke(const struct poke *poke)
+{
+    return (struct operation){ .stage = stage_poke, .request = poke };
+}
+
+static bool stage_recompute(struct document *document, const struct operation *operation, struct error *err)
+{
+    struct node *node = document_resolve(document_tree_arena(document), document, operation->request, err);
+
+    return node && op_recompute(node, err);
+}
+
+struct operation operation_recompute(const char *path)
+{
+    return (struct operation){ .stage = stage_recompute, .request = path, .is_repair = true };
 }
 
 static const char *shown_value(struct arena *arena, const char *value)
@@ -195,14 +180,10 @@ static const char *change_line(struct arena *arena, const struct change *change)
                         *change->meaning ? arena_printf(arena, " (%s)", change->meaning) : "", why);
 }
 
-string_list step_lines(struct arena *arena, const struct step *step)
+string_list step_change_lines(struct arena *arena, const struct step *step)
 {
     string_list lines = { 0 };
 
-    VEC_EACH (const char *const, note, &step->notes)
-        VEC_PUSH(arena, &lines, *note);
-    VEC_EACH (const char *const, warning, &step->warnings)
-        VEC_PUSH(arena, &lines, arena_printf(arena, "warning: %s", *warning));
     VEC_EACH (const struct change, change, &step->changes)
         VEC_PUSH(arena, &lines, change_line(arena, change));
     if (step->unlisted_changes)

@@ -1,11 +1,23 @@
-/* Changing bytes and fields. Each call stages one step, or nothing. */
+/* Changing bytes and fields. */
 #ifndef DROIDISK_OPS_CHANGE_H
 #define DROIDISK_OPS_CHANGE_H
 
-#include "model/edit/edit.h"
 #include "model/tree/locate.h"
+#include "ops/operation.h"
+
+struct poke {
+    const char *within; /* the path that `offset` counts from; NULL is the file as stored */
+    uint64_t offset, len;
+    const uint8_t *pattern;
+    size_t pattern_len;
+};
 
 /* Each assignment is PATH=VALUE. */
+struct operation operation_set(const string_list *assignments);
+struct operation operation_poke(const struct poke *poke);
+struct operation operation_recompute(const char *path);
+
+/* What those operations are made of. Each makes one step, or none. */
 bool op_set(struct document *document, const string_list *assignments, bool force, struct error *err);
 /* Repeats the pattern over `len` bytes, each in its innermost layer, so that every checksum on the way follows. */
 bool op_poke(struct node *from, struct place place, const uint8_t *pattern, size_t pattern_len, uint64_t len,
@@ -13,10 +25,7 @@ bool op_poke(struct node *from, struct place place, const uint8_t *pattern, size
 /* Stores the checksum of the bytes as they are. */
 bool op_recompute(struct node *node, struct error *err);
 
-/* Adds to the last step's warnings the errors that it brought about, in the images that hold the `paths`. */
-void op_warn_of_new_errors(struct document *document, const string_list *paths);
-
-/* A step's plan as lines of text, after its title. Warnings start with "warning: ". */
-string_list step_lines(struct arena *arena, const struct step *step);
+/* The bytes and fields that a step changes, as lines of text. */
+string_list step_change_lines(struct arena *arena, const struct step *step);
 
 #endif

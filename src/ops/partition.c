@@ -221,15 +221,37 @@ static bool apply_change(struct edit *edit, const struct table_change *change, s
                                          : !table_apply(layer, edit, &request, err))
         return false;
     /* Names may now stand for other bytes. */
-    document_unpin_below(document, table_path);
+    edit_renew(edit, (struct renewal){ .path = table_path, .only_below = true });
     return true;
 }
 
 bool op_change_table(struct document *document, const struct table_change *change, struct error *err)
 {
-    const char *title = title_of(document_arena(document), change);
+    struct arena arena = { 0 };
+    const char *title = title_of(&arena, change);
     struct edit *edit = edit_begin(document, "%s", title);
 
     edit_set_force(edit, change->force);
-    return edit_finish(edit, apply_change(edit, change, err), err) || error_wrap(err, "cannot %s", title);
+
+    const bool ok = edit_finish(edit, apply_change(edit, change, err), err) || error_wrap(err, "cannot %s", title);
+    arena_free(&arena);
+    return ok;
+}
+
+static bool stage_table_change(struct document *document, const struct operation *operation, struct error *err)
+{
+    struct table_change change = *(const struct table_change *)operation->request;
+    struct arena arena = { 0 };
+
+    change.force |= operation->force;
+
+    const bool ok = (!change.path || table_change_aim(&arena, document, change.path, &change, err)) &&
+                    op_change_table(document, &change, err);
+    arena_free(&arena);
+    return ok;
+}
+
+struct operation operation_change_table(const struct table_change *change)
+{
+    return (struct operation){ .stage = stage_table_change, .request = change };
 }

@@ -3,6 +3,7 @@
 #define DROIDISK_OPS_PARTITION_H
 
 #include "model/edit/partition_table.h"
+#include "ops/operation.h"
 
 struct table_change {
     enum table_verb verb;
@@ -11,8 +12,10 @@ struct table_change {
     const char *size;   /* as typed */
     const char *script; /* its file */
     bool force;
+    const char *path; /* a partition's; if set, the operation finds `table` and `name` from it when its turn comes */
 };
 
+struct operation operation_change_table(const struct table_change *change);
 bool op_change_table(struct document *document, const struct table_change *change, struct error *err);
 /* Within an edit that has rewritten the table. The partition is not decoded, so no guard in it objects to bulk writes.
  */

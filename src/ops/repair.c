@@ -101,17 +101,21 @@ static void list_leftovers(struct arena *arena, const struct repair *repair, str
             continue;
 
         const struct fixes fixes = fixes_for(arena, finding);
-        left.waits_for = fixes.waits_for;
+        left.waits_for = fixes.waits_for ? arena_string(arena, fixes.waits_for) : NULL;
         VEC_EACH (struct fix *const, fix, &fixes.list)
             if (!left.offer && !is_allowed(repair->request, (*fix)->evidence))
                 left = (struct leftover){ .finding = *finding, .offer = (*fix)->title, .evidence = (*fix)->evidence };
+        left.finding.layer = NULL;
+        left.finding.checksum = NULL;
         VEC_PUSH(arena, &report->left, left);
     }
 }
 
-bool op_repair(struct arena *arena, struct document *document, const struct repair_request *request,
-               struct repair_report *report, struct error *err)
+static bool stage_repair(struct document *document, const struct operation *operation, struct error *err)
 {
+    const struct repair_request *request = operation->request;
+    struct arena *arena = request->arena;
+    struct repair_report *report = request->report;
     struct repair repair = { document, request, { .arena = arena } };
     const struct read_watch watch = read_watch_start();
     bool more = true;
@@ -127,4 +131,20 @@ bool op_repair(struct arena *arena, struct document *document, const struct repa
     }
     list_leftovers(arena, &repair, report);
     return read_watch_check(watch, err);
+}
+
+struct operation operation_repair(const struct repair_request *request)
+{
+    return (struct operation){ .stage = stage_repair, .request = request, .is_repair = true };
+}
+
+static bool stage_fix(struct document *document, const struct operation *operation, struct error *err)
+{
+    (void)document;
+    return fix_apply(operation->request, err);
+}
+
+struct operation operation_fix(const struct fix *fix)
+{
+    return (struct operation){ .stage = stage_fix, .request = fix, .is_repair = fix->evidence != EVIDENCE_GUESSED };
 }

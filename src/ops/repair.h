@@ -3,10 +3,13 @@
 #define DROIDISK_OPS_REPAIR_H
 
 #include "model/check/fix.h"
+#include "ops/operation.h"
 
 struct repair_request {
     const char *path;
     bool guess, recompute;
+    struct arena *arena; /* for the report */
+    struct repair_report *report;
 };
 
 struct leftover {
@@ -18,11 +21,12 @@ struct leftover {
 
 struct repair_report {
     size_t fixed;
-    VEC(struct leftover) left; /* errors and warnings; good as long as the tree */
+    VEC(struct leftover) left; /* errors and warnings, without their layers and checksums */
     size_t errors_left;
 };
 
-bool op_repair(struct arena *arena, struct document *document, const struct repair_request *request,
-               struct repair_report *report, struct error *err);
+struct operation operation_repair(const struct repair_request *request);
+/* One fix, which is good only as long as the tree that it was found in. */
+struct operation operation_fix(const struct fix *fix);
 
 #endif

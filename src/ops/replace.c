@@ -73,7 +73,7 @@ static bool replace(struct edit *edit, const struct replacement *replacement, st
         return false;
     edit_note(edit, "%s gets the %s of %s%s%s%s", change.name, EXACT_TEXT(content->size), path_of(arena, input),
               input->parent ? " in " : "", replacement->file, size > content->size ? ", and then zeros" : "");
-    document_unpin(document, path);
+    edit_renew(edit, (struct renewal){ .path = path });
     partition = partition_after_edit(edit, path, err);
     return partition && edit_write_source(edit, partition->source, 0, padded_with_zeros(arena, content, size), err) &&
            trailer_carry(edit, partition->source, &trailer, err);
@@ -86,4 +86,17 @@ bool op_replace(struct document *document, const struct replacement *replacement
     edit_set_force(edit, replacement->force);
     return edit_finish(edit, replace(edit, replacement, err), err) ||
            error_wrap(err, "cannot replace %s", replacement->path);
+}
+
+static bool stage_replacement(struct document *document, const struct operation *operation, struct error *err)
+{
+    struct replacement replacement = *(const struct replacement *)operation->request;
+
+    replacement.force |= operation->force;
+    return op_replace(document, &replacement, err);
+}
+
+struct operation operation_replace(const struct replacement *replacement)
+{
+    return (struct operation){ .stage = stage_replacement, .request = replacement };
 }

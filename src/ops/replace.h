@@ -2,7 +2,7 @@
 #ifndef DROIDISK_OPS_REPLACE_H
 #define DROIDISK_OPS_REPLACE_H
 
-#include "model/tree/document.h"
+#include "ops/operation.h"
 
 struct replacement {
     const char *path;
@@ -11,6 +11,7 @@ struct replacement {
     bool keep_size, force;
 };
 
+struct operation operation_replace(const struct replacement *replacement);
 bool op_replace(struct document *document, const struct replacement *replacement, struct error *err);
 
 #endif

@@ -134,3 +134,19 @@ bool op_take_twin(struct node *node, const struct check *check, struct error *er
         edit, edit_write(edit, node->source, node->offset, value_twin_bytes(arena, node), (size_t)node->size, err),
         err);
 }
+
+static bool stage_twin(struct document *document, const struct operation *operation, struct error *err)
+{
+    struct arena arena = { 0 };
+    struct node *node = document_resolve(document_tree_arena(document), document, operation->request, err);
+    const struct check check = node ? check_route(&arena, node) : (struct check){ 0 };
+    const bool ok = node && op_take_twin(node, &check, err);
+
+    arena_free(&arena);
+    return ok;
+}
+
+struct operation operation_take_twin(const char *path)
+{
+    return (struct operation){ .stage = stage_twin, .request = path };
+}

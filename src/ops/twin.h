@@ -3,10 +3,12 @@
 #define DROIDISK_OPS_TWIN_H
 
 #include "model/check/finding.h"
+#include "ops/operation.h"
 
 /* Why the node should not get its twin's bytes, or NULL if it may. `check` holds the findings of the node's image. */
 const char *twin_objection(struct arena *arena, struct node *node, const struct check *check);
 /* Gives a field, or a whole record, the bytes of its twin. The step warns if nothing shows that they were wrong. */
+struct operation operation_take_twin(const char *path);
 bool op_take_twin(struct node *node, const struct check *check, struct error *err);
 
 #endif

@@ -49,6 +49,11 @@ void say_problem(struct app *app, const char *format, ...)
     va_start(args, format);
     const char *message = arena_vprintf(app->arena, format, args);
     va_end(args);
+
+    /* Any other complaint may only have followed from a failed read. */
+    const char *failure = read_watch_failure(app->reads);
+    if (failure && !strstr(message, failure) && !strstr(message, "cannot read"))
+        message = arena_string(app->arena, failure);
     /* The numbers that help are often at the end, so a long message gets a box. */
     if (app->document && text_width(message) >= screen_box().width) {
         struct page page = { .arena = app->arena, .title = "Cannot do that" };
@@ -73,7 +78,6 @@ static void app_use(struct app *app, struct document *document, const char *path
     document_history(document)->raw |= app->document && document_history(app->document)->raw;
     document_close(app->document);
     app->document = document;
-    app->saved_step = NULL;
     app->tree.generation = app->hex.generation = app->findings.generation = 0;
     app->tree.listing_generation = 0;
     owned_text_set(&app->tree.filter, NULL);
@@ -97,9 +101,18 @@ bool app_open(struct app *app, const char *file, const char *path)
     return document;
 }
 
+struct open_options app_opening(const struct app *app)
+{
+    struct open_options opening = app->opening;
+
+    opening.formats.has_slot = document_format_options(app->document)->has_slot;
+    opening.formats.slot = document_format_options(app->document)->slot;
+    return opening;
+}
+
 bool app_has_unsaved(const struct app *app)
 {
-    return document_is_changed(app->document) && document_last_step(app->document) != app->saved_step;
+    return document_has_unsaved(app->document);
 }
 
 bool app_set_theme(struct app *app, const char *name)
@@ -171,7 +184,8 @@ static bool report_dropped_steps(struct app *app, struct error *err)
     struct text titles = { .arena = app->arena };
     size_t first = document_history(document)->done;
 
-    while (first && document_history(document)->steps.items[first - 1] != app->saved_step)
+    while (first &&
+           document_history(document)->steps.items[first - 1]->serial != document_history(document)->saved_serial)
         first--;
 
     const size_t count = document_history(document)->done - first;

@@ -107,7 +107,7 @@ struct app {
     VEC(struct bookmark) jumps;
     struct owned_text search;
     bool shows_inspector, is_previewing;
-    const struct step *saved_step; /* the last step that has been saved */
+    struct read_watch reads; /* since the last key */
 
     struct owned_text message, last_message;
     enum role message_role;
@@ -140,6 +140,8 @@ void say_problem(struct app *app, const char *format, ...) PRINTF_LIKE(2);
 void say_error(struct app *app, const struct error *err);
 void clear_message(struct app *app);
 bool app_open(struct app *app, const char *file, const char *path);
+/* The options that the document was opened with, and the slot that has been chosen since. */
+struct open_options app_opening(const struct app *app);
 bool app_has_unsaved(const struct app *app);
 bool app_set_theme(struct app *app, const char *name);
 

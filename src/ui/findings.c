@@ -1,6 +1,7 @@
 /* The findings that the screen shows. They are checked again whenever the tree is rebuilt or grows. */
 #include "model/check/fix.h"
 #include "model/tree/path.h"
+#include "ops/check.h"
 #include "ui/views/view.h"
 
 /* The member of an archive that the node is, or lies in; NULL if none. */
@@ -79,7 +80,11 @@ static const struct check *check_again(struct app *app, bool thorough)
     state->layer_count = SIZE_MAX;
     open_edited_members(app);
 
-    const struct check check = check_node(&state->arena, root, thorough);
+    struct check check;
+    if (thorough)
+        op_check(&state->arena, root, &check, NULL);
+    else
+        check = check_node(&state->arena, root, false);
     state->check = check;
     if (is_new_tree || thorough)
         state->tally = count_findings(app, &check);

@@ -13,6 +13,7 @@ struct key input_read(struct app *app, int32_t timeout_ms)
         app->was_hung_up = key.code == K_HANGUP;
     }
     app->quitting |= key.code == K_HANGUP;
+    app->reads = read_watch_start();
     return key;
 }
 

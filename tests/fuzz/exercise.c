@@ -187,19 +187,21 @@ static void edit_once(struct document *document, struct dice *dice)
         REQUIRE(*err.text && document_history(document)->done == steps &&
                 document_files(document)->first->version.bytes == version);
     else if (document_last_step(document))
-        step_lines(&arena, document_last_step(document));
+        step_change_lines(&arena, document_last_step(document));
     arena_free(&arena);
 }
 
 /* Recomputing is what lets mutated bytes through to the code that trusts a valid checksum. */
 static void repair(struct document *document, struct dice *dice)
 {
-    const struct repair_request request = { "", .guess = dice_roll(dice, 2), .recompute = true };
     struct repair_report report = { 0 };
     struct arena arena = { 0 };
-    struct error err;
+    const struct repair_request request = {
+        .path = "", .guess = dice_roll(dice, 2), .recompute = true, .arena = &arena, .report = &report
+    };
+    const struct operation operation = operation_repair(&request);
 
-    op_repair(&arena, document, &request, &report, &err);
+    operations_stage(document, &operation, 1, STAGE_COMMIT, NULL);
     arena_free(&arena);
 }
 

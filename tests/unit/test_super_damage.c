@@ -33,7 +33,9 @@ static void expect_restored(const struct text *original, const struct text *dama
     struct repair_report report;
     struct error err;
 
-    expect_ok(op_repair(&arena, document, &(struct repair_request){ .path = "" }, &report, &err), &err);
+    const struct repair_request request = { .path = "", .arena = &arena, .report = &report };
+    const struct operation repair = operation_repair(&request);
+    expect_ok(operations_stage(document, &repair, 1, STAGE_COMMIT, &err), &err);
 
     const struct text repaired = stored_bytes(&arena, document);
     if (report.left.count || memcmp(repaired.chars, original->chars, original->len) != 0)

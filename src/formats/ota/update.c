@@ -169,15 +169,6 @@ static struct update *build(struct layer *layer, struct new_data *earlier_data)
     return update;
 }
 
-static bool is_in_history(const struct document *document, const struct file *file)
-{
-    VEC_EACH (struct step *const, step, &document_history(document)->steps)
-        VEC_EACH (const struct splice, splice, &(*step)->splices)
-            if (splice->file == file)
-                return true;
-    return false;
-}
-
 static void destroy(struct update *update)
 {
     arena_free(&update->arena);
@@ -190,7 +181,7 @@ static void forget_unused(struct document *document, struct update_memory *memor
     for (size_t i = memory->updates.count; i-- > 0;) {
         struct update *update = memory->updates.items[i];
 
-        if (update->image && (file_is_changed(update->image) || is_in_history(document, update->image)))
+        if (update->image && (file_is_changed(update->image) || document_has_step_for(document, update->image)))
             continue;
         file_set_remove(document_files(document), update->image);
         destroy(update);

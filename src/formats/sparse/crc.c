@@ -28,11 +28,13 @@ struct crc_pass {
 
 static void **memo_of(const struct crc_pass *pass, const struct run *run)
 {
-    const uint64_t key[] = { (uintptr_t)run->from, run->at, run->len };
+    if (run->kind != RUN_DATA || run->len < MEMO_SMALLEST)
+        return NULL;
 
-    return run->kind == RUN_DATA && run->len >= MEMO_SMALLEST
-               ? dict_slot_of_bytes(&pass->sparse->crc_memo, key, sizeof key)
-               : NULL;
+    /* Once a step is freed, other bytes may come to have the same address. */
+    const uint64_t key[] = { (uintptr_t)run->from, document_step_holding(pass->sparse->document, run->from), run->at,
+                             run->len };
+    return dict_slot_of_bytes(&pass->sparse->crc_memo, key, sizeof key);
 }
 
 /* Returns how many bytes the new stretches have. */

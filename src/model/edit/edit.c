@@ -45,6 +45,18 @@ static void stage(struct edit *edit, struct file *file, struct range replaced, s
     VEC_PUSH(arena, &edit->step->splices, splice);
 }
 
+/* Only the innermost named layer of a write counts, and no write that merely follows from another. */
+static void note_place(struct edit *edit, const struct source *source)
+{
+    if (edit->is_placed || edit->reason || !source->path)
+        return;
+    edit->is_placed = true;
+    VEC_EACH (const char *const, place, &edit->step->places)
+        if (text_equal(*place, source->path))
+            return;
+    VEC_PUSH(edit_arena(edit), &edit->step->places, arena_string(edit_arena(edit), source->path));
+}
+
 static bool write_down(struct edit *edit, struct source *source, uint64_t offset, struct source *content,
                        struct error *err);
 
@@ -80,6 +92,9 @@ static bool write_down(struct edit *edit, struct source *source, uint64_t offset
         return error_set(err, "%s at 0x%" PRIx64 " would pass the end of %s, which has %s", EXACT_TEXT(content->size),
                          offset, source->name ? source->name : "the image", EXACT_TEXT(source->size));
 
+    const bool was_placed = edit->is_placed;
+    note_place(edit, source);
+
     bool ok = ask_layers(edit, source, range, err);
     if (ok && file)
         stage(edit, file, range, content);
@@ -87,6 +102,7 @@ static bool write_down(struct edit *edit, struct source *source, uint64_t offset
         ok = (source->ops->write ? source->ops->write(source, edit, offset, content, err)
                                  : write_runs(edit, source, offset, content, err));
     edit->rank = outer_rank;
+    edit->is_placed = was_placed;
     return ok;
 }
 
@@ -171,6 +187,10 @@ bool edit_splice(struct edit *edit, struct source *source, struct range replaced
 
     if (replaced.len == content->size)
         return edit_write_source(edit, source, replaced.start, content, err);
+
+    const bool was_placed = edit->is_placed;
+    note_place(edit, source);
+    edit->is_placed = was_placed;
     if (source->ops->splice)
         return document_is_writable(edit->document, err) && ask_layers(edit, source, replaced, err) &&
                source->ops->splice(source, edit, replaced, content, err);

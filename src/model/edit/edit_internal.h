@@ -32,6 +32,7 @@ struct edit {
     const char *reason; /* why the present write happens, if nobody asked for it */
     enum rank rank;
     bool in_payload;
+    bool is_placed; /* the present write is among the step's places already */
 
     struct dict checksums_by_place;
     VEC(struct kept_checksum *) checksums;
@@ -39,8 +40,6 @@ struct edit {
     VEC(struct mirror) mirrors;
 };
 
-/* Always false. */
-bool edit_refuse_unread(const char *failure, struct error *err);
 bool edit_follow(struct edit *edit, struct error *err);
 /* Lists the fields in which `bytes` differ from what is there. */
 void edit_log_write(struct edit *edit, struct source *source, uint64_t offset, const uint8_t *bytes, size_t len);

@@ -6,24 +6,26 @@
 
 enum { MOST_CHANGES = 200, LONGEST_SHOWN = 64 };
 
-__attribute__((format(printf, 3, 0))) static void add_line(struct edit *edit, string_list *lines, const char *format,
-                                                           va_list args)
-{
-    const char *line = arena_vprintf(&edit->scratch, format, args);
-
-    VEC_EACH (const char *const, known, lines)
-        if (text_equal(*known, line))
-            return;
-    VEC_PUSH(edit_arena(edit), lines, arena_string(edit_arena(edit), line));
-}
-
 void edit_note(struct edit *edit, const char *format, ...)
 {
     va_list args;
 
     va_start(args, format);
-    add_line(edit, &edit->step->notes, format, args);
+    const char *line = arena_vprintf(&edit->scratch, format, args);
     va_end(args);
+    VEC_EACH (const char *const, known, &edit->step->notes)
+        if (text_equal(*known, line))
+            return;
+    VEC_PUSH(edit_arena(edit), &edit->step->notes, arena_string(edit_arena(edit), line));
+}
+
+void step_warn(struct step *step, enum warning_kind kind, enum remedy remedy, const char *text)
+{
+    VEC_EACH (const struct warning, known, &step->warnings)
+        if (text_equal(known->text, text))
+            return;
+    VEC_PUSH(&step->arena, &step->warnings,
+             (struct warning){ .kind = kind, .text = arena_string(&step->arena, text), .remedy = remedy });
 }
 
 void edit_warn(struct edit *edit, const char *format, ...)
@@ -31,7 +33,16 @@ void edit_warn(struct edit *edit, const char *format, ...)
     va_list args;
 
     va_start(args, format);
-    add_line(edit, &edit->step->warnings, format, args);
+    step_warn(edit->step, WARNING_CAUTION, REMEDY_NONE, arena_vprintf(&edit->scratch, format, args));
+    va_end(args);
+}
+
+void edit_warn_as(struct edit *edit, enum warning_kind kind, enum remedy remedy, const char *format, ...)
+{
+    va_list args;
+
+    va_start(args, format);
+    step_warn(edit->step, kind, remedy, arena_vprintf(&edit->scratch, format, args));
     va_end(args);
 }
 

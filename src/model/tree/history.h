@@ -6,10 +6,19 @@
 
 struct step;
 
+typedef VEC(struct step *) step_list;
+
 struct history {
-    VEC(struct step *) steps;
+    step_list steps;
     size_t done; /* those after them are undone, and can be redone */
-    bool raw;    /* edits change only the bytes asked for */
+    /* Steps that show in the bytes, on top of those that are done, but are not committed. */
+    step_list preview;
+    bool is_previewing;   /* a finished edit waits in `preview`; otherwise it is committed at once */
+    size_t applied;       /* how many steps the bytes show, of both lists */
+    struct step *editing; /* the one being made, or NULL */
+    uint64_t last_serial;
+    uint64_t saved_serial; /* of the last step that has been saved; 0 if none */
+    bool raw;              /* edits change only the bytes asked for */
 };
 
 #endif

@@ -27,7 +27,7 @@ void document_pin(struct document *document, struct pin pin)
         VEC_PUSH(document_arena(document), &document_tree(document)->all_pins, *slot);
     }
     pin.path = (*slot)->path;
-    pin.step = document_history(document)->done;
+    pin.step = document_history(document)->applied;
     **slot = pin;
 }
 

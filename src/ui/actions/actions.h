@@ -2,6 +2,7 @@
 #ifndef DROIDISK_UI_ACTIONS_ACTIONS_H
 #define DROIDISK_UI_ACTIONS_ACTIONS_H
 
+#include "ops/operation.h"
 #include "ui/views/view.h"
 
 struct action {
@@ -21,6 +22,8 @@ extern const size_t action_count;
 
 /* keys.c */
 bool action_is_available(struct app *app, const struct action *action);
+/* Unless the action only moves, reads that have failed are tried again. */
+void action_run(struct app *app, const struct action *action);
 /* Returns whether the key was used. */
 bool action_handle_key(struct app *app, struct key key, bool only_movement);
 void draw_key_bar(struct app *app);
@@ -90,15 +93,16 @@ void edit_bytes(struct app *app);
 void act_undo(struct app *app);
 void act_redo(struct app *app);
 void act_raw(struct app *app);
-/* Runs an operation, asks before forcing it, and shows its plan to be kept or dropped. */
-typedef bool operation(struct app *app, const void *context, bool force, struct error *err);
-bool stage_and_review(struct app *app, operation *run, const void *context);
-/* Shows the last step's plan, and takes the step back unless the user accepts it. */
-bool review_last_step(struct app *app);
-/* A preview is whatever was staged after the first `steps` steps. */
-void drop_preview(struct app *app, size_t steps);
-/* Keeps or drops it. If it has warnings or notes, its plan is shown first. */
-void finish_preview(struct app *app, size_t steps, bool accepted);
+/* Previews an operation, asks before forcing it, and shows its plan. Returns whether the user kept it. */
+bool stage_and_review(struct app *app, struct operation operation);
+/* The same for one step that the user has seen already: only a warning or a note brings up its plan. */
+bool stage_directly(struct app *app, struct operation operation);
+/* Shows what is being typed, in place of the draft before it. */
+bool stage_draft(struct app *app, struct operation operation, struct error *err);
+void end_drafts(struct app *app);
+/* Shows the page over the preview, which Enter commits and any other answer drops. */
+struct page;
+bool review_preview(struct app *app, const struct page *page, const char *answers);
 /* If not, it tells the user why. */
 bool may_edit(struct app *app);
 bool ask_to_force(struct app *app, const struct error *err, const char *consequence);

@@ -4,36 +4,70 @@
 #include "ui/actions/actions.h"
 #include "ui/widgets/dialog.h"
 
+/* A write at the cursor. It finds its source anew each time it is staged, since the tree may have been rebuilt. */
+struct fill {
+    struct app *app;
+    bool in_hex_pane; /* the range counts in the layer that the pane shows, and not in the selection's own */
+    struct range range;
+    struct text pattern;
+};
+
+static bool stage_fill(struct document *document, const struct operation *operation, struct error *err)
+{
+    const struct fill *fill = operation->request;
+    struct node *node = selected(fill->app);
+    const struct place place = { .source = fill->in_hex_pane ? hex_place(fill->app).source : node->source,
+                                 .offset = fill->range.start };
+
+    (void)document;
+    return op_poke(node, place, (const uint8_t *)fill->pattern.chars, fill->pattern.len, fill->range.len,
+                   operation->force, err);
+}
+
+static struct operation operation_fill(const struct fill *fill)
+{
+    return (struct operation){ .stage = stage_fill, .request = fill };
+}
+
 struct typing {
     uint64_t start;
     struct text digits;
-    size_t accepted; /* how many of the digits are known to stage without an error */
-    bool is_changed; /* since they were last staged */
-    size_t steps;
+    size_t accepted;  /* how many of the digits are known to stage without an error */
+    bool is_changed;  /* since they were last staged */
     const char *path; /* of the node at the start */
 };
 
-/* Stages all the digits again as one write, so that twins and checksums are judged as they were before the first. */
-static bool stage_digits(struct app *app, struct typing *typing, struct error *err)
+/* Drops the draft, and puts the cursor back where the typing began. Returns the write that the digits stand for. */
+static struct fill rewind_typing(struct app *app, const struct typing *typing)
 {
-    const size_t len = (typing->digits.len + 1) / 2;
-    struct text bytes = { 0 };
-    bool ok = true;
+    struct fill fill = { .app = app, .in_hex_pane = true, .range = { typing->start, (typing->digits.len + 1) / 2 } };
 
-    drop_preview(app, typing->steps);
+    document_drop_preview(app->document);
     owned_text_set(&app->tree.path, typing->path);
     app->tree.generation = 0;
     app->hex.offset = app->hex.lost_offset = typing->start;
 
-    const struct place place = hex_place(app);
-    const uint64_t old = source_le(place.source, typing->start + typing->digits.len / 2, 1);
-    if (len &&
+    const uint64_t old = source_le(hex_place(app).source, typing->start + typing->digits.len / 2, 1);
+    if (fill.range.len)
         text_parse_hex(app->arena,
                        typing->digits.len % 2 ? arena_printf(app->arena, "%s%" PRIx64, typing->digits.chars, old & 15)
                                               : typing->digits.chars,
-                       &bytes, NULL))
-        ok = op_poke(selected(app), place, (const uint8_t *)bytes.chars, len, len, false, err);
+                       &fill.pattern, NULL);
+    return fill;
+}
+
+static void go_past_digits(struct app *app, const struct typing *typing)
+{
     hex_go(app, (struct place){ .source = hex_place(app).source, .offset = typing->start + typing->digits.len / 2 });
+}
+
+/* Stages all the digits again as one write, so that twins and checksums are judged as they were before the first. */
+static bool stage_digits(struct app *app, struct typing *typing, struct error *err)
+{
+    const struct fill fill = rewind_typing(app, typing);
+    const bool ok = !fill.pattern.len || stage_draft(app, operation_fill(&fill), err);
+
+    go_past_digits(app, typing);
     app->hex.on_second_digit = typing->digits.len % 2;
     return ok;
 }
@@ -114,11 +148,35 @@ static void paste_bytes(struct app *app, struct typing *typing, const char *text
     }
 }
 
+static void keep_typing(struct app *app, const struct typing *typing)
+{
+    const struct fill fill = rewind_typing(app, typing);
+
+    end_drafts(app);
+    if (fill.pattern.len)
+        stage_directly(app, operation_fill(&fill));
+    go_past_digits(app, typing);
+}
+
+/* Esc may be a slip, so the typing can be redone, unless that would take the place of other steps that can. */
+static void cancel_typing(struct app *app)
+{
+    const struct history *history = document_history(app->document);
+    const bool has_typed = history->preview.count, can_keep = has_typed && history->done == history->steps.count;
+
+    if (can_keep) {
+        document_commit_preview(app->document);
+        document_undo(app->document);
+    }
+    end_drafts(app);
+    if (has_typed)
+        say_done(app, can_keep ? "what you typed is undone; Ctrl-R brings it back" : "what you typed is dropped");
+}
+
 void edit_bytes(struct app *app)
 {
     struct typing typing = { .start = hex_place(app).offset,
                              .digits = { .arena = app->arena },
-                             .steps = document_history(app->document)->done,
                              .path = arena_string(app->arena, selected_path(app)) };
     struct key key = { .code = K_NONE };
 
@@ -146,35 +204,19 @@ void edit_bytes(struct app *app)
     app->hex.on_second_digit = false;
     /* What was typed stays a step, so that it is named among the changes that were dropped. */
     if (key.code == K_HANGUP)
-        return;
-    if (key.code == K_ENTER || document_history(app->document)->done == typing.steps) {
-        finish_preview(app, typing.steps, true);
-        return;
-    }
-    app->is_previewing = false;
-    document_undo(app->document);
-    say_done(app, "what you typed is undone; Ctrl-R brings it back");
-}
-
-struct fill {
-    struct range range;
-    struct text pattern;
-};
-
-static bool fill_range(struct app *app, const void *context, bool force, struct error *err)
-{
-    const struct fill *fill = context;
-    struct node *node = selected(app);
-    const struct place place = { .source = app->hex.has_anchor ? hex_place(app).source : node->source,
-                                 .offset = fill->range.start };
-
-    return op_poke(node, place, (const uint8_t *)fill->pattern.chars, fill->pattern.len, fill->range.len, force, err);
+        document_commit_preview(app->document);
+    else if (key.code == K_ENTER)
+        keep_typing(app, &typing);
+    else
+        cancel_typing(app);
 }
 
 void act_fill(struct app *app)
 {
     const struct node *node = selected(app);
-    struct fill fill = { .range = app->hex.has_anchor
+    struct fill fill = { .app = app,
+                         .in_hex_pane = app->hex.has_anchor,
+                         .range = app->hex.has_anchor
                                       ? hex_range(app)
                                       : (struct range){ node->offset, node_is_data(node) ? 0 : node->size } };
 
@@ -190,6 +232,6 @@ void act_fill(struct app *app)
     struct error err;
     if (text && !text_parse_hex(app->arena, text, &fill.pattern, &err))
         say_error(app, &err);
-    else if (text && stage_and_review(app, fill_range, &fill))
+    else if (text && stage_and_review(app, operation_fill(&fill)))
         app->hex.has_anchor = false;
 }

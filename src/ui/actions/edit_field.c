@@ -4,36 +4,28 @@
 #include "model/tree/value.h"
 #include "ops/change.h"
 #include "ui/actions/actions.h"
+#include "ui/remedies.h"
 #include "ui/widgets/dialog.h"
 
 struct field_edit {
-    const char *path, *value;
-    size_t steps;
+    const char *path;
+    string_list assignments; /* the one that was tried last */
     struct error err;
 };
-
-static bool set_field(struct app *app, const void *context, bool force, struct error *err)
-{
-    const struct field_edit *edit = context;
-    const char *assignment = arena_printf(app->arena, "%s=%s", edit->path, edit->value);
-
-    return op_set(app->document, &(string_list){ &assignment, 1, 1 }, force, err);
-}
 
 static const char *preview_value(struct app *app, const char *text, bool *acceptable, void *context)
 {
     struct field_edit *edit = context;
 
-    drop_preview(app, edit->steps);
-    edit->value = text;
-    edit->err = (struct error){ 0 };
-    if (set_field(app, edit, false, &edit->err))
+    edit->assignments.count = 0;
+    VEC_PUSH(app->arena, &edit->assignments, arena_printf(app->arena, "%s=%s", edit->path, text));
+    if (stage_draft(app, operation_set(&edit->assignments), &edit->err))
         return NULL;
     *acceptable = edit->err.remedy == REMEDY_FORCE;
 
     /* The path is on the screen already. */
     const char *prefix = arena_printf(app->arena, "cannot set %s: ", edit->path);
-    return edit->err.text + (text_starts_with(edit->err.text, prefix) ? strlen(prefix) : 0);
+    return error_with_remedy(app->arena, &edit->err) + (text_starts_with(edit->err.text, prefix) ? strlen(prefix) : 0);
 }
 
 static const char *hint_for(struct arena *arena, const struct field *field, uint64_t size)
@@ -117,7 +109,7 @@ static bool edit_by_names(struct app *app, struct field_edit *edit, const struct
 
 static void edit_field(struct app *app, const struct node *node)
 {
-    struct field_edit edit = { .path = path_of(app->arena, node), .steps = document_history(app->document)->done };
+    struct field_edit edit = { .path = path_of(app->arena, node) };
     uint64_t value = 0;
 
     app->is_previewing = true;
@@ -125,9 +117,9 @@ static void edit_field(struct app *app, const struct node *node)
     const bool accepted = (node->field->flags || node->field->names) && value_number(node, &value)
                               ? edit_by_names(app, &edit, node->field, value)
                               : edit_as_text(app, &edit, node);
-    finish_preview(app, edit.steps, accepted);
-    if (accepted && *edit.err.text)
-        stage_and_review(app, set_field, &edit);
+    end_drafts(app);
+    if (accepted && edit.assignments.count)
+        stage_directly(app, operation_set(&edit.assignments));
 }
 
 void act_edit(struct app *app)

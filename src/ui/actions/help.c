@@ -59,5 +59,5 @@ void act_palette(struct app *app)
                                                         action->help) });
         }
     if (menu_run(app, &menu))
-        listed[menu.current]->run(app);
+        action_run(app, listed[menu.current]);
 }

@@ -7,6 +7,13 @@ bool action_is_available(struct app *app, const struct action *action)
     return !action->is_available || action->is_available(app);
 }
 
+void action_run(struct app *app, const struct action *action)
+{
+    if (!action->only_moves)
+        document_retry_reads(app->document);
+    action->run(app);
+}
+
 struct bar_item {
     const struct action *action;
     const char *text;
@@ -75,7 +82,7 @@ bool action_handle_key(struct app *app, struct key key, bool only_movement)
             !action_is_available(app, action) ||
             (only_movement && (!action->only_moves || (action->run == act_switch_pane && app->focus->switch_side))))
             continue;
-        action->run(app);
+        action_run(app, action);
         return true;
     }
     if (!only_movement && key.code == K_PASTE)

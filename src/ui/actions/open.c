@@ -75,7 +75,7 @@ static bool can_reopen(struct app *app)
 
 static void reopen_with(struct app *app, struct open_options opening)
 {
-    const struct open_options before = app->opening;
+    const struct open_options before = app_opening(app);
     const char *file = arena_string(app->arena, document_files(app->document)->first->path);
 
     app->opening = opening;
@@ -92,7 +92,7 @@ static void reopen_with(struct app *app, struct open_options opening)
 void act_source(struct app *app)
 {
     const char *file = can_reopen(app) ? ask_file(app, "The old image", app->opening.formats.old_image) : NULL;
-    struct open_options opening = app->opening;
+    struct open_options opening = app_opening(app);
 
     if (!file)
         return;
@@ -104,7 +104,7 @@ void act_device(struct app *app)
 {
     const char *name = can_reopen(app) ? prompt_run(app, &(struct prompt){ .label = "Name of the device" }) : NULL;
     const char *file = name ? ask_file(app, "Its file", NULL) : NULL;
-    struct open_options opening = app->opening;
+    struct open_options opening = app_opening(app);
 
     if (!file)
         return;

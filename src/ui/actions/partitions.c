@@ -50,14 +50,6 @@ void act_slot(struct app *app)
         say_error(app, &err);
 }
 
-static bool change_table(struct app *app, const void *context, bool force, struct error *err)
-{
-    struct table_change change = *(const struct table_change *)context;
-
-    change.force = force;
-    return op_change_table(app->document, &change, err);
-}
-
 /* When the slots hold different tables, the user has to say which one to change. */
 static bool confirm_slot(struct app *app, const struct layer *layer)
 {
@@ -161,7 +153,7 @@ void act_resize(struct app *app)
                                 (struct size_range){ .current = current_partition(app)->size,
                                                      .largest = layer->format->contents.partition_table->largest(
                                                          layer, change.name, NULL) }))) {
-        stage_and_review(app, change_table, &change);
+        stage_and_review(app, operation_change_table(&change));
         partition_view_select(app, change.name);
     }
 }
@@ -203,7 +195,7 @@ void act_add(struct app *app)
                                 (struct size_range){ .current = 0,
                                                      .largest = layer->format->contents.partition_table->largest(
                                                          layer, change.name, change.other) })) &&
-        stage_and_review(app, change_table, &change))
+        stage_and_review(app, operation_change_table(&change)))
         partition_view_select(app, change.name);
 }
 
@@ -212,7 +204,7 @@ void act_remove(struct app *app)
     struct table_change change;
 
     if (begin_table_change(app, TABLE_REMOVE, &change))
-        stage_and_review(app, change_table, &change);
+        stage_and_review(app, operation_change_table(&change));
 }
 
 void act_rename(struct app *app)
@@ -220,7 +212,7 @@ void act_rename(struct app *app)
     struct table_change change;
 
     if (begin_table_change(app, TABLE_RENAME, &change) && (change.other = ask(app, "New name", change.name, NULL)) &&
-        stage_and_review(app, change_table, &change))
+        stage_and_review(app, operation_change_table(&change)))
         select_path(app, path_join(app->arena, change.table, path_escape(app->arena, change.other)));
 }
 
@@ -230,7 +222,7 @@ void act_move(struct app *app)
     struct layer *layer = begin_table_change(app, TABLE_MOVE, &change);
 
     if (layer && ask_group(app, layer, &change))
-        stage_and_review(app, change_table, &change);
+        stage_and_review(app, operation_change_table(&change));
 }
 
 void act_groups(struct app *app)
@@ -254,7 +246,7 @@ void act_groups(struct app *app)
         return;
     change.verb = is_new ? TABLE_ADD_GROUP : text_equal(change.size, "remove") ? TABLE_REMOVE_GROUP : TABLE_LIMIT_GROUP;
     change.size = change.verb == TABLE_REMOVE_GROUP ? NULL : change.size;
-    stage_and_review(app, change_table, &change);
+    stage_and_review(app, operation_change_table(&change));
 }
 
 void act_resize_device(struct app *app)
@@ -274,7 +266,7 @@ void act_resize_device(struct app *app)
     change.size = ask(app, arena_printf(app->arena, "Size of %s", change.name), NULL,
                       arena_printf(app->arena, "Now %s. A size, or 'fit'.", menu.choices.items[menu.current].detail));
     if (change.size)
-        stage_and_review(app, change_table, &change);
+        stage_and_review(app, operation_change_table(&change));
 }
 
 void act_ops(struct app *app)
@@ -282,15 +274,7 @@ void act_ops(struct app *app)
     struct table_change change;
 
     if (begin_table_change(app, TABLE_RUN_SCRIPT, &change) && (change.script = ask_file(app, "Op list", NULL)))
-        stage_and_review(app, change_table, &change);
-}
-
-static bool replace(struct app *app, const void *context, bool force, struct error *err)
-{
-    struct replacement replacement = *(const struct replacement *)context;
-
-    replacement.force = force;
-    return op_replace(app->document, &replacement, err);
+        stage_and_review(app, operation_change_table(&change));
 }
 
 /* Asks which member or partition of a file to use, and suggests `usual` or one called `name`. NULL on Esc. */
@@ -362,6 +346,6 @@ void act_replace(struct app *app)
         return;
     replacement.path = path_join(app->arena, change.table, path_escape(app->arena, change.name));
     replacement.member = path_of(app->arena, input);
-    stage_and_review(app, replace, &replacement);
+    stage_and_review(app, operation_replace(&replacement));
     partition_view_select(app, change.name);
 }

@@ -82,7 +82,6 @@ static struct fixes fixes_near(struct app *app, const struct finding **finding)
 void act_fix(struct app *app)
 {
     const struct finding *finding = app_finding_within(app, selected_path(app));
-    struct error err;
 
     if (!finding) {
         say_problem(app, "there is no problem here; n goes to the next one");
@@ -106,62 +105,39 @@ void act_fix(struct app *app)
     else if (!fixes.list.count)
         say_problem(app, "nothing here gives evidence for a fix. In general: %s",
                     advice_with_remedy(app->arena, finding->problem));
-    else if (!menu_run(app, &menu))
-        return;
-    else if (fix_apply(fixes.list.items[menu.current], &err))
-        review_last_step(app);
-    else
-        say_error(app, &err);
+    else if (menu_run(app, &menu))
+        stage_and_review(app, operation_fix(fixes.list.items[menu.current]));
 }
 
 void act_repair(struct app *app)
 {
-    const size_t steps = document_history(app->document)->done;
     struct page page = { .arena = app->arena, .title = "Repair" };
-    struct repair_report report;
+    struct repair_report report = { 0 };
+    const struct repair_request request = { .path = "", .arena = app->arena, .report = &report };
+    const struct operation repair = operation_repair(&request);
     struct error err;
-    const bool ok = op_repair(app->arena, app->document, &(struct repair_request){ .path = "" }, &report, &err);
 
-    if (ok)
-        page_add(&page, report.errors_left ? LOOK_WARNING : LOOK_OK, "%zu fix%s, %zu error%s left", report.fixed,
-                 report.fixed == 1 ? "" : "es", report.errors_left, text_plural(report.errors_left));
-    else
+    if (!operations_stage(app->document, &repair, 1, STAGE_PREVIEW, &err)) {
         say_error(app, &err);
-    for (size_t i = steps; ok && i < document_history(app->document)->done; i++)
-        page_add_step(&page, document_history(app->document)->steps.items[i]);
-    for (size_t i = 0; ok && i < report.left.count; i++) {
-        const struct leftover *left = &report.left.items[i];
-
+        return;
+    }
+    page_add(&page, report.errors_left ? LOOK_WARNING : LOOK_OK, "%zu fix%s, %zu error%s left", report.fixed,
+             report.fixed == 1 ? "" : "es", report.errors_left, text_plural(report.errors_left));
+    VEC_EACH (struct step *const, step, &document_history(app->document)->preview)
+        page_add_step(&page, *step);
+    VEC_EACH (const struct leftover, left, &report.left)
         page_add(&page, severity_role(left->finding.problem->severity), "left: %s%s", left->finding.message,
                  left->offer ? "; f on it offers more" : "");
-    }
-    if (ok && page_show(app, &page, report.fixed ? "Enter Stage them" : "") == K_ENTER)
-        return;
-    while (document_history(app->document)->done > steps)
-        document_retract(app->document);
+    review_preview(app, &page, report.fixed ? "Enter Stage them" : "");
 }
 
 void act_take_twin(struct app *app)
 {
-    struct error err;
-
-    if (!op_take_twin(selected(app), app_findings(app), &err)) {
-        say_error(app, &err);
-    } else if (document_last_step(app->document)->warnings.count) {
-        op_warn_of_new_errors(app->document, &(string_list){ (const char *[]){ selected_path(app) }, 1, 1 });
-        review_last_step(app);
-    } else {
+    if (stage_directly(app, operation_take_twin(path_of(app->arena, selected(app)))) && !app->message.chars)
         say_done(app, "took the twin's value; u undoes it");
-    }
-}
-
-static bool recompute(struct app *app, const void *context, bool force, struct error *err)
-{
-    (void)context, (void)force;
-    return op_recompute(selected(app), err);
 }
 
 void act_recompute(struct app *app)
 {
-    stage_and_review(app, recompute, NULL);
+    stage_and_review(app, operation_recompute(path_of(app->arena, selected(app))));
 }

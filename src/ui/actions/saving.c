@@ -1,7 +1,6 @@
 /* Saving and reverting, and leaving with changes that are not saved. */
+#include "ops/saving.h"
 #include "base/units.h"
-#include "model/save/overwrite.h"
-#include "model/save/save.h"
 #include "model/tree/path.h"
 #include "ui/actions/actions.h"
 #include "ui/remedies.h"
@@ -56,7 +55,7 @@ static void save_to_new_file(struct app *app)
     request.out = ask_file(app, "Save as", arena_printf(app->arena, "%.*s-new.img", (int)strcspn(name, "."), name));
     if (!request.out)
         return;
-    while (!save_prepare(app->arena, app->document, request, &plan, &err)) {
+    while (!op_plan_save(app->arena, app->document, request, &plan, &err)) {
         if (err.remedy == REMEDY_FORCE && !request.force) {
             request.force = confirm(app, "Save anyway?", arena_printf(app->arena, "%s.", err.text), "Save the copy");
             if (!request.force)
@@ -65,11 +64,10 @@ static void save_to_new_file(struct app *app)
             return;
         }
     }
-    if (!save_run(&plan, &err)) {
+    if (!op_save(&plan, &err)) {
         say_problem(app, "%s; your changes are still pending", error_with_remedy(app->arena, &err));
         return;
     }
-    app->saved_step = request.image_path ? NULL : document_last_step(app->document);
     show_warnings(app, &plan.warnings);
     say_done(app, "saved to %s%s; %s", plan.paths.items[0],
              plan.paths.count > 1 ? arena_printf(app->arena, " and %zu more", plan.paths.count - 1) : "",
@@ -78,8 +76,7 @@ static void save_to_new_file(struct app *app)
 
 static bool reopen(struct app *app, const char *file)
 {
-    app->opening.formats.has_slot = document_format_options(app->document)->has_slot;
-    app->opening.formats.slot = document_format_options(app->document)->slot;
+    app->opening = app_opening(app);
     return app_open(app, arena_string(app->arena, file), selected_path(app));
 }
 
@@ -94,15 +91,16 @@ static void save_in_place(struct app *app, struct save_plan *plan)
         if (plan->targets.list.items[i].file == document_files(app->document)->first &&
             !plan->targets.list.items[i].content)
             file = plan->paths.items[0];
-    if (!save_run(plan, &err)) {
+    if (!op_save(plan, &err)) {
         say_problem(app, "%s; your changes are still pending", error_with_remedy(app->arena, &err));
         return;
     }
-    app->saved_step = document_last_step(app->document);
-    if (reopen(app, file))
-        say_done(app, can_revert ? "saved; U brings back the old bytes" : "saved");
-    else
+    if (!reopen(app, file)) {
         app->quitting = true;
+        return;
+    }
+    show_warnings(app, &plan->warnings);
+    say_done(app, can_revert ? "saved; U brings back the old bytes" : "saved");
 }
 
 void act_write(struct app *app)
@@ -116,7 +114,7 @@ void act_write(struct app *app)
         return;
     }
 
-    const bool in_place = save_prepare(app->arena, app->document, (struct save_request){ 0 }, &plan, &err);
+    const bool in_place = op_plan_save(app->arena, app->document, (struct save_request){ 0 }, &plan, &err);
     page_add(&page, in_place ? LOOK_OK : LOOK_WARNING, "%s",
              in_place ? "Saving in place would:" : error_with_remedy(app->arena, &err));
     for (size_t i = 0; in_place && i < plan.lines.count; i++)
@@ -171,7 +169,7 @@ void act_revert(struct app *app)
         return;
     }
 
-    const bool sound = overwrite_revert(app->arena, file, true, false, &summary, &err);
+    const bool sound = op_revert(app->arena, (struct revert_request){ .file = file, .dry_run = true }, &summary, &err);
     if (!sound && !journal_find(app->arena, file).count) {
         say_error(app, &err);
         return;
@@ -183,8 +181,8 @@ void act_revert(struct app *app)
                                                                          : "D Discard the journal");
     if (answer == K_ESCAPE || !may_discard(app, "Go on"))
         return;
-    if (!(answer == 'y' ? overwrite_revert(app->arena, file, false, !sound, &summary, &err)
-                        : overwrite_discard_journal(app->arena, file, &summary, &err)))
+    if (!op_revert(app->arena, (struct revert_request){ .file = file, .discards = answer == 'D', .force = !sound },
+                   &summary, &err))
         say_error(app, &err);
     else if (reopen(app, file))
         say_done(app, "%s", summary);

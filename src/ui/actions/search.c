@@ -256,7 +256,8 @@ void act_diff(struct app *app)
     if (!file)
         return;
 
-    struct document *other = document_open(document_registry(app->document), file, &app->opening, &err);
+    const struct open_options opening = app_opening(app);
+    struct document *other = document_open(document_registry(app->document), file, &opening, &err);
     const bool ok =
         other && op_diff(app->arena, document_root(app->document), document_root(other), &differences, &err);
     document_close(other);

@@ -1,5 +1,4 @@
 /* What every edit goes through: refusals, the preview and its plan, undo and redo. */
-#include "ops/change.h"
 #include "ui/actions/actions.h"
 #include "ui/remedies.h"
 #include "ui/widgets/dialog.h"
@@ -22,57 +21,89 @@ bool may_edit(struct app *app)
     return false;
 }
 
-bool review_last_step(struct app *app)
+bool review_preview(struct app *app, const struct page *page, const char *answers)
+{
+    app->is_previewing = true;
+
+    const bool accepted = page_show(app, page, answers) == K_ENTER;
+    app->is_previewing = false;
+    accepted ? document_commit_preview(app->document) : document_drop_preview(app->document);
+    return accepted;
+}
+
+static bool review_plan(struct app *app)
 {
     struct page page = { .arena = app->arena, .title = "Plan" };
 
-    page_add_step(&page, document_last_step(app->document));
-    app->is_previewing = true;
-
-    const bool accepted = page_show(app, &page, "Enter Stage it") == K_ENTER;
-    app->is_previewing = false;
-    if (accepted) {
-        say_done(app, "staged: %s", document_last_step(app->document)->title);
-        return true;
-    }
-    document_retract(app->document);
-    return false;
+    VEC_EACH (struct step *const, step, &document_history(app->document)->preview)
+        page_add_step(&page, *step);
+    if (!review_preview(app, &page, "Enter Stage it"))
+        return false;
+    say_done(app, "staged: %s", document_last_step(app->document)->title);
+    return true;
 }
 
-bool stage_and_review(struct app *app, operation *run, const void *context)
+/* If it is refused, asks whether to force it. Says why, if it fails. */
+static bool preview(struct app *app, struct operation *operation)
 {
     struct error err;
 
-    if (!run(app, context, false, &err)) {
-        if (!ask_to_force(app, &err, "This refusal protects data. Going on overrides it, and shows the plan first."))
-            return false;
-        if (!run(app, context, true, &err)) {
+    document_drop_preview(app->document);
+    while (!operations_stage(app->document, operation, 1, STAGE_PREVIEW, &err)) {
+        if (operation->force) {
             say_error(app, &err);
             return false;
         }
+        if (!ask_to_force(app, &err, "This refusal protects data. Going on overrides it, and shows the plan first."))
+            return false;
+        operation->force = true;
     }
-    return review_last_step(app);
+    return true;
 }
 
-void drop_preview(struct app *app, size_t steps)
+bool stage_and_review(struct app *app, struct operation operation)
 {
-    while (document_history(app->document)->done > steps)
-        document_retract(app->document);
+    return preview(app, &operation) && review_plan(app);
 }
 
-void finish_preview(struct app *app, size_t steps, bool accepted)
+static bool needs_review(const struct history *history)
 {
-    const struct step *step = document_history(app->document)->done > steps ? document_last_step(app->document) : NULL;
+    VEC_EACH (struct step *const, step, &history->preview) {
+        if ((*step)->notes.count)
+            return true;
+        /* In raw mode, damage is intended. */
+        VEC_EACH (const struct warning, warning, &(*step)->warnings)
+            if (warning->kind != WARNING_NEW_ERROR || !history->raw)
+                return true;
+    }
+    return false;
+}
 
+bool stage_directly(struct app *app, struct operation operation)
+{
+    if (!preview(app, &operation))
+        return false;
+    if (!document_last_step(app->document)->splices.count) {
+        document_drop_preview(app->document);
+        return false;
+    }
+    if (operation.force || needs_review(document_history(app->document)))
+        return review_plan(app);
+    document_commit_preview(app->document);
+    return true;
+}
+
+bool stage_draft(struct app *app, struct operation operation, struct error *err)
+{
+    document_drop_preview(app->document);
+    return operations_stage(app->document, &operation, 1, STAGE_DRAFT, err);
+}
+
+void end_drafts(struct app *app)
+{
+    document_drop_preview(app->document);
     app->is_previewing = false;
     clear_message(app);
-    /* Checksums follow the edit, so a device would accept a harmful value. In raw mode, damage is intended. */
-    if (accepted && step && !document_history(app->document)->raw)
-        op_warn_of_new_errors(app->document, &(string_list){ (const char *[]){ selected_path(app) }, 1, 1 });
-    if (!accepted || !step || !step->splices.count)
-        drop_preview(app, steps);
-    else if (step->warnings.count || step->notes.count)
-        review_last_step(app);
 }
 
 void act_undo(struct app *app)

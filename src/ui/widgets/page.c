@@ -1,5 +1,6 @@
 /* A box of text that scrolls, and that may end in a question. */
 #include "ops/change.h"
+#include "ui/remedies.h"
 #include "ui/widgets/box.h"
 #include "ui/widgets/dialog.h"
 
@@ -23,11 +24,15 @@ void page_add_text(struct page *page, const char *text)
 
 void page_add_step(struct page *page, const struct step *step)
 {
-    const string_list lines = step_lines(page->arena, step);
+    const string_list lines = step_change_lines(page->arena, step);
 
     page_add(page, LOOK_TITLE, "%s", step->title);
+    VEC_EACH (const char *const, note, &step->notes)
+        page_add(page, LOOK_TEXT, "  %s", *note);
+    VEC_EACH (const struct warning, warning, &step->warnings)
+        page_add(page, LOOK_WARNING, "  warning: %s", with_remedy(page->arena, warning->text, warning->remedy));
     VEC_EACH (const char *const, line, &lines)
-        page_add(page, text_starts_with(*line, "warning: ") ? LOOK_WARNING : LOOK_TEXT, "  %s", *line);
+        page_add(page, LOOK_TEXT, "  %s", *line);
 }
 
 static bool is_answer(struct app *app, const char *answers, struct key key)

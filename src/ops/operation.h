@@ -1,0 +1,32 @@
+/* The one way in which a front changes a document. */
+#ifndef DROIDISK_OPS_OPERATION_H
+#define DROIDISK_OPS_OPERATION_H
+
+#include "model/edit/edit.h"
+
+/* Each kind has a function that fills this in, such as operation_set. It borrows its request. */
+struct operation {
+    /* Makes any number of steps with edit_begin and edit_finish. */
+    bool (*stage)(struct document *document, const struct operation *operation, struct error *err);
+    const void *request;
+    bool is_repair; /* errors that appear after it were there before, out of sight */
+
+    /* The front sets these. */
+    bool force;
+    const char *command_line; /* that would repeat it, for its steps to keep; may be NULL */
+};
+
+enum staging {
+    STAGE_DRAFT,   /* a preview that is not checked for new errors, and so is quick enough for every keystroke */
+    STAGE_PREVIEW, /* document_commit_preview or document_drop_preview ends it */
+    STAGE_COMMIT,
+};
+
+/*
+ * Stages all of the operations in order, or none. They join a preview that is open already. The last step warns of
+ * the errors that they bring about together. The tree may be rebuilt, even on failure.
+ */
+bool operations_stage(struct document *document, const struct operation *operations, size_t count, enum staging staging,
+                      struct error *err);
+
+#endif
