@@ -19,7 +19,7 @@ class Remedies(Case):
     def test_the_commands_word_every_remedy(self):
         remedies = set(re.findall(r'^    (REMEDY_\w+),', (PROJECT / 'src/base/error.h').read_text(), re.M))
         worded = set(re.findall(r'\[(REMEDY_\w+)\] =', (PROJECT / 'src/cli/remedies.c').read_text()))
-        self.assertEqual(remedies - worded, {'REMEDY_NONE', 'REMEDY_COUNT'})
+        self.assertEqual(remedies - worded, {'REMEDY_NONE'})
 
     def test_advice_in_json_names_the_flag(self):
         self.assertRegex(self.droidisk('formats', '--json').out, r'"advice": ?"[^"]*\. repair --recompute does that\."')
