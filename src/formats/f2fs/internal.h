@@ -1,7 +1,8 @@
-/* Where the fields of an F2FS superblock are. */
+/* Where the fields of an F2FS superblock, checkpoint, inode and folder entry are. */
 #ifndef DROIDISK_FORMATS_F2FS_INTERNAL_H
 #define DROIDISK_FORMATS_F2FS_INTERNAL_H
 
+#include "base/digest.h"
 #include "model/tree/field.h"
 
 enum {
@@ -11,16 +12,102 @@ enum {
     F2FS_LOG_SEGMENT = 20,
     F2FS_BLOCKS = 36,
     F2FS_SEGMENTS = 48,
+    F2FS_CHECKPOINT_SEGMENTS = 52,
+    F2FS_SIT_SEGMENTS = 56,
+    F2FS_NAT_SEGMENTS = 60,
+    F2FS_SSA_SEGMENTS = 64,
+    F2FS_MAIN_SEGMENTS = 68,
+    F2FS_SEGMENT0_BLOCK = 72,
+    F2FS_CHECKPOINT_BLOCK = 76,
+    F2FS_SIT_BLOCK = 80,
+    F2FS_NAT_BLOCK = 84,
+    F2FS_SSA_BLOCK = 88,
+    F2FS_MAIN_BLOCK = 92,
+    F2FS_ROOT_INODE = 96,
     F2FS_UUID = 108,
     F2FS_LABEL = 124,
+    F2FS_CHECKPOINT_PAYLOAD = 1664,
     F2FS_FEATURES = 2180,
     F2FS_DEVICES = 2201,
     F2FS_CRC = 3068,
     F2FS_SIZE = 3072,
 };
 
-enum { F2FS_LABEL_UNITS = 512, F2FS_INODE_CHECKSUMS = 0x20, F2FS_HAS_CHECKSUM = 0x800 };
+enum { F2FS_LABEL_UNITS = 512, F2FS_SEGMENT_BLOCKS = 512 };
 
-extern const struct record f2fs_superblock;
+enum {
+    F2FS_INODE_CHECKSUMS = 0x20,
+    F2FS_FLEXIBLE_XATTRS = 0x40,
+    F2FS_HAS_CHECKSUM = 0x800,
+    F2FS_COMPRESSION = 0x2000,
+    F2FS_PACKED_SUMMARIES = 0x10000,
+};
+
+enum {
+    CHECKPOINT_VERSION = 0,
+    CHECKPOINT_USABLE_BLOCKS = 8,
+    CHECKPOINT_USED_BLOCKS = 16,
+    CHECKPOINT_FLAGS = 132,
+    CHECKPOINT_BLOCKS = 136,
+    CHECKPOINT_FIRST_SUMMARY = 140,
+    CHECKPOINT_SIT_BITMAP_SIZE = 156,
+    CHECKPOINT_NAT_BITMAP_SIZE = 160,
+    CHECKPOINT_CRC_OFFSET = 164,
+    CHECKPOINT_HEADER_SIZE = 192,
+};
+
+enum {
+    CHECKPOINT_UNMOUNTED = 0x1,
+    CHECKPOINT_COMPACT = 0x4,
+    CHECKPOINT_HAD_ERROR = 0x8,
+    CHECKPOINT_NEEDS_FSCK = 0x10,
+    CHECKPOINT_LARGE_NAT_BITMAP = 0x400,
+};
+
+enum {
+    INODE_MODE = 0,
+    INODE_ADVISE = 2,
+    INODE_INLINE = 3,
+    INODE_UID = 4,
+    INODE_GID = 8,
+    INODE_LINKS = 12,
+    INODE_SIZE = 16,
+    INODE_MTIME = 48,
+    INODE_MTIME_NANOSECONDS = 64,
+    INODE_GENERATION = 68,
+    INODE_XATTR_NODE = 76,
+    INODE_FLAGS = 80,
+    INODE_FIXED_SIZE = 360,
+    INODE_EXTRA_SIZE = 360,
+    INODE_XATTR_WORDS = 362,
+    INODE_CHECKSUM = 368,
+    INODE_ALGORITHM = 392,
+    INODE_LOG_CLUSTER = 393,
+    INODE_COMPRESS_FLAGS = 394,
+    INODE_EXTRA_END = 396,
+    INODE_CHILD_NODES = 5, /* their numbers come just before the footer */
+};
+
+enum {
+    INLINE_XATTRS = 0x1,
+    INLINE_DATA = 0x2,
+    INLINE_ENTRIES = 0x4,
+    INLINE_NO_DOTS = 0x10,
+    INLINE_EXTRA_FIELDS = 0x20
+};
+enum { ADVISE_ENCRYPTED = 0x4, INODE_COMPRESSED = 0x4, COMPRESS_CHECKSUMS = 0x1 };
+enum { ALGORITHM_LZO, ALGORITHM_LZ4, ALGORITHM_ZSTD, ALGORITHM_LZO_RLE, ALGORITHM_COUNT };
+enum { ENTRY_INODE = 4, ENTRY_NAME_LEN = 8, ENTRY_TYPE = 10, ENTRY_SIZE = 11 };
+
+#define F2FS_MAGIC UINT32_C(0xf2f52010)
+
+/* CRC-32 without its two inversions. Most sums start from the magic. */
+static inline uint32_t f2fs_crc(uint32_t crc, const void *bytes, size_t len)
+{
+    return ~crc32_add(~crc, bytes, len);
+}
+
+extern const struct field f2fs_checkpoint_crc;
+extern const struct record f2fs_superblock, f2fs_checkpoint, f2fs_inode_record, f2fs_entry_record;
 
 #endif
