@@ -214,6 +214,12 @@ static void describe_checkpoint(struct node *node, const struct f2fs_volume *vol
     group->summary = checkpoint == volume->current ? "current" : checkpoint->fault ? checkpoint->fault : "older";
     node_add_record(group, "header", &f2fs_checkpoint, checkpoint->offset);
     if (checksum_coverage(&checksum).count) {
+        const bool is_crc_first = checksum.field == checkpoint->offset + CHECKPOINT_HEADER_SIZE;
+        const uint64_t start = checkpoint->offset + CHECKPOINT_HEADER_SIZE + (is_crc_first ? 4 : 0);
+
+        node_add_span(
+            group, "bitmaps", start, (is_crc_first ? checkpoint->offset + volume->block_size : checksum.field) - start,
+            "A bit for each block of the segment and node tables, which says which of its two copies is current.");
         node_add_field(group, &f2fs_checkpoint_crc, checksum.field, 4);
         node_set_checksum(group, "crc", &checksum);
     }
