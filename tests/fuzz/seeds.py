@@ -8,7 +8,7 @@ import tarfile
 import zipfile
 import zlib
 
-from support import images, ota
+from support import f2fs, images, ota
 from support.case import KIB, MIB, noise
 from support.images import CRC32, DONT_CARE, FILL, RAW
 
@@ -186,6 +186,16 @@ def neighbours(case):
     yield {'f2fs.img': case.read('f2fs.img', 0, 8192).ljust(64 * MIB, b'\0')}
 
 
+def f2fs_(case):
+    files = {**f2fs.FILES, 'bin/toybox': bytes(4 * MIB) + b'end'}
+    for features in '', 'extra_attr,inode_checksum,flexible_inline_xattr':
+        yield taken(case, f2fs.make(case, files, features))
+    for algorithm in f2fs.LZO, f2fs.LZ4, f2fs.ZSTD, f2fs.LZO_RLE:
+        image, _ = f2fs.compressed(case, algorithm)
+        # Without the cluster's checksum, mutants reach the decoder.
+        yield taken(case, case.patch(image, f2fs.inode_at(case, image, 'toybox') + 394, b'\0'))
+
+
 def ota_(case):
     old = b''.join(bytes([number]).ljust(ota.BLOCK, b'\0') for number in range(1, 7))
     block = [old[at:at + ota.BLOCK] for at in range(0, len(old), ota.BLOCK)]
@@ -266,7 +276,7 @@ TYPED = ['1.5G', '-0x40s', 'max', '2009-01-01 12:30:59', 'readonly|updated', '+e
          '01234567-89ab-cdef-0123-456789abcdef', '@sparse/chunks/0/chunk_sz=2', '@sparse/header/blk_sz=4K',
          '--metadata-size=4096\n--metadata-slots\n2\n--device=super:1048576:4096:0\n--group=main:65536\n-p\nsystem:readonly:8192:main\n--virtual-ab']
 BUILDERS = {'sparse': sparse, 'super': super_, 'ext4': ext4, 'amlogic': amlogic, 'dtb': dtb, 'gpt': gpt, 'neighbours': neighbours,
-            'ota': ota_, 'op_list': op_list, 'patch': patch_, 'journal': journal, 'theme': theme, 'document': document}
+            'f2fs': f2fs_, 'ota': ota_, 'op_list': op_list, 'patch': patch_, 'journal': journal, 'theme': theme, 'document': document}
 TARGETS = [*BUILDERS, 'typed']
 
 

@@ -30,6 +30,7 @@ class F2fs(ScreenCase):
             wanted = self.read(image, COPIES[other], 3072)
             self.take_twin(f'@f2fs/{copy}/volume_name')
             self.see('no checksum says which')
+            self.press('Enter')
             self.save()
             self.assertEqual([self.read(image, at, 3072) for at in COPIES.values()], [wanted] * 2)
             self.droidisk('revert', image, '--discard')
