@@ -6,12 +6,14 @@
 #include <stdlib.h>
 #include <zlib.h>
 
+#include "base/blake2b.h"
 #include "base/bytes.h"
 #include "base/memory.h"
 
 struct digest {
     const EVP_MD *algorithm;
-    EVP_MD_CTX *context;
+    EVP_MD_CTX *context; /* NULL for BLAKE2b */
+    struct blake2b blake2b;
 };
 
 /* Fetched once: libcrypto's lookup costs more than hashing a small record. */
@@ -53,32 +55,47 @@ struct digest *digest_open(const char *name)
 {
     const EVP_MD *algorithm = algorithm_named(name);
 
-    if (!algorithm)
+    if (!algorithm && strcmp(name, "blake2b-256") != 0)
         return NULL;
 
     struct digest *digest = memory_alloc(sizeof *digest);
-    *digest = (struct digest){ algorithm, EVP_MD_CTX_new() };
-    require(digest->context && EVP_DigestInit_ex(digest->context, algorithm, NULL));
+    if (algorithm) {
+        *digest = (struct digest){ .algorithm = algorithm, .context = EVP_MD_CTX_new() };
+        require(digest->context && EVP_DigestInit_ex(digest->context, algorithm, NULL));
+    } else {
+        blake2b_start(&digest->blake2b);
+    }
     return digest;
 }
 
 size_t digest_size(const struct digest *digest)
 {
-    return (size_t)EVP_MD_get_size(digest->algorithm);
+    return digest->context ? (size_t)EVP_MD_get_size(digest->algorithm) : BLAKE2B_SIZE;
 }
 
 void digest_add(struct digest *digest, const void *bytes, size_t len)
 {
-    require(EVP_DigestUpdate(digest->context, bytes, len));
+    if (digest->context)
+        require(EVP_DigestUpdate(digest->context, bytes, len));
+    else
+        blake2b_add(&digest->blake2b, bytes, len);
 }
 
 void digest_copy(struct digest *to, const struct digest *from)
 {
-    require(EVP_MD_CTX_copy_ex(to->context, from->context));
+    if (from->context)
+        require(EVP_MD_CTX_copy_ex(to->context, from->context));
+    else
+        to->blake2b = from->blake2b;
 }
 
 void digest_finish(struct digest *digest, uint8_t *out)
 {
+    if (!digest->context) {
+        blake2b_finish(&digest->blake2b, out);
+        blake2b_start(&digest->blake2b);
+        return;
+    }
     require(EVP_DigestFinal_ex(digest->context, out, NULL) &&
             EVP_DigestInit_ex(digest->context, digest->algorithm, NULL));
 }

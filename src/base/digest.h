@@ -11,7 +11,7 @@ enum { SHA1_SIZE = 20, SHA256_SIZE = 32, DIGEST_MAX = 64 };
 void digest_sha256(const void *bytes, size_t len, uint8_t out[SHA256_SIZE]);
 
 struct digest;
-/* "sha1", "sha256", "sha384", "sha512", "md5"; NULL for any other name. */
+/* "sha1", "sha256", "sha384", "sha512", "md5", "blake2b-256"; NULL for any other name. */
 struct digest *digest_open(const char *name);
 size_t digest_size(const struct digest *digest);
 void digest_add(struct digest *digest, const void *bytes, size_t len);

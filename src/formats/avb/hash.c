@@ -1,12 +1,14 @@
 /* The hashes of AVB. They are shown and checked, but never follow an edit: the signature over them could not. */
+#include "codec/verity.h"
 #include "formats/avb/internal.h"
 #include "model/source/copy.h"
+#include "model/source/source_input.h"
 
 enum { SHA512_SIZE = 64, SMALLEST_BLOCK = 512, LARGEST_BLOCK = 65536, LONGEST_SALT = 1024 };
 
-static struct digest *open_digest(const struct checksum_rule *rule)
+static const char *algorithm_of(const struct checksum_rule *rule)
 {
-    return digest_open(rule->size == SHA1_SIZE ? "sha1" : rule->size == SHA256_SIZE ? "sha256" : "sha512");
+    return rule->size == SHA1_SIZE ? "sha1" : rule->size == SHA256_SIZE ? "sha256" : "sha512";
 }
 
 /* `argument` is where the auxiliary block starts. */
@@ -21,7 +23,7 @@ static enum checksum_state cover_vbmeta(const struct checksum *checksum, struct 
 
 static void digest_vbmeta(const struct checksum *checksum, const uint8_t *bytes, size_t len, uint8_t *out)
 {
-    struct digest *digest = open_digest(checksum->rule);
+    struct digest *digest = digest_open(algorithm_of(checksum->rule));
 
     digest_add(digest, bytes, len);
     digest_finish(digest, out);
@@ -43,19 +45,18 @@ struct checksum avb_vbmeta_checksum(struct source *source, const struct avb *avb
                               hash.start, avb->vbmeta_at, .argument = auth + be64(avb->blob + VBMETA_AUTH_SIZE) };
 }
 
-static void add_salt(struct digest *digest, const struct descriptor *descriptor)
+static const uint8_t *salt_of(const struct descriptor *descriptor)
 {
-    const struct range salt = descriptor->tails[TAIL_SALT];
-
-    digest_add(digest, descriptor->bytes + (salt.start - descriptor->range.start), (size_t)salt.len);
+    return descriptor->bytes + (descriptor->tails[TAIL_SALT].start - descriptor->range.start);
 }
 
 static bool hash_whole(const struct checksum *checksum, uint8_t *out)
 {
-    struct digest *digest = open_digest(checksum->rule);
+    struct digest *digest = digest_open(algorithm_of(checksum->rule));
+    const struct descriptor *descriptor = checksum->context;
     struct job job;
 
-    add_salt(digest, checksum->context);
+    digest_add(digest, salt_of(descriptor), (size_t)descriptor->tails[TAIL_SALT].len);
     job_begin(&job, "Checking an AVB hash", checksum->argument);
     const bool ok = source_digest(checksum->source, (struct range){ 0, checksum->argument }, &job, digest, NULL);
     job_end(&job);
@@ -64,95 +65,73 @@ static bool hash_whole(const struct checksum *checksum, uint8_t *out)
     return ok;
 }
 
-/* Hashes a stream block by block, which gives the next level of the tree. */
-struct level {
-    const struct descriptor *descriptor;
-    struct digest *digest;
-    size_t block, stride, filled;
-    struct text hashes;
+/* Holds the computed tree against the stored one. */
+struct comparison {
+    const struct verity *verity;
+    struct source *source;
+    uint64_t end; /* of the stored tree, by which it is placed: the lowest level comes last */
+    uint64_t size, lowest_level;
+    size_t stride;
+    uint8_t *stored; /* room for one block */
+    struct tree_result *result;
 };
 
-static bool feed_level(void *context, const uint8_t *bytes, size_t len, struct error *err)
+/* `len` if there is none. What the dump lacks is not known to differ, but a tree that leaves the partition is wrong. */
+static size_t first_difference(const struct comparison *comparison, uint64_t offset, const uint8_t *block, size_t len)
 {
-    struct level *level = context;
+    const uint64_t from_end = comparison->size - offset, at = comparison->end - from_end;
+
+    if (from_end > comparison->end || !range_fits(at, len, comparison->source->size))
+        return 0;
+    for (size_t i = 0, present = source_read_some(comparison->source, at, comparison->stored, len); i < present; i++)
+        if (comparison->stored[i] != block[i])
+            return i;
+    return len;
+}
+
+static bool compare_block(void *context, uint64_t offset, const uint8_t *block, size_t len, struct error *err)
+{
+    const struct comparison *comparison = context;
+    const size_t differs_at = first_difference(comparison, offset, block, len);
+    struct tree_result *result = comparison->result;
 
     (void)err;
-    for (size_t done = 0, step = 0; done < len; done += step) {
-        uint8_t hash[DIGEST_MAX] = { 0 };
+    if (differs_at == len)
+        return true;
+    result->tree_matches = false;
 
-        step = min_size(level->block - level->filled, len - done);
-        if (!level->filled)
-            add_salt(level->digest, level->descriptor);
-        digest_add(level->digest, bytes + done, step);
-        level->filled = (level->filled + step) % level->block;
-        if (level->filled)
-            continue;
-        digest_finish(level->digest, hash);
-        text_add_bytes(&level->hashes, hash, level->stride);
-    }
+    const uint64_t data_block = (offset + differs_at - comparison->lowest_level) / comparison->stride;
+    if (offset >= comparison->lowest_level && data_block < comparison->verity->data_blocks)
+        result->first_changed = min_u64(result->first_changed, data_block);
     return true;
-}
-
-static uint64_t first_difference(struct source *source, uint64_t at, const struct level *level, size_t count)
-{
-    const uint8_t *hashes = (const uint8_t *)level->hashes.chars;
-    uint8_t stored[COPY_STEP / 64];
-
-    for (size_t done = 0, len = count * level->stride; done < len; done += sizeof stored) {
-        const size_t step = min_size(len - done, sizeof stored);
-
-        /* What the dump lacks is not known to differ, but a tree that leaves the partition is wrong. */
-        if (!range_fits(add_capped(at, done), step, source->size))
-            return done / level->stride;
-        for (size_t i = 0, present = source_read_some(source, at + done, stored, step); i < present; i++)
-            if (stored[i] != hashes[done + i])
-                return (done + i) / level->stride;
-    }
-    return UINT64_MAX;
-}
-
-/* The lowest level is stored last. */
-static void climb(struct source *source, struct level *level, struct tree_result *result)
-{
-    uint64_t at = range_end(avb_range(level->descriptor->bytes + HASHTREE_TREE, 0));
-
-    level->block = be32(level->descriptor->bytes + HASHTREE_HASH_BLOCK);
-    for (bool lowest = true; level->hashes.len > level->stride; lowest = false) {
-        const size_t count = level->hashes.len / level->stride;
-
-        while (level->hashes.len % level->block)
-            text_add_bytes(&level->hashes, "", 1);
-        at = sub_floored(at, level->hashes.len);
-        if (lowest)
-            result->first_changed = first_difference(source, at, level, count);
-        result->tree_matches = result->tree_matches &&
-                               first_difference(source, at, level, level->hashes.len / level->stride) == UINT64_MAX;
-
-        const struct text below = level->hashes;
-        level->hashes = (struct text){ .arena = below.arena };
-        feed_level(level, (const uint8_t *)below.chars, below.len, NULL);
-    }
 }
 
 bool avb_hash_tree(const struct checksum *checksum, struct tree_result *result)
 {
     const struct descriptor *descriptor = checksum->context;
+    const uint32_t data_block_size = be32(descriptor->bytes + HASHTREE_DATA_BLOCK);
+    const struct verity verity = { .algorithm = algorithm_of(checksum->rule),
+                                   .salt = salt_of(descriptor),
+                                   .salt_len = (size_t)descriptor->tails[TAIL_SALT].len,
+                                   .data_block_size = data_block_size,
+                                   .hash_block_size = be32(descriptor->bytes + HASHTREE_HASH_BLOCK),
+                                   .data_blocks = checksum->argument / data_block_size };
     struct arena arena = { 0 };
-    /* Each hash is padded to a power of two. */
-    struct level level = { descriptor, open_digest(checksum->rule), be32(descriptor->bytes + HASHTREE_DATA_BLOCK),
-                           (size_t)round_up(checksum->rule->size, SHA256_SIZE), .hashes = { .arena = &arena } };
+    struct comparison comparison = { .verity = &verity,
+                                     .source = checksum->source,
+                                     .end = range_end(avb_range(descriptor->bytes + HASHTREE_TREE, 0)),
+                                     .size = verity_tree_size(&verity),
+                                     .lowest_level = verity_lowest_level(&verity),
+                                     .stride = verity_hash_stride(verity.algorithm),
+                                     .stored = arena_alloc(&arena, verity.hash_block_size),
+                                     .result = result };
     struct job job;
 
     *result = (struct tree_result){ .first_changed = UINT64_MAX, .tree_matches = true };
     job_begin(&job, "Checking an AVB hash tree", checksum->argument);
-    const bool ok =
-        source_copy_to(checksum->source, (struct range){ 0, checksum->argument }, &job, feed_level, &level, NULL);
+    const bool ok = verity_compute(&verity, source_bulk_input(checksum->source), compare_block, &comparison, &job,
+                                   result->root, NULL);
     job_end(&job);
-    if (ok) {
-        climb(checksum->source, &level, result);
-        memcpy(result->root, text_string(&level.hashes), checksum->rule->size);
-    }
-    digest_close(level.digest);
     arena_free(&arena);
     return ok;
 }
@@ -175,7 +154,7 @@ static bool is_block_size(uint64_t size)
     return is_power_of_two(size) && size >= SMALLEST_BLOCK && size <= LARGEST_BLOCK;
 }
 
-/* The hashes of the data are held in memory, which bounds their number. */
+/* The bound on the number of blocks keeps a false size from starting hours of hashing. */
 static bool tree_is_plausible(const struct descriptor *descriptor, uint64_t size)
 {
     const uint64_t block = be32(descriptor->bytes + HASHTREE_DATA_BLOCK);

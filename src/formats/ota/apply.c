@@ -214,13 +214,16 @@ static bool run_hash_tree(struct arena *arena, struct update *update, const stru
     struct source *image = update_view(arena, update, &so_far);
     /* A partition that shrinks does so only after its update. */
     image->size = max_u64(image->size, update->old.source ? update->old.source->size : 0);
-    const struct hash_tree tree = { reading->algorithm, reading->salt, range_set_view(arena, &reading->source, image),
-                                    update->results_fd, command->data_offset };
+    const struct hash_tree tree = { .algorithm = reading->algorithm,
+                                    .salt = reading->salt,
+                                    .data = range_set_view(arena, &reading->source, image),
+                                    .fd = update->results_fd,
+                                    .offset = command->data_offset };
     const bool lacks_data = source_find_missing(tree.data, (struct range){ 0, tree.data->size }, &missing, &why);
     if (lacks_data)
         outcome_of(update, command)->failure = why;
 
-    const bool ok = lacks_data || hash_tree_write(&tree, &root, err);
+    const bool ok = lacks_data || hash_tree_write(tree, &root, err);
     block_map_free(&so_far);
     if (ok && !lacks_data && !is_root(reading->target_hash, &root))
         report(update, command, OTA_ROOT_HASH, "the root hash is %s, but %s give %.*s...%s",

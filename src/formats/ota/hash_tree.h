@@ -15,6 +15,6 @@ struct hash_tree {
 bool hash_tree_knows(struct word algorithm);
 uint64_t hash_tree_blocks(struct word algorithm, uint64_t data_blocks);
 /* Writes the tree at `offset` of `fd`. `root` gets the root hash in hex. */
-bool hash_tree_write(const struct hash_tree *tree, struct text *root, struct error *err);
+bool hash_tree_write(struct hash_tree tree, struct text *root, struct error *err);
 
 #endif
