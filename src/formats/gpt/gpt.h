@@ -1,10 +1,10 @@
-/* The GUID partition table and the master boot record. */
+/* The GUID partition table. */
 #ifndef DROIDISK_FORMATS_GPT_GPT_H
 #define DROIDISK_FORMATS_GPT_GPT_H
 
 #include "model/tree/format.h"
 
-extern const struct format gpt_format, mbr_format;
+extern const struct format gpt_format;
 
 struct gpt_partition {
     uint32_t index;

@@ -3,6 +3,7 @@
 #define DROIDISK_FORMATS_GPT_INTERNAL_H
 
 #include "formats/gpt/gpt.h"
+#include "formats/mbr/mbr.h"
 #include "model/check/fix.h"
 #include "model/edit/partition_table.h"
 
@@ -30,9 +31,6 @@ enum {
 enum { ENTRY_GUID = 16, ENTRY_FIRST = 32, ENTRY_LAST = 40, ENTRY_ATTRIBUTES = 48, ENTRY_NAME = 56, ENTRY_END = 128 };
 enum { GUID_SIZE = 16, ENTRY_NAME_UNITS = 36 };
 enum { GPT_PRIMARY, GPT_BACKUP, GPT_COPIES };
-
-enum { MBR_ENTRIES = 446, MBR_ENTRY_SIZE = 16, MBR_ENTRY_COUNT = 4, MBR_SIGNATURE = 510, MBR_BOOT_MAGIC = 0xaa55 };
-enum { MBR_TYPE = 4, MBR_START = 8, MBR_SECTORS = 12, MBR_TYPE_PROTECTIVE = 0xee };
 
 struct gpt_copy {
     uint64_t at;
@@ -88,10 +86,5 @@ extern const struct problem gpt_problems[GPT_PROBLEM_COUNT];
 
 void gpt_check(struct check *check);
 void gpt_propose(struct fixes *fixes, const struct finding *finding);
-
-/* The entry of type 0xee in a boot sector, or NULL. */
-const uint8_t *mbr_protective_entry(const uint8_t *sector);
-/* Adds the parts of the boot sector at `at` under `node`, and returns the group of its entries. */
-struct node *mbr_describe_sector(struct node *node, uint64_t at);
 
 #endif

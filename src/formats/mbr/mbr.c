@@ -1,6 +1,9 @@
 /* The master boot record, with the chain of logical partitions that an extended one holds. */
+#include "formats/mbr/mbr.h"
+
 #include "base/units.h"
-#include "formats/gpt/internal.h"
+#include "model/check/fix.h"
+#include "model/edit/partition_table.h"
 
 enum { DISK_ID = 440, ACTIVE = 0x80, MOST_LOGICAL = 128 };
 enum { BAD_SIGNATURE, BAD_CHAIN, OVERLAP, CUT_OFF };
