@@ -13,7 +13,6 @@
 #include "formats/f2fs/f2fs.h"
 #include "formats/gpt/gpt.h"
 #include "formats/mbr/mbr.h"
-#include "formats/ota/op_list.h"
 #include "formats/ota/ota.h"
 #include "formats/signed/signed.h"
 #include "formats/sparse/sparse.h"

@@ -6,7 +6,4 @@
 
 extern const struct format amlogic_format, dtb_format;
 
-/* Whether the source is one 256K device tree copy with its trailer. It may start like a gzip file, but is none. */
-bool dtb_is_slot(struct source *source);
-
 #endif

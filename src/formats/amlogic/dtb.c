@@ -2,7 +2,9 @@
 #include "formats/amlogic/dtb.h"
 
 #include "base/limits.h"
+#include "codec/compressed_file.h"
 #include "formats/amlogic/disk.h"
+#include "model/source/source_input.h"
 #include "model/tree/path.h"
 
 static const uint8_t TRAILER_START[8] = { 'A', '~', 'D', 0, 1, 0, 0, 0 };
@@ -67,7 +69,8 @@ bool dtb_has_trailer(struct source *source, uint64_t at)
     return source_has(source, add_capped(at, DTB_TRAILER), TRAILER_START, sizeof TRAILER_START);
 }
 
-bool dtb_is_slot(struct source *source)
+/* Whether the source is one 256K copy of the device tree, with its trailer. */
+static bool is_slot(struct source *source)
 {
     return source->size == DTB_SLOT_SIZE && dtb_has_trailer(source, 0);
 }
@@ -130,9 +133,15 @@ void dtb_propose_trailer(struct fixes *fixes, const struct dtb_slot *slot)
                   fixes->layer->source, slot->at + DTB_TRAILER, bytes + DTB_TRAILER, DTB_SLOT_SIZE - DTB_TRAILER);
 }
 
+/* The tree in a copy may be packed with gzip, but the copy is more than that stream. */
+static bool is_packed_slot(struct source *source)
+{
+    return is_slot(source) && codec_name(source_input(source));
+}
+
 static enum match probe_dtb(const struct probe *probe)
 {
-    return devtree_claimed_size(probe->head, probe->head_len) || dtb_is_slot(probe->source) ? MATCH_SURE : MATCH_NONE;
+    return devtree_claimed_size(probe->head, probe->head_len) || is_slot(probe->source) ? MATCH_SURE : MATCH_NONE;
 }
 
 static const struct devtree *read_bare_tree(struct arena *arena, struct source *source, uint64_t at)
@@ -243,6 +252,7 @@ const struct format dtb_format = {
     .describe = describe_dtb,
     .detection.magic_words = "Amlogic multi-DTB",
     .detection.probe = probe_dtb,
+    .detection.resembles_wrapper = is_packed_slot,
     .detection.signatures = signatures,
     .detection.is_instance_at = is_dtb_at,
     .checking.problems = dtb_problems,

@@ -3,7 +3,6 @@
 #include "base/job.h"
 #include "base/units.h"
 #include "codec/compressed_file.h"
-#include "formats/amlogic/amlogic.h"
 #include "model/check/finding.h"
 #include "model/check/verify.h"
 #include "model/source/source_input.h"
@@ -34,8 +33,7 @@ static enum match probe_compressed(const struct probe *probe)
 {
     if (!codec_name(source_input(probe->source)))
         return codec_name_despite_damage(source_input(probe->source), probe->file_name) ? MATCH_DAMAGED : MATCH_NONE;
-    /* A copy of Amlogic's device tree may start with a gzip stream, but is more than that. */
-    return dtb_is_slot(probe->source) ? MATCH_NONE : MATCH_SURE;
+    return MATCH_SURE;
 }
 
 const char *compressed_inner_name(struct arena *arena, const struct source *packed)

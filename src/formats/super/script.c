@@ -1,6 +1,6 @@
 /* Applies a dynamic_partitions_op_list as a device's updater does. */
 #include "base/units.h"
-#include "formats/ota/op_list.h"
+#include "formats/ota/ota.h"
 #include "formats/super/internal.h"
 
 static bool has_slot_suffix(const char *name)

@@ -38,9 +38,22 @@ static uint32_t turn_of(const struct detection *detection, const struct format *
     return format->detection.magic_words && text_starts_with(detection->named, format->detection.magic_words) ? 1 : 2;
 }
 
+static bool only_resembles_wrapper(const struct detection *detection)
+{
+    for (size_t i = 0; i < detection->registry->count; i++) {
+        const struct format_detection *hooks = &detection->registry->formats[i]->detection;
+
+        if (hooks->resembles_wrapper && hooks->resembles_wrapper(detection->probe.source))
+            return true;
+    }
+    return false;
+}
+
 const struct format *detection_find(const struct detection *detection, enum format_role role, enum match at_least)
 {
-    for (uint32_t turn = 0; turn < 3; turn++)
+    const uint32_t turns = role == ROLE_WRAPPER && only_resembles_wrapper(detection) ? 1 : 3;
+
+    for (uint32_t turn = 0; turn < turns; turn++)
         for (size_t i = 0; i < detection->registry->count; i++) {
             const struct format *format = detection->registry->formats[i];
 

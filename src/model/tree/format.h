@@ -78,6 +78,8 @@ struct format_detection {
     bool never_in_partition;
     /* Cheap, and silent. MATCH_DAMAGED: the magic is wrong but the rest is convincing. */
     enum match (*probe)(const struct probe *probe);
+    /* Whether these are its own bytes, though they start like a wrapper. No wrapper's magic counts then. */
+    bool (*resembles_wrapper)(struct source *source);
     /* For an image in which nothing was recognised: a bounded search. True if something of this format is left. */
     bool (*find_remains)(struct source *source);
     /* For `scan`: what to look for, and whether a sound instance really starts at `offset`. Any thread may ask. */
