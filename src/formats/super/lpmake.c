@@ -1,6 +1,7 @@
 #include "formats/super/lpmake.h"
 
 #include <errno.h>
+#include <getopt.h>
 
 #include "base/io.h"
 #include "base/limits.h"
@@ -65,26 +66,57 @@ struct build {
     struct dict contents;    /* by partition name */
 };
 
+/* getopt returns a flag's letter, or its id after this, which is above every letter. */
+enum { FIRST_LONG_CODE = 256 };
+
+/* Fills `options`, and returns the letters. "+" stops at a stray word, and ":" tells a missing value apart. */
+static const char *describe_for_getopt(struct arena *arena, struct option options[FLAG_COUNT])
+{
+    struct text letters = { .arena = arena };
+
+    text_add(&letters, "+:");
+    for (int id = 0; id < FLAG_COUNT; id++) {
+        const struct lpmake_flag *known = &lpmake_flags[id];
+
+        options[id] = (struct option){ .name = known->name,
+                                       .has_arg = known->value ? required_argument : optional_argument,
+                                       .val = FIRST_LONG_CODE + id };
+        if (known->letter)
+            text_printf(&letters, "%c%s", known->letter, known->value ? ":" : "");
+    }
+    return text_string(&letters);
+}
+
+/* FLAG_COUNT if it stands for none. */
+static size_t flag_of_code(int code)
+{
+    size_t id = 0;
+
+    while (id < FLAG_COUNT && code != FIRST_LONG_CODE + (int)id && !(code && code == lpmake_flags[id].letter))
+        id++;
+    return id;
+}
+
+/* As in AOSP's lpmake, a long flag may have one dash, and may be shortened. */
 static bool parse_flags(struct build *build, const string_list *words, struct error *err)
 {
-    for (size_t i = 0; i < words->count; i++) {
-        const char *word = words->items[i], *name = word + strspn(word, "-"),
-                   *value = strchr(word, '=') ? strchr(word, '=') + 1 : NULL;
-        const char *bare = arena_substring(build->arena, name, strcspn(name, "="));
-        size_t id = 0;
+    struct option options[FLAG_COUNT + 1] = { 0 };
+    const char *letters = describe_for_getopt(build->arena, options);
+    const int count = (int)words->count + 1;
+    char **arguments = ARENA_ARRAY(build->arena, char *, words->count + 2);
 
-        while (id < FLAG_COUNT && !text_equal(lpmake_flags[id].name, bare))
-            id++;
-        for (size_t k = 0; id == FLAG_COUNT && name == word + 1 && k < FLAG_COUNT; k++)
-            if (*name && lpmake_flags[k].letter == *name) {
-                id = k;
-                value = name[1] ? name + 1 : NULL;
-            }
-        if (id == FLAG_COUNT || name == word)
-            return error_set(err, "lpmake has no flag '%s'; see droidisk lpmake --help", word);
-        if (lpmake_flags[id].value && !value && ++i == words->count)
+    for (size_t i = 0; i <= words->count; i++)
+        arguments[i] = arena_string(build->arena, i ? words->items[i - 1] : "lpmake");
+    optind = 0; /* starts getopt afresh */
+    for (int word = 1; word < count; word = optind) {
+        const int code = getopt_long_only(count, arguments, letters, options, NULL);
+        const size_t id = flag_of_code(code == ':' ? optopt : code);
+
+        if (id == FLAG_COUNT)
+            return error_set(err, "lpmake has no flag '%s'; see droidisk lpmake --help", arguments[word]);
+        if (code == ':')
             return error_set(err, "--%s takes %s", lpmake_flags[id].name, lpmake_flags[id].value);
-        VEC_PUSH(build->arena, &build->flags[id], value ? value : words->items[i]);
+        VEC_PUSH(build->arena, &build->flags[id], lpmake_flags[id].value ? optarg : "");
     }
     return true;
 }
