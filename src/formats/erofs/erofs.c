@@ -1,13 +1,13 @@
-/* The superblock of EROFS, the read-only filesystem of recent Android releases. */
+/* EROFS, the read-only filesystem of recent Android releases: finding it, and checking its superblock. */
 #include "formats/erofs/erofs.h"
 #include "base/units.h"
+#include "formats/erofs/internal.h"
 #include "formats/head.h"
 #include "model/check/contents.h"
 
 #define MAGIC "\xe2\xe1\xf5\xe0"
 
-enum { CHECKSUM = 4, COMPAT = 8, BLOCK_BITS = 12, BLOCKS = 36, LABEL = 64, SIZE = 128, HAS_CHECKSUM = 1 };
-enum { BAD_MAGIC, BAD_CHECKSUM, BAD_BLOCK_SIZE, CUT_OFF };
+enum { BAD_MAGIC, BAD_CHECKSUM, BAD_BLOCK_SIZE, CUT_OFF, UNSUPPORTED };
 
 static const struct problem problems[] = {
     [BAD_MAGIC] = { "erofs.magic", SEVERITY_ERROR, "Mounting fails.", "repair writes the magic back." },
@@ -16,56 +16,9 @@ static const struct problem problems[] = {
     [BAD_BLOCK_SIZE] = { "erofs.block_size", SEVERITY_ERROR, "Mounting fails.",
                          "Set blkszbits; on nearly all devices it is 12." },
     [CUT_OFF] = { "erofs.cut_off", SEVERITY_ERROR, "The files at the end cannot be read.", "Copy or dump it again." },
+    [UNSUPPORTED] = { "erofs.unsupported", SEVERITY_WARNING, "None, if the device's kernel has the feature.",
+                      "It need not be damaged. Copy the partition out, and read it with a recent fsck.erofs." },
 };
-
-static const struct value_name compat_features[] = {
-    { HAS_CHECKSUM, .name = "sb_chksum" }, { 2, .name = "mtime" }, { 4, .name = "xattr_filter" }, { 0 }
-};
-static const struct value_name incompat_features[] = {
-    { 0x01, .name = "zero_padding" },   { 0x02, .name = "compr_cfgs" },
-    { 0x04, .name = "chunked_file" },   { 0x08, .name = "device_table" },
-    { 0x10, .name = "ztailpacking" },   { 0x20, .name = "fragments" },
-    { 0x40, .name = "xattr_prefixes" }, { 0 },
-};
-
-static const struct field fields[] = {
-    { "magic", 0, LE32, .unit = UNIT_MAGIC, .help = "0xe0f5e1e2 marks EROFS." },
-    { "checksum", CHECKSUM, LE32, .unit = UNIT_HEX,
-      .help = "CRC-32C from here to the end of the block, so it covers the first inodes too. Only with sb_chksum." },
-    { "feature_compat", COMPAT, LE32, .flags = compat_features, .help = "Features that an older kernel may ignore." },
-    { "blkszbits", BLOCK_BITS, U8, .help = "The block size as a power of two: 12 means 4096 bytes." },
-    { "sb_extslots", 13, U8, .help = "How many more slots of 16 bytes follow these 128." },
-    { "root_nid", 14, LE16,
-      .help = "Where the root folder's inode is, in steps of 32 bytes from the metadata's start." },
-    { "inos", 16, LE64, .help = "How many inodes there are." },
-    { "build_time", 24, LE64, .unit = UNIT_TIME, .help = "When it was made. Compact inodes all have this time." },
-    { "build_time_nsec", 32, LE32, .help = "The nanoseconds of that time." },
-    { "blocks", BLOCKS, LE32, .help = "Its length in blocks. EROFS cannot be resized, only rebuilt." },
-    { "meta_blkaddr", 40, LE32, .help = "The block where the inodes start." },
-    { "xattr_blkaddr", 44, LE32, .help = "The block where shared extended attributes start, such as SELinux labels." },
-    { "uuid", 48, UUID, .help = "Identifies this filesystem." },
-    { "volume_name", LABEL, TEXT, 16, .help = "Its label; often empty." },
-    { "feature_incompat", 80, LE32, .flags = incompat_features,
-      .help = "Features that a kernel must know to mount it." },
-    { "available_compr_algs", 84, LE16,
-      .help = "With compr_cfgs, a bit for each compression method in use; without, LZ4's longest match distance." },
-    { "extra_devices", 86, LE16, .help = "How many more devices hold its data." },
-    { "devt_slotoff", 88, LE16, .help = "Where the table of those devices is, in steps of 128 bytes." },
-    { "dirblkbits", 90, U8, .help = "How much larger a folder's blocks are, as a power of two; normally 0." },
-    { "xattr_prefix_count", 91, U8, .help = "How many long prefixes of attribute names there are." },
-    { "xattr_prefix_start", 92, LE32, .help = "Where those prefixes are." },
-    { "packed_nid", 96, LE64, .help = "The inode that holds the packed tails of files." },
-    { "reserved", 104, BYTES, 24, .help = "For newer features; otherwise zero." },
-};
-
-static const struct record superblock = RECORD(
-    "EROFS superblock", SIZE, fields, "Says how large the filesystem is and where its root is. It has no backup.");
-
-/* 0 if it is out of range. */
-static uint64_t block_size(const uint8_t *super)
-{
-    return super[BLOCK_BITS] >= 9 && super[BLOCK_BITS] <= 16 ? UINT64_C(1) << super[BLOCK_BITS] : 0;
-}
 
 static bool has_magic(const uint8_t *super)
 {
@@ -76,19 +29,19 @@ uint64_t erofs_size(const uint8_t *head)
 {
     const uint8_t *super = head + SUPERBLOCK_AT;
 
-    return has_magic(super) ? le32(super + BLOCKS) * block_size(super) : 0;
+    return has_magic(super) ? erofs_claimed_size(super) : 0;
 }
 
 static enum checksum_state cover_block(const struct checksum *checksum, struct coverage *coverage)
 {
-    uint8_t super[SIZE];
+    uint8_t super[EROFS_SB_SIZE];
 
     source_read_some(checksum->source, checksum->base, super, sizeof super);
-    if (!(super[COMPAT] & HAS_CHECKSUM))
+    if (!(super[EROFS_SB_COMPAT] & EROFS_COMPAT_CHECKSUM))
         return CHECKSUM_ABSENT;
 
     /* With a damaged block size, the usual one lets the wrong byte be found. */
-    const uint64_t block = block_size(super) ? block_size(super) : 4 * KIB;
+    const uint64_t block = erofs_block_size(super) ? erofs_block_size(super) : 4 * KIB;
     return coverage_of(coverage, checksum->base, block > SUPERBLOCK_AT ? block - SUPERBLOCK_AT : block);
 }
 
@@ -102,7 +55,7 @@ static struct checksum checksum_of(struct source *source, uint64_t start)
 {
     static const struct checksum_rule rule = { "CRC-32C", 4, 32, cover_block, .digest = digest_block };
 
-    return (struct checksum){ &rule, source, start + SUPERBLOCK_AT + CHECKSUM, .base = start + SUPERBLOCK_AT };
+    return (struct checksum){ &rule, source, start + SUPERBLOCK_AT + EROFS_SB_CHECKSUM, .base = start + SUPERBLOCK_AT };
 }
 
 static bool holds_with_magic(struct source *source)
@@ -127,38 +80,98 @@ static enum match probe_erofs(const struct probe *probe)
 
     if (has_magic(super))
         return MATCH_SURE;
-    return block_size(super) && (count_differences(super, MAGIC, 4) == 1 || holds_with_magic(probe->source))
+    return erofs_block_size(super) && (count_differences(super, MAGIC, 4) == 1 || holds_with_magic(probe->source))
                ? MATCH_DAMAGED
                : MATCH_NONE;
 }
 
 static uint64_t claimed_size(const struct layer *layer)
 {
-    return erofs_size(layer->state);
+    return erofs_size(((const struct erofs *)layer->state)->head);
 }
 
 static void open_erofs(struct layer *layer)
 {
-    const uint8_t *head = layer->state = load_head(layer->arena, layer->source, 0);
-    const char *label = text_safe(layer->arena, arena_substring(layer->arena, head + SUPERBLOCK_AT + LABEL, 16));
+    struct erofs *erofs = layer->state = ARENA_NEW(layer->arena, struct erofs);
 
-    layer->summary = arena_printf(layer->arena, *label ? "%s \"%s\"" : "%s%s", SIZE_TEXT(erofs_size(head)), label);
+    erofs->head = load_head(layer->arena, layer->source, 0);
+    erofs->super = erofs->head + SUPERBLOCK_AT;
+    erofs->volume = erofs_volume_open(layer->arena, layer->source, erofs->super);
+    erofs->files = (struct filesystem){ .ops = &erofs_filesystem_ops,
+                                        .layer = layer,
+                                        .source = layer->source,
+                                        .root = erofs->volume->root_nid,
+                                        .context = erofs->volume };
+
+    const char *label = text_safe(layer->arena, arena_substring(layer->arena, erofs->super + EROFS_SB_LABEL, 16));
+    layer->summary = arena_printf(layer->arena, *label ? "%s \"%s\"" : "%s%s", SIZE_TEXT(claimed_size(layer)), label);
+}
+
+static bool has_readable_files(const struct erofs_volume *volume)
+{
+    return volume->block_size && !volume->unsupported;
+}
+
+static void list_erofs(struct layer *layer, struct node *parent)
+{
+    struct erofs *erofs = layer->state;
+
+    if (has_readable_files(erofs->volume))
+        filesystem_attach(&erofs->files, parent);
+    else if (!erofs->volume->block_size)
+        parent->failure = "the block size of the EROFS is out of range";
+    else
+        parent->failure = arena_printf(layer->arena, "this EROFS is not supported: %s", erofs->volume->unsupported);
+}
+
+/* For an inode that no folder lists. */
+static void add_nameless(struct node *node, const char *name, uint64_t nid, const char *help)
+{
+    struct erofs *erofs = node->layer->state;
+    struct fs_file *file = ARENA_NEW(node->arena, struct fs_file);
+
+    *file = (struct fs_file){ .filesystem = &erofs->files, .inode = nid, .name = "" };
+    file_add_records(file, node, name)->help = help;
 }
 
 static void describe_erofs(struct node *node)
 {
-    const uint8_t *super = (const uint8_t *)node->layer->state + SUPERBLOCK_AT;
+    const struct erofs *erofs = node->layer->state;
+    const struct erofs_volume *volume = erofs->volume;
     const struct checksum checksum = checksum_of(node->source, 0);
-    struct node *record = node_add_record(node, "superblock", &superblock, SUPERBLOCK_AT);
+    struct node *record = node_add_record(node, "superblock", &erofs_superblock_record, SUPERBLOCK_AT);
 
     node_set_checksum(record, "checksum", &checksum);
-    node_set_meaning(record, "blkszbits", "%s", block_size(super) ? SIZE_TEXT(block_size(super)) : "out of range");
-    node_set_meaning(record, "blocks", "%s", SIZE_TEXT(le32(super + BLOCKS) * block_size(super)));
+    node_set_meaning(record, "blkszbits", "%s", volume->block_size ? SIZE_TEXT(volume->block_size) : "out of range");
+    node_set_meaning(record, "blocks", "%s", SIZE_TEXT(erofs_claimed_size(erofs->super)));
+    if (!has_readable_files(volume))
+        return;
+    node_set_link(record, "root_nid", (struct link){ .path = "@erofs/root/inode" });
+    add_nameless(node, "root", volume->root_nid, "The top folder, from which every other file is found.");
+    if (volume->packed.is_present) {
+        node_set_link(record, "packed_nid", (struct link){ .path = "@erofs/packed/inode" });
+        add_nameless(node, "packed", volume->packed.nid,
+                     "A file without a name, in which small files and the ends of others are compressed together.");
+    }
+    if (volume->metabox.is_present)
+        add_nameless(node, "metabox", volume->metabox.nid,
+                     "A file without a name that holds the inodes of others, so that they can be compressed.");
+}
+
+static void check_support(struct check *check, const struct erofs_volume *volume)
+{
+    if (volume->unsupported)
+        check_report(check, &problems[UNSUPPORTED], check_path(check, "superblock/%s", volume->unsupported_field),
+                     "its files cannot be listed: %s", volume->unsupported);
+    else if (volume->algorithms >> EROFS_ALGORITHM_COUNT)
+        check_report(check, &problems[UNSUPPORTED], "superblock/available_compr_algs",
+                     "it uses an unknown compression algorithm, and files compressed with that cannot be read");
 }
 
 static void check_erofs(struct check *check)
 {
-    const uint8_t *head = check->layer->state, *super = head + SUPERBLOCK_AT;
+    const struct erofs *erofs = check->layer->state;
+    const uint8_t *super = erofs->super;
     const struct checksum checksum = checksum_of(check->layer->source, 0);
 
     if (!has_magic(super))
@@ -167,17 +180,20 @@ static void check_erofs(struct check *check)
     else if (check_checksum(check, &problems[BAD_CHECKSUM], "superblock/checksum", &checksum,
                             "the superblock's checksum"))
         return;
-    else if (!block_size(super))
+    else if (!erofs_block_size(super))
         check_report(check, &problems[BAD_BLOCK_SIZE], "superblock/blkszbits", "blkszbits is %u, not 9 to 16",
-                     super[BLOCK_BITS]);
-    check_file_length(check, &problems[CUT_OFF], "superblock/blocks", erofs_size(head));
+                     super[EROFS_SB_BLOCK_BITS]);
+    else
+        check_support(check, erofs->volume);
+    check_file_length(check, &problems[CUT_OFF], "superblock/blocks", erofs_size(erofs->head));
 }
 
 static void propose_erofs(struct fixes *fixes, const struct finding *finding)
 {
+    const struct erofs *erofs = fixes->layer->state;
     struct source *source = fixes->layer->source;
 
-    if (finding->problem == &problems[BAD_MAGIC] && block_size((const uint8_t *)fixes->layer->state + SUPERBLOCK_AT))
+    if (finding->problem == &problems[BAD_MAGIC] && erofs->volume->block_size)
         fix_write(
             fixes_add(fixes, holds_with_magic(source) ? EVIDENCE_PROVEN : EVIDENCE_DERIVED, "write the magic back"),
             source, SUPERBLOCK_AT, MAGIC, 4);
@@ -202,22 +218,21 @@ static bool is_erofs_at(struct source *source, uint64_t offset)
     return erofs_size(head) && !checksum_is_bad(&checksum);
 }
 
-static const struct record *const records[] = { &superblock, NULL };
 static const struct signature signatures[] = { { SUPERBLOCK_AT, 4, MAGIC }, { 0 } };
 
 const struct format erofs_format = {
     .name = "erofs",
     .title = "EROFS filesystem",
-    .help = "A compressed, read-only filesystem, which recent devices use for system and vendor. Only its superblock "
-            "is decoded; fsck.erofs can extract the files.",
+    .help = "A compressed, read-only filesystem, which recent devices use for system and vendor.",
     .role = ROLE_CONTENT,
-    .records = records,
+    .records = erofs_records,
     .open = open_erofs,
     .describe = describe_erofs,
     .detection.magic_words = "EROFS",
     .detection.probe = probe_erofs,
     .detection.signatures = signatures,
     .detection.is_instance_at = is_erofs_at,
+    .contents.list = list_erofs,
     .checking.problems = problems,
     .checking.problem_count = COUNT_OF(problems),
     .checking.check = check_erofs,
