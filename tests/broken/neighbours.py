@@ -1,6 +1,6 @@
 """Broken EROFS, F2FS and boot images, environments and AVB metadata."""
 from broken import broken
-from support import disks, images
+from support import disks, erofs, images
 from support.case import KIB, MIB, noise
 
 
@@ -18,6 +18,7 @@ VBMETA = 2 * MIB + 20 * KIB
 broken('erofs.magic')(lambda case: case.patch(disks.erofs(case), 1024, bytes(4)))
 broken('erofs.checksum')(lambda case: case.flip(disks.erofs(case), 1024 + 50))
 broken('erofs.block_size')(lambda case: case.patch(disks.erofs(case), 1024 + 8, bytes(5)))
+broken('erofs.unsupported')(lambda case: erofs.patch(case, disks.erofs(case), 1024 + 83, b'\x40'))
 broken('erofs.cut_off')(lambda case: case.truncate(disks.erofs(case), 8 * KIB))
 
 broken('f2fs.magic')(lambda case: case.patch(disks.f2fs(case), 1024, bytes(3072)))

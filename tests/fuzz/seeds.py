@@ -8,7 +8,7 @@ import tarfile
 import zipfile
 import zlib
 
-from support import f2fs, images, ota
+from support import erofs, f2fs, images, ota
 from support.case import KIB, MIB, noise
 from support.images import CRC32, DONT_CARE, FILL, RAW
 
@@ -186,6 +186,16 @@ def neighbours(case):
     yield {'f2fs.img': case.read('f2fs.img', 0, 8192).ljust(64 * MIB, b'\0')}
 
 
+def erofs_(case):
+    files = {'etc/short': b'short', 'bin/sh': erofs.words(6000) + bytes(80 * KIB) + erofs.words(3000, 1)}
+    for options in erofs.LAYOUTS.values():
+        yield taken(case, erofs.make(case, *options, '-Enosbcrc', files=files))
+    for algorithm in erofs.ENCODERS:
+        for record_size in 4, 16:
+            yield taken(case, erofs.with_extent_records(case, [b'a' * 4096, b'b' * 100], algorithm, record_size))
+    yield taken(case, erofs.with_fragment(case, b'packed bytes', 7, 5))
+
+
 def f2fs_(case):
     files = {**f2fs.FILES, 'bin/toybox': bytes(4 * MIB) + b'end'}
     for features in '', 'extra_attr,inode_checksum,flexible_inline_xattr':
@@ -276,7 +286,7 @@ TYPED = ['1.5G', '-0x40s', 'max', '2009-01-01 12:30:59', 'readonly|updated', '+e
          '01234567-89ab-cdef-0123-456789abcdef', '@sparse/chunks/0/chunk_sz=2', '@sparse/header/blk_sz=4K',
          '--metadata-size=4096\n--metadata-slots\n2\n--device=super:1048576:4096:0\n--group=main:65536\n-p\nsystem:readonly:8192:main\n--virtual-ab']
 BUILDERS = {'sparse': sparse, 'super': super_, 'ext4': ext4, 'amlogic': amlogic, 'dtb': dtb, 'gpt': gpt, 'neighbours': neighbours,
-            'f2fs': f2fs_, 'ota': ota_, 'op_list': op_list, 'patch': patch_, 'journal': journal, 'theme': theme, 'document': document}
+            'erofs': erofs_, 'f2fs': f2fs_, 'ota': ota_, 'op_list': op_list, 'patch': patch_, 'journal': journal, 'theme': theme, 'document': document}
 TARGETS = [*BUILDERS, 'typed']
 
 

@@ -130,6 +130,7 @@ static const struct target targets[] = {
     { "dtb", run_in_memory, { "dtb" } },
     { "gpt", run_in_memory, { "gpt", "mbr" } },
     { "neighbours", run_in_memory, { "avb", "boot", "erofs", "f2fs", "uboot_env" } },
+    { "erofs", run_in_memory, { "erofs" } },
     { "f2fs", run_in_memory, { "f2fs" } },
     { "ota", run_on_files, { "ota" } },
     { "op_list", run_in_memory, { "op_list" } },

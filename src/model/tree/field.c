@@ -128,6 +128,7 @@ const char *field_format(struct arena *arena, const struct field *field, const u
 
 static void add_flags(struct text *text, const struct value_name *flags, uint64_t value)
 {
+    const size_t len_before = text->len;
     uint64_t unnamed = value;
 
     for (; flags->name; flags++) {
@@ -140,7 +141,7 @@ static void add_flags(struct text *text, const struct value_name *flags, uint64_
     }
     if (unnamed)
         text_printf(text, "%s0x%" PRIx64, text->len ? "|" : "", unnamed);
-    if (!value)
+    if (text->len == len_before)
         text_add(text, "none");
 }
 
