@@ -5,8 +5,8 @@
 #include "formats/super/lpdump.h"
 #include "formats/super/lpmake.h"
 #include "ops/export.h"
+#include "ops/export_raw.h"
 #include "ops/partition.h"
-#include "ops/unpack.h"
 
 static struct export export_for(struct invocation *call)
 {
@@ -45,41 +45,48 @@ static struct source *chosen_bytes(struct invocation *call, struct export *expor
     return source;
 }
 
-/* The node, if all of it is wanted and nothing is forced: only then may it be unpacked in one pass. */
-static struct node *whole_node(struct invocation *call)
+/* What cat knows to be wrong is said before the bytes, which may take long. `err` is the invocation's own. */
+static struct source *bytes_for_cat(void *call, struct export *export, struct error *err)
 {
-    if (call->options[OPT_START] || call->options[OPT_LENGTH] || call->options[OPT_FORCE])
-        return NULL;
-    return document_resolve(&call->arena, call->document, word_or(call, 0, ""), NULL);
+    struct source *source = chosen_bytes(call, export, true);
+
+    (void)err;
+    if (source)
+        warn_all(&export->warnings);
+    export->warnings.count = 0;
+    return source;
+}
+
+static struct source *bytes_for_convert(void *call, struct export *export, struct error *err)
+{
+    (void)err;
+    return chosen_bytes(call, export, false);
+}
+
+/* With no `path`, to standard output. */
+static bool export_raw(struct invocation *call, struct export *export, const char *path)
+{
+    const bool is_whole = !call->options[OPT_START] && !call->options[OPT_LENGTH];
+    const struct raw_export request = {
+        .document = call->document,
+        .whole = is_whole ? document_resolve(&call->arena, call->document, word_or(call, 0, ""), NULL) : NULL,
+        .choose_bytes = path ? bytes_for_convert : bytes_for_cat,
+        .context = call,
+        .out = path ? path : "to standard output",
+        .is_stream = !path,
+        .fd = STDOUT_FILENO,
+    };
+
+    return op_export_raw(export, &request, &call->err);
 }
 
 enum status run_cat(struct invocation *call)
 {
-    static const char name[] = "to standard output";
     struct export export = export_for(call);
-    struct unpacking unpacking = { .fd = STDOUT_FILENO, .name = name };
-    struct job job;
 
     if (isatty(STDOUT_FILENO))
         meter_stop();
-
-    const enum unpack_result unpacked = unpack_to_stream(whole_node(call), &unpacking, &call->err);
-    if (unpacked != UNPACK_DECLINED)
-        return status_of(unpacked == UNPACK_DONE);
-
-    struct source *source = chosen_bytes(call, &export, true);
-    source = source ? unpack_remainder(&call->arena, &unpacking, source, &call->err) : NULL;
-    if (!source)
-        return STATUS_FAILED;
-    warn_all(&export.warnings);
-    export.warnings.count = 0;
-    source_set_streaming(source, true);
-
-    const struct export_copy copy = export_begin_copy(&export, &call->arena, source);
-    job_begin(&job, "Copying", source->size);
-    const bool copied = copy_to_stream(copy.source, STDOUT_FILENO, name, &job, &call->err);
-    job_end(&job);
-    call->result_stands = export_end_copy(&export, &copy, copied, &call->err);
+    call->result_stands = export_raw(call, &export, NULL);
     warn_all(&export.warnings);
     return status_of(call->result_stands);
 }
@@ -128,12 +135,10 @@ enum status run_convert(struct invocation *call)
 
     const struct encode_options options = { split, (uint32_t)min_u64(block_size, UINT32_MAX),
                                             (uint32_t)min_u64(version, UINT32_MAX) };
-    const enum unpack_result unpacked =
-        text_equal(call->options[OPT_TO], "raw") && !split
-            ? unpack_to_file(&export, whole_node(call), call->options[OPT_OUT], &call->err)
-            : UNPACK_DECLINED;
-    if (unpacked != UNPACK_DECLINED)
-        return unpacked == UNPACK_DONE ? report_written(call, &export.written, &export.warnings) : STATUS_FAILED;
+    if (text_equal(call->options[OPT_TO], "raw") && !split)
+        return export_raw(call, &export, call->options[OPT_OUT])
+                   ? report_written(call, &export.written, &export.warnings)
+                   : STATUS_FAILED;
 
     struct source *source = chosen_bytes(call, &export, false);
     if (!source || !op_convert(&export, call->document, source, call->options[OPT_TO], &options, call->options[OPT_OUT],
