@@ -4,20 +4,28 @@ UNIT_OBJECTS := $(UNIT_SOURCES:%.c=$(BUILD)/%.o)
 C_FILES = $(sort $(shell find $(wildcard src tests bench) -name '*.[ch]'))
 PYTHON ?= python3
 
-.PHONY: test test-programs sanitized lint format tidy coverage
+.PHONY: test test-programs threaded-programs sanitized thread-checked lint format tidy coverage
 
 $(BUILD)/unit-tests: $(UNIT_OBJECTS) $(LIBRARY)
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS) -lcmocka
 
-test-programs: $(BUILD)/droidisk $(BUILD)/unit-tests
+$(BUILD)/read-together: $(BUILD)/tests/threads/read_together.o $(LIBRARY)
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)
+
+THREADED_PROGRAMS = $(BUILD)/droidisk $(BUILD)/unit-tests $(BUILD)/read-together
+threaded-programs test-programs: $(THREADED_PROGRAMS)
+
+# Unoptimised, since it runs only the few tests with "threads" in their names.
+thread-checked:
+	@$(MAKE) -s BUILD=$(BUILD)/thread-checked CFLAGS='-O0 -g1 -fsanitize=thread' threaded-programs
 
 sanitized:
 	@$(MAKE) -s BUILD=$(BUILD)/sanitized CFLAGS='$(SANITIZERS)' test-programs
 
 test: ## install what the tests need and run them, plain and under the sanitizers
 	@scripts/packages.sh install build test
-	@$(MAKE) -s -j$(JOBS) test-programs sanitized
-	@$(PYTHON) tests/run.py $(BUILD) $(BUILD)/sanitized
+	@$(MAKE) -s -j$(JOBS) test-programs sanitized thread-checked
+	@$(PYTHON) tests/run.py $(BUILD) $(BUILD)/sanitized $(BUILD)/thread-checked
 
 lint: ## clang-format, clang-tidy, both compilers' warnings as errors, and the scripts' checkers
 	@scripts/packages.sh install build test lint
@@ -34,4 +42,4 @@ tidy:
 format: ## lay out all C code
 	clang-format -i $(C_FILES)
 
--include $(UNIT_OBJECTS:.o=.d)
+-include $(UNIT_OBJECTS:.o=.d) $(BUILD)/tests/threads/read_together.d

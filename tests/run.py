@@ -2,6 +2,8 @@
 """Runs the tests against each build folder given, and ends on "N passed, N failed".
 
 usage: tests/run.py BUILD... [-k WORD]...    with -k, only tests whose name holds one of the words
+
+A build named thread-checked has ThreadSanitizer, which is slow. It gets only the tests with "threads" in their names.
 """
 import collections
 import concurrent.futures
@@ -30,6 +32,14 @@ def python_tests():
 TESTS = python_tests()
 
 
+def is_thread_checked(build):
+    return os.path.basename(build) == 'thread-checked'
+
+
+def belongs_to(build, name):
+    return not is_thread_checked(build) or name == 'unit-tests' or 'threads' in name
+
+
 def run_python_test(build, name):
     os.environ['DROIDISK_BUILD'] = build
     result = unittest.TextTestRunner(stream=io.StringIO()).run(TESTS[name])
@@ -40,7 +50,8 @@ def run_python_test(build, name):
 
 
 def run_unit_tests(build, _name):
-    done = subprocess.run([f'{build}/unit-tests'], capture_output=True, text=True, errors='replace')
+    only = ['*threads*'] if is_thread_checked(build) else []
+    done = subprocess.run([f'{build}/unit-tests', *only], capture_output=True, text=True, errors='replace')
     output = done.stdout + done.stderr
     results = [('passed', name) for name in re.findall(r'^\[ +OK \] (\w+)', output, re.M)]
     results += [('skipped', 'DROIDISK_SAMPLES is not set') for _ in set(re.findall(r'^\[ +SKIPPED \] ([a-z]\w+)', output, re.M))]
@@ -56,7 +67,7 @@ def main(arguments):
     for build in builds:
         print(f'Testing {os.path.relpath(build)}', flush=True)
         with concurrent.futures.ProcessPoolExecutor(os.cpu_count() + 1) as pool:
-            for job in [pool.submit(runners[name], build, name) for name in names]:
+            for job in [pool.submit(runners[name], build, name) for name in names if belongs_to(build, name)]:
                 for outcome, detail in job.result():
                     counts[outcome] += 1
                     if outcome == 'failed':

@@ -14,6 +14,7 @@
 
 /* Each runs one file's tests, and returns how many failed. */
 int run_base_tests(void);
+int run_thread_tests(void);
 int run_field_table_tests(void);
 int run_piece_table_tests(void);
 int run_allocator_tests(void);
