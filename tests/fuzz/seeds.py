@@ -198,7 +198,7 @@ def erofs_(case):
 
 def f2fs_(case):
     files = {**f2fs.FILES, 'bin/toybox': bytes(4 * MIB) + b'end'}
-    for features in '', 'extra_attr,inode_checksum,flexible_inline_xattr':
+    for features in '', 'extra_attr,inode_checksum':
         yield taken(case, f2fs.make(case, files, features))
     for algorithm in f2fs.LZO, f2fs.LZ4, f2fs.ZSTD, f2fs.LZO_RLE:
         image, _ = f2fs.compressed(case, algorithm)

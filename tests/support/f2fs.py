@@ -14,7 +14,7 @@ def crc(start, data):
     return ~zlib.crc32(data, ~start & 0xffffffff) & 0xffffffff
 
 
-def make(case, files=FILES, features='', name='f2fs.img', size=64 * MIB):
+def make(case, files=FILES, features='', name='f2fs.img', size=96 * MIB):
     """A value that is a string is a link's target."""
     for path, content in files.items():
         place = case.folder / f'{name}.tree' / path
@@ -22,7 +22,7 @@ def make(case, files=FILES, features='', name='f2fs.img', size=64 * MIB):
         place.unlink(missing_ok=True)
         place.symlink_to(content) if isinstance(content, str) else place.write_bytes(content)
     case.tool('mkfs.f2fs', '-q', *(['-O', features] if features else []), case.truncate(case.write(name, b''), size))
-    case.tool('sload.f2fs', '-f', f'{name}.tree', '-T', 1230768000, name, status=None)
+    case.assertNotIn('ASSERT', case.tool('sload.f2fs', '-f', f'{name}.tree', '-T', 1230768000, name, status=None).out)
     return name
 
 

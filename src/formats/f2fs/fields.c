@@ -166,7 +166,7 @@ static const struct value_name inode_flags[] = {
     { 0x20, .name = "append" },
     { 0x400, .name = "nocomp" },
     { 0x20000000, .name = "projinherit" },
-    { 0x40000000, .name = "casefold" },
+    { INODE_CASEFOLD, .name = "casefold" },
     { 0 },
 };
 

@@ -124,8 +124,9 @@ static bool verify_file(struct filesystem *fs, uint64_t number, struct error *er
 {
     struct arena scratch = { 0 };
     struct f2fs_inode inode;
-    const bool ok =
-        read_inode(&scratch, fs, number, &inode, err) && (!has_contents(&inode) || f2fs_verify_contents(&inode, err));
+    const bool ok = read_inode(&scratch, fs, number, &inode, err) &&
+                    (!has_contents(&inode) || f2fs_verify_contents(&inode, err)) &&
+                    (inode.type != FILE_FOLDER || f2fs_verify_names(&scratch, &inode, err));
 
     arena_free(&scratch);
     return ok;

@@ -1,4 +1,6 @@
 /* A folder's entries. Each block, or the inline area, holds a bitmap of slots, their entries, and 8 name bytes each. */
+#include <ext2fs/ext2fs.h>
+
 #include "formats/f2fs/inode.h"
 
 enum { NAME_CELL = 8, LONGEST_NAME = 255 };
@@ -9,7 +11,8 @@ struct listing {
     void *context;
     uint8_t *block;
     uint64_t blocks_left; /* a folder cannot have more than the image has */
-    bool has_dot, has_stopped, is_damaged;
+    uint64_t bad_hash_at;
+    bool checks_hashes, has_dot, has_stopped, is_damaged;
     struct error *err;
 };
 
@@ -18,6 +21,15 @@ static void note_damage(struct listing *listing, const char *why)
     if (!listing->is_damaged)
         error_record(listing->err, "%s", why);
     listing->is_damaged = true;
+}
+
+/* It is ext4's TEA hash, of which libext2fs clears the lowest bit. */
+static bool matches_hash(const struct folder_entry *entry, uint32_t stored)
+{
+    ext2_dirhash_t hash = 0;
+
+    return ext2fs_dirhash(EXT2_HASH_TEA_UNSIGNED, entry->name, (int)entry->name_len, NULL, &hash, NULL) == 0 &&
+           hash == (stored & ~1U);
 }
 
 static void visit_entry(struct listing *listing, const uint8_t *stored, const char *name, uint64_t offset)
@@ -35,7 +47,9 @@ static void visit_entry(struct listing *listing, const uint8_t *stored, const ch
 
     if (len <= 2 && memcmp(name, "..", len) == 0)
         listing->has_dot = true;
-    else
+    else if (listing->checks_hashes && !matches_hash(&entry, le32(stored)))
+        listing->bad_hash_at = offset;
+    else if (listing->visit)
         listing->has_stopped = !listing->visit(listing->context, &entry);
 }
 
@@ -90,27 +104,43 @@ static bool list_stretch(void *context, const struct f2fs_stretch *stretch)
     return !listing->has_stopped;
 }
 
-bool f2fs_list_folder(struct arena *arena, const struct f2fs_inode *inode, entry_fn *visit, void *context,
-                      struct error *err)
+static bool list_folder(struct arena *arena, struct listing *listing)
 {
+    const struct f2fs_inode *inode = listing->inode;
     const struct f2fs_volume *volume = inode->volume;
-    struct listing listing = { .inode = inode,
-                               .visit = visit,
-                               .context = context,
-                               .blocks_left = volume->source->size / volume->block_size,
-                               .err = err };
 
     if (inode->type != FILE_FOLDER)
-        return error_set(err, "inode %" PRIu32 " is not a folder", inode->number);
+        return error_set(listing->err, "inode %" PRIu32 " is not a folder", inode->number);
     if (inode->block[INODE_INLINE] & INLINE_ENTRIES) {
         const struct range area = f2fs_inline_area(inode);
 
-        list_area(&listing, inode->block + area.start, (struct range){ inode->offset + area.start, area.len });
+        list_area(listing, inode->block + area.start, (struct range){ inode->offset + area.start, area.len });
     } else {
-        listing.block = arena_alloc(arena, volume->block_size);
-        f2fs_visit_blocks(inode, list_stretch, &listing);
+        listing->block = arena_alloc(arena, volume->block_size);
+        listing->blocks_left = volume->source->size / volume->block_size;
+        f2fs_visit_blocks(inode, list_stretch, listing);
     }
-    if (!listing.has_dot && !listing.has_stopped && !(inode->block[INODE_INLINE] & INLINE_NO_DOTS))
-        note_damage(&listing, "its first entries, \".\" and \"..\", are gone, and others may be too");
-    return !listing.is_damaged;
+    if (!listing->has_dot && !listing->has_stopped && !(inode->block[INODE_INLINE] & INLINE_NO_DOTS))
+        note_damage(listing, "its first entries, \".\" and \"..\", are gone, and others may be too");
+    return !listing->is_damaged;
+}
+
+bool f2fs_list_folder(struct arena *arena, const struct f2fs_inode *inode, entry_fn *visit, void *context,
+                      struct error *err)
+{
+    return list_folder(arena, &(struct listing){ .inode = inode, .visit = visit, .context = context, .err = err });
+}
+
+/* Other damage is for the listing to report. */
+bool f2fs_verify_names(struct arena *arena, const struct f2fs_inode *inode, struct error *err)
+{
+    struct listing listing = { .inode = inode, .checks_hashes = true };
+
+    if (le32(inode->block + INODE_FLAGS) & INODE_CASEFOLD)
+        return true;
+    list_folder(arena, &listing);
+    return !listing.bad_hash_at || error_set(err,
+                                             "the name of the entry at 0x%" PRIx64
+                                             " does not match its hash, so the kernel cannot find that file",
+                                             listing.bad_hash_at);
 }

@@ -61,5 +61,7 @@ bool f2fs_has_unknown_algorithm(const struct f2fs_inode *inode);
 /* In folder.c. */
 bool f2fs_list_folder(struct arena *arena, const struct f2fs_inode *inode, entry_fn *visit, void *context,
                       struct error *err);
+/* Whether each name matches its hash. Where case is ignored, the hash is of another spelling, and is not checked. */
+bool f2fs_verify_names(struct arena *arena, const struct f2fs_inode *inode, struct error *err);
 
 #endif
