@@ -185,9 +185,9 @@ struct f2fs_volume *f2fs_volume_open(struct arena *arena, struct source *source,
     if (!volume->current)
         volume->failure = arena_printf(arena, "checkpoint 0 %s, and checkpoint 1 %s", volume->checkpoints[0].fault,
                                        volume->checkpoints[1].fault);
-    if (!volume->failure)
+    else
         volume->failure = read_bitmaps(arena, volume);
-    if (!volume->failure)
+    if (volume->current && !volume->failure)
         volume->failure = read_journals(arena, volume);
     return volume;
 }
