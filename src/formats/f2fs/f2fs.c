@@ -241,11 +241,6 @@ static void describe_f2fs(struct node *node)
     }
     for (size_t i = 0; f2fs->volume && i < F2FS_CHECKPOINTS; i++)
         describe_checkpoint(node, f2fs->volume, i);
-    if (f2fs->volume && !f2fs->volume->failure) {
-        const struct fs_file root = filesystem_root(node->arena, f2fs->files);
-
-        file_add_records(arena_copy(node->arena, &root, sizeof root), node, "root");
-    }
 }
 
 static struct finding *check_copy(struct check *check, const struct f2fs *f2fs, size_t which)
