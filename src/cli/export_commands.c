@@ -4,8 +4,8 @@
 #include "cli/cli.h"
 #include "formats/super/lpdump.h"
 #include "formats/super/lpmake.h"
-#include "ops/export.h"
 #include "ops/export_raw.h"
+#include "ops/extract.h"
 #include "ops/partition.h"
 
 static struct export export_for(struct invocation *call)
@@ -110,10 +110,14 @@ enum status report_written(struct invocation *call, const string_list *written, 
 enum status run_extract(struct invocation *call)
 {
     struct export export = export_for(call);
+    const struct extract_request request = { .paths = call->words,
+                                             .folder = call->options[OPT_FOLDER],
+                                             .contents = call->options[OPT_CONTENTS],
+                                             .metadata = call->options[OPT_METADATA] };
 
-    if (!call->options[OPT_FOLDER])
+    if (!request.folder)
         return status_of(error_set(&call->err, "extract needs -C DIR, the folder to write into"));
-    if (!op_extract(&export, call->document, &call->words, call->options[OPT_FOLDER], &call->err))
+    if (!op_extract(&export, call->document, &request, &call->err))
         return STATUS_FAILED;
     warn_of_other_damage(call, document_root(call->document), &export.warnings);
     return report_written(call, &export.written, &export.warnings);

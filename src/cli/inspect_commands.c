@@ -1,4 +1,4 @@
-/* explain, check, diff, scan and find. */
+/* explain, check, scan and find. */
 #include "base/job.h"
 #include "base/units.h"
 #include "cli/cli.h"
@@ -7,7 +7,6 @@
 #include "model/tree/value.h"
 #include "ops/check.h"
 #include "ops/describe.h"
-#include "ops/diff.h"
 #include "ops/find.h"
 
 /* For a byte that no structure of a filesystem claims. */
@@ -147,42 +146,6 @@ enum status run_check(struct invocation *call)
     /* A failed read is among those errors. */
     call->result_stands = counts[SEVERITY_ERROR];
     return counts[SEVERITY_ERROR] ? STATUS_FOUND : STATUS_OK;
-}
-
-static void json_differences(struct json *json, const difference_list *differences)
-{
-    json_open_object(json, NULL);
-    json_open_array(json, "differences");
-    VEC_EACH (const struct difference, difference, differences) {
-        json_open_object(json, NULL);
-        json_string(json, "path", difference->path);
-        json_string(json, "kind", difference->kind);
-        json_string(json, "here", difference->here);
-        json_string(json, "there", difference->there);
-        if (text_equal(difference->kind, "contents"))
-            json_number(json, "offset", difference->offset);
-        json_close_object(json);
-    }
-    json_close_array(json);
-    json_close_object(json);
-}
-
-enum status run_diff(struct invocation *call)
-{
-    struct document *other =
-        document_open(document_registry(call->document), call->words.items[0], &call->opening, &call->err);
-    difference_list differences = { 0 };
-    const bool ok =
-        other && op_diff(&call->arena, document_root(call->document), document_root(other), &differences, &call->err);
-
-    document_close(other);
-    if (!ok)
-        return STATUS_FAILED;
-    if (call->options[OPT_JSON])
-        json_differences(&call->json, &differences);
-    for (size_t i = 0; !call->options[OPT_JSON] && i < differences.count; i++)
-        say(stdout, "%s", difference_text(&call->arena, &differences.items[i]));
-    return differences.count ? STATUS_FOUND : STATUS_OK;
 }
 
 static struct source *content_at(struct invocation *call, const char *path)

@@ -44,8 +44,5 @@ bool export_end_copy(struct export *export, const struct export_copy *copy, bool
 /* Any thread may run it. */
 bool op_convert(struct export *export, const struct document *document, struct source *source, const char *form,
                 const struct encode_options *options, const char *out, struct error *err);
-/* With no paths: every partition, or else everything that the image lists. */
-bool op_extract(struct export *export, struct document *document, const string_list *paths, const char *folder,
-                struct error *err);
 
 #endif

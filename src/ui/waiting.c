@@ -111,8 +111,25 @@ static bool browse(struct app *app, struct key key)
     return moved;
 }
 
+/* Moves that were typed while the tree's thread was busy would hold up all that come after them. */
+static void run_queued_moves(struct app *app)
+{
+    struct arena arena = { 0 }, *outer = app->arena;
+    const size_t before = app->queued_keys.count;
+
+    app->arena = &arena;
+    while (app->queued_keys.count && action_handle_key(app, app->queued_keys.items[0], true))
+        VEC_REMOVE(&app->queued_keys, 0);
+    if (app->queued_keys.count != before)
+        draw_frame(app);
+    app->arena = outer;
+    arena_free(&arena);
+}
+
 bool app_run_in_background(struct app *app, background_fn *run, void *context, struct error *err)
 {
+    run_queued_moves(app);
+
     struct background *background = background_start(run, context);
     struct job_stack *jobs = background_jobs(background);
     struct job_status status = { 0 };

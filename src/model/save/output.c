@@ -100,7 +100,7 @@ struct output *outputs_create(struct outputs *outputs, const char *path, struct 
     return output;
 }
 
-static bool output_close(struct output *output, struct error *err)
+bool output_close(struct output *output, struct error *err)
 {
     if (output->fd < 0)
         return true;

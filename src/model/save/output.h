@@ -28,6 +28,8 @@ bool outputs_allow(const struct outputs *outputs, const char *path, struct error
 bool outputs_have_room(const struct outputs *outputs, const char *path, uint64_t bytes, struct error *err);
 /* Creates the temporary file, which outputs_finish closes. */
 struct output *outputs_create(struct outputs *outputs, const char *path, struct error *err);
+/* For one that is complete, so that many need few descriptors. */
+bool output_close(struct output *output, struct error *err);
 /* Creates, fills and closes. */
 bool outputs_write(struct outputs *outputs, const char *path, struct source *content, struct job *job,
                    struct error *err);

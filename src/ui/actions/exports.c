@@ -1,7 +1,8 @@
 /* Extracting and converting. */
 #include "base/units.h"
+#include "model/tree/filesystem.h"
 #include "model/tree/path.h"
-#include "ops/export.h"
+#include "ops/extract.h"
 #include "ui/actions/actions.h"
 #include "ui/widgets/dialog.h"
 
@@ -16,6 +17,7 @@ struct export_request {
     struct range range;
     const char *form, *out;
     struct encode_options options;
+    bool contents, metadata;
 };
 
 /* A marked range is verified as part of the image or file that it is in. A wrapper's stored bytes are taken as is. */
@@ -48,12 +50,27 @@ static bool convert(void *context, struct error *err)
                       request->out, err);
 }
 
+static bool run_while_browsing(void *app, background_fn *work, void *context, struct error *err)
+{
+    return app_run_in_background(app, work, context, err);
+}
+
+static bool try_extract(struct app *app, const struct export_request *request, struct export *export, struct error *err)
+{
+    struct extract_request extraction = { .folder = request->out,
+                                          .contents = request->contents,
+                                          .metadata = request->metadata,
+                                          .run = run_while_browsing,
+                                          .front = app };
+
+    VEC_PUSH(app->arena, &extraction.paths, path_of(app->arena, request->node));
+    return op_extract(export, app->document, &extraction, err);
+}
+
 static bool try_export(struct app *app, const struct export_request *request, struct export *export, struct error *err)
 {
-    const char *path = path_of(app->arena, request->node);
-
     if (!request->form)
-        return op_extract(export, app->document, &(string_list){ &path, *path != '\0', 1 }, request->out, err);
+        return try_extract(app, request, export, err);
 
     struct conversion conversion = {
         .export = export, .document = app->document, .request = request, .source = bytes_of(app, request, export, err)
@@ -81,8 +98,12 @@ static void run_export(struct app *app, const struct export_request *request)
         page_add(&page, LOOK_WARNING, "%s", *warning);
     if (page.lines.count)
         page_show(app, &page, "");
-    say_done(app, "wrote %s%s", export.written.count ? export.written.items[0] : "nothing",
-             export.written.count > 1 ? arena_printf(app->arena, " and %zu more", export.written.count - 1) : "");
+    if (request->contents)
+        say_done(app, "wrote the files into %s%s", request->out,
+                 request->metadata ? ", and the two lists beside it" : "");
+    else
+        say_done(app, "wrote %s%s", export.written.count ? export.written.items[0] : "nothing",
+                 export.written.count > 1 ? arena_printf(app->arena, " and %zu more", export.written.count - 1) : "");
 }
 
 static struct export_request request_for(struct app *app, struct node *node)
@@ -92,6 +113,43 @@ static struct export_request request_for(struct app *app, struct node *node)
                                         .marked_in = hex_place(app).source,
                                         .range = hex_range(app) };
     return (struct export_request){ .node = node };
+}
+
+/* A partition or a member that holds a filesystem can be had in three ways. False on Esc. */
+static bool ask_image_or_files(struct app *app, struct export_request *request)
+{
+    enum { IMAGE, FILES, FILES_WITH_METADATA };
+    static const struct choice choices[] = {
+        [IMAGE] = { .label = "Its image", .detail = "one file, byte for byte" },
+        [FILES] = { .label = "Its files", .detail = "with their times, links and holes" },
+        [FILES_WITH_METADATA] = { .label = "Its files, owners and labels",
+                                  .detail = "also fs_config and file_contexts" },
+    };
+    struct node *node = request->node;
+    struct menu menu = { .title = arena_printf(app->arena, "Extract %s", node->name) };
+
+    if ((node->kind != NODE_PARTITION && node->kind != NODE_MEMBER) || !node_filesystem(node))
+        return true;
+    for (size_t i = 0; i < COUNT_OF(choices); i++)
+        VEC_PUSH(app->arena, &menu.choices, choices[i]);
+    if (!menu_run(app, &menu))
+        return false;
+    request->contents = menu.current != IMAGE;
+    request->metadata = menu.current == FILES_WITH_METADATA;
+    return true;
+}
+
+static const char *ask_folder(struct app *app, const struct export_request *request)
+{
+    const struct node *node = request->node;
+
+    if (!request->contents)
+        return ask_file(
+            app, arena_printf(app->arena, "Extract %.14s into the folder", node->parent ? node->name : "everything"),
+            ".");
+
+    const char *name = file_safe_name(app->arena, node->name);
+    return ask_file(app, "Extract its files into the folder", arena_substring(app->arena, name, strcspn(name, ".")));
 }
 
 void act_extract(struct app *app)
@@ -105,11 +163,8 @@ void act_extract(struct app *app)
     } else if (request.marked_in) {
         request.form = "raw";
         request.out = ask_file(app, arena_printf(app->arena, "Write %s to", SIZE_TEXT(request.range.len)), "range.bin");
-    } else {
-        request.out = ask_file(app,
-                               arena_printf(app->arena, "Extract %.14s into the folder",
-                                            request.node->parent ? request.node->name : "everything"),
-                               ".");
+    } else if (ask_image_or_files(app, &request)) {
+        request.out = ask_folder(app, &request);
     }
     run_export(app, &request);
 }
