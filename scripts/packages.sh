@@ -16,12 +16,12 @@ packages_of() {
         for library in $libraries; do echo "${library%%:*}"; done
         ;;
     test)
-        echo libcmocka-dev python3 tmux android-sdk-libsparse-utils e2fsprogs gdisk fdisk erofs-utils f2fs-tools \
+        echo libcmocka-dev python3 tmux patch android-sdk-libsparse-utils e2fsprogs gdisk fdisk erofs-utils f2fs-tools \
             bsdiff brotli device-tree-compiler xz-utils zstd lz4 u-boot-tools zip procps git man-db zsh dpkg-dev
         ;;
     lint) echo clang clang-format clang-tidy libclang-rt-dev mypy shellcheck ;;
     screenshots) echo python3 python3-pil fonts-dejavu-core tmux ;;
-    bench) echo python3 android-sdk-libsparse-utils e2fsprogs brotli time ;;
+    bench) echo python3 android-sdk-libsparse-utils e2fsprogs erofs-utils brotli time ;;
     deb) echo dpkg-dev ;;
     *) echo "packages.sh: no set is called $1" >&2 && exit 2 ;;
     esac
