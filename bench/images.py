@@ -158,3 +158,31 @@ def folder(count: int) -> str:
     for i in range(count):
         (tree / f'd/{i}').write_bytes(contents()[i:i + 100])
     return ext4(f'folder{count}.img', PARTITION_SIZE, tree, 2 * count)
+
+
+def many_files(count: int, total: int, changed: bool = False) -> pathlib.Path:
+    """`count` files of about `total` bytes together, a hundred to a folder. If `changed`, one in a hundred differs."""
+    rng, pool, tree = random.Random(5), contents(), pathlib.Path('tree')
+    weights = [rng.lognormvariate(0, 1.5) for _ in range(count)]
+    unit = total / sum(weights)
+    for i, weight in enumerate(weights):
+        size = min(int(weight * unit) + 1, 16 * MIB)
+        start = rng.randrange(len(pool) - size)
+        path = tree / f'top{i // 2000}/folder{i // 100}/file{i}'
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(pool[start:start + size] + b'changed' * (changed and i % 100 == 0))
+    return tree
+
+
+@functools.cache
+def ext4_files(count: int, total: int = 200_000_000, changed: bool = False) -> str:
+    return ext4(f'files{count}-{total}{"-changed" * changed}.ext4', total + count * 2 * BLOCK + 32 * MIB,
+                many_files(count, total, changed), count + count // 10)
+
+
+@functools.cache
+def erofs_files(count: int, total: int = 200_000_000) -> str:
+    tree = many_files(count, total)
+    run('mkfs.erofs', '-zlz4', f'files{count}.erofs', tree)
+    shutil.rmtree(tree)
+    return f'files{count}.erofs'

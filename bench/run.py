@@ -1,11 +1,12 @@
 #!/usr/bin/env python3
 """Measures droidisk beside other tools, and prints Markdown tables. The exit status is 1 if a row misses its target.
 
-usage: bench/run.py DROIDISK [ROW...]    rows: exports, opening, edits, keys, growth, large
+usage: bench/run.py DROIDISK [ROW...]    rows: exports, files, opening, edits, keys, growth, large
 """
 import os
 import pathlib
 import shlex
+import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
@@ -107,6 +108,34 @@ def exports() -> None:
     compare('scan', [DROIDISK, 'scan', images.dump()], {'cat': (['cat', images.dump()], 1.5)})
 
 
+def extract_files(image: str) -> Command:
+    return [DROIDISK, 'extract', image, '--contents', '-C', 'out']
+
+
+def diff_files(count: int) -> Command:
+    """Finding a difference is exit status 1."""
+    pair = [images.ext4_files(count, 1000 * count, changed) for changed in (False, True)]
+    return ['sh', '-c', shlex.join([DROIDISK, 'diff', *pair]) + '; test $? = 1']
+
+
+def files() -> None:
+    erofs, ext4 = images.erofs_files(5000), images.ext4_files(5000)
+    measure.run('fsck.erofs', '--extract=judged', erofs)
+    for image in erofs, ext4:
+        measure.sample(extract_files(image))
+        measure.run('diff', '-r', '-x', 'lost+found', 'out', 'judged')
+    shutil.rmtree('judged')
+    heading('5,000 files in 200 MB', 'Time', 'Peak', 'Baseline', 'Ratio', 'Target', 'Holds')
+    compare('extract an EROFS', extract_files(erofs), {'fsck.erofs --extract': (['fsck.erofs', '--extract=out/x', erofs], 1 / 1.5)})
+    compare('extract an ext4', extract_files(ext4), {'debugfs rdump': (['debugfs', '-R', 'rdump / out', ext4], 1 / 2)})
+    heading('60,000 files', 'Time', 'Peak', 'Holds')
+    for work, image in ('extract 60,000 from EROFS', images.erofs_files(60_000)), ('extract 60,000 from ext4', images.ext4_files(60_000)):
+        one = measure.sample(extract_files(image))
+        row(work, millis(one.seconds), mebibytes(one.peak), verdict(work, one.peak <= MOST_MEMORY))
+    heading('Work', 'Time', 'Peak', 'Baseline', 'Ratio', 'Target', 'Holds')
+    compare('diff of 60,000 files', diff_files(60_000), {'6,000 files': (diff_files(6000), 12)})
+
+
 def opening() -> None:
     heading('Work', 'Time', 'Peak', 'Baseline', 'Ratio', 'Target', 'Holds')
     compare('open 500,000 chunks, show the last', last_chunk(500_000),
@@ -188,7 +217,7 @@ def large() -> None:
 
 
 def main(program: str, names: Sequence[str]) -> int:
-    rows = {function.__name__: function for function in (exports, opening, edits, keys, growth, large)}
+    rows = {function.__name__: function for function in (exports, files, opening, edits, keys, growth, large)}
     if not set(names) <= set(rows):
         sys.exit(__doc__)
     binary = pathlib.Path(program).resolve()

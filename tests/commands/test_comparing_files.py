@@ -90,3 +90,17 @@ class ComparingFiles(Case):
         self.debugfs('b.img', 'sif other uid 4242')
         found = self.json('diff', 'a.img', 'b.img', '--files', status=1)
         self.assertEqual([[one['path'] for one in found[key]] for key in ('differences', 'skipped')], [['other'], ['hurt']])
+
+    def test_an_ext4_is_compared_with_an_erofs(self):
+        images.ext4(self, 'ext4.img', files={'etc/build.prop': b'a=1\n', 'blob': noise(50_000), 'link': 'blob'})
+        self.debugfs('ext4.img', 'rmdir lost+found')
+        tree = self.home / 'tree-ext4.img'
+        self.debugfs('ext4.img', f'sif / uid {tree.stat().st_uid}', f'sif / gid {tree.stat().st_gid}')
+        tree.chmod(0o755)
+        self.tool('mkfs.erofs', '--quiet', '-zlz4', 'same.img', tree)
+        self.assertEqual(self.droidisk('diff', 'ext4.img', 'same.img', '--files').out, '')
+        (tree / 'etc/build.prop').write_text('a=2\n')
+        self.tool('mkfs.erofs', '--quiet', '-zlz4', 'other.img', tree)
+        self.assertIn('-a=1\n+a=2\n', self.droidisk('diff', 'ext4.img', 'other.img', '--files', status=1).out)
+        self.assertEqual(set(self.changes('ext4.img', 'other.img')),
+                         {('@ext4', 'only_here'), ('@erofs', 'only_there'), ('etc/build.prop', 'contents')})

@@ -1,5 +1,6 @@
 """extract --contents and --metadata, judged against the folder that mke2fs was given."""
 import os
+import re
 import stat
 import struct
 import zipfile
@@ -112,3 +113,25 @@ class ExtractingFiles(Case):
         self.assertTrue(any('0x0 to 0x1fff' in line and 'b/far' in line and 'zeros' in line for line in warnings), warnings)
         self.assertEqual(os.listdir(self.folder / 'out/a'), ['first'])
         self.assertEqual([self.read(f'out/{name}') for name in ('b/far', 'c/last')], [bytes(8192), noise(8192, 'c/last')])
+
+    def test_a_compressed_erofs_is_written_by_every_worker_with_its_zeros_as_holes(self):
+        text = b''.join(b'line %d of many\n' % i for i in range(600_000))
+        self.write('tree/large', text + bytes(4 * MIB) + b'end')
+        for i in range(100):
+            self.write(f'tree/small/{i}', text[i * 1000:i * 5000])
+        self.tool('mkfs.erofs', '--quiet', '-zlz4', '--preserve-mtime', 'erofs.img', 'tree')
+        for jobs in 1, 3:
+            self.droidisk('extract', 'erofs.img', '-C', f'out{jobs}', '--jobs', jobs)
+            self.assertEqual(state_of(self.folder / f'out{jobs}'), state_of(self.folder / 'tree'))
+            self.assertLess((self.folder / f'out{jobs}/large').stat().st_blocks * 512, len(text) + MIB)
+            self.droidisk('convert', 'erofs.img', 'large', '--to', 'raw', '-o', f'large{jobs}', '--jobs', jobs)
+            self.tool('cmp', f'large{jobs}', 'tree/large')
+
+        self.patch('erofs.img', self.read('erofs.img').index(b'line 0 of') // 4096 * 4096 + 40 * 4096, b'\xff' * 4096)
+        messages = {self.assert_refused(['extract', 'erofs.img', '-C', 'new', '--jobs', jobs], '--force') for jobs in (1, 3)}
+        self.assertEqual(len(messages), 1)
+        [warning] = self.json('extract', 'erofs.img', '-C', 'forced', '--force')['warnings']
+        first, last, path = re.match(r'bytes (\w+) to (\w+) .* of (\S+) are missing: .*zeros', warning).groups()
+        self.assertIn(path, messages.pop())
+        self.patch(f'tree/{path}', int(first, 16), bytes(int(last, 16) + 1 - int(first, 16)))
+        self.tool('diff', '-r', 'forced', 'tree')
