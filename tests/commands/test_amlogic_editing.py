@@ -182,7 +182,7 @@ class Editing(Case):
 
     def test_a_cut_off_dump_grows_back_only_by_force(self):
         disk = self.truncate(amlogic_disk(self), 48 * MIB)
-        self.assertIn('growing back will need --force', self.droidisk('resize', disk, 'data', '16M', '--in-place').err)
+        self.assertIn('growing back will be refused; --force', self.droidisk('resize', disk, 'data', '16M', '--in-place').err)
         self.assert_refused(['resize', disk, 'data', ENTRIES[-1][2], '--in-place'], 'not the whole disk', '--force')
         self.assertIn('survives a boot: yes', self.plan('resize', disk, 'data', ENTRIES[-1][2], '--force'))
         self.assertEqual((self.trees(disk), self.entries(disk)), ([PARTS], ENTRIES))

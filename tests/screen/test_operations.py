@@ -17,7 +17,7 @@ class Operations(ScreenCase):
         self.press('e')
         self.answer('first')
         self.see('1 pending')
-        for keys, shown in ((('e', 'x'), 'preview'), (('z', 'Enter'), 'Plan'), (('Tab', 'e', '4', '1'), 'preview')):
+        for keys, shown in ((('e', 'x'), 'partitions > x'), (('z', 'Enter'), 'Plan'), (('Tab', 'e', '4', '1'), 'preview')):
             self.press('u')
             self.see('undone')
             self.press(*keys)
@@ -56,7 +56,7 @@ class Operations(ScreenCase):
         images.small_super(self)
         (self.folder / 'dying.img').symlink_to('super.img')
         self.start('super.img', size=(160, 30), env=(
-            f'TERM=xterm-256color LD_PRELOAD={self.build}/faults.so READ_FILE=dying.img READ_BAD=4096:16384 '
+            f'TERM=xterm-256color LD_PRELOAD={self.build}/faults.so READ_FILE=dying.img READ_BAD=0:1048576 '
             f'ASAN_OPTIONS={self.env["ASAN_OPTIONS"]}:verify_asan_link_order=0'))
         self.press('a')
         self.assertNotIn('no partition table', self.see_match(r'^cannot read.*Input/output error').string)

@@ -342,8 +342,9 @@ static bool write_layout(struct rewrite *rewrite, const struct table_request *re
                                 ? verdict.reason
                                 : "the bootloader cannot derive this layout from a device tree, and would undo it");
     if (!amlogic_is_complete(rewrite->disk) && ept_end(&rewrite->layout.table) < ept_end(&rewrite->disk->table))
-        edit_warn(rewrite->edit, "only the table showed that the disk has %s; growing back will have to be forced",
-                  EXACT_TEXT(ept_end(&rewrite->disk->table)));
+        edit_warn_as(rewrite->edit, WARNING_CAUTION, REMEDY_FORCE,
+                     "only the table showed that the disk has %s; growing back will be refused",
+                     EXACT_TEXT(ept_end(&rewrite->disk->table)));
     if (rewrite->layout.note)
         edit_note(rewrite->edit, "%s", rewrite->layout.note);
     amlogic_announce(rewrite->edit, verdict);

@@ -26,13 +26,22 @@ struct descriptor {
     bool stretch_is_hole;
     VEC(struct bad_sectors) bad; /* in order, and apart from each other */
     uint64_t attempt;            /* in which they were found */
+    range_list suspects;         /* those that were bad in earlier attempts */
 };
+
+static void add_suspect(struct descriptor *file, struct range range)
+{
+    VEC_EACH (const struct range, known, &file->suspects)
+        if (range_common(*known, range).len == range.len)
+            return;
+    VEC_PUSH(NULL, &file->suspects, range);
+}
 
 /* The first bad sectors that end after `offset`. Call it with the lock held. */
 static size_t bad_index(struct descriptor *file, uint64_t offset)
 {
-    if (file->attempt != read_attempt())
-        file->bad.count = 0;
+    while (file->attempt != read_attempt() && file->bad.count)
+        add_suspect(file, file->bad.items[--file->bad.count].range);
     file->attempt = read_attempt();
     FIND_LAST(index, file->bad.count, file->bad.items[index].range.start <= offset);
     return index + (index < file->bad.count && range_end(file->bad.items[index].range) <= offset);
@@ -165,6 +174,7 @@ static void release(void *subject)
 
     pthread_mutex_destroy(&file->lock);
     free(file->bad.items);
+    free(file->suspects.items);
 }
 
 struct source *source_descriptor(struct arena *arena, int fd, uint64_t size, const char *file_name)
@@ -183,4 +193,28 @@ bool source_needed_retry(struct source *source)
 {
     /* A log of reads puts a copy of the operations in their place, so one that it leaves alone tells the kind. */
     return source->ops->find_unreadable == descriptor_find_unreadable && ((struct descriptor *)source)->needed_retry;
+}
+
+void source_retry_bad_sectors(struct source *source)
+{
+    struct descriptor *file = (struct descriptor *)source;
+    uint8_t sector[SECTOR];
+
+    if (source->ops->find_unreadable != descriptor_find_unreadable)
+        return;
+    pthread_mutex_lock(&file->lock);
+    bad_index(file, 0);
+    const range_list suspects = file->suspects;
+    file->suspects = (range_list){ 0 };
+    pthread_mutex_unlock(&file->lock);
+
+    VEC_EACH (const struct range, suspect, &suspects) {
+        for (uint64_t at = suspect->start; at < range_end(*suspect) && !job_is_cancelled(); at += SECTOR)
+            descriptor_read(source, at, sector, min_size(range_end(*suspect) - at, SECTOR), NULL);
+        pthread_mutex_lock(&file->lock);
+        if (job_is_cancelled())
+            add_suspect(file, *suspect);
+        pthread_mutex_unlock(&file->lock);
+    }
+    free(suspects.items);
 }

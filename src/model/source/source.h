@@ -107,6 +107,8 @@ struct source *source_borrow(struct arena *arena, const void *bytes, size_t len)
 struct source *source_descriptor(struct arena *arena, int fd, uint64_t size, const char *file_name);
 /* Whether a read of such a file failed and then worked. False for any other kind of source. */
 bool source_needed_retry(struct source *source);
+/* Reads again what failed in earlier attempts, so that a check does not overlook it. Other sources have nothing. */
+void source_retry_bad_sectors(struct source *source);
 /* What lies past the parent's end is missing. */
 struct source *source_slice(struct arena *arena, struct source *parent, uint64_t start, uint64_t len);
 struct source *source_of_run(struct arena *arena, struct run run);

@@ -2,6 +2,7 @@
 #include "base/units.h"
 #include "ops/change.h"
 #include "ui/actions/actions.h"
+#include "ui/remedies.h"
 #include "ui/widgets/dialog.h"
 
 /* A write at the cursor. It finds its source anew each time it is staged, since the tree may have been rebuilt. */
@@ -144,7 +145,7 @@ static void paste_bytes(struct app *app, struct typing *typing, const char *text
         typing->digits.len = typing->accepted;
         text_add(&typing->digits, "");
         stage_digits(app, typing, NULL);
-        say_problem(app, "nothing was pasted: %s", err.text);
+        say_problem(app, "nothing was pasted: %s", error_with_remedy(app->arena, &err));
     }
 }
 

@@ -57,7 +57,9 @@ static void save_to_new_file(struct app *app)
         return;
     while (!op_plan_save(app->arena, app->document, request, &plan, &err)) {
         if (err.remedy == REMEDY_FORCE && !request.force) {
-            request.force = confirm(app, "Save anyway?", arena_printf(app->arena, "%s.", err.text), "Save the copy");
+            request.force =
+                confirm(app, "Save anyway?", arena_printf(app->arena, "%s.", error_with_remedy(app->arena, &err)),
+                        "Save the copy");
             if (!request.force)
                 return;
         } else if (!(request.overwrite = ask_to_overwrite(app, &err))) {
