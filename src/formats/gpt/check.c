@@ -29,7 +29,10 @@ const struct problem gpt_problems[GPT_PROBLEM_COUNT] = {
                              "Rename one of them." },
     [GPT_NO_PROTECTIVE_MBR] = { "gpt.protective_mbr", SEVERITY_WARNING,
                                 "Linux ignores the GPT, unless it is started with the option gpt.",
-                                "repair writes one, unless the sector holds something else." },
+                                "repair writes one. If the sector holds something else, that is a guess." },
+    [GPT_TABLE_FILE] = { "gpt.table_file", SEVERITY_NOTE,
+                         "A flasher writes it to a disk, and fills in what depends on the disk's size.",
+                         "Nothing needs doing." },
 };
 
 static void check_copy(struct check *check, const struct gpt *gpt, size_t which)
@@ -58,11 +61,25 @@ static void check_copy(struct check *check, const struct gpt *gpt, size_t which)
         finding->argument = which;
 }
 
+/* Without such signs, the first sectors of a disk are a dump that was cut short. */
+static bool is_for_a_flasher(const struct gpt *gpt)
+{
+    return gpt->form != GPT_ON_DISK &&
+           (gpt->form != GPT_PRIMARY_ONLY || gpt->used->awaits_patches || gpt_growing_partition(gpt));
+}
+
 static void check_disk_end(struct check *check, const struct gpt *gpt)
 {
-    const uint64_t end = add_capped(gpt->copies[GPT_BACKUP].at, gpt->sector), size = check->layer->source->size;
+    const uint64_t end = gpt_disk_size(gpt), size = check->layer->source->size;
 
-    if (end > size)
+    if (gpt->used->valid && gpt->used->absent_bytes)
+        check_report(check, &gpt_problems[GPT_CUT_OFF],
+                     check_path(check, "%s/entries", gpt_copy_names[gpt->used - gpt->copies]),
+                     "the file lacks the last %s of the entries; their CRC shows that those are unused",
+                     EXACT_TEXT(gpt->used->absent_bytes));
+    if (is_for_a_flasher(gpt))
+        check_report(check, &gpt_problems[GPT_TABLE_FILE], "", "this file holds a partition table and no partitions");
+    else if (end > size)
         check_report(check, &gpt_problems[GPT_CUT_OFF], "backup",
                      "the table describes a disk of %s, but the dump has %s, and so lacks the backup", EXACT_TEXT(end),
                      EXACT_TEXT(size));
@@ -106,7 +123,7 @@ void gpt_check(struct check *check)
         check_report(check, &gpt_problems[GPT_COPIES_DIFFER], "backup", "both copies are valid, but they differ")
             ->argument = GPT_BACKUP;
     check_disk_end(check, gpt);
-    if (boot && !mbr_protective_entry(boot))
+    if (boot && gpt->form != GPT_BACKUP_ONLY && !mbr_protective_entry(boot))
         check_report(check, &gpt_problems[GPT_NO_PROTECTIVE_MBR], "mbr", "sector 0 holds no protective MBR");
     if (!gpt->used->valid)
         return;

@@ -74,7 +74,8 @@ static void explain_sector(struct node *record, const char *field, uint64_t lba)
     const uint64_t offset = mul_capped(lba, gpt->sector);
 
     node_set_meaning(record, field, "%s into the disk", SIZE_TEXT(offset));
-    node_set_link(record, field, (struct link){ .source = record->source, .offset = offset });
+    if (gpt->form == GPT_ON_DISK)
+        node_set_link(record, field, (struct link){ .source = record->source, .offset = offset });
 }
 
 static void make_entry(struct node *row)
@@ -145,16 +146,20 @@ static void describe_copy(struct node *parent, struct gpt *gpt, size_t which)
                                        "One entry for each partition. Unused entries may lie between used ones.");
     array->context = copy;
     node_set_rows(array, &rows, copy->count);
-    if (other->entries && other->array.len == copy->array.len)
+    if (other->entries && other->array.len == copy->array.len && other->array.start != copy->array.start)
         node_set_twin(array, other->array.start);
 }
 
 void gpt_describe(struct node *node)
 {
-    mbr_describe_sector(node_add_span(node, "mbr", 0, SECTOR,
-                                      "The protective MBR: one entry of type 0xee over the whole disk, so that tools "
-                                      "which know no GPT see the disk as full."),
-                        0);
+    const struct gpt *gpt = node->layer->state;
+
+    if (gpt->form != GPT_BACKUP_ONLY)
+        mbr_describe_sector(
+            node_add_span(node, "mbr", 0, SECTOR,
+                          "The protective MBR: one entry of type 0xee over the whole disk, so that tools "
+                          "which know no GPT see the disk as full."),
+            0);
     describe_copy(node, node->layer->state, GPT_PRIMARY);
     describe_copy(node, node->layer->state, GPT_BACKUP);
     node_add_unclaimed(node, "free", "Sectors that belong to no partition and to neither copy of the table.");

@@ -42,8 +42,9 @@ static void add_foreign_rows(const struct layer *layer, struct arena *arena, str
 static void view_gpt(struct layer *layer, struct arena *arena, uint32_t slot, struct table_view *view)
 {
     const struct gpt *gpt = layer->state;
-    const struct range usable = gpt_usable(gpt);
-    const uint64_t end = add_capped(gpt->copies[GPT_BACKUP].at, gpt->sector);
+    const uint64_t end = gpt_disk_size(gpt);
+    const struct range usable =
+        gpt->used->awaits_patches ? range_common(gpt_usable(gpt), (struct range){ 0, end }) : gpt_usable(gpt);
 
     (void)slot;
     VEC_PUSH(arena, &view->devices, (struct table_device){ "disk", end });
@@ -62,14 +63,18 @@ static void view_gpt(struct layer *layer, struct arena *arena, uint32_t slot, st
     disk_add_free_rows(arena, view, usable);
     if (!gpt->used->valid)
         VEC_PUSH(arena, &view->notes, "Neither copy of the table is valid.");
-    else if (gpt->used == &gpt->copies[GPT_BACKUP])
+    else if (gpt->used == &gpt->copies[GPT_BACKUP] && gpt->form != GPT_BACKUP_ONLY)
         VEC_PUSH(arena, &view->notes, "The primary copy is damaged; this is the backup.");
+    if (gpt_growing_partition(gpt))
+        VEC_PUSH(arena, &view->notes,
+                 arena_printf(arena, "The flasher gives %s the rest of the disk.", gpt_growing_partition(gpt)->name));
 }
 
 /* With `heeds_others`, what only another table lists is taken too. */
-static range_list free_space(const struct layer *layer, bool heeds_others)
+static range_list free_space(const struct layer *layer, const struct gpt_partition *wanted_for, bool heeds_others)
 {
     const struct gpt *gpt = layer->state;
+    const struct gpt_partition *growing = gpt_growing_partition(gpt);
     struct table_view others = { 0 };
     range_list taken = { 0 };
 
@@ -79,13 +84,15 @@ static range_list free_space(const struct layer *layer, bool heeds_others)
         VEC_PUSH(layer->arena, &taken, row->placements.items->range);
     VEC_EACH (const struct gpt_partition, partition, &gpt->partitions)
         VEC_PUSH(layer->arena, &taken, partition->range);
+    if (growing && growing != wanted_for)
+        VEC_PUSH(layer->arena, &taken, (struct range){ growing->range.start, UINT64_MAX });
     return disk_free_ranges(layer->arena, &taken, gpt_usable(gpt));
 }
 
 /* For a new partition if `partition` is NULL. */
 static uint64_t room_for(const struct layer *layer, const struct gpt_partition *partition, bool heeds_others)
 {
-    const range_list unused = free_space(layer, heeds_others);
+    const range_list unused = free_space(layer, partition, heeds_others);
     uint64_t most = partition ? partition->range.len : 0;
 
     VEC_EACH (const struct range, range, &unused) {
@@ -163,7 +170,7 @@ static bool resize_entry(const struct draft *draft, const struct gpt_partition *
 static bool find_room(const struct draft *draft, bool heeds_others, struct range *room)
 {
     const uint64_t alignments[] = { MIB, GPT_LARGEST_SECTOR, draft->gpt->sector };
-    const range_list unused = free_space(draft->layer, heeds_others);
+    const range_list unused = free_space(draft->layer, NULL, heeds_others);
 
     for (size_t i = 0; i < COUNT_OF(alignments); i++)
         VEC_EACH (const struct range, range, &unused) {
@@ -211,9 +218,10 @@ static bool add_entry(const struct draft *draft, const char *name, uint64_t size
     memcpy(entry, LINUX_DATA, GUID_SIZE);
     put_range(draft, entry, room);
     invent_guid(draft, entry);
-    edit_note(draft->edit, "%s starts at %s, has the type Linux data, and is filled with zeros", name,
-              EXACT_TEXT(room.start));
-    return disk_clear(draft->edit, draft->layer->source, room, err);
+    const bool is_on_disk = draft->gpt->form == GPT_ON_DISK;
+    edit_note(draft->edit, "%s starts at %s, %s", name, EXACT_TEXT(room.start),
+              is_on_disk ? "has the type Linux data, and is filled with zeros" : "and has the type Linux data");
+    return !is_on_disk || disk_clear(draft->edit, draft->layer->source, room, err);
 }
 
 static bool change_entries(const struct draft *draft, const struct table_request *request, struct error *err)
@@ -240,9 +248,12 @@ static bool write_copy(const struct draft *draft, const struct gpt_copy *copy, s
 {
     const size_t size = le32(copy->header + GPT_HEADER_SIZE), len = (size_t)copy->array.len;
     uint8_t *header = arena_copy(draft->layer->arena, copy->header, size);
+    const size_t present = len - (size_t)copy->absent_bytes;
 
+    if (!bytes_are_zero(draft->entries + present, len - present))
+        return error_set(err, "the entry would lie past the end of this file, which is cut short");
     gpt_seal(header, draft->entries, len);
-    return edit_write(draft->edit, draft->layer->source, copy->array.start, draft->entries, len, err) &&
+    return edit_write(draft->edit, draft->layer->source, copy->array.start, draft->entries, present, err) &&
            edit_write(draft->edit, draft->layer->source, copy->at, header, size, err);
 }
 
@@ -250,7 +261,9 @@ static bool is_editable(const struct gpt *gpt, struct edit *edit, struct error *
 {
     if (!gpt->used->valid)
         return error_set(err, "neither copy of the GPT is valid; repair it first");
-    if (!gpt->copies[GPT_BACKUP].header)
+    if (gpt->form == GPT_BACKUP_ONLY)
+        edit_warn(edit, "the primary GPT is not in this file, and keeps the old layout");
+    else if (!gpt->copies[GPT_BACKUP].header)
         edit_warn(edit, "the backup GPT is not in this dump, and keeps the old layout");
     else if (!gpt->twins && !edit_is_forced(edit))
         return error_refuse(err, "the two copies of the GPT differ, so only one would change; repair it first");
@@ -283,7 +296,12 @@ static bool apply_request(struct layer *layer, struct edit *edit, const struct t
     const bool ok = change_entries(&draft, request, err) && write_copy(&draft, gpt->used, err) &&
                     (!gpt->twins || write_copy(&draft, &gpt->copies[GPT_BACKUP], err));
     edit_bypass(edit, NULL);
-    warn_of_hybrid_mbr(layer, edit);
+    if (gpt->form != GPT_BACKUP_ONLY)
+        warn_of_hybrid_mbr(layer, edit);
+    if (gpt->used->awaits_patches || gpt_growing_partition(gpt))
+        edit_note(
+            edit,
+            "the flasher's lists (rawprogram and patch files) name partitions and entries too, and do not change");
     return ok;
 }
 

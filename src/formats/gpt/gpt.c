@@ -18,7 +18,9 @@ static void open_gpt(struct layer *layer)
     const struct gpt *gpt = layer->state = gpt_read(layer->arena, layer->source, sector);
     layer->summary = arena_printf(layer->arena, "%zu partition%s, %" PRIu64 "-byte sectors%s", gpt->partitions.count,
                                   text_plural(gpt->partitions.count), sector,
-                                  gpt->used == &gpt->copies[GPT_BACKUP] ? ", read from the backup" : "");
+                                  gpt->form != GPT_ON_DISK                ? ", the table alone"
+                                  : gpt->used == &gpt->copies[GPT_BACKUP] ? ", read from the backup"
+                                                                          : "");
 }
 
 static void list_partitions(struct layer *layer, struct node *parent)
@@ -26,7 +28,10 @@ static void list_partitions(struct layer *layer, struct node *parent)
     const struct gpt *gpt = layer->state;
 
     VEC_EACH (const struct gpt_partition, partition, &gpt->partitions) {
-        struct source *source = source_slice(layer->arena, layer->source, partition->range.start, partition->range.len);
+        const struct run bytes = gpt->form == GPT_ON_DISK
+                                     ? run_data(layer->source, partition->range.start, partition->range.len)
+                                     : run_missing("this file holds only the table", partition->range.len);
+        struct source *source = source_of_run(layer->arena, bytes);
         struct node *node = image_add_partition(layer, parent, partition->name, source);
 
         if (!gpt->used->valid)

@@ -32,13 +32,32 @@ enum { ENTRY_GUID = 16, ENTRY_FIRST = 32, ENTRY_LAST = 40, ENTRY_ATTRIBUTES = 48
 enum { GUID_SIZE = 16, ENTRY_NAME_UNITS = 36 };
 enum { GPT_PRIMARY, GPT_BACKUP, GPT_COPIES };
 
+#define GPT_NOWHERE UINT64_MAX
+
+enum gpt_form {
+    GPT_ON_DISK,
+    GPT_PRIMARY_ONLY,  /* Qualcomm's gpt_main, or the first sectors of a disk */
+    GPT_BACKUP_ONLY,   /* gpt_backup: the entries, then the header */
+    GPT_BOTH_COPIES,   /* gpt_both: those two, joined */
+    GPT_HEADERS_FIRST, /* for fastboot on some boards: the MBR, both headers, and one array for the two */
+};
+
+/* Where the parts of each copy lie in a file that holds only the table. */
+struct gpt_file_layout {
+    enum gpt_form form;
+    uint64_t headers[GPT_COPIES], arrays[GPT_COPIES];
+};
+
 struct gpt_copy {
     uint64_t at;
     const uint8_t *header; /* its whole sector; NULL if the dump lacks it */
     struct range array;    /* empty if the header's numbers make no sense */
     const uint8_t *entries;
     uint32_t count, stride;
-    const char *flaw; /* what is wrong with the header's numbers */
+    uint64_t array_in_file; /* where a table file has the array; GPT_NOWHERE on a disk, where the header tells */
+    uint64_t absent_bytes;  /* of the array, past the file's end; `entries` has zeros there */
+    bool awaits_patches;    /* a flasher fills in what depends on the size of the disk */
+    const char *flaw;       /* what is wrong with the header's numbers */
     struct checksum header_crc, array_crc;
     bool header_ok; /* signature and CRC */
     bool valid;
@@ -46,6 +65,7 @@ struct gpt_copy {
 
 struct gpt {
     uint64_t sector;
+    enum gpt_form form;
     struct gpt_copy copies[GPT_COPIES];
     const struct gpt_copy *used; /* the best there is, which may not be valid */
     bool twins;                  /* both valid, and equal but for their positions */
@@ -58,11 +78,20 @@ extern const struct range gpt_shared_ranges[4];
 extern const struct record gpt_header_record, gpt_entry_record;
 extern const struct partition_table_ops gpt_table_ops;
 
+/* table_file.c */
+struct gpt_file_layout gpt_file_layout(struct source *source, uint64_t sector);
+bool gpt_awaits_patches(const uint8_t *header);
+/* In a table file, the empty last partition, to which the flasher gives the rest of the disk; else NULL. */
+const struct gpt_partition *gpt_growing_partition(const struct gpt *gpt);
+
+bool gpt_has_signature(struct source *source, uint64_t at);
 /* MATCH_NONE leaves `sector` at 512. */
 enum match gpt_find(struct source *source, uint64_t *sector);
 struct gpt *gpt_read(struct arena *arena, struct source *source, uint64_t sector);
-/* In bytes. */
+/* In bytes. A table that awaits its patches has no end yet. */
 struct range gpt_usable(const struct gpt *gpt);
+/* Of the disk that it describes. For a table that awaits its patches, the least that would do. */
+uint64_t gpt_disk_size(const struct gpt *gpt);
 /* Stores both CRCs in a header whose size field is sound. */
 void gpt_seal(uint8_t *header, const uint8_t *entries, size_t len);
 void gpt_describe(struct node *node);
@@ -79,6 +108,7 @@ enum gpt_problem {
     GPT_OVERLAP,
     GPT_DUPLICATE_NAME,
     GPT_NO_PROTECTIVE_MBR,
+    GPT_TABLE_FILE,
     GPT_PROBLEM_COUNT,
 };
 

@@ -13,7 +13,10 @@ static void write_copy(struct fix *fix, const struct gpt *gpt, struct site site)
 {
     const struct gpt_copy *model = gpt->used;
     const size_t size = le32(model->header + GPT_HEADER_SIZE);
-    uint8_t *header = arena_copy(fix->arena, model->header, size);
+    uint8_t *header = memcpy(arena_alloc(fix->arena, (size_t)gpt->sector), model->header, size);
+    const uint8_t *old = source_load(fix->arena, fix->layer->source, site.header, GPT_MAGIC_SIZE);
+    /* The rest of the sector must be zeros, and is not if something else was written over the header. */
+    const bool was_overwritten = !old || count_differences(old, GPT_MAGIC, GPT_MAGIC_SIZE) > 2;
 
     put_le(header + GPT_MY_LBA, 8, site.header / gpt->sector);
     put_le(header + GPT_ALTERNATE_LBA, 8, site.other_header / gpt->sector);
@@ -21,7 +24,7 @@ static void write_copy(struct fix *fix, const struct gpt *gpt, struct site site)
     put_le(header + GPT_LAST_USABLE, 8, site.usable_end / gpt->sector - 1);
     gpt_seal(header, model->entries, (size_t)model->array.len);
     fix_write(fix, fix->layer->source, site.array, model->entries, (size_t)model->array.len);
-    fix_write(fix, fix->layer->source, site.header, header, size);
+    fix_write(fix, fix->layer->source, site.header, header, was_overwritten ? (size_t)gpt->sector : size);
 }
 
 /* Boot code may lie between a header and its array, so the array is first looked for where it may still be. */
@@ -50,8 +53,17 @@ static bool place_array(const struct gpt *gpt, struct source *source, size_t whi
 static void restore_copy(struct fixes *fixes, const struct gpt *gpt, size_t which, enum evidence evidence)
 {
     struct site site = { gpt->copies[which].at, 0, gpt->copies[!which].at, range_end(gpt_usable(gpt)) };
+    const struct gpt_copy *copy = &gpt->copies[which];
 
-    if (place_array(gpt, fixes->layer->source, which, &site.array))
+    /* A table file's header has places that the other copy cannot tell. */
+    if (gpt->form != GPT_ON_DISK) {
+        if (copy->header_ok && !copy->flaw &&
+            le32(copy->header + GPT_ARRAY_CRC) == le32(gpt->used->header + GPT_ARRAY_CRC) &&
+            copy->array.len == gpt->used->array.len)
+            fix_write(fixes_add(fixes, evidence, "restore the %s entries from the valid %s", gpt_copy_names[which],
+                                gpt_copy_names[!which]),
+                      fixes->layer->source, copy->array.start, gpt->used->entries, (size_t)copy->array.len);
+    } else if (place_array(gpt, fixes->layer->source, which, &site.array))
         write_copy(fixes_add(fixes, evidence, "restore the %s from the valid %s", gpt_copy_names[which],
                              gpt_copy_names[!which]),
                    gpt, site);
@@ -132,7 +144,7 @@ static void move_backup(struct fixes *fixes, const struct gpt *gpt)
     const uint64_t header = sub_floored(round_down(source->size, gpt->sector), gpt->sector);
     const uint64_t array = sub_floored(header, round_up(primary->array.len, gpt->sector));
 
-    if (!primary->valid || array <= gpt_usable(gpt).start)
+    if (gpt->form != GPT_ON_DISK || !primary->valid || array <= gpt_usable(gpt).start)
         return;
     VEC_EACH (const struct gpt_partition, partition, &gpt->partitions)
         if (range_end(partition->range) > array)
@@ -155,17 +167,21 @@ static void move_backup(struct fixes *fixes, const struct gpt *gpt)
 
 static void add_protective_mbr(struct fixes *fixes, const struct gpt *gpt)
 {
-    uint8_t entry[MBR_ENTRY_SIZE] = { 0, 0, 2, 0, MBR_TYPE_PROTECTIVE, 0xff, 0xff, 0xff, 1 };
+    uint8_t entries[MBR_SIGNATURE - MBR_ENTRIES] = { 0, 0, 2, 0, MBR_TYPE_PROTECTIVE, 0xff, 0xff, 0xff, 1 };
     struct source *source = fixes->layer->source;
     const bool has_entry = source_le(source, MBR_ENTRIES + MBR_TYPE, 1) == MBR_TYPE_PROTECTIVE;
+    const bool is_free = has_entry || is_blank(fixes->arena, source, (struct range){ 0, MBR_SIGNATURE });
 
-    if (!gpt->used->valid || (!has_entry && !is_blank(fixes->arena, source, (struct range){ 0, MBR_SIGNATURE })))
+    /* An MBR with partitions of its own may be the newer table. */
+    if (!gpt->used->valid || (!is_free && mbr_lists_partitions(source)))
         return;
 
-    struct fix *fix = fixes_add(fixes, EVIDENCE_DERIVED, "write a protective MBR");
-    put_le(entry + MBR_SECTORS, 4, protected_sectors(gpt->copies[GPT_BACKUP].at, gpt->sector));
+    struct fix *fix = fixes_add(fixes, is_free ? EVIDENCE_DERIVED : EVIDENCE_GUESSED, "write a protective MBR");
+    fix->note = is_free ? NULL : "Sector 0 holds something else, whose last 66 bytes are overwritten.";
+    put_le(entries + MBR_SECTORS, 4,
+           gpt->used->awaits_patches ? UINT32_MAX : protected_sectors(gpt_disk_size(gpt) - gpt->sector, gpt->sector));
     if (!has_entry)
-        fix_write(fix, source, MBR_ENTRIES, entry, sizeof entry);
+        fix_write(fix, source, MBR_ENTRIES, entries, sizeof entries);
     fix_write_le(fix, source, MBR_SIGNATURE, 2, MBR_BOOT_MAGIC);
 }
 
@@ -175,10 +191,10 @@ void gpt_propose(struct fixes *fixes, const struct finding *finding)
     const enum gpt_problem problem = (enum gpt_problem)(finding->problem - gpt_problems);
     const size_t which = (size_t)finding->argument;
 
-    if (problem <= GPT_COPIES_DIFFER && gpt->used->valid)
-        restore_copy(fixes, gpt, which, problem == GPT_COPIES_DIFFER ? EVIDENCE_DERIVED : EVIDENCE_PROVEN);
-    else if (problem == GPT_BAD_SIGNATURE)
+    if (problem == GPT_BAD_SIGNATURE && (gpt->form != GPT_ON_DISK || !gpt->used->valid))
         restore_signature(fixes, &gpt->copies[which]);
+    else if (problem <= GPT_COPIES_DIFFER && gpt->used->valid)
+        restore_copy(fixes, gpt, which, problem == GPT_COPIES_DIFFER ? EVIDENCE_DERIVED : EVIDENCE_PROVEN);
     else if (problem == GPT_BAD_ARRAY_CRC)
         mix_arrays(fixes, gpt, which);
     else if (problem == GPT_BACKUP_MISPLACED || problem == GPT_CUT_OFF)

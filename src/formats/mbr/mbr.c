@@ -6,6 +6,8 @@
 #include "model/edit/partition_table.h"
 
 enum { DISK_ID = 440, ACTIVE = 0x80, MOST_LOGICAL = 128 };
+/* Some count "the rest" from the start of the boot area, which a dump of the user area leaves out. */
+enum { REST_SLACK = 1 << 16 };
 enum { BAD_SIGNATURE, BAD_CHAIN, OVERLAP, CUT_OFF };
 
 static const struct problem problems[] = {
@@ -64,6 +66,7 @@ struct mbr_partition {
 struct mbr {
     VEC(struct mbr_partition) partitions;
     VEC(uint64_t) links; /* where the extended boot records are */
+    size_t logical_count;
     const char *broken_chain;
 };
 
@@ -111,6 +114,14 @@ static bool entries_make_sense(const uint8_t *sector)
     return used > 0;
 }
 
+bool mbr_lists_partitions(struct source *source)
+{
+    uint8_t sector[SECTOR];
+
+    return source_read(source, 0, sector, sizeof sector, NULL) && le16(sector + MBR_SIGNATURE) == MBR_BOOT_MAGIC &&
+           entries_make_sense(sector);
+}
+
 static enum match probe_mbr(const struct probe *probe)
 {
     const bool found = le16(probe->head + MBR_SIGNATURE) == MBR_BOOT_MAGIC && entries_make_sense(probe->head);
@@ -122,6 +133,10 @@ static void add_partition(struct layer *layer, size_t number, const char *path, 
 {
     struct mbr *mbr = layer->state;
 
+    /* MediaTek's tools do not know the disk's size, and write the largest end there is for "the rest". */
+    if (range_end(range) >= (UINT32_MAX - REST_SLACK) * SECTOR && range_end(range) > layer->source->size &&
+        range.start < layer->source->size)
+        range.len = round_down(layer->source->size - range.start, SECTOR);
     VEC_PUSH(layer->arena, &mbr->partitions,
              (struct mbr_partition){ arena_printf(layer->arena, "p%zu", number), path, entry_at, range });
 }
@@ -138,48 +153,69 @@ static const char *flaw_in_link(const struct mbr *mbr, struct range extended, ui
     return le16(sector + MBR_SIGNATURE) == MBR_BOOT_MAGIC ? NULL : "lacks its signature";
 }
 
+/* As Linux does: a record may hold several partitions, but its last two entries are often junk and have to fit. */
+static void add_logical_partitions(struct layer *layer, const uint8_t *sector, struct range record,
+                                   struct range extended)
+{
+    struct mbr *mbr = layer->state;
+
+    for (size_t i = 0; i < MBR_ENTRY_COUNT; i++) {
+        const uint8_t *entry = entry_of(sector, i);
+        const struct range range = range_of(entry, record.start);
+
+        if (is_used(entry) && !is_extended(entry) &&
+            (i < 2 || range_end(range) <= min_u64(range_end(record), range_end(extended))))
+            add_partition(layer, MBR_ENTRY_COUNT + ++mbr->logical_count,
+                          arena_printf(layer->arena, "extended/%zu/entries/%zu", mbr->links.count, i),
+                          record.start + (uint64_t)(entry - sector), range);
+    }
+}
+
+static const uint8_t *link_in(const uint8_t *sector)
+{
+    for (size_t i = 0; i < MBR_ENTRY_COUNT; i++)
+        if (is_extended(entry_of(sector, i)) && is_used(entry_of(sector, i)))
+            return entry_of(sector, i);
+    return NULL;
+}
+
 static void follow_chain(struct layer *layer, struct range extended)
 {
     struct mbr *mbr = layer->state;
-    size_t number = MBR_ENTRY_COUNT + 1;
     uint8_t sector[SECTOR];
 
-    for (uint64_t at = extended.start; source_read(layer->source, at, sector, sizeof sector, NULL);) {
-        const char *flaw = flaw_in_link(mbr, extended, at, sector);
+    for (struct range record = extended; source_read(layer->source, record.start, sector, sizeof sector, NULL);) {
+        const char *flaw = flaw_in_link(mbr, extended, record.start, sector);
 
         /* An extended partition with nothing in it may start with a blank sector. */
-        if (flaw && (mbr->links.count || !bytes_are_zero(sector, sizeof sector)))
-            mbr->broken_chain = arena_printf(layer->arena, "the boot record at 0x%" PRIx64 " %s", at, flaw);
+        if (flaw && (record.start != extended.start || !bytes_are_zero(sector, sizeof sector)))
+            mbr->broken_chain = arena_printf(layer->arena, "the boot record at 0x%" PRIx64 " %s", record.start, flaw);
         if (flaw)
             return;
-        if (is_used(entry_of(sector, 0)))
-            add_partition(layer, number++, arena_printf(layer->arena, "extended/%zu/entries/0", mbr->links.count),
-                          at + MBR_ENTRIES, range_of(entry_of(sector, 0), at));
-        VEC_PUSH(layer->arena, &mbr->links, at);
-        if (!is_extended(entry_of(sector, 1)))
+        add_logical_partitions(layer, sector, record, extended);
+        VEC_PUSH(layer->arena, &mbr->links, record.start);
+        if (!link_in(sector))
             return;
-        at = range_of(entry_of(sector, 1), extended.start).start;
+        record = range_of(link_in(sector), extended.start);
     }
 }
 
 static void open_mbr(struct layer *layer)
 {
     const struct mbr *mbr = layer->state = ARENA_NEW(layer->arena, struct mbr);
-    const uint8_t *extended = NULL;
     uint8_t sector[SECTOR];
 
     source_read_some(layer->source, 0, sector, sizeof sector);
     for (size_t i = 0; i < MBR_ENTRY_COUNT; i++) {
         const uint8_t *entry = entry_of(sector, i);
 
-        if (is_used(entry) && is_extended(entry) && !extended)
-            extended = entry;
-        else if (is_used(entry))
+        if (is_used(entry) && !is_extended(entry))
             add_partition(layer, i + 1, arena_printf(layer->arena, "entries/%zu", i), (uint64_t)(entry - sector),
                           range_of(entry, 0));
     }
-    if (extended)
-        follow_chain(layer, range_of(extended, 0));
+    for (size_t i = 0; i < MBR_ENTRY_COUNT; i++)
+        if (is_used(entry_of(sector, i)) && is_extended(entry_of(sector, i)))
+            follow_chain(layer, range_of(entry_of(sector, i), 0));
     layer->summary =
         arena_printf(layer->arena, "%zu partition%s", mbr->partitions.count, text_plural(mbr->partitions.count));
 }
@@ -223,12 +259,13 @@ static void describe_mbr(struct node *node)
     describe_sector(node, 0);
     if (mbr->links.count) {
         struct node *chain =
-            node_add_group(node, "extended", "A chain of boot records, one for each logical partition.");
+            node_add_group(node, "extended", "A chain of boot records, which hold the logical partitions.");
 
         for (size_t i = 0; i < mbr->links.count; i++)
             describe_sector(
-                node_add_span(chain, node_number(chain, i), mbr->links.items[i], SECTOR,
-                              "Its first entry is a logical partition; its second leads to the next record."),
+                node_add_span(
+                    chain, node_number(chain, i), mbr->links.items[i], SECTOR,
+                    "Its entries are logical partitions, usually one, and perhaps a link to the next record."),
                 mbr->links.items[i]);
     }
     node_add_unclaimed(node, "free", "Sectors that belong to no partition.");

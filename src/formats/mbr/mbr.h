@@ -9,6 +9,8 @@ enum { MBR_TYPE = 4, MBR_START = 8, MBR_SECTORS = 12, MBR_TYPE_PROTECTIVE = 0xee
 
 extern const struct format mbr_format;
 
+/* Whether sector 0 is an MBR with partitions of its own. */
+bool mbr_lists_partitions(struct source *source);
 /* The entry of type 0xee in a boot sector, or NULL. */
 const uint8_t *mbr_protective_entry(const uint8_t *sector);
 /* Adds the parts of the boot sector at `at` under `node`, and returns the group of its entries. */
