@@ -64,6 +64,10 @@ const struct command commands[] = {
     { "demo", "[-o FILE]", "the UI on a built-in sample dump, with a guided tour", COMMAND_PLAIN, 0, 0,
       WITH(OUT) | WITH(OVERWRITE) | WITH(THEME) | WITH(JSON), run_demo,
       "With -o, the dump is written to FILE, a tar archive." },
+    { "info", "IMAGE [PATH]", "what this dump is: device, build, layers, space and problems", COMMAND_READS, 0, 1,
+      WITH(JSON), run_info,
+      "Each fact comes with the path it was read from; in JSON, one that nothing tells is null. A member of an archive "
+      "that is larger than 128M is unpacked only if the others do not name the build." },
     { "ls", "IMAGE [PATH]", "partitions or files: name, size, what each holds", COMMAND_READS, 0, 1, WITH(JSON), run_ls,
       NULL },
     { "tree", "IMAGE [PATH] [--depth N]", "structures and fields, with offsets, values and checksums", COMMAND_READS, 0,

@@ -8,6 +8,7 @@
 #include "ops/check.h"
 #include "ops/describe.h"
 #include "ops/find.h"
+#include "ops/hits.h"
 
 /* For a byte that no structure of a filesystem claims. */
 static const char *file_holding(struct arena *arena, const struct location *location, uint64_t *offset)
@@ -174,9 +175,13 @@ enum status run_scan(struct invocation *call)
     if (!scan_source(&call->arena, document_registry(call->document), source, &hits, gaps, &call->err))
         return STATUS_FAILED;
     warn_of_gaps(call, gaps);
+    VEC_EACH (struct hit, hit, &hits)
+        hit_identify(&call->arena, document_registry(call->document), source, hit);
     if (!call->options[OPT_JSON]) {
         VEC_EACH (const struct hit, hit, &hits)
-            say(stdout, "0x%-12" PRIx64 " %-10s %s", hit->offset, hit->format->name, hit->format->title);
+            say(stdout, "0x%-12" PRIx64 " %-10s %s%s%s%s%s", hit->offset, hit->format->name, hit->format->title,
+                hit->size ? ", " : "", hit->size ? SIZE_TEXT(hit->size) : "", hit->name ? ", " : "",
+                hit->name ? hit->name : "");
         if (!hits.count && read_watch_check(call->reads, NULL))
             say(stderr, "droidisk: no known structure in %s", SIZE_TEXT(source->size));
         return STATUS_OK;
@@ -186,6 +191,9 @@ enum status run_scan(struct invocation *call)
         json_open_object(&call->json, NULL);
         json_number(&call->json, "offset", hit->offset);
         json_string(&call->json, "format", hit->format->name);
+        if (hit->size)
+            json_number(&call->json, "size", hit->size);
+        json_string(&call->json, "name", hit->name);
         json_close_object(&call->json);
     }
     json_close_array(&call->json);

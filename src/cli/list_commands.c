@@ -6,6 +6,7 @@
 #include "model/tree/value.h"
 #include "ops/describe.h"
 #include "ops/partition.h"
+#include "ops/survey.h"
 
 static struct node *chosen_node(struct invocation *call)
 {
@@ -94,6 +95,11 @@ enum status run_ls(struct invocation *call)
         list_entry(call, node, 0);
     else if (!listed && node->image && !as_json)
         say(stdout, "%s: %s; no partitions or files to list", node->name, describe_image(&call->arena, node->image));
+
+    const char *slots =
+        node->image && !call->options[OPT_SLOT] ? describe_differing_slots(&call->arena, node->image) : NULL;
+    if (slots)
+        say(stderr, "droidisk: note: %s; --slot chooses another", slots);
     if (node->failure && (!node->image || node->image->only_listing_failed))
         say(stderr, "droidisk: warning: %s%s", node->failure, remedy_clause(&call->arena, node->failure_remedy, NULL));
     if (as_json)

@@ -79,7 +79,7 @@ static void app_use(struct app *app, struct document *document, const char *path
     document_close(app->document);
     app->document = document;
     app->tree.generation = app->hex.generation = app->findings.generation = 0;
-    app->tree.listing_generation = 0;
+    app->tree.listing_generation = app->map_generation = 0;
     owned_text_set(&app->tree.filter, NULL);
     views_reset(app);
     list_close(app);

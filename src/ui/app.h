@@ -8,6 +8,7 @@
 #include "model/check/finding.h"
 #include "model/edit/edit.h"
 #include "model/tree/locate.h"
+#include "ops/content_map.h"
 #include "ui/term/screen.h"
 #include "ui/ui.h"
 
@@ -104,6 +105,8 @@ struct app {
     struct list *list;       /* the one shown last */
     struct tree_state tree;
     struct hex_state hex;
+    struct content_map map;
+    uint64_t map_generation;
     VEC(struct bookmark) jumps;
     struct owned_text search;
     bool shows_inspector, is_previewing;

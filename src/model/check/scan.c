@@ -14,7 +14,8 @@ struct scan {
     /* A sector is looked at closely only where one of these places holds the first two bytes of some signature. */
     VEC(uint32_t) places;
     bool *starts_signature;
-    hit_list *hits;
+    hit_fn *found;
+    void *context;
 };
 
 static void add_needle(struct scan *scan, const struct format *format, const struct signature *signature)
@@ -38,7 +39,7 @@ static void consider(struct scan *scan, uint64_t found_at, const uint8_t *first_
         if (found_at >= signature->offset && start % SECTOR == 0 && memcmp(first_two, signature->bytes, 2) == 0 &&
             source_has(scan->source, found_at, signature->bytes, signature->len) &&
             needle->format->detection.is_instance_at(scan->source, start))
-            VEC_PUSH(scan->arena, scan->hits, (struct hit){ start, needle->format });
+            scan->found(scan->context, (struct hit){ .offset = start, .format = needle->format });
     }
 }
 
@@ -64,13 +65,14 @@ static int compare_hits(const void *a, const void *b)
                                          : strcmp(left->format->name, right->format->name);
 }
 
-bool scan_source(struct arena *arena, const struct registry *registry, struct source *source, hit_list *hits,
-                 struct gaps *gaps, struct error *err)
+bool scan_each(const struct registry *registry, struct source *source, hit_fn *found, void *context, struct gaps *gaps,
+               struct error *err)
 {
-    struct scan scan = { arena, source, .starts_signature = ARENA_ARRAY(arena, bool, UINT16_MAX + 1), .hits = hits };
+    struct arena arena = { 0 };
+    struct scan scan = { .arena = &arena, .source = source, .found = found, .context = context };
     struct job job;
-    size_t kept = 0;
 
+    scan.starts_signature = ARENA_ARRAY(&arena, bool, UINT16_MAX + 1);
     for (size_t i = 0; i < registry->count; i++)
         for (const struct signature *signature = registry->formats[i]->detection.signatures;
              signature && signature->len; signature++)
@@ -79,6 +81,28 @@ bool scan_source(struct arena *arena, const struct registry *registry, struct so
     const bool ok =
         source_visit_readable(source, (struct range){ 0, source->size }, &job, scan_stretch, &scan, gaps, err);
     job_end(&job);
+    arena_free(&arena);
+    return ok;
+}
+
+struct collection {
+    struct arena *arena;
+    hit_list *hits;
+};
+
+static void collect_hit(void *context, struct hit hit)
+{
+    struct collection *collection = context;
+
+    VEC_PUSH(collection->arena, collection->hits, hit);
+}
+
+bool scan_source(struct arena *arena, const struct registry *registry, struct source *source, hit_list *hits,
+                 struct gaps *gaps, struct error *err)
+{
+    const bool ok =
+        scan_each(registry, source, collect_hit, &(struct collection){ .arena = arena, .hits = hits }, gaps, err);
+    size_t kept = 0;
 
     VEC_SORT(hits, compare_hits);
     VEC_EACH (const struct hit, hit, hits)

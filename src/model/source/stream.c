@@ -351,6 +351,11 @@ bool stream_has_ended(struct source *source)
     return stream->has_ended || known_failure(stream).why;
 }
 
+bool stream_is_unfinished(struct source *source)
+{
+    return source->ops->read == stream_read && !stream_has_ended(source);
+}
+
 bool stream_finish(struct source *source, const char **damage, uint64_t *readable, struct error *err)
 {
     struct stream *stream = (struct stream *)source;

@@ -13,6 +13,8 @@ struct source *stream_of_size(struct arena *arena, decoder_opener *open, void *c
                               const char *name);
 /* Whether such a stream has been decoded to its end, or to a break. */
 bool stream_has_ended(struct source *source);
+/* For any leaf: whether it is a stream in which reading far ahead may mean decoding all that lies before. */
+bool stream_is_unfinished(struct source *source);
 /*
  * Decodes the rest. If the stream is damaged, `*damage` says how, and the first `*readable` bytes can be read as they
  * are. False if the cache fails, or it is cancelled.

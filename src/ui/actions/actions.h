@@ -2,6 +2,7 @@
 #ifndef DROIDISK_UI_ACTIONS_ACTIONS_H
 #define DROIDISK_UI_ACTIONS_ACTIONS_H
 
+#include "model/source/salvage.h"
 #include "ops/operation.h"
 #include "ui/views/view.h"
 
@@ -77,9 +78,18 @@ void act_in_full(struct app *app);
 void act_goto(struct app *app);
 void act_find(struct app *app);
 void act_find_next(struct app *app);
+/* Lists what a search could not look at, if anything. */
+void show_gaps(struct app *app, struct gaps *gaps);
+void act_diff(struct app *app);
+
+/* scan.c */
 void act_scan(struct app *app);
 void act_decode(struct app *app);
-void act_diff(struct app *app);
+void act_next_data(struct app *app);
+void act_previous_data(struct app *app);
+
+/* views/text.c */
+void act_wrap(struct app *app);
 
 /* edit_field.c */
 void act_edit(struct app *app);

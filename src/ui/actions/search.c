@@ -1,6 +1,5 @@
-/* Getting to things: by path, offset, name, bytes, scan and comparison. */
+/* Getting to things: by path, offset, name, bytes and comparison. */
 #include "base/units.h"
-#include "model/check/scan.h"
 #include "model/tree/path.h"
 #include "ops/diff.h"
 #include "ops/find.h"
@@ -64,7 +63,7 @@ static void show_skipped(struct app *app, const string_list *lines)
         page_show(app, &page, "");
 }
 
-static void show_gaps(struct app *app, struct gaps *gaps)
+void show_gaps(struct app *app, struct gaps *gaps)
 {
     const string_list lines = gaps_describe(app->arena, gaps, "");
 
@@ -126,6 +125,11 @@ static void find_bytes(struct app *app, const char *word, uint64_t skip)
 
 void act_find(struct app *app)
 {
+    if (app->focus->find) {
+        app->focus->find(app, false);
+        return;
+    }
+
     const bool in_bytes = app->focus->has_byte_cursor;
     const char *word =
         prompt_run(app, &(struct prompt){ .label = in_bytes ? "Find bytes" : "Find a name",
@@ -141,108 +145,14 @@ void act_find(struct app *app)
 
 void act_find_next(struct app *app)
 {
-    if (!*owned_text_get(&app->search))
+    if (app->focus->find)
+        app->focus->find(app, true);
+    else if (!*owned_text_get(&app->search))
         act_find(app);
     else if (app->focus->has_byte_cursor)
         find_bytes(app, owned_text_get(&app->search), 1);
     else
         find_name(app, owned_text_get(&app->search));
-}
-
-static void decode_at(struct app *app, const char *image_path, const struct format *format, uint64_t offset)
-{
-    struct error err;
-
-    if (!document_decode_as(app->document, image_path, format->name, offset, &err)) {
-        say_error(app, &err);
-        return;
-    }
-    jump_to_path(app, path_join(app->arena, image_path, arena_printf(app->arena, "@%s", format->name)));
-    row_set_open(app, rows_cursor(app), true);
-    say_done(app, "decoded as %s from 0x%" PRIx64 "; A chooses again, or goes back to what was detected", format->name,
-             offset);
-}
-
-/* Structures that are decoded already are shown where they are. */
-static void open_hit(struct app *app, struct image *image, const struct hit *hit)
-{
-    const struct signature *signature = hit->format->detection.signatures;
-    const struct node *node =
-        locate(app->arena, image->node, image->source, add_capped(hit->offset, signature->offset)).node;
-
-    if (!node_is_data(node) && node->layer->format == hit->format)
-        jump_to_path(app, node->layer->path);
-    else
-        decode_at(app, arena_string(app->arena, image->path), hit->format, hit->offset);
-}
-
-/* Formats are looked for in images and partitions. Says so if the hex pane shows a file or a folder inside one. */
-static bool shows_image_bytes(struct app *app)
-{
-    const struct node *node = selected(app);
-    const struct source *shown = hex_place(app).source;
-
-    if (node->image || !node_is_data(node) || (shown && shown == node_image(node)->source))
-        return true;
-    say_problem(app, "%.24s is not an image or a partition; select one first", node->name);
-    return false;
-}
-
-void act_scan(struct app *app)
-{
-    if (!shows_image_bytes(app))
-        return;
-
-    struct image *image = node_image(selected(app));
-    struct error err;
-    struct source *source = image_source(image, &err);
-    struct menu menu = { .title = arena_printf(app->arena, "Found in %s", image->node->name) };
-    hit_list hits = { 0 };
-    struct gaps *gaps = gaps_new(app->arena, image->node->name);
-
-    if (!source || !scan_source(app->arena, document_registry(app->document), source, &hits, gaps, &err)) {
-        say_error(app, &err);
-        return;
-    }
-    show_gaps(app, gaps);
-    VEC_EACH (const struct hit, hit, &hits)
-        VEC_PUSH(
-            app->arena, &menu.choices,
-            (struct choice){ .label = arena_printf(app->arena, "%-9s at 0x%" PRIx64, hit->format->name, hit->offset),
-                             .detail = hit->format->title });
-    if (!hits.count)
-        say_done(app, "no known structure in %s", SIZE_TEXT(source->size));
-    else if (menu_run(app, &menu))
-        open_hit(app, image, &hits.items[menu.current]);
-}
-
-void act_decode(struct app *app)
-{
-    const struct registry *registry = document_registry(app->document);
-    const struct place place = hex_place(app);
-    const struct node *node = selected(app);
-
-    if (!shows_image_bytes(app))
-        return;
-    while (node->parent &&
-           !(node->image && (node->image->source == place.source || !place.source || !place.source->name)))
-        node = node->parent;
-
-    const uint64_t offset = node->image->source == place.source ? place.offset : 0;
-    struct menu menu = { .title = arena_printf(app->arena, "Decode %s from 0x%" PRIx64 " as", node->name, offset) };
-    for (size_t i = 0; i < registry->count; i++)
-        VEC_PUSH(app->arena, &menu.choices,
-                 (struct choice){ .label = registry->formats[i]->name, .detail = registry->formats[i]->title });
-    VEC_PUSH(app->arena, &menu.choices,
-             (struct choice){ .label = "(as detected)", .detail = "forget what was chosen here" });
-    if (!menu_run(app, &menu))
-        return;
-    if (menu.current < registry->count) {
-        decode_at(app, path_of(app->arena, node), registry->formats[menu.current], offset);
-        return;
-    }
-    document_unpin(app->document, path_of(app->arena, node));
-    document_invalidate(app->document);
 }
 
 void act_diff(struct app *app)

@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "ui/actions/actions.h"
+#include "ui/widgets/content_bar.h"
 
 enum { MOST_MARKED_RUNS = 4096 };
 
@@ -268,6 +269,8 @@ static void draw_hex(struct app *app, struct box box, bool has_focus)
     mark_selection(app, &window);
     for (uint64_t y = 0; y * per_row < window.range.len; y++)
         draw_line(app, pen_at(box, (int32_t)y), &window, (size_t)(y * per_row));
+    if (row_width(&app->hex) < box.width && window.range.len < window.source->size)
+        draw_content_column(app, box);
 }
 
 static void move_bytes(struct app *app, int32_t bytes)
@@ -318,6 +321,8 @@ const struct view_ops hex_view = {
     .has_byte_cursor = true,
     .subtitle = name_of_layer,
     .draw = draw_hex,
+    .has_work = content_bar_has_work,
+    .work = content_bar_work,
     .move = move_rows,
     .move_page = move_page,
     .move_to_end = move_to_end,

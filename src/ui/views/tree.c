@@ -138,11 +138,21 @@ static void move_sideways(struct app *app, int32_t direction)
     }
 }
 
+/* Enter on a plain file goes to its contents. Its records are still there to open with Right. */
+static bool is_plain_file(struct node *node)
+{
+    if (node->kind != NODE_FILE && node->kind != NODE_SYMLINK && node->kind != NODE_MEMBER)
+        return false;
+    node_count(node);
+
+    const struct image *image = node->image ? node->image : node->inner;
+    return !node->failure && !node->top_folder && (!image || !image->layers.count);
+}
+
 static void enter_row(struct app *app)
 {
     struct row *row = rows_cursor(app);
-    const bool is_leaf =
-        !row->folded && (row->node->kind == NODE_FILE ? !node_count(row->node) : !node_may_have_children(row->node));
+    const bool is_leaf = !row->folded && (is_plain_file(row->node) || !node_may_have_children(row->node));
 
     if (is_leaf && row->node->field)
         act_edit(app);

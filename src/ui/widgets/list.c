@@ -232,6 +232,8 @@ static void end_job(struct app *app, struct list *list, const struct list_job *j
     list->background = NULL;
     if (job && job->collect)
         job->collect(app, list, job->context);
+    if (job && job->gaps && !cancels)
+        show_gaps(app, job->gaps);
     if (list->is_incomplete && cancels)
         say_done(app, "cancelled");
     else if (list->is_incomplete)

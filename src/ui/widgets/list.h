@@ -2,6 +2,7 @@
 #ifndef DROIDISK_UI_WIDGETS_LIST_H
 #define DROIDISK_UI_WIDGETS_LIST_H
 
+#include "model/source/salvage.h"
 #include "ui/app.h"
 
 struct list_row {
@@ -29,6 +30,7 @@ struct list_job {
     /* Optional. Runs on the main thread before each frame and after `run` has ended, for rows that need the tree. */
     void (*collect)(struct app *app, struct list *list, void *context);
     void *context;
+    struct gaps *gaps; /* optional: what `run` could not look at, which is shown when it has ended */
 };
 
 /* Starts an empty list, which takes the place of the last one. */
