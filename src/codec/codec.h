@@ -40,6 +40,6 @@ struct codec {
     void (*close)(void *state);
 };
 
-extern const struct codec gzip_codec, xz_codec, zstd_codec, lz4_codec, lz4_legacy_codec, bzip2_codec;
+extern const struct codec gzip_codec, xz_codec, lzma_codec, zstd_codec, lz4_codec, lz4_legacy_codec, bzip2_codec;
 
 #endif

@@ -61,3 +61,30 @@ const struct codec xz_codec = {
     .step = step_xz,
     .close = close_xz,
 };
+
+static void *open_lzma(void)
+{
+    lzma_stream *stream = calloc(1, sizeof *stream);
+
+    if (stream && lzma_alone_decoder(stream, UINT64_MAX) == LZMA_OK)
+        return stream;
+    free(stream);
+    return NULL;
+}
+
+static enum codec_status step_lzma(void *state, struct codec_io *io)
+{
+    io->lacks_checksum = true;
+    return step_xz(state, io);
+}
+
+/* xz's forerunner. Its magic is only the usual settings, so it is looked for only where something must be packed. */
+const struct codec lzma_codec = {
+    .name = "lzma",
+    .extension = ".lzma",
+    .magic = "\x5d\0\0",
+    .magic_len = 3,
+    .open = open_lzma,
+    .step = step_lzma,
+    .close = close_xz,
+};

@@ -4,6 +4,7 @@
 #include "base/limits.h"
 #include "codec/compressed_file.h"
 #include "formats/amlogic/disk.h"
+#include "formats/devicetree/devicetree.h"
 #include "model/source/source_input.h"
 #include "model/tree/path.h"
 
@@ -179,6 +180,18 @@ static void describe_dtb(struct node *node)
         dtb_describe_slot(node, slot);
     else if (slot->tree)
         dtb_describe_payload(node, slot->tree, 0);
+    if (!slot->bytes)
+        devicetree_describe_source(node);
+}
+
+/* A boot image's dtb is often several trees end to end. */
+static void list_dtb(struct layer *layer, struct node *parent)
+{
+    const struct dtb_slot *slot = layer->state;
+    const range_list trees = slot->bytes ? (range_list){ 0 } : devicetree_row(layer->arena, layer->source, 0);
+
+    if (trees.count > 1)
+        devicetree_add_members(layer, parent, layer->source, &trees, "");
 }
 
 static void check_dtb(struct check *check)
@@ -255,6 +268,8 @@ const struct format dtb_format = {
     .detection.resembles_wrapper = is_packed_slot,
     .detection.signatures = signatures,
     .detection.is_instance_at = is_dtb_at,
+    .contents.list = list_dtb,
+    .contents.has_parts = true,
     .checking.problems = dtb_problems,
     .checking.problem_count = DTB_PROBLEM_COUNT,
     .checking.check = check_dtb,

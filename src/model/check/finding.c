@@ -3,6 +3,7 @@
 #include "base/job.h"
 #include "base/units.h"
 #include "model/save/journal.h"
+#include "model/tree/parts.h"
 #include "model/tree/path.h"
 
 enum { EMPTY, INTERRUPTED, UNREADABLE, READ_ERROR, CONTENT_TOO_LARGE };
@@ -232,7 +233,7 @@ static void check_below(struct check *check, struct node *node, struct dict *see
         return;
     if (node->image)
         check_image(check, node->image, true);
-    if (node->image ? !image_lists_images(node->image)
+    if (node->image ? !image_lists_images(node->image) && !image_has_parts(node->image)
                     : node->kind != NODE_FOLDER || !node->layer->format->contents.is_archive)
         return;
     for (size_t i = 0; i < node_count(node); i++)

@@ -2,6 +2,7 @@
 
 #include "base/job.h"
 #include "base/text.h"
+#include "model/tree/parts.h"
 
 struct verification verification_for(const struct document *document, struct arena *arena, bool force,
                                      string_list *warnings)
@@ -171,7 +172,7 @@ bool node_verify(struct node *node, struct verification *verification, struct er
         if ((node_is_data(node) || node->layer->image != image || node->layer->format->role != ROLE_WRAPPER) &&
             !verify_image(image, verification, is_in_member, err))
             return false;
-        is_in_member |= above->kind == NODE_MEMBER;
+        is_in_member |= above->kind == NODE_MEMBER && !node_is_part(above);
     }
     return job_check(err) && check_reads(node, verification, err);
 }
