@@ -42,6 +42,9 @@ def belongs_to(build, name):
 
 def run_python_test(build, name):
     os.environ['DROIDISK_BUILD'] = build
+    if is_thread_checked(build):
+        # Without TZ, every mktime in libarchive renews a string, under a lock of glibc's that the sanitizer cannot see.
+        os.environ['TZ'] = 'UTC'
     result = unittest.TextTestRunner(stream=io.StringIO()).run(TESTS[name])
     problems = [f'{test}\n{trace}' for test, trace in result.failures + result.errors]
     if problems:

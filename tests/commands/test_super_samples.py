@@ -67,6 +67,16 @@ class Samples(Case):
                 self.droidisk('lpmake', *flags, '--output', f'new-{sample}')
                 self.assert_is_sample(f'new-{sample}', sample)
 
+    def test_lpmake_takes_every_spelling_of_a_flag(self):
+        self.droidisk('lpmake', *'--device-size 4M --metadata-size 4096 --metadata-slots 2 --force-full-image --sparse --output a'.split())
+        for flags in ('--device-size=4M -metadata-size 4096 -metadata-slots=2 -F -sparse', '-d4M -m4096 -s2 -FS',
+                      '-d 4M --metadata-si 4096 --metadata-sl 2 --force --sparse=1'):
+            self.droidisk('lpmake', *flags.split(), '-o', 'b', '--overwrite')
+            self.assertEqual(self.read('b'), self.read('a'), flags)
+        for word, message in (('--metadata', "no flag '--metadata'"), ('stray', "no flag 'stray'"), ('-Sq', "no flag '-Sq'"),
+                              ('-p', '--partition takes'), ('--group', '--group takes')):
+            self.assertEqual(self.assert_refused(['lpmake', '-d', '4M', word], message).count('\n'), 1)
+
     def test_lpmake_writes_a_sparse_image_that_simg2img_expands_to_the_same(self):
         self.unpack_contents()
         self.droidisk('lpmake', *VIRTUAL_AB, '--sparse', '-o', 'new.simg')
