@@ -27,7 +27,7 @@ static void list_partitions(struct layer *layer, struct node *parent)
         const char *name =
             unique ? entry->name : arena_printf(layer->arena, "%s.%zu", *entry->name ? entry->name : "entry", i);
 
-        /* A GPT on the same disk has had the first word. */
+        /* A GPT on the same disk has listed its partitions already, and takes precedence. */
         if (is_listed(parent, name))
             continue;
 
@@ -52,7 +52,7 @@ static bool announce_verdict(struct layer *layer, struct edit *edit, void *conte
     source_read_some(layer->source, disk->table_at, bytes, sizeof bytes);
     ept_decode(bytes, &table);
 
-    /* A checksum that held and was not itself written to is about to follow. */
+    /* A checksum that was valid, and was not itself edited, is about to be updated. */
     if (ept_is_valid(disk->bytes) && ept_count_is_valid(bytes) &&
         le32(bytes + EPT_CHECKSUM) == le32(disk->bytes + EPT_CHECKSUM))
         put_le(bytes + EPT_CHECKSUM, 4, ept_sum(bytes, ept_version(bytes)));

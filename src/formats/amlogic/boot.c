@@ -48,7 +48,7 @@ static void try_rules(const struct amlogic *disk, struct derivation *best, const
         consider(disk, best, candidate, add_capped(last->range.start, disk->table.entries[stored].range.len));
 }
 
-/* Rules taken from a damaged table would only give the damage back. */
+/* Layout rules that are read from a damaged table would reproduce the damage. */
 static bool are_plausible(const struct amlogic *disk, const struct ept *built_in)
 {
     const size_t reserved = ept_index(built_in, "reserved");

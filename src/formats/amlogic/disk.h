@@ -68,7 +68,7 @@ struct verdict {
 struct verdict amlogic_verdict(struct amlogic *disk, const struct ept *table, const struct devtree *tree);
 void amlogic_announce(struct edit *edit, struct verdict verdict);
 
-/* The first four are about the header; up to the mismatch, a derived table can mend them. */
+/* The first four are about the header; up to the mismatch, a derived table can repair them. */
 enum amlogic_problem {
     AMLOGIC_BAD_MAGIC,
     AMLOGIC_BAD_VERSION,

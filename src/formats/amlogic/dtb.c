@@ -233,7 +233,7 @@ static uint64_t dtb_size(const struct layer *layer)
     return slot->tree && slot->tree->state == DEVTREE_READABLE ? slot->tree->stored_len : 0;
 }
 
-/* The copies behind an Amlogic table are part of that table's hit. */
+/* A scan reports the copies behind an Amlogic table as part of that table, and not on their own. */
 static bool follows_table(struct source *source, uint64_t offset)
 {
     for (uint64_t back = AMLOGIC_DTB; back < AMLOGIC_DTB_END && back <= offset; back += 4 * SECTOR)

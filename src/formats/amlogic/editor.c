@@ -8,7 +8,7 @@
 /* A partition whose place changes. `from` is NULL for a new one. */
 struct move {
     const struct ept_entry *from, *to;
-    bool is_target;         /* the one that the request names: what it holds is the caller's business */
+    bool is_target;         /* the partition that the request names; the caller checks its contents */
     struct source *content; /* all that goes to its new place; NULL if it stays */
     struct source *trailer; /* what goes to its new end */
 };

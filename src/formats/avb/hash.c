@@ -1,4 +1,4 @@
-/* The hashes of AVB. They are shown and checked, but never follow an edit: the signature over them could not. */
+/* The hashes of AVB. They are shown and checked, but not updated after an edit: that would need a new signature. */
 #include "codec/verity.h"
 #include "formats/avb/internal.h"
 #include "model/source/copy.h"
@@ -65,7 +65,7 @@ static bool hash_whole(const struct checksum *checksum, uint8_t *out)
     return ok;
 }
 
-/* Holds the computed tree against the stored one. */
+/* Compares the computed tree with the stored one. */
 struct comparison {
     const struct verity *verity;
     struct source *source;
@@ -154,7 +154,7 @@ static bool is_block_size(uint64_t size)
     return is_power_of_two(size) && size >= SMALLEST_BLOCK && size <= LARGEST_BLOCK;
 }
 
-/* The bound on the number of blocks keeps a false size from starting hours of hashing. */
+/* The number of blocks is bounded, so that a false size does not start hours of hashing. */
 static bool tree_is_plausible(const struct descriptor *descriptor, uint64_t size)
 {
     const uint64_t block = be32(descriptor->bytes + HASHTREE_DATA_BLOCK);

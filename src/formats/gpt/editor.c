@@ -70,7 +70,7 @@ static void view_gpt(struct layer *layer, struct arena *arena, uint32_t slot, st
                  arena_printf(arena, "The flasher gives %s the rest of the disk.", gpt_growing_partition(gpt)->name));
 }
 
-/* With `heeds_others`, what only another table lists is taken too. */
+/* With `heeds_others`, space that only another partition table lists counts as used too. */
 static range_list free_space(const struct layer *layer, const struct gpt_partition *wanted_for, bool heeds_others)
 {
     const struct gpt *gpt = layer->state;
@@ -142,7 +142,7 @@ static void put_range(const struct draft *draft, uint8_t *entry, struct range ra
     put_le(entry + ENTRY_LAST, 8, range_end(range) / draft->gpt->sector - 1);
 }
 
-/* The other table may be stale, so the user can overrule it. */
+/* The vendor's table may be out of date, so the user can force this. */
 static bool allow_foreign_space(const struct draft *draft, uint64_t size, uint64_t most, struct error *err)
 {
     if (!edit_is_forced(draft->edit))

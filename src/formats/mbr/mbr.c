@@ -332,7 +332,8 @@ static bool is_unchecked(struct layer *layer)
     return true;
 }
 
-/* Two bytes prove little. Inside a dump it has to fit, and to have the disk id that a logical record lacks. */
+/* The signature is only two bytes. So an MBR inside a dump must also fit, and have a disk id, as logical ones do not.
+ */
 static bool is_mbr_at(struct source *source, uint64_t offset)
 {
     uint8_t sector[SECTOR];

@@ -144,7 +144,7 @@ static bool export_reads_last_byte(const struct update *update)
 }
 
 /* A cut-off new.dat spoils only the blocks that it lacks. With a piece absent, all after it may be shifted. */
-static bool spoils_export(const struct update *update, const struct flaw *flaw, bool whole)
+static bool blocks_export(const struct update *update, const struct flaw *flaw, bool whole)
 {
     return ota_problems[flaw->problem].severity == SEVERITY_ERROR &&
            (whole || flaw->problem != OTA_DATA_SHORT || update->files.is_split);
@@ -157,14 +157,14 @@ static bool refuse_flaws(struct update *update, bool whole, struct error *err)
     struct flaw data_flaw;
 
     VEC_EACH (const struct flaw, flaw, &flaws.list)
-        if (spoils_export(update, flaw, whole))
+        if (blocks_export(update, flaw, whole))
             return error_refuse(err, "%s: %s", update->files.list.name, flaw->message);
 
-    const bool is_spoilt = find_data_flaw(&arena, update, &data_flaw) && spoils_export(update, &data_flaw, whole);
-    if (is_spoilt)
+    const bool is_blocked = find_data_flaw(&arena, update, &data_flaw) && blocks_export(update, &data_flaw, whole);
+    if (is_blocked)
         error_record_refusal(err, "%s", data_flaw.message);
     arena_free(&arena);
-    return !is_spoilt;
+    return !is_blocked;
 }
 
 static bool needs_measuring(const struct update *update, struct verification *verification)

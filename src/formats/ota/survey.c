@@ -1,4 +1,4 @@
-/* Holds a list against its data files and the old image, by sizes and headers alone. */
+/* Checks a transfer list against its data files and the old image, by sizes and headers alone. */
 #include "codec/patch.h"
 #include "formats/ota/update.h"
 #include "model/source/source_input.h"

@@ -8,7 +8,7 @@ static bool adds_up(const struct piece *piece)
 }
 
 /* The value that most pieces agree on, sound ones counting double; among equals, the largest. */
-static uint32_t commonest(const struct sparse *sparse, uint32_t (*value_of)(const struct piece *))
+static uint32_t most_common(const struct sparse *sparse, uint32_t (*value_of)(const struct piece *))
 {
     uint32_t best = 0;
     size_t best_votes = 0;
@@ -44,11 +44,11 @@ static void mark_foreign(struct sparse *sparse)
 {
     VEC_EACH (struct piece *const, piece, &sparse->pieces)
         (*piece)->is_foreign = !sparse_header_is_usable(&(*piece)->header);
-    sparse->block_size = commonest(sparse, block_size_of);
+    sparse->block_size = most_common(sparse, block_size_of);
     VEC_EACH (struct piece *const, piece, &sparse->pieces)
         (*piece)->is_foreign |= (*piece)->header.block_size != sparse->block_size;
 
-    const uint32_t total = commonest(sparse, total_blocks_of);
+    const uint32_t total = most_common(sparse, total_blocks_of);
     sparse->total_blocks = total;
     VEC_EACH (struct piece *const, entry, &sparse->pieces) {
         struct piece *piece = *entry;
@@ -162,47 +162,47 @@ static uint64_t stored_size(const struct piece *piece)
 }
 
 /* What the pieces that are there say about how the set was cut. */
-struct habits {
+struct split_pattern {
     uint64_t largest; /* of all but the last piece */
     bool has_inner_holes;
     size_t gaps; /* between one piece's data and the next one's */
 };
 
-static struct habits habits_of(const struct sparse *sparse)
+static struct split_pattern split_pattern_of(const struct sparse *sparse)
 {
-    struct habits habits = { 0 };
+    struct split_pattern pattern = { 0 };
 
     for (size_t i = 0; i < sparse->by_block.count; i++) {
         const struct piece *piece = sparse->by_block.items[i];
 
         if (i + 1 < sparse->by_block.count)
-            habits.largest = max_u64(habits.largest, stored_size(piece));
-        habits.has_inner_holes = habits.has_inner_holes || piece->has_inner_hole;
-        habits.gaps += i && sparse->by_block.items[i - 1]->data_end != piece->first_data;
+            pattern.largest = max_u64(pattern.largest, stored_size(piece));
+        pattern.has_inner_holes = pattern.has_inner_holes || piece->has_inner_hole;
+        pattern.gaps += i && sparse->by_block.items[i - 1]->data_end != piece->first_data;
     }
-    return habits;
+    return pattern;
 }
 
 /*
  * Joined pieces, and pieces named by offset, have no numbers to count. A gap with room for a full piece is then a lost
  * piece if the set has no other unused space, and a doubt if it has.
  */
-static void judge_gaps(struct sparse *sparse, const struct habits *habits)
+static void judge_gaps(struct sparse *sparse, const struct split_pattern *pattern)
 {
     const uint64_t slack = slack_for(sparse->block_size);
 
-    for (size_t i = 0; i < sparse->by_block.count && habits->largest > 2 * slack; i++) {
+    for (size_t i = 0; i < sparse->by_block.count && pattern->largest > 2 * slack; i++) {
         const struct piece *piece = sparse->by_block.items[i], *before = i ? sparse->by_block.items[i - 1] : NULL;
         const uint32_t start = before ? before->data_end : 0;
 
         if (sub_floored(piece->first_data, start) * sparse->block_size + slack <
-                habits->largest - habits->largest / 8 ||
-            (before && stored_size(before) + slack < habits->largest - habits->largest / 8))
+                pattern->largest - pattern->largest / 8 ||
+            (before && stored_size(before) + slack < pattern->largest - pattern->largest / 8))
             continue;
-        if (!habits->has_inner_holes && habits->gaps <= 1 + sparse->by_block.count / 4)
+        if (!pattern->has_inner_holes && pattern->gaps <= 1 + sparse->by_block.count / 4)
             add_loss(sparse, LOSS_PIECE, start, piece->first_data,
                      arena_printf(&sparse->merged, "a piece is absent before piece %zu, in %s", i, piece->input->name));
-        else if (!before || stored_size(before) + slack >= habits->largest)
+        else if (!before || stored_size(before) + slack >= pattern->largest)
             sparse->doubt = "the pieces have no running numbers, and a gap between them has room for another";
     }
 }
@@ -222,12 +222,12 @@ static void judge_overlap(struct sparse *sparse)
 }
 
 /* Nothing says how many pieces a set has. A last piece that is full, and leaves the rest unused, was not the last. */
-static void judge_last_piece(struct sparse *sparse, const struct habits *habits)
+static void judge_last_piece(struct sparse *sparse, const struct split_pattern *pattern)
 {
     const size_t count = sparse->by_block.count;
     const struct piece *last = count ? sparse->by_block.items[count - 1] : NULL;
     const struct piece *final = sparse->pieces.items[sparse->pieces.count - 1];
-    const bool has_holes = habits->has_inner_holes || habits->gaps > sparse->losses.count;
+    const bool has_holes = pattern->has_inner_holes || pattern->gaps > sparse->losses.count;
     const bool is_numbered = sparse->is_set && !sparse->numbers_are_offsets;
 
     if (!last || last->data_end >= sparse->total_blocks || (!sparse->is_set && count == 1))
@@ -235,13 +235,13 @@ static void judge_last_piece(struct sparse *sparse, const struct habits *habits)
     /* An empty piece after it was written when the data had run out. */
     if (final->first_data == final->data_end && adds_up(final))
         return;
-    if (sparse_piece_looks_full(stored_size(last), habits->largest, sparse->block_size, has_holes))
+    if (sparse_piece_looks_full(stored_size(last), pattern->largest, sparse->block_size, has_holes))
         add_loss(sparse, LOSS_LAST_PIECE, last->data_end, sparse->total_blocks,
                  arena_printf(&sparse->merged, "%s: %s is full, and leaves the rest unwritten",
                               is_numbered ? absent_pieces(sparse, last->input->number + 1, last->input->number + 1)
                                           : "a last piece is absent",
                               sparse->is_set ? last->input->name : "the one before"));
-    else if (stored_size(last) >= habits->largest - habits->largest / 8)
+    else if (stored_size(last) >= pattern->largest - pattern->largest / 8)
         sparse->doubt =
             "the last piece leaves the end of the image unwritten, and nothing shows that no piece follows it";
 }
@@ -249,42 +249,42 @@ static void judge_last_piece(struct sparse *sparse, const struct habits *habits)
 /* Whatever is wrong between two sound stretches of data loses the blocks between them. */
 static void find_losses(struct sparse *sparse)
 {
-    const struct habits habits = habits_of(sparse);
+    const struct split_pattern pattern = split_pattern_of(sparse);
     const bool is_numbered = sparse->is_set && !sparse->numbers_are_offsets;
     uint64_t reached = 0, expected = sparse->naming.first_number;
     enum loss_kind kind = LOSS_DAMAGE;
-    const char *trouble = NULL;
+    const char *cause = NULL;
 
     VEC_EACH (struct input, input, &sparse->inputs) {
-        if (sparse->is_set && input->number > expected && !trouble && (is_numbered || input == sparse->inputs.items)) {
-            trouble = is_numbered ? absent_pieces(sparse, expected, input->number - 1)
-                                  : arena_printf(&sparse->merged, "a piece is absent before %s", input->name);
+        if (sparse->is_set && input->number > expected && !cause && (is_numbered || input == sparse->inputs.items)) {
+            cause = is_numbered ? absent_pieces(sparse, expected, input->number - 1)
+                                : arena_printf(&sparse->merged, "a piece is absent before %s", input->name);
             kind = LOSS_PIECE;
         }
         expected = input->number + 1;
-        if (!input->source && !trouble) {
-            trouble = input->failure;
+        if (!input->source && !cause) {
+            cause = input->failure;
             kind = LOSS_PIECE;
         }
         VEC_EACH (const struct piece, piece, &input->pieces) {
             if (!piece->is_foreign && piece->first_data != piece->data_end) {
-                add_loss(sparse, kind, reached, piece->first_data, trouble);
-                trouble = NULL;
+                add_loss(sparse, kind, reached, piece->first_data, cause);
+                cause = NULL;
                 reached = piece->data_end;
             }
-            if (!trouble && (trouble = damage_of(sparse, piece))) {
+            if (!cause && (cause = damage_of(sparse, piece))) {
                 kind = LOSS_DAMAGE;
                 reached = sparse->pieces.count == 1 ? piece->blocks : reached;
             }
         }
     }
-    add_loss(sparse, kind, reached, sparse->total_blocks, trouble);
+    add_loss(sparse, kind, reached, sparse->total_blocks, cause);
     if (!is_numbered && !sparse->losses.count && !sparse->overlapping)
-        judge_gaps(sparse, &habits);
-    if (sparse->overlapping && !sparse->losses.count && !habits.has_inner_holes)
+        judge_gaps(sparse, &pattern);
+    if (sparse->overlapping && !sparse->losses.count && !pattern.has_inner_holes)
         judge_overlap(sparse);
-    if (!trouble)
-        judge_last_piece(sparse, &habits);
+    if (!cause)
+        judge_last_piece(sparse, &pattern);
 }
 
 static void merge_pieces(struct sparse *sparse)

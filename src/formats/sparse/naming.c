@@ -219,11 +219,12 @@ static bool are_separate_images(struct sparse *sparse, const struct input *own)
     VEC_EACH (struct input, input, &sparse->inputs) {
         const struct piece *other = input->pieces.items;
 
-        /* One that does not unpack may hold what this one leaves out. */
+        /* A file that does not unpack may be the piece that holds the blocks which this one skips. */
         has_sparse_sibling |= input->packed && !input->source && (mine->data_end < mine->blocks || mine->first_data);
         if (input == own || !other || other->header.magic != SPARSE_MAGIC)
             continue;
-        /* One without data starts nowhere. If damage hides its data, it may hold what this one leaves out. */
+        /* A file without data has no first block. If damage hides its data, it may hold the blocks that this one skips.
+         */
         if (other->first_data == other->data_end) {
             has_sparse_sibling |= other->stop != STOP_COMPLETE && mine->data_end < mine->blocks;
             continue;
@@ -233,7 +234,8 @@ static bool are_separate_images(struct sparse *sparse, const struct input *own)
             (other->first_data < 2 && mine->first_data < 2 && other->data_end > 2 && mine->data_end > 2))
             return true;
     }
-    /* Alone, it is a piece only if it starts late, or ends early at a size that a splitter would choose. */
+    /* A lone file is a piece only if its data starts after block 0, or ends early at a size that a splitter would
+     * choose. */
     return !has_sparse_sibling && mine->first_data < 2 &&
            !(mine->data_end < mine->blocks && sparse_piece_looks_full(mine->end, 0, mine->header.block_size, false));
 }

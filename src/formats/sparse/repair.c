@@ -119,7 +119,7 @@ static bool try_chunk(const struct trial *trial)
     return count;
 }
 
-/* Pieces are placed by absolute block, so a lost one moves nothing. Nor does a wrong payload, or a cut. */
+/* Pieces are placed by absolute block, so a lost piece, a wrong payload or a cut-off file shifts no other data. */
 bool sparse_doubts_mapping(const struct finding *finding)
 {
     const ptrdiff_t problem = finding->problem - sparse_problems;

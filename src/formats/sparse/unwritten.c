@@ -71,7 +71,7 @@ const char *sparse_gap_needs(struct arena *arena, struct layer *layer)
     const struct sparse *sparse = layer->state;
     size_t asked = 0;
 
-    /* Running numbers show a lost piece by themselves. */
+    /* If the files are numbered in sequence, a gap in the numbers already shows a lost piece. */
     if ((sparse->is_set && !sparse->numbers_are_offsets) || sparse->losses.count ||
         layer->image->source != layer->inner)
         return NULL;

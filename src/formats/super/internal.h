@@ -40,7 +40,7 @@ extern const char *const side_names[2];
 /* read.c */
 struct super *super_read(struct layer *layer);
 struct copy *super_copy(const struct super *super, uint32_t slot, enum side side);
-/* What liblp would use: the primary, else the backup. If neither is valid, the more telling one. */
+/* What liblp would use: the primary, else the backup. If neither is valid, the one that shows more. */
 struct copy *super_slot(const struct super *super, uint32_t slot);
 bool super_slots_differ(const struct super *super);
 /* The geometry that the spacing of the copies implies; its slot count is 0 if they say nothing. */

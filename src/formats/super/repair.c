@@ -75,7 +75,7 @@ static bool propose_mix(struct fixes *fixes, const struct super *super, uint32_t
     return true;
 }
 
-/* A slot that still has another's header checksum was that other's equal. */
+/* If a damaged slot has the same header checksum as another slot, the two were equal before the damage. */
 static bool propose_other_slot(struct fixes *fixes, const struct super *super, uint32_t slot)
 {
     const struct copy *donor = NULL;
@@ -157,7 +157,7 @@ static void add_found(struct fixes *fixes, struct builder *builder, uint64_t sta
              (struct extent){ (*reached - start) / SECTOR, start / SECTOR, EXTENT_LINEAR, 0 });
 }
 
-/* With nothing to go by, three slots suit every kind of device. */
+/* If the number of slots is unknown, three are enough for every kind of device. */
 static struct geometry geometry_for_rebuild(const struct super *super, uint64_t first_sector)
 {
     struct geometry roomy = super->geometry;

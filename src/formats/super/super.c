@@ -178,7 +178,7 @@ static bool same_bytes(struct source *source, uint64_t a, uint64_t b, uint64_t l
     return same;
 }
 
-/* A twin that the write itself reaches gets what was written to it. */
+/* If the write also covers a twin copy, that copy keeps the written bytes and is not updated again. */
 static void mirror_unless_written(struct layer *layer, struct edit *edit, struct range range, struct range own,
                                   uint64_t twin)
 {
