@@ -17,7 +17,8 @@ packages_of() {
         ;;
     test)
         echo libcmocka-dev python3 tmux patch android-sdk-libsparse-utils e2fsprogs gdisk fdisk erofs-utils f2fs-tools \
-            bsdiff brotli device-tree-compiler xz-utils zstd lz4 u-boot-tools zip procps git man-db zsh dpkg-dev
+            bsdiff brotli device-tree-compiler xz-utils zstd lz4 u-boot-tools zip procps git man-db zsh dpkg-dev \
+            cpio mkbootimg
         ;;
     lint) echo clang clang-format clang-tidy libclang-rt-dev mypy shellcheck ;;
     screenshots) echo python3 python3-pil fonts-dejavu-core tmux ;;

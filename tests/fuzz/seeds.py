@@ -8,7 +8,7 @@ import tarfile
 import zipfile
 import zlib
 
-from support import erofs, f2fs, images, ota
+from support import boot, erofs, f2fs, images, ota
 from support.case import KIB, MIB, noise
 from support.images import CRC32, DONT_CARE, FILL, RAW
 
@@ -276,6 +276,23 @@ def document(case):
         yield {'firmware.img': data}
 
 
+def boot_(case):
+    tree, legacy = boot.tree(case), case.tool('lz4', '-l', '-c', input=boot.cpio()).stdout
+    yield {'boot.img': boot.image(boot.kernel() + tree, boot.cpio() + boot.gz(boot.cpio()))}
+    yield {'boot.img': boot.image(boot.mediatek(b'KERNEL', boot.gz(boot.kernel()) + tree), legacy * 2)}
+    yield {'vendor_boot.img': boot.vendor_image([(b'a', legacy), (b'b', boot.cpio())], tree * 2, b'a=b')}
+    yield {'zImage': bytes(36) + struct.pack('<I', 0x016f2818) + boot.gz(boot.kernel()) + tree}
+
+
+def cpio(_case):
+    links = boot.entry('a', links=2) + boot.entry('b', b'x', links=2, check=120) + boot.entry('c', b'a', mode=0o120777)
+    yield {'ramdisk.cpio': boot.cpio() + links + boot.TRAILER}
+
+
+def dtbo(case):
+    yield {'dtbo.img': boot.dtbo([boot.tree(case, body='a { b = <1>; };')] * 3, [0, 1, 2])}
+
+
 def theme(_case):
     text = '; a comment\n[theme]\ntext = default\n  cursor = bold 231/white on 25/blue\nerror = red reverse underline\n'
     for data in text.encode(), text.replace('\n', '\r\n').encode('utf-16'):
@@ -286,7 +303,8 @@ TYPED = ['1.5G', '-0x40s', 'max', '2009-01-01 12:30:59', 'readonly|updated', '+e
          '01234567-89ab-cdef-0123-456789abcdef', '@sparse/chunks/0/chunk_sz=2', '@sparse/header/blk_sz=4K',
          '--metadata-size=4096\n--metadata-slots\n2\n--device=super:1048576:4096:0\n--group=main:65536\n-p\nsystem:readonly:8192:main\n--virtual-ab']
 BUILDERS = {'sparse': sparse, 'super': super_, 'ext4': ext4, 'amlogic': amlogic, 'dtb': dtb, 'gpt': gpt, 'neighbours': neighbours,
-            'erofs': erofs_, 'f2fs': f2fs_, 'ota': ota_, 'op_list': op_list, 'patch': patch_, 'journal': journal, 'theme': theme, 'document': document}
+            'erofs': erofs_, 'f2fs': f2fs_, 'ota': ota_, 'op_list': op_list, 'patch': patch_, 'journal': journal, 'theme': theme, 'document': document,
+            'boot': boot_, 'cpio': cpio, 'dtbo': dtbo}
 TARGETS = [*BUILDERS, 'typed']
 
 

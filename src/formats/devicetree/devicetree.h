@@ -6,6 +6,8 @@
 
 /* The length of the tree at `offset`, if a plausible header is there; else 0. */
 uint64_t devicetree_size_at(struct source *source, uint64_t offset);
+/* Where the next such header is; else NOT_FOUND. */
+uint64_t devicetree_find(struct source *source, uint64_t offset);
 /* The trees that follow each other from `offset`, with nothing but zeros between them. The last may be cut off. */
 range_list devicetree_row(struct arena *arena, struct source *source, uint64_t offset);
 /* Every tree from `offset` on, whatever lies between them. */

@@ -25,13 +25,17 @@ static bool is_tree_at(struct source *source, uint64_t offset)
     return devicetree_size_at(source, offset) != 0;
 }
 
+uint64_t devicetree_find(struct source *source, uint64_t offset)
+{
+    return source_search(source, offset, MAGIC, is_tree_at);
+}
+
 static range_list collect(struct arena *arena, struct source *source, uint64_t offset, bool passes_other_bytes)
 {
     range_list trees = { 0 };
 
     while (trees.count < LIMIT_PARTITIONS && offset < source->size) {
-        offset =
-            passes_other_bytes ? source_search(source, offset, MAGIC, is_tree_at) : source_skip_zeros(source, offset);
+        offset = passes_other_bytes ? devicetree_find(source, offset) : source_skip_zeros(source, offset);
 
         const struct range tree = { offset, offset == NOT_FOUND ? 0 : devicetree_size_at(source, offset) };
         if (!tree.len)

@@ -167,15 +167,16 @@ static void open_kernel(struct layer *layer)
 /* A kernel may have trees built in. Those that were appended reach to its end. */
 static range_list find_appended_trees(struct arena *arena, struct source *source)
 {
-    enum { LONGEST_MARK = 64 };
-    range_list trees = devicetree_search(arena, source, 0);
-    size_t first = trees.count;
+    enum { LONGEST_MARK = 64, MOST_TRIES = 256 };
+    uint64_t at = devicetree_find(source, 0);
 
-    for (uint64_t next = source->size; first; next = trees.items[--first].start)
-        if (source_skip_zeros(source, range_end(trees.items[first - 1]) + (next == source->size ? LONGEST_MARK : 0)) <
-            next)
-            break;
-    return (range_list){ .items = first < trees.count ? trees.items + first : NULL, .count = trees.count - first };
+    for (size_t i = 0; i < MOST_TRIES && at != NOT_FOUND; i++, at = devicetree_find(source, at + 1)) {
+        const range_list row = devicetree_row(arena, source, at);
+
+        if (row.count && source_skip_zeros(source, range_end(row.items[row.count - 1]) + LONGEST_MARK) >= source->size)
+            return row;
+    }
+    return (range_list){ 0 };
 }
 
 static void add_config(struct layer *layer, struct node *parent)
