@@ -112,6 +112,21 @@ uint32_t crc32_add(uint32_t crc, const void *bytes, size_t len)
     return len ? libdeflate_crc32(crc, bytes, len) : crc;
 }
 
+bool crc32_differs_by_one_byte(uint32_t stored, uint32_t computed, size_t len)
+{
+    const uint32_t polynomial = 0xedb88320;
+    uint32_t difference = stored ^ computed;
+
+    for (uint32_t shift = 0; shift < 32; shift += 8)
+        if (!(difference & ~(UINT32_C(0xff) << shift)))
+            return true;
+    /* Runs the register backwards, a byte at a time, until all that is left is the byte that went in. */
+    for (size_t i = 0; i < len && difference > 0xff; i++)
+        for (int bit = 0; bit < 8; bit++)
+            difference = difference >> 31 ? (difference ^ polynomial) << 1 | 1 : difference << 1;
+    return difference <= 0xff;
+}
+
 uint32_t crc32_join(uint32_t first, uint32_t second, uint64_t second_len)
 {
     /* zlib takes a signed length; the shift repeats every 2^32 - 1 bytes. */

@@ -4,7 +4,7 @@
 #include "base/units.h"
 #include "formats/avb/avb.h"
 
-enum { BAD_MAGIC, BAD_FOOTER, BAD_VBMETA, STRANDED, BAD_HASH, DATA_CHANGED, TREE_CHANGED };
+enum { BAD_MAGIC, BAD_FOOTER, BAD_VBMETA, STRANDED, BAD_HASH, DATA_CHANGED, TREE_CHANGED, BAD_DHTB };
 
 #define REFUSED "A locked device refuses to boot."
 #define SIGN_AGAIN "Sign it again with avbtool, or boot unlocked with verification disabled."
@@ -22,6 +22,7 @@ static const struct problem problems[] = {
                        "Verified boot rejects the partition, or reads of the changed blocks fail.", SIGN_AGAIN },
     [TREE_CHANGED] = { "avb.hash_tree", SEVERITY_WARNING, "Reads of the blocks under the changed hashes fail.",
                        "Take the image from the firmware package, or add the tree again with avbtool." },
+    [BAD_DHTB] = { "avb.dhtb_hash", SEVERITY_ERROR, "Unisoc's bootloader rejects the vbmeta.", "If the vbmeta was changed on purpose, recompute the hash.", REMEDY_RECOMPUTE },
 };
 
 /*
@@ -52,7 +53,7 @@ static enum match probe_avb(const struct probe *probe)
 {
     const enum match footer = match_footer(probe->source, probe->head);
 
-    if (footer || starts_with_vbmeta(probe->head))
+    if (footer || starts_with_vbmeta(probe->head) || dhtb_precedes_vbmeta(probe->head))
         return footer ? footer : MATCH_SURE;
     return avb_find_after_data(probe->source, probe->head) ? MATCH_DAMAGED : MATCH_NONE;
 }
@@ -97,11 +98,15 @@ static void open_avb(struct layer *layer)
         avb->footer = source_load(layer->arena, source, footer_at, FOOTER_SIZE);
     if (avb->footer)
         avb->vbmeta_at = be64(avb->footer + FOOTER_VBMETA);
+    else if (dhtb_precedes_vbmeta(head))
+        avb->vbmeta_at = SECTOR;
     else if (!starts_with_vbmeta(head))
         avb->vbmeta_at = find_stranded(source, head);
-    avb->stranded = !avb->footer && avb->vbmeta_at;
+    if (!avb->footer)
+        avb->dhtb = dhtb_find(source, avb->vbmeta_at);
+    avb->stranded = !avb->footer && avb->vbmeta_at && !avb->dhtb.rule;
     /* Without a footer and without a vbmeta, the format is only here because it was before an edit. */
-    if (avb->footer || avb->stranded || layer->forced || count_differences(head, VBMETA_MAGIC, AVB_MAGIC_SIZE) <= 2 ||
+    if (avb->footer || avb->vbmeta_at || layer->forced || count_differences(head, VBMETA_MAGIC, AVB_MAGIC_SIZE) <= 2 ||
         starts_with_vbmeta(head))
         avb_read_vbmeta(layer->arena, source, avb);
     layer->summary = summary_of(layer->arena, avb);
@@ -250,7 +255,9 @@ static bool guard_avb(struct layer *layer, struct edit *edit, struct source *sou
     const char *name = source->name ? text_safe(layer->arena, source->name) : "this image";
 
     (void)err;
-    if (range.start < avb->vbmeta_at && avb->blob)
+    if (avb->dhtb.rule)
+        dhtb_guard(layer, edit, &avb->dhtb, range);
+    if (range.start < avb->vbmeta_at && avb->blob && !avb->dhtb.rule)
         edit_warn(edit,
                   "verified boot will reject %s: these bytes lie under an AVB hash, which cannot follow without the "
                   "signing key",

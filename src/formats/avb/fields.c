@@ -158,7 +158,7 @@ static const struct record chain_record =
 static const struct record unknown_record =
     RECORD("other descriptor", DESCRIPTOR_HEADER_SIZE, unknown_fields, "A kind that is skipped.");
 
-const struct record *const avb_records[] = { &footer_record,   &header_record,  &property_record,
+const struct record *const avb_records[] = { &dhtb_record, &footer_record,   &header_record,  &property_record,
                                              &hashtree_record, &hash_record,    &command_line_record,
                                              &chain_record,    &unknown_record, NULL };
 
@@ -282,6 +282,8 @@ void avb_describe(struct node *node)
         add_stretch(node, "fec", avb_range(avb->own->bytes + HASHTREE_FEC, 0),
                     "Error correction, with which the kernel mends a block whose hash is wrong.");
     }
+    if (avb->dhtb.rule)
+        dhtb_describe(node, &avb->dhtb);
     if (avb->header)
         describe_vbmeta(node, avb);
     if (avb->footer)

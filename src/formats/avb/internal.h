@@ -51,6 +51,7 @@ struct avb {
     const uint8_t *blob;   /* the header and both blocks; NULL if those are */
     uint64_t size;         /* of the blob, as the header has it */
     const char *flaw;      /* what in the blob is out of range */
+    struct checksum dhtb;  /* its rule is NULL if there is no such record */
     VEC(struct descriptor) descriptors;
     struct descriptor *own; /* the one that hashes this image's data */
 };
@@ -71,6 +72,14 @@ uint64_t avb_find_old_footer(struct source *source, uint64_t from);
 /* Fills in all that follows from `footer` and `vbmeta_at`. */
 void avb_read_vbmeta(struct arena *arena, struct source *source, struct avb *avb);
 void avb_describe(struct node *node);
+
+/* dhtb.c */
+extern const struct record dhtb_record;
+bool dhtb_precedes_vbmeta(const uint8_t *head);
+/* The record's hash. */
+struct checksum dhtb_find(struct source *source, uint64_t vbmeta_at);
+void dhtb_describe(struct node *parent, const struct checksum *hash);
+void dhtb_guard(struct layer *layer, struct edit *edit, const struct checksum *hash, struct range range);
 
 /* The rule is NULL where there is nothing to check, or the algorithm is unknown. */
 struct checksum avb_vbmeta_checksum(struct source *source, const struct avb *avb);

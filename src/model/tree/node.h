@@ -32,6 +32,14 @@ struct node_rows {
     size_t (*find)(const struct node *table, const struct source *source, uint64_t offset);
 };
 
+/* A list of named values that can change their length, come and go. Each child is a field, with its `index` set. */
+struct setting_list_ops {
+    const char *noun; /* what one is called */
+    /* An `index` past the end adds one called `name`; a NULL `value` removes. The value is as the user typed it. */
+    bool (*change)(struct node *list, struct edit *edit, size_t index, const char *name, const char *value,
+                   struct error *err);
+};
+
 /* Where a field or a record points: a node, or a byte. */
 struct link {
     const char *path; /* from the image that holds the structure */
@@ -68,6 +76,7 @@ struct node {
     const struct field *high; /* set when the upper half of the number counts */
     uint64_t mask;            /* for one named flag of its parent */
     const struct checksum *checksum;
+    const struct setting_list_ops *settings;
     struct link link;
     bool has_twin; /* children inherit it */
     uint64_t twin_offset;

@@ -161,6 +161,12 @@ bool value_set(struct edit *edit, struct node *node, const char *input, struct e
     if (!node->field)
         return error_set(err, "it is not a field; tree shows the fields inside it");
 
+    if (node->parent->settings) {
+        if (!text_equal(value_text(arena, node), input))
+            edit_log(edit, path_of(arena, node), value_text(arena, node), input);
+        return node->parent->settings->change(node->parent, edit, (size_t)node->index, node->alias, input, err);
+    }
+
     const uint8_t *current = source_load(arena, node->source, node->offset, node->size);
     if (!current)
         return error_set(err, "its bytes are missing from the file");
