@@ -8,6 +8,9 @@ struct encode_options {
     uint64_t split;        /* the largest piece; 0 for one file */
     uint32_t block_size;   /* 0: as the source has it, or else 4096 */
     uint32_t list_version; /* of a transfer list; 0 for the newest */
+    bool keep_headers;
+    uint16_t input_file_header_size,
+        input_chunk_header_size; /* of a sparse input with larger ones than usual; else 0 */
 };
 
 struct encoder {

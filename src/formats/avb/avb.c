@@ -22,7 +22,8 @@ static const struct problem problems[] = {
                        "Verified boot rejects the partition, or reads of the changed blocks fail.", SIGN_AGAIN },
     [TREE_CHANGED] = { "avb.hash_tree", SEVERITY_WARNING, "Reads of the blocks under the changed hashes fail.",
                        "Take the image from the firmware package, or add the tree again with avbtool." },
-    [BAD_DHTB] = { "avb.dhtb_hash", SEVERITY_ERROR, "Unisoc's bootloader rejects the vbmeta.", "If the vbmeta was changed on purpose, recompute the hash.", REMEDY_RECOMPUTE },
+    [BAD_DHTB] = { "avb.dhtb_hash", SEVERITY_ERROR, "Unisoc's bootloader rejects the vbmeta.",
+                   "If the vbmeta was changed on purpose, recompute the hash.", REMEDY_RECOMPUTE },
 };
 
 /*
@@ -170,6 +171,8 @@ static void check_avb(struct check *check)
 
     if (avb->footer && !check_footer(check, avb))
         return;
+    if (avb->dhtb.rule)
+        check_checksum(check, &problems[BAD_DHTB], "dhtb/payload_hash", &avb->dhtb, "the hash in the DHTB record");
     if (avb->stranded)
         check_report(check, &problems[STRANDED], "vbmeta",
                      "there is a vbmeta at 0x%" PRIx64 ", but the last 64 bytes hold no footer that leads to it",
@@ -281,7 +284,7 @@ static uint64_t needed_size(const struct layer *layer)
 
     if (avb->footer)
         return footer_fits(avb, layer->source) ? range_end(avb_range(avb->footer + FOOTER_VBMETA, FOOTER_SIZE)) : 0;
-    return avb->blob ? avb->vbmeta_at + avb->size : 0;
+    return max_u64(avb->blob ? avb->vbmeta_at + avb->size : 0, avb->dhtb.rule ? avb->dhtb.base + SECTOR : 0);
 }
 
 static bool is_avb_at(struct source *source, uint64_t offset)

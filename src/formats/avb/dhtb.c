@@ -8,12 +8,15 @@ enum { DHTB_MAGIC_SIZE = 4, DHTB_HASH = 8, DHTB_LENGTH = 48, DHTB_SIZE = 52 };
 static const struct field fields[] = {
     { "magic", 0, TEXT, DHTB_MAGIC_SIZE, .help = "\"DHTB\"." },
     { "version", 4, LE32, .help = "1." },
-    { "payload_hash", DHTB_HASH, BYTES, SHA256_SIZE, .help = "SHA-256 of the vbmeta and its padding. It is not signed, so it follows an edit." },
+    { "payload_hash", DHTB_HASH, BYTES, SHA256_SIZE,
+      .help = "SHA-256 of the vbmeta and its padding. It is not signed, so it follows an edit." },
     { "reserved", 40, BYTES, 8, .help = "The rest of the room for the hash, or a vendor's own." },
-    { "payload_size", DHTB_LENGTH, LE32, .unit = UNIT_BYTES, .help = "How many bytes from the start of the vbmeta the hash covers." },
+    { "payload_size", DHTB_LENGTH, LE32, .unit = UNIT_BYTES,
+      .help = "How many bytes from the start of the vbmeta the hash covers." },
 };
 
-const struct record dhtb_record = RECORD("DHTB record", DHTB_SIZE, fields, "Unisoc's bootloader tests this hash before it looks at the vbmeta.");
+const struct record dhtb_record =
+    RECORD("DHTB record", DHTB_SIZE, fields, "Unisoc's bootloader tests this hash before it looks at the vbmeta.");
 
 static bool is_record_at(struct source *source, uint64_t at)
 {
@@ -22,7 +25,8 @@ static bool is_record_at(struct source *source, uint64_t at)
 
 bool dhtb_precedes_vbmeta(const uint8_t *head)
 {
-    return memcmp(head, DHTB_MAGIC, DHTB_MAGIC_SIZE) == 0 && count_differences(head + SECTOR, VBMETA_MAGIC, AVB_MAGIC_SIZE) <= 1;
+    return memcmp(head, DHTB_MAGIC, DHTB_MAGIC_SIZE) == 0 &&
+           count_differences(head + SECTOR, VBMETA_MAGIC, AVB_MAGIC_SIZE) <= 1;
 }
 
 static enum checksum_state cover_payload(const struct checksum *checksum, struct coverage *coverage)
@@ -34,13 +38,19 @@ static enum checksum_state cover_payload(const struct checksum *checksum, struct
 
 struct checksum dhtb_find(struct source *source, uint64_t vbmeta_at)
 {
-    static const struct checksum_rule rule = { .name = "SHA-256", .size = SHA256_SIZE, .strength = 256, .cover = cover_payload, .digest = checksum_sha256 };
+    static const struct checksum_rule rule = {
+        .name = "SHA-256", .size = SHA256_SIZE, .strength = 256, .cover = cover_payload, .digest = checksum_sha256
+    };
     /* The image has 1M, also where its partition is larger. */
     const uint64_t places[] = { 0, sub_floored(source->size, SECTOR), MIB - SECTOR };
 
     for (size_t i = 0; i < COUNT_OF(places); i++)
         if (vbmeta_at == (places[i] ? 0 : SECTOR) && is_record_at(source, places[i]))
-            return (struct checksum){ .rule = &rule, .source = source, .field = places[i] + DHTB_HASH, .base = places[i], .argument = vbmeta_at };
+            return (struct checksum){ .rule = &rule,
+                                      .source = source,
+                                      .field = places[i] + DHTB_HASH,
+                                      .base = places[i],
+                                      .argument = vbmeta_at };
     return (struct checksum){ 0 };
 }
 

@@ -158,9 +158,10 @@ static const struct record chain_record =
 static const struct record unknown_record =
     RECORD("other descriptor", DESCRIPTOR_HEADER_SIZE, unknown_fields, "A kind that is skipped.");
 
-const struct record *const avb_records[] = { &dhtb_record, &footer_record,   &header_record,  &property_record,
-                                             &hashtree_record, &hash_record,    &command_line_record,
-                                             &chain_record,    &unknown_record, NULL };
+const struct record *const avb_records[] = {
+    &dhtb_record, &footer_record,       &header_record, &property_record, &hashtree_record,
+    &hash_record, &command_line_record, &chain_record,  &unknown_record,  NULL
+};
 
 #define NAME_TAIL \
     { \

@@ -43,6 +43,8 @@ const struct problem sparse_problems[SPARSE_PROBLEM_COUNT] = {
                              "convert writes a set without this." },
     [SPARSE_END_NEEDED] = { "sparse.end_unwritten", SEVERITY_WARNING, SILENT,
                             "If this is the first piece of a set, put the others beside it under their own names." },
+    [SPARSE_BAD_LZ4] = { "sparse.lz4", SEVERITY_ERROR, "Flashing stops at this chunk.",
+                         "Copy or download the file again." },
 };
 
 static const char *path_in(struct check *check, size_t index, const char *rest)
@@ -174,6 +176,19 @@ static void check_set(struct check *check, const struct sparse *sparse)
         check_report(check, &sparse_problems[SPARSE_PIECE_DOUBT], where, "%s", gap ? gap : sparse->doubt);
 }
 
+static void check_lz4_chunks(struct check *check, size_t index, const struct piece *piece)
+{
+    struct error err;
+
+    for (size_t i = 0; i < piece->chunks.count && !job_is_cancelled(); i++) {
+        const struct lz4_chunk *lz4 = lz4_chunk_of(piece, &piece->chunks.items[i]);
+
+        if (lz4 && !lz4_chunk_unpacks(lz4, &err))
+            check_report(check, &sparse_problems[SPARSE_BAD_LZ4],
+                         path_in(check, index, check_path(check, "chunks/%zu", i)), "%s", err.text);
+    }
+}
+
 void sparse_check(struct check *check)
 {
     struct sparse *sparse = check->layer->state;
@@ -192,6 +207,8 @@ void sparse_check(struct check *check)
                          sparse->block_size);
         else
             check_chunks(check, i, piece);
+        if (check->thorough)
+            check_lz4_chunks(check, i, piece);
     }
     check_set(check, sparse);
     VEC_EACH (const struct stored_crc, crc, &crcs)

@@ -152,6 +152,8 @@ static void compute_all(struct sparse *sparse, struct piece *piece)
             VEC_PUSH(NULL, &piece->crcs, values);
         else if (chunk->type == CHUNK_RAW)
             ok = add_payload(pass, len, &values);
+        else if (chunk->type == CHUNK_LZ4)
+            ok = false; /* No rule is known for it, so later CRCs are unverifiable. */
         else
             values.by_rule[CRC_FULL] = crc32_add_fill(values.by_rule[CRC_FULL], fill, len);
         /* libsparse's writer feeds in one block of a fill, and nothing for unused space. */

@@ -15,6 +15,10 @@ static uint32_t most_blocks(uint16_t type, uint32_t block_size)
 
 void chunks_add(chunk_list *chunks, uint32_t block_size, struct chunk chunk)
 {
+    /* What is kept of an LZ4 chunk is written out. */
+    if (chunk.type == CHUNK_LZ4)
+        chunk = (struct chunk){ .block = chunk.block, .blocks = chunk.blocks, .type = CHUNK_RAW };
+
     const uint32_t most = most_blocks(chunk.type, block_size);
 
     while (chunk.blocks) {
@@ -227,8 +231,15 @@ bool sparse_encode(struct arena *arena, struct source *source, const struct enco
 {
     const uint32_t block_size = block_size_for(source, options);
     const uint64_t blocks = round_up(source->size, block_size) / block_size;
-    const struct sparse_header header = { SPARSE_MAGIC,     block_size,       (uint32_t)blocks, 0, 1,
-                                          FILE_HEADER_SIZE, CHUNK_HEADER_SIZE };
+    const bool keeps = options->keep_headers && options->input_file_header_size;
+    const struct sparse_header header = { .magic = SPARSE_MAGIC,
+                                          .block_size = block_size,
+                                          .total_blocks = (uint32_t)blocks,
+                                          .major = 1,
+                                          .file_header_size =
+                                              keeps ? options->input_file_header_size : FILE_HEADER_SIZE,
+                                          .chunk_header_size =
+                                              keeps ? options->input_chunk_header_size : CHUNK_HEADER_SIZE };
     struct runlist *padded = runlist_new(arena);
     chunk_list chunks = { 0 };
 

@@ -25,7 +25,7 @@ bool sparse_start_is_plausible(const uint8_t *start)
     const uint16_t type = header.file_header_size <= LONGEST_HEADER ? le16(start + header.file_header_size) : 0;
 
     return header.major == 1 && sparse_header_is_usable(&header) && header.chunk_header_size <= LONGEST_HEADER &&
-           type >= CHUNK_RAW && type <= CHUNK_CRC32;
+           type >= CHUNK_RAW && type <= CHUNK_LZ4;
 }
 
 /* Were one with a damaged magic taken for a trailer, its blocks and all later ones would read as unused. */
@@ -84,11 +84,14 @@ static enum stop read_chunk(struct piece *piece, struct window *window)
 
     const uint32_t size = le32(bytes + AT_TOTAL_SZ);
     struct chunk chunk = { piece->end, piece->blocks, le32(bytes + AT_CHUNK_SZ), 0, le16(bytes) };
-    if (chunk.type < CHUNK_RAW || chunk.type > CHUNK_CRC32)
+    const struct range payload = { piece->end + header_size, sub_floored(size, header_size) };
+    const uint64_t len = (uint64_t)chunk.blocks * piece->header.block_size;
+    const bool is_lz4 = chunk.type == CHUNK_LZ4 && lz4_chunk_is_plausible(payload.len, len);
+    if ((chunk.type < CHUNK_RAW || chunk.type > CHUNK_CRC32) && !is_lz4)
         return STOP_BAD_TYPE;
     if (chunk.type == CHUNK_CRC32)
         chunk.blocks = 0;
-    if (size != header_size + chunk_payload_size(&piece->header, chunk.type, chunk.blocks) ||
+    if ((!is_lz4 && size != header_size + chunk_payload_size(&piece->header, chunk.type, chunk.blocks)) ||
         chunk.blocks > UINT32_MAX - piece->blocks)
         return STOP_BAD_SIZE;
     if (chunk.type == CHUNK_FILL || chunk.type == CHUNK_CRC32) {
@@ -97,6 +100,8 @@ static enum stop read_chunk(struct piece *piece, struct window *window)
             return STOP_CUT_OFF;
         chunk.value = le32(bytes);
     }
+    if (is_lz4)
+        chunk.value = lz4_chunk_add(piece->input, chunk.offset, payload, len);
     piece_add_chunk(piece, chunk);
     piece->end += size;
     return piece->end > source->size ? STOP_CUT_OFF : STOP_COMPLETE;
@@ -199,6 +204,8 @@ struct run piece_map(const struct piece *piece, uint64_t offset)
     put_le(run.fill, sizeof run.fill, chunk->value);
     if (chunk->type == CHUNK_RAW)
         run = run_data(piece->input->source, chunk->offset + piece->header.chunk_header_size, run.len);
+    if (chunk->type == CHUNK_LZ4)
+        run = run_data(lz4_chunk_of(piece, chunk)->unpacked, 0, run.len);
     run = run_skip(run, offset - chunk->block * block_size);
     if (run.kind == RUN_DATA && run.at >= run.from->size)
         return run_missing(piece->input->cut_off, run.len);
@@ -222,4 +229,5 @@ void input_free(struct input *input)
         piece_free(piece);
     free(input->pieces.items);
     free(input->read_failure);
+    arena_free(&input->lz4_arena);
 }

@@ -8,14 +8,14 @@
 
 #define SPARSE_MAGIC UINT32_C(0xed26ff3a)
 
-enum { CHUNK_RAW = 0xcac1, CHUNK_FILL, CHUNK_DONT_CARE, CHUNK_CRC32 };
+enum { CHUNK_RAW = 0xcac1, CHUNK_FILL, CHUNK_DONT_CARE, CHUNK_CRC32, CHUNK_LZ4 };
 enum { FILE_HEADER_SIZE = 28, CHUNK_HEADER_SIZE = 12, LONGEST_HEADER = 64, START_SIZE = LONGEST_HEADER + 2 };
 enum { AT_TOTAL_BLKS = 16, AT_TOTAL_CHUNKS = 20, AT_IMAGE_CHECKSUM = 24, AT_CHUNK_SZ = 4, AT_TOTAL_SZ = 8 };
 
 struct chunk {
     uint64_t offset; /* of its header, in the file */
     uint32_t block, blocks;
-    uint32_t value; /* of a FILL */
+    uint32_t value; /* of a FILL; for LZ4, its place in the input's list of those */
     uint16_t type;
 };
 
@@ -50,6 +50,11 @@ struct piece {
     uint64_t crcs_epoch;
 };
 
+struct lz4_chunk {
+    uint64_t offset; /* of its header */
+    struct source *packed, *unpacked;
+};
+
 struct input {
     const char *name;
     uint64_t number;
@@ -62,6 +67,9 @@ struct input {
     uint64_t stamp, attempt;
     _Atomic size_t recent_chunk; /* a hint: most reads go front to back, and so need no search */
     VEC(struct piece) pieces;
+    /* These outlast the index, since staged edits may refer to them. */
+    struct arena lz4_arena;
+    VEC(struct lz4_chunk *) lz4_chunks;
 };
 
 /* How the files of a set are named: `prefix`, a number, `suffix`. */
@@ -115,6 +123,14 @@ static inline bool sparse_has_pieces(const struct sparse *sparse)
 {
     return sparse->is_set || sparse->pieces.count > 1;
 }
+
+/* lz4_chunk.c */
+bool lz4_chunk_is_plausible(uint64_t packed_size, uint64_t unpacked_size);
+/* Returns the chunk's `value`. */
+uint32_t lz4_chunk_add(struct input *input, uint64_t offset, struct range packed, uint64_t unpacked_size);
+/* NULL for a chunk of another type. */
+const struct lz4_chunk *lz4_chunk_of(const struct piece *piece, const struct chunk *chunk);
+bool lz4_chunk_unpacks(const struct lz4_chunk *lz4, struct error *err);
 
 /* index.c */
 struct sparse_header sparse_header_decode(const uint8_t *bytes);
@@ -204,6 +220,7 @@ enum {
     SPARSE_PIECE_OVERLAP,
     SPARSE_PIECE_SIZES,
     SPARSE_END_NEEDED,
+    SPARSE_BAD_LZ4,
     SPARSE_PROBLEM_COUNT,
 };
 extern const struct problem sparse_problems[SPARSE_PROBLEM_COUNT];

@@ -216,7 +216,8 @@ static bool all_place_data_alike(const struct inquiry *inquiry)
         last = max_u64(last, explanation->chunk);
     }
     for (size_t i = first; i <= last && i < chunks->count; i++)
-        if (chunks->items[i].type == CHUNK_RAW || (chunks->items[i].type == CHUNK_FILL && chunks->items[i].value))
+        if (chunks->items[i].type == CHUNK_RAW || chunks->items[i].type == CHUNK_LZ4 ||
+            (chunks->items[i].type == CHUNK_FILL && chunks->items[i].value))
             return false;
     return true;
 }

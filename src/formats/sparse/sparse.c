@@ -22,11 +22,8 @@ static const struct field header_fields[] = {
 };
 
 static const struct value_name chunk_types[] = {
-    { CHUNK_RAW, .name = "RAW" },
-    { CHUNK_FILL, .name = "FILL" },
-    { CHUNK_DONT_CARE, .name = "DONT_CARE" },
-    { CHUNK_CRC32, .name = "CRC32" },
-    { 0 },
+    { CHUNK_RAW, .name = "RAW" },     { CHUNK_FILL, .name = "FILL" }, { CHUNK_DONT_CARE, .name = "DONT_CARE" },
+    { CHUNK_CRC32, .name = "CRC32" }, { CHUNK_LZ4, .name = "LZ4" },   { 0 },
 };
 
 static const struct field chunk_fields[] = {
@@ -86,6 +83,10 @@ static void expand_chunk(struct node *row)
     if (chunk->type == CHUNK_RAW && bytes)
         node_add_span(row, "data", payload, bytes, "The chunk's blocks, exactly as they are in the expanded image.")
             ->link = row->link;
+    if (chunk->type == CHUNK_LZ4)
+        node_add_span(row, "data", payload, lz4_chunk_of(piece, chunk)->packed->size,
+                      "The chunk's blocks as one LZ4 block. Only Sony's tools write this type.")
+            ->link = row->link;
     if (chunk->type == CHUNK_FILL)
         node_add_field(row, &fill_field, payload, 4);
     if (chunk->type != CHUNK_CRC32)
@@ -113,7 +114,9 @@ static void make_chunk(struct node *row)
     const struct chunk *chunk = &piece->chunks.items[row->index];
     const uint64_t start = (uint64_t)chunk->block * piece->header.block_size;
     row->offset = chunk->offset;
-    row->size = piece->header.chunk_header_size + chunk_payload_size(&piece->header, chunk->type, chunk->blocks);
+    row->size = piece->header.chunk_header_size +
+                (chunk->type == CHUNK_LZ4 ? lz4_chunk_of(piece, chunk)->packed->size
+                                          : chunk_payload_size(&piece->header, chunk->type, chunk->blocks));
     row->expand = expand_chunk;
     row->summary = chunk->type == CHUNK_CRC32
                        ? "CRC32"

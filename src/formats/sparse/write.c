@@ -101,7 +101,7 @@ static bool write_some(struct sparse *sparse, struct edit *edit, uint64_t offset
     if (!piece)
         return error_set(err, "no piece of the set covers 0x%" PRIx64, offset);
     *written = min_u64(run.len, content->size);
-    if (run.kind == RUN_DATA && !is_bulk)
+    if (run.kind == RUN_DATA && run.from == piece->input->source && !is_bulk)
         return edit_write_payload(edit, run.from, run.at, source_slice(arena, content, 0, *written), err);
     if (piece->end > piece->input->source->size)
         return error_set(err, "%s, so its chunks cannot be rebuilt", piece->input->cut_off);

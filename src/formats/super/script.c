@@ -114,7 +114,14 @@ bool super_run_script(struct layer *layer, struct edit *edit, struct builder *bu
     VEC_EACH (const char *const, warning, &list.warnings)
         edit_warn(edit, "%s", *warning);
     VEC_EACH (struct op, op, &list.ops) {
-        op->name = name_in_table(builder, op->name, suffixed);
+        const char *listed = op->name;
+
+        op->name = name_in_table(builder, listed, suffixed);
+        if (op->kind == OP_REMOVE && !builder_partition(builder, op->name) && builder_partition(builder, listed))
+            edit_warn(
+                edit,
+                "line %zu: as on a device, %s stands for %s, which does not exist; the partition named just %s stays",
+                op->line, listed, op->name, listed);
         op->group = name_in_table(builder, op->group, suffixed);
         if (!apply_op(&script, op, err))
             return error_wrap(err, "line %zu", op->line);

@@ -37,7 +37,8 @@ static bool starts_a_variable(const uint8_t *bytes, size_t at)
 static struct shape try_sizes(const uint8_t *bytes, size_t len, size_t sum_start, size_t step)
 {
     /* Allwinner's tools leave the flag byte in, and sum it too. */
-    const bool has_flag = sum_start == FLAGGED_START || (!starts_a_variable(bytes, CRC_SIZE) && starts_a_variable(bytes, FLAGGED_START));
+    const bool has_flag =
+        sum_start == FLAGGED_START || (!starts_a_variable(bytes, CRC_SIZE) && starts_a_variable(bytes, FLAGGED_START));
     struct shape shape = { .start = has_flag ? FLAGGED_START : CRC_SIZE, .sum_start = sum_start };
     uint32_t crc = 0;
 
@@ -83,14 +84,17 @@ static bool is_one_byte_off(const uint8_t *bytes, struct shape shape)
         return false;
 
     const uint32_t stored = shape.is_big_endian ? be32(bytes) : le32(bytes);
-    return crc32_differs_by_one_byte(stored, crc32_add(0, bytes + shape.sum_start, shape.size - shape.sum_start), shape.size - shape.sum_start);
+    return crc32_differs_by_one_byte(stored, crc32_add(0, bytes + shape.sum_start, shape.size - shape.sum_start),
+                                     shape.size - shape.sum_start);
 }
 
 struct shape environment_guess_shape(const uint8_t *bytes, size_t len)
 {
     const size_t start = environment_count_variables(bytes, CRC_SIZE, len) ? CRC_SIZE : FLAGGED_START;
     /* U-Boot's own flag is 1 or more in a copy that is in use. */
-    const struct shape usual = { .start = start, .sum_start = bytes[CRC_SIZE] ? start : CRC_SIZE, .size = guess_size(bytes, len, start) };
+    const struct shape usual = { .start = start,
+                                 .sum_start = bytes[CRC_SIZE] ? start : CRC_SIZE,
+                                 .size = guess_size(bytes, len, start) };
     struct shape shape = usual;
 
     for (size_t form = 0; form < 4; form++) {
@@ -111,9 +115,20 @@ static void crc32_big_endian(const struct checksum *checksum, const uint8_t *byt
 struct checksum environment_checksum(struct source *source, struct shape shape)
 {
     static const struct checksum_rule rules[] = {
-        { .name = "CRC-32", .size = CRC_SIZE, .strength = 32, .cover = checksum_cover_record, .digest = checksum_crc32 },
-        { .name = "CRC-32", .size = CRC_SIZE, .strength = 32, .cover = checksum_cover_record, .digest = crc32_big_endian },
+        { .name = "CRC-32",
+          .size = CRC_SIZE,
+          .strength = 32,
+          .cover = checksum_cover_record,
+          .digest = checksum_crc32 },
+        { .name = "CRC-32",
+          .size = CRC_SIZE,
+          .strength = 32,
+          .cover = checksum_cover_record,
+          .digest = crc32_big_endian },
     };
 
-    return (struct checksum){ .rule = &rules[shape.is_big_endian], .source = source, .base = shape.sum_start, .argument = sub_floored(shape.size, shape.sum_start) };
+    return (struct checksum){ .rule = &rules[shape.is_big_endian],
+                              .source = source,
+                              .base = shape.sum_start,
+                              .argument = sub_floored(shape.size, shape.sum_start) };
 }

@@ -21,9 +21,13 @@ static const struct field big_endian_fields[] = {
     { "crc", 0, BE32, .unit = UNIT_HEX, .help = CRC_HELP },
     { "flags", CRC_SIZE, U8, .help = FLAGS_HELP },
 };
-static const struct field value_field = { "value", 0, TEXT, .help = "The variable's value. A new one may have any length that the padding has room for." };
-static const struct record header_record = RECORD("environment header", FLAGGED_START, little_endian_fields, HEADER_HELP);
-static const struct record big_endian_header_record = RECORD("environment header", FLAGGED_START, big_endian_fields, HEADER_HELP);
+static const struct field value_field = {
+    "value", 0, TEXT, .help = "The variable's value. A new one may have any length that the padding has room for."
+};
+static const struct record header_record =
+    RECORD("environment header", FLAGGED_START, little_endian_fields, HEADER_HELP);
+static const struct record big_endian_header_record =
+    RECORD("environment header", FLAGGED_START, big_endian_fields, HEADER_HELP);
 
 static enum match probe_environment(const struct probe *probe)
 {
@@ -46,7 +50,8 @@ static enum match probe_environment(const struct probe *probe)
     arena_free(&arena);
     if (holds)
         return MATCH_SURE;
-    return count && (text_equal(probe->partition, "env") || (count >= CONVINCING && has_crc && probe->source->size % SECTOR == 0))
+    return count && (text_equal(probe->partition, "env") ||
+                     (count >= CONVINCING && has_crc && probe->source->size % SECTOR == 0))
                ? MATCH_DAMAGED
                : MATCH_NONE;
 }
@@ -82,7 +87,8 @@ static void describe_environment(struct node *node)
 {
     const struct environment *environment = node->layer->state;
     const struct shape shape = environment->shape;
-    struct node *header = node_add_record(node, "header", shape.is_big_endian ? &big_endian_header_record : &header_record, 0);
+    struct node *header =
+        node_add_record(node, "header", shape.is_big_endian ? &big_endian_header_record : &header_record, 0);
 
     header->size = shape.start;
     node_set_checksum(header, "crc", &environment->checksum);

@@ -36,7 +36,8 @@ static bool is_uniform(const uint8_t *bytes, size_t len)
 }
 
 /* Puts `entry` in place of `old`, which lies among the variables. */
-static bool rewrite(struct layer *layer, struct edit *edit, struct range old, const struct text *entry, struct error *err)
+static bool rewrite(struct layer *layer, struct edit *edit, struct range old, const struct text *entry,
+                    struct error *err)
 {
     const struct environment *environment = layer->state;
     const size_t size = environment->shape.size, end = environment->end;
@@ -48,24 +49,30 @@ static bool rewrite(struct layer *layer, struct edit *edit, struct range old, co
     if (end == size || bytes[end])
         return error_set(err, "the list of variables has no end, so it is damaged; mend it in the hex editor");
     if (new_end >= size)
-        return error_set(err, "the environment has %s, and this needs %s more", EXACT_TEXT(size), EXACT_TEXT(new_end + 1 - size));
+        return error_set(err, "the environment has %s, and this needs %s more", EXACT_TEXT(size),
+                         EXACT_TEXT(new_end + 1 - size));
     /* With a wrong CRC the size is a guess, and what looks like padding may be something else. */
-    if (new_end > end && !is_uniform(bytes + end + 1, new_end - end) && !edit_checksum_held(edit, &environment->checksum) && !edit_is_forced(edit))
-        return error_refuse(err, "the bytes after the last variable are no padding, and the CRC does not show that they are the environment's");
+    if (new_end > end && !is_uniform(bytes + end + 1, new_end - end) &&
+        !edit_checksum_held(edit, &environment->checksum) && !edit_is_forced(edit))
+        return error_refuse(err, "the bytes after the last variable are no padding, and the CRC does not show that "
+                                 "they are the environment's");
 
     struct text tail = { .arena = layer->arena };
     text_add_bytes(&tail, text_string(entry), entry->len);
     text_add_bytes(&tail, bytes + range_end(old), end + 1 - (size_t)range_end(old));
     for (size_t at = new_end; at < end; at++)
         text_add_bytes(&tail, bytes + size - 1, 1);
-    return edit_write_source(edit, layer->source, old.start, source_memory(edit_arena(edit), tail.chars, tail.len), err);
+    return edit_write_source(edit, layer->source, old.start, source_memory(edit_arena(edit), tail.chars, tail.len),
+                             err);
 }
 
-static bool change_variable(struct node *list, struct edit *edit, size_t index, const char *name, const char *value, struct error *err)
+static bool change_variable(struct node *list, struct edit *edit, size_t index, const char *name, const char *value,
+                            struct error *err)
 {
     struct layer *layer = list->layer;
     const struct environment *environment = layer->state;
-    const struct variable *variable = index < environment->variables.count ? &environment->variables.items[index] : NULL;
+    const struct variable *variable =
+        index < environment->variables.count ? &environment->variables.items[index] : NULL;
     const struct text plain = value ? text_unescape(layer->arena, value, strlen(value)) : (struct text){ 0 };
     struct text entry = { .arena = layer->arena };
 
@@ -77,7 +84,8 @@ static bool change_variable(struct node *list, struct edit *edit, size_t index, 
         text_printf(&entry, "%s=%s", variable ? variable->name : name, text_string(&plain));
         text_add_bytes(&entry, "", 1);
     }
-    if (variable && entry.len == variable->whole.len && source_has(layer->source, variable->whole.start, entry.chars, entry.len))
+    if (variable && entry.len == variable->whole.len &&
+        source_has(layer->source, variable->whole.start, entry.chars, entry.len))
         return document_is_writable(layer->document, err);
     return rewrite(layer, edit, variable ? variable->whole : (struct range){ environment->end, 0 }, &entry, err);
 }
