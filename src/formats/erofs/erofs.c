@@ -124,14 +124,20 @@ static void list_erofs(struct layer *layer, struct node *parent)
         parent->failure = arena_printf(layer->arena, "this EROFS is not supported: %s", erofs->volume->unsupported);
 }
 
+static void expand_nameless(struct node *group)
+{
+    struct erofs *erofs = group->layer->state;
+
+    erofs_describe_file(&(struct fs_file){ .filesystem = &erofs->files, .inode = group->index, .name = "" }, group);
+}
+
 /* For an inode that no folder lists. */
 static void add_nameless(struct node *node, const char *name, uint64_t nid, const char *help)
 {
-    struct erofs *erofs = node->layer->state;
-    struct fs_file *file = ARENA_NEW(node->arena, struct fs_file);
+    struct node *group = node_add_group(node, name, help);
 
-    *file = (struct fs_file){ .filesystem = &erofs->files, .inode = nid, .name = "" };
-    file_add_records(file, node, name)->help = help;
+    group->index = nid;
+    group->expand = expand_nameless;
 }
 
 static void describe_erofs(struct node *node)
