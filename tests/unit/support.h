@@ -21,6 +21,7 @@ int run_allocator_tests(void);
 int run_super_model_tests(void);
 int run_super_damage_tests(void);
 int run_layered_edit_tests(void);
+int run_erofs_tests(void);
 int run_operation_tests(void);
 
 /* The same sequence on every machine. */
