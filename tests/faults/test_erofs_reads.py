@@ -1,8 +1,7 @@
-"""How much of an EROFS is read, and what happens when those reads fail."""
+"""Reads that fail under an EROFS."""
 from faults import test_reads
 from faults.case import FaultCase
 from support import erofs
-from support.case import KIB, MIB
 
 
 class ErofsReads(FaultCase):
@@ -14,10 +13,11 @@ class ErofsReads(FaultCase):
             self.sweep('cat', image, 'bin/mixed')
             self.sweep('check', image)
 
-    def test_the_end_of_a_file_needs_only_its_own_cluster_and_the_index_near_it(self):
-        data = erofs.words(256 * KIB) * 64
-        image = erofs.make(self, '-zlz4', '-Elegacy-compress', files={'large': data})
-        extents, index = erofs.extents(self, image, 'large'), erofs.inode_at(self, image, 'large')
-        bad = f'{index + 16 * KIB}:{index + 24 * KIB},{extents[100][2]}:{extents[-2][2]}'
-        done = self.faulty('hexdump', image, 'large', '--offset', len(data) - 16, status=0, READ_FILE=self.folder / image, READ_BAD=bad)
-        self.assertIn(data[-8:].hex(' '), done.out)
+    def test_a_bad_sector_loses_only_its_cluster(self):
+        image, data = erofs.make(self, '-zlz4'), erofs.FILES['bin/sh']
+        start, end, stored, _ = erofs.extents(self, image, 'bin/sh')[7]
+        faults = {'READ_FILE': self.folder / image, 'READ_BAD': f'{stored}:{stored + 512}'}
+        self.assertIn('Input/output error', self.faulty('cat', image, 'bin/sh', status=2, **faults).err)
+        forced = self.faulty('cat', image, 'bin/sh', '--force', **faults)
+        self.assertEqual(forced.stdout, data[:start] + bytes(end - start) + data[end:])
+        self.assertIn(f'{start:#x} to {end - 1:#x}', forced.err)
