@@ -81,7 +81,8 @@ def patch(case, image, offset, data):
 
 
 def microlzma(_case, data):
-    raw = lzma.compress(data, lzma.FORMAT_RAW, filters=[{'id': lzma.FILTER_LZMA1, 'lc': 3, 'lp': 0, 'pb': 2, 'dict_size': 65536}])
+    """MicroLZMA has no end marker, and Python always writes one. So the stream goes on past the data."""
+    raw = lzma.compress(data + b'more', lzma.FORMAT_RAW, filters=[{'id': lzma.FILTER_LZMA1, 'lc': 3, 'lp': 0, 'pb': 2, 'dict_size': 65536}])
     return bytes([0x5d ^ 0xff]) + raw[1:]
 
 
