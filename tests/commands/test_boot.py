@@ -45,6 +45,7 @@ class Ramdisks(BootCase):
                       *['--dtb', 'dtb'] * (version == 2))
             self.assert_files(name, 'ramdisk')
             self.assertEqual((self.cat(name, 'kernel'), self.findings(name)), (boot.kernel(), []))
+            self.assertEqual([row['content'] for row in self.json('ls', name)][:2], ['kernel', 'cpio'])
             self.tool('unpack_bootimg', '--boot_img', name, '--out', f'theirs{version}')
             self.droidisk('extract', name, '-C', f'ours{version}')
             self.tool('diff', '-r', f'theirs{version}', f'ours{version}')

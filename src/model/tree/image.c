@@ -5,6 +5,7 @@
 #include "model/tree/detect.h"
 #include "model/tree/document.h"
 #include "model/tree/filesystem.h"
+#include "model/tree/parts.h"
 #include "model/tree/path.h"
 
 static struct image *image_new(struct document *document, struct node *node)
@@ -371,7 +372,7 @@ static const char *sniff_member(struct arena *arena, struct image *image)
 
 const char *node_content_name(struct arena *arena, struct node *node)
 {
-    if (node->kind == NODE_MEMBER && !node->image->detected)
+    if (node->kind == NODE_MEMBER && !node->image->detected && !node_is_part(node))
         return sniff_member(arena, node->image);
     if (node->image)
         return image_content(node->image);
