@@ -3,22 +3,13 @@
 #include "base/units.h"
 #include "cli/cli.h"
 #include "model/check/scan.h"
+#include "model/tree/locate_file.h"
 #include "model/tree/path.h"
 #include "model/tree/value.h"
 #include "ops/check.h"
 #include "ops/describe.h"
 #include "ops/find.h"
 #include "ops/hits.h"
-
-/* For a byte that no structure of a filesystem claims. */
-static const char *file_holding(struct arena *arena, const struct location *location, uint64_t *offset)
-{
-    struct place place = location->innermost;
-    const struct node *file = location->node->image ? locate_file(arena, location->node, &place) : NULL;
-
-    *offset = place.offset;
-    return file ? path_of(arena, file) : NULL;
-}
 
 static const char *storage_text(struct arena *arena, const struct location *location)
 {
@@ -29,13 +20,12 @@ static const char *storage_text(struct arena *arena, const struct location *loca
                 : NULL;
 }
 
-static void json_explanation(struct invocation *call, const struct location *location)
+static void json_explanation(struct invocation *call, const struct location *location, struct file_place in_file)
 {
     struct json *json = &call->json;
     struct arena *arena = &call->arena;
     const struct node *node = location->node;
-    uint64_t in_file = 0;
-    const char *file = file_holding(arena, location, &in_file);
+    const char *file = in_file.file ? path_of(arena, in_file.file) : NULL;
 
     json_open_object(json, NULL);
     json_open_array(json, "layers");
@@ -56,8 +46,10 @@ static void json_explanation(struct invocation *call, const struct location *loc
     }
     if (file) {
         json_string(json, "file", file);
-        json_number(json, "file_offset", in_file);
+        json_number(json, "file_offset", in_file.offset);
     }
+    if (file && in_file.unpacked_len)
+        json_number(json, "file_length", in_file.unpacked_len);
     json_string(json, "storage", storage_text(arena, location));
     json_close_object(json);
 }
@@ -68,11 +60,10 @@ static void print_fact(const char *label, const char *text)
         say(stdout, "  %-9s %s", label, text);
 }
 
-static void print_explanation(struct arena *arena, const struct location *location)
+static void print_explanation(struct arena *arena, const struct location *location, struct file_place in_file)
 {
     const struct node *node = location->node;
-    uint64_t in_file = 0;
-    const char *file = file_holding(arena, location, &in_file);
+    const char *file = in_file.file ? path_of(arena, in_file.file) : NULL;
 
     say(stdout, "%s", node->parent ? path_of(arena, node) : node->name);
     print_fact("what", describe_purpose(node));
@@ -91,8 +82,12 @@ static void print_explanation(struct arena *arena, const struct location *locati
         print_fact(place == location->places.items ? "offset" : "",
                    arena_printf(arena, "0x%" PRIx64 " (%" PRIu64 ") in %s", place->offset, place->offset,
                                 place->source->name));
-    if (file)
-        print_fact("", arena_printf(arena, "0x%" PRIx64 " (%" PRIu64 ") in the file %s", in_file, in_file, file));
+    if (file && in_file.unpacked_len)
+        print_fact("", arena_printf(arena, "in the cluster that holds 0x%" PRIx64 " to 0x%" PRIx64 " of the file %s",
+                                    in_file.offset, in_file.offset + in_file.unpacked_len - 1, file));
+    else if (file)
+        print_fact("", arena_printf(arena, "0x%" PRIx64 " (%" PRIu64 ") in the file %s", in_file.offset, in_file.offset,
+                                    file));
     print_fact("storage", storage_text(arena, location));
 }
 
@@ -108,13 +103,14 @@ enum status run_explain(struct invocation *call)
     if (!node)
         return STATUS_FAILED;
 
-    const struct location location = locate(&call->arena, node, place.source, place.offset);
+    struct location location = locate(&call->arena, node, place.source, place.offset);
+    const struct file_place in_file = locate_in_files(&call->arena, &location);
     if (!read_watch_check(call->reads, &call->err))
         return STATUS_FAILED;
     if (call->options[OPT_JSON])
-        json_explanation(call, &location);
+        json_explanation(call, &location, in_file);
     else
-        print_explanation(&call->arena, &location);
+        print_explanation(&call->arena, &location, in_file);
     return STATUS_OK;
 }
 
@@ -142,7 +138,7 @@ enum status run_check(struct invocation *call)
             print_finding(stdout, finding);
         say(stdout, "%zu error%s, %zu warning%s, %zu note%s in %s (%s)", counts[0], text_plural(counts[0]), counts[1],
             text_plural(counts[1]), counts[2], text_plural(counts[2]), node->name,
-            describe_image(&call->arena, node_image(node)));
+            describe_image(&call->arena, node->inner && node->inner->layers.count ? node->inner : node_image(node)));
     }
     /* A failed read is among those errors. */
     call->result_stands = counts[SEVERITY_ERROR];

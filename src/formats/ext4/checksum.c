@@ -52,6 +52,12 @@ struct checksum ext4_superblock_checksum(struct source *source, uint64_t offset)
     return (struct checksum){ &rule, source, add_capped(offset, S_CHECKSUM), offset, 0, NULL };
 }
 
+uint32_t ext4_checksum_seed(const uint8_t *superblock)
+{
+    return le32(superblock + S_INCOMPAT) & INCOMPAT_CSUM_SEED ? le32(superblock + S_CHECKSUM_SEED)
+                                                              : crc32c_add(UINT32_MAX, superblock + S_UUID, UUID_SIZE);
+}
+
 bool ext4_descriptor_sum(const uint8_t *superblock, uint32_t group, const uint8_t *descriptor, size_t size,
                          uint16_t *sum)
 {
@@ -62,11 +68,9 @@ bool ext4_descriptor_sum(const uint8_t *superblock, uint32_t group, const uint8_
 
     put_le(number, sizeof number, group);
     if (ro_compat & RO_METADATA_CSUM) {
-        uint32_t crc = le32(superblock + S_INCOMPAT) & INCOMPAT_CSUM_SEED
-                           ? le32(superblock + S_CHECKSUM_SEED)
-                           : crc32c_add(UINT32_MAX, superblock + S_UUID, UUID_SIZE);
+        const uint32_t crc =
+            crc32c_add(crc32c_add(ext4_checksum_seed(superblock), number, sizeof number), descriptor, BG_CHECKSUM);
 
-        crc = crc32c_add(crc32c_add(crc, number, sizeof number), descriptor, BG_CHECKSUM);
         *sum = (uint16_t)crc32c_add(crc32c_add(crc, "\0", 2), rest, rest_size);
     } else {
         const uint16_t crc = crc16_add(crc16_add(UINT16_MAX, superblock + S_UUID, UUID_SIZE), number, sizeof number);

@@ -1,6 +1,6 @@
 /* The ext4 format: detection, and the structures under @ext4. */
 #include "base/units.h"
-#include "formats/ext4/internal.h"
+#include "formats/ext4/records.h"
 #include "formats/ext4/usage.h"
 
 enum { MOST_BACKUPS = 4096 };
@@ -200,7 +200,10 @@ const struct format ext4_format = {
         "descriptors after it says where each group keeps its bitmaps and inodes. Inodes lead to folders and files, "
         "which are read-only here.",
     .role = ROLE_CONTENT,
-    .records = (const struct record *const[]){ &ext4_superblock_record, &ext4_group_record, NULL },
+    .records =
+        (const struct record *const[]){ &ext4_superblock_record, &ext4_group_record, &ext4_inode_record,
+                                        &ext4_extent_header_record, &ext4_extent_record, &ext4_extent_index_record,
+                                        &ext4_pointer_record, &ext4_entry_record, &ext4_xattr_header_record, NULL },
     .open = open_ext4,
     .describe = describe_ext4,
     .detection.magic_words = "ext4",

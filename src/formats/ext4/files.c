@@ -1,5 +1,6 @@
 /* ext4 as a filesystem_ops. */
 #include "formats/ext4/channel.h"
+#include "formats/ext4/records.h"
 
 enum { S_FREE_BLOCKS = 0xc, S_LAST_MOUNTED = 0x88, S_FREE_BLOCKS_HI = 0x158, LAST_MOUNTED_BYTES = 64 };
 
@@ -117,6 +118,12 @@ static bool measure_usage(struct filesystem *fs, struct filesystem_usage *usage)
     return true;
 }
 
+/* Until a journal is replayed, a folder and its inodes may be from different moments. */
+static bool doubts_files(const struct finding *finding)
+{
+    return finding->problem->severity == SEVERITY_ERROR || finding->problem == &ext4_problems[EXT4_NEEDS_RECOVERY];
+}
+
 struct filesystem *ext4_files(struct layer *layer)
 {
     static const struct filesystem_ops ops = {
@@ -126,6 +133,10 @@ struct filesystem *ext4_files(struct layer *layer)
         .xattrs = list_xattrs,
         .mount_point = mount_point_of,
         .usage = measure_usage,
+        .describe = ext4_describe_file,
+        .has_record_at = ext4_has_record_at,
+        .verify = ext4_verify_inode,
+        .doubts_files = doubts_files,
     };
     struct filesystem *fs = &((struct ext4 *)layer->state)->files;
 

@@ -9,7 +9,7 @@ struct folder_reader {
     struct source *contents, *image;
     entry_fn *visit;
     void *context;
-    bool is_encrypted, has_types, stopped;
+    bool has_types, stopped;
     uint8_t *buffer;
 };
 
@@ -45,12 +45,12 @@ static bool read_entries(struct folder_reader *reader, uint64_t start, uint32_t 
         if (len < DIRENT_NAME + name_len || len % 4 || len > size - at)
             return error_set(err, "its entry at byte %" PRIu64 " has an impossible length; run e2fsck", start + at);
 
+        /* An encrypted name is listed as it is stored, and its inode says that it is encrypted. */
         const struct folder_entry entry = {
             .name = (const char *)bytes + DIRENT_NAME,
             .name_len = name_len,
             .inode = le32(bytes),
             .type = reader->has_types ? type_of_entry(bytes[DIRENT_FILE_TYPE]) : FILE_UNKNOWN,
-            .is_encrypted = reader->is_encrypted,
             .record = { run.at + at, run.from == reader->image ? DIRENT_NAME + name_len : 0 },
         };
         reader->stopped = entry.inode && !reader->visit(reader->context, &entry);
@@ -97,7 +97,6 @@ bool ext4_list_folder(struct filesystem *fs, uint64_t folder, entry_fn *visit, v
         .image = fs->source,
         .visit = visit,
         .context = context,
-        .is_encrypted = inode.i_flags & EXT4_ENCRYPT_FL,
         .has_types = layout->incompat & EXT2_FEATURE_INCOMPAT_FILETYPE,
         .buffer = arena_alloc(&arena, layout->block_size),
     };

@@ -1,5 +1,5 @@
 /* What follows an edit of a superblock or a descriptor, and all that hangs on the UUID. */
-#include "formats/ext4/internal.h"
+#include "formats/ext4/records.h"
 
 static size_t copy_count(const struct ext4 *ext4)
 {
@@ -216,6 +216,7 @@ bool ext4_guard(struct layer *layer, struct edit *edit, struct source *source, s
             guard_superblock(layer, edit, range, i);
     if (!ext4->has_layout || range.len > MIB)
         return true;
+    ext4_keep_file_checksums(layer, edit, range);
     for (uint64_t at = round_down(range.start, ext4->layout.descriptor_size); at < range_end(range);
          at += ext4->layout.descriptor_size) {
         const size_t group = ext4_descriptor_at(&ext4->layout, at);

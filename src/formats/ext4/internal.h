@@ -56,6 +56,7 @@ struct ext4 {
     const char *files_failure;
     struct ext4_log *log;
     struct filesystem files; /* use ext4_files */
+    const struct fs_file *last_described;
 };
 
 extern const struct record ext4_superblock_record, ext4_group_record;
@@ -75,6 +76,8 @@ uint64_t ext4_find_backup(struct source *source);
 /* checksum.c */
 /* Its magic, its geometry and any checksum hold. */
 bool ext4_is_sound(const uint8_t *superblock);
+/* What the checksums of metadata_csum start from. */
+uint32_t ext4_checksum_seed(const uint8_t *superblock);
 struct checksum ext4_superblock_checksum(struct source *source, uint64_t offset);
 struct checksum ext4_descriptor_checksum(const struct layer *layer, uint32_t group);
 /* By whichever rule the superblock asks for; `descriptor` is left as it is. False if it asks for none. */

@@ -2,23 +2,41 @@
 
 #include "base/job.h"
 #include "base/units.h"
+#include "model/check/files.h"
 #include "model/save/journal.h"
 #include "model/tree/parts.h"
 #include "model/tree/path.h"
 
-enum { EMPTY, INTERRUPTED, UNREADABLE, READ_ERROR, CONTENT_TOO_LARGE };
 enum { MOST_OF_A_KIND = 200 };
 
+#define FILESYSTEM_ADVICE \
+    "The other files can still be extracted. Get an intact copy, or run the filesystem's own fsck."
+
 const struct problem file_problems[] = {
-    [EMPTY] = { "file.empty", SEVERITY_ERROR, "There is nothing to flash.", "Copy or download the file again." },
-    [INTERRUPTED] = { "file.interrupted_save", SEVERITY_ERROR, "The image may be part old and part new, and not boot.",
-                      "revert brings back the old bytes." },
-    [UNREADABLE] = { "file.unreadable", SEVERITY_ERROR, "What is inside cannot be reached.",
-                     "Get an intact copy, or unpack the outer layers first." },
-    [READ_ERROR] = { "file.read_error", SEVERITY_ERROR, "Whatever depends on these bytes could not be checked.",
-                     "The disk or its cable is failing. A forced export copies all that can still be read." },
-    [CONTENT_TOO_LARGE] = { "partition.too_small", SEVERITY_ERROR, "Mounting fails, or reads past the end do.",
-                            "Grow the partition back if it was shrunk; a cut-off file has to be dumped again." },
+    [PROBLEM_EMPTY] = { "file.empty", SEVERITY_ERROR, "There is nothing to flash.",
+                        "Copy or download the file again." },
+    [PROBLEM_INTERRUPTED] = { "file.interrupted_save", SEVERITY_ERROR,
+                              "The image may be part old and part new, and not boot.",
+                              "revert brings back the old bytes." },
+    [PROBLEM_UNREADABLE] = { "file.unreadable", SEVERITY_ERROR, "What is inside cannot be reached.",
+                             "Get an intact copy, or unpack the outer layers first." },
+    [PROBLEM_READ_ERROR] = { "file.read_error", SEVERITY_ERROR, "Whatever depends on these bytes could not be checked.",
+                             "The disk or its cable is failing. A forced export copies all that can still be read." },
+    [PROBLEM_CONTENT_TOO_LARGE] = { "partition.too_small", SEVERITY_ERROR, "Mounting fails, or reads past the end do.",
+                                    "Grow the partition back if it was shrunk; a cut-off file has to be dumped "
+                                    "again." },
+    [PROBLEM_DAMAGED_INODE] = { .id = "filesystem.damaged_inode",
+                                .severity = SEVERITY_ERROR,
+                                .effect = "The file, or the folder with all it holds, cannot be opened.",
+                                .advice = FILESYSTEM_ADVICE },
+    [PROBLEM_DAMAGED_FOLDER] = { .id = "filesystem.damaged_folder",
+                                 .severity = SEVERITY_ERROR,
+                                 .effect = "Files in the folder may not be found.",
+                                 .advice = FILESYSTEM_ADVICE },
+    [PROBLEM_DAMAGED_FILE] = { .id = "filesystem.damaged_file",
+                               .severity = SEVERITY_ERROR,
+                               .effect = "Reading the file fails, or gives wrong bytes.",
+                               .advice = FILESYSTEM_ADVICE },
 };
 const size_t file_problem_count = COUNT_OF(file_problems);
 
@@ -104,9 +122,10 @@ void check_file_length(struct check *check, const struct problem *problem, const
 static void check_files(struct check *check, struct document *document)
 {
     if (document_files(document)->first->source.size == 0)
-        check_report(check, &file_problems[EMPTY], "", "%s is empty", document_name(document));
+        check_report(check, &file_problems[PROBLEM_EMPTY], "", "%s is empty", document_name(document));
     if (journal_was_interrupted(document))
-        check_report(check, &file_problems[INTERRUPTED], "", "a save of %s was interrupted", document_name(document));
+        check_report(check, &file_problems[PROBLEM_INTERRUPTED], "", "a save of %s was interrupted",
+                     document_name(document));
 }
 
 static void search_remains(struct image *image)
@@ -135,12 +154,12 @@ static void keep_findings(struct check *check, size_t first, bool (*keeps)(const
     check->findings.count = kept;
 }
 
-static void report_read_error(struct check *check, const char *path, const char *failure)
+void check_read_error(struct check *check, const char *path, const char *failure)
 {
     VEC_EACH (const struct finding, finding, &check->findings)
-        if (finding->problem == &file_problems[READ_ERROR] && text_equal(finding->message, failure))
+        if (finding->problem == &file_problems[PROBLEM_READ_ERROR] && text_equal(finding->message, failure))
             return;
-    check_report(check, &file_problems[READ_ERROR], path, "%s", failure);
+    check_report(check, &file_problems[PROBLEM_READ_ERROR], path, "%s", failure);
 }
 
 static void check_layers(struct check *check, const struct image *image)
@@ -168,11 +187,12 @@ static void check_formats(struct check *check, struct image *image)
 
     const uint64_t needed = image->node->kind == NODE_PARTITION ? image_content_size(image, &what) : 0;
     if (needed > image->node->size)
-        check_report(check, &file_problems[CONTENT_TOO_LARGE], image->path, "the %s inside needs %s, but %s has %s",
-                     what, EXACT_TEXT(needed), image->node->name, EXACT_TEXT(image->node->size));
+        check_report(check, &file_problems[PROBLEM_CONTENT_TOO_LARGE], image->path,
+                     "the %s inside needs %s, but %s has %s", what, EXACT_TEXT(needed), image->node->name,
+                     EXACT_TEXT(image->node->size));
     if (image->node->failure && !image->only_listing_failed && !image->is_unsupported &&
         check->counts[SEVERITY_ERROR] == errors_before)
-        check_report(check, &file_problems[UNREADABLE], image->path, "%s", image->node->failure);
+        check_report(check, &file_problems[PROBLEM_UNREADABLE], image->path, "%s", image->node->failure);
 }
 
 /* To a format, bytes that cannot be read look absent or zero. What it concludes from them is dropped. */
@@ -189,9 +209,9 @@ static void check_image(struct check *check, struct image *image, bool with_cont
         return;
     keep_findings(check, first, NULL, NULL);
     if (image->node->read_failure)
-        report_read_error(check, image->path, image->node->read_failure);
+        check_read_error(check, image->path, image->node->read_failure);
     if (read_watch_failure(watch))
-        report_read_error(check, image->path, read_watch_failure(watch));
+        check_read_error(check, image->path, read_watch_failure(watch));
 }
 
 /* Every range that any read has failed on so far, whoever asked for it. */
@@ -205,7 +225,7 @@ static void report_bad_sectors(struct check *check, const struct document *docum
         for (size_t count = 0;
              (*file)->path && count < MOST_OF_A_KIND && stored->ops->find_unreadable(stored, rest, &bad, &why);
              count++) {
-            report_read_error(check, "", why.text);
+            check_read_error(check, "", why.text);
             rest = (struct range){ range_end(bad), stored->size - range_end(bad) };
         }
     }
@@ -225,26 +245,51 @@ static bool is_checked_already(struct image *image, struct dict *seen)
     return false;
 }
 
+static void check_below(struct check *check, struct node *node, struct dict *seen);
+
+static void check_children(struct check *check, struct node *node, struct dict *seen)
+{
+    for (size_t i = 0; i < node_count(node); i++) {
+        struct node *child = node_child(check->arena, node, i);
+
+        if (node_is_data(child) && !child->file)
+            check_below(check, child, seen);
+    }
+    if (node->read_failure)
+        check_read_error(check, path_of(check->arena, node), node->read_failure);
+}
+
+/* `image` is the node's own, or NULL. Only a thorough check walks files. */
+static void check_contents(struct check *check, struct node *node, struct image *image, struct dict *seen)
+{
+    if (image)
+        check_image(check, image, true);
+    if (check->thorough)
+        check_filesystem(check, node);
+    if (image ? image_lists_images(image) || image_has_parts(image)
+              : node->kind == NODE_FOLDER && node->layer->format->contents.is_archive)
+        check_children(check, node, seen);
+}
+
 static void check_below(struct check *check, struct node *node, struct dict *seen)
 {
     if (job_is_cancelled() || (node->kind == NODE_MEMBER && !check->thorough && !node->image->detected))
         return;
-    if (node->image && is_checked_already(node->image, seen))
-        return;
-    if (node->image)
-        check_image(check, node->image, true);
-    if (node->image ? !image_lists_images(node->image) && !image_has_parts(node->image)
-                    : node->kind != NODE_FOLDER || !node->layer->format->contents.is_archive)
-        return;
-    for (size_t i = 0; i < node_count(node); i++)
-        check_below(check, node_child(check->arena, node, i), seen);
-    if (node->read_failure)
-        report_read_error(check, path_of(check->arena, node), node->read_failure);
+    if (!node->image || !is_checked_already(node->image, seen))
+        check_contents(check, node, node->image, seen);
+}
+
+/* A file is entered only when it is what the user named. */
+static void check_named_file(struct check *check, struct node *node, struct dict *seen)
+{
+    check_file(check, node);
+    if (node->kind == NODE_FILE && node_count(node) && node->inner && node->inner->layers.count)
+        check_contents(check, node, node->inner, seen);
 }
 
 static bool is_within(const struct finding *finding, const char *path)
 {
-    return path_is_within(finding->path, path) || finding->problem == &file_problems[READ_ERROR];
+    return path_is_within(finding->path, path) || finding->problem == &file_problems[PROBLEM_READ_ERROR];
 }
 
 struct check check_node(struct arena *arena, struct node *node, bool thorough)
@@ -254,14 +299,17 @@ struct check check_node(struct arena *arena, struct node *node, bool thorough)
 
     if (node->kind == NODE_MEMBER)
         image_detect(node->image);
-    if (node_is_data(node)) {
+    if (node->file) {
+        if (thorough)
+            check_named_file(&check, node, &seen);
+    } else if (node_is_data(node)) {
         check_below(&check, node, &seen);
     } else {
         check_image(&check, node_image(node), true);
         keep_findings(&check, 0, is_within, path_of(arena, node));
     }
     if (node_failed_read(node))
-        report_read_error(&check, path_of(arena, node), node_failed_read(node));
+        check_read_error(&check, path_of(arena, node), node_failed_read(node));
     if (!node->parent)
         report_bad_sectors(&check, node->image->document);
     return check;

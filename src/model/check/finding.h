@@ -33,6 +33,18 @@ struct check {
     size_t counts[3]; /* by severity */
 };
 
+/* The problems that belong to no one format. */
+enum file_problem {
+    PROBLEM_EMPTY,
+    PROBLEM_INTERRUPTED,
+    PROBLEM_UNREADABLE,
+    PROBLEM_READ_ERROR,
+    PROBLEM_CONTENT_TOO_LARGE,
+    PROBLEM_DAMAGED_INODE,
+    PROBLEM_DAMAGED_FOLDER,
+    PROBLEM_DAMAGED_FILE
+};
+
 extern const struct problem file_problems[];
 extern const size_t file_problem_count;
 
@@ -44,6 +56,8 @@ struct finding *check_checksum(struct check *check, const struct problem *proble
                                const struct checksum *checksum, const char *what);
 /* Reports a file that is shorter than `needed`. A partition that is gets partition.too_small by itself. */
 void check_file_length(struct check *check, const struct problem *problem, const char *path, uint64_t needed);
+/* Reports a failed read, unless it is listed already. `path` is from the root. */
+void check_read_error(struct check *check, const char *path, const char *failure);
 /* A path for check_report, good as long as the check. */
 const char *check_path(struct check *check, const char *format, ...) PRINTF_LIKE(2);
 

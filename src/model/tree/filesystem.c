@@ -210,7 +210,8 @@ const char *file_capability_names(struct arena *arena, uint64_t capabilities)
     return text_string(&text);
 }
 
-const char *file_encrypted_name(struct arena *arena, const char *bytes, size_t len)
+/* In base64url, as on a device that lacks the key. */
+static const char *encrypted_name(struct arena *arena, const char *bytes, size_t len)
 {
     enum { MOST_SHOWN = 168 }; /* so that the name can be that of an extracted file */
     char name[MOST_SHOWN / 3 * 4 + 1];
@@ -238,7 +239,7 @@ static bool collect_entry(void *context, const struct folder_entry *entry)
              (struct fs_file){
                  .filesystem = listing->folder->filesystem,
                  .inode = entry->inode,
-                 .name = entry->is_encrypted ? file_encrypted_name(listing->arena, entry->name, entry->name_len)
+                 .name = entry->is_encrypted ? encrypted_name(listing->arena, entry->name, entry->name_len)
                                              : path_name_of_bytes(listing->arena, entry->name, entry->name_len),
                  .is_name_encrypted = entry->is_encrypted,
                  .folder = listing->folder->inode,

@@ -10,6 +10,7 @@
 #include "model/tree/node.h"
 
 struct filesystem;
+struct finding;
 
 enum file_type { FILE_UNKNOWN, FILE_REGULAR, FILE_FOLDER, FILE_LINK, FILE_CHAR, FILE_BLOCK, FILE_FIFO, FILE_SOCKET };
 
@@ -88,6 +89,8 @@ struct filesystem_ops {
     void (*stored_ranges)(struct filesystem *fs, uint64_t inode, stored_range_fn *visit, void *context);
     /* For a thorough check: damage that `stat`, `list`, `xattrs` and `open` let pass, such as a bad checksum. */
     bool (*verify)(struct filesystem *fs, uint64_t inode, struct error *err);
+    /* Whether a finding of the format itself would make sound files look damaged. Then the check leaves them out. */
+    bool (*doubts_files)(const struct finding *finding);
 };
 
 /* A format embeds this in its state, or points `context` at that. It lives as long as the tree. */
@@ -107,8 +110,6 @@ struct filesystem {
  */
 void filesystem_attach(struct filesystem *fs, struct node *node);
 struct fs_file filesystem_root(struct arena *arena, struct filesystem *fs);
-/* Adds the group that `describe` fills. Files have it as "@records"; a format adds the root's under its own node. */
-struct node *file_add_records(const struct fs_file *file, struct node *parent, const char *name);
 /* The type in the upper bits of a POSIX st_mode. */
 enum file_type file_type_of_mode(uint32_t mode);
 
@@ -116,6 +117,10 @@ enum file_type file_type_of_mode(uint32_t mode);
 const struct fs_file *node_file(const struct node *node);
 /* Its "@records", or NULL. */
 struct node *node_file_records(struct node *node);
+/* The records of the top folder of the filesystem in the node, or NULL. A path reaches them; the tree does not list
+ * them. */
+struct node *node_root_records(struct node *node);
+#define ROOT_RECORDS_NAME "root"
 /*
  * The folder whose entries are the node's children: the node's own, or the top of the filesystem in it; or NULL. For a
  * file, this and node_count open it as an image.
@@ -151,9 +156,6 @@ const char *file_type_name(enum file_type type);
 const char *file_summary(struct arena *arena, const struct fs_file *file);
 /* "net_raw, sys_nice" */
 const char *file_capability_names(struct arena *arena, uint64_t capabilities);
-
-/* The name under which ciphertext is listed: base64url, as on a device that lacks the key. */
-const char *file_encrypted_name(struct arena *arena, const char *bytes, size_t len);
 
 typedef VEC(struct fs_file) file_list;
 

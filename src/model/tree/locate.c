@@ -1,6 +1,5 @@
 #include "model/tree/locate.h"
 
-#include "base/job.h"
 #include "base/units.h"
 #include "model/tree/path.h"
 
@@ -111,47 +110,57 @@ static struct node *descend(struct arena *arena, struct image *image, struct pla
     return node ? node : image->node;
 }
 
+struct node *record_at(struct arena *arena, struct node *records, const struct source *source, uint64_t offset)
+{
+    struct node *smallest = NULL;
+
+    for (size_t i = 0; i < node_count(records); i++) {
+        struct node *found = node_at(arena, node_child(arena, records, i), source, offset);
+
+        if (found && (!smallest || found->size < smallest->size))
+            smallest = found;
+    }
+    return smallest;
+}
+
+/* Nothing leads quickly from a byte to a file or its records, so they count only when the search starts there. */
+static struct node *in_own_file(struct arena *arena, struct node *from, const struct source *source, uint64_t offset)
+{
+    if (node_is_data(from))
+        return from->image || (from->inner && from->inner->layers.count) ? NULL : from;
+    while (!node_is_data(from) && !from->file_described)
+        from = from->parent;
+    return from->file_described ? record_at(arena, from, source, offset) : NULL;
+}
+
 struct location locate(struct arena *arena, struct node *from, struct source *source, uint64_t offset)
 {
     struct image *image = node_image(from);
     struct place place = { source, offset };
     uint64_t span = UINT64_MAX;
 
-    if (node_is_data(from) && !from->image) {
+    struct node *own = in_own_file(arena, from, source, offset);
+    if (own) {
         struct location location = locate_outward(arena, source, offset);
 
-        location.node = from;
+        location.node = own;
         return location;
     }
     /* The byte may belong to a neighbour, when `source` is a layer further out than `from`. */
-    for (const struct node *above = from; above; above = above->parent)
-        if (above->image && source->path && path_is_within(source->path, above->image->path)) {
-            image = above->image;
+    for (const struct node *above = from; above; above = above->parent) {
+        struct image *candidate = above->image ? above->image : above->inner;
+
+        if (candidate && source->path && path_is_within(source->path, candidate->path)) {
+            image = candidate;
             break;
         }
+    }
 
     struct node *node = descend(arena, image, &place, &span);
     struct location location = locate_outward(arena, place.source, place.offset);
     location.node = node;
     location.span = span;
     return location;
-}
-
-struct node *locate_file(struct arena *arena, struct node *folder, struct place *place)
-{
-    uint64_t span = 1;
-
-    for (size_t i = 0; i < node_count(folder) && !job_is_cancelled(); i++) {
-        struct node *child = node_child(arena, folder, i);
-        struct node *found = child->kind == NODE_FOLDER ? locate_file(arena, child, place) : NULL;
-
-        if (found)
-            return found;
-        if ((child->kind == NODE_FILE || child->kind == NODE_SYMLINK) &&
-            step_into(node_content(arena, child, NULL), place, &span))
-            return child;
-    }
-    return NULL;
 }
 
 /* Offsets into compressed bytes mean nothing, so such a file counts as stored once it is unpacked. */

@@ -23,9 +23,8 @@ struct location locate(struct arena *arena, struct node *from, struct source *so
 struct location locate_outward(struct arena *arena, struct source *source, uint64_t offset);
 /* The structure of an open layer that holds the byte, or NULL. */
 struct node *structure_at(struct arena *arena, struct document *document, const struct source *source, uint64_t offset);
-/* The file under `folder` that holds the byte at `place`, which then becomes a place in that file; or NULL. It may
- * have to look at every file. */
-struct node *locate_file(struct arena *arena, struct node *folder, struct place *place);
+/* The smallest of a file's records that holds the byte, or NULL. They may overlap, as an inode and its extents do. */
+struct node *record_at(struct arena *arena, struct node *records, const struct source *source, uint64_t offset);
 /* Where a command's OFFSET is: within the node at `path`, or with NULL in the file as stored. */
 struct node *locate_offset(struct arena *arena, struct document *document, const char *path, uint64_t offset,
                            struct place *place, struct error *err);

@@ -9,7 +9,8 @@ static const char SPECIAL[] = "\\/=";
 
 static bool is_format_node(const struct node *node)
 {
-    return !node_is_data(node) && (node->parent->image || node->parent->inner || node->parent->file);
+    return !node_is_data(node) &&
+           (node->parent->image || node->parent->inner || node->parent->file || node->file_described);
 }
 
 const char *path_escape(struct arena *arena, const char *name)
@@ -203,10 +204,8 @@ static bool walk(struct arena *arena, struct node **node, const char *path, stru
         struct node *child =
             find_child(arena, *node, path_name_of_bytes(arena, text_string(&name), name.len), structure, &ambiguous);
 
-        /* An encrypted name is also found by its own bytes. */
-        if (!child && (*node)->file && (*node)->file->status.is_encrypted)
-            child = find_child(arena, *node, file_encrypted_name(arena, text_string(&name), name.len), structure,
-                               &ambiguous);
+        if (!child && structure && text_equal(text_string(&name), ROOT_RECORDS_NAME))
+            child = node_root_records(*node);
         if (!child) {
             if (err)
                 explain_miss(arena, *node, arena_substring(arena, path, (size_t)(end - path)), ambiguous, err);
