@@ -30,8 +30,10 @@ static void begin_value(struct json *json, const char *key)
 {
     if (json->needs_comma)
         fputs(", ", json->out);
-    if (key)
-        fprintf(json->out, "\"%s\": ", key);
+    if (key) {
+        put_quoted(json->out, key);
+        fputs(": ", json->out);
+    }
     json->needs_comma = true;
 }
 

@@ -24,6 +24,7 @@ enum option_id {
     OPT_NO_VERIFY,
     OPT_OVERWRITE,
     OPT_JSON,
+    OPT_RECURSIVE,
     OPT_DEPTH,
     OPT_IN,
     OPT_FOLDER,

@@ -19,6 +19,7 @@ const struct option_spec option_specs[OPTION_COUNT] = {
                         "do not read on to test the checksum of a zip, a tar.md5 or another wrapper" },
     [OPT_OVERWRITE] = { "overwrite", 0, NULL, "let an output replace an existing file" },
     [OPT_JSON] = { "json", 0, NULL, "print JSON" },
+    [OPT_RECURSIVE] = { "recursive", 0, NULL, "everything below PATH" },
     [OPT_DEPTH] = { "depth", 0, "N", "go no more than N levels down" },
     [OPT_IN] = { "in", 0, "PATH", "work inside this partition or structure" },
     [OPT_FOLDER] = { "directory", 'C', "DIR", "the folder to write into; it is made if need be" },
@@ -68,8 +69,10 @@ const struct command commands[] = {
       WITH(JSON), run_info,
       "Each fact comes with the path it was read from; in JSON, one that nothing tells is null. A member of an archive "
       "that is larger than 128M is unpacked only if the others do not name the build." },
-    { "ls", "IMAGE [PATH]", "partitions or files: name, size, what each holds", COMMAND_READS, 0, 1, WITH(JSON), run_ls,
-      NULL },
+    { "ls", "IMAGE [PATH]", "partitions or files: name, size, what each holds", COMMAND_READS, 0, 1,
+      WITH(JSON) | WITH(RECURSIVE) | WITH(CONTENTS), run_ls,
+      "A file that is an image lists as one row; --contents lists what is in it. --recursive enters members and "
+      "partitions, and lists a filesystem's files without identifying or entering them." },
     { "tree", "IMAGE [PATH] [--depth N]", "structures and fields, with offsets, values and checksums", COMMAND_READS, 0,
       1, WITH(JSON) | WITH(DEPTH), run_tree,
       "Files inside a filesystem are left to ls, unless PATH is one of its folders." },

@@ -1,4 +1,4 @@
-/* ls, tree, get and layout. */
+/* tree, get and layout. */
 #include "base/job.h"
 #include "base/units.h"
 #include "cli/cli.h"
@@ -17,94 +17,6 @@ static struct node *chosen_node(struct invocation *call)
         warn_of_damage(call, node);
     }
     return node;
-}
-
-static void list_entry(struct invocation *call, struct node *node, int width)
-{
-    struct arena arena = { 0 };
-    const char *content = node_is_data(node) ? node_content_name(&arena, node) : node->field ? "field" : "structure";
-    const struct layer *inside = node->image && node->image->detected ? image_main_layer(node->image) : NULL;
-    const char *detail = inside ? inside->summary : node->summary;
-    const char *name = node->alias ? node->alias : node->name;
-
-    if (call->options[OPT_JSON]) {
-        json_open_object(&call->json, NULL);
-        json_string(&call->json, "name", name);
-        json_string(&call->json, "path", path_of(&arena, node));
-        json_number(&call->json, "size", node->size);
-        json_string(&call->json, "content", content);
-        json_string(&call->json, "detail", detail);
-        json_close_object(&call->json);
-    } else {
-        say(stdout, "%-*s  %6s  %s%s%s", width, text_safe(&arena, name),
-            node->kind == NODE_FOLDER ? "-" : SIZE_TEXT(node->size), content, detail && *detail ? "  " : "",
-            detail ? detail : "");
-    }
-    arena_free(&arena);
-}
-
-static int name_width(struct node *node)
-{
-    enum { WIDEST = 40, MOST_MEASURED = 10000 };
-    size_t width = 0;
-
-    for (size_t i = 0; i < node_count(node) && i < MOST_MEASURED; i++) {
-        struct arena arena = { 0 };
-        const struct node *child = node_child(&arena, node, i);
-
-        if (node_is_data(child) == node_is_data(node))
-            width = max_u64(width, strlen(text_safe(&arena, child->alias ? child->alias : child->name)));
-        arena_free(&arena);
-    }
-    return (int)min_size(width, WIDEST);
-}
-
-/* An entry whose start cannot be read says so in its row. The list stands, unless its own bytes were unreadable. */
-static enum status finish_listing(struct invocation *call, const struct node *node)
-{
-    if (read_watch_failure(call->reads) && !node_failed_read(node)) {
-        say(stderr, "droidisk: warning: %s", read_watch_failure(call->reads));
-        call->result_stands = true;
-    }
-    return status_of(job_check(&call->err));
-}
-
-enum status run_ls(struct invocation *call)
-{
-    struct node *node = chosen_node(call);
-    const bool as_json = call->options[OPT_JSON];
-    size_t listed = 0;
-
-    if (!node)
-        return STATUS_FAILED;
-    if (as_json)
-        json_open_array(&call->json, NULL);
-
-    const int width = name_width(node);
-    for (size_t i = 0; (!node->file || node->kind == NODE_FOLDER) && i < node_count(node) && !job_is_cancelled(); i++) {
-        struct arena arena = { 0 };
-        struct node *child = node_child(&arena, node, i);
-
-        if (node_is_data(child) == node_is_data(node)) {
-            list_entry(call, child, width);
-            listed++;
-        }
-        arena_free(&arena);
-    }
-    if (!listed && !node->image && node->kind != NODE_FOLDER && !node->rows)
-        list_entry(call, node, 0);
-    else if (!listed && node->image && !as_json)
-        say(stdout, "%s: %s; no partitions or files to list", node->name, describe_image(&call->arena, node->image));
-
-    const char *slots =
-        node->image && !call->options[OPT_SLOT] ? describe_differing_slots(&call->arena, node->image) : NULL;
-    if (slots)
-        say(stderr, "droidisk: note: %s; --slot chooses another", slots);
-    if (node->failure && (!node->image || node->image->only_listing_failed))
-        say(stderr, "droidisk: warning: %s%s", node->failure, remedy_clause(&call->arena, node->failure_remedy, NULL));
-    if (as_json)
-        json_close_array(&call->json);
-    return finish_listing(call, node);
 }
 
 void json_value(struct json *json, const char *key, struct arena *arena, const struct node *node)

@@ -2,6 +2,7 @@
 
 #include "base/limits.h"
 #include "model/source/copy.h"
+#include "model/tree/filesystem.h"
 #include "model/tree/image.h"
 #include "model/tree/path.h"
 
@@ -73,13 +74,27 @@ struct name_search {
     struct job job;
 };
 
-static void note_skipped(struct name_search *search, const struct node *node, const char *why)
+static void note_skipped(struct name_search *search, const char *path, const char *why)
 {
     struct arena *arena = search->arena;
 
-    VEC_PUSH(
-        arena, &search->matches->skipped,
-        arena_printf(arena, "%s was not searched in full: %s", node->parent ? path_of(arena, node) : node->name, why));
+    VEC_PUSH(arena, &search->matches->skipped, arena_printf(arena, "%s was not searched in full: %s", path, why));
+}
+
+static enum walk_step match_file(void *context, const struct walk_entry *entry)
+{
+    struct name_search *search = context;
+    string_list *found = &search->matches->paths;
+
+    if (found->count < search->limit && strcasestr(path_escape(entry->arena, entry->file->name), search->word))
+        VEC_PUSH(search->arena, found, arena_string(search->arena, entry->path));
+    return found->count < search->limit ? WALK_ON : WALK_STOP;
+}
+
+static void note_damaged_folder(void *context, const struct walk_entry *entry, const char *why)
+{
+    if (entry->file->status.type == FILE_FOLDER)
+        note_skipped(context, *entry->path ? entry->path : "the image", why);
 }
 
 static void search_names(struct name_search *search, struct node *node, bool is_start)
@@ -93,20 +108,30 @@ static void search_names(struct name_search *search, struct node *node, bool is_
         search->unopened_members++;
         return;
     }
-    for (size_t i = 0; i < node_count(node) && found->count < search->limit && job_advance(&search->job, 0, NULL);
-         i++) {
+
+    const struct fs_file *folder = node_folder(node);
+    const size_t count = folder && node->kind == NODE_FOLDER ? 0 : node_count(node);
+    for (size_t i = 0; i < count && found->count < search->limit && job_advance(&search->job, 0, NULL); i++) {
         struct arena scratch = { 0 };
         struct node *child = node_child(&scratch, node, i);
 
+        if (child->file || child->file_described) {
+            arena_free(&scratch);
+            continue;
+        }
         if (strcasestr(path_segment(&scratch, child), search->word) ||
             (child->alias && strcasestr(child->alias, search->word)))
             VEC_PUSH(search->arena, found, path_of(search->arena, child));
-        if (!child->file || child->kind == NODE_FOLDER)
-            search_names(search, child, false);
+        search_names(search, child, false);
         arena_free(&scratch);
     }
-    if (node->read_failure || node->failure)
-        note_skipped(search, node, node->read_failure ? node->read_failure : node->failure);
+    if (folder)
+        filesystem_walk(
+            folder, path_of(search->arena, node),
+            &(struct file_visitor){ .visit = match_file, .damaged = note_damaged_folder, .context = search }, NULL);
+    if (node->read_failure || (node->failure && !folder))
+        note_skipped(search, node->parent ? path_of(search->arena, node) : node->name,
+                     node->read_failure ? node->read_failure : node->failure);
 }
 
 bool op_find_names(struct arena *arena, struct node *node, const char *word, size_t limit, struct name_matches *matches,

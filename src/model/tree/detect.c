@@ -99,3 +99,15 @@ const char *detection_describe(struct arena *arena, const struct registry *regis
 
     return read_watch_failure(watch) ? "unreadable" : description;
 }
+
+const char *detection_describe_roughly(struct arena *arena, const struct registry *registry, struct source *source)
+{
+    uint8_t head[2 * KIB];
+    const size_t len = min_size(source->size, sizeof head);
+
+    if (!source_read(source, 0, head, len, NULL) || bytes_are_zero(head, len))
+        return detection_describe(arena, registry, source);
+
+    const char *words = magic_describe_roughly(arena, registry->magic_rules, head, len);
+    return text_equal(words, "data") ? "binary" : words;
+}

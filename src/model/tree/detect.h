@@ -15,5 +15,7 @@ struct detection detection_start(struct arena *arena, const struct registry *reg
 const struct format *detection_find(const struct detection *detection, enum format_role role, enum match at_least);
 /* Words for bytes that no format knows. */
 const char *detection_describe(struct arena *arena, const struct registry *registry, struct source *source);
+/* For very many files: one of our formats, a kind of text, or "binary". */
+const char *detection_describe_roughly(struct arena *arena, const struct registry *registry, struct source *source);
 
 #endif

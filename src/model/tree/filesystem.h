@@ -110,6 +110,8 @@ struct filesystem {
  */
 void filesystem_attach(struct filesystem *fs, struct node *node);
 struct fs_file filesystem_root(struct arena *arena, struct filesystem *fs);
+/* Adds the group that `describe` fills. Files have it as "@records"; a format may add it for a file without a name. */
+struct node *file_add_records(const struct fs_file *file, struct node *parent, const char *name);
 /* The type in the upper bits of a POSIX st_mode. */
 enum file_type file_type_of_mode(uint32_t mode);
 

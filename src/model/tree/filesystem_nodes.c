@@ -28,7 +28,7 @@ static void expand_records(struct node *group)
     group->file_described->filesystem->ops->describe(group->file_described, group);
 }
 
-static struct node *add_records(const struct fs_file *file, struct node *parent, const char *name)
+struct node *file_add_records(const struct fs_file *file, struct node *parent, const char *name)
 {
     struct filesystem *fs = file->filesystem;
 
@@ -54,7 +54,7 @@ static void expand_entry(struct node *node)
         add_entries(node->file, node);
     if (node->kind == NODE_FILE && !node->file->status.is_encrypted && node->size)
         image_open_file(node);
-    add_records(node->file, node, RECORDS);
+    file_add_records(node->file, node, RECORDS);
 }
 
 static enum node_kind kind_of(enum file_type type)
@@ -137,7 +137,7 @@ struct node *node_file_records(struct node *node)
 
 struct node *node_root_records(struct node *node)
 {
-    struct node *group = node_filesystem(node) ? add_records(node->top_folder, node, ROOT_RECORDS_NAME) : NULL;
+    struct node *group = node_filesystem(node) ? file_add_records(node->top_folder, node, ROOT_RECORDS_NAME) : NULL;
 
     node->children.count -= group != NULL;
     return group;

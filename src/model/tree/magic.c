@@ -64,3 +64,12 @@ const char *magic_describe(struct arena *arena, const char *rules, const uint8_t
     pthread_mutex_unlock(&cookie_lock);
     return words;
 }
+
+const char *magic_describe_roughly(struct arena *arena, const char *rules, const uint8_t *bytes, size_t len)
+{
+    static magic_t cookie;
+
+    if (!cookie)
+        cookie = load(rules, MAGIC_NONE, "");
+    return ask(arena, cookie, bytes, len);
+}

@@ -1,5 +1,6 @@
 /* What the selection is and means, what is wrong with it, and the checksums that cover it. */
 #include "base/units.h"
+#include "model/tree/filesystem.h"
 #include "model/tree/path.h"
 #include "model/tree/value.h"
 #include "ops/describe.h"
@@ -149,6 +150,80 @@ static void add_inspector(struct info *info, struct place place)
     add(info, VITAL, LOOK_VALUE, "text \"%s\"", text_string(&text));
 }
 
+static const char *permission_words(struct arena *arena, uint32_t bits, bool is_folder)
+{
+    const char *const verbs[] = { is_folder ? "list" : "read", is_folder ? "change" : "write",
+                                  is_folder ? "enter" : "run" };
+    struct text text = { .arena = arena };
+
+    for (uint32_t i = 0; i < COUNT_OF(verbs); i++)
+        if (bits & 4U >> i)
+            text_add_item(&text, "/", verbs[i]);
+    return text.len ? text_string(&text) : "nothing";
+}
+
+/* The first of the ids that Android fixes. */
+static const char *id_words(struct arena *arena, uint32_t id)
+{
+    static const struct value_name ids[] = {
+        { 0, .name = "root" },
+        { 1000, .name = "system" },
+        { 1001, .name = "radio" },
+        { 1002, .name = "bluetooth" },
+        { 1003, .name = "graphics" },
+        { 1004, .name = "input" },
+        { 1005, .name = "audio" },
+        { 1006, .name = "camera" },
+        { 1007, .name = "log" },
+        { 1010, .name = "wifi" },
+        { 1013, .name = "media" },
+        { 1021, .name = "gps" },
+        { 1023, .name = "media_rw" },
+        { 2000, .name = "shell" },
+        { 2001, .name = "cache" },
+        { 9999, .name = "nobody" },
+        { 0 },
+    };
+    const char *name = value_name_of(ids, id);
+
+    return name ? arena_printf(arena, "%s (%" PRIu32 ")", name, id) : arena_printf(arena, "%" PRIu32, id);
+}
+
+static void add_file(struct info *info, struct node *node)
+{
+    struct arena *arena = info->arena;
+    const struct fs_file *file = node->file;
+    const struct file_status *status = &file->status;
+    const bool is_folder = status->type == FILE_FOLDER;
+    const char *target = file_link_target(arena, file, NULL);
+    struct file_attributes attributes;
+    struct error err;
+
+    if (file->damage) {
+        if (!node->failure)
+            add(info, VITAL, LOOK_ERROR, "%s", file->damage);
+        return;
+    }
+    if (!file_attributes(arena, file, &attributes, &err))
+        add(info, USEFUL, LOOK_WARNING, "%s", err.text);
+    add(info, USEFUL, LOOK_VALUE, "%s%s%s%s; modified %s", status->is_encrypted ? "encrypted " : "",
+        node->kind == NODE_SPECIAL ? file_type_name(status->type) : node_content_name(arena, node),
+        target ? " to " : "", target ? target : "",
+        status->mtime < 0 ? "before 1970" : DATE_TEXT((uint64_t)status->mtime));
+    add(info, USEFUL, LOOK_VALUE, "Owner %s, group %s%s%s", id_words(arena, status->uid), id_words(arena, status->gid),
+        attributes.label ? ", label " : "", attributes.label ? attributes.label : "");
+    if (attributes.capabilities)
+        add(info, VITAL, LOOK_VALUE, "Capabilities: %s", file_capability_names(arena, attributes.capabilities));
+    add(info, USEFUL, LOOK_VALUE, "Mode %04" PRIo32 ": owner %s, group %s, others %s%s%s%s", status->mode,
+        permission_words(arena, status->mode >> 6, is_folder), permission_words(arena, status->mode >> 3, is_folder),
+        permission_words(arena, status->mode, is_folder), status->mode & 04000 ? "; setuid" : "",
+        status->mode & 02000 ? "; setgid" : "", status->mode & 01000 ? "; sticky" : "");
+    if (status->type == FILE_CHAR || status->type == FILE_BLOCK)
+        add(info, USEFUL, LOOK_VALUE, "Device %" PRIu32 ":%" PRIu32, status->device_major, status->device_minor);
+    if (!is_folder && status->links > 1)
+        add(info, EXTRA, LOOK_DIM, "It has %" PRIu32 " names (hard links).", status->links);
+}
+
 static void collect_lines(struct info *info, struct node *node)
 {
     const struct place place = hex_place(info->app);
@@ -162,11 +237,15 @@ static void collect_lines(struct info *info, struct node *node)
         return;
     }
     add(info,
-        info->app->is_previewing || (info->app->on_tour && node->field && info->app->layout.info.height < 3) ? EXTRA
-                                                                                                             : USEFUL,
+        node->file || info->app->is_previewing ||
+                (info->app->on_tour && node->field && info->app->layout.info.height < 3)
+            ? EXTRA
+            : USEFUL,
         LOOK_TEXT, "%s", describe_purpose(node));
     if (node->field)
         add_field(info, node);
+    else if (node->file)
+        add_file(info, node);
     else if (node->image && node->image->detected)
         add(info, USEFUL, LOOK_VALUE, "%s", describe_image(info->arena, node->image));
     else if (node_is_data(node) && node->kind != NODE_FOLDER)
