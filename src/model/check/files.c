@@ -13,8 +13,15 @@ struct file_check {
 /* What could not be read is not known to be damaged. */
 static void report(struct file_check *state, enum file_problem problem, const char *path, const char *why)
 {
-    if (!read_watch_failure(state->reads) && !job_is_cancelled())
-        check_report(state->check, &file_problems[problem], path, "%s", why);
+    struct check *check = state->check;
+    struct finding *last = check->findings.count ? &check->findings.items[check->findings.count - 1] : NULL;
+
+    if (read_watch_failure(state->reads) || job_is_cancelled())
+        return;
+    if (last && last->problem == &file_problems[problem] && text_equal(last->path, path))
+        last->message = arena_printf(check->arena, "%s; %s", last->message, why);
+    else
+        check_report(check, &file_problems[problem], path, "%s", why);
 }
 
 static bool has_all_bytes(const struct walk_entry *entry, struct error *err)
