@@ -149,7 +149,8 @@ static void join_pieces(struct new_data *data, const struct update_files *files)
 
     VEC_EACH (const struct update_file, piece, &files->pieces)
         runlist_add(joined, run_data(piece->source, 0, piece->source->size));
-    data->stored = data->unpacked = &joined->source;
+    data->stored = &joined->source;
+    data->unpacked = data->stored;
     data->shortage = files->data_absence ? arena_string(&data->arena, files->data_absence) : NULL;
 }
 
