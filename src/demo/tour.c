@@ -39,7 +39,8 @@ const char demo_welcome[] = "This is a sample dump, made in memory: a split spar
                             "takes about ten minutes, and has three exercises.";
 
 const struct tour_stop demo_tour[] = {
-    { "On the left is a tree, on the right its bytes. Arrows move, Enter opens, and Tab switches panes. Plain names "
+    { "On the left is a tree, on the right the selection. Arrows move, Enter opens, ] changes the view, and Tab goes "
+      "to the bytes. Plain names "
       "are data; names with @ are the structures that describe it. Try moving about, and press . for the next stop.",
       .path = SUPER },
     { "Phones are flashed from sparse images, which leave out empty blocks. This one is split into pieces. Each is a "
@@ -60,7 +61,7 @@ const struct tour_stop demo_tour[] = {
     { "Partitions hold filesystems, and an ext4's folders open like everything else. Find the file etc/build.prop in "
       "vendor_a, and put the cursor on it. Use the arrows, or / to search by name.",
       SUPER "/vendor_a", found_the_file,
-      "Its text is in the hex pane, read through ext4, super, the sparse set and the tar, with nothing unpacked. x "
+      "Its text is on the right, read through ext4, super, the sparse set and the tar, with nothing unpacked. x "
       "would extract it." },
     { "Press p for the partition view, with free space and the groups' limits. Then select vendor_a, press r, and make "
       "it 3M. Read the plan, and press Enter to stage it.",

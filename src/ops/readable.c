@@ -1,6 +1,7 @@
 #include "ops/readable.h"
 
 #include "base/text.h"
+#include "formats/devicetree/devicetree.h"
 #include "ops/content_map.h"
 
 enum { HEAD_SIZE = 4096, LONGEST_UTF16 = 1 << 20 };
@@ -10,6 +11,8 @@ enum readable readable_kind(struct source *source)
     uint8_t head[HEAD_SIZE];
     const size_t len = source_read_some(source, 0, head, min_size(source->size, sizeof head));
 
+    if (devicetree_size_at(source, 0))
+        return READABLE_DEVICE_TREE;
     if (bytes_are_text(head, len))
         return READABLE_TEXT;
 
@@ -22,7 +25,9 @@ struct source *readable_text(struct arena *arena, struct source *source, enum re
     const char *text = NULL;
     struct error err;
 
-    if (kind == READABLE_UTF16) {
+    if (kind == READABLE_DEVICE_TREE) {
+        text = devicetree_source_text(arena, source, &err);
+    } else if (kind == READABLE_UTF16) {
         uint8_t *bytes = arena_alloc(arena, (size_t)source->size);
 
         if (source_read(source, 0, bytes, (size_t)source->size, &err))

@@ -22,7 +22,9 @@ struct survey *survey_new(struct arena *arena, struct document *document, const 
 {
     struct survey *survey = ARENA_NEW(arena, struct survey);
 
-    *survey = (struct survey){ .arena = arena, .document = document, .identity = { .arena = arena } };
+    *survey = (struct survey){
+        .arena = arena, .document = document, .identity = { .arena = arena }, .pieces = { .arena = arena }
+    };
     survey->top = enqueue(survey, node, NULL);
     return survey;
 }
@@ -55,6 +57,28 @@ static bool knows_the_build(const struct identity *identity)
     return true;
 }
 
+/* Each piece of a split image opens as the whole of it, which is worth listing once. */
+static bool is_further_piece(struct survey *survey, struct surveyed *image, struct node *node)
+{
+    struct source *stored = node->kind == NODE_MEMBER ? node->source : NULL;
+    const struct surveyed *whole =
+        stored ? *dict_slot_of_bytes(&survey->pieces, &stored, sizeof(struct source *)) : NULL;
+
+    if (whole)
+        image->content = arena_printf(survey->arena, "part of %s", whole->name);
+    return whole;
+}
+
+static void note_pieces(struct survey *survey, struct surveyed *image, const struct node *node)
+{
+    for (size_t i = 0; node->image && i < node->image->layers.count; i++) {
+        const struct layer *layer = node->image->layers.items[i];
+
+        for (size_t k = 0; layer->format->role == ROLE_WRAPPER && k < layer->other_sources.count; k++)
+            *dict_slot_of_bytes(&survey->pieces, &layer->other_sources.items[k], sizeof(struct source *)) = image;
+    }
+}
+
 static void look_into(struct survey *survey, struct surveyed *image, struct node *node)
 {
     struct arena *arena = survey->arena;
@@ -73,6 +97,7 @@ static void look_into(struct survey *survey, struct surveyed *image, struct node
     if (is_property_file_name(node->name) && node->kind != NODE_PARTITION)
         identity_read_properties(&survey->identity, node);
     identity_read_image(&survey->identity, node);
+    note_pieces(survey, image, node);
     enqueue_parts(survey, image, node);
     if (node->read_failure || node->failure)
         image->failure = arena_string(arena, node->read_failure ? node->read_failure : node->failure);
@@ -86,8 +111,10 @@ void survey_step(struct survey *survey)
     const bool is_costly =
         node && image->depth && node->kind == NODE_MEMBER && !node->image->detected && node->size > LARGE_MEMBER;
 
+    if (node && is_further_piece(survey, image, node))
+        node = NULL;
     /* A large member is unpacked last, and only if the small ones have not said which build this is. */
-    if (is_costly && !image->is_put_off) {
+    if (node && is_costly && !image->is_put_off) {
         image->is_put_off = true;
         VEC_PUSH(survey->arena, &survey->queue, image);
     } else if (node && !(is_costly && knows_the_build(&survey->identity))) {

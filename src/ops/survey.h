@@ -27,7 +27,8 @@ struct survey {
     struct surveyed *top;
     VEC(struct surveyed *) queue;
     size_t done;
-    bool is_cut_short; /* there were too many images to list */
+    struct dict pieces; /* by source: the image that it is a piece of */
+    bool is_cut_short;  /* there were too many images to list */
 };
 
 struct survey *survey_new(struct arena *arena, struct document *document, const struct node *node);

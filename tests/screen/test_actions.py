@@ -76,11 +76,11 @@ class Actions(ScreenCase):
         self.type('sys\tet\tb\t')
         self.see('system/etc/build.prop')
         self.press('Enter')
-        self.see('[Hex] build.prop', 'ro.produ')
+        self.see('[Text]', 'ro.product.name=fixture')
         self.press('L')
         self.see('[Hex] system', 'ro.produ')
         self.press('L', 'L')
-        self.see('[Hex] build.prop')
+        self.see('[Hex] build.prop', 'ro.produ')
         self.press('/')
         self.answer('alignment_off')
         self.see('Names with')
@@ -196,6 +196,8 @@ class Actions(ScreenCase):
     def test_missing_bytes_need_a_confirmation(self):
         self.truncate(self.make_super(), 3 * MIB + 4 * KIB)
         self.start('super.img', 'product')
+        self.see('- missing')
+        self.press(']')
         self.see('-- -- --')
         self.press('x', 'Enter')
         self.see('Are you sure?', 'missing')
@@ -333,6 +335,7 @@ class Actions(ScreenCase):
         self.write('x.transfer.list', '1\n1\nmove 2,1,2 2,0,1\n')
         self.write('x.new.dat', '')
         self.start('x.transfer.list')
+        self.press(']')
         self.assertNotIn('--source', self.see('-- -- --', ':source'))
         self.palette('source')
         self.answer('old.img')
@@ -441,7 +444,7 @@ class Actions(ScreenCase):
         self.see_cursor('tables_checksum')
         self.press('E')
         self.see('In full', self.droidisk('get', 'super.img', '@super/slots/0/primary/header/tables_checksum').out.strip())
-        self.press('Escape', 'Home', ';')
+        self.press('Escape', 'Home', '\\;')
         self.see('Problems  /tables_check')
 
     @covers('view', 'view-back', 'scroll-down', 'scroll-up')
@@ -453,6 +456,32 @@ class Actions(ScreenCase):
         self.see('super.img 0x1028')
         self.press('K')
         self.see('super.img 0x1000')
+        self.go('system')
+        for key, tab in ((']', 'Entries'), (']', 'Hex'), ('Down', 'Hex'), ('[', 'Overview'), ('Tab', 'Hex'), ('Tab', 'Overview')):
+            self.press(key)
+            self.see(f'[{tab}]')
+        self.click(self.screen().splitlines()[1].index('Hex'), 1)
+        self.see('[Hex]')
+
+    @covers('wrap')
+    def test_long_lines_wrap_or_are_cut(self):
+        self.start(self.write('long.txt', 'first\n' + 'a' * 50 + 'tail\nlast\n'))
+        self.see_match(r'2 a{40}\n.*│ +a{10}tail\n.*3 last')
+        self.press('Enter', 'w')
+        self.see_match(r'2 a{39}…\n.*3 last')
+        self.press('Right', 'Right')
+        self.see_match(r'2 a{34}tail\n')
+
+    @covers('next-data', 'previous-data')
+    def test_going_from_data_to_data(self):
+        with open(self.folder / 'dump.bin', 'wb') as dump:
+            for offset, data in ((MIB, noise(MIB) + b'\xff' * MIB + b'x'), (40 << 30, b'far away')):
+                dump.seek(offset)
+                dump.write(data)
+        self.start('dump.bin')
+        for key, place in ((')', '0x100000'), (')', '0x300000'), (')', '0xa00000000'), (')', None), ('(', '0x300000'), ('(', '0x100000'), ('(', None)):
+            self.press(key)
+            self.see(f'dump.bin {place} ' if place else 'no other stretch of data')
 
     @covers('theme')
     def test_choosing_a_theme(self):
@@ -467,7 +496,7 @@ class Actions(ScreenCase):
     def test_the_whole_tour(self):
         self.start('demo', ready='Take the tour')
         self.press('Enter', '.', ',')
-        for stop, name in enumerate(('super.img_sparsechunk.0', 'chunks', 'primary', '1 vendor_a', 'target_data', 'header_checksum'), 1):
+        for stop, name in enumerate(('super.im', 'chunks', 'primary', '1 vendor_a', 'target_data', 'header_checksum'), 1):
             self.see(f'Tour, {stop} of 11')
             self.see_cursor(name)
             self.press('.')

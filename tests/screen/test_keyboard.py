@@ -198,5 +198,5 @@ class Selection(ScreenCase):
             self.press(*keys)
             self.see('Plan')
             self.press(*leave)
-            self.see('Hex: vendor', 'vendor 0x8 =', 'no pending changes')
+            self.see('[Hex] vendor', 'vendor 0x8 =', 'no pending changes')
             self.see_cursor('vendor')

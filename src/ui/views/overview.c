@@ -111,6 +111,27 @@ PRINTF_LIKE(3) static void add_text(struct sheet *sheet, enum role role, const c
     }
 }
 
+/* The full list is at the end, which may be off the screen. */
+static void add_chief_source(struct sheet *sheet)
+{
+    const char *chief = NULL;
+    bool has_others = false;
+
+    for (enum fact_id id = 0; id < FACT_COUNT; id++) {
+        const char *path = sheet->survey->identity.facts[id].path;
+
+        chief = chief ? chief : path;
+        has_others |= path && !text_equal(path, chief);
+    }
+    if (!chief)
+        return;
+
+    struct pen pen = next_line(sheet);
+    pen_printf(&pen, LOOK_DIM, "from %s%s",
+               text_shorten(sheet->app->arena, chief, sheet->box.width - (has_others ? 14 : 5)),
+               has_others ? " and more" : "");
+}
+
 static void add_identity(struct sheet *sheet)
 {
     const struct fact *facts = sheet->survey->identity.facts;
@@ -131,10 +152,11 @@ static void add_identity(struct sheet *sheet)
     for (enum fact_id id = FACT_PATCH; id < FACT_COUNT; id++)
         if (facts[id].value)
             add_text(sheet, LOOK_TEXT, "%s %s", fact_title(id), facts[id].value);
+    add_chief_source(sheet);
     sheet->count += sheet->count > first;
 }
 
-static void add_problems(struct sheet *sheet)
+static void add_problems(struct sheet *sheet, bool is_known)
 {
     const struct check *check = app_findings(sheet->app);
     size_t count = 0;
@@ -150,9 +172,9 @@ static void add_problems(struct sheet *sheet)
             }
     if (count)
         add_text(sheet, LOOK_DIM, "%zu problem%s; n goes there, ! lists all", count, text_plural(count));
-    else if (check->thorough)
+    else if (is_known && check->thorough)
         add_text(sheet, LOOK_OK, "%s No problems", glyph(GLYPH_OK));
-    else if (survey_is_done(sheet->survey))
+    else if (is_known && survey_is_done(sheet->survey))
         add_text(sheet, LOOK_DIM, "No problems so far; ! checks everything");
 }
 
@@ -172,7 +194,7 @@ static void add_verdicts(struct sheet *sheet, struct image *image)
         add_text(sheet, LOOK_WARNING, "%s", with_remedy(arena, sheet->node->failure, sheet->node->failure_remedy));
     if (slots)
         add_text(sheet, LOOK_WARNING, "Note: %s; p shows each", slots);
-    add_problems(sheet);
+    add_problems(sheet, *layers);
 }
 
 static void put_usage(struct pen *pen, const struct filesystem_usage *usage, bool with_figures)

@@ -103,15 +103,28 @@ static int32_t indent_of(const struct list_row *row)
     return 2 * min_i32(row->depth, DEEPEST);
 }
 
-static void draw_row(struct app *app, struct pen pen, const struct list_row *row, bool is_cursor, int32_t label_width)
+static bool has_later_sibling(const struct list *list, int32_t position)
 {
+    const int32_t depth = shown_row(list, position)->depth;
+
+    while ((size_t)++position < list->shown.count)
+        if (shown_row(list, position)->depth <= depth)
+            return shown_row(list, position)->depth == depth;
+    return false;
+}
+
+static void draw_row(struct app *app, struct pen pen, const struct list *list, int32_t position, int32_t label_width)
+{
+    const struct list_row *row = shown_row(list, position);
+    const bool is_cursor = position == list->cursor;
     const enum role over = is_cursor ? LOOK_CURSOR : LOOK_TEXT;
     const int32_t detail_column = pen.x + label_width + 4;
 
     pen_put(&pen, over, is_cursor ? "> " : "  ");
     if (row->depth) {
         pen_fill(&pen, over, " ", pen.x + indent_of(row) - 2);
-        pen_put_layered(&pen, LOOK_BORDER, over, glyph(GLYPH_LAST_BRANCH));
+        pen_put_layered(&pen, LOOK_BORDER, over,
+                        glyph(has_later_sibling(list, position) ? GLYPH_BRANCH : GLYPH_LAST_BRANCH));
         pen_put(&pen, over, " ");
     }
     pen_put_layered(&pen, row->role, over,
@@ -168,8 +181,7 @@ static void draw_list(struct app *app, struct list *list)
     for (int32_t i = list->top; i < min_i32(count, list->top + ROWS_MEASURED); i++)
         label_width = max_i32(label_width, indent_of(shown_row(list, i)) + text_width(shown_row(list, i)->label));
     for (int32_t y = 0; y < list->box.height && list->top + y < count; y++)
-        draw_row(app, pen_at(list->box, y), shown_row(list, list->top + y), list->top + y == list->cursor,
-                 min_i32(label_width, inside.width * 3 / 5));
+        draw_row(app, pen_at(list->box, y), list, list->top + y, min_i32(label_width, inside.width * 3 / 5));
     if (!count) {
         struct pen pen = pen_at(list->box, 0);
 
