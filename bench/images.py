@@ -186,3 +186,10 @@ def erofs_files(count: int, total: int = 200_000_000) -> str:
     run('mkfs.erofs', '-zlz4', f'files{count}.erofs', tree)
     shutil.rmtree(tree)
     return f'files{count}.erofs'
+
+
+def text(size: int) -> str:
+    line = b'ro.example.%09d=a value that is long enough to be wrapped in a pane of the usual width, more or less\n'
+    with open(f'text{size}.txt', 'wb') as out:
+        out.writelines(line % number for number in range(size // len(line % 0)))
+    return f'text{size}.txt'

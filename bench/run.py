@@ -163,6 +163,7 @@ def keys() -> None:
     for work, samples in [('100 GiB image, hex pane', terminal.idle_keys(roomy, 'p0', '\t')),
                           ('500,000 chunks, tree', terminal.idle_keys(chunks, chunk)),
                           ('500,000 chunks, hex pane', terminal.idle_keys(chunks, chunk, '\t')),
+                          ('100 MB of text, text view', terminal.idle_keys(images.text(100_000_000), '', '\r')),
                           ('while 8 GiB are extracted', terminal.busy_keys(large, terminal.EXPORT)),
                           ('while 8 GiB are scanned', terminal.busy_keys(large, terminal.SCAN))]:
         slow = sorted(one.seconds for one in samples)[len(samples) * 99 // 100]

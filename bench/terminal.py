@@ -15,7 +15,7 @@ from images import DROIDISK
 from measure import KIB, MIB, Sample, clear_output, proc_number
 
 UP, DOWN, RIGHT, PAGE_UP, PAGE_DOWN = '\x1bOA', '\x1bOB', '\x1bOC', '\x1b[5~', '\x1b[6~'
-EXPORT, SCAN, REDO = 'x\x15out\r', 'S', '\x12'
+EXPORT, SCAN, REDO = 'x\x15out\r', 'S\t', '\x12'
 ROWS, COLUMNS, KEYS = 50, 160, 400
 # The cursor goes to one of the first 39 rows. A progress line, which is lower down, answers no key.
 REDRAW = re.compile(rb'\x1b\[(H|[1-3]?\d(;\d+H|d))')

@@ -14,12 +14,16 @@ enum { SLOT_SIZE = 65536, SLOTS = 2, OTA_BLOCK_SIZE = 4096 };
 
 static const struct demo_file system_files[] = {
     { "etc/hosts", "127.0.0.1 localhost\n::1 ip6-localhost\n", 1 },
-    { "build.prop", "ro.build.id=DEMO.1\nro.build.version.release=14\nro.product.name=droidisk_demo\n", 1 },
+    { "build.prop",
+      "ro.build.id=DEMO.1\nro.build.version.release=14\nro.product.name=droidisk_demo\n"
+      "ro.build.version.security_patch=2024-02-05\n",
+      1 },
     { "framework/framework.txt", "A large file, so that the sparse image has more than one piece.\n", 6000 },
     { 0 },
 };
 static const struct demo_file vendor_files[] = {
-    { "etc/build.prop", "ro.vendor.product.device=demo\nro.vendor.secret=you found it\n", 1 },
+    { "etc/build.prop",
+      "ro.vendor.secret=you found it\nro.product.vendor.device=demo\nro.product.vendor.model=Demo Phone\n", 1 },
     { "etc/fstab.demo", "system /system ext4 ro wait,logical\nvendor /vendor ext4 ro wait,logical\n", 1 },
     { "firmware/modem.txt", "Not really firmware.\n", 4000 },
     { 0 },

@@ -11,7 +11,7 @@ static const char *const name_fields[] = {
     "@ext4/superblock/s_volume_name",
     "@ext4/superblock/s_last_mounted",
     "@erofs/superblock/volume_name",
-    "@f2fs/superblock/primary/volume_name",
+    "@f2fs/superblock/volume_name",
     "@super/slots/0/primary/block_devices/0/partition_name",
     "@boot/header/name",
 };

@@ -168,6 +168,8 @@ bool input_is_waiting(const struct app *app);
 
 /* waiting.c */
 void app_observe_jobs(struct app *app);
+/* Over the last two lines of the screen, which it then shows. */
+void draw_progress(const struct job_status *status, const char *remark);
 /* Returns what `run` did. It may use app->arena and read sources, but not the tree: the user browses meanwhile. */
 bool app_run_in_background(struct app *app, background_fn *run, void *context, struct error *err);
 

@@ -12,7 +12,7 @@ static const double WORK_AHEAD_GRACE = 0.008;
 
 enum { KEY_WAIT_MS = 5 };
 
-static void draw_progress(const struct job_status *status, bool may_browse)
+void draw_progress(const struct job_status *status, const char *remark)
 {
     const struct box screen = screen_box();
     struct pen line = pen_at(screen, screen.height - 2), keys = pen_at(screen, screen.height - 1);
@@ -23,7 +23,7 @@ static void draw_progress(const struct job_status *status, bool may_browse)
         pen_fill(&line, LOOK_OK, glyph(GLYPH_FULL), line.x + (int32_t)(status->share * (line.end - line.x)));
     pen_fill(&line, LOOK_DIM, status->share >= 0 ? glyph(GLYPH_FREE) : " ", line.end);
     pen_put(&keys, LOOK_KEY, "Esc");
-    pen_put(&keys, LOOK_BAR, may_browse ? " Cancel  (you can go on browsing)" : " Cancel");
+    pen_printf(&keys, LOOK_BAR, " Cancel  %s", remark);
     pen_fill(&keys, LOOK_BAR, " ", keys.end);
     screen_show(NULL);
 }
@@ -69,7 +69,7 @@ static bool show_main_job(const struct job_status *status, void *context)
         if (!takes_as_cancel(app, key))
             queue_key(app, key);
     if (is_redraw_due(app, status))
-        draw_progress(status, false);
+        draw_progress(status, "");
     return false;
 }
 
@@ -141,7 +141,7 @@ bool app_run_in_background(struct app *app, background_fn *run, void *context, s
         if (job_is_cancelled())
             job_cancel(jobs);
         if (job_status(jobs, &status) && (is_redraw_due(app, &status) || moved))
-            draw_progress(&status, true);
+            draw_progress(&status, "(you can go on browsing)");
     }
     return background_finish(background, err);
 }

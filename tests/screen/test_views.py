@@ -1,6 +1,7 @@
 """The overview, a folder's entries, the text view and the list of a scan."""
 import gzip
 import io
+import struct
 import tarfile
 import zipfile
 
@@ -95,6 +96,12 @@ class Views(ScreenCase):
         self.see('1 hello there')
         self.press('Tab', '[', 'End')
         self.see('-' * 30)
+
+    def test_a_device_tree_is_shown_as_source(self):
+        nodes = struct.pack('>I4xIII8sII', 1, 3, 8, 0, b'Example', 2, 9)
+        header = struct.pack('>10I', 0xd00dfeed, 62 + len(nodes), 56, 56 + len(nodes), 40, 17, 16, 0, 6, len(nodes))
+        self.start(images.ext4(self, 'fs.img', files={'board.dtb': header + bytes(16) + nodes + b'model\0'}), 'board.dtb')
+        self.see('[Text]', '/dts-v1/;', 'model = "Example";')
 
     def test_a_compressed_text(self):
         self.start(self.write('config.gz', gzip.compress(b'CONFIG_ARM64=y\n')))

@@ -19,6 +19,7 @@ struct list {
     VEC(size_t) shown;
     size_t filtered; /* how many rows the filter has seen */
     bool is_typing, is_incomplete;
+    bool is_put_aside; /* the user browses while its job runs */
     int32_t cursor, top;
     struct box box;
     struct background *background; /* while its job runs */
@@ -185,14 +186,14 @@ static void draw_list(struct app *app, struct list *list)
     if (!count) {
         struct pen pen = pen_at(list->box, 0);
 
-        pen_put(&pen, LOOK_DIM, list->rows.count ? "  nothing matches" : "  nothing yet");
+        pen_put(&pen, LOOK_DIM, "  nothing matches");
     } else {
         draw_box_position(inside, list->cursor + 1, count);
     }
     if (more_rows)
         draw_more(app, list, inside);
     draw_answers(list->is_typing    ? "Enter Go there|Tab Keep the filter|Esc Drop the filter"
-                 : list->background ? "Enter Go there|/ Filter|s Stop here|Esc Cancel"
+                 : list->background ? "Enter Go there|/ Filter|Tab Browse meanwhile|s Stop here|Esc Cancel"
                                     : "Enter Go there|/ Filter|E In full|Esc Close");
 }
 
@@ -226,6 +227,7 @@ static enum outcome take_key(struct list *list, struct key key)
     }
     if (count && (key.code == K_ENTER || key.code == 'E'))
         return key.code == K_ENTER ? OUTCOME_GO : OUTCOME_IN_FULL;
+    list->is_put_aside = list->background && key.code == K_TAB && !list->is_typing;
     list->is_typing = key.code == '/' || (list->is_typing && key.code != K_TAB);
     key.code = key.code == 'j' ? K_DOWN : key.code == 'k' ? K_UP : key.code;
     list->cursor = max_i32(0, list->cursor + scroll_step(key, list->box.height, count));
@@ -262,6 +264,38 @@ static void show_in_full(struct app *app, const struct list_row *row)
     page_show(app, &page, "");
 }
 
+static size_t count_rows(struct list *list)
+{
+    pthread_mutex_lock(&list->lock);
+
+    const size_t count = list->rows.count;
+    pthread_mutex_unlock(&list->lock);
+    return count;
+}
+
+/* While the job has found nothing, or the user has put its list aside, the keys that only move work as usual. */
+static enum outcome browse(struct app *app, struct list *list)
+{
+    struct arena frame = { 0 }, *outer = app->arena;
+    const size_t count = count_rows(list);
+    struct job_status status;
+
+    app->arena = &frame;
+    draw_frame(app);
+    if (job_status(background_jobs(list->background), &status))
+        draw_progress(&status, count ? arena_printf(&frame, "(%zu found; Tab lists them)", count)
+                                     : "(nothing yet; you can go on browsing)");
+
+    const struct key key = input_read(app, REFRESH_MS);
+    if (key.code == K_TAB)
+        list->is_put_aside = !count;
+    else if (!key_cancels(key))
+        action_handle_key(app, key, true);
+    app->arena = outer;
+    arena_free(&frame);
+    return key_cancels(key) ? OUTCOME_LEAVE : OUTCOME_STAY;
+}
+
 /* Draws, and takes one key. `row` becomes a copy of the one at the cursor, if the key acts on that. */
 static enum outcome take_turn(struct app *app, struct list *list, struct list_row *row)
 {
@@ -290,7 +324,7 @@ void list_show(struct app *app, struct list *list, const struct list_job *job)
     enum outcome outcome = OUTCOME_STAY;
     struct list_row row = { 0 };
 
-    list->is_typing = false;
+    list->is_typing = list->is_put_aside = false;
     if (job) {
         list->background = background_start(job->run, job->context);
         background_wait(list->background, QUIET_MS);
@@ -305,7 +339,8 @@ void list_show(struct app *app, struct list *list, const struct list_job *job)
                 say_done(app, "%s", list->options.if_empty);
             return;
         }
-        outcome = take_turn(app, list, &row);
+        outcome = list->background && (list->is_put_aside || !count_rows(list)) ? browse(app, list)
+                                                                                : take_turn(app, list, &row);
         if (outcome == OUTCOME_IN_FULL)
             show_in_full(app, &row);
     }
