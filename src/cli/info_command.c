@@ -54,8 +54,11 @@ static void json_survey(struct invocation *call, const struct survey *survey, st
     json_parts(json, survey->top);
     json_close_array(json);
     json_open_array(json, "findings");
-    VEC_EACH (const struct finding, finding, &check->findings)
+    VEC_EACH (const struct finding, finding, &check->findings) {
+        json_open_object(json, NULL);
         json_finding(json, finding);
+        json_close_object(json);
+    }
     json_close_array(json);
     json_close_object(json);
 }

@@ -60,7 +60,7 @@ static bool knows_the_build(const struct identity *identity)
 /* Each piece of a split image opens as the whole of it, which is worth listing once. */
 static bool is_further_piece(struct survey *survey, struct surveyed *image, struct node *node)
 {
-    struct source *stored = node->kind == NODE_MEMBER ? node->source : NULL;
+    struct source *stored = node->kind == NODE_MEMBER ? image_stored(node->image, NULL) : NULL;
     const struct surveyed *whole =
         stored ? *dict_slot_of_bytes(&survey->pieces, &stored, sizeof(struct source *)) : NULL;
 

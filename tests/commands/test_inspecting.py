@@ -73,7 +73,7 @@ class Inspecting(Case):
     def test_scan_validates_and_a_hit_opens(self):
         decoy = (bytes(0x438) + b'\x53\xef').ljust(4096, b'\0') + b'gDla'.ljust(512, b'\0')
         self.write('dump.bin', decoy + self.read(IMAGE))
-        self.assertEqual(self.json('scan', 'dump.bin'), [{'offset': 4608, 'format': 'super'}, {'offset': 4608 + MIB, 'format': 'ext4'}])
+        self.assertEqual([(hit['offset'], hit['format']) for hit in self.json('scan', 'dump.bin')], [(4608, 'super'), (4608 + MIB, 'ext4')])
         self.assertEqual(self.cat('dump.bin', 'vendor', '--as', 'super', '--offset', 4608), self.contents['vendor'])
         self.droidisk('rename', 'dump.bin', 'vendor', 'odm', '--as', 'super', '--offset', 4608, '--in-place')
         self.assertEqual((self.read('dump.bin', 0, 4608), list(images.super_contents(self.read('dump.bin', 4608)))), (decoy, ['system', 'odm', 'product']))

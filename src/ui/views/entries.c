@@ -37,6 +37,8 @@ static bool applies(struct app *app)
 {
     struct node *node = selected(app);
 
+    if (node->image && node->image->detected)
+        return node_filesystem(node);
     return node->kind == NODE_FOLDER || (node_is_data(node) && node->top_folder);
 }
 
