@@ -271,7 +271,7 @@ bool op_extract(struct export *export, struct document *document, const struct e
         stage_all(&extraction, request, err) && metadata_flush(&metadata, err);
     if (!staging_finish(&extraction.staging, ok, &export->written, err))
         return false;
-    if (request->metadata) {
+    if (metadata.fs_config.output && metadata.file_contexts.output) {
         VEC_PUSH(arena, &export->written, metadata.fs_config.output->path);
         VEC_PUSH(arena, &export->written, metadata.file_contexts.output->path);
     }
