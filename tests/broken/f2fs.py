@@ -9,3 +9,9 @@ broken('f2fs.no_checkpoint')(lambda case: case.patch(disks.f2fs(case), f2fs.CHEC
 broken('f2fs.not_clean')(lambda case: f2fs.change_checkpoints(case, disks.f2fs(case), FLAGS, lambda flags: flags & ~1))
 broken('f2fs.needs_fsck')(lambda case: f2fs.change_checkpoints(case, disks.f2fs(case), FLAGS, lambda flags: flags | 0x10))
 broken('f2fs.more_devices')(f2fs.on_two_devices)
+
+
+@broken('filesystem.unsupported_file')
+def unknown_algorithm(case):
+    image, _ = f2fs.compressed(case)
+    return case.patch(image, f2fs.inode_at(case, image, 'toybox') + 392, b'\x09')

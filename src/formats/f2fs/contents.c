@@ -226,7 +226,7 @@ void f2fs_visit_stored(const struct f2fs_inode *inode, stored_range_fn *visit, v
 static bool verify_runs(const struct contents *contents, struct error *err)
 {
     VEC_EACH (const struct placed_run, placed, &contents->runs->runs)
-        if (placed->run.kind == RUN_MISSING && !strstr(placed->run.why, F2FS_ON_OTHER_DEVICE))
+        if (placed->run.kind == RUN_MISSING)
             return error_set(err, "bytes from 0x%" PRIx64 " are missing: %s", placed->start, placed->run.why);
     return true;
 }
@@ -247,9 +247,6 @@ static bool verify_clusters(struct contents *contents, struct error *err)
 
 bool f2fs_verify_contents(const struct f2fs_inode *inode, struct error *err)
 {
-    if (f2fs_has_unknown_algorithm(inode))
-        return true;
-
     struct arena arena = { 0 };
     struct contents *contents = map_contents(&arena, inode);
     const bool ok = verify_runs(contents, err) && (inode->is_encrypted || verify_clusters(contents, err));

@@ -302,7 +302,7 @@ static void check_volume(struct check *check, const struct f2fs_volume *volume)
         check_state(check, volume);
     if (volume->local_blocks < volume->block_count)
         check_report(check, &problems[MORE_DEVICES], "superblock/devs",
-                     "%s of it lie on other devices; what is stored there cannot be read",
+                     "%s of it lie on other devices; what is stored there cannot be read, and files are not checked",
                      SIZE_TEXT((volume->block_count - volume->local_blocks) * volume->block_size));
 }
 
@@ -319,6 +319,14 @@ static void check_f2fs(struct check *check)
                       max_u64(claimed_size(check->layer), f2fs->at[1] + F2FS_SIZE));
     if (f2fs->volume)
         check_volume(check, f2fs->volume);
+}
+
+/* What lies on another device would look lost, and a wrong UUID would fail every inode's checksum. */
+bool f2fs_doubts_files(const struct finding *finding)
+{
+    const struct f2fs *f2fs = finding->layer->state;
+
+    return finding->problem == &problems[MORE_DEVICES] || (!f2fs->valid[0] && !f2fs->valid[1]);
 }
 
 static bool is_about_superblock(const struct finding *finding)

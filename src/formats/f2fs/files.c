@@ -144,6 +144,7 @@ struct filesystem *f2fs_filesystem_new(struct layer *layer, struct f2fs_volume *
         .has_record_at = has_record_at,
         .stored_ranges = visit_stored,
         .verify = verify_file,
+        .doubts_files = f2fs_doubts_files,
     };
     struct filesystem *fs = ARENA_NEW(layer->arena, struct filesystem);
 

@@ -148,6 +148,8 @@ void f2fs_inode_status(const struct f2fs_inode *inode, struct file_status *statu
                                     .mtime = (int64_t)le64(block + INODE_MTIME),
                                     .mtime_nanoseconds = le32(block + INODE_MTIME_NANOSECONDS),
                                     .is_encrypted = inode->is_encrypted };
+    if (f2fs_has_unknown_algorithm(inode))
+        status->unsupported = "its compression algorithm is not supported";
     if (inode->type == FILE_CHAR || inode->type == FILE_BLOCK)
         read_device_number(inode, status);
 }

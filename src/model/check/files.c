@@ -46,6 +46,8 @@ static enum walk_step check_entry(void *context, const struct walk_entry *entry)
 
     if (file->damage)
         report(state, PROBLEM_DAMAGED_INODE, entry->path, file->damage);
+    else if (file->status.unsupported)
+        report(state, PROBLEM_UNSUPPORTED_FILE, entry->path, file->status.unsupported);
     else if ((has_contents && !has_all_bytes(entry, &err)) || !file_attributes(entry->arena, file, &attributes, &err) ||
              (fs->ops->verify && !fs->ops->verify(fs, file->inode, &err)))
         report(state, type == FILE_FOLDER ? PROBLEM_DAMAGED_FOLDER : PROBLEM_DAMAGED_FILE, entry->path, err.text);

@@ -37,6 +37,10 @@ const struct problem file_problems[] = {
                                .severity = SEVERITY_ERROR,
                                .effect = "Reading the file fails, or gives wrong bytes.",
                                .advice = FILESYSTEM_ADVICE },
+    [PROBLEM_UNSUPPORTED_FILE] = { .id = "filesystem.unsupported_file",
+                                   .severity = SEVERITY_WARNING,
+                                   .effect = "None, if the device's kernel has the feature.",
+                                   .advice = "This need not be damage. Copy the file from the running device." },
 };
 const size_t file_problem_count = COUNT_OF(file_problems);
 

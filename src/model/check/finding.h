@@ -42,7 +42,8 @@ enum file_problem {
     PROBLEM_CONTENT_TOO_LARGE,
     PROBLEM_DAMAGED_INODE,
     PROBLEM_DAMAGED_FOLDER,
-    PROBLEM_DAMAGED_FILE
+    PROBLEM_DAMAGED_FILE,
+    PROBLEM_UNSUPPORTED_FILE
 };
 
 extern const struct problem file_problems[];

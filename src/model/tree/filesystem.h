@@ -23,7 +23,8 @@ struct file_status {
     int64_t mtime;  /* seconds since 1970 */
     uint32_t mtime_nanoseconds;
     uint32_t device_major, device_minor;
-    bool is_encrypted; /* its contents, its target, or the names in it */
+    bool is_encrypted;       /* its contents, its target, or the names in it */
+    const char *unsupported; /* why its contents cannot be read, though they are not damaged; static text */
 };
 
 /* A name in a folder, as the format found it. */
