@@ -16,7 +16,7 @@ packages_of() {
         for library in $libraries; do echo "${library%%:*}"; done
         ;;
     test)
-        echo libcmocka-dev python3 tmux patch android-sdk-libsparse-utils e2fsprogs gdisk fdisk erofs-utils f2fs-tools \
+        echo libcmocka-dev python3 tmux ncurses-term patch android-sdk-libsparse-utils e2fsprogs gdisk fdisk erofs-utils f2fs-tools \
             bsdiff brotli device-tree-compiler xz-utils zstd lz4 u-boot-tools zip procps git man-db zsh dpkg-dev \
             cpio mkbootimg
         ;;
