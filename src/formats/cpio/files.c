@@ -1,6 +1,7 @@
 /* The files that unpacking the entries in order leaves behind. */
 #include "base/limits.h"
 #include "formats/cpio/internal.h"
+#include "model/check/finding.h"
 #include "model/tree/image.h"
 #include "model/tree/path.h"
 
@@ -165,9 +166,16 @@ static bool has_record_at(const struct fs_file *file, uint64_t offset)
     return range_holds(file->entry, offset);
 }
 
+/* Its own findings name the damaged entries already. */
+static bool doubts_files(const struct finding *finding)
+{
+    return finding->problem->severity == SEVERITY_ERROR;
+}
+
 void cpio_open_files(struct cpio *cpio, struct layer *layer)
 {
-    static const struct filesystem_ops ops = { .list = list_folder,
+    static const struct filesystem_ops ops = { .doubts_files = doubts_files,
+                                               .list = list_folder,
                                                .stat = stat_file,
                                                .open = open_file,
                                                .describe = describe_file,
