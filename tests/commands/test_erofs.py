@@ -6,9 +6,9 @@ from support.case import GIB, KIB, MIB, Case, noise, sha256
 
 
 class ErofsCase(Case):
-    def extracted(self, image, status=0):
+    def extracted(self, image, *options):
         out = self.folder / f'out{len(list(self.folder.iterdir()))}'
-        self.droidisk('extract', image, '--contents', '-C', out, status=status)
+        self.droidisk('extract', image, '--contents', '-C', out, *options)
         return {str(path.relative_to(out)): path.read_bytes() for path in out.rglob('*') if path.is_file() and not path.is_symlink()}
 
     def damage(self, image):
@@ -109,7 +109,9 @@ class Damage(ErofsCase):
         (where, message), = self.damage(image).items()
         self.assertIn(path, where)
         self.assertIn(words, message)
-        self.assertEqual(self.extracted(image, status=None), {name: data for name, data in erofs.FILES.items() if not name.startswith(path)})
+        self.assert_refused(('extract', image, '--contents', '-C', 'refused'), path, '--force')
+        files = self.extracted(image, '--force')
+        self.assertEqual([name for name, data in erofs.FILES.items() if not name.startswith(path) and files.get(name) != data], [])
 
     def test_a_wiped_inode(self):
         image = erofs.make(self, '-zlz4')
