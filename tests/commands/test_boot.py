@@ -90,6 +90,9 @@ class Ramdisks(BootCase):
         self.patch(name, 2116, b'\xff' * 4)
         self.assertEqual((self.findings(name), self.cat(name, 'vendor_ramdisk/3/which')), (['boot.ramdisk_table'], b'D'))
 
+    def test_a_name_search_enters_the_ramdisk(self):
+        self.assertIn('ramdisk/etc/fstab', self.droidisk('find', self.image(gz(cpio())), 'fstab', '--names').out)
+
     def test_names_stay_inside_the_ramdisk(self):
         name = self.image(cpio({'../../up': b'1', '/root/./file': b'2'}))
         self.assert_files(name, 'ramdisk', {'up': b'1', 'root/file': b'2'})
