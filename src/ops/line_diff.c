@@ -176,10 +176,9 @@ static bool keep_common_lines(struct stretch stretch, struct error *err)
 static void merge_lines(struct arena *arena, const line_list *old, const line_list *new, struct line_diff *diff)
 {
     for (size_t x = 0, y = 0; x < old->count || y < new->count;) {
-        const enum line_change change = x < old->count && !old->items[x].is_kept   ? LINE_REMOVED
-                                        : y < new->count && !new->items[y].is_kept ? LINE_ADDED
-                                                                                   : LINE_SAME;
-        const struct line *line = change == LINE_ADDED ? &new->items[y] : &old->items[x];
+        const bool is_removed = y >= new->count || (x < old->count && !old->items[x].is_kept);
+        const struct line *line = is_removed ? &old->items[x] : &new->items[y];
+        const enum line_change change = is_removed ? LINE_REMOVED : line->is_kept ? LINE_SAME : LINE_ADDED;
 
         x += change != LINE_ADDED;
         y += change != LINE_REMOVED;
