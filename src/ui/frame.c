@@ -30,6 +30,12 @@ static int32_t right_pane_width(struct app *app, int32_t width)
     return wanted;
 }
 
+/* Its map belongs with the bytes. Any other view has better use for the rows, until there are changes to list. */
+static bool wants_side_pane(struct app *app)
+{
+    return !app->is_zoomed && (view_beside_tree(app)->has_byte_cursor || document_history(app->document)->done);
+}
+
 static void lay_out(struct app *app, struct box screen)
 {
     struct layout *layout = &app->layout;
@@ -39,7 +45,8 @@ static void lay_out(struct app *app, struct box screen)
     const int32_t info_top = height - 2 - (height >= 20) - info_height,
                   pane_height = max_i32(1, info_top - 3 - tour_height);
 
-    const int32_t right = right_pane_width(app, width), side = pane_height >= 24 && !app->is_zoomed ? SIDE_HEIGHT : 0;
+    const int32_t right = right_pane_width(app, width),
+                  side = pane_height >= 24 && wants_side_pane(app) ? SIDE_HEIGHT : 0;
     layout->header = (struct box){ 0, 0, width, 1 };
     layout->tree = (struct box){ 0, 2, width - right - !app->is_zoomed, pane_height };
     layout->right = (struct box){ width - right, 2, right, pane_height - side };

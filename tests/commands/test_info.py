@@ -45,6 +45,10 @@ class Info(Case):
         info = self.json('info', self.write('boot.img', header.ljust(8192, b'\0')))
         self.assertEqual((info['android_version'], info['security_patch']), ('12', '2023-07'))
 
+    def test_the_kernel(self):
+        info = self.json('info', self.sample('boot/boot-v4.img'))
+        self.assertEqual((info['kernel'], info['sources']['kernel']), ('5.10.101-android12-9-g1e029a8a3f41', 'kernel/version'))
+
     def test_avb_properties(self):
         info = self.json('info', self.sample('avb/stock/vbmeta.img'))
         self.assertEqual(self.droidisk('get', 'vbmeta.img', info['sources']['android_version']).out, '14\n')

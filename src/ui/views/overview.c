@@ -268,7 +268,8 @@ static void draw_part(struct sheet *sheet, struct pen pen, const struct surveyed
         pen_put(&pen, LOOK_DIM, part->content ? part->content : survey_is_done(sheet->survey) ? "" : glyph(GLYPH_MORE));
         return;
     }
-    pen_printf(&pen, LOOK_DIM, "%-6s", part->content);
+    if (pen.end - pen.x >= BAR_WIDTH + 6)
+        pen_printf(&pen, LOOK_DIM, "%-5s ", part->content);
     put_usage(&pen, &part->usage, pen.end - pen.x >= BAR_WIDTH + 30);
 }
 
@@ -323,7 +324,8 @@ static void add_contents(struct sheet *sheet, struct image *image)
         if ((*part)->depth)
             widest = max_i32(widest, (int32_t)strnlen((*part)->name, 64) + 2 * ((int32_t)(*part)->depth - !table));
     add_parts(sheet, top, table, sheet->box.x + min_i32(widest, max_i32(sheet->box.width - 24, 10)));
-    if (!image_main_layer(image) && image->source && image->source->size) {
+    if (!image_main_layer(image) && image->source && image->source->size &&
+        !(top->is_partition && text_equal(top->content, "empty"))) {
         sheet->count++;
         add_text(sheet, LOOK_TEXT, "No format that droidisk knows starts here.");
         add_text(sheet, LOOK_TITLE, "S scans all of it for known structures.");
