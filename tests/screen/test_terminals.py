@@ -142,7 +142,7 @@ class Terminals(ScreenCase):
 
     def random_keys(self, seed, *arguments):
         # Not q, which would end it early, nor o and the slash, which could lead out of the test's folder.
-        singles = [bytes([code]) for code in b'?:WuTfn!FtCevzRUrpaDPmMGZsOxc=<>dgNLiSAX.,yi0123456789 \t\x12\x7f']
+        singles = [bytes([code]) for code in b'?:WuTfn!FtCevzRUrpaDPmMGZsOxc=<>dgNLiSAX[]{}()+&^;wEJK.,yi0123456789 \t\x12\x7f']
         keys = singles + [b'\r', b'\x1bOB', b'\x1bOC'] * 12 + [b'\x1bOA', b'\x1bOD', b'\x1b[5~', b'\x1b[6~', b'\x1bOH', b'\x1bOF', b'\x1b\x1b'] * 3
         generator = random.Random(seed)
         process, terminal = self.on_a_pty(*arguments)
