@@ -6,6 +6,7 @@
 #include "model/tree/filesystem.h"
 #include "model/tree/path.h"
 #include "ops/describe.h"
+#include "ops/survey.h"
 
 enum { WIDEST_NAME = 40 };
 /* libmagic takes a third of a millisecond for a file. Beyond this many, the columns get a rougher description. */
@@ -217,6 +218,15 @@ static void list_contents(struct listing *listing, struct node *node)
         warn_of_failure(listing, node, false);
 }
 
+static void note_differing_slots(struct invocation *call, const struct node *node)
+{
+    const char *slots =
+        node->image && !call->options[OPT_SLOT] ? describe_differing_slots(&call->arena, node->image) : NULL;
+
+    if (slots)
+        say(stderr, "droidisk: note: %s; --slot chooses another", slots);
+}
+
 enum status run_ls(struct invocation *call)
 {
     struct node *node = document_resolve(&call->arena, call->document, word_or(call, 0, ""), &call->err);
@@ -232,6 +242,7 @@ enum status run_ls(struct invocation *call)
     if (!is_own_row && !(listing.is_recursive && node->file && node->kind == NODE_FOLDER))
         node_count(node);
     warn_of_damage(call, node->inner && node->inner->layers.count ? node->inner->layers.items[0]->node : node);
+    note_differing_slots(call, node);
     if (listing.as_json)
         json_open_array(&call->json, NULL);
     if (is_own_row)
