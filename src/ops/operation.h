@@ -8,13 +8,24 @@
 struct operation {
     /* Makes any number of steps with edit_begin and edit_finish. */
     bool (*stage)(struct document *document, const struct operation *operation, struct error *err);
+    /* Instead of `stage`: takes all the consecutive operations that have this same function, and may join them. */
+    bool (*stage_together)(struct document *document, const struct operation *operations, size_t count,
+                           struct error *err);
     const void *request;
     bool is_repair; /* errors that appear after it were there before, out of sight */
 
     /* The front sets these. */
     bool force;
     const char *command_line; /* that would repeat it, for its steps to keep; may be NULL */
+    const char *origin;       /* such as "line 12", to go before its error; may be NULL */
 };
+
+/*
+ * For `stage_together`, once for each group that it staged as one. Gives the steps of the preview from `first_step` on
+ * the group's command lines, one a line, or else puts the group's origin before the error. Returns `ok`.
+ */
+bool operations_conclude(struct document *document, const struct operation *operations, size_t count, size_t first_step,
+                         bool ok, struct error *err);
 
 enum staging {
     STAGE_DRAFT,   /* a preview that is not checked for new errors, and so is quick enough for every keystroke */

@@ -9,6 +9,8 @@
 #include "base/dict.h"
 #include "model/tree/node.h"
 
+struct edit;
+struct file_change;
 struct filesystem;
 struct finding;
 
@@ -92,6 +94,21 @@ struct filesystem_ops {
     bool (*verify)(struct filesystem *fs, uint64_t inode, struct error *err);
     /* Whether a finding of the format itself would make sound files look damaged. Then the check leaves them out. */
     bool (*doubts_files)(const struct finding *finding);
+
+    /*
+     * Changing. `apply` and `resize` write nothing. They return the whole filesystem as it is to be, without any
+     * footer: a source in the edit's arena that refers to `fs->source` for what stays, as a run list or a block overlay
+     * does. The caller writes only what differs. To ask for more room, return more bytes: the caller grows the
+     * partition or the file. `room` is how many fit as things are. Both may add notes and warnings to the edit.
+     */
+    /* False, with the reason, if it is not safe to change at all. It is asked before the three below. */
+    bool (*check_writable)(struct filesystem *fs, struct error *err);
+    /* All the changes of one step at once; see file_change.h. Without it the filesystem is read-only. */
+    struct source *(*apply)(struct filesystem *fs, struct edit *edit, const struct file_change *changes, size_t count,
+                            uint64_t room, struct error *err);
+    /* As large as fits in `room`, which is at least `least_size`. Without these two, only its partition is resized. */
+    struct source *(*resize)(struct filesystem *fs, struct edit *edit, uint64_t room, struct error *err);
+    bool (*least_size)(struct filesystem *fs, uint64_t *size, struct error *err);
 };
 
 /* A format embeds this in its state, or points `context` at that. It lives as long as the tree. */

@@ -127,6 +127,12 @@ struct format_reading {
 struct format_editing {
     /* Runs before each write to one of its sources: keeps checksums, names twins, warns, or refuses. */
     bool (*guard)(struct layer *layer, struct edit *edit, struct source *source, struct range range, struct error *err);
+    /*
+     * For a part that gets new bytes of any length: the layer's own bytes, without any footer, with `bytes` in place of
+     * `part`. For a wrapper around such a part, `part` is NULL. It writes nothing; the result is in the edit's arena.
+     */
+    struct source *(*repack)(struct layer *layer, struct edit *edit, const struct node *part, struct source *bytes,
+                             struct error *err);
     /* When an in-place save writes the byte at `offset`. */
     enum rank (*rank)(const struct layer *layer, uint64_t offset);
     /* For a format that spans several files: what a save writes. */
