@@ -96,7 +96,7 @@ static void move_to_end(struct app *app, int32_t direction)
 
 static void open_row(struct app *app, struct row *row)
 {
-    if (row->folded) {
+    if (row->folded && row->parent) {
         listing_unfold(app, row->parent->node);
         return;
     }
