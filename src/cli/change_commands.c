@@ -2,9 +2,11 @@
 #include "cli/cli.h"
 #include "ops/change.h"
 #include "ops/partition.h"
+#include "ops/rebuild.h"
 #include "ops/repair.h"
 #include "ops/replace.h"
 #include "ops/saving.h"
+#include "ops/settings.h"
 
 static enum status stage(struct invocation *call, struct operation operation)
 {
@@ -14,7 +16,7 @@ static enum status stage(struct invocation *call, struct operation operation)
 
 enum status run_set(struct invocation *call)
 {
-    return stage(call, operation_set(&call->words));
+    return stage(call, (call->options[OPT_CREATE] ? operation_set_or_create : operation_set)(&call->words));
 }
 
 enum status run_poke(struct invocation *call)
@@ -52,6 +54,8 @@ enum status run_add(struct invocation *call)
 
 enum status run_remove(struct invocation *call)
 {
+    if (path_is_setting(call->document, call->words.items[0]))
+        return stage(call, operation_remove_setting(call->words.items[0]));
     return change_table(call, (struct table_change){ .verb = TABLE_REMOVE });
 }
 
@@ -97,6 +101,24 @@ enum status run_replace(struct invocation *call)
                                              .keep_size = call->options[OPT_KEEP_SIZE] };
 
     return stage(call, operation_replace(&replacement));
+}
+
+enum status run_rebuild(struct invocation *call)
+{
+    struct table_proposal proposal;
+
+    if (!text_equal(call->words.items[0], "gpt"))
+        return status_of(
+            error_set(&call->err, "'%s' cannot be rebuilt from a scan; only gpt can", call->words.items[0]));
+    if (!call->options[OPT_FORCE])
+        return status_of(rebuild_refuse(&call->err));
+
+    const struct node *node = document_resolve(&call->arena, call->document, call->options[OPT_IN], &call->err);
+    if (node && (!node->image || node->kind == NODE_PARTITION))
+        return status_of(error_set(&call->err, "'%s' is not a whole disk", call->options[OPT_IN]));
+    return node && propose_table(&call->arena, node->image, &proposal, &call->err)
+               ? stage(call, operation_rebuild_table(&proposal))
+               : STATUS_FAILED;
 }
 
 static void print_leftovers(const struct repair_report *report)

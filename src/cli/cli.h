@@ -48,6 +48,8 @@ enum option_id {
     OPT_NAMES,
     OPT_NAME,
     OPT_THEME,
+    OPT_CREATE,
+    OPT_KEEP_HEADERS,
     OPT_JOBS,
     OPT_HELP,
     OPTION_COUNT,
@@ -174,6 +176,7 @@ enum status run_group(struct invocation *call);
 enum status run_resize_device(struct invocation *call);
 enum status run_replace(struct invocation *call);
 enum status run_ops(struct invocation *call);
+enum status run_rebuild(struct invocation *call);
 enum status run_repair(struct invocation *call);
 enum status run_revert(struct invocation *call);
 

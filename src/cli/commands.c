@@ -44,6 +44,8 @@ const struct option_spec option_specs[OPTION_COUNT] = {
     [OPT_NAMES] = { "names", 0, NULL, "search the names of fields, partitions and files" },
     [OPT_NAME] = { "name", 0, "DEVICE", "which block device (default: the first)" },
     [OPT_THEME] = { "theme", 0, "NAME", "dark, light, high-contrast, mono, or one of your own" },
+    [OPT_CREATE] = { "create", 0, NULL, "add a U-Boot variable that does not exist yet" },
+    [OPT_KEEP_HEADERS] = { "keep-headers", 0, NULL, "give sparse output the header sizes of a sparse input" },
     [OPT_JOBS] = { "jobs", 0, "N", "use at most N threads for long work (default: the cores available)" },
     [OPT_HELP] = { "help", 'h', NULL, "show this help" },
 };
@@ -103,7 +105,7 @@ const struct command commands[] = {
       "Open a hit with --as FORMAT --offset N." },
     { "find", "IMAGE PATTERN [--in PATH]", "where text, hex bytes or a name occurs", COMMAND_READS, 1, 1,
       WITH(JSON) | WITH(IN) | WITH(HEX) | WITH(NAMES), run_find, "Holes are skipped. It stops after 1000 matches." },
-    { "set", "IMAGE PATH=VALUE...", "change fields", COMMAND_CHANGES, 1, ANY, 0, run_set,
+    { "set", "IMAGE PATH=VALUE...", "change fields", COMMAND_CHANGES, 1, ANY, WITH(CREATE), run_set,
       "A value is a number, a size (4M), a name, flags (a|b, +a, -b), a date, a UUID ('random' makes one), text or "
       "hex. "
       "Valid checksums and equal twin copies follow." },
@@ -130,11 +132,15 @@ const struct command commands[] = {
     { "repair", "IMAGE [PATH] [--recompute]", "apply the fixes that the evidence supports", COMMAND_READS, 0, 1,
       CHANGING | WITH(RECOMPUTE), run_repair,
       "Proven and derived fixes are applied; guesses only with --force. Exits 1 if an error is left." },
+    { "rebuild", "IMAGE gpt [--in PATH]", "a new partition table, from what a scan finds", COMMAND_CHANGES, 1, 1,
+      WITH(IN), run_rebuild,
+      "It needs --force. The plan says what is proven and what is guessed. The table is for getting data out, not for "
+      "booting." },
     { "revert", "IMAGE [--discard]", "undo the last in-place save, finished or interrupted", COMMAND_PLAIN, 1, ANY,
       WITH(DISCARD) | WITH(FORCE) | WITH(DRY_RUN) | WITH(IN_PLACE) | WITH(JSON) | OPENING, run_revert, NULL },
     { "convert", "IMAGE [PATH] --to FORM -o OUT", "write as raw, sparse, dat or dat.br", COMMAND_READS, 0, 1,
-      WITH(TO) | WITH(OUT) | WITH(SPLIT) | WITH(BLOCK_SIZE) | WITH(LIST_VERSION) | WITH(FORCE) | WITH(NO_VERIFY) |
-          WITH(OVERWRITE) | WITH(START) | WITH(LENGTH) | WITH(JSON),
+      WITH(TO) | WITH(OUT) | WITH(KEEP_HEADERS) | WITH(SPLIT) | WITH(BLOCK_SIZE) | WITH(LIST_VERSION) | WITH(FORCE) |
+          WITH(NO_VERIFY) | WITH(OVERWRITE) | WITH(START) | WITH(LENGTH) | WITH(JSON),
       run_convert, "dat writes OUT.transfer.list, OUT.new.dat and OUT.patch.dat." },
     { "lpdump", "IMAGE [PATH] [--slot N] [--all]", "AOSP lpdump's text", COMMAND_READS, 0, 1, WITH(ALL) | WITH(LPMAKE),
       run_lpdump, NULL },

@@ -137,14 +137,27 @@ enum status run_convert(struct invocation *call)
         return status_of(
             error_set(&call->err, "--%s cannot be 0", split || !call->options[OPT_SPLIT] ? "list-version" : "split"));
 
-    const struct encode_options options = { split, (uint32_t)min_u64(block_size, UINT32_MAX),
-                                            (uint32_t)min_u64(version, UINT32_MAX) };
+    if (call->options[OPT_KEEP_HEADERS] && !text_equal(call->options[OPT_TO], "sparse"))
+        return status_of(error_set(&call->err, "--keep-headers goes with --to sparse"));
+
+    struct encode_options options = { .split = split,
+                                      .block_size = (uint32_t)min_u64(block_size, UINT32_MAX),
+                                      .list_version = (uint32_t)min_u64(version, UINT32_MAX),
+                                      .keep_headers = call->options[OPT_KEEP_HEADERS] };
     if (text_equal(call->options[OPT_TO], "raw") && !split)
         return export_raw(call, &export, call->options[OPT_OUT])
                    ? report_written(call, &export.written, &export.warnings)
                    : STATUS_FAILED;
 
     struct source *source = chosen_bytes(call, &export, false);
+    const struct node *node =
+        source ? document_resolve(&call->arena, call->document, word_or(call, 0, ""), NULL) : NULL;
+    if (export_has_headers_to_keep(node, call->options[OPT_TO], &options) && !options.keep_headers)
+        VEC_PUSH(&call->arena, &export.warnings,
+                 arena_printf(&call->arena,
+                              "the input's headers of %u and %u bytes are written with the usual 28 and 12, which "
+                              "Samsung's flasher may refuse; --keep-headers keeps them",
+                              options.input_file_header_size, options.input_chunk_header_size));
     if (!source || !op_convert(&export, call->document, source, call->options[OPT_TO], &options, call->options[OPT_OUT],
                                &call->err))
         return STATUS_FAILED;

@@ -123,6 +123,12 @@ enum status run_check(struct invocation *call)
         return STATUS_FAILED;
 
     const size_t *counts = check.counts;
+    const char *description =
+        call->options[OPT_JSON]
+            ? ""
+            : describe_image(&call->arena, node->inner && node->inner->layers.count ? node->inner : node_image(node));
+    if (!counts[SEVERITY_ERROR] && !read_watch_check(call->reads, &call->err))
+        return STATUS_FAILED;
     if (call->options[OPT_JSON]) {
         json_open_object(&call->json, NULL);
         json_open_array(&call->json, "findings");
@@ -137,8 +143,7 @@ enum status run_check(struct invocation *call)
         VEC_EACH (const struct finding, finding, &check.findings)
             print_finding(stdout, finding);
         say(stdout, "%zu error%s, %zu warning%s, %zu note%s in %s (%s)", counts[0], text_plural(counts[0]), counts[1],
-            text_plural(counts[1]), counts[2], text_plural(counts[2]), node->name,
-            describe_image(&call->arena, node->inner && node->inner->layers.count ? node->inner : node_image(node)));
+            text_plural(counts[1]), counts[2], text_plural(counts[2]), node->name, description);
     }
     /* A failed read is among those errors. */
     call->result_stands = counts[SEVERITY_ERROR];

@@ -14,6 +14,8 @@ static void json_row(struct json *json, const struct table_view *view, const str
     json_number(json, "size", row->size);
     json_string(json, "group", row->group);
     json_string(json, "attributes", row->attributes);
+    if (row->absent_bytes)
+        json_number(json, "absent", row->absent_bytes);
     json_open_array(json, "extents");
     VEC_EACH (const struct placement, placement, &row->placements) {
         json_open_object(json, NULL);

@@ -90,6 +90,13 @@ static const char *content_of(const struct listing *listing, struct arena *arena
                     : "unreadable";
 }
 
+static const char *with_cut_off_mark(struct arena *arena, const struct node *node, const char *detail)
+{
+    if (!partition_cut_off_bytes(node))
+        return detail;
+    return detail && *detail ? arena_printf(arena, "%s, cut off", detail) : "cut off";
+}
+
 static void list_node(struct listing *listing, struct node *node)
 {
     struct arena arena = { 0 };
@@ -100,7 +107,7 @@ static void list_node(struct listing *listing, struct node *node)
               &(struct row){ .name = node->alias ? node->alias : node->name,
                              .path = path_of(&arena, node),
                              .content = content,
-                             .detail = inside ? inside->summary : node->summary,
+                             .detail = with_cut_off_mark(&arena, node, inside ? inside->summary : node->summary),
                              .size = node->size,
                              .is_folder = node->kind == NODE_FOLDER,
                              .file = node->file });
@@ -212,7 +219,7 @@ static void list_contents(struct listing *listing, struct node *node)
     struct image *image = node->image ? node->image : node->inner;
     if (!listing->count && !image && node->kind != NODE_FOLDER && !node->rows)
         list_node(listing, node);
-    else if (!listing->count && image && !listing->as_json)
+    else if (!listing->count && image && !listing->as_json && !node->read_failure)
         say(stdout, "%s: %s; no partitions or files to list", node->name, describe_image(&call->arena, image));
     if ((!node->image || node->image->only_listing_failed) && !(listing->is_recursive && node_folder(node)))
         warn_of_failure(listing, node, false);

@@ -5,7 +5,7 @@
 #include "model/tree/path.h"
 #include "model/tree/value.h"
 
-static bool set_one(struct edit *edit, const char *assignment, struct error *err)
+bool edit_assign(struct edit *edit, const char *assignment, struct error *err)
 {
     struct document *document = edit_document(edit);
     const char *equals = path_find(assignment, '=');
@@ -28,7 +28,7 @@ bool op_set(struct document *document, const string_list *assignments, bool forc
 
     edit_set_force(edit, force);
     for (size_t i = 0; ok && i < assignments->count; i++)
-        ok = set_one(edit, assignments->items[i], err);
+        ok = edit_assign(edit, assignments->items[i], err);
     return edit_finish(edit, ok, err);
 }
 

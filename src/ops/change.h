@@ -25,6 +25,9 @@ bool op_poke(struct node *from, struct place place, const uint8_t *pattern, size
 /* Stores the checksum of the bytes as they are. */
 bool op_recompute(struct node *node, struct error *err);
 
+/* One PATH=VALUE, as part of an edit. */
+bool edit_assign(struct edit *edit, const char *assignment, struct error *err);
+
 /* The bytes and fields that a step changes, as lines of text. */
 string_list step_change_lines(struct arena *arena, const struct step *step);
 

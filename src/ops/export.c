@@ -2,6 +2,7 @@
 
 #include "base/limits.h"
 #include "base/units.h"
+#include "formats/sparse/sparse.h"
 #include "model/tree/path.h"
 
 struct source *export_range(struct arena *arena, struct source *source, struct range range, bool force,
@@ -108,6 +109,13 @@ static const struct encoder *encoder_named(struct arena *arena, const char *name
     }
     error_record(err, "cannot convert to '%s'; the forms are: %s", name, text_string(&known));
     return NULL;
+}
+
+bool export_has_headers_to_keep(const struct node *node, const char *form, struct encode_options *options)
+{
+    if (text_equal(form, sparse_encoder.name))
+        sparse_note_header_sizes(node, options);
+    return options->input_file_header_size;
 }
 
 bool op_convert(struct export *export, const struct document *document, struct source *source, const char *form,

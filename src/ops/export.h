@@ -41,6 +41,8 @@ struct export_copy export_begin_copy(const struct export *export, struct arena *
 /* Lists in the export's warnings where zeros stood in. If it is not forced, a failed read refuses the copy. */
 bool export_end_copy(struct export *export, const struct export_copy *copy, bool ok, struct error *err);
 
+/* Whether the form would lose the larger headers of the sparse image that the node is in. Notes their sizes. */
+bool export_has_headers_to_keep(const struct node *node, const char *form, struct encode_options *options);
 /* Any thread may run it. */
 bool op_convert(struct export *export, const struct document *document, struct source *source, const char *form,
                 const struct encode_options *options, const char *out, struct error *err);

@@ -3,9 +3,6 @@
 #include "formats/gpt/internal.h"
 #include "model/edit/disk_space.h"
 
-static const uint8_t LINUX_DATA[GUID_SIZE] = { 0xaf, 0x3d, 0xc6, 0x0f, 0x83, 0x84, 0x72, 0x47,
-                                               0x8e, 0x79, 0x3d, 0x69, 0xd8, 0x47, 0x7d, 0xe4 };
-
 /* One operation, on a copy of the entries. */
 struct draft {
     struct layer *layer;
@@ -122,18 +119,9 @@ static uint8_t *entry_at(const struct draft *draft, uint32_t index)
 
 static bool put_name(const struct draft *draft, uint8_t *entry, const char *name, struct error *err)
 {
-    const struct field *field = record_field(&gpt_entry_record, "name");
-    struct text escaped = { .arena = draft->layer->arena }, bytes = { 0 };
-
-    if (!*name)
-        return error_set(err, "a partition needs a name");
     if (find_partition(draft->gpt, name))
         return error_set(err, "there already is a partition named %s; choose another name", name);
-    text_add_escaped(&escaped, name, strlen(name), "\\");
-    if (!field_parse(escaped.arena, field, text_string(&escaped), entry + ENTRY_NAME, field->size, &bytes, err))
-        return error_wrap(err, "a GPT name has at most %d characters, of two bytes each", ENTRY_NAME_UNITS);
-    memcpy(entry + ENTRY_NAME, bytes.chars, field->size);
-    return true;
+    return gpt_put_name(draft->layer->arena, entry, name, err);
 }
 
 static void put_range(const struct draft *draft, uint8_t *entry, struct range range)
@@ -181,19 +169,13 @@ static bool find_room(const struct draft *draft, bool heeds_others, struct range
     return false;
 }
 
-/* Hashed from the disk's own table, so that a dry run shows what the real one writes. */
 static void invent_guid(const struct draft *draft, uint8_t *entry)
 {
-    struct digest *digest = digest_open("sha256");
-    uint8_t hash[SHA256_SIZE];
+    uint8_t seed[GPT_HEADER_END + ENTRY_END];
 
-    digest_add(digest, draft->gpt->used->header, GPT_HEADER_END);
-    digest_add(digest, entry, ENTRY_END);
-    digest_finish(digest, hash);
-    digest_close(digest);
-    hash[7] = (hash[7] & 0x0f) | 0x40;
-    hash[8] = (hash[8] & 0x3f) | 0x80;
-    memcpy(entry + ENTRY_GUID, hash, GUID_SIZE);
+    memcpy(seed, draft->gpt->used->header, GPT_HEADER_END);
+    memcpy(seed + GPT_HEADER_END, entry, ENTRY_END);
+    gpt_invent_guid(seed, sizeof seed, entry + ENTRY_GUID);
 }
 
 static bool add_entry(const struct draft *draft, const char *name, uint64_t size, struct error *err)
@@ -215,7 +197,7 @@ static bool add_entry(const struct draft *draft, const char *name, uint64_t size
         return error_set(err, "no free stretch has %s; the largest size is %s", EXACT_TEXT(size), EXACT_TEXT(most));
     if (size > most && !allow_foreign_space(draft, size, most, err))
         return false;
-    memcpy(entry, LINUX_DATA, GUID_SIZE);
+    memcpy(entry, gpt_linux_data_type, GUID_SIZE);
     put_range(draft, entry, room);
     invent_guid(draft, entry);
     const bool is_on_disk = draft->gpt->form == GPT_ON_DISK;

@@ -21,5 +21,7 @@ typedef VEC(struct gpt_partition) gpt_partition_list;
 const gpt_partition_list *gpt_valid_partitions(struct image *image);
 /* The same with the writes of the edit under way. The image must have a GPT. */
 gpt_partition_list gpt_staged_partitions(struct image *image);
+/* Writes a protective MBR and both copies of a new table, from names and ranges in the order of the disk. */
+bool gpt_create(struct edit *edit, struct image *image, const gpt_partition_list *partitions, struct error *err);
 
 #endif

@@ -78,6 +78,13 @@ extern const struct range gpt_shared_ranges[4];
 extern const struct record gpt_header_record, gpt_entry_record;
 extern const struct partition_table_ops gpt_table_ops;
 
+/* create.c */
+extern const uint8_t gpt_linux_data_type[GUID_SIZE];
+/* Hashed and not random, so that a dry run shows what the real one writes. */
+void gpt_invent_guid(const uint8_t *seed, size_t len, uint8_t *guid);
+bool gpt_put_name(struct arena *arena, uint8_t *entry, const char *name, struct error *err);
+void gpt_put_protective_entry(uint8_t *entry, uint64_t last_sector);
+
 /* table_file.c */
 struct gpt_file_layout gpt_file_layout(struct source *source, uint64_t sector);
 bool gpt_awaits_patches(const uint8_t *header);

@@ -167,7 +167,7 @@ static void move_backup(struct fixes *fixes, const struct gpt *gpt)
 
 static void add_protective_mbr(struct fixes *fixes, const struct gpt *gpt)
 {
-    uint8_t entries[MBR_SIGNATURE - MBR_ENTRIES] = { 0, 0, 2, 0, MBR_TYPE_PROTECTIVE, 0xff, 0xff, 0xff, 1 };
+    uint8_t entries[MBR_SIGNATURE - MBR_ENTRIES] = { 0 };
     struct source *source = fixes->layer->source;
     const bool has_entry = source_le(source, MBR_ENTRIES + MBR_TYPE, 1) == MBR_TYPE_PROTECTIVE;
     const bool is_free = has_entry || is_blank(fixes->arena, source, (struct range){ 0, MBR_SIGNATURE });
@@ -178,8 +178,7 @@ static void add_protective_mbr(struct fixes *fixes, const struct gpt *gpt)
 
     struct fix *fix = fixes_add(fixes, is_free ? EVIDENCE_DERIVED : EVIDENCE_GUESSED, "write a protective MBR");
     fix->note = is_free ? NULL : "Sector 0 holds something else, whose last 66 bytes are overwritten.";
-    put_le(entries + MBR_SECTORS, 4,
-           gpt->used->awaits_patches ? UINT32_MAX : protected_sectors(gpt_disk_size(gpt) - gpt->sector, gpt->sector));
+    gpt_put_protective_entry(entries, gpt->used->awaits_patches ? UINT32_MAX : gpt_disk_size(gpt) / gpt->sector - 1);
     if (!has_entry)
         fix_write(fix, source, MBR_ENTRIES, entries, sizeof entries);
     fix_write_le(fix, source, MBR_SIGNATURE, 2, MBR_BOOT_MAGIC);

@@ -226,6 +226,24 @@ static uint32_t block_size_for(const struct source *source, const struct encode_
     return source->granule ? source->granule : 4096;
 }
 
+void sparse_note_header_sizes(const struct node *node, struct encode_options *options)
+{
+    for (; node; node = node->parent)
+        for (size_t i = 0; node->image && i < node->image->layers.count; i++) {
+            const struct layer *layer = node->image->layers.items[i];
+            const struct sparse *sparse = layer->format == &sparse_format ? layer->state : NULL;
+            const struct sparse_header *header =
+                sparse && sparse->pieces.count ? &sparse->pieces.items[0]->header : NULL;
+
+            if (header &&
+                (header->file_header_size > FILE_HEADER_SIZE || header->chunk_header_size > CHUNK_HEADER_SIZE)) {
+                options->input_file_header_size = header->file_header_size;
+                options->input_chunk_header_size = header->chunk_header_size;
+                return;
+            }
+        }
+}
+
 bool sparse_encode(struct arena *arena, struct source *source, const struct encode_options *options, source_list *files,
                    struct error *err)
 {

@@ -22,5 +22,7 @@ bool sparse_is_single(const struct layer *layer);
  */
 bool sparse_expand(struct decoder *decoder, bool has_known_contents, copy_visitor *visitor, void *context,
                    struct error *err);
+/* Sets the options' `input_` sizes, if the node is read through a sparse image with larger headers than usual. */
+void sparse_note_header_sizes(const struct node *node, struct encode_options *options);
 
 #endif

@@ -22,6 +22,10 @@ const struct problem file_problems[] = {
                              "Get an intact copy, or unpack the outer layers first." },
     [PROBLEM_READ_ERROR] = { "file.read_error", SEVERITY_ERROR, "Whatever depends on these bytes could not be checked.",
                              "The disk or its cable is failing. A forced export copies all that can still be read." },
+    [PROBLEM_PARTITION_CUT_OFF] = { "partition.cut_off", SEVERITY_WARNING,
+                                    "Whatever lies in the absent part is lost, and the partition cannot be flashed "
+                                    "from this dump.",
+                                    "Dump it again, or get the rest of the files." },
     [PROBLEM_CONTENT_TOO_LARGE] = { "partition.too_small", SEVERITY_ERROR, "Mounting fails, or reads past the end do.",
                                     "Grow the partition back if it was shrunk; a cut-off file has to be dumped "
                                     "again." },
@@ -189,6 +193,12 @@ static void check_formats(struct check *check, struct image *image)
     const size_t errors_before = check->counts[SEVERITY_ERROR];
     check_layers(check, image);
 
+    const uint64_t absent = partition_cut_off_bytes(image->node);
+    if (absent)
+        check_report(check, &file_problems[PROBLEM_PARTITION_CUT_OFF], image->path,
+                     "%s is cut off: the dump lacks the last %s of its %s", image->node->name, EXACT_TEXT(absent),
+                     SIZE_TEXT(image->node->size));
+
     const uint64_t needed = image->node->kind == NODE_PARTITION ? image_content_size(image, &what) : 0;
     if (needed > image->node->size)
         check_report(check, &file_problems[PROBLEM_CONTENT_TOO_LARGE], image->path,
@@ -312,6 +322,10 @@ struct check check_node(struct arena *arena, struct node *node, bool thorough)
         check_image(&check, node_image(node), true);
         keep_findings(&check, 0, is_within, path_of(arena, node));
     }
+    /* Among all partitions, the table's own finding speaks for those that are absent altogether. */
+    if (node->kind == NODE_PARTITION && node->size && source_resolve(node->source, 0, 1).kind == RUN_MISSING)
+        check_report(&check, &file_problems[PROBLEM_PARTITION_CUT_OFF], node->image->path, "%s is not in this dump: %s",
+                     node->name, source_resolve(node->source, 0, 1).why);
     if (node_failed_read(node))
         check_read_error(&check, path_of(arena, node), node_failed_read(node));
     if (!node->parent)

@@ -36,6 +36,16 @@ struct table_view table_view_of(struct arena *arena, struct layer *layer, uint32
 
     layer->format->contents.partition_table->view(layer, arena, slot, &view);
     VEC_SORT(&view.rows, compare_rows);
+    for (size_t i = 0; slot == table_current_slot(layer) && i < view.rows.count; i++) {
+        struct table_row *row = &view.rows.items[i];
+        const struct node *partition = row->kind == ROW_PARTITION ? table_partition(layer, row->name) : NULL;
+
+        row->absent_bytes = partition ? partition_cut_off_bytes(partition) : 0;
+        if (row->absent_bytes)
+            VEC_PUSH(arena, &view.notes,
+                     arena_printf(arena, "%s is cut off: the dump lacks its last %s.", row->name,
+                                  SIZE_TEXT(row->absent_bytes)));
+    }
     return view;
 }
 

@@ -17,6 +17,7 @@ struct table_row {
     const char *group; /* may be NULL */
     const char *attributes;
     uint64_t size;
+    uint64_t absent_bytes; /* at its end, where the dump is cut off; table_view_of sets it */
     VEC(struct placement) placements;
 };
 

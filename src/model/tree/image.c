@@ -383,6 +383,20 @@ const char *node_content_name(struct arena *arena, struct node *node)
     return content ? detection_describe(arena, document_registry(node->layer->document), content) : "unreadable";
 }
 
+uint64_t partition_cut_off_bytes(const struct node *node)
+{
+    struct range rest = { 0, node->size }, missing = { 0 };
+    const char *why = NULL;
+
+    if (node->kind != NODE_PARTITION || !node->size ||
+        source_resolve(node->source, node->size - 1, 1).kind != RUN_MISSING ||
+        source_resolve(node->source, 0, 1).kind == RUN_MISSING)
+        return 0;
+    while (source_find_missing(node->source, rest, &missing, &why) && range_end(missing) < node->size)
+        rest = (struct range){ range_end(missing), node->size - range_end(missing) };
+    return missing.len;
+}
+
 uint64_t image_content_size(struct image *image, const char **what)
 {
     uint64_t most = 0;

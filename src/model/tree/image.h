@@ -57,6 +57,8 @@ struct layer *image_main_layer(struct image *image);
 const char *image_content(struct image *image);
 /* The same for any data node. It looks only at the start of a member or a file. */
 const char *node_content_name(struct arena *arena, struct node *node);
+/* How many bytes at the end of a partition the dump lacks, if it has its start; else 0. */
+uint64_t partition_cut_off_bytes(const struct node *node);
 /* The bytes that its formats need; `what` names the most demanding. */
 uint64_t image_content_size(struct image *image, const char **what);
 

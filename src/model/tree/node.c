@@ -130,6 +130,9 @@ void node_note_failed_read(struct node *node, struct read_watch watch)
 {
     if (read_watch_failure(watch) && !node->read_failure)
         node->read_failure = arena_string(node->arena, read_watch_failure(watch));
+    /* Whatever else a format has complained of may only have followed from it. */
+    if (node->read_failure && node->failure)
+        node->failure = node->read_failure;
 }
 
 const char *node_failed_read(const struct node *node)

@@ -144,6 +144,14 @@ void act_groups(struct app *app);
 void act_resize_device(struct app *app);
 void act_ops(struct app *app);
 
+/* rebuild.c */
+void act_rebuild(struct app *app);
+
+/* settings.c */
+bool is_in_settings(struct app *app);
+void act_add_setting(struct app *app);
+void act_remove_setting(struct app *app);
+
 /* tools.c */
 void act_lpdump(struct app *app);
 void act_lpmake(struct app *app);

@@ -190,6 +190,24 @@ static bool ask_encoding(struct app *app, const struct encoder *encoder, struct 
     return true;
 }
 
+/* False on Esc. */
+static bool ask_to_keep_headers(struct app *app, struct encode_options *options)
+{
+    struct menu menu = { .title = "The input has larger headers than usual" };
+
+    VEC_PUSH(
+        app->arena, &menu.choices,
+        (struct choice){ .label = "keep them",
+                         .detail = arena_printf(app->arena, "%u and %u bytes, as Samsung's flasher may need",
+                                                options->input_file_header_size, options->input_chunk_header_size) });
+    VEC_PUSH(app->arena, &menu.choices,
+             (struct choice){ .label = "drop them", .detail = "28 and 12 bytes, which every tool reads" });
+
+    const bool answered = menu_run(app, &menu);
+    options->keep_headers = menu.current == 0;
+    return answered;
+}
+
 void act_convert(struct app *app)
 {
     struct node *node = focused_node(app);
@@ -209,6 +227,8 @@ void act_convert(struct app *app)
         !ask_encoding(app, formats_encoders[menu.current], &request.options))
         return;
     request.form = formats_encoders[menu.current]->name;
+    if (export_has_headers_to_keep(node, request.form, &request.options) && !ask_to_keep_headers(app, &request.options))
+        return;
     request.out =
         ask_file(app, "Write to",
                  arena_printf(app->arena, "%.*s-%s", (int)strcspn(file_safe_name(app->arena, node->name), "."),

@@ -197,8 +197,8 @@ static void draw_table_row(struct app *app, struct pen pen, struct layer *layer,
         row->placements.count > 1 ? arena_printf(app->arena, ", %zu extents", row->placements.count) : "";
     draw_columns(app, pen, LOOK_DIM, over, width,
                  (const char *[]){ partition && row->size ? image_content(partition->image) : "", row->group,
-                                   arena_printf(app->arena, "%s%s", row->attributes,
-                                                pieces + (*pieces && !*row->attributes ? 2 : 0)) });
+                                   arena_printf(app->arena, "%s%s%s", row->absent_bytes ? "CUT OFF " : "",
+                                                row->attributes, pieces + (*pieces && !*row->attributes ? 2 : 0)) });
 }
 
 static void draw_group(struct app *app, struct pen pen, const struct table_group *group, int32_t name_width)
