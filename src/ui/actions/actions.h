@@ -80,6 +80,8 @@ void act_find(struct app *app);
 void act_find_next(struct app *app);
 /* Lists what a search could not look at, if anything. */
 void show_gaps(struct app *app, struct gaps *gaps);
+
+/* compare.c */
 void act_diff(struct app *app);
 
 /* scan.c */
