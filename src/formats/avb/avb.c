@@ -139,26 +139,22 @@ static bool check_footer(struct check *check, const struct avb *avb)
 
 static void check_data(struct check *check, const struct avb *avb)
 {
-    const struct checksum checksum = avb_data_checksum(check->layer->source, avb->own);
     const char *path = check_path(check, "vbmeta/descriptors/%td", avb->own - avb->descriptors.items);
-    struct tree_result tree;
 
-    if (!checksum.rule)
+    if (avb_descriptor_flaw(avb->own))
         return;
-    if (avb->own->tag == TAG_HASH && checksum_is_bad(&checksum))
+
+    const struct data_result result = avb_test_data(avb->own, check->layer->source, NULL);
+    if (result.state == DATA_DIFFERS && avb->own->tag == TAG_HASH)
         check_report(check, &problems[DATA_CHANGED], path, "the first %s do not have the digest that the vbmeta gives",
-                     SIZE_TEXT(checksum.argument));
-    if (avb->own->tag == TAG_HASH || !avb_hash_tree(&checksum, &tree))
-        return;
-
-    const uint64_t block = be32(avb->own->bytes + HASHTREE_DATA_BLOCK);
-    if (!source_has(checksum.source, checksum.field, tree.root, checksum.rule->size))
+                     SIZE_TEXT(avb_number(avb->own, "image_size")));
+    else if (result.state == DATA_DIFFERS)
         check_report(
             check, &problems[DATA_CHANGED], path, "the data does not have the root digest that the vbmeta gives%s",
-            tree.first_changed == UINT64_MAX
+            result.first_changed == UINT64_MAX
                 ? ""
-                : check_path(check, "; the first block that has changed is at 0x%" PRIx64, tree.first_changed * block));
-    else if (!tree.tree_matches)
+                : check_path(check, "; the first block that has changed is at 0x%" PRIx64, result.first_changed));
+    else if (result.state == DATA_BAD_TREE)
         check_report(check, &problems[TREE_CHANGED], "hash_tree",
                      "the data is as it was signed, but the stored tree is not");
 }

@@ -2,10 +2,12 @@
 #ifndef DROIDISK_FORMATS_AVB_INTERNAL_H
 #define DROIDISK_FORMATS_AVB_INTERNAL_H
 
+#include "codec/verity.h"
 #include "formats/head.h"
 
 #define FOOTER_MAGIC "AVBf"
 #define VBMETA_MAGIC "AVB0"
+#define ZEROED_MARKER "ZeRoHaSH"
 
 enum { AVB_MAGIC_SIZE = 4, FOOTER_DATA_SIZE = 12, FOOTER_VBMETA = 20, FOOTER_VBMETA_SIZE = 28, FOOTER_SIZE = 64 };
 enum {
@@ -17,11 +19,20 @@ enum {
     VBMETA_KEY = 64,
     VBMETA_KEY_METADATA = 80,
     VBMETA_DESCRIPTORS = 96,
+    VBMETA_ROLLBACK_INDEX = 112,
+    VBMETA_FLAGS = 120,
+    VBMETA_RELEASE = 128,
     VBMETA_HEADER_SIZE = 256,
 };
 enum { TAG_PROPERTY, TAG_HASHTREE, TAG_HASH, TAG_COMMAND_LINE, TAG_CHAIN, TAG_COUNT };
 enum { DESCRIPTOR_HEADER_SIZE = 16, MOST_TAILS = 3, TAIL_SALT = 1, TAIL_DIGEST = 2 };
+enum { AVB_BLOCK = 4096, AUXILIARY_PARTS = 3 };
 enum { HASHTREE_TREE = 28, HASHTREE_DATA_BLOCK = 44, HASHTREE_HASH_BLOCK = 48, HASHTREE_FEC = 56 };
+
+struct blob {
+    const uint8_t *bytes;
+    size_t len;
+};
 
 /* A value of its own length that follows the fixed part of a descriptor. */
 struct tail {
@@ -81,17 +92,73 @@ struct checksum dhtb_find(struct source *source, uint64_t vbmeta_at);
 void dhtb_describe(struct node *parent, const struct checksum *hash);
 void dhtb_guard(struct layer *layer, struct edit *edit, const struct checksum *hash, struct range range);
 
-/* The rule is NULL where there is nothing to check, or the algorithm is unknown. */
+/* hash.c. The rule is NULL where there is nothing to check, or the algorithm is unknown. */
 struct checksum avb_vbmeta_checksum(struct source *source, const struct avb *avb);
 struct checksum avb_data_checksum(struct source *source, struct descriptor *descriptor);
+/* Why a hash or hashtree descriptor cannot be computed; NULL if it can. The functions below need one that can. */
+const char *avb_descriptor_flaw(const struct descriptor *descriptor);
+struct verity avb_verity(const struct descriptor *descriptor, uint64_t image_size);
+bool avb_hash_whole(const struct descriptor *descriptor, struct source *source, uint64_t size, uint8_t *digest,
+                    struct error *err);
 
-struct tree_result {
-    uint8_t root[DIGEST_MAX];
-    uint64_t first_changed; /* the first data block that the stored tree contradicts; UINT64_MAX if none */
-    bool tree_matches;
+/* A tree and its error correction may be left out on purpose, for the device to compute. */
+enum tree_state { TREE_STORED, TREE_OMITTED, TREE_ZEROED };
+enum tree_state avb_tree_state(struct source *source, const struct descriptor *descriptor);
+
+enum data_state { DATA_GOOD, DATA_UNREADABLE, DATA_TOO_SHORT, DATA_DIFFERS, DATA_BAD_TREE, DATA_BAD_FEC };
+
+struct data_result {
+    enum data_state state;
+    uint64_t first_changed; /* the first byte of a block that the stored tree contradicts; UINT64_MAX if none */
 };
 
-/* Hashes all the data under a hashtree descriptor whose checksum has a rule. False if bytes are missing. */
-bool avb_hash_tree(const struct checksum *checksum, struct tree_result *result);
+/* Reads all that the descriptor covers. `err` gets the cause of DATA_UNREADABLE. */
+struct data_result avb_test_data(const struct descriptor *descriptor, struct source *source, struct error *err);
+
+/* rebuild.c. All of these need a vbmeta that has a blob and no flaw. */
+bool blobs_equal(struct blob a, struct blob b);
+struct blob avb_tail(const struct descriptor *descriptor, size_t tail);
+/* `pair` is where the header has its offset and size. */
+struct blob avb_part(const struct avb *avb, size_t pair);
+const struct avb *avb_of_blob(struct arena *arena, struct blob blob);
+void avb_put_number(const struct descriptor *like, uint8_t *bytes, const char *name, uint64_t value);
+struct blob avb_descriptor_with_last_tail(struct arena *arena, const struct descriptor *descriptor, size_t tail,
+                                          struct blob value);
+/* `parts` are the descriptors, the key and its metadata. An authentication block without bytes is zeros. */
+struct blob avb_assemble(struct arena *arena, const uint8_t *header, struct blob authentication,
+                         const struct blob parts[AUXILIARY_PARTS]);
+/* The hash and the signature stay as they were. */
+const struct avb *avb_with_descriptor(struct arena *arena, const struct avb *avb, size_t index, struct blob new);
+
+static inline bool avb_is_signed(const struct avb *avb)
+{
+    return be32(avb->header + VBMETA_ALGORITHM) != 0;
+}
+
+static inline bool avb_same_vbmeta(const struct avb *a, const struct avb *b)
+{
+    return blobs_equal((struct blob){ a->blob, (size_t)a->size }, (struct blob){ b->blob, (size_t)b->size });
+}
+
+/* footer.c */
+struct avb_footer {
+    const struct avb *vbmeta;
+    size_t own; /* among its descriptors */
+    uint8_t bytes[FOOTER_SIZE];
+    uint64_t used_end; /* of the old vbmeta */
+    uint64_t old_at;   /* where the old footer lies; 0 if there is none */
+    enum tree_state tree_state;
+};
+
+const struct avb_footer *avb_footer_of(struct arena *arena, struct source *partition, const struct avb *avb,
+                                       const struct descriptor *own);
+/* The two halves of avb_footer_renew. The first writes the tree and its error correction, and returns the new vbmeta.
+ */
+const struct avb *avb_footer_hash(struct edit *edit, const struct avb_footer *footer, struct source *partition,
+                                  uint64_t data_size, struct error *err);
+bool avb_footer_write(struct edit *edit, const struct avb_footer *footer, struct source *partition, uint64_t data_size,
+                      const struct avb *vbmeta, struct error *err);
+/* Zeroes what is not zero already. */
+bool avb_clear(struct edit *edit, struct source *partition, uint64_t start, uint64_t end, struct error *err);
 
 #endif

@@ -1,8 +1,9 @@
 /* Finds the vbmeta of an image, and reads its descriptors. */
 #include "base/limits.h"
+#include "codec/fec.h"
 #include "formats/avb/internal.h"
 
-enum { BLOCK = 4096, NEARBY_BLOCKS = 16, FEC_ROOTS = 2, FEC_WORD = 255 };
+enum { BLOCK = 4096, NEARBY_BLOCKS = 16, USUAL_ROOTS = 2 };
 
 uint64_t avb_number(const struct descriptor *descriptor, const char *field)
 {
@@ -50,8 +51,7 @@ uint64_t avb_find_after_data(struct source *source, const uint8_t *head)
         if (avb_is_vbmeta(source, data + i * BLOCK))
             return data + i * BLOCK;
     for (uint64_t hash_size = SHA256_SIZE; hash_size <= DIGEST_MAX; hash_size *= 2) {
-        const uint64_t covered = data + tree_size(data, hash_size), rounds = FEC_WORD - FEC_ROOTS;
-        const uint64_t fec = round_up(covered / BLOCK, rounds) / rounds * FEC_ROOTS * BLOCK;
+        const uint64_t covered = data + tree_size(data, hash_size), fec = fec_size(covered, USUAL_ROOTS);
         const uint64_t places[] = { covered, covered + fec, covered + fec + BLOCK };
 
         for (size_t i = 0; i < COUNT_OF(places); i++)
@@ -145,7 +145,9 @@ static struct descriptor *find_own(const struct avb *avb)
             (!avb->footer || round_up(size, BLOCK) == round_up(be64(avb->footer + FOOTER_DATA_SIZE), BLOCK)))
             return descriptor;
     }
-    return NULL;
+    /* Root tools change the data's length and the footer, but not the descriptor, which avbtool puts first. */
+    struct descriptor *first = avb->footer && avb->descriptors.count ? avb->descriptors.items : NULL;
+    return first && (first->tag == TAG_HASH || first->tag == TAG_HASHTREE) ? first : NULL;
 }
 
 void avb_read_vbmeta(struct arena *arena, struct source *source, struct avb *avb)
