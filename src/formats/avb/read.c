@@ -161,5 +161,6 @@ void avb_read_vbmeta(struct arena *arena, struct source *source, struct avb *avb
         avb->flaw = read_blob(arena, avb);
     else if (avb->size > LIMIT_RECORD_SIZE || !range_fits(avb->vbmeta_at, avb->size, source->size))
         avb->flaw = arena_printf(arena, "it claims %" PRIu64 " bytes, more than there is room for", avb->size);
-    avb->own = find_own(avb);
+    /* What comes before such a vbmeta is the record, and no data. */
+    avb->own = avb->dhtb.rule ? NULL : find_own(avb);
 }

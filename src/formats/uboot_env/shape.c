@@ -95,12 +95,17 @@ struct shape environment_guess_shape(const uint8_t *bytes, size_t len)
     const struct shape usual = { .start = start,
                                  .sum_start = bytes[CRC_SIZE] ? start : CRC_SIZE,
                                  .size = guess_size(bytes, len, start) };
-    struct shape shape = usual;
+    const struct shape forms[] = {
+        usual,
+        { .start = start, .sum_start = CRC_SIZE, .size = usual.size },
+        { .start = FLAGGED_START, .sum_start = FLAGGED_START, .size = usual.size },
+    };
 
-    for (size_t form = 0; form < 4; form++) {
-        shape.is_big_endian = form / 2;
-        shape.sum_start = form % 2 ? CRC_SIZE + FLAGGED_START - usual.sum_start : usual.sum_start;
-        if (shape.sum_start <= start && is_one_byte_off(bytes, shape))
+    for (size_t i = 0; i < 2 * COUNT_OF(forms); i++) {
+        struct shape shape = forms[i % COUNT_OF(forms)];
+
+        shape.is_big_endian = i >= COUNT_OF(forms);
+        if (is_one_byte_off(bytes, shape))
             return shape;
     }
     return usual;

@@ -28,6 +28,8 @@ static const char *value_of(struct arena *arena, struct node *node)
         return value_of_field(arena, node);
     if (node->kind == NODE_GAP)
         return arena_string(arena, SIZE_TEXT(node->size));
+    if (partition_cut_off_bytes(node))
+        return arena_printf(arena, "%-4s cut off, %s", SIZE_TEXT(node->size), image_content(node->image));
     if (node->image && (node->kind != NODE_MEMBER || node->image->detected)) {
         const char *content = image_content(node->image);
         const struct layer *layer = image_main_layer(node->image);
