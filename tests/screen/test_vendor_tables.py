@@ -22,7 +22,7 @@ class VendorTables(ScreenCase):
         self.see('boot_a', 'cache', 'proven by its AVB footer', 'Rename')
         self.press('D')
         self.see_gone('boot_a')
-        self.press('n')
+        self.press('m')
         self.answer('dynamic')
         self.see('name from you')
         self.press('r')
@@ -31,7 +31,7 @@ class VendorTables(ScreenCase):
         self.press('Enter')
         self.see('Stage it')
         self.press('Enter')
-        self.see('1 pending')
+        self.see('staged: rebuild')
         self.save_in_place()
         self.assertEqual(gpt_layout(self, 'lost.img'), {'dynamic': (3 * MIB, 4 * MIB), 'cache': (7 * MIB, MIB), 'ext4': (9 * MIB, MIB)})
 

@@ -55,7 +55,7 @@ static void correct(struct app *app, struct table_proposal *proposal, struct pro
 
     before.partitions.items =
         arena_copy(app->arena, proposal->partitions.items, proposal->partitions.count * sizeof *partition);
-    if (key == 'n' && (name = prompt_run(app, &(struct prompt){ .label = "New name", .initial = partition->name }))) {
+    if (key == 'm' && (name = prompt_run(app, &(struct prompt){ .label = "New name", .initial = partition->name }))) {
         partition->name = name;
         partition->name_origin = "you";
     } else if (key == 'D' || key == K_DELETE) {
@@ -83,7 +83,7 @@ static bool review(struct app *app, struct table_proposal *proposal)
                      partition ? proposed_partition_evidence(app->arena, partition)
                                : "A proposal: nothing is staged yet.");
         draw_frame(app);
-        draw_answers("Enter Review|n Rename|r Resize|D Remove");
+        draw_answers("Enter Review|m Rename|r Resize|D Remove");
         screen_show(NULL);
 
         const struct key key = input_read(app, -1);
