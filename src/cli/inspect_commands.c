@@ -122,6 +122,8 @@ enum status run_check(struct invocation *call)
     if (!node || !op_check(&call->arena, node, &check, &call->err))
         return STATUS_FAILED;
 
+    warn_all(&check.skipped);
+
     const size_t *counts = check.counts;
     const char *description =
         call->options[OPT_JSON]

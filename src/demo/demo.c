@@ -23,7 +23,9 @@ static const struct demo_file system_files[] = {
 };
 static const struct demo_file vendor_files[] = {
     { "etc/build.prop",
-      "ro.vendor.secret=you found it\nro.product.vendor.device=demo\nro.product.vendor.model=Demo Phone\n", 1 },
+      "ro.vendor.product.device=demo\nro.vendor.secret=you found it\n"
+      "ro.product.vendor.device=demo\nro.product.vendor.model=Demo Phone\n",
+      1 },
     { "etc/fstab.demo", "system /system ext4 ro wait,logical\nvendor /vendor ext4 ro wait,logical\n", 1 },
     { "firmware/modem.txt", "Not really firmware.\n", 4000 },
     { 0 },

@@ -102,12 +102,23 @@ static bool can_be_judged(const struct check *check, struct filesystem *fs)
     return true;
 }
 
+static void note_skipped(struct check *check, const struct node *node)
+{
+    VEC_PUSH(check->arena, &check->skipped,
+             arena_printf(
+                 check->arena,
+                 "the files of %s were not checked, since the damage around them would make sound ones look damaged",
+                 node->parent ? path_of(check->arena, node) : node->name));
+}
+
 void check_file(struct check *check, struct node *node)
 {
     struct check around = check_route(check->arena, node);
 
     if (can_be_judged(&around, node->file->filesystem))
         check_tree(check, node->file, path_of(check->arena, node));
+    else
+        note_skipped(check, node);
 }
 
 void check_filesystem(struct check *check, struct node *node)
@@ -116,4 +127,6 @@ void check_filesystem(struct check *check, struct node *node)
 
     if (fs && can_be_judged(check, fs))
         check_tree(check, node->top_folder, path_of(check->arena, node));
+    else if (fs)
+        note_skipped(check, node);
 }

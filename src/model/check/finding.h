@@ -30,7 +30,8 @@ struct check {
     struct layer *layer; /* the one being checked */
     bool thorough;       /* may read the whole image; otherwise it must be quick enough for every keystroke */
     VEC(struct finding) findings;
-    size_t counts[3]; /* by severity */
+    size_t counts[3];    /* by severity */
+    string_list skipped; /* a line for each thing that it could not look at */
 };
 
 /* The problems that belong to no one format. */

@@ -392,6 +392,9 @@ uint64_t partition_cut_off_bytes(const struct node *node)
         source_resolve(node->source, node->size - 1, 1).kind != RUN_MISSING ||
         source_resolve(node->source, 0, 1).kind == RUN_MISSING)
         return 0;
+    /* A file of just the partition that holds the table is saved for the table's sake, and often ends behind it. */
+    if (source_find(node->source, node->layer->source, 0, &missing))
+        return 0;
     while (source_find_missing(node->source, rest, &missing, &why) && range_end(missing) < node->size)
         rest = (struct range){ range_end(missing), node->size - range_end(missing) };
     return missing.len;

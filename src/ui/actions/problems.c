@@ -52,6 +52,9 @@ void act_problems(struct app *app)
                                    .more = arena_printf(app->arena, "%s. %s %s", finding->message, problem->effect,
                                                         advice_with_remedy(app->arena, problem)) });
         }
+    VEC_EACH (const char *const, line, &check->skipped)
+        list_add(list, &(struct list_row){
+                           .label = "not checked", .detail = *line, .path = "", .role = LOOK_DIM, .more = *line });
     list_show(app, list, NULL);
 }
 
