@@ -33,6 +33,7 @@ enum remedy {
     REMEDY_TO_RAW,          /* convert to a raw image */
     REMEDY_TO_SPARSE,       /* convert to a sparse image */
     REMEDY_BLOCK_SIZE,      /* choose a larger block size */
+    REMEDY_RECURSIVE,       /* remove a folder with what it holds */
     REMEDY_COUNT,
 };
 

@@ -5,13 +5,20 @@
 #include "ops/rebuild.h"
 #include "ops/repair.h"
 #include "ops/replace.h"
+#include "ops/resize_filesystem.h"
 #include "ops/saving.h"
 #include "ops/settings.h"
 
+enum status stage_operations(struct invocation *call, struct operation *operations, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        operations[i].force = call->options[OPT_FORCE];
+    return status_of(operations_stage(call->document, operations, count, STAGE_COMMIT, &call->err));
+}
+
 static enum status stage(struct invocation *call, struct operation operation)
 {
-    operation.force = call->options[OPT_FORCE];
-    return status_of(operations_stage(call->document, &operation, 1, STAGE_COMMIT, &call->err));
+    return stage_operations(call, &operation, 1);
 }
 
 enum status run_set(struct invocation *call)
@@ -43,6 +50,11 @@ static enum status change_table(struct invocation *call, struct table_change cha
 
 enum status run_resize(struct invocation *call)
 {
+    const struct filesystem_resize with_filesystem = { .path = call->words.items[0], .size = call->words.items[1] };
+
+    if (call->options[OPT_FILESYSTEM])
+        return stage(call,
+                     operation_resize_filesystem(arena_copy(&call->arena, &with_filesystem, sizeof with_filesystem)));
     return change_table(call, (struct table_change){ TABLE_RESIZE, .size = call->words.items[1] });
 }
 
@@ -50,18 +62,6 @@ enum status run_add(struct invocation *call)
 {
     return change_table(
         call, (struct table_change){ TABLE_ADD, .other = call->options[OPT_GROUP], .size = call->words.items[1] });
-}
-
-enum status run_remove(struct invocation *call)
-{
-    if (path_is_setting(call->document, call->words.items[0]))
-        return stage(call, operation_remove_setting(call->words.items[0]));
-    return change_table(call, (struct table_change){ .verb = TABLE_REMOVE });
-}
-
-enum status run_rename(struct invocation *call)
-{
-    return change_table(call, (struct table_change){ TABLE_RENAME, .other = call->words.items[1] });
 }
 
 enum status run_move(struct invocation *call)

@@ -50,6 +50,11 @@ enum option_id {
     OPT_THEME,
     OPT_CREATE,
     OPT_KEEP_HEADERS,
+    OPT_MODE,
+    OPT_OWNER,
+    OPT_LABEL,
+    OPT_CAPS,
+    OPT_FILESYSTEM,
     OPT_JOBS,
     OPT_HELP,
     OPTION_COUNT,
@@ -142,6 +147,10 @@ const char *advice_text(struct arena *arena, const struct problem *problem);
 /* The call's error, with the remedies that its command has flags for. */
 const char *error_text(struct invocation *call);
 
+/* change_commands.c. Every changing command stages through this. */
+struct operation;
+enum status stage_operations(struct invocation *call, struct operation *operations, size_t count);
+
 /* plan.c */
 bool check_destination(struct invocation *call);
 /* Prints the staged steps and what saving will do, and saves. With --json it leaves the object open. */
@@ -171,6 +180,10 @@ enum status run_resize(struct invocation *call);
 enum status run_add(struct invocation *call);
 enum status run_remove(struct invocation *call);
 enum status run_rename(struct invocation *call);
+enum status run_put(struct invocation *call);
+enum status run_mkdir(struct invocation *call);
+enum status run_symlink(struct invocation *call);
+enum status run_attr(struct invocation *call);
 enum status run_move(struct invocation *call);
 enum status run_group(struct invocation *call);
 enum status run_resize_device(struct invocation *call);

@@ -2,6 +2,7 @@
 #include "cli/browse_commands.h"
 
 #define ANY UINT32_MAX
+#define FILE_SETTINGS (WITH(MODE) | WITH(OWNER) | WITH(LABEL) | WITH(CAPS))
 
 const struct option_spec option_specs[OPTION_COUNT] = {
     [OPT_SLOT] = { "slot", 0, "N", "the metadata slot of a super to use (default 0)" },
@@ -46,6 +47,11 @@ const struct option_spec option_specs[OPTION_COUNT] = {
     [OPT_THEME] = { "theme", 0, "NAME", "dark, light, high-contrast, mono, or one of your own" },
     [OPT_CREATE] = { "create", 0, NULL, "add a U-Boot variable that does not exist yet" },
     [OPT_KEEP_HEADERS] = { "keep-headers", 0, NULL, "give sparse output the header sizes of a sparse input" },
+    [OPT_MODE] = { "mode", 0, "MODE", "the permission bits, in octal, such as 0644" },
+    [OPT_OWNER] = { "owner", 0, "UID:GID", "the owner and the group, as numbers" },
+    [OPT_LABEL] = { "label", 0, "LABEL", "the SELinux label; '' for none" },
+    [OPT_CAPS] = { "caps", 0, "HEX", "the permitted capabilities, as a mask; 0 for none" },
+    [OPT_FILESYSTEM] = { "filesystem", 0, NULL, "resize the filesystem too" },
     [OPT_JOBS] = { "jobs", 0, "N", "use at most N threads for long work (default: the cores available)" },
     [OPT_HELP] = { "help", 'h', NULL, "show this help" },
 };
@@ -111,13 +117,23 @@ const struct command commands[] = {
       "Valid checksums and equal twin copies follow." },
     { "poke", "IMAGE OFFSET HEX [--in PATH]", "change bytes", COMMAND_CHANGES, 2, 2, WITH(IN) | WITH(LENGTH), run_poke,
       "Without --in, OFFSET is in the file as stored. With --length, HEX is repeated to fill that many bytes." },
-    { "resize", "IMAGE PATH SIZE", "resize a partition", COMMAND_CHANGES, 2, 2, 0, run_resize,
+    { "put", "IMAGE PATH FILE", "add or replace a file or a folder", COMMAND_CHANGES, 2, 2, FILE_SETTINGS, run_put,
+      "A replaced file keeps its owner, mode, label and capabilities; a new one takes its folder's. A folder is merged "
+      "into PATH. If room is lacking, the filesystem and its partition grow." },
+    { "mkdir", "IMAGE PATH", "add a folder", COMMAND_CHANGES, 1, 1, FILE_SETTINGS & ~WITH(CAPS), run_mkdir, NULL },
+    { "symlink", "IMAGE PATH TARGET", "add a symbolic link, or give one a new target", COMMAND_CHANGES, 2, 2,
+      FILE_SETTINGS & ~WITH(CAPS), run_symlink, NULL },
+    { "attr", "IMAGE PATH", "change a file's mode, owner, label or capabilities", COMMAND_CHANGES, 1, 1, FILE_SETTINGS,
+      run_attr, NULL },
+    { "resize", "IMAGE PATH SIZE [--filesystem]", "resize a partition, or its filesystem too", COMMAND_CHANGES, 2, 2,
+      WITH(FILESYSTEM), run_resize,
       "SIZE: 4096, 0x1000, 512M, 1.5G, 2048s, +64M or max; to shrink by an amount, -- -64M. The filesystem inside "
-      "keeps "
-      "its size." },
+      "keeps its size, unless --filesystem is given. Then SIZE may be min, and PATH is '' for a bare filesystem." },
     { "add", "IMAGE PATH SIZE [--group NAME]", "add a partition", COMMAND_CHANGES, 2, 2, WITH(GROUP), run_add, NULL },
-    { "remove", "IMAGE PATH", "remove a partition", COMMAND_CHANGES, 1, 1, 0, run_remove, NULL },
-    { "rename", "IMAGE PATH NAME", "rename a partition", COMMAND_CHANGES, 2, 2, 0, run_rename, NULL },
+    { "remove", "IMAGE PATH...", "remove partitions, files, folders or variables", COMMAND_CHANGES, 1, ANY,
+      WITH(RECURSIVE), run_remove, "A folder that is not empty needs --recursive." },
+    { "rename", "IMAGE PATH NAME", "rename a partition, a file or a folder", COMMAND_CHANGES, 2, 2, 0, run_rename,
+      NULL },
     { "replace", "IMAGE PATH FILE", "new contents, resizing the partition to fit", COMMAND_CHANGES, 2, 2,
       WITH(FROM) | WITH(KEEP_SIZE), run_replace,
       "FILE may be in any wrapper. In an archive, the member named like the partition is taken." },

@@ -29,6 +29,8 @@ static const struct {
     [REMEDY_WRITABLE] = { .clause = "; leave out --read-only", .sentence = "Leave out --read-only." },
     [REMEDY_TO_RAW] = { .clause = "; convert --to raw writes it whole", .sentence = "convert --to raw does that." },
     [REMEDY_TO_SPARSE] = { .clause = "; use --to sparse", .sentence = "convert --to sparse does that." },
+    [REMEDY_RECURSIVE] = { .clause = "; --recursive removes it with all that it holds",
+                           .sentence = "--recursive removes it with all that it holds." },
     [REMEDY_BLOCK_SIZE] = { .clause = "; choose a larger --block-size", .sentence = "Choose a larger --block-size." },
 };
 

@@ -4,6 +4,8 @@
 
 #include "ops/operation.h"
 
+struct filesystem;
+
 enum file_verb {
     FILES_PUT,     /* adds or replaces a file, merges a folder, or replaces a part of a boot image */
     FILES_MKDIR,   /* its parent must exist */
@@ -31,5 +33,6 @@ struct file_request {
 struct operation operation_change_files(const struct file_request *request);
 /* Whether the files of the filesystem that holds the node, or that it holds, can be changed. If not, says why. */
 bool files_can_change(struct node *node, struct error *err);
+bool filesystem_can_change(struct filesystem *fs, struct error *err);
 
 #endif

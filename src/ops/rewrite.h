@@ -8,9 +8,19 @@
 /*
  * `bytes` are what the image is to hold inside its wrappers, without its footer. They may refer to its present bytes,
  * and only what differs is written. A part of a boot image is repacked outwards first. The tree is rebuilt.
+ * A hole in the map of `bytes` itself is free space, in which any bytes may stay.
  */
 bool rewrite_image(struct edit *edit, struct image *image, struct source *bytes, struct error *err);
+/* The same for a partition or a file that is to have `size`, footer and all. */
+bool rewrite_image_to_size(struct edit *edit, struct image *image, struct source *bytes, uint64_t size,
+                           struct error *err);
 /* The same for a part's bytes as they are stored, with their wrappers on. */
 bool rewrite_part(struct edit *edit, struct node *part, struct source *bytes, struct error *err);
+
+/* How many bytes of contents the image could hold beside its footer, if it had `size`; and the reverse. */
+uint64_t rewrite_room(struct image *image, uint64_t size);
+uint64_t rewrite_size_needed(struct image *image, uint64_t data_size);
+/* Its size is a multiple of this. */
+uint64_t rewrite_granule(const struct image *image);
 
 #endif
