@@ -117,6 +117,27 @@ bool io_exists(const char *path)
     return lstat(path, &status) == 0;
 }
 
+bool io_is_folder(const char *path)
+{
+    struct stat status;
+
+    return stat(path, &status) == 0 && S_ISDIR(status.st_mode);
+}
+
+const char *io_without_end_slash(struct arena *arena, const char *path)
+{
+    size_t len = strlen(path);
+
+    while (len > 1 && path[len - 1] == '/')
+        len--;
+    return arena_substring(arena, path, len);
+}
+
+bool io_is_below(const char *path, const char *folder)
+{
+    return text_starts_with(path, folder) && (text_equal(folder, "/") || path[strlen(folder)] == '/');
+}
+
 const char *io_in_real_folder(struct arena *arena, const char *path)
 {
     char *folder = realpath(file_folder_name(arena, path), NULL);

@@ -20,6 +20,11 @@ bool io_write_sparsely(int fd, uint64_t offset, const uint8_t *bytes, size_t len
 bool io_sync_folder(const char *folder);
 bool io_make_folders(const char *path);
 bool io_exists(const char *path);
+bool io_is_folder(const char *path);
+/* "fw/" and "fw" name the same folder. */
+const char *io_without_end_slash(struct arena *arena, const char *path);
+/* Whether `path` lies somewhere below `folder`. Both are real paths. */
+bool io_is_below(const char *path, const char *folder);
 /* The absolute path, with links followed up to the folder but not in the name itself. */
 const char *io_in_real_folder(struct arena *arena, const char *path);
 /* With all links followed; for a file that is gone, those of its folder. */

@@ -24,11 +24,8 @@ static bool wants_ui(const struct invocation *call)
 
 enum status run_browse(struct invocation *call)
 {
-    const char *first = word_or(call, 0, ".");
-    struct stat status;
-
-    if (wants_ui(call) && call->words.count < 2 && stat(first, &status) == 0 && S_ISDIR(status.st_mode))
-        return start_ui(call, (struct ui_options){ .folder = first });
+    if (wants_ui(call) && !call->words.count)
+        return start_ui(call, (struct ui_options){ .folder = "." });
     if (!call->words.count)
         return status_of(error_set(&call->err, "name an image, or a command; see droidisk --help"));
     if (!open_image(call))

@@ -13,6 +13,7 @@
 #include "formats/erofs/erofs.h"
 #include "formats/ext4/ext4.h"
 #include "formats/f2fs/f2fs.h"
+#include "formats/folder/folder.h"
 #include "formats/gpt/gpt.h"
 #include "formats/kernel/kernel.h"
 #include "formats/mbr/mbr.h"
@@ -27,7 +28,7 @@ static const struct format *const formats[] = {
     &ota_format,   &sparse_format,  &packed_format,  &compressed_format, &signed_image_format, &zip_or_tar_format,
     &super_format, &ext4_format,    &amlogic_format, &dtb_format,        &gpt_format,          &mbr_format,
     &patch_format, &op_list_format, &erofs_format,   &f2fs_format,       &boot_format,         &ramdisks_format,
-    &cpio_format,  &dtbo_format,    &kernel_format,  &avb_format,        &uboot_env_format,
+    &cpio_format,  &dtbo_format,    &kernel_format,  &avb_format,        &uboot_env_format,    &folder_format,
 };
 
 static bool write_raw(struct outputs *outputs, struct source *source, const char *out,

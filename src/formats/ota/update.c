@@ -130,6 +130,8 @@ static void assemble(struct update *update, struct layer *layer, struct new_data
         arena_printf(&update->arena, "%s image", update->files.partition ? update->files.partition : "updated");
     update->image = document_add_virtual_file(layer->document, update_view(&update->arena, update, &list->map), name,
                                               "the result of an update", layer->image->path);
+    update->image->saved_name = arena_printf(document_arena(layer->document), "%s.img",
+                                             update->files.partition ? update->files.partition : "updated");
 }
 
 static struct text fingerprint_of(struct arena *arena, const struct layer *layer, const struct update_files *files)

@@ -129,7 +129,7 @@ void check_file_length(struct check *check, const struct problem *problem, const
 
 static void check_files(struct check *check, struct document *document)
 {
-    if (document_files(document)->first->source.size == 0)
+    if (document_files(document)->first->source.size == 0 && !document_is_folder(document))
         check_report(check, &file_problems[PROBLEM_EMPTY], "", "%s is empty", document_name(document));
     if (journal_was_interrupted(document))
         check_report(check, &file_problems[PROBLEM_INTERRUPTED], "", "a save of %s was interrupted",

@@ -32,11 +32,15 @@ static void add_number(struct text *index, uint64_t value)
     text_add_bytes(index, bytes, sizeof bytes);
 }
 
-/* Files beside the journal are named from there, so that the folder can be moved. */
+/* Files beside the journal, or below that of a folder, are named from there, so that the folder can be moved. */
 static void add_path(struct text *index, const struct journal *journal, const char *path)
 {
-    if (text_equal(file_folder_name(journal->arena, path), file_folder_name(journal->arena, journal->path)))
+    const char *home = file_folder_name(journal->arena, journal->path);
+
+    if (text_equal(file_folder_name(journal->arena, path), home))
         path = file_base_name(path);
+    else if (journal_is_of_folder(journal) && io_is_below(path, home))
+        path += file_base_name(journal->path) - journal->path;
     add_number(index, strlen(path));
     text_add(index, path);
 }
@@ -306,7 +310,8 @@ bool journal_read(struct journal *journal, const char *image_path, bool verify, 
         return read_watch_check(watch, err) &&
                error_set_with(err, REMEDY_DISCARD_JOURNAL, "the undo journal %s is damaged", journal->path);
     /* An image and its journal may have been renamed together. The fingerprint decides whether they belong. */
-    if (journal->kind == JOURNAL_BYTES && text_equal(journal->path, journal_path_for(arena, image_path)))
+    if (journal->kind == JOURNAL_BYTES && !journal_is_of_folder(journal) &&
+        text_equal(journal->path, journal_path_for(arena, image_path)))
         journal->files.items[0].path = io_real_path(arena, image_path);
     return true;
 }

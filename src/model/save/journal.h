@@ -35,9 +35,13 @@ struct journal {
     VEC(struct journal_file) files;
 };
 
-/* Where the journal of a save that starts from this file goes. */
+/* Where the journal of a save that starts from this file or folder goes. */
 const char *journal_path_for(struct arena *arena, const char *image_path);
-/* The journals that cover the file, even if it is one piece of many, or is gone. */
+bool journal_is_of_folder(const struct journal *journal);
+/*
+ * The journals that cover the file, even if it is one piece of many, was saved with its folder, or is gone. For a
+ * folder: its own, and those of interrupted saves of its files.
+ */
 string_list journal_find(struct arena *arena, const char *image_path);
 /* The one among them whose save did not finish, or NULL. */
 const char *journal_find_interrupted(struct arena *arena, const char *image_path);

@@ -6,6 +6,21 @@
 #include "base/io.h"
 #include "model/save/swap.h"
 
+#define FOLDER_JOURNAL ".droidisk-undo"
+
+/* How far into its subfolders a folder is searched on opening. A save asks about each of its files, at any depth. */
+enum { SEARCH_DEPTH = 2 };
+
+bool journal_is_of_folder(const struct journal *journal)
+{
+    return text_equal(file_base_name(journal->path), FOLDER_JOURNAL);
+}
+
+static const char *journal_path_in(struct arena *arena, const char *real_folder)
+{
+    return arena_printf(arena, "%s/" FOLDER_JOURNAL, text_equal(real_folder, "/") ? "" : real_folder);
+}
+
 const char *journal_path_for(struct arena *arena, const char *image_path)
 {
     struct stat status;
@@ -13,6 +28,8 @@ const char *journal_path_for(struct arena *arena, const char *image_path)
     if (stat(image_path, &status) == 0 && S_ISBLK(status.st_mode))
         return arena_printf(arena, "%s/block-%u-%u.droidisk-undo", io_user_folder(arena, FOLDER_STATE),
                             major(status.st_rdev), minor(status.st_rdev));
+    if (io_is_folder(image_path))
+        return journal_path_in(arena, io_real_path(arena, image_path));
     return output_hidden_name(arena, io_real_path(arena, image_path), "undo");
 }
 
@@ -24,24 +41,69 @@ static bool lists(const char *journal_path, const char *real_path)
 
     if (journal_read(&journal, real_path, false, NULL))
         VEC_EACH (const struct journal_file, file, &journal.files)
-            listed = listed || text_equal(file->path, real_path);
+            listed = listed || text_equal(file->path, real_path) || io_is_below(file->path, real_path);
     arena_free(&arena);
     return listed;
 }
 
+static bool is_interrupted(const char *journal_path, const char *image_path)
+{
+    struct arena arena = { 0 };
+    struct journal journal = { .arena = &arena, .path = journal_path, .state = JOURNAL_DONE };
+
+    /* Its state counts even if the rest is damaged, or from a newer release. */
+    journal_read(&journal, image_path, false, NULL);
+    arena_free(&arena);
+    return journal.state != JOURNAL_DONE;
+}
+
+static void find_interrupted_in(struct arena *arena, const char *folder, uint32_t depth, string_list *found)
+{
+    const string_list names = io_list_folder(arena, folder);
+    struct stat status;
+
+    VEC_EACH (const char *const, name, &names) {
+        const char *path = arena_printf(arena, "%s/%s", folder, *name);
+
+        if (text_ends_with(*name, FOLDER_JOURNAL)) {
+            if ((depth || !text_equal(*name, FOLDER_JOURNAL)) && is_interrupted(path, folder))
+                VEC_PUSH(arena, found, path);
+        } else if (depth < SEARCH_DEPTH && lstat(path, &status) == 0 && S_ISDIR(status.st_mode)) {
+            find_interrupted_in(arena, path, depth + 1, found);
+        }
+    }
+}
+
+static void find_beside(struct arena *arena, const char *own, const char *real, string_list *found)
+{
+    const char *folder = file_folder_name(arena, own);
+    const string_list names = io_list_folder(arena, folder);
+
+    VEC_EACH (const char *const, name, &names) {
+        const char *path = text_ends_with(*name, FOLDER_JOURNAL) ? arena_printf(arena, "%s/%s", folder, *name) : NULL;
+
+        if (path && !text_equal(*name, file_base_name(own)) && lists(path, real))
+            VEC_PUSH(arena, found, path);
+    }
+}
+
 string_list journal_find(struct arena *arena, const char *image_path)
 {
-    const char *own = journal_path_for(arena, image_path), *folder = file_folder_name(arena, own);
-    const char *real = io_real_path(arena, image_path);
-    const string_list names = io_list_folder(arena, folder);
+    const char *own = journal_path_for(arena, image_path), *real = io_real_path(arena, image_path);
+    const bool is_folder = io_is_folder(real);
     string_list found = { 0 };
 
     if (io_exists(own))
         VEC_PUSH(arena, &found, own);
-    VEC_EACH (const char *const, name, &names) {
-        const char *path = text_ends_with(*name, ".droidisk-undo") ? arena_printf(arena, "%s/%s", folder, *name) : NULL;
+    if (is_folder)
+        find_interrupted_in(arena, real, 0, &found);
+    else
+        find_beside(arena, own, real, &found);
+    for (const char *above = is_folder ? real : file_folder_name(arena, real); *above == '/' && above[1];) {
+        above = file_folder_name(arena, above);
 
-        if (path && !text_equal(*name, file_base_name(own)) && lists(path, real))
+        const char *path = journal_path_in(arena, above);
+        if (io_exists(path) && lists(path, real) && (!is_folder || is_interrupted(path, real)))
             VEC_PUSH(arena, &found, path);
     }
     return found;
@@ -51,14 +113,9 @@ const char *journal_find_interrupted(struct arena *arena, const char *image_path
 {
     const string_list found = journal_find(arena, image_path);
 
-    VEC_EACH (const char *const, path, &found) {
-        struct journal journal = { arena, .path = *path, .state = JOURNAL_DONE };
-
-        /* Its state counts even if the rest is damaged, or from a newer release. */
-        journal_read(&journal, image_path, false, NULL);
-        if (journal.state != JOURNAL_DONE)
+    VEC_EACH (const char *const, path, &found)
+        if (is_interrupted(*path, image_path))
             return *path;
-    }
     return NULL;
 }
 
@@ -76,10 +133,31 @@ bool journal_was_interrupted(struct document *document)
     return files->was_save_interrupted;
 }
 
+/* The save of a folder also outdates the journals that its files have from saves of their own. */
+static string_list find_earlier(struct arena *arena, const struct journal *journal, const char *image_path)
+{
+    struct dict seen = { .arena = arena };
+    string_list earlier = { 0 };
+
+    if (!journal_is_of_folder(journal))
+        return journal_find(arena, image_path);
+    dict_add(&seen, journal->path);
+    if (io_exists(journal->path))
+        VEC_PUSH(arena, &earlier, journal->path);
+    VEC_EACH (const struct journal_file, file, &journal->files) {
+        const string_list found = journal_find(arena, file->path);
+
+        VEC_EACH (const char *const, path, &found)
+            if (dict_add(&seen, *path))
+                VEC_PUSH(arena, &earlier, *path);
+    }
+    return earlier;
+}
+
 bool journal_supersede(struct journal *journal, const char *image_path, struct error *err)
 {
     struct arena arena = { 0 };
-    const string_list found = journal_find(&arena, image_path);
+    const string_list found = find_earlier(&arena, journal, image_path);
     struct journal *earlier = ARENA_ARRAY(&arena, struct journal, found.count);
 
     /* They are read first, since the new journal may take the name of one. */
@@ -119,7 +197,7 @@ bool journal_check_reach(const struct journal *journal, const char *image_path, 
         const uint64_t inode = journal_inode_of(journal_inode_of(file->kept) ? file->kept : path);
 
         if ((is_swap || file->ranges.count) && inode && inode != file->inode && !text_equal(path, image) &&
-            !text_equal(file_folder_name(arena, path), home))
+            !io_is_below(path, image) && !text_equal(file_folder_name(arena, path), home))
             return error_refuse(err,
                                 "the undo journal %s would change %s, which is in another folder and is not the "
                                 "file that was saved",

@@ -22,6 +22,22 @@ char *output_hidden_name(struct arena *arena, const char *path, const char *suff
     return arena_printf(arena, "%.*s.%.*s%s.droidisk-%s", (int)(base - path), path, LONGEST, base, mark, suffix);
 }
 
+bool output_is_hidden_name(const char *name)
+{
+    return *name == '.' && strstr(name, ".droidisk-");
+}
+
+/* Every file of an opened folder is an input, whether or not it has been read. */
+static bool is_input(const struct outputs *outputs, const char *path, const struct stat *status)
+{
+    const struct document *document = outputs->document;
+
+    return document_find_file(document, status) ||
+           (document_is_folder(document) &&
+            io_is_below(io_in_real_folder(outputs->arena, path),
+                        io_real_path(outputs->arena, document_files(document)->first->path)));
+}
+
 bool outputs_allow(const struct outputs *outputs, const char *path, struct error *err)
 {
     const char *folder = file_folder_name(outputs->arena, path);
@@ -35,7 +51,7 @@ bool outputs_allow(const struct outputs *outputs, const char *path, struct error
         return true;
 
     const bool reachable = stat(path, &status) == 0;
-    if (reachable && !outputs->in_place && document_find_file(outputs->document, &status))
+    if (reachable && !outputs->in_place && is_input(outputs, path, &status))
         return error_set_with(err, REMEDY_IN_PLACE, "%s is one of the inputs; choose another name", path);
     if (reachable && !S_ISREG(status.st_mode))
         return error_set(err, "%s exists and is not a plain file; choose another name", path);
@@ -60,7 +76,7 @@ static struct output *add_output(struct outputs *outputs, const char *path, bool
     *output = (struct output){ arena_string(arena, real ? real : path), .replaces = io_exists(path), .fd = -1 };
     free(real);
     outputs->replace_any |= output->replaces;
-    output->is_vital = outputs->in_place || outputs->replace_any;
+    output->is_vital = outputs->in_place || outputs->replace_any || outputs->folder;
     VEC_PUSH(arena, &outputs->list, output);
     return output;
 }
@@ -144,11 +160,10 @@ static bool sync_folders(const struct outputs *outputs, struct error *err)
     return true;
 }
 
-/* A leftover of that name must never be taken for this file's old self. */
-static const char *unused_name(struct arena *arena, const char *path)
+const char *output_unused_name(struct arena *arena, const char *path, const char *word)
 {
     for (uint32_t number = 0;; number++) {
-        const char *name = output_hidden_name(arena, path, arena_printf(arena, "old%" PRIu32, number));
+        const char *name = output_hidden_name(arena, path, arena_printf(arena, "%s%" PRIu32, word, number));
 
         if (!io_exists(name))
             return name;
@@ -224,12 +239,13 @@ static bool commit(struct outputs *outputs, struct error *err)
     /* More files than a set can have are a folder being extracted, in which each stands alone. */
     const bool is_set = outputs->list.count > 1 && outputs->list.count <= 2 * (size_t)LIMIT_PIECES;
     struct journal swap;
-    struct journal *journal = outputs->in_place || (is_set && outputs->replace_any) ? &swap : NULL;
+    struct journal *journal = outputs->in_place || (is_set && (outputs->replace_any || outputs->folder)) ? &swap : NULL;
     size_t placed = 0;
 
+    /* A leftover of the same name must never be taken for a file's old self. */
     VEC_EACH (struct output *const, output, &outputs->list)
         if ((*output)->replaces)
-            (*output)->kept = unused_name(outputs->arena, (*output)->path);
+            (*output)->kept = output_unused_name(outputs->arena, (*output)->path, "old");
     if (journal && !swap_begin(outputs, journal, err))
         return false;
     if (!swap_files(outputs, journal, &placed, err)) {

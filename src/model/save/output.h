@@ -18,7 +18,9 @@ struct outputs {
     struct arena *arena;
     const struct document *document;
     bool overwrite;
-    bool in_place; /* they replace the document's own files, which are kept for revert */
+    bool in_place;                   /* they replace the document's own files, which are kept for revert */
+    const document_file_list *files; /* with `in_place`: those that the journal covers */
+    const char *folder; /* an existing folder that they all go into, and that keeps their journal; or NULL */
     bool replace_any;
     VEC(struct output *) list;
 };
@@ -39,5 +41,9 @@ bool outputs_remove(struct outputs *outputs, const char *path, struct error *err
 bool outputs_finish(struct outputs *outputs, bool ok, struct error *err);
 /* A hidden name beside `path`, which no split set's glob matches. */
 char *output_hidden_name(struct arena *arena, const char *path, const char *suffix);
+/* The same, numbered so that nothing has it yet. */
+const char *output_unused_name(struct arena *arena, const char *path, const char *word);
+/* Whether a file of this name is a journal, a kept file or a temporary one. */
+bool output_is_hidden_name(const char *name);
 
 #endif

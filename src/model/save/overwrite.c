@@ -15,7 +15,7 @@ int overwrite_lock(struct arena *arena, const char *path, struct error *err)
     struct stat status;
     /* On a block device O_EXCL fails while it is mounted or held by anyone else. */
     const int exclusive = stat(path, &status) == 0 && S_ISBLK(status.st_mode) ? O_EXCL : 0;
-    const int fd = open(path, O_RDWR | O_CLOEXEC | exclusive);
+    const int fd = open(path, (io_is_folder(path) ? O_RDONLY : O_RDWR) | O_CLOEXEC | exclusive);
 
     if (fd < 0) {
         error_record(err, "cannot open %s for writing: %s", path,
@@ -50,15 +50,14 @@ static struct journal_file plan_file(struct arena *arena, const struct file *fil
     return entry;
 }
 
-struct journal overwrite_plan(struct arena *arena, const struct document *document)
+struct journal overwrite_plan(struct arena *arena, const struct document *document, const document_file_list *files)
 {
     struct journal journal = { arena, journal_path_for(arena, document_files(document)->first->path),
                                .kind = JOURNAL_BYTES };
 
     /* Unchanged files are listed too, so that any piece of a set finds the journal. */
-    VEC_EACH (struct file *const, file, &document_files(document)->list)
-        if ((*file)->path)
-            VEC_PUSH(arena, &journal.files, plan_file(arena, *file));
+    VEC_EACH (struct file *const, file, files)
+        VEC_PUSH(arena, &journal.files, plan_file(arena, *file));
     return journal;
 }
 
@@ -251,31 +250,28 @@ static bool undo_failed_save(struct document *document, struct journal *journal,
     return false;
 }
 
-bool overwrite_run(struct document *document, struct journal *journal, const int *fds, struct error *err)
+bool overwrite_run(struct document *document, const document_file_list *files, struct journal *journal, const int *fds,
+                   struct error *err)
 {
     struct arena *arena = journal->arena;
     const size_t count = journal->files.count;
-    struct file **files = ARENA_ARRAY(arena, struct file *, count);
     struct source **images = ARENA_ARRAY(arena, struct source *, count);
     redirect_list redirects = { 0 };
 
-    for (size_t i = 0, found = 0; found < count; i++)
-        if (document_files(document)->list.items[i]->path)
-            files[found++] = document_files(document)->list.items[i];
     for (size_t i = 0; i < count; i++) {
         struct journal_file *entry = &journal->files.items[i];
 
-        if (entry->ranges.count && (!journal_fingerprint(entry, files[i]->original, entry->fingerprint, err) ||
-                                    !journal_digest_ranges(entry, &files[i]->source, entry->saved, err)))
+        if (entry->ranges.count && (!journal_fingerprint(entry, files->items[i]->original, entry->fingerprint, err) ||
+                                    !journal_digest_ranges(entry, &files->items[i]->source, entry->saved, err)))
             return false;
     }
     if (!journal_supersede(journal, document_files(document)->first->path, err))
         return false;
     for (size_t i = 0; i < count; i++)
-        find_redirects(arena, document, files[i], old_image(arena, &journal->files.items[i], files[i]->original),
-                       &redirects);
+        find_redirects(arena, document, files->items[i],
+                       old_image(arena, &journal->files.items[i], files->items[i]->original), &redirects);
     for (size_t i = 0; i < count; i++)
-        images[i] = new_image(arena, files[i], &redirects);
+        images[i] = new_image(arena, files->items[i], &redirects);
     return (write_images(journal, images, fds, "Saving", err) && read_back(journal, fds, err) &&
             journal_set_state(journal, JOURNAL_DONE, err)) ||
            undo_failed_save(document, journal, fds, err);
@@ -306,6 +302,9 @@ static int *lock_listed_files(const struct journal *journal, struct error *err)
 {
     int *fds = ARENA_ARRAY(journal->arena, int, journal->files.count);
 
+    if (journal_is_of_folder(journal) &&
+        overwrite_lock(journal->arena, file_folder_name(journal->arena, journal->path), err) < 0)
+        return NULL;
     for (size_t i = 0; i < journal->files.count; i++) {
         const struct journal_file *entry = &journal->files.items[i];
         /* A save that is going on holds the old files; once it is done, the next would hold the new ones. */

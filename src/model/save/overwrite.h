@@ -6,10 +6,11 @@
 
 /* Opens for writing and excludes other writers until the arena is freed; -1 on failure. */
 int overwrite_lock(struct arena *arena, const char *path, struct error *err);
-/* What the journal of the document's staged edits would list. */
-struct journal overwrite_plan(struct arena *arena, const struct document *document);
+/* What the journal of the edits that are staged in `files` would list. */
+struct journal overwrite_plan(struct arena *arena, const struct document *document, const document_file_list *files);
 /* `fds` holds a locked descriptor for each file of the journal that has ranges. */
-bool overwrite_run(struct document *document, struct journal *journal, const int *fds, struct error *err);
+bool overwrite_run(struct document *document, const document_file_list *files, struct journal *journal, const int *fds,
+                   struct error *err);
 
 /* Undoes the last in-place save, finished or not. `summary` says what was done. */
 bool overwrite_revert(struct arena *arena, const char *path, bool dry_run, bool force, const char **summary,

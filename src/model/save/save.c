@@ -8,6 +8,7 @@
 #include "model/check/verify.h"
 #include "model/edit/edit.h"
 #include "model/save/overwrite.h"
+#include "model/save/save_folder.h"
 #include "model/source/read_log.h"
 
 struct save_target *save_target_add(struct save_targets *targets, struct file *file, const char *suffix)
@@ -74,23 +75,73 @@ static bool is_to_be_saved(const struct save_request *request, const struct file
            (!request->out || !request->image_path || text_equal(file->image_path, request->image_path));
 }
 
+static bool gather(struct save_targets *targets, struct image *image, struct error *err)
+{
+    struct layer *table = image_table(image);
+
+    if (table && table->format->editing.list_save_targets &&
+        !table->format->editing.list_save_targets(table, targets, err))
+        return false;
+    return targets->list.count || save_targets_of(targets, image, err);
+}
+
+static bool is_listed(const struct save_targets *targets, const struct file *file)
+{
+    VEC_EACH (const struct save_target, target, &targets->list)
+        if (target->file == file)
+            return true;
+    return false;
+}
+
+/* Adds a changed file, and the rest of its image if that spans several. */
+static bool collect_image_of(struct save_plan *plan, struct file *file, struct error *err)
+{
+    const struct node *node = document_resolve(plan->arena, plan->document, file->image_path, NULL);
+    struct save_targets own = { .arena = plan->arena };
+
+    if (node && node->parent && !gather(&own, node_image(node), err))
+        return false;
+    if (own.list.count == 1 && own.list.items[0].file != file)
+        own.list.count = 0;
+    save_target_add(&own, file, "");
+    VEC_EACH (struct save_target, target, &own.list) {
+        target->is_piece = own.numbered_suffix;
+        if (!target->file || !is_listed(&plan->targets, target->file))
+            VEC_PUSH(plan->arena, &plan->targets.list, *target);
+    }
+    VEC_EACH (const char *const, note, &own.notes)
+        VEC_PUSH(plan->arena, &plan->targets.notes, *note);
+    return true;
+}
+
+static bool collect_every_image(struct save_plan *plan, struct error *err)
+{
+    const document_file_list *files = &document_files(plan->document)->list;
+
+    plan->targets = (struct save_targets){ .arena = plan->arena };
+    plan->makes_folder = plan->request.out;
+    /* By index, since looking at an image may open more files. */
+    for (size_t i = 0; i < files->count; i++)
+        if (is_to_be_saved(&plan->request, files->items[i]) && !is_listed(&plan->targets, files->items[i]) &&
+            !collect_image_of(plan, files->items[i], err))
+            return false;
+    return true;
+}
+
 static bool collect_targets(struct save_plan *plan, struct error *err)
 {
     struct document *document = plan->document;
     struct save_targets *targets = &plan->targets;
     const char *image_path = plan->request.out && plan->request.image_path ? plan->request.image_path : "";
 
+    if (document_is_folder(document) && !*image_path)
+        return collect_every_image(plan, err);
     VEC_EACH (struct file *const, file, &document_files(document)->list)
         if (is_to_be_saved(&plan->request, *file))
             image_path = (*file)->image_path;
 
-    struct node *node = document_resolve(plan->arena, document, image_path, NULL);
-    struct image *image = node_image(node ? node : document_root(document));
-    const struct layer *table = image_table(image);
-    if (table && table->format->editing.list_save_targets &&
-        !table->format->editing.list_save_targets(image_table(image), targets, err))
-        return false;
-    if (!targets->list.count && !save_targets_of(targets, image, err))
+    const struct node *node = document_resolve(plan->arena, document, image_path, NULL);
+    if (!gather(targets, node_image(node ? node : document_root(document)), err))
         return false;
 
     const size_t gathered = targets->list.count;
@@ -103,8 +154,7 @@ static bool collect_targets(struct save_plan *plan, struct error *err)
         VEC_REMOVE(&targets->list, 0);
         return true;
     }
-    return error_set(err, "both %s and %s have changes, and they are separate images; undo the changes to one",
-                     targets->list.items[0].file->source.name, targets->list.items[gathered].file->source.name);
+    return collect_every_image(plan, err);
 }
 
 string_list save_stale_pieces(struct arena *arena, const char *prefix, size_t first)
@@ -124,7 +174,8 @@ static struct outputs outputs_for(const struct save_plan *plan)
 {
     const bool in_place = !plan->request.out;
 
-    return (struct outputs){ plan->arena, plan->document, plan->request.overwrite || in_place, .in_place = in_place };
+    return (struct outputs){ plan->arena, plan->document, plan->request.overwrite || in_place, .in_place = in_place,
+                             .files = &plan->files };
 }
 
 static bool check_room(struct save_plan *plan, struct error *err)
@@ -134,8 +185,9 @@ static bool check_room(struct save_plan *plan, struct error *err)
 
     for (size_t i = 0; i < plan->paths.count; i++) {
         struct source *content = plan->targets.list.items[i].content;
+        const bool lacks_folder = plan->makes_folder && !io_exists(file_folder_name(plan->arena, plan->paths.items[i]));
 
-        if (!outputs_allow(&outputs, plan->paths.items[i], err))
+        if (!lacks_folder && !outputs_allow(&outputs, plan->paths.items[i], err))
             return false;
         needed += content ? source_data_size(content) : 0;
         VEC_PUSH(plan->arena, &plan->lines,
@@ -147,7 +199,9 @@ static bool check_room(struct save_plan *plan, struct error *err)
             return false;
         VEC_PUSH(plan->arena, &plan->lines, arena_printf(plan->arena, "remove %s, a piece of an older set", *stale));
     }
-    return outputs_have_room(&outputs, plan->paths.items[0], needed, err);
+    return outputs_have_room(
+        &outputs, plan->makes_folder && !io_exists(plan->request.out) ? plan->request.out : plan->paths.items[0],
+        needed, err);
 }
 
 static void keep_targets(struct save_plan *plan, bool (*wanted)(const struct save_target *))
@@ -176,31 +230,41 @@ static bool differs_from_disk(const struct save_target *target)
     return is_rebuilt(target) || file_is_changed(target->file);
 }
 
+static bool verify_wrappers(struct save_plan *plan, const char *image_path, struct verification *verification,
+                            struct error *err)
+{
+    const struct node *node = document_resolve(plan->arena, plan->document, image_path, NULL);
+
+    for (size_t i = 0; node && node->image && i < node->image->layers.count; i++) {
+        struct layer *layer = node->image->layers.items[i];
+
+        if (layer->inner && !file_of(layer->inner) && !layer_verify(layer, verification, err))
+            return false;
+    }
+    return true;
+}
+
 /* The copy leaves its archive and its compression behind, and with them the only sign of a damaged download. */
 static bool verify_targets(struct save_plan *plan, struct error *err)
 {
     struct verification verification =
         verification_for(plan->document, plan->arena, plan->request.force, &plan->warnings);
-    struct image *image = NULL;
-    bool keeps_checksums = true;
+    bool keeps_checksums = true, is_first = true;
 
     VEC_EACH (const struct save_target, target, &plan->targets.list) {
         keeps_checksums &= !is_rebuilt(target);
         if (!source_verify(target->file ? &target->file->source : target->content, &verification, err))
             return false;
-        if (!image && target->file) {
-            const struct node *node = document_resolve(plan->arena, plan->document, target->file->image_path, NULL);
-
-            image = node ? node->image : NULL;
-        }
     }
     /* A bad checksum that is copied along still shows the damage, so it only gets a warning. */
     verification.force |= keeps_checksums;
-    for (size_t i = 0; image && i < image->layers.count; i++) {
-        struct layer *layer = image->layers.items[i];
-
-        if (layer->inner && !file_of(layer->inner) && !layer_verify(layer, &verification, err))
+    VEC_EACH (const struct save_target, target, &plan->targets.list) {
+        if (!target->file)
+            continue;
+        if ((is_first || (plan->makes_folder && differs_from_disk(target))) &&
+            !verify_wrappers(plan, target->file->image_path, &verification, err))
             return false;
+        is_first = false;
     }
     return true;
 }
@@ -215,8 +279,10 @@ static bool plan_new_files(struct save_plan *plan, struct error *err)
         VEC_PUSH(arena, &plan->lines,
                  "warning: an earlier save was interrupted, so the copy may be part old and part new");
     keep_targets(plan, has_content);
-    VEC_EACH (const struct save_target, target, &plan->targets.list)
-        VEC_PUSH(arena, &plan->paths, arena_printf(arena, "%s%s", out, target->suffix));
+    if (plan->makes_folder && !save_folder_plan(plan, err))
+        return false;
+    for (size_t i = 0; !plan->makes_folder && i < plan->targets.list.count; i++)
+        VEC_PUSH(arena, &plan->paths, arena_printf(arena, "%s%s", out, plan->targets.list.items[i].suffix));
     if (plan->targets.numbered_suffix)
         plan->stale_pieces = save_stale_pieces(arena, arena_printf(arena, "%s%s", out, plan->targets.numbered_suffix),
                                                plan->paths.count);
@@ -231,7 +297,7 @@ static bool plan_overwrite(struct save_plan *plan, struct error *err)
     uint64_t needed = 0;
 
     plan->mode = SAVE_OVER;
-    plan->journal = overwrite_plan(arena, plan->document);
+    plan->journal = overwrite_plan(arena, plan->document, &plan->files);
     VEC_EACH (const struct journal_file, entry, &plan->journal.files) {
         if (!entry->ranges.count)
             continue;
@@ -251,29 +317,51 @@ static bool check_no_interruption(const struct save_plan *plan, struct error *er
 {
     struct arena arena = { 0 };
     const char *first = document_files(plan->document)->first->path;
-    const bool interrupted = journal_find_interrupted(&arena, first);
+    bool interrupted = journal_find_interrupted(&arena, first);
 
+    for (size_t i = 0; !interrupted && document_is_folder(plan->document) && i < plan->files.count; i++) {
+        first = plan->files.items[i]->path;
+        interrupted = journal_find_interrupted(&arena, first);
+    }
     arena_free(&arena);
     return !interrupted || error_set_with(err, REMEDY_SETTLE_JOURNAL,
                                           "an earlier save of %s was interrupted, or is still going on", first);
 }
 
+/* Of a folder, only the images that change: a later save of any other must leave this journal alone. */
+static bool list_covered_files(struct save_plan *plan, struct error *err)
+{
+    const bool is_folder = document_is_folder(plan->document);
+
+    VEC_EACH (struct file *const, file, &document_files(plan->document)->list) {
+        if (!(*file)->path || (is_folder && !is_listed(&plan->targets, *file)))
+            continue;
+        VEC_EACH (struct file *const, other, &plan->files)
+            if (is_folder && file_is_same_on_disk(*other, &(*file)->status))
+                return error_set_with(err, REMEDY_NEW_FILE, "%s and %s are links to one file, and both have changes",
+                                      (*other)->path, (*file)->path);
+        VEC_PUSH(plan->arena, &plan->files, *file);
+    }
+    return true;
+}
+
 static bool plan_in_place(struct save_plan *plan, struct error *err)
 {
     struct arena *arena = plan->arena;
-    const char *first = document_files(plan->document)->first->path;
+    const struct file *file = document_files(plan->document)->first;
     bool same_length = true;
     size_t old_files = 0;
     uint64_t old_size = 0;
 
+    if (!list_covered_files(plan, err))
+        return false;
     keep_targets(plan, differs_from_disk);
     if (!plan->targets.list.count) {
         VEC_PUSH(arena, &plan->lines, "nothing changes");
         return true;
     }
     VEC_EACH (const struct save_target, target, &plan->targets.list) {
-        const struct file *file = target->file ? target->file : document_files(plan->document)->first;
-
+        file = target->file ? target->file : file;
         if (!file->path)
             return error_set_with(err, REMEDY_NEW_FILE, "%s is %s, which cannot be changed in place", file->source.name,
                                   file->origin);
@@ -288,9 +376,9 @@ static bool plan_in_place(struct save_plan *plan, struct error *err)
             old_size += min_u64(file->original->size, (uint64_t)file->status.st_blocks * SECTOR);
         }
         VEC_PUSH(arena, &plan->paths,
-                 target->file
-                     ? file->path
-                     : arena_printf(arena, "%.*s%s", (int)(file_base_name(first) - first), first, target->name));
+                 target->file ? file->path
+                              : arena_printf(arena, "%.*s%s", (int)(file_base_name(file->path) - file->path),
+                                             file->path, target->name));
         if (!target->file && io_exists(plan->paths.items[plan->paths.count - 1]))
             return error_set_with(err, REMEDY_NEW_FILE,
                                   "the set needs a new piece, but %s exists, and would have to be moved away",
@@ -362,11 +450,19 @@ static bool check_file(struct save_plan *plan, const struct file *file, bool is_
     return true;
 }
 
+static bool is_covered(const struct save_plan *plan, const struct file *file)
+{
+    VEC_EACH (struct file *const, covered, &plan->files)
+        if (*covered == file)
+            return true;
+    return false;
+}
+
 static bool check_files_of(struct save_plan *plan, const struct document *document, struct error *err)
 {
     VEC_EACH (struct file *const, file, &document_files(document)->list)
         if ((*file)->path && !S_ISBLK((*file)->status.st_mode) &&
-            !check_file(plan, *file, document == plan->document && !plan->request.out, err))
+            !check_file(plan, *file, is_covered(plan, *file), err))
             return false;
     VEC_EACH (struct document *const, input, &document_files(document)->inputs)
         if (!check_files_of(plan, *input, err))
@@ -410,36 +506,41 @@ bool save_prepare(struct arena *arena, struct document *document, struct save_re
 static bool write_files(struct save_plan *plan, struct error *err)
 {
     struct outputs outputs = outputs_for(plan);
+    struct made_folders folders = { 0 };
     struct job job;
     uint64_t total = 0;
-    bool ok = true;
+    bool ok = !plan->makes_folder || save_folder_begin(plan, &folders, err);
 
+    outputs.folder = plan->makes_folder && !folders.hidden ? plan->request.out : NULL;
     VEC_EACH (const struct save_target, target, &plan->targets.list)
         total += target->content ? target->content->size : 0;
     job_begin(&job, "Saving", total);
     for (size_t i = 0; ok && i < plan->paths.count; i++) {
         struct source *content = plan->targets.list.items[i].content;
 
-        ok = content ? outputs_write(&outputs, plan->paths.items[i], content, &job, err)
-                     : outputs_remove(&outputs, plan->paths.items[i], err);
+        ok = content
+                 ? outputs_write(&outputs, save_folder_path(plan, &folders, plan->paths.items[i]), content, &job, err)
+                 : outputs_remove(&outputs, plan->paths.items[i], err);
     }
     for (size_t i = 0; ok && i < plan->stale_pieces.count; i++)
         ok = outputs_remove(&outputs, plan->stale_pieces.items[i], err);
     job_end(&job);
-    return outputs_finish(&outputs, ok && check_no_writes_since(plan, err), err);
+    ok = outputs_finish(&outputs, ok && check_no_writes_since(plan, err), err);
+    return save_folder_finish(plan, &folders, ok, err);
 }
 
-/* The first file is locked even if it stays as it is, since the journal goes beside it. */
+/* The first file, or the folder, is locked even if it stays as it is, since the journal goes beside it. */
 static bool lock_files(struct arena *held, const struct save_plan *plan, int *fds, struct error *err)
 {
     size_t count = 0;
 
-    VEC_EACH (struct file *const, file, &document_files(plan->document)->list) {
+    if (document_is_folder(plan->document) &&
+        overwrite_lock(held, document_files(plan->document)->first->path, err) < 0)
+        return false;
+    VEC_EACH (struct file *const, file, &plan->files) {
         const bool wanted =
             file_is_changed(*file) || *file == document_files(plan->document)->first || plan->mode == SAVE_REPLACE;
 
-        if (!(*file)->path)
-            continue;
         fds[count] = wanted ? overwrite_lock(held, (*file)->path, err) : -1;
         if (wanted && fds[count] < 0)
             return false;
@@ -452,10 +553,10 @@ static bool save_in_place(struct save_plan *plan, struct error *err)
 {
     struct arena held = { 0 };
     struct document *document = plan->document;
-    int *fds = ARENA_ARRAY(&held, int, document_files(document)->list.count);
-    const bool ok =
-        lock_files(&held, plan, fds, err) && check_no_interruption(plan, err) && check_files(plan, err) &&
-        (plan->mode == SAVE_OVER ? overwrite_run(document, &plan->journal, fds, err) : write_files(plan, err));
+    int *fds = ARENA_ARRAY(&held, int, plan->files.count);
+    const bool ok = lock_files(&held, plan, fds, err) && check_no_interruption(plan, err) && check_files(plan, err) &&
+                    (plan->mode == SAVE_OVER ? overwrite_run(document, &plan->files, &plan->journal, fds, err)
+                                             : write_files(plan, err));
 
     arena_free(&held);
     return ok;

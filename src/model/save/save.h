@@ -8,8 +8,9 @@
 struct save_target {
     struct source *content; /* NULL: the file is to go */
     struct file *file;      /* the input that it stands for; NULL for a new piece */
-    const char *name;       /* of a new piece, beside the first file */
+    const char *name;       /* of a new piece, which goes beside the target before it */
     const char *suffix;     /* what follows OUT in its name */
+    bool is_piece;          /* of a numbered set, among the targets of several images */
 };
 
 struct save_targets {
@@ -24,11 +25,12 @@ struct save_target *save_target_add(struct save_targets *targets, struct file *f
 /* Adds the file or files behind an image. */
 bool save_targets_of(struct save_targets *targets, struct image *image, struct error *err);
 
-/* The paths of the images that have changes. Each is saved to a new file by itself. */
+/* The paths of the images that have changes. */
 string_list save_changed_images(struct arena *arena, struct document *document);
 
 struct save_request {
-    const char *out; /* NULL saves in place */
+    /* NULL saves in place. For a folder, or for several changed images, it names a folder for the changed files. */
+    const char *out;
     bool overwrite;
     bool force; /* with `out`: go on although a file was changed by something else, or fails a wrapper's checksum */
     const char *image_path; /* with `out`: save only this image, and leave the changes to others staged */
@@ -47,7 +49,9 @@ struct save_plan {
     struct document *document;
     struct save_request request;
     struct save_targets targets;
-    string_list paths; /* one for each target */
+    bool makes_folder;
+    document_file_list files; /* in place: those that are locked, and that the journal covers */
+    string_list paths;        /* one for each target */
     string_list stale_pieces;
     struct journal journal;
     VEC(struct checked_file) checked;

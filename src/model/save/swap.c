@@ -51,17 +51,17 @@ static bool digest_new_files(const struct journal *journal, bool are_in_place, u
     return ok;
 }
 
-static void list_unchanged_files(struct journal *journal, const struct document *document)
+static void list_unchanged_files(struct journal *journal, const document_file_list *files)
 {
     struct arena *arena = journal->arena;
     struct dict listed = { .arena = arena };
 
     VEC_EACH (const struct journal_file, entry, &journal->files)
         dict_add(&listed, io_real_path(arena, entry->path));
-    VEC_EACH (struct file *const, file, &document_files(document)->list) {
-        const char *path = (*file)->path ? io_real_path(arena, (*file)->path) : NULL;
+    VEC_EACH (struct file *const, file, files) {
+        const char *path = io_real_path(arena, (*file)->path);
 
-        if (path && dict_add(&listed, path))
+        if (dict_add(&listed, path))
             VEC_PUSH(arena, &journal->files,
                      (struct journal_file){ .path = path,
                                             .inode = (*file)->status.st_ino,
@@ -73,12 +73,12 @@ static void list_unchanged_files(struct journal *journal, const struct document 
 bool swap_begin(const struct outputs *outputs, struct journal *journal, struct error *err)
 {
     struct arena *arena = outputs->arena;
-    const char *first = outputs->in_place ? document_files(outputs->document)->first->path
-                                          : io_in_real_folder(arena, outputs->list.items[0]->path);
+    const char *owner = outputs->in_place ? document_files(outputs->document)->first->path : outputs->folder;
+    const char *first = owner ? owner : io_in_real_folder(arena, outputs->list.items[0]->path);
 
     *journal = (struct journal){
         .arena = arena,
-        .path = outputs->in_place ? journal_path_for(arena, first) : output_hidden_name(arena, first, "undo"),
+        .path = owner ? journal_path_for(arena, first) : output_hidden_name(arena, first, "undo"),
         .kind = JOURNAL_SWAP,
     };
     VEC_EACH (struct output *const, entry, &outputs->list) {
@@ -93,7 +93,7 @@ bool swap_begin(const struct outputs *outputs, struct journal *journal, struct e
         VEC_PUSH(arena, &journal->files, file);
     }
     if (outputs->in_place)
-        list_unchanged_files(journal, outputs->document);
+        list_unchanged_files(journal, outputs->files);
     return (!outputs->in_place || digest_new_files(journal, false, journal->new_files, err)) &&
            journal_supersede(journal, first, err);
 }

@@ -22,6 +22,7 @@ struct file {
     const char *path;       /* on disk; NULL for an unpacked stream, an archive member or a pipe */
     const char *origin;     /* what such a file is, for messages: "a member of an archive" */
     const char *image_path; /* the image in the tree that it belongs to */
+    const char *saved_name; /* in a folder of changed files, if its own name is no file name; else NULL */
     struct stat status;     /* when it was opened */
     int fd;
     /* Tests the checksum that an archive or a compressed file keeps of it. May be NULL. */

@@ -1,6 +1,8 @@
 #include "model/tree/document.h"
 
+#include <errno.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/io.h"
 #include "model/tree/path.h"
@@ -140,7 +142,7 @@ static struct image *attach_file(struct document *document, struct node *node, s
     node->arena = &document->tree->arena;
     node->source = &file->source;
     node->size = file->source.size;
-    image->file_name = file->source.name;
+    image->file_name = S_ISDIR(file->status.st_mode) ? NULL : file->source.name;
     image->folder = folder_of(document, file);
     return image;
 }
@@ -195,12 +197,33 @@ static struct document *finish_opening(struct document *document, struct error *
     return NULL;
 }
 
+/* It has no bytes, and is not listed among the files: a format lists what is in it. */
+static struct file *open_folder(struct arena *arena, const char *path, struct error *err)
+{
+    const char *real = io_real_path(arena, path);
+    struct file *file = file_over(arena, source_memory(arena, "", 0), real[1] ? file_base_name(real) : real, NULL);
+
+    if (access(path, R_OK | X_OK) != 0 || stat(path, &file->status) != 0) {
+        error_record(err, "cannot open %s: %s", path, strerror(errno));
+        return NULL;
+    }
+    file->path = io_without_end_slash(arena, path);
+    file->source.read_only = FOLDER_HAS_NO_BYTES;
+    return file;
+}
+
+bool document_is_folder(const struct document *document)
+{
+    return S_ISDIR(document->files->first->status.st_mode);
+}
+
 struct document *document_open(const struct registry *registry, const char *path, const struct open_options *options,
                                struct error *err)
 {
     struct document *document = document_new(registry, options);
 
-    document->files->first = document_add_file(document, path, err);
+    document->files->first = !text_equal(path, "-") && io_is_folder(path) ? open_folder(document->arena, path, err)
+                                                                          : document_add_file(document, path, err);
     return finish_opening(document, err);
 }
 

@@ -25,6 +25,9 @@ struct open_options {
 
 struct document;
 
+#define FOLDER_HAS_NO_BYTES "a folder has no bytes of its own; name a file in it"
+
+/* `path` is a file, a block device, a folder, or "-" for standard input. */
 struct document *document_open(const struct registry *registry, const char *path, const struct open_options *options,
                                struct error *err);
 /* A document over bytes in memory, which are copied. It can be saved only to a new file. */
@@ -46,6 +49,7 @@ struct arena *document_arena(const struct document *document) __attribute__((ret
 struct arena *document_tree_arena(const struct document *document) __attribute__((returns_nonnull));
 const struct registry *document_registry(const struct document *document) __attribute__((returns_nonnull));
 const char *document_name(const struct document *document);
+bool document_is_folder(const struct document *document);
 /* As it was opened. */
 const struct open_options *document_options(const struct document *document) __attribute__((returns_nonnull));
 /* Sets its `no_verify`, for a document that was opened before that was known. */

@@ -9,11 +9,13 @@
 
 struct document;
 
+typedef VEC(struct file *) document_file_list;
+
 struct file_set {
-    struct file *first; /* the one that the user named */
+    struct file *first; /* the one that the user named; a folder is not in `list` */
     /* The tree's thread holds this to change the two lists, and another thread to read them. */
     pthread_mutex_t lock;
-    VEC(struct file *) list;
+    document_file_list list;
     VEC(struct document *) inputs;
     struct dict files_by_path, inputs_by_path, folders_by_file;
     bool is_journal_known, was_save_interrupted;

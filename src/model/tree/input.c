@@ -67,8 +67,13 @@ static struct node *choose_member(struct arena *arena, struct node *node, const 
 {
     const struct layer *layer = image_main_layer(node->image);
     const node_list members = layer && layer->format->contents.is_archive ? input_parts(arena, node) : (node_list){ 0 };
+    const bool is_folder = !node->parent && document_is_folder(node->image->document);
     struct text names = { .arena = arena };
 
+    if (!members.count && is_folder) {
+        error_record(err, "it is a folder with no files in it");
+        return NULL;
+    }
     if (!members.count && !(layer && layer->format->contents.is_archive && layer->failure))
         return node;
 
@@ -83,8 +88,9 @@ static struct node *choose_member(struct arena *arena, struct node *node, const 
         return choose_member(arena, chosen, partition, err);
     for (size_t i = 0; i < members.count && i < 8; i++)
         text_add_item(&names, ", ", path_of(arena, members.items[i]));
-    error_record_with(err, REMEDY_MEMBER, "it is an archive of several images (%s%s); extract the one that is meant",
-                      text_string(&names), members.count > 8 ? ", ..." : "");
+    error_record_with(err, REMEDY_MEMBER, "it is %s of several images (%s%s); %s the one that is meant",
+                      is_folder ? "a folder" : "an archive", text_string(&names), members.count > 8 ? ", ..." : "",
+                      is_folder ? "name" : "extract");
     return NULL;
 }
 

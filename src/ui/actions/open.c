@@ -6,6 +6,10 @@
 #include "ui/actions/actions.h"
 #include "ui/widgets/dialog.h"
 
+#define WHOLE_FOLDER "Open this folder"
+
+enum { ROW_WHOLE_FOLDER = 1, ROW_FIRST_NAME };
+
 /* Folders first. Devices are left out: those are opened by name, on purpose. */
 static void list_folder(struct app *app, const char *folder, struct menu *menu)
 {
@@ -13,6 +17,8 @@ static void list_folder(struct app *app, const char *folder, struct menu *menu)
     struct stat status;
 
     VEC_PUSH(app->arena, &menu->choices, (struct choice){ .label = "../", .role = LOOK_STRUCTURE });
+    VEC_PUSH(app->arena, &menu->choices,
+             (struct choice){ .label = WHOLE_FOLDER, .detail = "all its files as one firmware", .role = LOOK_TITLE });
     for (uint32_t pass = 0; pass < 2; pass++)
         VEC_EACH (const char *const, name, &names) {
             if (**name == '.' || stat(arena_printf(app->arena, "%s/%s", folder, *name), &status) != 0)
@@ -25,7 +31,7 @@ static void list_folder(struct app *app, const char *folder, struct menu *menu)
                          (struct choice){ .label = *name,
                                           .detail = arena_string(app->arena, SIZE_TEXT((uint64_t)status.st_size)) });
         }
-    menu->current = menu->choices.count > 1;
+    menu->current = menu->choices.count > ROW_FIRST_NAME ? ROW_FIRST_NAME : 0;
 }
 
 bool pick_and_open(struct app *app, const char *folder)
@@ -45,7 +51,7 @@ bool pick_and_open(struct app *app, const char *folder)
         clear_message(app);
         if (text_ends_with(path, "/"))
             folder = path;
-        else if (app_open(app, path, ""))
+        else if (app_open(app, menu.current == ROW_WHOLE_FOLDER ? folder : path, ""))
             return true;
     }
 }
@@ -56,10 +62,10 @@ void act_open(struct app *app)
 
     if (!may_discard(app, "Go on"))
         return;
+
+    const char *path = document_files(app->document)->first->path;
     app->opening = (struct open_options){ .read_only = before.read_only };
-    if (pick_and_open(app, document_files(app->document)->first->path
-                               ? file_folder_name(app->arena, document_files(app->document)->first->path)
-                               : "."))
+    if (pick_and_open(app, !path ? "." : document_is_folder(app->document) ? path : file_folder_name(app->arena, path)))
         app->on_tour = false;
     else
         app->opening = before;

@@ -21,14 +21,19 @@ bool ask_to_overwrite(struct app *app, const struct error *err)
     return false;
 }
 
-/* NULL on Esc. */
-static const char *choose_image(struct app *app, const string_list *images)
+/* False on Esc. `*image` stays NULL if all of them are to be saved. */
+static bool choose_image(struct app *app, const string_list *images, const char **image)
 {
     struct menu menu = { .title = "Several images have changes; save which one?" };
 
     VEC_EACH (const char *const, path, images)
         VEC_PUSH(app->arena, &menu.choices, (struct choice){ .label = *path });
-    return menu_run(app, &menu) ? images->items[menu.current] : NULL;
+    VEC_PUSH(app->arena, &menu.choices,
+             (struct choice){ .label = "All of them", .detail = "into a folder, under their own names" });
+    if (!menu_run(app, &menu))
+        return false;
+    *image = menu.current < images->count ? images->items[menu.current] : NULL;
+    return true;
 }
 
 static void show_warnings(struct app *app, const string_list *warnings)
@@ -44,15 +49,19 @@ static void show_warnings(struct app *app, const string_list *warnings)
 static void save_to_new_file(struct app *app)
 {
     const string_list images = save_changed_images(app->arena, app->document);
+    const bool is_folder = document_is_folder(app->document);
     struct save_request request = { 0 };
     struct save_plan plan;
     struct error err;
 
-    if (images.count > 1 && !(request.image_path = choose_image(app, &images)))
+    if (images.count > 1 && !is_folder && !choose_image(app, &images, &request.image_path))
         return;
 
     const char *name = request.image_path ? file_base_name(request.image_path) : document_name(app->document);
-    request.out = ask_file(app, "Save as", arena_printf(app->arena, "%.*s-new.img", (int)strcspn(name, "."), name));
+    const bool makes_folder = is_folder || (images.count > 1 && !request.image_path);
+    request.out =
+        ask_file(app, makes_folder ? "Folder for the changed files" : "Save as",
+                 arena_printf(app->arena, "%.*s-new%s", (int)strcspn(name, "."), name, makes_folder ? "" : ".img"));
     if (!request.out)
         return;
     while (!op_plan_save(app->arena, app->document, request, &plan, &err)) {
