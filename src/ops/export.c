@@ -65,8 +65,12 @@ struct source *export_part(struct arena *arena, struct node *node, struct range 
 struct source *export_verified(struct node *node, struct range range, struct verification *verification,
                                struct error *err)
 {
-    struct source *content = node_content(verification->arena, node, err);
+    if (!node->parent && document_is_folder(node->image->document)) {
+        error_record(err, FOLDER_HAS_NO_BYTES);
+        return NULL;
+    }
 
+    struct source *content = node_content(verification->arena, node, err);
     /* What damage takes away can be listed as missing only once it is found. */
     if (!content || (verification->finds_all && !node_verify(node, verification, err)))
         return NULL;

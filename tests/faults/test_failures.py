@@ -4,7 +4,7 @@ import resource
 import signal
 
 from faults import disk
-from faults.case import BLOCK, PIECES, FaultCase
+from faults.case import BLOCK, PIECES, FaultCase, super_bytes
 from fuzz.seeds import reserved_partition
 from support.case import KIB, MIB, noise
 
@@ -47,6 +47,17 @@ class Saves:
             case.write(f'out_sparsechunk.{number}', f'old {number}')
         return ['set', case.split_super(), RENAME, '-o', 'out', '--overwrite']
 
+    def folder_in_place(case):
+        return ['set', '.', f'{case.raw_super()}/{RENAME}', f"{case.write('t.img', super_bytes())}/{RENAME}", '--in-place']
+
+    def folder_new_length(case):
+        case.write('t.img', super_bytes())
+        return ['replace', '.', f'{case.sparse_super()}/system', case.write('new', noise(3 * BLOCK, 3)), '--in-place']
+
+    def revert_a_folder(case):
+        case.faulty(*Saves.folder_in_place(case), status=0)
+        return ['revert', '.']
+
     def revert(case):
         case.faulty(*Saves.set_in_place(case), status=0)
         return ['revert', PIECES[1]]
@@ -87,7 +98,7 @@ class Failures(FaultCase):
         found = self.files()
         if not any(name.endswith('.droidisk-undo') for name in found):
             return self.assert_files(disk.visible(found), *([self.new] if self.reverts else [self.old, self.new]))
-        if disk.visible(found) not in (self.old, self.new) and self.image in found:
+        if disk.visible(found) not in (self.old, self.new) and self.image in [*found, '.']:
             self.assertIn('file.interrupted_save', self.findings(self.image))
         self.faulty('revert', self.image, status=0)
         self.assert_files(disk.visible(self.files()), self.new if self.reverts else self.old)
