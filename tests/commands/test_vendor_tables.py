@@ -109,8 +109,7 @@ class Disks(TableCase):
         self.assertIn('system is cut off: the dump lacks its last 3M', self.droidisk('layout', 'gpt.img').out)
 
     def test_files_that_a_check_leaves_out_are_named(self):
-        self.patch(gpt_disk(self), 4 * MIB, self.read(images.ext4(self, 'system.img')))
-        self.assertIn('the files of system were not checked', self.droidisk('check', self.truncate('gpt.img', 5 * MIB)).err)
+        self.assertIn('the files of fs.img were not checked', self.droidisk('check', self.truncate(images.ext4(self, 'fs.img'), MIB), status=1).err)
 
     def test_an_op_list_that_removes_nothing_says_so(self):
         self.write('super.img', images.super_image({'system_a': noise(4096), 'scratch': noise(4096)}))

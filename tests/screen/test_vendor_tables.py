@@ -1,4 +1,5 @@
 """Rebuilding a GPT, U-Boot's variables and Samsung's headers, in the UI."""
+from screen.test_actions import covers
 from support import images, tables
 from support.case import MIB, noise
 from support.disks import gpt_layout
@@ -12,6 +13,7 @@ class VendorTables(ScreenCase):
         self.press('i')
         self.see('U brings back')
 
+    @covers('rebuild')
     def test_a_proposal_is_corrected_before_it_is_staged(self):
         tables.lost_disk(self)
         self.start('lost.img')
@@ -35,6 +37,7 @@ class VendorTables(ScreenCase):
         self.save_in_place()
         self.assertEqual(gpt_layout(self, 'lost.img'), {'dynamic': (3 * MIB, 4 * MIB), 'cache': (7 * MIB, MIB), 'ext4': (9 * MIB, MIB)})
 
+    @covers('add-variable', 'remove-variable')
     def test_variables_are_added_grown_and_removed(self):
         self.start(self.write('env.img', tables.uboot_environment({'a': '1', 'b': '2', 'c': '3'}, 4096)), '@uboot_env/variables/a')
         self.press('e')
