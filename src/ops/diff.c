@@ -24,12 +24,11 @@ void diff_skip(struct diff *diff, const char *path, const char *reason)
              (struct skipped){ .path = arena_string(diff->arena, path), .reason = arena_string(diff->arena, reason) });
 }
 
-/* Entries are shown by name, since their numbers may differ between the two. */
-static const char *named_path(struct arena *arena, const struct node *node)
+const char *diff_named_path(struct arena *arena, const struct node *node)
 {
     if (!node->parent)
         return "";
-    return path_join(arena, named_path(arena, node->parent),
+    return path_join(arena, diff_named_path(arena, node->parent),
                      node->alias && *node->alias ? path_escape(arena, node->alias) : path_segment(arena, node));
 }
 
@@ -37,7 +36,7 @@ static void report(struct diff *diff, const struct node *node, const char *kind,
 {
     struct arena arena = { 0 };
 
-    diff_report(diff, named_path(&arena, node), kind, here, there);
+    diff_report(diff, diff_named_path(&arena, node), kind, here, there);
     arena_free(&arena);
 }
 
@@ -111,7 +110,7 @@ static bool compare_nodes_below(struct diff *diff, struct node *here, struct nod
 static bool compare_files(struct diff *diff, const struct node *node, const struct fs_file *here,
                           const struct fs_file *there)
 {
-    return diff_files(diff, named_path(diff->arena, node), here, there);
+    return diff_files(diff, diff_named_path(diff->arena, node), here, there);
 }
 
 static bool compare_children(struct diff *diff, struct node *here, struct node *there, bool with_wrappers)
@@ -122,7 +121,7 @@ static bool compare_children(struct diff *diff, struct node *here, struct node *
     const struct fs_file *ours = node_folder(here), *theirs = node_folder(there);
     const char *failure = here->failure && !ours ? here->failure : there->failure && !theirs ? there->failure : NULL;
     if (failure && node_is_data(here)) {
-        diff_skip(diff, named_path(diff->arena, here),
+        diff_skip(diff, diff_named_path(diff->arena, here),
                   arena_printf(diff->arena, "in the %s, %s", failure == here->failure ? "first" : "second", failure));
         diff->result->is_incomplete |= diff->result->only_files;
     }
@@ -146,7 +145,7 @@ static bool holds_data(struct node *node)
 /* With `only_files`, bytes that hold no files are a file themselves, unless they are a partition. */
 static bool compare_leaves(struct diff *diff, struct node *node, struct source *const pair[2], uint64_t offset)
 {
-    const char *path = named_path(diff->arena, node);
+    const char *path = diff_named_path(diff->arena, node);
 
     if (node->kind != NODE_PARTITION)
         return diff_report_contents(diff, path, pair[0], pair[1], offset, true);
@@ -166,7 +165,7 @@ static bool compare_contents(struct diff *diff, struct node *here, struct node *
     if (!found.differs && !found.absent)
         return true;
 
-    const char *path = named_path(diff->arena, here);
+    const char *path = diff_named_path(diff->arena, here);
     if (!found.differs) {
         diff_skip(diff, path, arena_printf(diff->arena, "both lack some of its bytes: %s", found.absent));
         /* Where the bytes themselves are absent, the wrappers are all there is to compare. */

@@ -31,6 +31,8 @@ struct comparison {
 /* A file that is an image is entered only if it is `here` itself. */
 bool op_diff(struct arena *arena, struct node *here, struct node *there, struct comparison *comparison,
              struct error *err);
+/* With entries by name, since their numbers may differ between two images. */
+const char *diff_named_path(struct arena *arena, const struct node *node);
 const char *difference_text(struct arena *arena, const struct difference *difference);
 const char *skipped_text(struct arena *arena, const struct skipped *skipped);
 

@@ -35,6 +35,21 @@ static struct node *copy_around(struct arena *arena, struct node *node, const st
     }
 }
 
+bool twin_copies(struct arena *arena, struct node *node, struct node *copies[2])
+{
+    /* A group has no bytes, and so no twin, but its first structure may. */
+    while (!node->has_twin && node->kind == NODE_STRUCT && text_equal(node->name, "primary") && node_count(node))
+        node = node_child(arena, node, 0);
+
+    struct node *twin =
+        node->has_twin ? structure_at(arena, node->layer->document, node->source, node->twin_offset) : NULL;
+    if (!twin || path_is_within(path_of(arena, twin), path_of(arena, node)))
+        return false;
+    copies[0] = copy_around(arena, node, twin);
+    copies[1] = copy_around(arena, twin, node);
+    return true;
+}
+
 static enum copy_state state_by_checksums(struct node *node, uint32_t depth)
 {
     const enum checksum_state own = node->checksum ? value_checksum(node).state : CHECKSUM_ABSENT;

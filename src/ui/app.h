@@ -98,11 +98,12 @@ struct app {
 
     const struct view_ops *focus; /* the view that gets the keys */
     struct dict view_states;
-    struct dict chosen_tabs; /* by the name of the view that would be shown otherwise */
-    int32_t divider_shift;   /* columns to the right of its usual place */
-    bool is_zoomed;          /* the pane with the focus fills the screen */
-    bool is_working_ahead;   /* on something that the user has not asked for, so any key interrupts it */
-    struct list *list;       /* the one shown last */
+    struct dict chosen_tabs;   /* by the name of the view that would be shown otherwise */
+    int32_t divider_shift;     /* columns to the right of its usual place */
+    bool is_zoomed;            /* the pane with the focus fills the screen */
+    bool is_working_ahead;     /* on something that the user has not asked for, so any key interrupts it */
+    struct list *list;         /* the one shown last */
+    const char *compared_file; /* the one named last */
     struct tree_state tree;
     struct hex_state hex;
     struct content_map map;
@@ -163,6 +164,8 @@ void app_work_out_hint(struct app *app, const struct finding *finding);
 
 /* input.c */
 struct key input_read(struct app *app, int32_t timeout_ms);
+/* Makes it the next key to be read. */
+void input_put_back(struct app *app, struct key key);
 /* Whether more keys have arrived already. Drawing and previews can then wait for the last of them. */
 bool input_is_waiting(const struct app *app);
 

@@ -17,6 +17,13 @@ struct key input_read(struct app *app, int32_t timeout_ms)
     return key;
 }
 
+void input_put_back(struct app *app, struct key key)
+{
+    VEC_PUSH(&app->queued_keys_arena, &app->queued_keys, key);
+    memmove(app->queued_keys.items + 1, app->queued_keys.items, (app->queued_keys.count - 1) * sizeof key);
+    app->queued_keys.items[0] = key;
+}
+
 bool input_is_waiting(const struct app *app)
 {
     return app->queued_keys.count || keyboard_has_input();

@@ -309,6 +309,7 @@ class Actions(ScreenCase):
         self.assertEqual(len(self.json('ls', 'super.img')), 3)
 
     @covers('lpdump', 'lpmake', 'open', 'device', 'diff')
+    @covers('diff-twin')  # in test_comparing.py
     def test_other_files(self):
         self.start(self.make_super())
         self.palette('lpdump')
@@ -319,7 +320,9 @@ class Actions(ScreenCase):
         self.see('wrote two/super_a.img')
         self.press('=')
         self.answer('two/super_a.img')
-        self.see('Differences', 'metadata_max_size: 65536 -> 4096')
+        self.see('Differences', 'super_a.img')
+        self.answer('/metadata_max_size')
+        self.see('65536 -> 4096')
         self.press('Escape', 'o')
         self.answer('two')
         self.answer('super_a')

@@ -64,6 +64,11 @@ static bool has_two_panes(struct app *app)
     return app->focus->has_two_sides ? app->focus->has_two_sides(app) : app->focus->area != AREA_WHOLE;
 }
 
+static bool is_at_top(struct app *app)
+{
+    return app->focus->area == AREA_LEFT && !*selected_path(app);
+}
+
 static bool has_range(struct app *app)
 {
     return app->hex.has_anchor;
@@ -251,7 +256,16 @@ const struct action actions[] = {
       .keys = { 'c' },
       .run = act_convert,
       .help = "write the image, partition or range in another form" },
-    { .name = "diff", .keys = { '=' }, .run = act_diff, .help = "compare with another image" },
+    { .name = "diff",
+      .keys = { '=' },
+      .run = act_diff,
+      .help = "compare with another image",
+      .bar_label = "Compare",
+      .shows_in_bar = is_at_top },
+    { .name = "diff-twin",
+      .keys = { '%' },
+      .run = act_diff_within,
+      .help = "compare the selection with its other slot, or with its twin copy" },
     { .name = "source", .run = act_source, .help = "give the old image of an incremental update" },
     { .name = "device", .run = act_device, .help = "give another device of a retrofit table" },
 

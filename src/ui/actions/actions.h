@@ -83,6 +83,7 @@ void show_gaps(struct app *app, struct gaps *gaps);
 
 /* compare.c */
 void act_diff(struct app *app);
+void act_diff_within(struct app *app);
 
 /* scan.c */
 void act_scan(struct app *app);

@@ -122,7 +122,7 @@ const char *glyph(enum glyph which)
         [GLYPH_BAD] = { "✗", "BAD" },      [GLYPH_MORE] = { "…", "~" },        [GLYPH_FULL] = { "█", "#" },
         [GLYPH_SHADED] = { "▒", "=" },     [GLYPH_FREE] = { "·", "." },        [GLYPH_HERE] = { "▲", "^" },
         [GLYPH_BRANCH] = { "├", "|" },     [GLYPH_LAST_BRANCH] = { "└", "`" }, [GLYPH_DARK] = { "▓", "%" },
-        [GLYPH_LIGHT] = { "░", ":" },
+        [GLYPH_LIGHT] = { "░", ":" },      [GLYPH_VERSUS] = { "⇄", "<>" },
     };
 
     return terminal.ascii ? glyphs[which].plain : glyphs[which].fancy;

@@ -37,6 +37,7 @@ enum glyph {
     GLYPH_LAST_BRANCH,
     GLYPH_DARK,
     GLYPH_LIGHT,
+    GLYPH_VERSUS,
     GLYPH_COUNT,
 };
 

@@ -1,0 +1,94 @@
+#include "ops/diff_pairs.h"
+
+#include "base/limits.h"
+#include "model/tree/path.h"
+#include "ops/diff.h"
+#include "ops/twin.h"
+
+static void add_pair(struct arena *arena, diff_pair_list *pairs, const char *kind, const struct node *here,
+                     const struct node *there)
+{
+    VEC_PUSH(
+        arena, pairs,
+        (struct diff_pair){ .kind = kind, .paths = { diff_named_path(arena, here), diff_named_path(arena, there) } });
+}
+
+/* The letter in "boot_a" or "boot_a.img", or NULL. */
+static const char *slot_letter(const struct node *node)
+{
+    const char *mark = node->kind == NODE_PARTITION || node->kind == NODE_MEMBER ? strrchr(node->name, '_') : NULL;
+
+    return mark && (mark[1] == 'a' || mark[1] == 'b') && (!mark[2] || mark[2] == '.') ? mark + 1 : NULL;
+}
+
+static void add_other_slot(struct arena *arena, diff_pair_list *pairs, struct node *node)
+{
+    const char *letter = slot_letter(node);
+
+    if (!letter)
+        return;
+
+    const char *name =
+        arena_printf(arena, "%.*s%c%s", (int)(letter - node->name), node->name, *letter == 'a' ? 'b' : 'a', letter + 1);
+    const struct node *other = path_resolve(arena, node->parent, path_escape(arena, name), NULL);
+    if (other && other != node)
+        add_pair(arena, pairs, "slots", node, other);
+}
+
+/* Each slot keeps a primary and a backup, which would show every difference twice. */
+static const struct node *primary_of(struct arena *arena, struct node *slot)
+{
+    const struct node *primary = path_resolve(arena, slot, "primary", NULL);
+
+    return primary ? primary : slot;
+}
+
+static void add_table_slots(struct arena *arena, diff_pair_list *pairs, struct node *slot)
+{
+    for (size_t i = 0; i < min_size(node_count(slot->parent), LIMIT_PARTITIONS); i++) {
+        struct node *other = node_child(arena, slot->parent, i);
+
+        if (!text_equal(other->name, slot->name))
+            add_pair(arena, pairs, "slots", primary_of(arena, slot), primary_of(arena, other));
+    }
+}
+
+static bool is_slot_list(const struct node *node)
+{
+    return node->kind == NODE_STRUCT && text_equal(node->name, "slots");
+}
+
+static void add_pairs_inside(struct arena *arena, diff_pair_list *pairs, struct node *node, uint32_t depth)
+{
+    for (size_t i = 0; i < min_size(node_count(node), LIMIT_PARTITIONS); i++) {
+        struct node *child = node_child(arena, node, i), *copies[2];
+
+        if (is_slot_list(node)) {
+            add_table_slots(arena, pairs, child);
+            return;
+        }
+        if (slot_letter(child) && *slot_letter(child) == 'a')
+            add_other_slot(arena, pairs, child);
+        else if (text_equal(child->name, "primary") && twin_copies(arena, child, copies))
+            add_pair(arena, pairs, "twin copies", copies[0], copies[1]);
+        else if (depth && child->kind == NODE_STRUCT && (node_is_data(node) || is_slot_list(child)))
+            add_pairs_inside(arena, pairs, child, depth - 1);
+    }
+}
+
+diff_pair_list diff_pairs_at(struct arena *arena, struct node *node)
+{
+    diff_pair_list pairs = { 0 };
+    struct node *copies[2];
+
+    if (twin_copies(arena, node, copies))
+        add_pair(arena, &pairs, "twin copies", copies[0], copies[1]);
+    for (struct node *around = node; around->parent; around = around->parent)
+        if (is_slot_list(around->parent))
+            add_table_slots(arena, &pairs, around);
+        else
+            add_other_slot(arena, &pairs, around);
+    if (!pairs.count)
+        add_pairs_inside(arena, &pairs, node, 2);
+    return pairs;
+}
