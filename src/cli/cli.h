@@ -159,6 +159,7 @@ bool show_and_save(struct invocation *call);
 enum status run_browse(struct invocation *call);
 
 enum status run_info(struct invocation *call);
+enum status run_report(struct invocation *call);
 enum status run_ls(struct invocation *call);
 enum status run_tree(struct invocation *call);
 enum status run_get(struct invocation *call);

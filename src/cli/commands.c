@@ -107,6 +107,9 @@ const struct command commands[] = {
       "Wrappers do not count: a sparse image equals its raw form. Files are compared by contents, type, mode, owner, "
       "label and capabilities, across filesystem types; times do not count. What had to be skipped is named. Exits 1 "
       "if there is a difference, and 2 if damage leaves that open." },
+    { "report", "IMAGE -o OUT.md|OUT.html", "info, hashes, layouts, findings and notes, in one file", COMMAND_READS, 0,
+      0, WITH(OUT) | WITH(OVERWRITE) | WITH(JSON), run_report,
+      "The ending of OUT chooses Markdown or HTML. The notes are those of the bookmarks set in the UI." },
     { "scan", "IMAGE [PATH]", "known structures at any offset", COMMAND_READS, 0, 1, WITH(JSON), run_scan,
       "Open a hit with --as FORMAT --offset N." },
     { "find", "IMAGE PATTERN [--in PATH]", "where text, hex bytes or a name occurs", COMMAND_READS, 1, 1,

@@ -95,7 +95,8 @@ static const char *find_renamed(struct arena *arena, const char *image)
         if (text_ends_with(store, ENDING))
             read_store(&scratch, store, &other, NULL);
         if (other.image && other.stamp && text_starts_with(other.stamp, start) &&
-            !text_equal(other.stamp, stamp_of(&scratch, other.image)) && text_equal(other.stamp, stamp_of(&scratch, image)))
+            !text_equal(other.stamp, stamp_of(&scratch, other.image)) &&
+            text_equal(other.stamp, stamp_of(&scratch, image)))
             found = arena_string(arena, store);
         arena_free(&scratch);
     }
@@ -119,7 +120,8 @@ bool bookmarks_load(struct arena *arena, const char *image, struct bookmarks *bo
 struct mark *bookmarks_find(const struct bookmarks *bookmarks, const struct mark *place)
 {
     VEC_EACH (struct mark, mark, &bookmarks->marks)
-        if (text_equal(mark->path, place->path) && mark->has_offset == place->has_offset && mark->offset == place->offset)
+        if (text_equal(mark->path, place->path) && mark->has_offset == place->has_offset &&
+            mark->offset == place->offset)
             return mark;
     return NULL;
 }

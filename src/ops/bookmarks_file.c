@@ -1,4 +1,5 @@
 /* The text of a bookmarks file. */
+#include "base/bytes.h"
 #include "base/text.h"
 #include "base/units.h"
 #include "ops/bookmarks.h"
@@ -63,7 +64,9 @@ static bool take_line(struct arena *arena, const string_list *words, struct book
     } else if (is_line(words, "stamp", 2) && !bookmarks->stamp) {
         bookmarks->stamp = words->items[1];
     } else if (is_line(words, "mark", 4)) {
-        struct mark mark = { .path = words->items[1], .has_offset = !text_equal(words->items[2], "-"), .note = words->items[3] };
+        struct mark mark = { .path = words->items[1],
+                             .has_offset = !text_equal(words->items[2], "-"),
+                             .note = words->items[3] };
 
         if (mark.has_offset && !units_parse_number(words->items[2], &mark.offset))
             return false;
@@ -95,7 +98,8 @@ bool bookmarks_parse(struct arena *arena, const char *text, struct bookmarks *bo
         else if (!version && (!is_line(&words, MAGIC, 2) || !units_parse_number(words.items[1], &version) || !version))
             return error_set(err, "line %zu is not '%s %d'", number, MAGIC, VERSION);
         if (version > VERSION)
-            return error_set(err, "it is from a newer release (format %" PRIu64 "; this one reads %d)", version, VERSION);
+            return error_set(err, "it is from a newer release (format %" PRIu64 "; this one reads %d)", version,
+                             VERSION);
     }
     if (first_bad)
         return error_set(err, "line %zu is damaged", first_bad);

@@ -1,6 +1,8 @@
 #include "ops/markup.h"
 
 #include <ctype.h>
+#include <string.h>
+#include <strings.h>
 
 static const char HTML_HEAD[] =
     "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n"

@@ -48,8 +48,8 @@ static void add_part_rows(struct report *report, const struct surveyed *part)
 {
     const struct filesystem_usage *usage = &part->usage;
 
-    ROW(report, *part->path ? part->path : part->name, SIZE_TEXT(part->size), part->content ? part->content : "(not opened)",
-        part->has_usage ? SIZE_TEXT(usage->used) : NULL,
+    ROW(report, *part->path ? part->path : part->name, SIZE_TEXT(part->size),
+        part->content ? part->content : "(not opened)", part->has_usage ? SIZE_TEXT(usage->used) : NULL,
         part->has_usage ? SIZE_TEXT(sub_floored(usage->total, usage->used)) : NULL, part->failure);
     VEC_EACH (struct surveyed *const, inner, &part->parts)
         add_part_rows(report, *inner);
@@ -92,7 +92,8 @@ static void add_part_hashes(struct report *report, const struct surveyed *part)
     struct node *node = document_resolve(report->arena, report->document, part->path, &cause);
     struct source *source = node ? node_content(report->arena, node, &cause) : NULL;
     if (*part->path || (source && source != &document_files(report->document)->first->source))
-        add_hash_row(report, *part->path ? part->path : arena_printf(report->arena, "%s, unwrapped", part->name), source, &cause);
+        add_hash_row(report, *part->path ? part->path : arena_printf(report->arena, "%s, unwrapped", part->name),
+                     source, &cause);
     VEC_EACH (struct surveyed *const, inner, &part->parts)
         add_part_hashes(report, *inner);
 }
@@ -103,14 +104,16 @@ static void add_hashes(struct report *report)
     struct error cause;
 
     markup_heading(&report->markup, 2, "Hashes");
-    markup_paragraph(&report->markup, "First the files as they are stored, then each partition or member as it would be "
-                                      "extracted, with its wrappers off.");
+    markup_paragraph(&report->markup,
+                     "First the files as they are stored, then each partition or member as it would be "
+                     "extracted, with its wrappers off.");
     TABLE(report, "Of", "Bytes", "SHA-256");
     for (size_t i = 0; i < files->list.count && !job_is_cancelled(); i++) {
         const struct file *file = files->list.items[i];
 
         if (file->path || file == files->first)
-            add_hash_row(report, file->path ? file_base_name(file->path) : document_name(report->document), file->original, &cause);
+            add_hash_row(report, file->path ? file_base_name(file->path) : document_name(report->document),
+                         file->original, &cause);
     }
     add_part_hashes(report, report->survey->top);
 }
@@ -130,11 +133,12 @@ static void add_table_view(struct report *report, const char *name, const struct
                                        view->devices.count > 1 && placement->device < view->devices.count
                                            ? arena_printf(arena, " on %s", view->devices.items[placement->device].name)
                                            : ""));
-        ROW(report, row->kind == ROW_PARTITION ? row->name : arena_printf(arena, "(%s)", row->name), text_string(&starts),
-            SIZE_TEXT(row->size), row->group, row->attributes);
+        ROW(report, row->kind == ROW_PARTITION ? row->name : arena_printf(arena, "(%s)", row->name),
+            text_string(&starts), SIZE_TEXT(row->size), row->group, row->attributes);
     }
     VEC_EACH (const struct table_group, group, &view->groups)
-        markup_paragraph(&report->markup, arena_printf(arena, "Group %s: %s", group->name, describe_group(arena, group)));
+        markup_paragraph(&report->markup,
+                         arena_printf(arena, "Group %s: %s", group->name, describe_group(arena, group)));
     VEC_EACH (const char *const, note, &view->notes)
         markup_paragraph(&report->markup, *note);
 }
@@ -168,8 +172,9 @@ static void add_findings(struct report *report, const struct check *check)
     const size_t errors = check->counts[SEVERITY_ERROR], warnings = check->counts[SEVERITY_WARNING];
 
     markup_heading(&report->markup, 2, "Findings");
-    markup_paragraph(&report->markup, arena_printf(report->arena, "A check of every layer found %zu error%s and %zu warning%s.",
-                                                   errors, text_plural(errors), warnings, text_plural(warnings)));
+    markup_paragraph(&report->markup,
+                     arena_printf(report->arena, "A check of every layer found %zu error%s and %zu warning%s.", errors,
+                                  text_plural(errors), warnings, text_plural(warnings)));
     if (check->findings.count)
         TABLE(report, "Severity", "Id", "Path", "Finding");
     for (enum severity severity = SEVERITY_ERROR; severity <= SEVERITY_NOTE; severity++)
@@ -206,7 +211,8 @@ static void add_pending_changes(struct report *report)
 
     if (!document_is_changed(report->document))
         return;
-    markup_paragraph(&report->markup, "All but the hashes of the stored files includes these changes, which those files do not have.");
+    markup_paragraph(&report->markup,
+                     "All but the hashes of the stored files includes these changes, which those files do not have.");
     TABLE(report, "Change");
     for (size_t i = 0; i < history->done; i++)
         ROW(report, history->steps.items[i]->title);
@@ -244,17 +250,22 @@ bool op_report(struct arena *arena, struct document *document, const struct repo
                string_list *warnings, struct error *err)
 {
     const bool is_html = has_ending(request->out, ".html") || has_ending(request->out, ".htm");
-    struct report report = { .arena = arena, .document = document, .markup = { .text.arena = arena, .is_html = is_html }, .warnings = warnings };
+    struct report report = { .arena = arena,
+                             .document = document,
+                             .markup = { .text.arena = arena, .is_html = is_html },
+                             .warnings = warnings };
     struct outputs outputs = { .arena = arena, .document = document, .overwrite = request->overwrite };
     struct job job;
 
     if (!is_html && !has_ending(request->out, ".md") && !has_ending(request->out, ".markdown"))
-        return error_set(err, "a report's name ends in .md or .html, which chooses its form; %s does not", request->out);
+        return error_set(err, "a report's name ends in .md or .html, which chooses its form; %s does not",
+                         request->out);
     if (!outputs_allow(&outputs, request->out, err) || !compose(&report, err))
         return false;
     job_begin(&job, "Writing", report.markup.text.len);
 
-    const bool ok = outputs_write(&outputs, request->out, source_borrow(arena, report.markup.text.chars, report.markup.text.len), &job, err);
+    const bool ok = outputs_write(&outputs, request->out,
+                                  source_borrow(arena, report.markup.text.chars, report.markup.text.len), &job, err);
     job_end(&job);
     return outputs_finish(&outputs, ok, err);
 }

@@ -7,8 +7,11 @@
 /* Works out what a save would do, so that it can be shown. An open preview is refused: nobody has agreed to it. */
 bool op_plan_save(struct arena *arena, struct document *document, struct save_request request, struct save_plan *plan,
                   struct error *err);
-/* As save_run. The history remembers how far it is saved. */
+/* As save_run. The history remembers how far it is saved, and bookmarks follow the image. */
 bool op_save(struct save_plan *plan, struct error *err);
+
+/* How many of the steps that are done no save has covered. */
+size_t pending_step_count(const struct document *document);
 
 struct revert_request {
     const char *file;

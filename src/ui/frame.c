@@ -1,6 +1,7 @@
 /* The screen's layout, and the lines around the panes. */
 #include "model/tree/path.h"
 #include "ops/describe.h"
+#include "ops/saving.h"
 #include "ui/actions/actions.h"
 
 enum { SMALLEST_WIDTH = 40, SMALLEST_HEIGHT = 10, SIDE_HEIGHT = 9, NARROWEST_TREE = 12, NARROWEST_RIGHT = 30 };
@@ -178,7 +179,10 @@ static void draw_panes(struct app *app)
 static void draw_status(struct app *app)
 {
     const struct place place = hex_place(app);
-    const size_t steps = document_is_changed(app->document) ? document_history(app->document)->done : 0;
+    const size_t pending = pending_step_count(app->document);
+    const size_t steps = !document_is_changed(app->document) ? 0
+                         : pending                           ? pending
+                                                             : document_history(app->document)->done;
     struct pen pen = pen_at(app->layout.status, 0);
 
     if (app->message.chars) {

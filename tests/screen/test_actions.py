@@ -309,7 +309,7 @@ class Actions(ScreenCase):
         self.assertEqual(len(self.json('ls', 'super.img')), 3)
 
     @covers('lpdump', 'lpmake', 'open', 'device', 'diff')
-    @covers('diff-twin')  # in test_comparing.py
+    @covers('diff-twin', 'bookmark', 'bookmarks', 'report')  # in test_comparing.py and test_bookmarks.py
     def test_other_files(self):
         self.start(self.make_super())
         self.palette('lpdump')

@@ -24,7 +24,7 @@ class Comparing(ScreenCase):
 
     def test_files_are_a_tree_and_text_is_a_text_diff(self):
         self.compare_firmwares()
-        screen = self.see('v1/super.img ⇄ v2/super.img', '2    - key2=value', ' 2 + key2=new')
+        screen = self.see('v1/super.img ⇄ v2/super.img', '- v1/super.img  + v2/super.img', '2    - key2=value', ' 2 + key2=new')
         self.assertRegex(screen, r'(?s)>M .*build\.prop.*D .*gone.*A .*new')
         self.assertNotRegex(screen, 'same|vendor|key20')
         self.press('Tab', 'n')
@@ -39,7 +39,7 @@ class Comparing(ScreenCase):
         self.see_match(r'^>M .*build\.prop')
         self.press('Tab', 'Enter')
         self.see('super.img > system > build.prop')
-        self.press(';')
+        self.send(';')
         self.see('Differences', 'system/gone')
 
     def test_ascii_and_mono(self):
@@ -81,7 +81,7 @@ class Comparing(ScreenCase):
         self.see('twin copies', 'slots/1/primary')
         self.press('Enter')
         self.see('slots/0/backup', 'difference 1 of 1')
-        self.see_match(r'^target_data .*│target_data.*\n8192 .*│\d+ ')
+        self.see_match(r'^target_data .*│ target_data.*\n8192 .*│ 6144 ')
         self.press('q', '%', 'Down', 'Enter')
         self.see('slots/1/primary', 'difference 1 of 1', '8192 ->')
 

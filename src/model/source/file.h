@@ -19,6 +19,7 @@ struct file {
     struct source source;
     struct source *original;
     struct file_version version;
+    uint64_t saved_serial;  /* of the last step when its image was saved alone; 0 if never */
     const char *path;       /* on disk; NULL for an unpacked stream, an archive member or a pipe */
     const char *origin;     /* what such a file is, for messages: "a member of an archive" */
     const char *image_path; /* the image in the tree that it belongs to */

@@ -266,6 +266,9 @@ const struct action actions[] = {
       .keys = { '%' },
       .run = act_diff_within,
       .help = "compare the selection with its other slot, or with its twin copy" },
+    { .name = "report",
+      .run = act_report,
+      .help = "write info, hashes, layouts, findings and notes as HTML or Markdown" },
     { .name = "source", .run = act_source, .help = "give the old image of an incremental update" },
     { .name = "device", .run = act_device, .help = "give another device of a retrofit table" },
 
@@ -307,6 +310,8 @@ const struct action actions[] = {
       .run = act_find_next,
       .help = "find the next match",
       .is_available = has_selection },
+    { .name = "bookmark", .keys = { 'b' }, .run = act_bookmark, .help = "bookmark this place, with a note" },
+    { .name = "bookmarks", .keys = { 'B' }, .run = act_bookmarks, .help = "list the bookmarks" },
     { .name = "layer",
       .keys = { 'L' },
       .run = act_layer,

@@ -81,6 +81,11 @@ void act_find_next(struct app *app);
 /* Lists what a search could not look at, if anything. */
 void show_gaps(struct app *app, struct gaps *gaps);
 
+/* bookmarks.c */
+void act_bookmark(struct app *app);
+void act_bookmarks(struct app *app);
+void act_report(struct app *app);
+
 /* compare.c */
 void act_diff(struct app *app);
 void act_diff_within(struct app *app);

@@ -54,9 +54,10 @@ void act_bookmark(struct app *app)
     struct mark mark = mark_at_cursor(app, node);
     const struct mark *old = bookmarks_find(&bookmarks, &mark);
     const char *place = mark_place_text(app->arena, &mark);
-    mark.note = prompt_run(app, &(struct prompt){ .label = "Note",
-                                                  .initial = old ? old->note : NULL,
-                                                  .hint = arena_printf(app->arena, "For the bookmark on %s. It may be empty.", place) });
+    mark.note = prompt_run(
+        app, &(struct prompt){ .label = "Note",
+                               .initial = old ? old->note : NULL,
+                               .hint = arena_printf(app->arena, "For the bookmark on %s. It may be empty.", place) });
     if (mark.note && bookmarks_set(file, &mark, &err))
         say_done(app, "bookmarked %s; B lists them", place);
     else if (mark.note)
@@ -106,17 +107,19 @@ void act_bookmarks(struct app *app)
             return;
     }
 
-    struct list *list = list_new(
-        app, &(struct list_options){ .title = bookmarks.is_outdated ? "Bookmarks (the file has changed since)" : "Bookmarks",
-                                     .if_empty = "no bookmarks; b sets one",
-                                     .go = go_to_mark,
-                                     .remove = remove_mark });
+    struct list *list =
+        list_new(app, &(struct list_options){ .title = bookmarks.is_outdated ? "Bookmarks (the file has changed since)"
+                                                                             : "Bookmarks",
+                                              .if_empty = "no bookmarks; b sets one",
+                                              .go = go_to_mark,
+                                              .remove = remove_mark });
     VEC_EACH (const struct mark, mark, &bookmarks.marks) {
         const char *place = mark_place_text(app->arena, mark);
 
         list_add(list, &(struct list_row){ .label = place,
                                            .detail = mark->note,
-                                           .more = *mark->note ? arena_printf(app->arena, "%s: %s", place, mark->note) : place,
+                                           .more = *mark->note ? arena_printf(app->arena, "%s: %s", place, mark->note)
+                                                               : place,
                                            .path = mark->path,
                                            .offset = mark->has_offset ? mark->offset : NO_OFFSET });
     }
@@ -132,7 +135,8 @@ void act_report(struct app *app)
 
     if (!may_write(app))
         return;
-    request.out = ask_file(app, "Report (.html or .md)", arena_printf(app->arena, "%.*s-report.html", (int)strcspn(name, "."), name));
+    request.out = ask_file(app, "Report (.html or .md)",
+                           arena_printf(app->arena, "%.*s-report.html", (int)strcspn(name, "."), name));
     if (!request.out)
         return;
     while (!op_report(app->arena, app->document, &request, &warnings, &err))

@@ -126,11 +126,11 @@ void act_repair(struct app *app)
     }
     page_add(&page, report.errors_left ? LOOK_WARNING : LOOK_OK, "%zu fix%s, %zu error%s left", report.fixed,
              report.fixed == 1 ? "" : "es", report.errors_left, text_plural(report.errors_left));
-    VEC_EACH (struct step *const, step, &document_history(app->document)->preview)
-        page_add_step(&page, *step);
     VEC_EACH (const struct leftover, left, &report.left)
         page_add(&page, severity_role(left->finding.problem->severity), "left: %s%s", left->finding.message,
                  left->offer ? "; f on it offers more" : "");
+    VEC_EACH (struct step *const, step, &document_history(app->document)->preview)
+        page_add_step(&page, *step);
     review_preview(app, &page, report.fixed ? "Enter Stage them" : "");
 }
 

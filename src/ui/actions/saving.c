@@ -146,8 +146,10 @@ bool may_discard(struct app *app, const char *verb)
     if (!app_has_unsaved(app) || !document_files(app->document)->first->path)
         return !app_has_unsaved(app) || app->options->tour ||
                confirm(app, page.title, "The changes are not saved anywhere.", verb);
-    page_add(&page, LOOK_TEXT, "%zu change%s not saved.", document_history(app->document)->done,
-             document_history(app->document)->done == 1 ? " is" : "s are");
+
+    const size_t pending = pending_step_count(app->document),
+                 count = pending ? pending : document_history(app->document)->done;
+    page_add(&page, LOOK_TEXT, "%zu change%s not saved.", count, count == 1 ? " is" : "s are");
 
     const int32_t answer =
         page_show(app, &page, arena_printf(app->arena, "y %s without saving|W Review and save|n Stay", verb));

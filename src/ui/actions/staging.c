@@ -34,8 +34,15 @@ bool review_preview(struct app *app, const struct page *page, const char *answer
 static bool review_plan(struct app *app)
 {
     struct page page = { .arena = app->arena, .title = "Plan" };
+    const step_list *steps = &document_history(app->document)->preview;
+    size_t warnings = 0;
 
-    VEC_EACH (struct step *const, step, &document_history(app->document)->preview)
+    VEC_EACH (struct step *const, step, steps)
+        warnings += (*step)->warnings.count;
+    if (steps->count > 1)
+        page_add(&page, warnings ? LOOK_WARNING : LOOK_OK, "%zu steps, %zu warning%s", steps->count, warnings,
+                 text_plural(warnings));
+    VEC_EACH (struct step *const, step, steps)
         page_add_step(&page, *step);
     if (!review_preview(app, &page, "Enter Stage it"))
         return false;

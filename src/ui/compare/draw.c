@@ -62,7 +62,7 @@ static void draw_tree(struct app *app, struct compare *compare)
     const struct box box = compare->tree_box;
     const int32_t count = (int32_t)compare->shown.count;
 
-    draw_rule(pen_at(box, -1), compare->is_in_sides ? LOOK_DIM : LOOK_CURSOR,
+    draw_rule(pen_at(screen_box(), box.y - 1), compare->is_in_sides ? LOOK_DIM : LOOK_CURSOR,
               compare->tree.skipped
                   ? arena_printf(app->arena, "Differences; %zu not compared in full", compare->tree.skipped)
                   : "Differences");

@@ -193,7 +193,7 @@ static void draw_lines(struct app *app, const struct compare *compare, struct bo
 
             pen_fill(&pen, LOOK_BORDER, glyph(GLYPH_FREE), pen.end);
         }
-    draw_rule(pen_at(box, -1), compare->is_in_sides ? LOOK_CURSOR : LOOK_TITLE,
+    draw_rule(pen_at(screen_box(), box.y - 1), compare->is_in_sides ? LOOK_CURSOR : LOOK_TITLE,
               arena_printf(app->arena, "- %s  + %s%s",
                            text_shorten(app->arena, compare->compared[0].label, box.width / 3),
                            text_shorten(app->arena, compare->compared[1].label, box.width / 3),
@@ -205,7 +205,7 @@ void sides_draw(struct app *app, struct compare *compare, struct box box)
     const struct diff_entry *entry = compare->sides.entry;
 
     if (entry->state == DIFF_BELOW) {
-        draw_rule(pen_at(box, -1), LOOK_DIM, NULL);
+        draw_rule(pen_at(screen_box(), box.y - 1), LOOK_DIM, NULL);
         draw_remark(app, box, LOOK_DIM,
                     arena_printf(app->arena, "%zu difference%s inside; n goes to the first.", entry->count,
                                  text_plural(entry->count)));

@@ -7,17 +7,21 @@
 struct page_line {
     const char *text;
     enum role role;
+    size_t step;    /* from 1, for the lines of a step */
+    bool is_detail; /* shown only while its step is open */
 };
 
 struct page {
     struct arena *arena;
     const char *title;
     VEC(struct page_line) lines;
+    size_t step_count;
 };
 
 void page_add(struct page *page, enum role role, const char *format, ...) PRINTF_LIKE(3);
 /* Adds each line of a text. */
 void page_add_text(struct page *page, const char *text);
+/* Where a page has several, each is one line and its warnings, and opens to its fields. */
 void page_add_step(struct page *page, const struct step *step);
 /*
  * Shows it until the user answers. `answers` is like "Enter Keep|i In place"; q and Esc always close it, and with no

@@ -50,7 +50,8 @@ struct list *list_new(struct app *app, const struct list_options *options)
     list->filter.arena = &list->view_arena;
     list->options = (struct list_options){ .title = arena_string(&list->view_arena, options->title),
                                            .if_empty = arena_string(&list->view_arena, options->if_empty),
-                                           .go = options->go };
+                                           .go = options->go,
+                                           .remove = options->remove };
     return app->list = list;
 }
 
@@ -192,12 +193,13 @@ static void draw_list(struct app *app, struct list *list)
     }
     if (more_rows)
         draw_more(app, list, inside);
-    draw_answers(list->is_typing    ? "Enter Go there|Tab Keep the filter|Esc Drop the filter"
-                 : list->background ? "Enter Go there|/ Filter|Tab Browse meanwhile|s Stop here|Esc Cancel"
-                                    : "Enter Go there|/ Filter|E In full|Esc Close");
+    draw_answers(list->is_typing        ? "Enter Go there|Tab Keep the filter|Esc Drop the filter"
+                 : list->background     ? "Enter Go there|/ Filter|Tab Browse meanwhile|s Stop here|Esc Cancel"
+                 : list->options.remove ? "Enter Go there|/ Filter|E In full|D Remove|Esc Close"
+                                        : "Enter Go there|/ Filter|E In full|Esc Close");
 }
 
-enum outcome { OUTCOME_STAY, OUTCOME_LEAVE, OUTCOME_GO, OUTCOME_IN_FULL, OUTCOME_STOP };
+enum outcome { OUTCOME_STAY, OUTCOME_LEAVE, OUTCOME_GO, OUTCOME_REMOVE, OUTCOME_IN_FULL, OUTCOME_STOP };
 
 static void filter_again(struct list *list)
 {
@@ -227,6 +229,8 @@ static enum outcome take_key(struct list *list, struct key key)
     }
     if (count && (key.code == K_ENTER || key.code == 'E'))
         return key.code == K_ENTER ? OUTCOME_GO : OUTCOME_IN_FULL;
+    if (count && list->options.remove && (key.code == 'D' || key.code == K_DELETE))
+        return OUTCOME_REMOVE;
     list->is_put_aside = list->background && key.code == K_TAB && !list->is_typing;
     list->is_typing = key.code == '/' || (list->is_typing && key.code != K_TAB);
     key.code = key.code == 'j' ? K_DOWN : key.code == 'k' ? K_UP : key.code;
@@ -313,7 +317,7 @@ static enum outcome take_turn(struct app *app, struct list *list, struct list_ro
 
     const enum outcome outcome = take_key(list, input_read(app, list->background ? REFRESH_MS : -1));
     pthread_mutex_lock(&list->lock);
-    if (outcome == OUTCOME_GO || outcome == OUTCOME_IN_FULL)
+    if (outcome == OUTCOME_GO || outcome == OUTCOME_REMOVE || outcome == OUTCOME_IN_FULL)
         *row = copy_row(app->arena, shown_row(list, list->cursor));
     pthread_mutex_unlock(&list->lock);
     return outcome;
@@ -329,7 +333,7 @@ void list_show(struct app *app, struct list *list, const struct list_job *job)
         list->background = background_start(job->run, job->context);
         background_wait(list->background, QUIET_MS);
     }
-    while (outcome != OUTCOME_LEAVE && outcome != OUTCOME_GO) {
+    while (outcome != OUTCOME_LEAVE && outcome != OUTCOME_GO && outcome != OUTCOME_REMOVE) {
         if (list->background && (outcome == OUTCOME_STOP || background_wait(list->background, 0)))
             end_job(app, list, job, outcome == OUTCOME_STOP);
         else if (list->background && job && job->collect)
@@ -345,7 +349,9 @@ void list_show(struct app *app, struct list *list, const struct list_job *job)
             show_in_full(app, &row);
     }
     end_job(app, list, job, true);
-    if (outcome == OUTCOME_GO && list->options.go)
+    if (outcome == OUTCOME_REMOVE)
+        list->options.remove(app, &row);
+    else if (outcome == OUTCOME_GO && list->options.go)
         list->options.go(app, &row);
     else if (outcome == OUTCOME_GO && row.path)
         jump_to_path(app, row.path);

@@ -21,6 +21,8 @@ struct list_options {
     const char *if_empty; /* said in place of a list without rows */
     /* What Enter does, after the list has closed. Without this it jumps to the row's path. */
     void (*go)(struct app *app, const struct list_row *row);
+    /* Optional: what D does, after the list has closed. */
+    void (*remove)(struct app *app, const struct list_row *row);
 };
 
 /* The job that fills a list. */

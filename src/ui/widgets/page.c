@@ -22,17 +22,26 @@ void page_add_text(struct page *page, const char *text)
     }
 }
 
+static void add_step_line(struct page *page, enum role role, bool is_detail, const char *text)
+{
+    VEC_PUSH(page->arena, &page->lines,
+             (struct page_line){ .text = text, .role = role, .step = page->step_count, .is_detail = is_detail });
+}
+
 void page_add_step(struct page *page, const struct step *step)
 {
-    const string_list lines = step_change_lines(page->arena, step);
+    struct arena *arena = page->arena;
+    const string_list lines = step_change_lines(arena, step);
 
-    page_add(page, LOOK_TITLE, "%s", step->title);
+    page->step_count++;
+    add_step_line(page, LOOK_TITLE, false, step->title);
     VEC_EACH (const char *const, note, &step->notes)
-        page_add(page, LOOK_TEXT, "  %s", *note);
+        add_step_line(page, LOOK_TEXT, true, arena_printf(arena, "  %s", *note));
     VEC_EACH (const struct warning, warning, &step->warnings)
-        page_add(page, LOOK_WARNING, "  warning: %s", with_remedy(page->arena, warning->text, warning->remedy));
+        add_step_line(page, LOOK_WARNING, false,
+                      arena_printf(arena, "  warning: %s", with_remedy(arena, warning->text, warning->remedy)));
     VEC_EACH (const char *const, line, &lines)
-        page_add(page, LOOK_TEXT, "  %s", *line);
+        add_step_line(page, LOOK_TEXT, true, arena_printf(arena, "  %s", *line));
 }
 
 static bool is_answer(struct app *app, const char *answers, struct key key)
@@ -42,42 +51,107 @@ static bool is_answer(struct app *app, const char *answers, struct key key)
     return key.code < 0x80 && strstr(arena_printf(app->arena, "|%s", answers), name);
 }
 
-/* Returns the first row, brought within bounds. */
-static int32_t draw_page(const struct page *page, int32_t top, int32_t *height, int32_t *count)
-{
-    struct arena arena = { 0 };
-    struct page wrapped = { .arena = &arena };
+/* How a page is shown. One with several steps has a cursor. */
+struct page_view {
+    const struct page *page;
+    bool has_cursor;
+    bool *is_open; /* by step */
+    int32_t top, cursor, height, count;
+    size_t step;     /* the one at the cursor, or 0 */
+    bool seeks_step; /* the cursor is to go to that step's first row */
+};
 
-    VEC_EACH (const struct page_line, line, &page->lines) {
+static struct page wrap_page(struct arena *arena, const struct page_view *view)
+{
+    struct page wrapped = { .arena = arena };
+
+    VEC_EACH (const struct page_line, line, &view->page->lines) {
+        const bool is_heading = view->has_cursor && line->step && line->role == LOOK_TITLE;
+        const bool is_open = !view->has_cursor || view->is_open[line->step];
+        const int32_t width = box_inner_width() - (view->has_cursor ? 2 : 0);
+        const char *text = is_heading
+                               ? arena_printf(arena, "%s %s", glyph(is_open ? GLYPH_OPEN : GLYPH_CLOSED), line->text)
+                               : line->text;
         string_list parts = { 0 };
 
-        text_wrap(&arena, line->text, box_inner_width(), &parts);
+        if (is_heading && !is_open)
+            VEC_PUSH(arena, &parts, text);
+        else if (is_open || !line->is_detail)
+            text_wrap(arena, text, width, &parts);
         VEC_EACH (const char *const, part, &parts)
-            VEC_PUSH(&arena, &wrapped.lines, (struct page_line){ .text = *part, .role = line->role });
+            VEC_PUSH(arena, &wrapped.lines,
+                     (struct page_line){ .text = *part, .role = line->role, .step = line->step });
     }
-    *count = (int32_t)wrapped.lines.count;
+    return wrapped;
+}
 
-    const struct box inside = draw_box(page->title, *count, false);
-    *height = inside.height;
-    top = max_i32(0, min_i32(top, *count - inside.height));
-    for (int32_t y = 0; y < inside.height && top + y < *count; y++) {
+static void place_cursor(struct page_view *view, const struct page *wrapped)
+{
+    for (int32_t row = view->count; view->seeks_step && row-- > 0;)
+        view->cursor = wrapped->lines.items[row].step == view->step ? row : view->cursor;
+    view->seeks_step = false;
+    view->cursor = max_i32(0, min_i32(view->cursor, view->count - 1));
+    view->step = wrapped->lines.items[view->cursor].step;
+    view->top = max_i32(min_i32(view->top, view->cursor), view->cursor - view->height + 1);
+}
+
+static void draw_page(struct page_view *view)
+{
+    struct arena arena = { 0 };
+    const struct page wrapped = wrap_page(&arena, view);
+
+    view->count = (int32_t)wrapped.lines.count;
+
+    const struct box inside = draw_box(view->page->title, view->count, false);
+    view->height = inside.height;
+    if (view->has_cursor)
+        place_cursor(view, &wrapped);
+    view->top = max_i32(0, min_i32(view->top, view->count - inside.height));
+    for (int32_t y = 0; y < inside.height && view->top + y < view->count; y++) {
+        const struct page_line *line = &wrapped.lines.items[view->top + y];
+        const bool is_cursor = view->has_cursor && view->top + y == view->cursor;
         struct pen pen = pen_at(inside, y);
 
-        pen_put(&pen, wrapped.lines.items[top + y].role, wrapped.lines.items[top + y].text);
+        if (view->has_cursor)
+            pen_put(&pen, LOOK_KEY, is_cursor ? "> " : "  ");
+        pen_put_layered(&pen, line->role, is_cursor ? LOOK_CURSOR : LOOK_TEXT, line->text);
     }
-    if (*count > inside.height)
-        draw_box_position(inside, top + inside.height, *count);
+    if (view->count > inside.height)
+        draw_box_position(inside, view->top + inside.height, view->count);
     arena_free(&arena);
-    return top;
+}
+
+/* Returns whether the key was one that opens or closes steps. */
+static bool fold_steps(struct page_view *view, int32_t code)
+{
+    const bool opens = code == K_RIGHT || code == 'l', closes = code == K_LEFT || code == 'h';
+    const bool is_open = opens || (!closes && !view->is_open[view->step]);
+
+    if (!view->has_cursor || (!opens && !closes && code != ' ' && code != K_TAB))
+        return false;
+    for (size_t step = 0; step <= view->page->step_count; step++)
+        if (code == K_TAB || step == view->step)
+            view->is_open[step] = is_open;
+    view->seeks_step = view->step;
+    /* What has just opened should be in view. */
+    view->top = is_open ? view->cursor : view->top;
+    return true;
 }
 
 int32_t page_show(struct app *app, const struct page *page, const char *answers)
 {
-    for (int32_t top = 0, height = 0, count = 0;;) {
+    struct page_view view = { .page = page,
+                              .has_cursor = page->step_count > 1,
+                              .is_open = ARENA_ARRAY(app->arena, bool, page->step_count + 1),
+                              .step = 1,
+                              .seeks_step = true };
+
+    for (;;) {
         draw_frame(app);
-        top = draw_page(page, top, &height, &count);
-        draw_answers(arena_printf(app->arena, "%s%sEsc %s%s", answers, *answers ? "|" : "",
-                                  *answers ? "Cancel" : "Close", count > height ? "|Down More" : ""));
+        draw_page(&view);
+        draw_answers(arena_printf(app->arena, "%s%sEsc %s%s%s", answers, *answers ? "|" : "",
+                                  *answers ? "Cancel" : "Close", view.has_cursor ? "|Space Fields|Tab All" : "",
+                                  view.count > view.height ? "|Down More" : ""));
         screen_show(NULL);
 
         struct key key = input_read(app, -1);
@@ -85,8 +159,10 @@ int32_t page_show(struct app *app, const struct page *page, const char *answers)
             return key.code;
         if (key_cancels(key) || key.code == 'q' || (!*answers && key.code == K_ENTER))
             return K_ESCAPE;
+        if (fold_steps(&view, key.code))
+            continue;
         key.code = key.code == 'j' ? K_DOWN : key.code == 'k' ? K_UP : key.code == ' ' ? K_PAGE_DOWN : key.code;
-        top += scroll_step(key, height, count);
+        *(view.has_cursor ? &view.cursor : &view.top) += scroll_step(key, view.height, view.count);
     }
 }
 
