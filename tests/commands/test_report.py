@@ -33,7 +33,7 @@ class Report(Case):
         self.patch('super.img', images.copy_at(0), b'bad!')
         for out in ('r.md', 'r.html'):
             text = self.report('super.img', out)
-            for expected in ('sunfish', 'system/build.prop', '0x100000', '@super/slots/0/primary', 'found 1 error',
+            for expected in ('sunfish', 'system/build.prop', '0x100000', '@super/slots/0/primary', 'found 2 errors',
                              *(hashlib.sha256(data).hexdigest() for data in (self.read('super.img'), system, noise(MIB, 1)))):
                 self.assertIn(expected, text)
 

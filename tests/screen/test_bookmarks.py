@@ -64,7 +64,7 @@ class Bookmarks(ScreenCase):
         store, = self.stores()
         good = store.read_text()
         for text, cause in ((good.replace('bookmarks 1', 'bookmarks 2'), 'newer release'), (good[:-4], "'end' line is missing"),
-                            (good.replace('end', 'mark "open\nend'), 'line 5 is damaged')):
+                            (good.replace('\nend', '\nmark "open\nend'), 'line 5 is damaged')):
             store.write_text(text)
             self.press('b')
             self.see(cause)
@@ -79,7 +79,7 @@ class Bookmarks(ScreenCase):
 class Plans(ScreenCase):
     def test_each_step_is_one_line_that_opens(self):
         self.make_super()
-        for copy in range(3):
+        for copy in range(2):
             self.patch('super.img', images.copy_at(copy), bytes(1024))
         self.start('super.img')
         self.press('F')
@@ -92,6 +92,8 @@ class Plans(ScreenCase):
         self.see_gone('header/magic')
         self.press('Enter', 'W')
         self.see('Saving in place would', '> ▸ ')
+        self.press('Escape', 'u', 'W')
+        self.assertNotIn('header/magic', self.see('Saving in place would', '> ▸ '))
 
     def test_saving_one_member_leaves_the_other_pending(self):
         with zipfile.ZipFile(self.folder / 'two.zip', 'w') as archive:

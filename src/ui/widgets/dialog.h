@@ -4,11 +4,13 @@
 
 #include "ui/app.h"
 
+enum step_part { PART_NONE, PART_HEADING, PART_WARNING, PART_NOTE, PART_FIELD };
+
 struct page_line {
     const char *text;
     enum role role;
-    size_t step;    /* from 1, for the lines of a step */
-    bool is_detail; /* shown only while its step is open */
+    size_t step; /* from 1, for the lines of a step */
+    enum step_part part;
 };
 
 struct page {
@@ -21,7 +23,7 @@ struct page {
 void page_add(struct page *page, enum role role, const char *format, ...) PRINTF_LIKE(3);
 /* Adds each line of a text. */
 void page_add_text(struct page *page, const char *text);
-/* Where a page has several, each is one line and its warnings, and opens to its fields. */
+/* Unless it is alone and short, it is one line and its warnings, and opens to its fields. */
 void page_add_step(struct page *page, const struct step *step);
 /*
  * Shows it until the user answers. `answers` is like "Enter Keep|i In place"; q and Esc always close it, and with no

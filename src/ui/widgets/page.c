@@ -22,10 +22,10 @@ void page_add_text(struct page *page, const char *text)
     }
 }
 
-static void add_step_line(struct page *page, enum role role, bool is_detail, const char *text)
+static void add_step_line(struct page *page, enum role role, enum step_part part, const char *text)
 {
     VEC_PUSH(page->arena, &page->lines,
-             (struct page_line){ .text = text, .role = role, .step = page->step_count, .is_detail = is_detail });
+             (struct page_line){ .text = text, .role = role, .step = page->step_count, .part = part });
 }
 
 void page_add_step(struct page *page, const struct step *step)
@@ -34,14 +34,14 @@ void page_add_step(struct page *page, const struct step *step)
     const string_list lines = step_change_lines(arena, step);
 
     page->step_count++;
-    add_step_line(page, LOOK_TITLE, false, step->title);
+    add_step_line(page, LOOK_TITLE, PART_HEADING, step->title);
     VEC_EACH (const char *const, note, &step->notes)
-        add_step_line(page, LOOK_TEXT, true, arena_printf(arena, "  %s", *note));
+        add_step_line(page, LOOK_TEXT, PART_NOTE, arena_printf(arena, "  %s", *note));
     VEC_EACH (const struct warning, warning, &step->warnings)
-        add_step_line(page, LOOK_WARNING, false,
+        add_step_line(page, LOOK_WARNING, PART_WARNING,
                       arena_printf(arena, "  warning: %s", with_remedy(arena, warning->text, warning->remedy)));
     VEC_EACH (const char *const, line, &lines)
-        add_step_line(page, LOOK_TEXT, true, arena_printf(arena, "  %s", *line));
+        add_step_line(page, LOOK_TEXT, PART_FIELD, arena_printf(arena, "  %s", *line));
 }
 
 static bool is_answer(struct app *app, const char *answers, struct key key)
@@ -51,7 +51,7 @@ static bool is_answer(struct app *app, const char *answers, struct key key)
     return key.code < 0x80 && strstr(arena_printf(app->arena, "|%s", answers), name);
 }
 
-/* How a page is shown. One with several steps has a cursor. */
+/* How a page is shown. One whose steps fold has a cursor. */
 struct page_view {
     const struct page *page;
     bool has_cursor;
@@ -61,12 +61,22 @@ struct page_view {
     bool seeks_step; /* the cursor is to go to that step's first row */
 };
 
+static bool folds_steps(const struct page *page)
+{
+    enum { MOST_FIELDS_UNFOLDED = 12 };
+    size_t fields = 0;
+
+    VEC_EACH (const struct page_line, line, &page->lines)
+        fields += line->part == PART_FIELD;
+    return page->step_count > 1 || fields > MOST_FIELDS_UNFOLDED;
+}
+
 static struct page wrap_page(struct arena *arena, const struct page_view *view)
 {
     struct page wrapped = { .arena = arena };
 
     VEC_EACH (const struct page_line, line, &view->page->lines) {
-        const bool is_heading = view->has_cursor && line->step && line->role == LOOK_TITLE;
+        const bool is_heading = view->has_cursor && line->part == PART_HEADING;
         const bool is_open = !view->has_cursor || view->is_open[line->step];
         const int32_t width = box_inner_width() - (view->has_cursor ? 2 : 0);
         const char *text = is_heading
@@ -74,9 +84,9 @@ static struct page wrap_page(struct arena *arena, const struct page_view *view)
                                : line->text;
         string_list parts = { 0 };
 
-        if (is_heading && !is_open)
+        if (is_heading && !is_open && view->page->step_count > 1)
             VEC_PUSH(arena, &parts, text);
-        else if (is_open || !line->is_detail)
+        else if (is_open || (line->part != PART_FIELD && (line->part != PART_NOTE || view->page->step_count == 1)))
             text_wrap(arena, text, width, &parts);
         VEC_EACH (const char *const, part, &parts)
             VEC_PUSH(arena, &wrapped.lines,
@@ -141,7 +151,7 @@ static bool fold_steps(struct page_view *view, int32_t code)
 int32_t page_show(struct app *app, const struct page *page, const char *answers)
 {
     struct page_view view = { .page = page,
-                              .has_cursor = page->step_count > 1,
+                              .has_cursor = folds_steps(page),
                               .is_open = ARENA_ARRAY(app->arena, bool, page->step_count + 1),
                               .step = 1,
                               .seeks_step = true };
