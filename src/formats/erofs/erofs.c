@@ -42,7 +42,7 @@ static enum checksum_state cover_block(const struct checksum *checksum, struct c
 
     /* With a damaged block size, the usual one lets the wrong byte be found. */
     const uint64_t block = erofs_block_size(super) ? erofs_block_size(super) : 4 * KIB;
-    return coverage_of(coverage, checksum->base, block > SUPERBLOCK_AT ? block - SUPERBLOCK_AT : block);
+    return coverage_of(coverage, checksum->base, erofs_checksum_len(block));
 }
 
 static void digest_block(const struct checksum *checksum, const uint8_t *bytes, size_t len, uint8_t *out)
@@ -56,6 +56,15 @@ static struct checksum checksum_of(struct source *source, uint64_t start)
     static const struct checksum_rule rule = { "CRC-32C", 4, 32, cover_block, .digest = digest_block };
 
     return (struct checksum){ &rule, source, start + SUPERBLOCK_AT + EROFS_SB_CHECKSUM, .base = start + SUPERBLOCK_AT };
+}
+
+const char *erofs_superblock_damage(const struct layer *layer)
+{
+    const struct checksum checksum = checksum_of(layer->source, 0);
+
+    if (!has_magic(((const struct erofs *)layer->state)->super))
+        return "its magic is wrong";
+    return checksum_is_bad(&checksum) ? "its superblock's checksum is wrong" : NULL;
 }
 
 static bool holds_with_magic(struct source *source)

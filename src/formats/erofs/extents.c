@@ -186,3 +186,8 @@ const struct erofs_area *erofs_extent_area(const struct erofs_map *map, const st
 {
     return extent->is_inline ? map->inode.area : map->inode.volume->image;
 }
+
+bool erofs_extent_has_blocks(const struct erofs_extent *extent)
+{
+    return !extent->is_inline && extent->kind != EROFS_EXTENT_HOLE && extent->kind != EROFS_EXTENT_FRAGMENT;
+}

@@ -71,6 +71,8 @@ bool erofs_map_open(struct arena *arena, const struct erofs_inode *inode, struct
 bool erofs_extent_at(const struct erofs_map *map, uint64_t offset, struct erofs_extent *extent, struct error *err);
 /* What `stored` counts from, unless it is a fragment. */
 const struct erofs_area *erofs_extent_area(const struct erofs_map *map, const struct erofs_extent *extent);
+/* Whether it is stored in data blocks of the image. */
+bool erofs_extent_has_blocks(const struct erofs_extent *extent);
 /* Whether the index would fit in the filesystem. It bounds every count of entries. */
 bool erofs_index_fits(const struct erofs_map *map, struct error *err);
 

@@ -182,4 +182,8 @@ const struct filesystem_ops erofs_filesystem_ops = {
     .has_record_at = erofs_has_record_at,
     .stored_ranges = visit_stored_ranges,
     .verify = erofs_verify_file,
+    .check_writable = erofs_check_writable,
+    .apply = erofs_apply,
+    .resize = erofs_resize,
+    .least_size = erofs_least_size,
 };

@@ -4,11 +4,11 @@
 
 #include "formats/erofs/contents.h"
 
-enum { NID_STEP = 32, KNOWN_FORMAT_BITS = 0x1f };
+enum { KNOWN_FORMAT_BITS = 0x1f };
 
 bool erofs_inode_locate(struct erofs_volume *volume, uint64_t nid, struct erofs_inode *inode, struct error *err)
 {
-    const uint64_t offset = mul_capped(nid & ~EROFS_NID_IN_METABOX, NID_STEP);
+    const uint64_t offset = mul_capped(nid & ~EROFS_NID_IN_METABOX, EROFS_NID_STEP);
 
     *inode = (struct erofs_inode){ .volume = volume, .nid = nid };
     if (nid & EROFS_NID_IN_METABOX) {

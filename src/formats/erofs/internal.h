@@ -12,6 +12,9 @@ struct erofs {
     struct filesystem files;
 };
 
+/* erofs.c; NULL if the magic and the checksum are right. */
+const char *erofs_superblock_damage(const struct layer *layer);
+
 /* fields.c */
 extern const struct record erofs_superblock_record, erofs_compact_inode_record, erofs_extended_inode_record,
     erofs_entry_record, erofs_xattr_header_record, erofs_xattr_record, erofs_map_header_record, erofs_head_record,
@@ -34,5 +37,12 @@ bool erofs_has_record_at(const struct fs_file *file, uint64_t offset);
 /* describe_index.c */
 struct erofs_map;
 void erofs_describe_index(const struct erofs_map *map, struct node *parent);
+
+/* rewrite/rewrite.c */
+bool erofs_check_writable(struct filesystem *fs, struct error *err);
+struct source *erofs_apply(struct filesystem *fs, struct edit *edit, const struct file_change *changes, size_t count,
+                           uint64_t room, struct error *err);
+struct source *erofs_resize(struct filesystem *fs, struct edit *edit, uint64_t room, struct error *err);
+bool erofs_least_size(struct filesystem *fs, uint64_t *size, struct error *err);
 
 #endif

@@ -98,6 +98,11 @@ uint64_t erofs_block_size(const uint8_t *super)
     return bits >= 9 && bits <= 16 ? UINT64_C(1) << bits : 0;
 }
 
+uint64_t erofs_checksum_len(uint64_t block_size)
+{
+    return block_size > SUPERBLOCK_AT ? block_size - SUPERBLOCK_AT : block_size;
+}
+
 /* Then the short field holds the upper bits of the block count instead. */
 static bool has_wide_root(const uint8_t *super)
 {

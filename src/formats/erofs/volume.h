@@ -88,6 +88,8 @@ struct erofs_volume {
 /* Both take the superblock's bytes, and give 0 if the block size is out of range. */
 uint64_t erofs_block_size(const uint8_t *super);
 uint64_t erofs_claimed_size(const uint8_t *super);
+/* How many bytes the checksum covers, from the superblock's start. */
+uint64_t erofs_checksum_len(uint64_t block_size);
 
 /* Takes any bytes. Nothing else here may be used unless `block_size` is set and `unsupported` is not. */
 struct erofs_volume *erofs_volume_open(struct arena *arena, struct source *source, const uint8_t *super);

@@ -113,3 +113,13 @@ bool erofs_xattr_name(struct erofs_volume *volume, const struct erofs_xattr *xat
     suffix[xattr->suffix.len] = '\0';
     return erofs_area_read(xattr->area, xattr->suffix.start, suffix, (size_t)xattr->suffix.len, err);
 }
+
+uint8_t erofs_xattr_split_name(const char *name, const char **suffix)
+{
+    size_t index = COUNT_OF(prefixes) - 1;
+
+    while (strncmp(name, prefixes[index], strlen(prefixes[index])) != 0)
+        index--;
+    *suffix = name + strlen(prefixes[index]);
+    return (uint8_t)index;
+}

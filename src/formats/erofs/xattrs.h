@@ -26,5 +26,7 @@ typedef bool erofs_xattr_fn(void *context, const struct erofs_xattr *xattr);
 bool erofs_xattrs_visit(const struct erofs_inode *inode, erofs_xattr_fn *visit, void *context, struct error *err);
 bool erofs_xattr_name(struct erofs_volume *volume, const struct erofs_xattr *xattr, struct erofs_xattr_name *name,
                       struct error *err);
+/* The index of the ordinary prefix that a whole name has, and the rest of the name. */
+uint8_t erofs_xattr_split_name(const char *name, const char **suffix);
 
 #endif
