@@ -13,6 +13,11 @@ class ErofsReads(FaultCase):
             self.sweep('cat', image, 'bin/mixed')
             self.sweep('check', image)
 
+    def test_each_read_of_a_change(self):
+        image = erofs.make(self, '-zlz4', files={path: erofs.FILES[path] for path in ('bin/sh', 'bin/mixed', 'build.prop')})
+        self.sweep('remove', image, 'bin/sh', '-o', 'out.img')
+        self.sweep('put', image, 'build.prop', self.write('new', erofs.words(20000)), '-o', 'out.img')
+
     def test_a_bad_sector_loses_only_its_cluster(self):
         image, data = erofs.make(self, '-zlz4'), erofs.FILES['bin/sh']
         start, end, stored, _ = erofs.extents(self, image, 'bin/sh')[7]
