@@ -188,6 +188,15 @@ def erofs_files(count: int, total: int = 200_000_000) -> str:
     return f'files{count}.erofs'
 
 
+@functools.cache
+def erofs_in_super(count: int) -> str:
+    """A sparse super whose only partition, p0, is exactly as large as its EROFS."""
+    raw_super = lpmake(f'files{count}-raw.super', erofs_files(count), 1)
+    run(DROIDISK, 'convert', raw_super, '--to', 'sparse', '-o', f'files{count}.super')
+    os.remove(raw_super)
+    return f'files{count}.super'
+
+
 def text(size: int) -> str:
     line = b'ro.example.%09d=a value that is long enough to be wrapped in a pane of the usual width, more or less\n'
     with open(f'text{size}.txt', 'wb') as out:

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures droidisk beside other tools, and prints Markdown tables. The exit status is 1 if a row misses its target.
 
-usage: bench/run.py DROIDISK [ROW...]    rows: exports, files, opening, edits, keys, growth, large
+usage: bench/run.py DROIDISK [ROW...]    rows: exports, files, rewrites, opening, edits, keys, growth, large
 """
 import os
 import pathlib
@@ -18,7 +18,7 @@ from images import DROIDISK
 from measure import KIB, MIB, Command, Sample, peak, race, ratio, seconds
 
 ROUNDS = 5
-MOST_MEMORY = 48 * MIB
+MOST_MEMORY, MOST_MEMORY_TO_CHANGE = 48 * MIB, 96 * MIB
 FRAME = 1 / 60
 misses: list[str] = []
 
@@ -47,14 +47,15 @@ def mebibytes(size: int) -> str:
     return f'{size / MIB:.0f} MiB'
 
 
-def report(work: str, ours: Sequence[Sample], name: str, theirs: Sequence[Sample], most: float) -> None:
+def report(work: str, ours: Sequence[Sample], name: str, theirs: Sequence[Sample], most: float,
+           most_memory: int = MOST_MEMORY) -> None:
     """A target below 0.5 reads better as how many times faster."""
     def words(value: float) -> str:
         return f'{value:.2f}x' if most >= 0.5 else f'{1 / value:.1f}x faster'
 
     found = ratio(ours, theirs)
     row(work, millis(seconds(ours)), mebibytes(peak(ours)), f'{name}, {millis(seconds(theirs))}', words(found), words(most),
-        verdict(work, found <= most and peak(ours) <= MOST_MEMORY))
+        verdict(work, found <= most and peak(ours) <= most_memory))
 
 
 def compare(work: str, ours: Command, baselines: dict[str, tuple[Command, float]], rounds: int = ROUNDS,
@@ -134,6 +135,24 @@ def files() -> None:
         row(work, millis(one.seconds), mebibytes(one.peak), verdict(work, one.peak <= MOST_MEMORY))
     heading('Work', 'Time', 'Peak', 'Baseline', 'Ratio', 'Target', 'Holds')
     compare('diff of 60,000 files', diff_files(60_000), {'6,000 files': (diff_files(6000), 12)})
+
+
+def rewrites() -> None:
+    image, erofs = images.erofs_in_super(5000), images.erofs_files(5000)
+    paths = [f'top{i // 2000}/folder{i // 100}/file{i}' for i in range(0, 5000, 10)]
+    pathlib.Path('new').write_bytes(images.contents()[:100_000])
+    put = [DROIDISK, 'put', image, f'p0/{paths[250]}', 'new', '-o', 'out/x']
+    rebuild = ['sh', '-ec', f'fsck.erofs --extract=out/tree {erofs}; cp new out/tree/{paths[250]}; mkfs.erofs -zlz4hc out/x out/tree']
+    one, many = ([DROIDISK, 'remove', image, *(f'p0/{path}' for path in paths[:count]), '-o', 'out/x'] for count in (1, 500))
+    for command in put, many:
+        measure.sample(command)
+        measure.run(DROIDISK, 'extract', 'out/x', 'p0', '-C', 'out')
+        measure.run('fsck.erofs', '--extract', 'out/p0.img')
+    heading('An EROFS of 5,000 files in a sparse super', 'Time', 'Peak', 'Baseline', 'Ratio', 'Target', 'Holds')
+    for work, ours, name, theirs, most in [('change one file', put, 'fsck.erofs --extract and mkfs.erofs -zlz4hc', rebuild, 1 / 5),
+                                           ('remove 500 files', many, 'remove one', one, 3)]:
+        mine, other = race([ours, theirs], 3, 1)
+        report(work, mine, name, other, most, MOST_MEMORY_TO_CHANGE)
 
 
 def opening() -> None:
@@ -218,7 +237,7 @@ def large() -> None:
 
 
 def main(program: str, names: Sequence[str]) -> int:
-    rows = {function.__name__: function for function in (exports, files, opening, edits, keys, growth, large)}
+    rows = {function.__name__: function for function in (exports, files, rewrites, opening, edits, keys, growth, large)}
     if not set(names) <= set(rows):
         sys.exit(__doc__)
     binary = pathlib.Path(program).resolve()

@@ -209,7 +209,7 @@ class Room(ErofsChanges):
         self.change('resize', image, '', 'min', '--filesystem')
         self.assertLessEqual(len(self.read(image)), size - 40 * KIB)
         self.assert_holds(image, erofs.FILES)
-        self.assert_refused(['resize', image, '', '-4K', '--filesystem', '--in-place'], 'too small')
+        self.assert_refused(['resize', image, '', self.size(image) - 4096, '--filesystem', '--in-place'], 'too small')
 
     def test_shared_chunks_outlive_one_of_their_files(self):
         image = erofs.make(self, '--chunksize=4096', files={'a': noise(MIB), 'b': noise(MIB), 'c': noise(MIB, 1)})
@@ -231,7 +231,7 @@ class Room(ErofsChanges):
         for rest in range(6000, 10000, 1000):
             data = erofs.words(30000) + noise(rest)
             self.change('put', image, 'new', self.write('new', data))
-            self.assertEqual(self.get(image, f'new/@records/clusters/{len(data) // 4096}/di_advise'), 'plain')
+            self.assertEqual(self.get(image, f'new/@records/clusters/{len(data) // 4096}/di_advise'), '0')
 
 
 class Attributes(ErofsChanges):

@@ -37,7 +37,7 @@ static const struct field superblock_fields[] = {
     { "inos", 16, LE64, .help = "How many inodes there are." },
     { "build_time", 24, LE64, .unit = UNIT_TIME, .help = "When it was made. Compact inodes all have this time." },
     { "build_time_nsec", 32, LE32, .help = "The nanoseconds of that time." },
-    { "blocks", 36, LE32, .help = "Its length in blocks. EROFS cannot be resized, only rebuilt." },
+    { "blocks", 36, LE32, .help = "Its length in blocks. An EROFS keeps no free space." },
     { "meta_blkaddr", 40, LE32, .help = "The block where the inodes start." },
     { "xattr_blkaddr", 44, LE32, .help = "The block where shared extended attributes start, such as SELinux labels." },
     { "uuid", 48, UUID, .help = "Identifies this filesystem." },
