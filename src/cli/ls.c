@@ -97,6 +97,14 @@ static const char *with_cut_off_mark(struct arena *arena, const struct node *nod
     return detail && *detail ? arena_printf(arena, "%s, cut off", detail) : "cut off";
 }
 
+/* A path takes the number, and the name only if it is unique. */
+static const char *shown_name(struct arena *arena, const struct node *node)
+{
+    if (!node->alias)
+        return node->name;
+    return node_is_data(node) ? arena_printf(arena, "%s (%s)", node->name, node->alias) : node->alias;
+}
+
 static void list_node(struct listing *listing, struct node *node)
 {
     struct arena arena = { 0 };
@@ -104,7 +112,7 @@ static void list_node(struct listing *listing, struct node *node)
     const struct layer *inside = node->image && node->image->detected ? image_main_layer(node->image) : NULL;
 
     print_row(listing, &arena,
-              &(struct row){ .name = node->alias ? node->alias : node->name,
+              &(struct row){ .name = listing->as_json && node->alias ? node->alias : shown_name(&arena, node),
                              .path = path_of(&arena, node),
                              .content = content,
                              .detail = with_cut_off_mark(&arena, node, inside ? inside->summary : node->summary),
@@ -191,7 +199,7 @@ static int name_width(struct node *node)
         const struct node *child = node_child(&arena, node, i);
 
         if (node_is_data(child) == node_is_data(node))
-            width = max_u64(width, strlen(text_safe(&arena, child->alias ? child->alias : child->name)));
+            width = max_u64(width, strlen(text_safe(&arena, shown_name(&arena, child))));
         arena_free(&arena);
     }
     return (int)min_size(width, WIDEST_NAME);

@@ -1,5 +1,7 @@
 #include "ops/files.h"
 
+#include <sys/stat.h>
+
 #include "model/source/runlist.h"
 #include "model/tree/parts.h"
 #include "model/tree/path.h"
@@ -47,6 +49,13 @@ static bool names_file(const char *rest)
     return *rest && *rest != '@';
 }
 
+static bool puts_folder(const struct file_request *request)
+{
+    struct stat status;
+
+    return request->file && stat(request->file, &status) == 0 && S_ISDIR(status.st_mode);
+}
+
 static bool find_destination(struct arena *arena, struct document *document, const struct file_request *request,
                              struct destination *found, struct error *err)
 {
@@ -64,7 +73,8 @@ static bool find_destination(struct arena *arena, struct document *document, con
         found->prefix_len = (size_t)(end - request->path);
         rest = end;
     }
-    if (request->verb == FILES_ATTR || (request->verb == FILES_PUT && !node_is_part(found->node)))
+    if (request->verb == FILES_ATTR ||
+        (request->verb == FILES_PUT && (!node_is_part(found->node) || puts_folder(request))))
         found->filesystem = node_filesystem(found->node);
     return true;
 }
@@ -154,12 +164,12 @@ static bool put_part(struct edit *edit, struct node *part, const struct file_req
 
     struct source *bytes = request->file ? host_file_copy(&copies, request->file, err)
                                          : source_memory(copies.arena, request->bytes, request->len);
-    return bytes && rewrite_part(edit, part, bytes, err);
+    return bytes && rewrite_part_from_file(edit, part, bytes, err);
 }
 
 static bool change_node(struct edit *edit, struct node *node, const struct file_request *request, struct error *err)
 {
-    if (request->verb == FILES_PUT && node_is_part(node))
+    if (request->verb == FILES_PUT && part_named_by(node))
         return put_part(edit, node, request, err);
     if (request->verb == FILES_MKDIR || request->verb == FILES_SYMLINK)
         return error_set(err, "it exists already");

@@ -2,9 +2,12 @@
 
 #include "base/units.h"
 #include "model/source/runlist.h"
+#include "model/tree/parts.h"
 #include "model/tree/path.h"
 #include "ops/export.h"
+#include "ops/host_file.h"
 #include "ops/partition.h"
+#include "ops/rewrite.h"
 #include "ops/trailer.h"
 
 static struct source *padded_with_zeros(struct arena *arena, struct source *content, uint64_t size)
@@ -43,12 +46,36 @@ static struct source *new_contents(struct edit *edit, const struct replacement *
     return content;
 }
 
+/* A file goes in as it is, and not seen through its wrappers: a compressed kernel keeps its compression. */
+static bool replace_part(struct edit *edit, struct node *node, const struct replacement *replacement, struct error *err)
+{
+    struct host_copies copies = { .arena = edit_arena(edit) };
+    struct source *bytes = NULL;
+
+    if (replacement->keep_size)
+        return error_set(err, "a part of an image always takes the size of its contents");
+    if (replacement->member) {
+        struct node *input =
+            document_open_input(edit_document(edit), replacement->file, replacement->member, NULL, err);
+
+        bytes = input ? new_contents(edit, replacement, input, err) : NULL;
+        if (bytes && node_is_part(input))
+            bytes = image_stored(input->image, err);
+    } else {
+        bytes = host_file_copy(&copies, replacement->file, err);
+    }
+    return bytes && rewrite_part_from_file(edit, node, bytes, err);
+}
+
 static bool replace(struct edit *edit, const struct replacement *replacement, struct error *err)
 {
     struct document *document = edit_document(edit);
     struct arena *arena = edit_arena(edit);
     struct table_change change = { .verb = TABLE_RESIZE };
+    struct node *node = document_resolve(arena, document, replacement->path, NULL);
 
+    if (node && part_named_by(node))
+        return replace_part(edit, node, replacement, err);
     if (!table_change_aim(arena, document, replacement->path, &change, err))
         return false;
 

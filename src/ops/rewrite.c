@@ -3,6 +3,8 @@
 #include "base/job.h"
 #include "base/units.h"
 #include "formats/avb/avb.h"
+#include "formats/boot/boot.h"
+#include "formats/packed/packed.h"
 #include "model/edit/partition_table.h"
 #include "model/source/runlist.h"
 #include "model/tree/parts.h"
@@ -55,6 +57,8 @@ static uint64_t end_of_contents(struct image *image, const struct avb_footer *fo
 
     if (footer)
         return avb_footer_data_size(footer);
+    if (layer && layer->format->space.repacked_size)
+        return layer->format->space.repacked_size(layer);
     return layer && layer->format->space.content_size
                ? min_u64(layer->format->space.content_size(layer), image->source->size)
                : image->source->size;
@@ -202,6 +206,46 @@ bool rewrite_part(struct edit *edit, struct node *part, struct source *bytes, st
     return bytes && rewrite_image(edit, part->layer->image, bytes, err);
 }
 
+bool rewrite_part_from_file(struct edit *edit, struct node *node, struct source *bytes, struct error *err)
+{
+    struct node *part = part_named_by(node);
+
+    if (part->image->is_in_file)
+        return error_set(err, "it lies inside a file; extract that file, change it, and put it back");
+    if (part->layer->image->unproven)
+        return error_set(err, "%s", part->layer->image->unproven);
+    if (boot_is_image(bytes) && !edit_is_forced(edit))
+        return error_refuse(err, "the file is a whole boot image, and not a part of one");
+    edit_note(edit, "%s gets %s of new contents", part->image->path, EXACT_TEXT(bytes->size));
+    if (part == node)
+        bytes = packed_like(part->image, edit, bytes, err);
+    return bytes && rewrite_part(edit, part, bytes, err);
+}
+
+/* A ramdisk in a file of its own is packed again, and takes the place of all that the file had. */
+static bool rewrite_packed_file(struct edit *edit, struct layer *wrapper, struct source *bytes, struct error *err)
+{
+    bytes = repack(edit, wrapper, NULL, bytes, err);
+    edit_renew(edit,
+               (struct renewal){ .path = arena_string(edit_arena(edit), wrapper->image->path), .only_below = true });
+    return bytes && edit_splice(edit, wrapper->source, (struct range){ 0, wrapper->source->size },
+                                source_snapshot(edit_arena(edit), bytes, 0, bytes->size), err);
+}
+
+/* A boot image's partition is a physical one, which flashing does not resize. */
+static bool check_place_on_device(struct edit *edit, struct image *image, uint64_t size, struct error *err)
+{
+    const uint64_t now = image->source->size;
+
+    if (size <= now || image->node->kind == NODE_PARTITION || !image_has_parts(image) || !image_trailer_layer(image))
+        return true;
+    if (!edit_is_forced(edit))
+        return error_refuse(err, "its footer is made for a partition of %s, and %s more are needed", EXACT_TEXT(now),
+                            EXACT_TEXT(size - now));
+    edit_warn(edit, "it no longer fits the partition of %s that it was made for", EXACT_TEXT(now));
+    return true;
+}
+
 /* A partition, and a file that has padding or a footer, are as large as their place on the device, and only grow. */
 static uint64_t size_to_hold(struct image *image, uint64_t data_size)
 {
@@ -215,8 +259,13 @@ static uint64_t size_to_hold(struct image *image, uint64_t data_size)
 
 bool rewrite_image(struct edit *edit, struct image *image, struct source *bytes, struct error *err)
 {
-    if (!node_is_part(image->node))
-        return rewrite_image_to_size(edit, image, bytes, size_to_hold(image, bytes->size), err);
+    if (!node_is_part(image->node) && image_layer(image, &packed_format))
+        return rewrite_packed_file(edit, image_layer(image, &packed_format), bytes, err);
+    if (!node_is_part(image->node)) {
+        const uint64_t size = size_to_hold(image, bytes->size);
+
+        return check_place_on_device(edit, image, size, err) && rewrite_image_to_size(edit, image, bytes, size, err);
+    }
     for (size_t i = image->layers.count; bytes && i-- > 0;)
         if (image->layers.items[i]->format->role == ROLE_WRAPPER)
             bytes = repack(edit, image->layers.items[i], NULL, bytes, err);

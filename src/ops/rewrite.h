@@ -16,6 +16,8 @@ bool rewrite_image_to_size(struct edit *edit, struct image *image, struct source
                            struct error *err);
 /* The same for a part's bytes as they are stored, with their wrappers on. */
 bool rewrite_part(struct edit *edit, struct node *part, struct source *bytes, struct error *err);
+/* For a node that part_named_by knows. The part's own node has the file packed as it was; its stored bytes do not. */
+bool rewrite_part_from_file(struct edit *edit, struct node *node, struct source *bytes, struct error *err);
 
 /* How many bytes of contents the image could hold beside its footer, if it had `size`; and the reverse. */
 uint64_t rewrite_room(struct image *image, uint64_t size);

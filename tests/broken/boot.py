@@ -13,6 +13,7 @@ def dtbo(case):
 
 
 broken('boot.id')(lambda case: case.write('boot.img', boot.image(boot.kernel(), gz(cpio()), b'built on a Friday')))
+broken('boot.dhtb_hash')(lambda case: case.flip(case.write('boot.img', boot.dhtb(boot.image(b'kernel', gz(cpio())))), 9))
 broken('boot.ramdisk_table')(lambda case: case.flip(case.write('vendor_boot.img', boot.vendor_image([(b'', gz(cpio()))])), 8192 + 6))
 
 broken('packed.damaged')(with_ramdisk(gz(cpio())[:-30]))

@@ -64,6 +64,10 @@ def image(kernel_part, ramdisk, identity=None):
     return b''.join(pad(part, 2048) for part in (header, kernel_part, ramdisk))
 
 
+def dhtb(payload):
+    return (b'DHTB\1\0\0\0' + hashlib.sha256(payload).digest() + struct.pack('<8xI', len(payload))).ljust(512, b'\0') + payload
+
+
 def vendor_image(fragments, dtb=b'', bootconfig=b''):
     """Version 4, from (name, bytes) pairs. The ramdisks are at 4096."""
     ramdisks, table = b'', b''

@@ -26,4 +26,13 @@ uint64_t avb_footer_largest_data(const struct avb_footer *footer, uint64_t parti
 bool avb_footer_renew(struct edit *edit, const struct avb_footer *footer, struct source *partition, uint64_t data_size,
                       struct error *err);
 
+/* Unisoc's DHTB record, which may also stand before a boot image. */
+#define DHTB_MAGIC "DHTB"
+enum { DHTB_LENGTH = 48, DHTB_SECTOR = 512 };
+
+/* For a record at the start of the source. */
+struct checksum dhtb_hash_before_image(struct source *source);
+void dhtb_describe(struct node *parent, const struct checksum *hash);
+void dhtb_guard(struct layer *layer, struct edit *edit, const struct checksum *hash, struct range range);
+
 #endif

@@ -1,9 +1,8 @@
 /* Unisoc's DHTB record: a sector before a vbmeta, or at the end of its partition, with a plain hash of it. */
 #include "formats/avb/internal.h"
+#include "model/source/copy.h"
 
-#define DHTB_MAGIC "DHTB"
-
-enum { DHTB_MAGIC_SIZE = 4, DHTB_HASH = 8, DHTB_LENGTH = 48, DHTB_SIZE = 52 };
+enum { DHTB_MAGIC_SIZE = 4, DHTB_HASH = 8, DHTB_SIZE = 52 };
 
 static const struct field fields[] = {
     { "magic", 0, TEXT, DHTB_MAGIC_SIZE, .help = "\"DHTB\"." },
@@ -54,10 +53,34 @@ struct checksum dhtb_find(struct source *source, uint64_t vbmeta_at)
     return (struct checksum){ 0 };
 }
 
+static bool hash_image(const struct checksum *checksum, uint8_t *out)
+{
+    const struct range payload = checksum_coverage(checksum).ranges[0];
+    struct digest *digest = digest_open("sha256");
+    struct job job;
+
+    job_begin(&job, "Hashing the image", payload.len);
+    const bool ok = source_digest(checksum->source, payload, &job, digest, NULL);
+    job_end(&job);
+    digest_finish(digest, out);
+    digest_close(digest);
+    return ok;
+}
+
+struct checksum dhtb_hash_before_image(struct source *source)
+{
+    static const struct checksum_rule rule = {
+        .name = "SHA-256", .size = SHA256_SIZE, .strength = 256, .cover = cover_payload, .compute = hash_image
+    };
+
+    return (struct checksum){ .rule = &rule, .source = source, .field = DHTB_HASH, .argument = DHTB_SECTOR };
+}
+
 void dhtb_describe(struct node *parent, const struct checksum *hash)
 {
     struct node *record = node_add_record(parent, "dhtb", &dhtb_record, hash->base);
 
+    record->source = hash->source;
     record->size = SECTOR;
     node_set_checksum(record, "payload_hash", hash);
 }

@@ -3,6 +3,7 @@
 #define DROIDISK_FORMATS_AVB_INTERNAL_H
 
 #include "codec/verity.h"
+#include "formats/avb/avb.h"
 #include "formats/head.h"
 
 #define FOOTER_MAGIC "AVBf"
@@ -89,8 +90,6 @@ extern const struct record dhtb_record;
 bool dhtb_precedes_vbmeta(const uint8_t *head);
 /* The record's hash. */
 struct checksum dhtb_find(struct source *source, uint64_t vbmeta_at);
-void dhtb_describe(struct node *parent, const struct checksum *hash);
-void dhtb_guard(struct layer *layer, struct edit *edit, const struct checksum *hash, struct range range);
 
 /* hash.c. The rule is NULL where there is nothing to check, or the algorithm is unknown. */
 struct checksum avb_vbmeta_checksum(struct source *source, const struct avb *avb);

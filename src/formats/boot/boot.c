@@ -1,10 +1,11 @@
 /* The boot format: what is shown under @boot, and its findings. */
 #include "base/units.h"
+#include "formats/avb/avb.h"
 #include "formats/boot/internal.h"
 #include "formats/head.h"
 #include "model/check/contents.h"
 
-enum { BAD_MAGIC, BAD_PAGE_SIZE, CUT_OFF, BAD_TABLE, UNKNOWN_ID };
+enum { BAD_MAGIC, BAD_PAGE_SIZE, CUT_OFF, BAD_TABLE, UNKNOWN_ID, BAD_DHTB };
 
 static const struct problem problems[] = {
     [BAD_MAGIC] = { "boot.magic", SEVERITY_ERROR, "The bootloader refuses the image.",
@@ -19,6 +20,8 @@ static const struct problem problems[] = {
     [UNKNOWN_ID] = { "boot.id", SEVERITY_NOTE, "Most bootloaders ignore the id; Rockchip's check their own form of it.",
                      "Nothing, if the vendor makes it another way. Otherwise a part was changed or damaged after "
                      "packing." },
+    [BAD_DHTB] = { "boot.dhtb_hash", SEVERITY_ERROR, "Unisoc's bootloader rejects the boot image.",
+                   "Take the image from the firmware package." },
 };
 
 static size_t magic_errors(const struct boot_layout *layout)
@@ -35,7 +38,7 @@ uint64_t boot_size(const uint8_t *head)
 
 static enum match probe_boot(const struct probe *probe)
 {
-    const struct boot_layout layout = boot_layout_of(probe->head);
+    const struct boot_layout layout = boot_layout_of(probe->head + boot_dhtb_size(probe->head));
 
     return !magic_errors(&layout) ? MATCH_SURE : magic_errors(&layout) <= 2 && layout.page ? MATCH_DAMAGED : MATCH_NONE;
 }
@@ -47,6 +50,12 @@ static void open_boot(struct layer *layer)
     };
     struct boot *boot = layer->state = ARENA_NEW(layer->arena, struct boot);
 
+    boot->start = boot_dhtb_size(load_head(layer->arena, layer->source, 0));
+    if (boot->start) {
+        boot->dhtb = dhtb_hash_before_image(layer->source);
+        VEC_PUSH(layer->arena, &layer->other_sources, layer->source);
+        layer->source = source_slice(layer->arena, layer->source, boot->start, layer->source->size - boot->start);
+    }
     boot->layout = boot_layout_of(load_head(layer->arena, layer->source, 0));
     boot->fragments = boot_read_fragments(layer->arena, &boot->layout, layer->source);
     layer->summary = arena_printf(layer->arena, "%sversion %" PRIu32 ", %s", families[boot->layout.family],
@@ -73,8 +82,11 @@ static void describe_boot(struct node *node)
     const struct boot *boot = node->layer->state;
     const struct boot_layout *layout = &boot->layout;
     const uint32_t os = (uint32_t)boot_number(layout, "os_version");
-    struct node *header = node_add_record(node, "header", layout->record, 0);
 
+    if (boot->start)
+        dhtb_describe(node, &boot->dhtb);
+
+    struct node *header = node_add_record(node, "header", layout->record, 0);
     header->size = layout->header_size;
     if (os)
         node_set_meaning(header, "os_version", "Android %u.%u.%u, patch level %u-%02u", os >> 25, os >> 18 & 127,
@@ -139,12 +151,23 @@ static void check_boot(struct check *check)
     check_fragments(check, boot);
     if (check->thorough && boot_field(layout, "id"))
         check_id(check);
+    if (check->thorough && boot->start && checksum_is_bad(&boot->dhtb))
+        check_report(check, &problems[BAD_DHTB], "dhtb/payload_hash",
+                     "the hash in the DHTB record does not match the image");
 }
 
 static bool guard_boot(struct layer *layer, struct edit *edit, struct source *source, struct range range,
                        struct error *err)
 {
-    (void)source, (void)err;
+    const struct boot *boot = layer->state;
+
+    (void)err;
+    if (source != layer->source) {
+        const uint64_t start = sub_floored(range.start, boot->start);
+
+        dhtb_guard(layer, edit, &boot->dhtb, range);
+        range = (struct range){ start, sub_floored(range_end(range), boot->start) - start };
+    }
     boot_keep_id(layer, edit, range);
     return true;
 }
@@ -160,7 +183,9 @@ static void propose_boot(struct fixes *fixes, const struct finding *finding)
 
 static uint64_t claimed_size(const struct layer *layer)
 {
-    return ((const struct boot *)layer->state)->layout.size;
+    const struct boot *boot = layer->state;
+
+    return boot->start + boot->layout.size;
 }
 
 static bool is_boot_at(struct source *source, uint64_t offset)
@@ -169,6 +194,11 @@ static bool is_boot_at(struct source *source, uint64_t offset)
 
     source_read_some(source, offset, head, sizeof head);
     return boot_size(head) > boot_vendor_header.size && boot_size(head) <= GIB;
+}
+
+bool boot_is_image(struct source *source)
+{
+    return is_boot_at(source, 0);
 }
 
 static const struct record *const records[] = { &boot_old_header,    &boot_pxa_header,      &boot_new_header,
@@ -198,5 +228,7 @@ const struct format boot_format = {
     .checking.propose = propose_boot,
     .evidence.list_space = contents_list_packed,
     .editing.guard = guard_boot,
+    .editing.repack = boot_repack,
     .space.content_size = claimed_size,
+    .space.repacked_size = boot_repacked_size,
 };

@@ -133,6 +133,29 @@ static bool changes_layout(const struct boot_layout *layout, struct range range)
     return overlaps_field(boot_field(layout, "header_version"), range);
 }
 
+static void note_unknown_id(struct edit *edit, const struct checksum *id)
+{
+    if (checksum_coverage(id).count)
+        edit_note(edit, "the boot image's id is no known hash of its parts, and is left as it is");
+}
+
+bool boot_renew_id(struct layer *layer, struct edit *edit, struct source *image, const struct boot_layout *layout,
+                   uint8_t *head, struct error *err)
+{
+    if (!boot_field(layout, "id"))
+        return true;
+
+    const struct read_watch watch = read_watch_start();
+    const struct checksum id = boot_id_checksum(layer);
+    const uint64_t recipe = find_recipe(&id);
+    const bool ok = recipe == NO_RECIPE || hash_parts(image, layout, recipe, head + id.field);
+
+    if (recipe == NO_RECIPE)
+        note_unknown_id(edit, &id);
+    return job_check(err) && read_watch_check(watch, err) &&
+           (ok || error_set(err, "the id cannot be computed, because bytes of the boot image are missing"));
+}
+
 void boot_keep_id(struct layer *layer, struct edit *edit, struct range range)
 {
     struct boot *boot = layer->state;
@@ -154,8 +177,8 @@ void boot_keep_id(struct layer *layer, struct edit *edit, struct range range)
     }
     id.argument = boot->id_recipe;
     if (id.argument == NO_RECIPE) {
-        if (!overlaps_field(field, range) && checksum_coverage(&id).count)
-            edit_note(edit, "the boot image's id is no known hash of its parts, and is left as it is");
+        if (!overlaps_field(field, range))
+            note_unknown_id(edit, &id);
         return;
     }
     edit_keep_checksum(edit, layer, &id, range);

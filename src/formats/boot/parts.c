@@ -69,6 +69,7 @@ static void list_fragments(struct layer *layer, struct node *parent)
         struct node *node = part_add(layer, parent, node_number(parent, i), bytes,
                                      "One of the vendor's ramdisks. Its type says in which boots it is loaded.");
 
+        node->index = i;
         node->alias = *fragment->name ? fragment->name : NULL;
         node->summary = value_name_of(boot_fragment_types, fragment->type);
     }
@@ -98,4 +99,5 @@ const struct format ramdisks_format = {
     .detection.probe = probe_fragments,
     .contents.list = list_fragments,
     .contents.has_parts = true,
+    .editing.repack = boot_repack_fragment,
 };

@@ -55,17 +55,24 @@ static bool add_bytes(void *sum, const uint8_t *bytes, size_t len, struct error 
     return true;
 }
 
+bool cpio_sum(struct source *source, struct range data, uint32_t *sum, struct error *err)
+{
+    struct job job;
+
+    *sum = 0;
+    job_begin(&job, "Adding up a file of the ramdisk", data.len);
+    const bool ok = source_copy_to(source, data, &job, add_bytes, sum, err);
+    job_end(&job);
+    return ok;
+}
+
 /* `argument` is the length of the data, which starts at `base`. */
 static bool compute_sum(const struct checksum *checksum, uint8_t *out)
 {
     char stored[CPIO_NUMBER_SIZE + 1] = "";
     uint32_t sum = 0;
-    struct job job;
+    const bool ok = cpio_sum(checksum->source, (struct range){ checksum->base, checksum->argument }, &sum, NULL);
 
-    job_begin(&job, "Checking a file of the ramdisk", checksum->argument);
-    const bool ok = source_copy_to(checksum->source, (struct range){ checksum->base, checksum->argument }, &job,
-                                   add_bytes, &sum, NULL);
-    job_end(&job);
     source_read_some(checksum->source, checksum->field, stored, CPIO_NUMBER_SIZE);
     /* Either case is right, so each digit keeps the one that is there. */
     for (size_t i = 0; i < CPIO_NUMBER_SIZE; i++) {

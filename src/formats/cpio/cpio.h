@@ -8,6 +8,8 @@ extern const struct format cpio_format;
 
 #define CPIO_MAGIC "07070" /* and then 1, or 2 if files have a checksum */
 enum { CPIO_MAGIC_SIZE = 6, CPIO_NUMBER_SIZE = 8, CPIO_HEADER_SIZE = 110, CPIO_ALIGNMENT = 4 };
+enum { CPIO_LONGEST_NAME = 4096 }; /* with its NUL */
+#define CPIO_TRAILER_NAME "TRAILER!!!"
 
 /* The numbers of a header, in their stored order. */
 enum cpio_number {

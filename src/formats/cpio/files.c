@@ -5,7 +5,7 @@
 #include "model/tree/image.h"
 #include "model/tree/path.h"
 
-enum { TOP = 0, IMPLIED_MODE = 0755, PERMISSION_BITS = 07777 };
+enum { TOP = 0, IMPLIED_MODE = 0755 };
 
 struct builder {
     struct cpio *cpio;
@@ -126,7 +126,7 @@ static bool stat_file(struct filesystem *fs, uint64_t inode, struct file_status 
     }
     *status = (struct file_status){
         .type = type_of(entry),
-        .mode = entry->numbers[CPIO_MODE] & PERMISSION_BITS,
+        .mode = entry->numbers[CPIO_MODE] & CPIO_PERMISSION_BITS,
         .uid = entry->numbers[CPIO_UID],
         .gid = entry->numbers[CPIO_GID],
         .links = name->links ? name->links->count : 1,
@@ -179,7 +179,9 @@ void cpio_open_files(struct cpio *cpio, struct layer *layer)
                                                .stat = stat_file,
                                                .open = open_file,
                                                .describe = describe_file,
-                                               .has_record_at = has_record_at };
+                                               .has_record_at = has_record_at,
+                                               .check_writable = cpio_check_writable,
+                                               .apply = cpio_apply };
     struct arena scratch = { 0 };
     struct builder builder = {
         .cpio = cpio, .arena = layer->arena, .names = { .arena = &scratch }, .links = { .arena = &scratch }

@@ -5,6 +5,8 @@
 #include "formats/cpio/cpio.h"
 #include "model/tree/filesystem.h"
 
+enum { CPIO_PERMISSION_BITS = 07777 };
+
 /* A name in the folders that unpacking would make. Its place in `names` is its inode number. */
 struct cpio_name {
     const char *name;
@@ -34,5 +36,12 @@ void cpio_open_files(struct cpio *cpio, struct layer *layer);
 const char *cpio_path_of(struct arena *arena, const struct cpio *cpio, size_t entry);
 /* Makes `node` the entry, with its header's fields, its name and its data. */
 void cpio_describe_entry(struct node *node, const struct cpio_entry *entry);
+/* What the check field has with the magic 070702. */
+bool cpio_sum(struct source *source, struct range data, uint32_t *sum, struct error *err);
+
+/* The hooks of write.c. */
+bool cpio_check_writable(struct filesystem *fs, struct error *err);
+struct source *cpio_apply(struct filesystem *fs, struct edit *edit, const struct file_change *changes, size_t count,
+                          uint64_t room, struct error *err);
 
 #endif

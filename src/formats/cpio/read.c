@@ -4,7 +4,7 @@
 #include "formats/cpio/cpio.h"
 #include "model/source/search.h"
 
-enum { LONGEST_NAME = 4096, MOST_GAPS = 1000 };
+enum { MOST_GAPS = 1000 };
 
 static bool parse_header(const uint8_t *header, struct cpio_entry *entry)
 {
@@ -21,13 +21,14 @@ static bool parse_header(const uint8_t *header, struct cpio_entry *entry)
             return false;
         *number = *number << 4 | (uint32_t)digit;
     }
-    return entry->numbers[CPIO_NAME_SIZE] > 1 && entry->numbers[CPIO_NAME_SIZE] <= LONGEST_NAME;
+    return entry->numbers[CPIO_NAME_SIZE] > 1 && entry->numbers[CPIO_NAME_SIZE] <= CPIO_LONGEST_NAME;
 }
 
 enum outcome { ENTRY_SOUND, ENTRY_ABSENT, ENTRY_CUT_OFF };
 
 /* The entry's name is left in `name`. */
-static enum outcome read_entry(struct source *source, uint64_t at, struct cpio_entry *entry, char name[LONGEST_NAME])
+static enum outcome read_entry(struct source *source, uint64_t at, struct cpio_entry *entry,
+                               char name[CPIO_LONGEST_NAME])
 {
     uint8_t header[CPIO_HEADER_SIZE];
     const size_t len = source_read_some(source, at, header, sizeof header);
@@ -42,7 +43,7 @@ static enum outcome read_entry(struct source *source, uint64_t at, struct cpio_e
         return ENTRY_CUT_OFF;
     if (!*name || name[name_size - 1])
         return ENTRY_ABSENT;
-    entry->is_trailer = text_equal(name, "TRAILER!!!");
+    entry->is_trailer = text_equal(name, CPIO_TRAILER_NAME);
     entry->data =
         (struct range){ at + round_up(sizeof header + name_size, CPIO_ALIGNMENT), entry->numbers[CPIO_FILE_SIZE] };
     entry->stored = (struct range){ at, entry->data.start - at + round_up(entry->data.len, CPIO_ALIGNMENT) };
@@ -52,7 +53,7 @@ static enum outcome read_entry(struct source *source, uint64_t at, struct cpio_e
 bool cpio_starts_at(struct source *source, uint64_t offset)
 {
     struct cpio_entry entry;
-    char name[LONGEST_NAME];
+    char name[CPIO_LONGEST_NAME];
 
     return read_entry(source, offset, &entry, name) == ENTRY_SOUND;
 }
@@ -60,7 +61,7 @@ bool cpio_starts_at(struct source *source, uint64_t offset)
 uint64_t cpio_skip_archives(struct source *source, uint64_t offset)
 {
     struct cpio_entry entry;
-    char name[LONGEST_NAME];
+    char name[CPIO_LONGEST_NAME];
 
     for (uint64_t at = offset; !job_is_cancelled() && read_entry(source, at, &entry, name) == ENTRY_SOUND;) {
         at = range_end(entry.stored);
@@ -107,7 +108,7 @@ static void pass_gap(struct arena *arena, struct cpio_index *index, struct sourc
 struct cpio_index cpio_read(struct arena *arena, struct source *source)
 {
     struct cpio_index index = { .ending = CPIO_COMPLETE };
-    char name[LONGEST_NAME];
+    char name[CPIO_LONGEST_NAME];
     uint32_t archive = 0;
     bool is_between_archives = false, wants_trailer = true;
 

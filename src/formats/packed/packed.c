@@ -1,9 +1,8 @@
-/* The wrapper around a compressed part. What it holds can be read, and not edited. */
-#include "formats/packed/packed.h"
-
+/* The wrapper around a compressed part or ramdisk. What it holds changes only by being packed again. */
 #include "base/limits.h"
 #include "base/units.h"
 #include "formats/cpio/cpio.h"
+#include "formats/packed/internal.h"
 #include "model/check/finding.h"
 #include "model/check/verify.h"
 #include "model/source/copy.h"
@@ -11,8 +10,6 @@
 #include "model/tree/layer_cache.h"
 #include "model/tree/parts.h"
 
-#define MEDIATEK_MAGIC "\x88\x16\x88\x58"
-enum { MEDIATEK_SIZE = 512, AT_PAYLOAD_SIZE = 4, WORD = 4 };
 enum { DAMAGED, UNSUPPORTED, TRAILER, BAD_SIZE };
 
 static const struct problem problems[] = {
@@ -36,14 +33,6 @@ static const struct field mediatek_fields[] = {
 static const struct record mediatek_record =
     RECORD("MediaTek header", MEDIATEK_SIZE, mediatek_fields, "Older MediaTek devices want one before each part.");
 
-struct packed {
-    uint64_t start;         /* of the payload: after MediaTek's header, if there is one */
-    uint64_t claimed_end;   /* by that header */
-    struct source *payload; /* the part up to the payload's end */
-    bool is_compressed;
-    struct unpacking unpacking;
-};
-
 /* A part's source goes with the tree, so what it unpacks to is kept by the hash of its bytes, until they change. */
 struct kept_part {
     struct arena arena;
@@ -52,17 +41,27 @@ struct kept_part {
     bool is_reusable;
 };
 
-static bool has_streams(struct source *source, uint64_t start)
+bool packed_has_streams(struct source *source, uint64_t start)
 {
     return packed_starts_at(source, cpio_skip_archives(source, start), 1);
+}
+
+/* A ramdisk in a file of its own. Other compressed files are saved unpacked, and this one must not be. */
+static bool is_packed_ramdisk(struct source *source)
+{
+    const uint64_t start = source_has(source, 0, MEDIATEK_MAGIC, WORD) ? MEDIATEK_SIZE : 0;
+
+    if (cpio_starts_at(source, start))
+        return start || packed_starts_at(source, cpio_skip_archives(source, start), 0);
+    return packed_starts_with_archive(source, start);
 }
 
 static enum match probe_packed(const struct probe *probe)
 {
     if (!probe->outer || !probe->outer->format->contents.has_parts)
-        return MATCH_NONE;
-    return source_has(probe->source, 0, MEDIATEK_MAGIC, WORD) || has_streams(probe->source, 0) ? MATCH_SURE
-                                                                                               : MATCH_NONE;
+        return is_packed_ramdisk(probe->source) ? MATCH_SURE : MATCH_NONE;
+    return source_has(probe->source, 0, MEDIATEK_MAGIC, WORD) || packed_has_streams(probe->source, 0) ? MATCH_SURE
+                                                                                                      : MATCH_NONE;
 }
 
 static void *new_kept_parts(struct layer *whole)
@@ -140,23 +139,24 @@ static void open_packed(struct layer *layer)
 {
     struct packed *packed = layer->state = ARENA_NEW(layer->arena, struct packed);
     struct source *source = layer->source;
+    const char *name = source->name ? source->name : "the ramdisk";
 
     packed->start = source_has(source, 0, MEDIATEK_MAGIC, WORD) ? MEDIATEK_SIZE : 0;
     packed->claimed_end = packed->start ? MEDIATEK_SIZE + source_le(source, AT_PAYLOAD_SIZE, WORD) : source->size;
     packed->payload = source_slice(layer->arena, source, 0, min_u64(packed->claimed_end, source->size));
-    packed->is_compressed = has_streams(packed->payload, packed->start);
+    packed->is_compressed = packed_has_streams(packed->payload, packed->start);
     if (packed->is_compressed)
         packed->unpacking = unpack_part(layer, packed);
 
     struct source *bytes = packed->unpacking.bytes;
     if (bytes) {
         layer->inner = source_slice(layer->arena, bytes, 0, bytes->size);
-        layer->inner->name = arena_printf(layer->arena, "unpacked %s", layer->image->node->name);
+        layer->inner->name = arena_printf(layer->arena, "unpacked %s", name);
         layer->inner->read_only = "this part is compressed, so its bytes cannot be edited where they are";
     } else if (!packed->is_compressed) {
         layer->inner =
             source_slice(layer->arena, source, packed->start, sub_floored(packed->payload->size, packed->start));
-        layer->inner->name = arena_printf(layer->arena, "payload of %s", layer->image->node->name);
+        layer->inner->name = arena_printf(layer->arena, "payload of %s", name);
     }
     layer->inner_is_raw = true;
     layer->failure = layer->inner ? NULL : packed->unpacking.failure;
@@ -259,4 +259,5 @@ const struct format packed_format = {
     .checking.problem_count = COUNT_OF(problems),
     .checking.check = check_packed,
     .reading.verify = verify_packed,
+    .editing.repack = packed_repack,
 };

@@ -5,13 +5,11 @@
 #include "base/units.h"
 #include "formats/cpio/cpio.h"
 #include "formats/devicetree/devicetree.h"
-#include "formats/packed/packed.h"
+#include "formats/packed/internal.h"
 #include "model/source/search.h"
 #include "model/source/stream.h"
 
-enum { INPUT_SIZE = 128 * 1024, WORD = 4, SHORTEST_STREAM = 8 };
-/* No bootloader has that much memory for one part. */
-#define MOST_UNPACKED (2 * GIB)
+enum { INPUT_SIZE = 128 * 1024, SHORTEST_STREAM = 8 };
 
 static const struct codec lzop_codec = { .name = "lzop", .magic = "\x89LZO", .magic_len = 4 };
 const struct codec *const packed_codecs[] = { &gzip_codec,  &lz4_legacy_codec, &xz_codec,   &zstd_codec, &lz4_codec,
@@ -62,6 +60,50 @@ static const struct codec *codec_at(struct source *source, uint64_t offset, size
 bool packed_starts_at(struct source *source, uint64_t offset, size_t wrong_bytes)
 {
     return codec_at(source, offset, wrong_bytes);
+}
+
+const struct codec *packed_codec_at(struct source *source, uint64_t offset)
+{
+    return codec_at(source, offset, 0);
+}
+
+bool packed_starts_with_archive(struct source *source, uint64_t offset)
+{
+    enum { LZ4_HEAD_SIZE = 64, USUAL_HEAD_SIZE = 4096, LARGEST_BZIP2_BLOCK = 1 << 20 };
+    const struct codec *codec = codec_at(source, offset, 0);
+    const bool is_lz4 = codec == &lz4_codec || codec == &lz4_legacy_codec;
+    uint8_t magic[CPIO_MAGIC_SIZE - 1];
+    size_t given = 0;
+
+    if (!codec || !codec->open)
+        return false;
+
+    /* zstd and bzip2 give nothing before the end of a block. Nor does lz4, but its first bytes are literals. */
+    const size_t wanted = is_lz4                  ? LZ4_HEAD_SIZE
+                          : codec == &bzip2_codec ? LARGEST_BZIP2_BLOCK
+                          : codec == &zstd_codec  ? INPUT_SIZE + USUAL_HEAD_SIZE
+                                                  : USUAL_HEAD_SIZE;
+    uint8_t *head = memory_alloc(wanted);
+    const size_t len = source_read_some(source, offset, head, min_size(source->size - offset, wanted));
+    const bool has_literals = is_lz4 && (memmem(head, len, CPIO_MAGIC "1", CPIO_MAGIC_SIZE) ||
+                                         memmem(head, len, CPIO_MAGIC "2", CPIO_MAGIC_SIZE));
+    void *state = is_lz4 ? NULL : codec->open();
+
+    for (size_t taken = 0; state && given < sizeof magic;) {
+        struct codec_io io = {
+            .in = head + taken, .in_len = len - taken, .out = magic + given, .out_len = sizeof magic - given
+        };
+        const enum codec_status status = codec->step(state, &io);
+
+        taken += io.taken;
+        given += io.given;
+        if (status != CODEC_MORE || (!io.taken && !io.given))
+            break;
+    }
+    if (state)
+        codec->close(state);
+    free(head);
+    return has_literals || (given == sizeof magic && memcmp(magic, CPIO_MAGIC, sizeof magic) == 0);
 }
 
 /* lz4's legacy form has no end mark, and what follows it can look like the length of one more block. */

@@ -143,6 +143,8 @@ struct format_editing {
 struct format_space {
     /* How many bytes of the image it needs. */
     uint64_t (*content_size)(const struct layer *layer);
+    /* Where the bytes end that `repack` gives anew, if it takes in more than those: padding, or a vendor's mark. */
+    uint64_t (*repacked_size)(const struct layer *layer);
     /* How many bytes it keeps at the very end of its partition, which a resize carries along. */
     uint64_t (*trailer_size)(const struct layer *layer);
 };

@@ -29,6 +29,21 @@ bool node_is_part(const struct node *node)
     return node->kind == NODE_MEMBER && node->layer && node->layer->format->contents.has_parts;
 }
 
+struct node *part_named_by(struct node *node)
+{
+    if (node_is_part(node))
+        return node;
+    if (!node->layer || node->parent != node->layer->node || !node->layer->format->contents.has_parts)
+        return NULL;
+
+    struct node *whole = node->layer->image->node;
+    node_count(whole);
+    VEC_EACH (struct node *const, child, &whole->children)
+        if (node_is_part(*child) && text_equal((*child)->name, node->name))
+            return *child;
+    return NULL;
+}
+
 bool image_has_parts(struct image *image)
 {
     image_detect(image);

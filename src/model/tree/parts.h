@@ -14,6 +14,8 @@ struct node *part_add(struct layer *layer, struct node *parent, const char *name
 struct node *part_add_plain(struct layer *layer, struct node *parent, const char *name, struct source *source,
                             const char *help);
 bool node_is_part(const struct node *node);
+/* The part that a node is, or whose stored bytes it is, as @boot/kernel is; else NULL. */
+struct node *part_named_by(struct node *node);
 bool image_has_parts(struct image *image);
 
 #endif
