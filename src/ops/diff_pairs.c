@@ -1,5 +1,7 @@
 #include "ops/diff_pairs.h"
 
+#include <ctype.h>
+
 #include "base/limits.h"
 #include "model/tree/path.h"
 #include "ops/diff.h"

@@ -7,6 +7,7 @@
 struct diff_pair {
     const char *kind; /* "twin copies" or "slots" */
     const char *paths[2];
+    const char *labels[2]; /* the ends of the paths, from where they part */
 };
 
 typedef VEC(struct diff_pair) diff_pair_list;

@@ -64,6 +64,10 @@ class Comparing(ScreenCase):
         self.press('n', 'Enter')
         self.see('[Hex]', 'a 0x2000')
 
+    def test_an_added_folder_shows_its_entries(self):
+        self.compare(images.ext4(self, 'a.img', files={'x': b''}), images.ext4(self, 'b.img', files={'x': b'', 'app/inner.apk': b''}))
+        self.see_match(r'^not on this side +│ inner\.apk')
+
     def test_slots_of_a_partition(self):
         self.write('ab.img', images.super_image({'boot_a': b'abc\0' * 1024, 'boot_b': b'abd\0' * 1024, 'misc': bytes(4096)}))
         self.start('ab.img', 'boot_b')

@@ -67,14 +67,15 @@ void act_diff_within(struct app *app)
     VEC_EACH (const struct diff_pair, pair, &pairs)
         VEC_PUSH(app->arena, &menu.choices,
                  (struct choice){ .label = pair->kind,
-                                  .detail = arena_printf(app->arena, "%s %s %s", pair->paths[0], glyph(GLYPH_VERSUS),
-                                                         pair->paths[1]) });
+                                  .detail = arena_printf(app->arena, "%s %s %s", pair->labels[0], glyph(GLYPH_VERSUS),
+                                                         pair->labels[1]) });
     if (!pairs.count) {
         say_problem(app, "this has no other slot and no twin copy; = compares with another image");
     } else if (pairs.count == 1 || menu_run(app, &menu)) {
-        const char *const *paths = pairs.items[menu.current].paths;
+        const struct diff_pair *pair = &pairs.items[menu.current];
 
-        compare_sides(app, (struct compared){ .document = app->document, .root = paths[0], .label = paths[0] },
-                      (struct compared){ .document = app->document, .root = paths[1], .label = paths[1] });
+        compare_sides(app,
+                      (struct compared){ .document = app->document, .root = pair->paths[0], .label = pair->labels[0] },
+                      (struct compared){ .document = app->document, .root = pair->paths[1], .label = pair->labels[1] });
     }
 }

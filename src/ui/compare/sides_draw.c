@@ -85,10 +85,34 @@ static void draw_remark(struct app *app, struct box box, enum role role, const c
     }
 }
 
+static void draw_folder(struct app *app, struct node *folder, struct box box)
+{
+    const size_t count = node_count(folder);
+    int32_t y = 0;
+
+    for (size_t i = 0; i < count && y < box.height; i++) {
+        const struct node *child = node_child(app->arena, folder, i);
+        struct pen pen = pen_at(box, y);
+
+        if (!node_is_data(child))
+            continue;
+        if (++y == box.height && i + 1 < count)
+            pen_printf(&pen, LOOK_DIM, "%s and more", glyph(GLYPH_MORE));
+        else
+            pen_printf(&pen, LOOK_DATA, "%s%s", child->name, child->kind == NODE_FOLDER ? "/" : "");
+    }
+    if (!y)
+        draw_remark(app, box, LOOK_DIM, folder->failure ? folder->failure : "an empty folder");
+}
+
 static void draw_side_bytes(struct app *app, const struct compare *compare, struct box box, size_t side, int32_t digits)
 {
     const struct sides *sides = &compare->sides;
 
+    if (sides->nodes[side] && sides->nodes[side]->kind == NODE_FOLDER) {
+        draw_folder(app, sides->nodes[side], box);
+        return;
+    }
     if (sides->failures[side] || !sides->starts[side].source) {
         draw_remark(app, box, sides->failures[side] ? LOOK_WARNING : LOOK_DIM,
                     sides->failures[side] ? sides->failures[side]
