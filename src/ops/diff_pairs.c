@@ -10,9 +10,18 @@
 static void add_pair(struct arena *arena, diff_pair_list *pairs, const char *kind, const struct node *here,
                      const struct node *there)
 {
-    VEC_PUSH(
-        arena, pairs,
-        (struct diff_pair){ .kind = kind, .paths = { diff_named_path(arena, here), diff_named_path(arena, there) } });
+    struct diff_pair pair = { .kind = kind, .paths = { diff_named_path(arena, here), diff_named_path(arena, there) } };
+    size_t shared = 0, start = 0;
+
+    /* A label starts at the last segment that both share, or at "slots" rather than at a bare number. */
+    for (size_t i = 0; pair.paths[0][i] && pair.paths[0][i] == pair.paths[1][i]; i++)
+        if (pair.paths[0][i] == '/') {
+            start = isdigit((unsigned char)pair.paths[0][shared]) ? start : shared;
+            shared = i + 1;
+        }
+    for (size_t side = 0; side < 2; side++)
+        pair.labels[side] = pair.paths[side] + start;
+    VEC_PUSH(arena, pairs, pair);
 }
 
 /* The letter in "boot_a" or "boot_a.img", or NULL. */

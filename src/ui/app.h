@@ -12,6 +12,7 @@
 #include "ui/term/screen.h"
 #include "ui/ui.h"
 
+struct app;
 struct list;
 struct view_ops;
 
@@ -81,6 +82,12 @@ struct layout {
     struct box whole; /* in place of the tree, the right and side panes and the info */
 };
 
+/* A screen that takes the place of all panes for a while, as a comparison does. */
+struct cover {
+    void (*draw)(struct app *app, void *context);
+    void *context;
+};
+
 struct app {
     const struct ui_options *options;
     struct open_options opening;
@@ -89,6 +96,7 @@ struct app {
     struct arena *arena;  /* lasts for the action or the frame at hand */
     struct theme theme;
     struct layout layout;
+    struct cover cover;
     bool quitting, is_drawing;
     bool was_hung_up; /* it is a signal or the loss of the terminal that ends the program, and not the user */
     VEC(struct key) queued_keys;

@@ -224,6 +224,8 @@ void draw_frame(struct app *app)
     lay_out(app, screen);
     if (screen.width < SMALLEST_WIDTH || screen.height < SMALLEST_HEIGHT) {
         pen_put(&(struct pen){ 0, 0, screen.width }, LOOK_WARNING, "The terminal is too small");
+    } else if (app->cover.draw) {
+        app->cover.draw(app, app->cover.context);
     } else {
         if (app->focus->area == AREA_WHOLE)
             draw_view(app, app->focus);

@@ -88,6 +88,19 @@ class Comparing(ScreenCase):
         self.see_match(r'^target_data .*│ target_data.*\n8192 .*│ 6144 ')
         self.press('q', '%', 'Down', 'Enter')
         self.see('slots/1/primary', 'difference 1 of 1', '8192 ->')
+        self.press('Enter', 'Tab')
+        self.see('0x3141')
+
+    def test_the_copies_of_a_gpt(self):
+        with open(self.folder / 'disk.img', 'wb') as file:
+            file.truncate(4 * MIB)
+        self.tool('sgdisk', '-n', '1:0:+1M', '-c', '1:boot', 'disk.img')
+        self.patch('disk.img', 1024 + 56, b'r')
+        self.start('disk.img')
+        self.press('%')
+        self.see('primary ⇄ ', 'backup')
+        self.answer('/name')
+        self.see_match(r'^root .*│ boot')
 
     def test_missing_bytes_are_not_shown_as_zeros(self):
         self.write('cut.img', self.read(self.make_super())[:3 * MIB + 4096])

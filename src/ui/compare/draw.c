@@ -2,7 +2,7 @@
 #include "ui/compare/compare.h"
 #include "ui/widgets/dialog.h"
 
-enum { DEEPEST = 8, FRAME_ROWS = 5, SMALLEST_HEIGHT = 10, SMALLEST_WIDTH = 40 };
+enum { DEEPEST = 8, FRAME_ROWS = 5 };
 
 enum role diff_state_role(enum diff_state state)
 {
@@ -25,6 +25,19 @@ static void put_guides(struct pen *pen, const struct diff_entry *entry, enum rol
     else
         pen_put_layered(pen, LOOK_BORDER, over, glyph(entry->is_last ? GLYPH_LAST_BRANCH : GLYPH_BRANCH));
     pen_put_layered(pen, LOOK_BORDER, over, levels ? " " : glyph(GLYPH_HORIZONTAL));
+}
+
+/* Both of two values that are too long get their share. */
+static const char *fit_summary(struct arena *arena, const char *summary, int32_t width)
+{
+    const char *arrow = strstr(summary, " -> ");
+    const int32_t half = (width - 4) / 2;
+
+    if (!arrow || half < 4 || text_width(summary) <= width)
+        return summary;
+    return arena_printf(arena, "%s -> %s",
+                        text_shorten(arena, arena_printf(arena, "%.*s", (int)(arrow - summary), summary), half),
+                        text_shorten(arena, arrow + 4, half));
 }
 
 static void draw_entry(struct app *app, const struct compare *compare, struct pen pen, int32_t position)
@@ -53,7 +66,8 @@ static void draw_entry(struct app *app, const struct compare *compare, struct pe
     pen_put(&pen, over, " ");
     pen_put_layered(&pen, role, over, text_shorten(app->arena, entry->name, max_i32(4, name_end - pen.x - 2)));
     pen_fill(&pen, over, " ", max_i32(column, pen.x + 2));
-    pen_put_layered(&pen, entry->count ? LOOK_DIM : LOOK_VALUE, over, summary);
+    pen_put_layered(&pen, entry->count ? LOOK_DIM : LOOK_VALUE, over,
+                    fit_summary(app->arena, summary, pen.end - pen.x));
     pen_fill(&pen, over, " ", pen.end);
 }
 
@@ -96,11 +110,6 @@ void compare_draw(struct app *app, struct compare *compare)
                                                      : room + 1;
     struct pen status = pen_at(screen, screen.height - 2);
 
-    screen_erase();
-    if (screen.height < SMALLEST_HEIGHT || screen.width < SMALLEST_WIDTH) {
-        pen_put(&(struct pen){ 0, 0, screen.width }, LOOK_WARNING, "The terminal is too small");
-        return;
-    }
     compare->tree_box = (struct box){ 0, 2, screen.width, tree_rows };
     compare->sides_box = (struct box){ 0, 3 + tree_rows, screen.width, room - tree_rows };
     draw_heading(app, compare, pen_at(screen, 0));

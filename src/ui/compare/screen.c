@@ -210,7 +210,6 @@ static void take_key(struct app *app, struct compare *compare, struct key key)
     } else if (code == '/') {
         input_put_back(app, key);
         list_show(app, make_list(app, compare, true), NULL);
-        compare->sides.entry = NULL;
     } else if (code == '?' || code == K_F1) {
         show_text(app, "Comparing", HELP);
     } else if (code == 'E') {
@@ -225,17 +224,17 @@ static void take_key(struct app *app, struct compare *compare, struct key key)
     }
 }
 
+static void draw_cover(struct app *app, void *compare)
+{
+    compare_draw(app, compare);
+}
+
 static void show_frame(struct app *app, struct compare *compare)
 {
-    struct arena frame = { 0 }, *outer = app->arena;
-
     load_sides(app, compare);
-    app->arena = &frame;
-    compare_draw(app, compare);
+    draw_frame(app);
     screen_show(NULL);
     recover_from_cancel(app, compare, true);
-    app->arena = outer;
-    arena_free(&frame);
 }
 
 static void go_there(struct app *app, struct compare *compare)
@@ -243,12 +242,19 @@ static void go_there(struct app *app, struct compare *compare)
     const struct diff_entry *entry = current_entry(compare);
     const struct compared *side =
         &compare->compared[entry->state == DIFF_ONLY_THERE && compare->compared[1].document == app->document];
-    const bool is_at_byte = compare->is_in_sides && entry->has_offset && !sides_show_text(&compare->sides);
+    const struct sides *sides = &compare->sides;
 
+    load_sides(app, compare);
     jump_to_path(app, diff_entry_path(app->arena, side->root, entry));
-    if (is_at_byte && compare->sides.entry == entry) {
-        hex_go(app, (struct place){ .source = compare->sides.starts[0].source, .offset = compare->sides.cursor });
-        app->focus = &hex_view;
+
+    const struct place place = { .source = sides->starts[0].source, .offset = sides->starts[0].offset + sides->cursor };
+    if (place.source && place.offset < place.source->size && !sides_show_text(sides)) {
+        if (compare->is_in_sides) {
+            hex_go(app, place);
+            app->focus = &hex_view;
+        } else if (entry->has_offset || sides->marked[0].len) {
+            hex_show(app, place);
+        }
     }
     if (entry->state == DIFF_ONLY_THERE && side == compare->compared)
         say_done(app, "that is only in %s; this is where it would be", compare->compared[1].label);
@@ -257,6 +263,7 @@ static void go_there(struct app *app, struct compare *compare)
 void compare_show(struct app *app, struct compare *compare)
 {
     select_first(app, compare);
+    app->cover = (struct cover){ .draw = draw_cover, .context = compare };
     for (bool is_drawn = false;;) {
         const bool skips_frame = is_drawn && input_is_waiting(app);
 
@@ -276,6 +283,7 @@ void compare_show(struct app *app, struct compare *compare)
         }
         take_key(app, compare, key);
     }
+    app->cover = (struct cover){ 0 };
     arena_free(&compare->sides.arena);
     make_list(app, compare, false);
 }

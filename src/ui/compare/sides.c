@@ -55,6 +55,19 @@ static void find_side(struct sides *sides, const struct compared *compared, size
         sides->failures[side] = arena_string(arena, err.text);
 }
 
+/* From the field's start; 0 if it cannot be told. */
+static uint64_t first_difference_in_field(struct sides *sides)
+{
+    const uint64_t len = min_u64(sides->marked[0].len, sides->marked[1].len);
+    const uint8_t *here = source_load(&sides->arena, sides->bytes[0], sides->marked[0].start, len),
+                  *there = source_load(&sides->arena, sides->bytes[1], sides->marked[1].start, len);
+
+    for (uint64_t i = 0; here && there && i < len; i++)
+        if (here[i] != there[i])
+            return i;
+    return 0;
+}
+
 void sides_load(struct sides *sides, const struct compared compared[2], const struct diff_entry *entry)
 {
     uint64_t lead = CONTEXT; /* how many bytes before a structure are shown */
@@ -85,6 +98,8 @@ void sides_load(struct sides *sides, const struct compared compared[2], const st
     }
     if (entry->has_offset)
         sides->cursor = entry->offset;
+    else if (!is_data && sides->nodes[0] && sides->nodes[1])
+        sides->cursor += first_difference_in_field(sides);
     sides->top = sub_floored(sides->cursor, 16);
     if (is_data && (entry->has_offset || !sides->nodes[0] || !sides->nodes[1]))
         load_lines(sides);

@@ -218,7 +218,7 @@ static void draw_lines(struct app *app, const struct compare *compare, struct bo
             pen_fill(&pen, LOOK_BORDER, glyph(GLYPH_FREE), pen.end);
         }
     draw_rule(pen_at(screen_box(), box.y - 1), compare->is_in_sides ? LOOK_CURSOR : LOOK_TITLE,
-              arena_printf(app->arena, "- %s  + %s%s",
+              arena_printf(app->arena, "Lines: - %s  + %s%s",
                            text_shorten(app->arena, compare->compared[0].label, box.width / 3),
                            text_shorten(app->arena, compare->compared[1].label, box.width / 3),
                            next < sides->lines.count ? "  (more below)" : ""));
