@@ -37,7 +37,7 @@ const char *record_bytes(struct document *document, const char *name, const void
     struct arena *arena = document_arena(document);
     uint8_t digest[SHA256_SIZE];
 
-    sha256(bytes, len, digest);
+    digest_sha256(bytes, len, digest);
 
     const char *hex = text_hex(arena, digest, 8);
     char *file = text_starts_with(name, hex) ? arena_string(arena, name) : arena_printf(arena, "%s-%.64s", hex, name);
@@ -81,6 +81,17 @@ static struct text script_text(struct arena *arena, const struct document *docum
     return text;
 }
 
+static bool write_file(struct outputs *outputs, const char *path, struct source *contents, struct error *err)
+{
+    struct job job;
+
+    job_begin(&job, "Writing", contents->size);
+
+    const bool ok = outputs_write(outputs, path, contents, &job, err);
+    job_end(&job);
+    return ok;
+}
+
 static bool write_recorded_files(struct outputs *outputs, const char *script, const char *folder, struct error *err)
 {
     struct dict written = { .arena = outputs->arena };
@@ -90,8 +101,7 @@ static bool write_recorded_files(struct outputs *outputs, const char *script, co
             continue;
         if (!io_make_folders(folder))
             return error_set(err, "cannot make %s: %s", folder, strerror(errno));
-        if (!outputs_write(outputs, arena_printf(outputs->arena, "%s/%s", folder, file->name), file->contents, NULL,
-                           err))
+        if (!write_file(outputs, arena_printf(outputs->arena, "%s/%s", folder, file->name), file->contents, err))
             return false;
     }
     return true;
@@ -104,7 +114,7 @@ bool script_write(struct arena *arena, const struct document *document, const ch
     const char *files = arena_printf(arena, "%s/" SCRIPT_FILES, file_folder_name(arena, path));
     struct outputs script = { .arena = arena, .document = document, .overwrite = overwrite };
     struct outputs beside = { .arena = arena, .document = document, .overwrite = true };
-    bool ok = outputs_write(&script, path, source_borrow(arena, text.chars, text.len), NULL, err);
+    bool ok = write_file(&script, path, source_borrow(arena, text.chars, text.len), err);
 
     ok = outputs_finish(&beside, ok && write_recorded_files(&beside, text.chars, files, err), err);
     return outputs_finish(&script, ok, err);
