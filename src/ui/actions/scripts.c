@@ -1,0 +1,168 @@
+/* Writing the pending steps as a script, running one, and the scripts that are kept after a hangup. */
+#include <errno.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "base/digest.h"
+#include "base/io.h"
+#include "base/units.h"
+#include "base/whole_file.h"
+#include "ops/recording.h"
+#include "ui/actions/files.h"
+#include "ui/widgets/dialog.h"
+
+void act_write_script(struct app *app)
+{
+    const size_t count = document_history(app->document)->done;
+    const string_list unrecorded = unrecorded_steps(app->arena, app->document);
+    const char *name = document_name(app->document);
+    struct error err;
+
+    if (!count) {
+        say_problem(app, "there are no pending changes to write as a script");
+        return;
+    }
+
+    const char *usual = arena_printf(app->arena, "%.*s-steps.txt", (int)strcspn(name, "."), name);
+    const char *path = may_write(app) ? ask_file(app, "Write the script as", usual) : NULL;
+    if (!path)
+        return;
+    for (bool overwrite = false; !script_write(app->arena, app->document, path, overwrite, &err); overwrite = true)
+        if (!ask_to_overwrite(app, &err))
+            return;
+    if (unrecorded.count)
+        say_problem(app, "wrote %s, but no command repeats '%s'; the script refuses to run until that line is removed",
+                    path, unrecorded.items[0]);
+    else
+        say_done(app, "wrote %zu step%s to %s; the image is not saved", count, text_plural(count), path);
+}
+
+static bool run_script(struct app *app, const char *path)
+{
+    const step_list *preview = &document_history(app->document)->preview;
+    struct page page = { .arena = app->arena, .title = "Plan" };
+    struct error err;
+
+    if (!app->options->preview_script(app->document, path, &err)) {
+        say_error(app, &err);
+        return false;
+    }
+
+    const size_t count = preview->count;
+    if (!count) {
+        say_done(app, "the script finds nothing to change");
+        return true;
+    }
+    VEC_EACH (struct step *const, step, preview)
+        page_add_step(&page, *step);
+    if (!review_preview(app, &page, count == 1 ? "Enter Stage it" : "Enter Stage them"))
+        return false;
+    say_done(app, "staged: %zu step%s", count, text_plural(count));
+    return true;
+}
+
+void act_run_script(struct app *app)
+{
+    const char *path = may_edit(app) ? ask_file(app, "Script to run", NULL) : NULL;
+
+    if (path)
+        run_script(app, text_equal(path, "-") ? "./-" : path);
+}
+
+/* One folder for each image, so that its scripts can be found by its path alone. */
+static const char *unsaved_folder(struct app *app)
+{
+    const struct file *first = document_files(app->document)->first;
+    const char *image = first && first->path ? io_real_path(app->arena, first->path) : document_name(app->document);
+    uint8_t digest[SHA256_SIZE];
+
+    digest_sha256(image, strlen(image), digest);
+    return arena_printf(app->arena, "%s/unsaved/%s", io_user_folder(app->arena, FOLDER_STATE),
+                        text_hex(app->arena, digest, 8));
+}
+
+const char *keep_unsaved_steps(struct app *app, struct error *err)
+{
+    const char *folder = unsaved_folder(app);
+    const char *path = arena_printf(app->arena, "%s/%jd-%jd.txt", folder, (intmax_t)time(NULL), (intmax_t)getpid());
+    const mode_t mask = umask(077);
+
+    job_resume(job_main_stack());
+
+    const bool ok = (io_make_folders(folder) || error_set(err, "cannot make %s: %s", folder, strerror(errno))) &&
+                    script_write(app->arena, app->document, path, false, err);
+    umask(mask);
+    return ok ? path : NULL;
+}
+
+static string_list unsaved_scripts(struct app *app, const char *folder)
+{
+    const string_list names = io_list_folder(app->arena, folder);
+    string_list scripts = { 0 };
+
+    VEC_EACH (const char *const, name, &names)
+        if (**name != '.' && text_ends_with(*name, ".txt"))
+            VEC_PUSH(app->arena, &scripts, arena_printf(app->arena, "%s/%s", folder, *name));
+    return scripts;
+}
+
+/* The files beside it go with the last script. */
+static void remove_script(struct app *app, const char *folder, const char *script)
+{
+    const char *files = arena_printf(app->arena, "%s/" SCRIPT_FILES, folder);
+    const string_list names = io_list_folder(app->arena, files);
+
+    unlink(script);
+    if (unsaved_scripts(app, folder).count)
+        return;
+    VEC_EACH (const char *const, name, &names)
+        unlink(arena_printf(app->arena, "%s/%s", files, *name));
+    rmdir(files);
+    rmdir(folder);
+}
+
+static bool is_image_newer(const struct app *app, const struct timespec *than)
+{
+    VEC_EACH (struct file *const, file, &document_files(app->document)->list) {
+        const struct timespec *changed = &(*file)->status.st_mtim;
+
+        if ((*file)->path && (changed->tv_sec != than->tv_sec ? changed->tv_sec > than->tv_sec
+                                                              : changed->tv_nsec > than->tv_nsec))
+            return true;
+    }
+    return false;
+}
+
+static int32_t ask_about_script(struct app *app, const char *script)
+{
+    struct page page = { .arena = app->arena, .title = "Unsaved changes" };
+    struct text text = { .arena = app->arena };
+    struct stat status;
+
+    if (stat(script, &status) != 0 || !whole_file_read(script, 16 * MIB, &text, NULL))
+        return K_ESCAPE;
+    page_add(&page, LOOK_TEXT, "droidisk was cut off at %s, with these changes to this image pending. Esc keeps "
+             "them for the next start.", DATE_TEXT((uint64_t)status.st_mtime));
+    if (is_image_newer(app, &status.st_mtim))
+        page_add(&page, LOOK_WARNING, "The image has changed since then, so read the plan with care.");
+    page_add(&page, LOOK_TEXT, " ");
+    for (char *rest = arena_string(app->arena, text_string(&text)), *line; (line = strsep(&rest, "\n"));)
+        if (*line && *line != '#')
+            page_add(&page, LOOK_VALUE, "%.200s", line);
+    return page_show(app, &page, "Enter Review them|D Discard them");
+}
+
+void offer_unsaved_steps(struct app *app)
+{
+    const char *folder = unsaved_folder(app);
+    const string_list scripts = unsaved_scripts(app, folder);
+
+    if (document_options(app->document)->read_only)
+        return;
+    VEC_EACH (const char *const, script, &scripts) {
+        const int32_t answer = ask_about_script(app, *script);
+
+        if (answer == 'D' || (answer == K_ENTER && run_script(app, *script)))
+            remove_script(app, folder, *script);
+    }
+}
