@@ -28,6 +28,9 @@ static const char *usage_of(struct invocation *call)
 {
     const struct command *command = call->command;
 
+    if (call->batch)
+        return arena_printf(&call->arena, "%s %s", command->name,
+                            command->usage + (text_starts_with(command->usage, "IMAGE ") ? strlen("IMAGE ") : 0));
     return command == &browse_command ? arena_printf(&call->arena, "droidisk %s", command->usage)
                                       : arena_printf(&call->arena, "droidisk %s %s", command->name, command->usage);
 }

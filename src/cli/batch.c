@@ -5,6 +5,8 @@
 #include "base/limits.h"
 #include "model/tree/path.h"
 #include "ops/recording.h"
+#include "base/whole_file.h"
+#include "ops/command_lines.h"
 
 enum { LARGEST_SCRIPT_MIB = 16 };
 
@@ -102,7 +104,7 @@ static void add_recorded_file(const struct batch *batch, struct text *line, cons
     struct text bytes = { .arena = batch->arena };
 
     if (text_starts_with(file, arena_printf(batch->arena, "%s/" SCRIPT_FILES "/", batch->folder)) &&
-        io_read_whole(file, LARGEST_SCRIPT_MIB * MIB, &bytes, NULL))
+        whole_file_read(file, LARGEST_SCRIPT_MIB * MIB, &bytes, NULL))
         text_add(line, record_bytes(batch->document, file_base_name(file), text_string(&bytes), bytes.len));
     else
         text_add_shell_word(line, text_equal(file, "-") ? file : io_real_path(batch->arena, file));
@@ -141,18 +143,6 @@ static struct operation operation_of_line(const struct batch_line *line, struct 
     return operation;
 }
 
-void batch_add_file_request(struct invocation *call, const struct file_request *request)
-{
-    struct batch *batch = call->batch;
-    struct operation operation =
-        operation_of_line(batch->line, operation_change_files(arena_copy(batch->arena, request, sizeof *request)));
-
-    /* The paths of one line may end up in different steps. */
-    if (request->verb == FILES_REMOVE)
-        operation.command_line = file_request_line(batch->arena, request);
-    VEC_PUSH(batch->arena, &batch->waiting, operation);
-}
-
 static bool stage_waiting(struct batch *batch, struct error *err)
 {
     const size_t count = batch->waiting.count;
@@ -169,6 +159,23 @@ static bool changes_files(const struct command *command)
         if (text_equal(command->name, names[i]))
             return true;
     return false;
+}
+
+bool batch_defers(struct invocation *call, const struct operation *operations, size_t count)
+{
+    struct batch *batch = call->batch;
+
+    if (!batch || !changes_files(call->command))
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        struct operation operation = operation_of_line(batch->line, operations[i]);
+
+        /* The paths of one line may end up in different steps. */
+        if (count > 1)
+            operation.command_line = file_request_line(batch->arena, operation.request);
+        VEC_PUSH(batch->arena, &batch->waiting, operation);
+    }
+    return true;
 }
 
 static void choose_slot(struct document *document, const struct format_options *wanted)
@@ -246,7 +253,7 @@ static bool preview_script(struct batch *batch, const char *path, struct error *
 
     batch->folder = io_real_path(batch->arena, file_folder_name(batch->arena, path));
     batch->formats = *document_format_options(document);
-    if (!io_read_whole(path, LARGEST_SCRIPT_MIB * MIB, &text, err))
+    if (!whole_file_read(path, LARGEST_SCRIPT_MIB * MIB, &text, err))
         return false;
     if (!script_parse(batch->arena, (const uint8_t *)text_string(&text), text.len, batch->folder, &script, err))
         return error_wrap(err, "%s", name);

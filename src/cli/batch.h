@@ -3,14 +3,15 @@
 #define DROIDISK_CLI_BATCH_H
 
 #include "cli/cli.h"
-#include "ops/files.h"
+#include "ops/operation.h"
 
 /* Leaves the script's steps as the document's preview, or else nothing. The UI runs scripts through this. */
 bool batch_preview(struct document *document, const char *path, struct error *err);
-/* For a line that changes files: the request is copied, and waits to be staged with those of the next lines. */
-void batch_add_file_request(struct invocation *call, const struct file_request *request);
+/* If the call is a line that changes files, its operations wait to be staged with those of the next lines. */
+bool batch_defers(struct invocation *call, const struct operation *operations, size_t count);
 
 /* script_commands.c: what only the UI and scripts can do. NULL for any other name. */
 const struct command *script_command_named(const char *name);
+enum status run_unrecorded(struct invocation *call);
 
 #endif

@@ -5,6 +5,7 @@
 #include "demo/demo.h"
 #include "formats/registry.h"
 #include "ops/export.h"
+#include "cli/batch.h"
 
 static enum status start_ui(struct invocation *call, struct ui_options options)
 {
@@ -13,6 +14,7 @@ static enum status start_ui(struct invocation *call, struct ui_options options)
     options.document = call->document;
     options.theme = call->options[OPT_THEME];
     options.opening = call->opening;
+    options.preview_script = batch_preview;
     call->document = NULL;
     return status_of(ui_run(&options, &call->err));
 }

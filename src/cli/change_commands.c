@@ -8,9 +8,12 @@
 #include "ops/resize_filesystem.h"
 #include "ops/saving.h"
 #include "ops/settings.h"
+#include "cli/batch.h"
 
 enum status stage_operations(struct invocation *call, struct operation *operations, size_t count)
 {
+    if (batch_defers(call, operations, count))
+        return STATUS_OK;
     for (size_t i = 0; i < count; i++)
         operations[i].force = call->options[OPT_FORCE];
     return status_of(operations_stage(call->document, operations, count, STAGE_COMMIT, &call->err));
@@ -155,7 +158,7 @@ enum status run_repair(struct invocation *call)
         }
         json_close_array(&call->json);
         json_close_object(&call->json);
-    } else {
+    } else if (!call->batch) {
         print_leftovers(&report);
     }
     return report.errors_left ? STATUS_FOUND : STATUS_OK;

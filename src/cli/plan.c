@@ -9,7 +9,7 @@ bool check_destination(struct invocation *call)
 {
     const char *const *options = call->options;
 
-    if (!!options[OPT_OUT] + !!options[OPT_IN_PLACE] + !!options[OPT_DRY_RUN] != 1)
+    if (!call->batch && !!options[OPT_OUT] + !!options[OPT_IN_PLACE] + !!options[OPT_DRY_RUN] != 1)
         return error_set(&call->err, "%s needs exactly one of -o OUT, --in-place or --dry-run", call->command->name);
     return true;
 }
@@ -79,6 +79,8 @@ bool show_and_save(struct invocation *call)
     const bool dry_run = call->options[OPT_DRY_RUN], as_json = call->options[OPT_JSON];
     struct save_plan plan = { 0 };
 
+    if (call->batch)
+        return true;
     if (!read_watch_check(call->reads, &call->err))
         return false;
     /* A reader that goes away, as `| head` does, must not end a save halfway. */

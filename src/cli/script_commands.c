@@ -6,14 +6,19 @@
 #include "ops/repair.h"
 #include "ops/twin.h"
 
+static enum status stage(struct invocation *call, struct operation operation)
+{
+    return stage_operations(call, &operation, 1);
+}
+
 static enum status run_twin(struct invocation *call)
 {
-    return stage_operation(call, operation_take_twin(call->words.items[0]));
+    return stage(call, operation_take_twin(call->words.items[0]));
 }
 
 static enum status run_recompute(struct invocation *call)
 {
-    return stage_operation(call, operation_recompute(call->words.items[0]));
+    return stage(call, operation_recompute(call->words.items[0]));
 }
 
 static enum status run_fix(struct invocation *call)
@@ -31,7 +36,7 @@ static enum status run_fix(struct invocation *call)
             if (text_equal((*fix)->layer->image->path, call->words.items[0]) &&
                 text_equal(evidence_name((*fix)->evidence), call->words.items[1]) &&
                 text_equal((*fix)->title, call->words.items[2]))
-                return stage_operation(call, operation_fix(*fix));
+                return stage(call, operation_fix(*fix));
     }
     return status_of(error_set(&call->err, "this image has no %s fix '%s'; repair finds those that it needs",
                                call->words.items[1], call->words.items[2]));
@@ -56,7 +61,7 @@ static enum status run_new_gpt(struct invocation *call)
             return STATUS_FAILED;
         VEC_PUSH(&call->arena, &proposal.partitions, partition);
     }
-    return stage_operation(call, operation_rebuild_table(&proposal));
+    return stage(call, operation_rebuild_table(&proposal));
 }
 
 static enum status run_undo(struct invocation *call)

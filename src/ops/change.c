@@ -4,6 +4,9 @@
 #include "base/units.h"
 #include "model/tree/path.h"
 #include "model/tree/value.h"
+#include "ops/command_lines.h"
+#include "ops/script.h"
+#include "ops/recording.h"
 
 bool edit_assign(struct edit *edit, const char *assignment, struct error *err)
 {
@@ -88,6 +91,11 @@ bool op_poke(struct node *from, struct place place, const uint8_t *pattern, size
     struct edit *edit = begin_write(from, place, len, force);
     struct arena *arena = edit_arena(edit);
     bool ok = fits(place, len, err);
+    const char *line = ok ? poke_line(arena, from, place, pattern, pattern_len, len) : NULL;
+
+    if (line)
+        document_history(edit_document(edit))->editing->command_line =
+            command_with_modes(arena, edit_document(edit), line, force);
 
     if (ok && len <= MIB) {
         uint8_t *bytes = arena_alloc(arena, (size_t)len);
@@ -130,9 +138,14 @@ static bool stage_set(struct document *document, const struct operation *operati
     return op_set(document, operation->request, operation->force, err);
 }
 
+static const char *write_set(struct arena *arena, const void *request)
+{
+    return assignments_line(arena, request, false);
+}
+
 struct operation operation_set(const string_list *assignments)
 {
-    return (struct operation){ .stage = stage_set, .request = assignments };
+    return (struct operation){ .stage = stage_set, .write_line = write_set, .request = assignments };
 }
 
 static bool stage_poke(struct document *document, const struct operation *operation, struct error *err)
@@ -159,9 +172,14 @@ static bool stage_recompute(struct document *document, const struct operation *o
     return node && op_recompute(node, err);
 }
 
+static const char *write_recompute(struct arena *arena, const void *request)
+{
+    return SCRIPT_LINE(arena, "recompute", request);
+}
+
 struct operation operation_recompute(const char *path)
 {
-    return (struct operation){ .stage = stage_recompute, .request = path, .is_repair = true };
+    return (struct operation){ .stage = stage_recompute, .write_line = write_recompute, .request = path, .is_repair = true };
 }
 
 static const char *shown_value(struct arena *arena, const char *value)

@@ -11,12 +11,14 @@ struct operation {
     /* Instead of `stage`: takes all the consecutive operations that have this same function, and may join them. */
     bool (*stage_together)(struct document *document, const struct operation *operations, size_t count,
                            struct error *err);
+    /* Optional: the line of a script that asks for the same. It is asked before the operation is staged. */
+    const char *(*write_line)(struct arena *arena, const void *request);
     const void *request;
     bool is_repair; /* errors that appear after it were there before, out of sight */
 
     /* The front sets these. */
     bool force;
-    const char *command_line; /* that would repeat it, for its steps to keep; may be NULL */
+    const char *command_line; /* in place of `write_line`, without raw mode, slot and force; may be NULL */
     const char *origin;       /* such as "line 12", to go before its error; may be NULL */
 };
 
@@ -39,5 +41,12 @@ enum staging {
  */
 bool operations_stage(struct document *document, const struct operation *operations, size_t count, enum staging staging,
                       struct error *err);
+
+/*
+ * Until the end, whatever is staged is a draft in one preview, which must be empty at the start. The end warns of new
+ * errors and leaves the preview open; or, unless `ok`, it drops the preview.
+ */
+void operations_begin_batch(struct document *document);
+bool operations_end_batch(struct document *document, bool ok, struct error *err);
 
 #endif

@@ -4,6 +4,7 @@
 #include "model/tree/path.h"
 #include "ops/export.h"
 #include "ops/trailer.h"
+#include "ops/command_lines.h"
 
 static struct layer *table_knowing(struct image *image, enum table_verb verb, const char *partition)
 {
@@ -251,7 +252,12 @@ static bool stage_table_change(struct document *document, const struct operation
     return ok;
 }
 
+static const char *write_table_change(struct arena *arena, const void *request)
+{
+    return table_change_line(arena, request);
+}
+
 struct operation operation_change_table(const struct table_change *change)
 {
-    return (struct operation){ .stage = stage_table_change, .request = change };
+    return (struct operation){ .stage = stage_table_change, .write_line = write_table_change, .request = change };
 }

@@ -7,6 +7,7 @@
 #include "model/tree/path.h"
 #include "model/tree/value.h"
 #include "ops/hits.h"
+#include "ops/script.h"
 
 /* A footer tells where its partition ends, and the vbmeta that it leads to where that starts. */
 enum { FOOTER_IN_SECTOR = 448, FOOTER_VBMETA_OFFSET = 20, LONGEST_NAME = 30 };
@@ -216,8 +217,8 @@ static bool write_proposal(struct edit *edit, const struct table_proposal *propo
         if (!dict_add(&names, partition->name))
             return error_set(err, "two partitions would be named %s", partition->name);
         VEC_PUSH(arena, &partitions, (struct gpt_partition){ .name = partition->name, .range = partition->range });
-        edit_note(edit, "%s: %s at 0x%" PRIx64 ", %s (%s)", partition->name, SIZE_TEXT(partition->range.len),
-                  partition->range.start, partition->content, proposed_partition_evidence(arena, partition));
+        edit_note(edit, "%s: %s at 0x%" PRIx64 "%s", partition->name, SIZE_TEXT(partition->range.len),
+                  partition->range.start, partition->content ? arena_printf(arena, ", %s (%s)", partition->content, proposed_partition_evidence(arena, partition)) : "");
     }
     VEC_EACH (const char *const, line, &proposal->skipped)
         edit_warn(edit, "%s", *line);
@@ -239,7 +240,22 @@ static bool stage_rebuild(struct document *document, const struct operation *ope
            error_wrap(err, "cannot rebuild the GPT");
 }
 
+static const char *write_rebuild(struct arena *arena, const void *request)
+{
+    const struct table_proposal *proposal = request;
+    struct text line = script_begin_line(arena, "new-gpt");
+    string_list words = { 0 };
+
+    VEC_PUSH(arena, &words, proposal->image_path);
+    VEC_EACH (const struct proposed_partition, partition, &proposal->partitions) {
+        VEC_PUSH(arena, &words, partition->name);
+        VEC_PUSH(arena, &words, arena_printf(arena, "0x%" PRIx64, partition->range.start));
+        VEC_PUSH(arena, &words, arena_printf(arena, "%" PRIu64, partition->range.len));
+    }
+    return script_end_line(&line, words.items, words.count);
+}
+
 struct operation operation_rebuild_table(const struct table_proposal *proposal)
 {
-    return (struct operation){ .stage = stage_rebuild, .request = proposal, .is_repair = true };
+    return (struct operation){ .stage = stage_rebuild, .write_line = write_rebuild, .request = proposal, .is_repair = true };
 }

@@ -3,6 +3,7 @@
 #include "base/job.h"
 #include "model/edit/edit.h"
 #include "model/tree/path.h"
+#include "ops/script.h"
 
 enum { MOST_FIXES = 2000 };
 
@@ -133,9 +134,19 @@ static bool stage_repair(struct document *document, const struct operation *oper
     return read_watch_check(watch, err);
 }
 
+static const char *write_repair(struct arena *arena, const void *request)
+{
+    const struct repair_request *repair = request;
+    struct text line = script_begin_line(arena, "repair");
+
+    script_add_flag(&line, "force", repair->guess);
+    script_add_flag(&line, "recompute", repair->recompute);
+    return SCRIPT_END_LINE(&line, *repair->path ? repair->path : NULL);
+}
+
 struct operation operation_repair(const struct repair_request *request)
 {
-    return (struct operation){ .stage = stage_repair, .request = request, .is_repair = true };
+    return (struct operation){ .stage = stage_repair, .write_line = write_repair, .request = request, .is_repair = true };
 }
 
 static bool stage_fix(struct document *document, const struct operation *operation, struct error *err)
@@ -144,7 +155,14 @@ static bool stage_fix(struct document *document, const struct operation *operati
     return fix_apply(operation->request, err);
 }
 
+static const char *write_fix(struct arena *arena, const void *request)
+{
+    const struct fix *fix = request;
+
+    return SCRIPT_LINE(arena, "fix", fix->layer->image->path, evidence_name(fix->evidence), fix->title);
+}
+
 struct operation operation_fix(const struct fix *fix)
 {
-    return (struct operation){ .stage = stage_fix, .request = fix, .is_repair = fix->evidence != EVIDENCE_GUESSED };
+    return (struct operation){ .stage = stage_fix, .write_line = write_fix, .request = fix, .is_repair = fix->evidence != EVIDENCE_GUESSED };
 }

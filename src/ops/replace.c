@@ -9,6 +9,7 @@
 #include "ops/partition.h"
 #include "ops/rewrite.h"
 #include "ops/trailer.h"
+#include "ops/command_lines.h"
 
 static struct source *padded_with_zeros(struct arena *arena, struct source *content, uint64_t size)
 {
@@ -123,7 +124,12 @@ static bool stage_replacement(struct document *document, const struct operation 
     return op_replace(document, &replacement, err);
 }
 
+static const char *write_replacement(struct arena *arena, const void *request)
+{
+    return replacement_line(arena, request);
+}
+
 struct operation operation_replace(const struct replacement *replacement)
 {
-    return (struct operation){ .stage = stage_replacement, .request = replacement };
+    return (struct operation){ .stage = stage_replacement, .write_line = write_replacement, .request = replacement };
 }

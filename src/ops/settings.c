@@ -3,6 +3,8 @@
 #include "model/tree/path.h"
 #include "model/tree/value.h"
 #include "ops/change.h"
+#include "ops/command_lines.h"
+#include "ops/script.h"
 
 bool path_is_setting(struct document *document, const char *path)
 {
@@ -50,9 +52,14 @@ static bool stage_set_or_create(struct document *document, const struct operatio
     return edit_finish(edit, ok, err);
 }
 
+static const char *write_set_or_create(struct arena *arena, const void *request)
+{
+    return assignments_line(arena, request, true);
+}
+
 struct operation operation_set_or_create(const string_list *assignments)
 {
-    return (struct operation){ .stage = stage_set_or_create, .request = assignments };
+    return (struct operation){ .stage = stage_set_or_create, .write_line = write_set_or_create, .request = assignments };
 }
 
 static bool stage_removal(struct document *document, const struct operation *operation, struct error *err)
@@ -72,7 +79,12 @@ static bool stage_removal(struct document *document, const struct operation *ope
            error_wrap(err, "cannot remove %s", path);
 }
 
+static const char *write_removal(struct arena *arena, const void *request)
+{
+    return SCRIPT_LINE(arena, "remove", request);
+}
+
 struct operation operation_remove_setting(const char *path)
 {
-    return (struct operation){ .stage = stage_removal, .request = path };
+    return (struct operation){ .stage = stage_removal, .write_line = write_removal, .request = path };
 }

@@ -5,6 +5,7 @@
 #include "model/tree/locate.h"
 #include "model/tree/path.h"
 #include "model/tree/value.h"
+#include "ops/script.h"
 
 enum { CHECKSUM_DEPTH = 2 }; /* a copy's checksum is one of its fields, or of its header's */
 
@@ -161,7 +162,12 @@ static bool stage_twin(struct document *document, const struct operation *operat
     return ok;
 }
 
+static const char *write_twin(struct arena *arena, const void *request)
+{
+    return SCRIPT_LINE(arena, "twin", request);
+}
+
 struct operation operation_take_twin(const char *path)
 {
-    return (struct operation){ .stage = stage_twin, .request = path };
+    return (struct operation){ .stage = stage_twin, .write_line = write_twin, .request = path };
 }

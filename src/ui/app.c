@@ -9,6 +9,7 @@
 #include "ui/remedies.h"
 #include "ui/widgets/dialog.h"
 #include "ui/widgets/list.h"
+#include "ui/actions/files.h"
 
 /* How long the keys must rest before a hint is worked out, and before a view fills itself in. */
 enum { IDLE_MS = 150, PAUSE_MS = 40 };
@@ -83,6 +84,7 @@ static void app_use(struct app *app, struct document *document, const char *path
     owned_text_set(&app->tree.filter, NULL);
     views_reset(app);
     list_close(app);
+    app->marked_files.count = 0;
     app->hex.source = NULL;
     app->hex.has_layer = app->hex.has_anchor = false;
 
@@ -94,11 +96,16 @@ bool app_open(struct app *app, const char *file, const char *path)
     struct error err;
     struct document *document = document_open(app->options->registry, file, &app->opening, &err);
 
-    if (document)
-        app_use(app, document, path);
-    else
+    if (!document) {
         say_error(app, &err);
-    return document;
+        return false;
+    }
+
+    const bool is_another = !app->document || !text_equal(document_name(app->document), document_name(document));
+    app_use(app, document, path);
+    if (is_another)
+        offer_unsaved_steps(app);
+    return true;
 }
 
 struct open_options app_opening(const struct app *app)
@@ -194,8 +201,13 @@ static bool report_dropped_steps(struct app *app, struct error *err)
                       arena_printf(app->arena, "%.100s", document_history(document)->steps.items[first + i]->title));
     if (count > MOST_LISTED)
         text_printf(&titles, "; and %zu more", count - MOST_LISTED);
-    return error_set(err, "%s, and %zu pending change%s to %s %s dropped: %s", keyboard_hangup_cause(), count,
-                     text_plural(count), document_name(document), count == 1 ? "was" : "were", text_string(&titles));
+
+    struct error failure = { .text = "the demo keeps nothing" };
+    const char *script = app->options->tour ? NULL : keep_unsaved_steps(app, &failure);
+    return error_set(err, "%s, and %zu pending change%s to %s %s %s: %s; %s%s", keyboard_hangup_cause(), count,
+                     text_plural(count), document_name(document), count == 1 ? "was" : "were",
+                     script ? "not saved" : "dropped", text_string(&titles),
+                     script ? "the next start on this image offers the script " : "", script ? script : failure.text);
 }
 
 static void release(struct app *app)
@@ -241,6 +253,8 @@ bool ui_run(const struct ui_options *options, struct error *err)
         app_use(&app, options->document, options->path);
     else
         pick_and_open(&app, options->folder);
+    if (options->document && !options->tour)
+        offer_unsaved_steps(&app);
     if (app.document && options->tour)
         tour_offer(&app);
     if (app.document)

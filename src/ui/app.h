@@ -117,6 +117,7 @@ struct app {
     struct content_map map;
     uint64_t map_generation;
     VEC(struct bookmark) jumps;
+    string_list marked_files; /* their paths */
     struct owned_text search;
     bool shows_inspector, is_previewing;
     struct read_watch reads; /* since the last key */

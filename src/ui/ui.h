@@ -24,6 +24,8 @@ struct ui_options {
     struct open_options opening;
     const char *welcome; /* offers the tour */
     const struct tour_stop *tour;
+    /* Leaves the steps of a script as the document's preview. Scripts hold commands, which the UI does not know. */
+    bool (*preview_script)(struct document *document, const char *path, struct error *err);
 };
 
 /* False if it cannot start, or if a signal or the loss of the terminal ended it with changes pending. */

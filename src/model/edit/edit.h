@@ -34,7 +34,8 @@ struct step {
     struct arena arena; /* holds all of it, and is freed once the step can no longer be redone */
     uint64_t serial;    /* from 1. Unlike its address, it is never used again. */
     const char *title;
-    const char *command_line; /* that would repeat it, or NULL */
+    const char *command_line; /* that would repeat it; "" if that of the step before it does; NULL if none does */
+    size_t steps_to_follow; /* how many more that command made */
     string_list notes;
     VEC(struct warning) warnings;
     VEC(struct change) changes;

@@ -4,9 +4,16 @@
 
 #include "base/memory.h"
 
+struct source;
 struct step;
 
 typedef VEC(struct step *) step_list;
+
+/* Bytes that a step's command line names as a file. */
+struct recorded_file {
+    const char *name;
+    struct source *contents;
+};
 
 struct history {
     step_list steps;
@@ -19,6 +26,8 @@ struct history {
     uint64_t last_serial;
     uint64_t saved_serial; /* of the last step that has been saved; 0 if none */
     bool raw;              /* edits change only the bytes asked for */
+    VEC(struct recorded_file) recorded_files;
+    bool is_in_batch, batch_only_repairs; /* see operations_begin_batch */
 };
 
 #endif

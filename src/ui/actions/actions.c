@@ -1,6 +1,7 @@
 #include "ui/actions/actions.h"
 
 #include "ui/widgets/list.h"
+#include "ui/actions/files.h"
 
 static bool is_editable(struct app *app)
 {
@@ -184,12 +185,38 @@ const struct action actions[] = {
       .shows_in_bar = has_range },
     { .name = "raw", .keys = { 'R' }, .run = act_raw, .help = "raw mode: no checksum or twin copy follows an edit" },
     { .name = "revert", .keys = { 'U' }, .run = act_revert, .help = "undo the last in-place save of the file" },
+    { .name = "write-script", .run = act_write_script, .help = "write the pending changes as a script, to repeat them" },
+    { .name = "run-script", .run = act_run_script, .help = "stage the commands of a script" },
+
+    { .heading = "Changing files",
+      .name = "editor",
+      .keys = { 'V' },
+      .run = act_editor,
+      .help = "edit the text file in $VISUAL or $EDITOR",
+      .is_available = is_on_file,
+      .bar_label = "Editor",
+      .shows_in_bar = is_on_text_file },
+    { .name = "remove-files", .keys = { 'D', K_DELETE }, .run = act_remove_files,
+      .help = "remove the marked files, or else this file or folder", .is_available = can_remove_files,
+      .bar_label = "Remove", .shows_in_bar = is_on_changeable_file },
+    { .name = "mark-file", .keys = { '#' }, .run = act_mark_file, .help = "mark the file or folder, or drop its mark",
+      .is_available = is_on_file, .bar_label = "Mark", .shows_in_bar = is_on_changeable_file },
+    { .name = "add-file", .keys = { 'a' }, .run = act_add_file, .help = "among files: add a file, a folder or a link",
+      .is_available = is_among_files, .bar_label = "Add", .shows_in_bar = is_on_changeable_file },
+    { .name = "replace-file", .keys = { 'P' }, .run = act_replace_file,
+      .help = "replace the file or the part of a boot image; point a link elsewhere", .is_available = is_on_replaceable },
+    { .name = "rename-file", .keys = { 'm' }, .run = act_rename_file, .help = "rename the file or folder", .is_available = is_on_file },
+    { .name = "attr", .keys = { 'M' }, .run = act_attributes, .help = "change the file's mode, owner, label or capabilities",
+      .is_available = is_among_files },
+    { .name = "put", .run = act_put, .help = "add a file or a folder from disk", .is_available = is_in_filesystem },
+    { .name = "mkdir", .run = act_mkdir, .help = "add an empty folder", .is_available = is_in_filesystem },
+    { .name = "symlink", .run = act_symlink, .help = "add a symbolic link", .is_available = is_in_filesystem },
 
     { .heading = "Partitions",
       .name = "resize",
       .keys = { 'r' },
       .run = act_resize,
-      .help = "grow or shrink the partition",
+      .help = "grow or shrink the partition, with or without its filesystem",
       .bar_label = "Resize",
       .shows_in_bar = is_on_partition },
     { .name = "partitions",
@@ -451,6 +478,6 @@ const struct action actions[] = {
     { .name = "escape",
       .keys = { K_ESCAPE },
       .run = act_escape,
-      .help = "drop the range or the filter, or leave the partition view" },
+      .help = "drop the range, the filter or the marks, or leave the partition view" },
 };
 const size_t action_count = COUNT_OF(actions);

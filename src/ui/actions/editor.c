@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/io.h"
+#include "base/job.h"
 #include "base/units.h"
 #include "base/whole_file.h"
 #include "model/tree/filesystem.h"

@@ -180,6 +180,7 @@ void act_escape(struct app *app)
 {
     if (app->focus == &tree_view) {
         drop_filter(app);
+        app->marked_files.count = 0;
         app->is_zoomed = false;
     }
     if (!has_focused_range(app))

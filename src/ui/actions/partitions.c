@@ -6,6 +6,9 @@
 #include "ops/replace.h"
 #include "ui/actions/actions.h"
 #include "ui/widgets/dialog.h"
+#include "ops/resize_filesystem.h"
+#include "ops/script.h"
+#include "model/tree/filesystem.h"
 
 struct layer *current_table(struct app *app)
 {
@@ -114,6 +117,7 @@ static const char *ask(struct app *app, const char *label, const char *initial, 
 
 struct size_range {
     uint64_t current, largest;
+    uint64_t least; /* for the filesystem in it; 0 if there is none that can be resized */
 };
 
 static const char *describe_size(struct app *app, const char *text, bool *acceptable, void *context)
@@ -122,18 +126,35 @@ static const char *describe_size(struct app *app, const char *text, bool *accept
     struct error err;
     uint64_t size = 0;
 
+    if (range->least && text_equal(text, "min"))
+        return arena_printf(app->arena, "%s, with the filesystem shrunk to fit", EXACT_TEXT(range->least));
     *acceptable = units_parse_new_size(text, range->current, range->largest, &size, &err);
     if (!*acceptable)
         return *text ? arena_string(app->arena, err.text) : NULL;
+    if (size < range->least)
+        return arena_printf(app->arena, "%s; LESS than the filesystem needs, %s", EXACT_TEXT(size), EXACT_TEXT(range->least));
+    if (range->largest == UINT64_MAX)
+        return arena_string(app->arena, EXACT_TEXT(size));
     return arena_printf(app->arena, "%s; %s %s", EXACT_TEXT(size),
                         size > range->largest ? "MORE than the largest possible," : "the largest possible is",
                         EXACT_TEXT(range->largest));
 }
 
+static const char *size_hint(struct arena *arena, struct size_range range)
+{
+    if (range.largest == UINT64_MAX)
+        return arena_printf(arena, "Now %s; the least is %s. Write 512M, +64M, -64M or min.", SIZE_TEXT(range.current),
+                            SIZE_TEXT(range.least));
+    if (range.least)
+        return arena_printf(arena, "Now %s; least %s, largest %s. Write 512M, +64M, -64M, min or max.",
+                            SIZE_TEXT(range.current), SIZE_TEXT(range.least), SIZE_TEXT(range.largest));
+    return arena_printf(arena, "Now %s; the largest possible is %s. Write 512M, +64M, -64M or max.",
+                        SIZE_TEXT(range.current), EXACT_TEXT(range.largest));
+}
+
 static const char *ask_size(struct app *app, const char *name, struct size_range range)
 {
-    const char *hint = arena_printf(app->arena, "Now %s; the largest possible is %s. Write 512M, +64M, -64M or max.",
-                                    SIZE_TEXT(range.current), EXACT_TEXT(range.largest));
+    const char *hint = size_hint(app->arena, range);
     const char *text = prompt_run(app, &(struct prompt){ .label = arena_printf(app->arena, "Size of %s", name),
                                                          .initial = NULL,
                                                          .hint = hint,
@@ -143,19 +164,81 @@ static const char *ask_size(struct app *app, const char *name, struct size_range
     return text && *text ? text : NULL;
 }
 
+static void resize_with_filesystem(struct app *app, const char *path, const char *size)
+{
+    const struct filesystem_resize request = { .path = path, .size = size };
+    struct operation operation = operation_resize_filesystem(&request);
+    struct text line = script_begin_line(app->arena, "resize");
+
+    script_add_flag(&line, "filesystem", true);
+    operation.command_line = SCRIPT_END_LINE(&line, path, size);
+    stage_and_review(app, operation);
+}
+
+/* A filesystem that is a file of its own. */
+static void resize_bare_filesystem(struct app *app, struct node *node)
+{
+    struct size_range range = { .current = node->image->source->size, .largest = UINT64_MAX };
+    const char *path = path_of(app->arena, node), *size = NULL;
+    struct error err;
+
+    if (!filesystem_least_room(node, &range.least, &err))
+        say_error(app, &err);
+    else if ((size = ask_size(app, "the filesystem", range)))
+        resize_with_filesystem(app, path, size);
+}
+
+/* False on Esc. There is nothing to ask if no filesystem could follow, or if the size is the least of one. */
+static bool ask_if_filesystem_follows(struct app *app, struct size_range range, const char *typed, bool *follows)
+{
+    struct menu menu = { .title = "Does the filesystem follow?" };
+    uint64_t size = 0;
+
+    *follows = range.least && text_equal(typed, "min");
+    if (*follows || !range.least || !units_parse_new_size(typed, range.current, range.largest, &size, NULL) ||
+        size < range.least)
+        return true;
+    VEC_PUSH(app->arena, &menu.choices,
+             (struct choice){ .label = "yes",
+                              .detail = arena_printf(app->arena, "it fills the %s; its least size is %s", SIZE_TEXT(size),
+                                                     SIZE_TEXT(range.least)) });
+    VEC_PUSH(app->arena, &menu.choices, (struct choice){ .label = "no", .detail = "only the partition changes" });
+
+    const bool answered = menu_run(app, &menu);
+    *follows = menu.current == 0;
+    return answered;
+}
+
 void act_resize(struct app *app)
 {
+    struct node *node = focused_node(app);
     struct table_change change;
-    struct layer *layer = begin_table_change(app, TABLE_RESIZE, &change);
+    bool follows = false;
 
-    if (layer &&
-        (change.size = ask_size(app, change.name,
-                                (struct size_range){ .current = current_partition(app)->size,
-                                                     .largest = layer->format->contents.partition_table->largest(
-                                                         layer, change.name, NULL) }))) {
-        stage_and_review(app, operation_change_table(&change));
-        partition_view_select(app, change.name);
+    if (node && node->image && node->kind != NODE_PARTITION && node_filesystem(node)) {
+        resize_bare_filesystem(app, node);
+        return;
     }
+
+    struct layer *layer = begin_table_change(app, TABLE_RESIZE, &change);
+    if (!layer)
+        return;
+    node = current_partition(app);
+
+    const char *path = path_of(app->arena, node);
+    struct size_range range = { .current = node->size,
+                                .largest = layer->format->contents.partition_table->largest(layer, change.name, NULL) };
+    struct error unused;
+    if (!filesystem_least_room(node, &range.least, &unused))
+        range.least = 0;
+    change.size = ask_size(app, change.name, range);
+    if (!change.size || !ask_if_filesystem_follows(app, range, change.size, &follows))
+        return;
+    if (follows)
+        resize_with_filesystem(app, path, change.size);
+    else
+        stage_and_review(app, operation_change_table(&change));
+    partition_view_select(app, change.name);
 }
 
 /* The index of the group, or that of the extra choice after them; SIZE_MAX on Esc. */

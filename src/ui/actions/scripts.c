@@ -10,6 +10,7 @@
 #include "ops/recording.h"
 #include "ui/actions/files.h"
 #include "ui/widgets/dialog.h"
+#include "base/job.h"
 
 void act_write_script(struct app *app)
 {
@@ -66,7 +67,7 @@ void act_run_script(struct app *app)
     const char *path = may_edit(app) ? ask_file(app, "Script to run", NULL) : NULL;
 
     if (path)
-        run_script(app, text_equal(path, "-") ? "./-" : path);
+        run_script(app, path);
 }
 
 /* One folder for each image, so that its scripts can be found by its path alone. */

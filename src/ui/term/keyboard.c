@@ -14,6 +14,8 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 #include <wchar.h>
+#include <spawn.h>
+#include <sys/wait.h>
 
 #include "base/job.h"
 
@@ -125,6 +127,51 @@ static void suspend(void)
     /* The whole job stops, as it would had the terminal sent the signal. */
     kill(0, SIGTSTP);
     needs_setup = 1;
+}
+
+static int spawn_on_terminal(const char *const *arguments, pid_t *child)
+{
+    posix_spawn_file_actions_t files;
+    posix_spawnattr_t attributes;
+    sigset_t all;
+
+    sigfillset(&all);
+    posix_spawnattr_init(&attributes);
+    posix_spawnattr_setsigdefault(&attributes, &all);
+    posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGDEF);
+    posix_spawn_file_actions_init(&files);
+    /* Standard input may be the image. */
+    posix_spawn_file_actions_adddup2(&files, input.descriptor, STDIN_FILENO);
+
+    const int failure = posix_spawn(child, arguments[0], &files, &attributes, (char *const *)arguments, environ);
+    posix_spawn_file_actions_destroy(&files);
+    posix_spawnattr_destroy(&attributes);
+    return failure;
+}
+
+int keyboard_run_program(const char *const *arguments)
+{
+    /* Ctrl-C and Ctrl-\ are meant for the program alone. On Ctrl-Z, curses would take the screen back from it. */
+    static const int signals[] = { SIGINT, SIGQUIT, SIGTSTP };
+    struct sigaction before[COUNT_OF(signals)];
+    pid_t child = 0;
+    int status = -1;
+
+    set_bracketed_paste(false);
+    endwin();
+    for (size_t i = 0; i < COUNT_OF(signals); i++)
+        sigaction(signals[i], &(struct sigaction){ .sa_handler = signals[i] == SIGTSTP ? SIG_DFL : SIG_IGN }, &before[i]);
+
+    const int failure = spawn_on_terminal(arguments, &child);
+    while (!failure && waitpid(child, &status, 0) < 0 && errno == EINTR)
+        if (hangup)
+            kill(child, SIGHUP);
+    for (size_t i = 0; i < COUNT_OF(signals); i++)
+        sigaction(signals[i], &before[i], NULL);
+    wrefresh(stdscr);
+    set_up_again();
+    errno = failure ? failure : ECHILD;
+    return status;
 }
 
 /* Signals are held back from the test of their flags until the wait starts, so that none slips in between. */

@@ -3,6 +3,7 @@
 #include "base/units.h"
 #include "model/tree/path.h"
 #include "model/tree/value.h"
+#include "ui/actions/files.h"
 
 enum { LONGEST_SHOWN_VALUE = 256, SHORTEST_NAME = 11 };
 
@@ -65,7 +66,9 @@ static void draw_marks(struct app *app, struct pen *pen, const struct row *row, 
     const enum severity severity = finding ? finding->problem->severity : SEVERITY_NOTE;
 
     pen_put_layered(pen, LOOK_TITLE, over, is_cursor ? ">" : " ");
-    if (severity != SEVERITY_NOTE)
+    if (has_marked_files(app) && is_marked(app, path_of(app->arena, node)))
+        pen_put_layered(pen, LOOK_EDITED, over, "#");
+    else if (severity != SEVERITY_NOTE)
         pen_put_layered(pen, severity_role(severity), over, severity == SEVERITY_ERROR ? "!" : "?");
     else
         pen_put_layered(pen, LOOK_EDITED, over, is_edited(node) ? "*" : " ");
