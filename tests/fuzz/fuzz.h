@@ -50,5 +50,6 @@ void exercise_save(struct document *document);
 
 /* Text as a user types it. */
 void fuzz_typed(struct arena *arena, const uint8_t *bytes, size_t len);
+void fuzz_script(struct arena *arena, const uint8_t *bytes, size_t len);
 
 #endif

@@ -302,14 +302,17 @@ def theme(_case):
 TYPED = ['1.5G', '-0x40s', 'max', '2009-01-01 12:30:59', 'readonly|updated', '+extents', 'de ad:be-ef', 'caf\u00e9\\x00\\/',
          '01234567-89ab-cdef-0123-456789abcdef', '@sparse/chunks/0/chunk_sz=2', '@sparse/header/blk_sz=4K',
          '--metadata-size=4096\n--metadata-slots\n2\n--device=super:1048576:4096:0\n--group=main:65536\n-p\nsystem:readonly:8192:main\n--virtual-ab']
+SCRIPT = ('# droidisk script 1\nremove --recursive "system/My \\"App" a\\ b # why\r\n\nput \\\n \'caf\u00e9\'$\'\\x0a\' $HERE/x ~/y\n')
 BUILDERS = {'sparse': sparse, 'super': super_, 'ext4': ext4, 'amlogic': amlogic, 'dtb': dtb, 'gpt': gpt, 'neighbours': neighbours,
             'erofs': erofs_, 'f2fs': f2fs_, 'ota': ota_, 'op_list': op_list, 'patch': patch_, 'journal': journal, 'theme': theme, 'document': document,
             'boot': boot_, 'cpio': cpio, 'dtbo': dtbo}
-TARGETS = [*BUILDERS, 'typed']
+TARGETS = [*BUILDERS, 'script', 'typed']
 
 
 def seeds(case, target, throws=1):
     """Each image comes with `throws` different dice."""
+    if target == 'script':
+        return [SCRIPT.encode(encoding) for encoding in ('utf-8', 'utf-8-sig', 'utf-16', 'utf-16-be')]
     if target == 'typed':
         return [text.encode() for text in TYPED]
     return [struct.pack('<I', throw) + packed for packed in map(pack, BUILDERS[target](case)) for throw in range(throws)]

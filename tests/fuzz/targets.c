@@ -140,6 +140,7 @@ static const struct target targets[] = {
     { "patch", run_on_files, { "patch" } },
     { "journal", run_journal, { NULL } },
     { "theme", run_theme, { NULL } },
+    { "script", NULL, { NULL } },
     { "typed", NULL, { NULL } },
     { "document", run_on_files, { NULL } },
 };
@@ -199,6 +200,8 @@ void fuzz_one(const uint8_t *bytes, size_t len)
         struct bundle bundle = bundle_unpack(&arena, bytes, len);
 
         chosen->run(chosen, &bundle);
+    } else if (text_equal(chosen->name, "script")) {
+        fuzz_script(&arena, bytes, len);
     } else {
         fuzz_typed(&arena, bytes, len);
     }

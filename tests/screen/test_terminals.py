@@ -128,15 +128,24 @@ class Terminals(ScreenCase):
         os.close(terminal)
         return process.wait(60), process.stderr.read().decode()
 
-    def test_a_lost_terminal_or_a_signal_names_what_is_dropped(self):
+    def take_script(self, message):
+        path = self.folder / message.split()[-1]
+        script = path.read_text()
+        path.unlink()
+        return script
+
+    def test_a_lost_terminal_or_a_signal_names_what_is_not_saved(self):
         before = self.read(self.make_super())
         for ending, cause in (('close', 'the terminal went away'), (signal.SIGTERM, 'ended by SIGTERM'), (signal.SIGHUP, 'ended by SIGHUP')):
-            self.assertEqual(self.end_with(ending, b'D\rW', b'Review'),
-                             (2, f'droidisk: {cause}, and 1 pending change to super.img was dropped: remove vendor\n'))
+            status, message = self.end_with(ending, b'D\rW', b'Review')
+            self.assertEqual(status, 2)
+            self.assertIn(f'droidisk: {cause}, and 1 pending change to super.img was not saved: remove vendor; ', message)
+            self.assertTrue(self.take_script(message).endswith('\nremove vendor\n'))
             self.assertEqual(self.end_with(ending, b'D', b'Plan'), (0, ''))
         status, message = self.end_with(signal.SIGTERM, b'mv\r\rec0ffee', b'Take back')
         self.assertEqual(status, 2)
-        self.assertRegex(message, '2 pending changes to super.img were dropped: rename vendor.*; write 3 bytes')
+        self.assertRegex(message, '2 pending changes to super.img were not saved: rename vendor.*; write 3 bytes')
+        self.assertRegex(self.take_script(message), 'rename vendor v\npoke .* c0ffee\n$')
         self.assertEqual(self.end_with(signal.SIGTERM, b'D\rWnnew.img\r', b'saved to'), (0, ''))
         self.assertEqual(self.read('super.img'), before)
 
@@ -164,7 +173,7 @@ class Terminals(ScreenCase):
         process.terminate()
         os.close(terminal)
         status, message = process.wait(120), process.stderr.read().decode()[:6000]
-        self.assertEqual(status, 2 if ' dropped: ' in message else 0, message)
+        self.assertEqual(status, 2 if ' pending change' in message else 0, message)
 
     def test_random_keys_in_the_demo(self):
         for seed in range(int(os.environ.get('DROIDISK_SEEDS', 2))):
