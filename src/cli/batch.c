@@ -66,7 +66,10 @@ static bool parse_line(struct batch *batch, struct batch_line *line, struct erro
     if (command->kind > COMMAND_CHANGES || !command_takes(command, OPT_IN_PLACE) || command->run == run_batch)
         return error_set(err, "%s cannot be part of a script, which holds only commands that stage changes", name);
     call->command = command;
-    if (!parse_arguments(call, (int)line->words.count - 1, (char *const *)line->words.items + 1))
+
+    /* The same pointers, in the type that argv has. */
+    char *const *arguments = arena_copy(batch->arena, line->words.items, line->words.count * sizeof *line->words.items);
+    if (!parse_arguments(call, (int)line->words.count - 1, arguments + 1))
         return error_set(err, "%s", call->err.text);
     if (call->words.count && text_equal(file_base_name(call->words.items[0]), document_name(batch->document)) &&
         !document_resolve(batch->arena, batch->document, call->words.items[0], NULL))

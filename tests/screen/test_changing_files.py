@@ -4,6 +4,7 @@ import re
 import shutil
 import signal
 
+from screen.test_actions import covers
 from support import images
 from support.case import MIB, noise
 from support.terminal import ScreenCase
@@ -44,6 +45,7 @@ class ChangingFiles(ScreenCase):
         self.assertEqual(self.cat_sha256('again.img'), self.cat_sha256('super.img'))
         return script
 
+    @covers('editor', 'write-script')
     def test_the_editor(self):
         self.open('system/build.prop')
         self.see('V Editor')
@@ -61,6 +63,7 @@ class ChangingFiles(ScreenCase):
         self.assertIn('$HERE/droidisk-files/', self.assert_script_repeats())
         self.assertEqual(self.debugfs('cat build.prop'), 'ro.secure=0\nro.other=2\n')
 
+    @covers('mark-file', 'remove-files')
     def test_marked_files_go_in_one_step(self):
         self.open('system/app/a.apk')
         self.press('#', 'Down', '#')
@@ -76,11 +79,12 @@ class ChangingFiles(ScreenCase):
         self.assert_script_repeats()
         self.assertEqual(re.findall(r'\b[a-d](?:\.apk)?\b', self.debugfs('ls app')), ['b.apk', 'd.apk'])
 
+    @covers('add-file', 'put', 'mkdir', 'symlink', 'attr', 'rename-file', 'replace-file')
     def test_adding_renaming_and_attributes(self):
         self.write('from disk', 'text')
         self.open('system/app')
         for keys, answers in ((('a', 'Down', 'Enter'), ['new']), (('a', 'Enter'), ['from disk', "it's"]), (('M', 'Enter'), ['0751']),
-                              (('m',), ['-x']), (('a', 'Down', 'Down', 'Enter'), ['link', '/bin/sh'])):
+                              (('m',), ['-x']), (('a', 'Down', 'Down', 'Enter'), ['link', '/bin/old']), (('P',), ['/bin/sh'])):
             self.press(*keys)
             for answer in answers:
                 self.answer(answer)
@@ -122,6 +126,7 @@ class ChangingFiles(ScreenCase):
         for start in 'resize --slot 1 --force system 8K', 'set --raw --slot 1 ', 'repair --slot 1', 'poke --slot 1 --in system 0x0 c0':
             self.assertIn('\n' + start, script)
 
+    @covers('run-script')
     def test_running_a_script(self):
         self.write('bad.txt', 'remove vendor\nremove absent\n')
         self.write('good.txt', 'remove system/build.prop\nrename vendor odm\n')

@@ -90,8 +90,8 @@ static bool run_editor(struct arena *arena, struct text_edit *edit, struct error
 {
     const char *editor = editor_command();
     /* The shell splits the editor's own flags. The name comes from the image, so it never passes through the shell. */
-    const char *const arguments[] = { "/bin/sh", "-c", arena_printf(arena, "exec %s \"$1\"", editor), "sh", edit->file,
-                                      NULL };
+    char shell[] = "/bin/sh", flag[] = "-c";
+    char *const arguments[] = { shell, flag, arena_printf(arena, "exec %s \"$1\"", editor), shell, arena_string(arena, edit->file), NULL };
     const int status = keyboard_run_program(arguments);
 
     if (status < 0)

@@ -41,7 +41,6 @@ void act_write_script(struct app *app)
 static bool run_script(struct app *app, const char *path)
 {
     const step_list *preview = &document_history(app->document)->preview;
-    struct page page = { .arena = app->arena, .title = "Plan" };
     struct error err;
 
     if (!app->options->preview_script(app->document, path, &err)) {
@@ -54,9 +53,7 @@ static bool run_script(struct app *app, const char *path)
         say_done(app, "the script finds nothing to change");
         return true;
     }
-    VEC_EACH (struct step *const, step, preview)
-        page_add_step(&page, *step);
-    if (!review_preview(app, &page, count == 1 ? "Enter Stage it" : "Enter Stage them"))
+    if (!review_plan(app))
         return false;
     say_done(app, "staged: %zu step%s", count, text_plural(count));
     return true;

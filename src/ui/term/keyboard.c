@@ -129,7 +129,7 @@ static void suspend(void)
     needs_setup = 1;
 }
 
-static int spawn_on_terminal(const char *const *arguments, pid_t *child)
+static int spawn_on_terminal(char *const *arguments, pid_t *child)
 {
     posix_spawn_file_actions_t files;
     posix_spawnattr_t attributes;
@@ -143,13 +143,13 @@ static int spawn_on_terminal(const char *const *arguments, pid_t *child)
     /* Standard input may be the image. */
     posix_spawn_file_actions_adddup2(&files, input.descriptor, STDIN_FILENO);
 
-    const int failure = posix_spawn(child, arguments[0], &files, &attributes, (char *const *)arguments, environ);
+    const int failure = posix_spawn(child, arguments[0], &files, &attributes, arguments, environ);
     posix_spawn_file_actions_destroy(&files);
     posix_spawnattr_destroy(&attributes);
     return failure;
 }
 
-int keyboard_run_program(const char *const *arguments)
+int keyboard_run_program(char *const *arguments)
 {
     /* Ctrl-C and Ctrl-\ are meant for the program alone. On Ctrl-Z, curses would take the screen back from it. */
     static const int signals[] = { SIGINT, SIGQUIT, SIGTSTP };

@@ -47,7 +47,7 @@ void keyboard_close(void);
 struct key keyboard_read(int32_t timeout_ms);
 bool keyboard_has_input(void);
 /* Lends the terminal to a program, and waits for it. Returns its wait status, or -1 with errno set. */
-int keyboard_run_program(const char *const *arguments);
+int keyboard_run_program(char *const *arguments);
 /* After K_HANGUP: what ended the program, as the start of a sentence. */
 const char *keyboard_hangup_cause(void);
 const char *name_of_key(struct arena *arena, int32_t code);
