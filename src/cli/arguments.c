@@ -1,5 +1,6 @@
 #include "base/units.h"
 #include "base/workers.h"
+#include "cli/batch.h"
 #include "cli/cli.h"
 #include "formats/registry.h"
 #include "model/source/read_log.h"
@@ -28,7 +29,7 @@ static const char *usage_of(struct invocation *call)
 {
     const struct command *command = call->command;
 
-    if (call->batch)
+    if (is_script_line(call))
         return arena_printf(&call->arena, "%s %s", command->name,
                             command->usage + (text_starts_with(command->usage, "IMAGE ") ? strlen("IMAGE ") : 0));
     return command == &browse_command ? arena_printf(&call->arena, "droidisk %s", command->usage)

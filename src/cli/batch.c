@@ -3,10 +3,10 @@
 #include "base/io.h"
 #include "base/job.h"
 #include "base/limits.h"
-#include "model/tree/path.h"
-#include "ops/recording.h"
 #include "base/whole_file.h"
+#include "model/tree/path.h"
 #include "ops/command_lines.h"
+#include "ops/recording.h"
 
 enum { LARGEST_SCRIPT_MIB = 16 };
 
@@ -17,12 +17,12 @@ struct batch {
     bool force, raw;    /* for every line */
     struct format_options formats;
     VEC(struct operation) waiting;
-    struct batch_line *line;    /* the one that is running */
     string_list partly_repaired; /* the paths of repairs that left errors */
 };
 
 struct batch_line {
-    struct invocation call;
+    struct invocation call; /* first, so that a call leads to its line */
+    struct batch *batch;
     const char *origin;
     string_list words;
     const char *recorded; /* the line as its steps keep it */
@@ -59,7 +59,7 @@ static bool parse_line(struct batch *batch, struct batch_line *line, struct erro
 {
     struct invocation *call = &line->call;
     const char *name = line->words.items[0];
-    const struct command *command = command_named(name) ? command_named(name) : script_command_named(name);
+    const struct command *command = script_command_named(name);
 
     if (!command)
         return refuse_name(batch->arena, name, err);
@@ -164,14 +164,20 @@ static bool changes_files(const struct command *command)
     return false;
 }
 
+bool is_script_line(const struct invocation *call)
+{
+    return call->document && document_history(call->document)->is_in_batch;
+}
+
 bool batch_defers(struct invocation *call, const struct operation *operations, size_t count)
 {
-    struct batch *batch = call->batch;
-
-    if (!batch || !changes_files(call->command))
+    if (!is_script_line(call) || !changes_files(call->command))
         return false;
+
+    const struct batch_line *line = (const struct batch_line *)call;
+    struct batch *batch = line->batch;
     for (size_t i = 0; i < count; i++) {
-        struct operation operation = operation_of_line(batch->line, operations[i]);
+        struct operation operation = operation_of_line(line, operations[i]);
 
         /* The paths of one line may end up in different steps. */
         if (count > 1)
@@ -213,7 +219,6 @@ static bool run_line(struct batch *batch, struct batch_line *line, struct error 
     if (call->opening.formats.has_slot && now->error)
         return error_set(err, "%s: %s", line->origin, now->error);
     locate_and_record(batch, line);
-    batch->line = line;
 
     const size_t first_step = history->preview.count;
     const struct operation operation = operation_of_line(line, (struct operation){ 0 });
@@ -232,7 +237,8 @@ static bool run_lines(struct batch *batch, const script_command_list *script, st
 
     for (size_t i = 0; i < script->count; i++) {
         lines[i] = (struct batch_line){
-            .call = { .batch = batch, .document = batch->document, .reads = read_watch_start() },
+            .call = { .document = batch->document, .reads = read_watch_start() },
+            .batch = batch,
             .origin = arena_printf(batch->arena, "line %zu", script->items[i].line),
             .words = script->items[i].words,
         };

@@ -1,11 +1,11 @@
 /* The commands that start the terminal UI. */
 #include <unistd.h>
 
+#include "cli/batch.h"
 #include "cli/browse_commands.h"
 #include "demo/demo.h"
 #include "formats/registry.h"
 #include "ops/export.h"
-#include "cli/batch.h"
 
 static enum status start_ui(struct invocation *call, struct ui_options options)
 {

@@ -1,4 +1,5 @@
 #include "base/units.h"
+#include "cli/batch.h"
 #include "cli/cli.h"
 #include "ops/change.h"
 #include "ops/partition.h"
@@ -8,7 +9,6 @@
 #include "ops/resize_filesystem.h"
 #include "ops/saving.h"
 #include "ops/settings.h"
-#include "cli/batch.h"
 
 enum status stage_operations(struct invocation *call, struct operation *operations, size_t count)
 {
@@ -158,7 +158,7 @@ enum status run_repair(struct invocation *call)
         }
         json_close_array(&call->json);
         json_close_object(&call->json);
-    } else if (!call->batch) {
+    } else if (!is_script_line(call)) {
         print_leftovers(&report);
     }
     return report.errors_left ? STATUS_FOUND : STATUS_OK;

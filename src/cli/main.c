@@ -31,7 +31,7 @@ static void prepare_process(void)
     meter_start();
 }
 
-const struct command *command_named(const char *name)
+static const struct command *command_named(const char *name)
 {
     for (size_t i = 0; i < command_count; i++)
         if (text_equal(commands[i].name, name))

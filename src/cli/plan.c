@@ -1,6 +1,7 @@
 /* What every changing command does once its edits are staged. */
 #include <signal.h>
 
+#include "cli/batch.h"
 #include "cli/cli.h"
 #include "ops/change.h"
 #include "ops/saving.h"
@@ -9,7 +10,7 @@ bool check_destination(struct invocation *call)
 {
     const char *const *options = call->options;
 
-    if (!call->batch && !!options[OPT_OUT] + !!options[OPT_IN_PLACE] + !!options[OPT_DRY_RUN] != 1)
+    if (!is_script_line(call) && !!options[OPT_OUT] + !!options[OPT_IN_PLACE] + !!options[OPT_DRY_RUN] != 1)
         return error_set(&call->err, "%s needs exactly one of -o OUT, --in-place or --dry-run", call->command->name);
     return true;
 }
@@ -79,7 +80,7 @@ bool show_and_save(struct invocation *call)
     const bool dry_run = call->options[OPT_DRY_RUN], as_json = call->options[OPT_JSON];
     struct save_plan plan = { 0 };
 
-    if (call->batch)
+    if (is_script_line(call))
         return true;
     if (!read_watch_check(call->reads, &call->err))
         return false;

@@ -5,8 +5,8 @@
 #include "model/tree/path.h"
 #include "model/tree/value.h"
 #include "ops/command_lines.h"
-#include "ops/script.h"
 #include "ops/recording.h"
+#include "ops/script.h"
 
 bool edit_assign(struct edit *edit, const char *assignment, struct error *err)
 {
@@ -179,7 +179,9 @@ static const char *write_recompute(struct arena *arena, const void *request)
 
 struct operation operation_recompute(const char *path)
 {
-    return (struct operation){ .stage = stage_recompute, .write_line = write_recompute, .request = path, .is_repair = true };
+    return (struct operation){
+        .stage = stage_recompute, .write_line = write_recompute, .request = path, .is_repair = true
+    };
 }
 
 static const char *shown_value(struct arena *arena, const char *value)

@@ -16,7 +16,8 @@ bool operations_conclude(struct document *document, const struct operation *oper
         return operations->origin && error_wrap(err, "%s", operations->origin);
     for (const struct operation *operation = operations; operation < operations + count; operation++)
         if (operation->command_line)
-            text_add_item(&lines, "\n", command_with_modes(&arena, document, operation->command_line, operation->force));
+            text_add_item(&lines, "\n",
+                          command_with_modes(&arena, document, operation->command_line, operation->force));
     if (lines.len)
         record_command(document, first_step, text_string(&lines));
     arena_free(&arena);

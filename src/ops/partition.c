@@ -2,9 +2,9 @@
 
 #include "base/units.h"
 #include "model/tree/path.h"
+#include "ops/command_lines.h"
 #include "ops/export.h"
 #include "ops/trailer.h"
-#include "ops/command_lines.h"
 
 static struct layer *table_knowing(struct image *image, enum table_verb verb, const char *partition)
 {

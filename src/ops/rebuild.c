@@ -218,7 +218,10 @@ static bool write_proposal(struct edit *edit, const struct table_proposal *propo
             return error_set(err, "two partitions would be named %s", partition->name);
         VEC_PUSH(arena, &partitions, (struct gpt_partition){ .name = partition->name, .range = partition->range });
         edit_note(edit, "%s: %s at 0x%" PRIx64 "%s", partition->name, SIZE_TEXT(partition->range.len),
-                  partition->range.start, partition->content ? arena_printf(arena, ", %s (%s)", partition->content, proposed_partition_evidence(arena, partition)) : "");
+                  partition->range.start,
+                  partition->content ? arena_printf(arena, ", %s (%s)", partition->content,
+                                                    proposed_partition_evidence(arena, partition))
+                                     : "");
     }
     VEC_EACH (const char *const, line, &proposal->skipped)
         edit_warn(edit, "%s", *line);
@@ -257,5 +260,7 @@ static const char *write_rebuild(struct arena *arena, const void *request)
 
 struct operation operation_rebuild_table(const struct table_proposal *proposal)
 {
-    return (struct operation){ .stage = stage_rebuild, .write_line = write_rebuild, .request = proposal, .is_repair = true };
+    return (struct operation){
+        .stage = stage_rebuild, .write_line = write_rebuild, .request = proposal, .is_repair = true
+    };
 }

@@ -8,7 +8,7 @@
 struct proposed_partition {
     const char *name;
     struct range range;
-    const char *content; /* NULL if no scan found it */
+    const char *content;     /* NULL if no scan found it */
     const char *name_origin; /* such as "its label"; NULL if the name is made up */
     const char *size_origin; /* NULL if the size is only what its content needs */
 };

@@ -2,10 +2,10 @@
 
 #include <errno.h>
 
+#include "base/dict.h"
 #include "base/digest.h"
 #include "base/io.h"
 #include "model/save/output.h"
-#include "base/dict.h"
 
 const char *command_with_modes(struct arena *arena, const struct document *document, const char *line, bool force)
 {

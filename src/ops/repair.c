@@ -146,7 +146,8 @@ static const char *write_repair(struct arena *arena, const void *request)
 
 struct operation operation_repair(const struct repair_request *request)
 {
-    return (struct operation){ .stage = stage_repair, .write_line = write_repair, .request = request, .is_repair = true };
+    return (
+        struct operation){ .stage = stage_repair, .write_line = write_repair, .request = request, .is_repair = true };
 }
 
 static bool stage_fix(struct document *document, const struct operation *operation, struct error *err)
@@ -164,5 +165,7 @@ static const char *write_fix(struct arena *arena, const void *request)
 
 struct operation operation_fix(const struct fix *fix)
 {
-    return (struct operation){ .stage = stage_fix, .write_line = write_fix, .request = fix, .is_repair = fix->evidence != EVIDENCE_GUESSED };
+    return (struct operation){
+        .stage = stage_fix, .write_line = write_fix, .request = fix, .is_repair = fix->evidence != EVIDENCE_GUESSED
+    };
 }

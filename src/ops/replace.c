@@ -4,12 +4,12 @@
 #include "model/source/runlist.h"
 #include "model/tree/parts.h"
 #include "model/tree/path.h"
+#include "ops/command_lines.h"
 #include "ops/export.h"
 #include "ops/host_file.h"
 #include "ops/partition.h"
 #include "ops/rewrite.h"
 #include "ops/trailer.h"
-#include "ops/command_lines.h"
 
 static struct source *padded_with_zeros(struct arena *arena, struct source *content, uint64_t size)
 {

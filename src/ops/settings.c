@@ -59,7 +59,8 @@ static const char *write_set_or_create(struct arena *arena, const void *request)
 
 struct operation operation_set_or_create(const string_list *assignments)
 {
-    return (struct operation){ .stage = stage_set_or_create, .write_line = write_set_or_create, .request = assignments };
+    return (
+        struct operation){ .stage = stage_set_or_create, .write_line = write_set_or_create, .request = assignments };
 }
 
 static bool stage_removal(struct document *document, const struct operation *operation, struct error *err)

@@ -6,10 +6,10 @@
 #include "base/job.h"
 #include "model/tree/path.h"
 #include "ui/actions/actions.h"
+#include "ui/actions/files.h"
 #include "ui/remedies.h"
 #include "ui/widgets/dialog.h"
 #include "ui/widgets/list.h"
-#include "ui/actions/files.h"
 
 /* How long the keys must rest before a hint is worked out, and before a view fills itself in. */
 enum { IDLE_MS = 150, PAUSE_MS = 40 };

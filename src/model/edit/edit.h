@@ -35,7 +35,7 @@ struct step {
     uint64_t serial;    /* from 1. Unlike its address, it is never used again. */
     const char *title;
     const char *command_line; /* that would repeat it; "" if that of the step before it does; NULL if none does */
-    size_t steps_to_follow; /* how many more that command made */
+    size_t steps_to_follow;   /* how many more that command made */
     string_list notes;
     VEC(struct warning) warnings;
     VEC(struct change) changes;

@@ -115,8 +115,6 @@ void act_raw(struct app *app);
 bool stage_and_review(struct app *app, struct operation operation);
 /* The same for one step that the user has seen already: only a warning or a note brings up its plan. */
 bool stage_directly(struct app *app, struct operation operation);
-/* Shows the plan of the preview that is open, and commits or drops it. */
-bool review_plan(struct app *app);
 /* Shows what is being typed, in place of the draft before it. */
 bool stage_draft(struct app *app, struct operation operation, struct error *err);
 void end_drafts(struct app *app);

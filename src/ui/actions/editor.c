@@ -20,7 +20,7 @@
 enum { LARGEST_TEXT_MIB = 16, MOST_DIFF_LINES = 400, COMMAND_NOT_FOUND = 127 };
 
 struct text_edit {
-    const char *path, *name; /* in the image */
+    const char *path, *name;   /* in the image */
     const char *folder, *file; /* the copy on disk */
     struct text before, after;
 };
@@ -91,7 +91,9 @@ static bool run_editor(struct arena *arena, struct text_edit *edit, struct error
     const char *editor = editor_command();
     /* The shell splits the editor's own flags. The name comes from the image, so it never passes through the shell. */
     char shell[] = "/bin/sh", flag[] = "-c";
-    char *const arguments[] = { shell, flag, arena_printf(arena, "exec %s \"$1\"", editor), shell, arena_string(arena, edit->file), NULL };
+    char *const arguments[] = {
+        shell, flag, arena_printf(arena, "exec %s \"$1\"", editor), shell, arena_string(arena, edit->file), NULL
+    };
     const int status = keyboard_run_program(arguments);
 
     if (status < 0)

@@ -27,8 +27,8 @@ bool is_in_filesystem(struct app *app)
     const struct node *node = selected(app);
 
     /* Drawing the key bar is no reason to unpack anything. */
-    return is_on_file(app) ||
-           (acts_on_nodes(app) && (app->is_drawing ? node->top_folder != NULL : node_filesystem(selected(app)) != NULL));
+    return is_on_file(app) || (acts_on_nodes(app) &&
+                               (app->is_drawing ? node->top_folder != NULL : node_filesystem(selected(app)) != NULL));
 }
 
 bool is_among_files(struct app *app)
@@ -161,10 +161,11 @@ void act_replace_file(struct app *app)
         ask_link_target(app, request.path, file_link_target(app->arena, node_file(node), NULL));
         return;
     }
-    request.file = ask_file(
-        app,
-        arena_printf(app->arena, node->kind == NODE_FOLDER ? "Folder to merge into %s" : "New contents of %s", node->name),
-        NULL);
+    request.file =
+        ask_file(app,
+                 arena_printf(app->arena, node->kind == NODE_FOLDER ? "Folder to merge into %s" : "New contents of %s",
+                              node->name),
+                 NULL);
     if (request.file)
         change_and_select(app, &request, request.path);
 }

@@ -1,14 +1,14 @@
 /* The partition editor's questions. The work is in ops/partition.c. */
 #include "base/units.h"
+#include "model/tree/filesystem.h"
 #include "model/tree/path.h"
 #include "ops/describe.h"
 #include "ops/partition.h"
 #include "ops/replace.h"
-#include "ui/actions/actions.h"
-#include "ui/widgets/dialog.h"
 #include "ops/resize_filesystem.h"
 #include "ops/script.h"
-#include "model/tree/filesystem.h"
+#include "ui/actions/actions.h"
+#include "ui/widgets/dialog.h"
 
 struct layer *current_table(struct app *app)
 {
@@ -132,7 +132,8 @@ static const char *describe_size(struct app *app, const char *text, bool *accept
     if (!*acceptable)
         return *text ? arena_string(app->arena, err.text) : NULL;
     if (size < range->least)
-        return arena_printf(app->arena, "%s; LESS than the filesystem needs, %s", EXACT_TEXT(size), EXACT_TEXT(range->least));
+        return arena_printf(app->arena, "%s; LESS than the filesystem needs, %s", EXACT_TEXT(size),
+                            EXACT_TEXT(range->least));
     if (range->largest == UINT64_MAX)
         return arena_string(app->arena, EXACT_TEXT(size));
     return arena_printf(app->arena, "%s; %s %s", EXACT_TEXT(size),
@@ -200,8 +201,8 @@ static bool ask_if_filesystem_follows(struct app *app, struct size_range range, 
         return true;
     VEC_PUSH(app->arena, &menu.choices,
              (struct choice){ .label = "yes",
-                              .detail = arena_printf(app->arena, "it fills the %s; its least size is %s", SIZE_TEXT(size),
-                                                     SIZE_TEXT(range.least)) });
+                              .detail = arena_printf(app->arena, "it fills the %s; its least size is %s",
+                                                     SIZE_TEXT(size), SIZE_TEXT(range.least)) });
     VEC_PUSH(app->arena, &menu.choices, (struct choice){ .label = "no", .detail = "only the partition changes" });
 
     const bool answered = menu_run(app, &menu);

@@ -5,12 +5,12 @@
 
 #include "base/digest.h"
 #include "base/io.h"
+#include "base/job.h"
 #include "base/units.h"
 #include "base/whole_file.h"
 #include "ops/recording.h"
 #include "ui/actions/files.h"
 #include "ui/widgets/dialog.h"
-#include "base/job.h"
 
 void act_write_script(struct app *app)
 {
@@ -53,7 +53,11 @@ static bool run_script(struct app *app, const char *path)
         say_done(app, "the script finds nothing to change");
         return true;
     }
-    if (!review_plan(app))
+    struct page page = { .arena = app->arena, .title = "Plan" };
+    page_add(&page, LOOK_OK, "The script makes %zu step%s", count, text_plural(count));
+    VEC_EACH (struct step *const, step, preview)
+        page_add_step(&page, *step);
+    if (!review_preview(app, &page, "Enter Stage it"))
         return false;
     say_done(app, "staged: %zu step%s", count, text_plural(count));
     return true;
@@ -124,8 +128,8 @@ static bool is_image_newer(const struct app *app, const struct timespec *than)
     VEC_EACH (struct file *const, file, &document_files(app->document)->list) {
         const struct timespec *changed = &(*file)->status.st_mtim;
 
-        if ((*file)->path && (changed->tv_sec != than->tv_sec ? changed->tv_sec > than->tv_sec
-                                                              : changed->tv_nsec > than->tv_nsec))
+        if ((*file)->path &&
+            (changed->tv_sec != than->tv_sec ? changed->tv_sec > than->tv_sec : changed->tv_nsec > than->tv_nsec))
             return true;
     }
     return false;
@@ -139,8 +143,10 @@ static int32_t ask_about_script(struct app *app, const char *script)
 
     if (stat(script, &status) != 0 || !whole_file_read(script, 16 * MIB, &text, NULL))
         return K_ESCAPE;
-    page_add(&page, LOOK_TEXT, "droidisk was cut off at %s, with these changes to this image pending. Esc keeps "
-             "them for the next start.", DATE_TEXT((uint64_t)status.st_mtime));
+    page_add(&page, LOOK_TEXT,
+             "droidisk was cut off at %s, with these changes to this image pending. Esc keeps "
+             "them for the next start.",
+             DATE_TEXT((uint64_t)status.st_mtime));
     if (is_image_newer(app, &status.st_mtim))
         page_add(&page, LOOK_WARNING, "The image has changed since then, so read the plan with care.");
     page_add(&page, LOOK_TEXT, " ");

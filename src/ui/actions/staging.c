@@ -31,7 +31,7 @@ bool review_preview(struct app *app, const struct page *page, const char *answer
     return accepted;
 }
 
-bool review_plan(struct app *app)
+static bool review_plan(struct app *app)
 {
     struct page page = { .arena = app->arena, .title = "Plan" };
     const step_list *steps = &document_history(app->document)->preview;

@@ -9,13 +9,13 @@
 #include <errno.h>
 #include <poll.h>
 #include <signal.h>
+#include <spawn.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <sys/wait.h>
 #include <unistd.h>
 #include <wchar.h>
-#include <spawn.h>
-#include <sys/wait.h>
 
 #include "base/job.h"
 
@@ -160,7 +160,8 @@ int keyboard_run_program(char *const *arguments)
     set_bracketed_paste(false);
     endwin();
     for (size_t i = 0; i < COUNT_OF(signals); i++)
-        sigaction(signals[i], &(struct sigaction){ .sa_handler = signals[i] == SIGTSTP ? SIG_DFL : SIG_IGN }, &before[i]);
+        sigaction(signals[i], &(struct sigaction){ .sa_handler = signals[i] == SIGTSTP ? SIG_DFL : SIG_IGN },
+                  &before[i]);
 
     const int failure = spawn_on_terminal(arguments, &child);
     while (!failure && waitpid(child, &status, 0) < 0 && errno == EINTR)
