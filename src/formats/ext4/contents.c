@@ -98,18 +98,21 @@ static errcode_t map_inline(struct arena *arena, ext2_filsys filesystem, ext2_in
 struct source *ext4_inode_contents(struct arena *arena, struct layer *layer, uint32_t number, struct error *err)
 {
     ext2_filsys filesystem = ext4_filesystem(layer);
+
+    if (filesystem)
+        return ext4_map_inode(arena, filesystem, layer->source, number, err);
+    error_record(err, "%s", ((const struct ext4 *)layer->state)->files_failure);
+    return NULL;
+}
+
+struct source *ext4_map_inode(struct arena *arena, ext2_filsys filesystem, struct source *image, uint32_t number,
+                              struct error *err)
+{
     struct ext2_inode inode = { 0 };
-
-    if (!filesystem) {
-        error_record(err, "%s", ((const struct ext4 *)layer->state)->files_failure);
-        return NULL;
-    }
-
     errcode_t code = ext2fs_read_inode(filesystem, number, &inode);
-    struct mapping mapping = { .runs = runlist_new(arena),
-                               .image = layer->source,
-                               .block_size = filesystem->blocksize,
-                               .size = EXT2_I_SIZE(&inode) };
+    struct mapping mapping = {
+        .runs = runlist_new(arena), .image = image, .block_size = filesystem->blocksize, .size = EXT2_I_SIZE(&inode)
+    };
     if (!code && !LINUX_S_ISREG(inode.i_mode) && !LINUX_S_ISLNK(inode.i_mode) && !LINUX_S_ISDIR(inode.i_mode)) {
         error_record(err, "its inode is wiped or damaged; run e2fsck");
         return NULL;

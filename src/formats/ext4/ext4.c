@@ -197,8 +197,7 @@ const struct format ext4_format = {
     .title = "ext4 filesystem",
     .help =
         "The filesystem is cut into block groups. A superblock at byte 1024 gives the geometry, and a table of "
-        "descriptors after it says where each group keeps its bitmaps and inodes. Inodes lead to folders and files, "
-        "which are read-only here.",
+        "descriptors after it says where each group keeps its bitmaps and inodes. Inodes lead to folders and files.",
     .role = ROLE_CONTENT,
     .records =
         (const struct record *const[]){ &ext4_superblock_record, &ext4_group_record, &ext4_inode_record,

@@ -1,6 +1,7 @@
 /* ext4 as a filesystem_ops. */
 #include "formats/ext4/channel.h"
 #include "formats/ext4/records.h"
+#include "formats/ext4/writer.h"
 
 enum { S_FREE_BLOCKS = 0xc, S_LAST_MOUNTED = 0x88, S_FREE_BLOCKS_HI = 0x158, LAST_MOUNTED_BYTES = 64 };
 
@@ -137,6 +138,10 @@ struct filesystem *ext4_files(struct layer *layer)
         .has_record_at = ext4_has_record_at,
         .verify = ext4_verify_inode,
         .doubts_files = doubts_files,
+        .check_writable = ext4_check_writable,
+        .apply = ext4_apply,
+        .resize = ext4_resize,
+        .least_size = ext4_least_size,
     };
     struct filesystem *fs = &((struct ext4 *)layer->state)->files;
 

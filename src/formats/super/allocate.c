@@ -125,46 +125,74 @@ uint64_t builder_largest(const struct builder *builder, const struct partition *
     return round_down(add_capped(partition_size(partition), room), builder->block_size);
 }
 
-/* Leftovers of an update or of adb remount first, then what a GSI does without, then the rest. */
-static uint32_t dispensability(const char *name)
+/* What a device boots without, from the most expendable on. Its hardware needs the rest, such as vendor and odm. */
+enum dispensability { LEFTOVER, NOT_IN_A_GSI, UNKNOWN_PURPOSE, NEEDED };
+
+static enum dispensability dispensability(const char *name)
 {
     if (text_ends_with(name, "-cow") || text_equal(name, "scratch"))
-        return 0;
-    return text_starts_with(name, "product") || text_starts_with(name, "system_ext") ? 1 : 2;
+        return LEFTOVER;
+    if (text_starts_with(name, "product") || text_starts_with(name, "system_ext"))
+        return NOT_IN_A_GSI;
+    return text_starts_with(name, "vendor") || text_starts_with(name, "odm") || text_starts_with(name, "system")
+               ? NEEDED
+               : UNKNOWN_PURPOSE;
 }
 
+struct candidate {
+    struct partition *partition;
+    enum dispensability rank;
+    uint64_t size;
+    size_t extents; /* how many it has while it is not removed */
+};
+
+static int compare_candidates(const void *a, const void *b)
+{
+    const struct candidate *left = a, *right = b;
+
+    return left->rank != right->rank ? compare_u64(left->rank, right->rank) : compare_u64(left->size, right->size);
+}
+
+/* Removes all that may go, and then spares each that need not, the most valuable first. So none is named in vain. */
 static const char *suggest_removals(const struct builder *builder, size_t index, uint64_t size)
 {
+    enum { MOST_CANDIDATES = 32 };
     struct arena *arena = builder->metadata.arena;
     struct builder trial = *builder;
     struct text names = { .arena = arena };
+    VEC(struct candidate) candidates = { 0 };
 
     trial.metadata = metadata_clone(arena, &builder->metadata);
     struct partition *growing = &trial.metadata.partitions.items[index];
-    for (uint32_t rank = 0, tried = 0; rank < 3; rank++)
-        VEC_EACH (struct partition, other, &trial.metadata.partitions) {
-            if (other == growing || dispensability(other->name) != rank || !other->extents.count || tried++ > 32)
-                continue;
+    VEC_EACH (struct partition, other, &trial.metadata.partitions)
+        if (other != growing && other->extents.count && dispensability(other->name) != NEEDED)
+            VEC_PUSH(arena, &candidates,
+                     (struct candidate){ .partition = other,
+                                         .rank = dispensability(other->name),
+                                         .size = partition_size(other),
+                                         .extents = other->extents.count });
+    VEC_SORT(&candidates, compare_candidates);
+    candidates.count = min_size(candidates.count, MOST_CANDIDATES);
+    VEC_EACH (const struct candidate, candidate, &candidates)
+        candidate->partition->extents.count = 0;
+    if (builder_largest(&trial, growing) < size)
+        return "; no partition that the device can do without would free enough";
+    for (size_t i = candidates.count; i-- > 0;) {
+        candidates.items[i].partition->extents.count = candidates.items[i].extents;
+        if (builder_largest(&trial, growing) < size)
+            candidates.items[i].partition->extents.count = 0;
+    }
+    VEC_EACH (const struct candidate, candidate, &candidates) {
+        const struct partition *gone = candidate->partition;
 
-            const uint64_t freed = partition_size(other), group_before = room_in_group(&trial, growing),
-                           device_before = room_on_devices(&trial, growing);
-            const uint64_t wanted = size - partition_size(growing);
-            const size_t extents = other->extents.count;
-            other->extents.count = 0;
-            if (!(group_before < wanted && room_in_group(&trial, growing) > group_before) &&
-                !(device_before < wanted && room_on_devices(&trial, growing) > device_before)) {
-                other->extents.count = extents;
-                continue;
-            }
+        if (!gone->extents.count)
             text_add_item(&names, " and ",
                           arena_printf(arena, "%s (%s)",
-                                       suffixed_name(arena, other->name, other->attributes & ATTRIBUTE_SLOT_SUFFIXED,
+                                       suffixed_name(arena, gone->name, gone->attributes & ATTRIBUTE_SLOT_SUFFIXED,
                                                      builder->slot),
-                                       SIZE_TEXT(freed)));
-            if (builder_largest(&trial, growing) >= size)
-                return arena_printf(arena, "; removing %s would free enough", text_string(&names));
-        }
-    return "";
+                                       SIZE_TEXT(candidate->size)));
+    }
+    return names.len ? arena_printf(arena, "; removing %s would free enough", text_string(&names)) : "";
 }
 
 static bool refuse_growth(const struct builder *builder, const struct partition *partition, uint64_t size,
