@@ -17,6 +17,7 @@
 #include "formats/gpt/gpt.h"
 #include "formats/kernel/kernel.h"
 #include "formats/mbr/mbr.h"
+#include "formats/misc/misc.h"
 #include "formats/ota/ota.h"
 #include "formats/packed/packed.h"
 #include "formats/signed/signed.h"
@@ -25,10 +26,11 @@
 #include "formats/uboot_env/uboot_env.h"
 
 static const struct format *const formats[] = {
-    &ota_format,   &sparse_format,  &packed_format,  &compressed_format, &signed_image_format, &zip_or_tar_format,
-    &super_format, &ext4_format,    &amlogic_format, &dtb_format,        &gpt_format,          &mbr_format,
-    &patch_format, &op_list_format, &erofs_format,   &f2fs_format,       &boot_format,         &ramdisks_format,
-    &cpio_format,  &dtbo_format,    &kernel_format,  &avb_format,        &uboot_env_format,    &folder_format,
+    &ota_format,        &sparse_format, &packed_format,    &compressed_format, &signed_image_format,
+    &zip_or_tar_format, &super_format,  &ext4_format,      &amlogic_format,    &dtb_format,
+    &gpt_format,        &mbr_format,    &patch_format,     &op_list_format,    &erofs_format,
+    &f2fs_format,       &boot_format,   &ramdisks_format,  &cpio_format,       &dtbo_format,
+    &kernel_format,     &avb_format,    &uboot_env_format, &folder_format,     &misc_format,
 };
 
 static bool write_raw(struct outputs *outputs, struct source *source, const char *out,

@@ -102,6 +102,7 @@ static void make_entry(struct node *row)
     node_set_meaning(row, "type_guid", "%s", type_name(row->arena, entry));
     explain_sector(row, "starting_lba", first);
     explain_sector(row, "ending_lba", last);
+    gpt_describe_slot_bits(row);
 }
 
 static void describe_header(struct node *parent, const struct gpt_copy *copy, const struct gpt_copy *other)

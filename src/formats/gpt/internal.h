@@ -85,6 +85,9 @@ void gpt_invent_guid(const uint8_t *seed, size_t len, uint8_t *guid);
 bool gpt_put_name(struct arena *arena, uint8_t *entry, const char *name, struct error *err);
 void gpt_put_protective_entry(uint8_t *entry, uint64_t last_sector);
 
+/* slots.c. Adds Qualcomm's bits to an entry's row, if they apply. */
+void gpt_describe_slot_bits(struct node *entry);
+
 /* table_file.c */
 struct gpt_file_layout gpt_file_layout(struct source *source, uint64_t sector);
 bool gpt_awaits_patches(const uint8_t *header);

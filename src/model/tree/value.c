@@ -4,6 +4,14 @@
 #include "model/tree/document.h"
 #include "model/tree/path.h"
 
+void node_add_bit_fields(struct node *record, const struct bit_field *fields, size_t count, uint64_t offset)
+{
+    /* The stored fields come first, so that a byte is explained by the one that has all of it. */
+    node_count(record);
+    for (size_t i = 0; i < count; i++)
+        node_add_field(record, &fields[i].field, offset, field_size(&fields[i].field))->mask = fields[i].mask;
+}
+
 static bool is_joined_view(const struct node *node)
 {
     return node->high && node->name == node->field->joined;
@@ -24,7 +32,7 @@ static uint64_t number_in(const struct node *node, const uint8_t *bytes)
     const uint64_t stored = field_get(node->field, bytes);
 
     if (node->mask)
-        return (stored & node->mask) != 0;
+        return (stored & node->mask) >> __builtin_ctzll(node->mask);
     return is_joined_view(node) ? joined_number(node, stored) : stored;
 }
 
@@ -99,6 +107,8 @@ const char *value_derivation(struct arena *arena, const struct node *node)
     text_printf(&text, ": 0x%" PRIx64 " = %s",
                 (field_is_big_endian(field) ? get_be : get_le)(bytes, (size_t)node->size),
                 field_format(arena, field, bytes, (size_t)node->size));
+    if (node->mask)
+        text_printf(&text, "; its bits 0x%" PRIx64 " hold %" PRIu64, node->mask, number_in(node, bytes));
     return text_string(&text);
 }
 
@@ -144,10 +154,13 @@ static bool set_view(struct edit *edit, const struct node *node, const char *inp
     const uint32_t low_bits = 8 * field_size(node->field);
     uint64_t number = 0;
 
-    if (node->mask)
-        return field_parse_number(&flag, input, 0, 1, &number, err) &&
-               put_number(edit, node, node->field, node->offset, number ? stored | node->mask : stored & ~node->mask,
-                          err);
+    if (node->mask) {
+        const uint32_t width = (uint32_t)__builtin_popcountll(node->mask);
+
+        return field_parse_number(width == 1 ? &flag : node->field, input, 0, width, &number, err) &&
+               put_number(edit, node, node->field, node->offset,
+                          (stored & ~node->mask) | (number << __builtin_ctzll(node->mask) & node->mask), err);
+    }
     return field_parse_number(node->field, input, 0, low_bits + 8 * field_size(node->high), &number, err) &&
            put_number(edit, node, node->field, node->offset, number, err) &&
            put_number(edit, node, node->high, high_offset(node), number >> low_bits, err);

@@ -4,6 +4,15 @@
 
 #include "model/tree/node.h"
 
+/* A number that takes only some neighbouring bits of a stored one, whose type `field` has. */
+struct bit_field {
+    uint64_t mask;
+    struct field field;
+};
+
+/* Adds them after a record's own fields, as views of the number at `offset`. */
+void node_add_bit_fields(struct node *record, const struct bit_field *fields, size_t count, uint64_t offset);
+
 /* False for a field that is not a number, or whose bytes are missing. */
 bool value_number(const struct node *node, uint64_t *number);
 /* As `get` prints it; NULL if its bytes are missing. */
