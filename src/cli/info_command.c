@@ -97,7 +97,8 @@ static void print_survey(struct arena *arena, const struct survey *survey, struc
         else if (id == FACT_DEVICE)
             say(stdout, "%-12s nothing here names it", fact_title(id));
     }
-    say(stdout, "%-12s %s", "Size", EXACT_TEXT(survey->top->size));
+    if (!image || image->node->parent || !document_is_folder(image->document))
+        say(stdout, "%-12s %s", "Size", EXACT_TEXT(survey->top->size));
     if (*layers)
         say(stdout, "%-12s %s", "Layers", layers);
     else

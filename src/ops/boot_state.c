@@ -4,11 +4,11 @@
 #include "model/tree/image.h"
 #include "ops/bootctl.h"
 
-enum { SMALL_MEMBER = 16 << 20, QUALCOMM_SLOTS = 2 };
+enum { ANY_NAMED_MEMBER = 1, SMALL_MEMBER = 16 << 20, QUALCOMM_SLOTS = 2 };
 
 struct finder {
     struct arena *arena;
-    uint64_t largest; /* of the members to open */
+    uint64_t largest; /* of the members to open, besides those named misc; 0 opens none at all */
     VEC(struct layer *) miscs, tables;
     struct image *blank;       /* a misc that has nothing but zeros, and so only its name to go by */
     const struct node *unread; /* one whose bytes cannot be had */
@@ -54,7 +54,7 @@ static void search_image(struct finder *finder, struct node *node, bool is_top)
     }
     if (image_lists_images(image)) {
         search_children(finder, node);
-    } else if (finder->largest && !image_main_layer(image) && (is_top || is_named_misc(node))) {
+    } else if (finder->largest >= SMALL_MEMBER && !image_main_layer(image) && (is_top || is_named_misc(node))) {
         if (text_equal(image_content(image), "empty") && image->source->size)
             finder->blank = image;
         else if (is_named_misc(node))
@@ -99,7 +99,10 @@ static bool refuse_several(const struct layer *one, const struct layer *other, s
 /* Small members are looked at first: a large one may have to be unpacked. */
 static struct finder search_node(struct arena *arena, struct node *node, enum boot_search search)
 {
-    struct finder finder = { .arena = arena, .largest = search == SEARCH_ALL ? SMALL_MEMBER : 0 };
+    static const uint64_t largest[] = {
+        [SEARCH_OPENED] = 0, [SEARCH_NAMED] = ANY_NAMED_MEMBER, [SEARCH_ALL] = SMALL_MEMBER
+    };
+    struct finder finder = { .arena = arena, .largest = largest[search] };
 
     for (;;) {
         if (node->image)

@@ -2,6 +2,9 @@
 #include "ops/bootctl.h"
 
 #include "formats/gpt/gpt.h"
+#include "formats/super/super.h"
+#include "model/tree/image.h"
+#include "model/tree/path.h"
 
 static bool change_qualcomm_slot(struct edit *edit, const struct boot_state *state, const struct boot_request *request,
                                  struct error *err)
@@ -72,4 +75,32 @@ static bool stage_bootctl(struct document *document, const struct operation *ope
 struct operation operation_bootctl(const struct boot_request *request)
 {
     return (struct operation){ .stage = stage_bootctl, .request = request };
+}
+
+static bool writes_to_super(struct arena *arena, struct document *document, const struct step *step)
+{
+    VEC_EACH (const char *const, place, &step->places)
+        for (struct image *image = node_image(path_resolve_nearest(arena, document_root(document), *place)); image;
+             image = image_outer(image))
+            if (image_layer(image, &super_format))
+                return true;
+    return false;
+}
+
+void warn_of_merge(struct document *document, size_t first)
+{
+    const step_list *preview = &document_history(document)->preview;
+    struct arena arena = { 0 };
+    struct boot_state state;
+
+    for (size_t i = first; i < preview->count; i++) {
+        if (!writes_to_super(&arena, document, preview->items[i]))
+            continue;
+        if (boot_state_find(&arena, document_root(document), SEARCH_NAMED, &state, NULL) && state.misc &&
+            ((const struct misc *)state.misc->state)->merge == MERGE_MERGING)
+            step_warn(preview->items[i], WARNING_CAUTION, REMEDY_NONE,
+                      "an update is being merged: the partitions of this super are complete only with their snapshots");
+        break;
+    }
+    arena_free(&arena);
 }

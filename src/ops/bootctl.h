@@ -15,6 +15,7 @@ struct boot_state {
 
 enum boot_search {
     SEARCH_OPENED, /* opens no member that is not open already */
+    SEARCH_NAMED,  /* also opens those that are named misc */
     SEARCH_ALL,
 };
 
@@ -39,5 +40,8 @@ struct boot_request {
 };
 
 struct operation operation_bootctl(const struct boot_request *request);
+/* Gives the preview's steps from `first` on a warning if they change a super while misc says that it is being merged.
+ */
+void warn_of_merge(struct document *document, size_t first);
 
 #endif

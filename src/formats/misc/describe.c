@@ -118,7 +118,6 @@ static void describe_slots(struct node *parent, const struct misc *misc)
                                        "The A/B block's slots, each taken apart.");
 
     for (uint32_t i = 0; i < misc->slots.count; i++) {
-        const struct boot_slot *slot = &misc->slots.items[i];
         struct node *node = node_add_record(slots, arena_printf(parent->arena, "%c", slot_letter((int32_t)i)), record,
                                             first + (uint64_t)i * record->size);
 

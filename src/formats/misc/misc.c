@@ -64,9 +64,9 @@ static enum match probe_misc(const struct probe *probe)
         return MATCH_NONE;
     if (has_command_at(probe->source, 0))
         return MATCH_SURE;
-    /* The rest is weak evidence, so any other format goes first. Zeros alone stay "empty". */
+    /* With weak evidence, any other format goes first. Zeros alone stay "empty". */
     if (has_rockchip_message(probe->source) || has_merge_message(probe->source))
-        return MATCH_DAMAGED;
+        return bytes_are_zero(probe->head, probe->head_len) ? MATCH_SURE : MATCH_DAMAGED;
     return is_named && !bytes_are_zero(probe->head, MESSAGE_FIELDS_END) ? MATCH_DAMAGED : MATCH_NONE;
 }
 
