@@ -8,7 +8,7 @@ import tarfile
 import zipfile
 import zlib
 
-from support import boot, erofs, f2fs, images, ota
+from support import boot, erofs, f2fs, images, misc, ota
 from support.case import KIB, MIB, noise
 from support.images import CRC32, DONT_CARE, FILL, RAW
 
@@ -293,6 +293,11 @@ def dtbo(case):
     yield {'dtbo.img': boot.dtbo([boot.tree(case, body='a { b = <1>; };')] * 3, [0, 1, 2])}
 
 
+def misc_(_case):
+    yield {'misc.img': misc.image(misc.android(0x9f, 0x77), 'boot-recovery', '--wipe_data', merge=3)}
+    yield {'misc.img': misc.image(misc.libavb((15, 7, 0), (14, 0, 1)), 'boot-recovery', '--wipe_all', message_at=16384)}
+
+
 def theme(_case):
     text = '; a comment\n[theme]\ntext = default\n  cursor = bold 231/white on 25/blue\nerror = red reverse underline\n'
     for data in text.encode(), text.replace('\n', '\r\n').encode('utf-16'):
@@ -305,7 +310,7 @@ TYPED = ['1.5G', '-0x40s', 'max', '2009-01-01 12:30:59', 'readonly|updated', '+e
 SCRIPT = ('# droidisk script 1\nremove --recursive "system/My \\"App" a\\ b # why\r\n\nput \\\n \'caf\u00e9\'$\'\\x0a\' $HERE/x ~/y\n')
 BUILDERS = {'sparse': sparse, 'super': super_, 'ext4': ext4, 'amlogic': amlogic, 'dtb': dtb, 'gpt': gpt, 'neighbours': neighbours,
             'erofs': erofs_, 'f2fs': f2fs_, 'ota': ota_, 'op_list': op_list, 'patch': patch_, 'journal': journal, 'theme': theme, 'document': document,
-            'boot': boot_, 'cpio': cpio, 'dtbo': dtbo}
+            'boot': boot_, 'cpio': cpio, 'dtbo': dtbo, 'misc': misc_}
 TARGETS = [*BUILDERS, 'script', 'typed']
 
 

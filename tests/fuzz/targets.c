@@ -135,6 +135,7 @@ static const struct target targets[] = {
     { "boot", run_in_memory, { "boot", "kernel", "packed", "ramdisks" } },
     { "cpio", run_in_memory, { "cpio" } },
     { "dtbo", run_in_memory, { "dtbo" } },
+    { "misc", run_in_memory, { "misc" } },
     { "ota", run_on_files, { "ota" } },
     { "op_list", run_in_memory, { "op_list" } },
     { "patch", run_on_files, { "patch" } },
