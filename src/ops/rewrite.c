@@ -202,8 +202,15 @@ static struct source *repack(struct edit *edit, struct layer *layer, const struc
 
 bool rewrite_part(struct edit *edit, struct node *part, struct source *bytes, struct error *err)
 {
+    struct image *whole = part->layer->image;
+    /* As the device trees after a compressed kernel do. */
+    const bool follows_streams = node_is_part(whole->node) && image_layer(whole, &packed_format) &&
+                                 source_map(part->source, 0).from != part->layer->source;
+
     bytes = repack(edit, part->layer, part, bytes, err);
-    return bytes && rewrite_image(edit, part->layer->image, bytes, err);
+    if (bytes && follows_streams)
+        return rewrite_part(edit, whole->node, packed_with_trailer(whole, edit, bytes), err);
+    return bytes && rewrite_image(edit, whole, bytes, err);
 }
 
 bool rewrite_part_from_file(struct edit *edit, struct node *node, struct source *bytes, struct error *err)
@@ -214,6 +221,8 @@ bool rewrite_part_from_file(struct edit *edit, struct node *node, struct source 
         return error_set(err, "it lies inside a file; extract that file, change it, and put it back");
     if (part->layer->image->unproven)
         return error_set(err, "%s", part->layer->image->unproven);
+    if (!bytes->size)
+        return error_set(err, "the file is empty");
     if (boot_is_image(bytes) && !edit_is_forced(edit))
         return error_refuse(err, "the file is a whole boot image, and not a part of one");
     edit_note(edit, "%s gets %s of new contents", part->image->path, EXACT_TEXT(bytes->size));

@@ -51,7 +51,7 @@ class EditingCase(BootCase):
 
     def mkbootimg(self, name, version, **parts):
         options = [word for part, data in parts.items() for word in (f'--{part}', self.write(f'{part}.part', data))]
-        self.tool('mkbootimg', '--header_version', version, *options, '--vendor_boot' if 'vendor_ramdisk' in parts else '-o', name)
+        self.tool('mkbootimg', '--header_version', version, '--pagesize', 4096, *options, '--vendor_boot' if 'vendor_ramdisk' in parts else '-o', name)
         return name
 
 
@@ -159,7 +159,7 @@ class Files(EditingCase):
         rest = noise(500), b'androidboot.hardware=x\n'
         image = self.write('vendor_boot.img', boot.vendor_image(fragments, *rest))
         self.change('put', image, 'vendor_ramdisk/dlkm/init', 'new')
-        fragments[1] = b'dlkm', self.parts(image)['vendor_ramdisk01']
+        fragments[1] = b'dlkm', self.read(image, 4096 + len(fragments[0][1]), int(self.get(image, '@boot/vendor_ramdisk_table/1/ramdisk_size')))
         self.assertEqual(self.files(self.tool('lz4', '-d', input=fragments[1][1]).stdout), {**FILES, 'init': NEW})
         self.assertEqual(self.read(image), boot.vendor_image(fragments, *rest))
         self.change('put', image, 'vendor_ramdisk/0', self.write('other', gz(cpio({'y': NEW}))))
@@ -196,17 +196,17 @@ class Files(EditingCase):
             if not top:
                 continue
             top += '/1' * (image == 'vendor_boot-v4.img')
-            before, listing = self.parts(image), self.json('ls', image, top, '--recursive')
+            others = [name for name in self.names(image) if 'ramdisk' not in name]
+            before, listing = [self.cat(image, f'@boot/{name}') for name in others], self.json('ls', image, top, '--recursive')
             self.change('put', image, f'{top}/zzz', 'new')
-            after = self.parts(image)
-            self.assertEqual([name for name in before if before[name] != after[name] and 'ramdisk' not in name], [], image)
+            self.assertEqual([self.cat(image, f'@boot/{name}') for name in others], before, image)
             self.assertEqual((self.cat(image, f'{top}/zzz'), self.findings(image)), (NEW, []), image)
             self.assertEqual(self.json('ls', image, top, '--recursive')[:-1], listing, image)
 
 
 class Parts(EditingCase):
     def test_each_part_gives_what_mkbootimg_would(self):
-        for version, names in ((0, 'kernel ramdisk second'), (1, 'kernel ramdisk recovery_dtbo'), (2, 'kernel second recovery_dtbo dtb'),
+        for version, names in ((0, 'kernel ramdisk second'), (1, 'kernel ramdisk'), (2, 'kernel ramdisk second dtb'),
                                (3, 'kernel ramdisk'), (3, 'vendor_ramdisk dtb')):
             parts = {name: noise(5000, name) for name in names.split()}
             image = self.mkbootimg('ours.img', version, **parts)
@@ -229,7 +229,28 @@ class Parts(EditingCase):
         self.assert_refused(['replace', 'boot.img', 'kernel', self.write('donor.img', boot.image(old, b'')), '--in-place'], 'whole boot image')
         self.change('replace', 'boot.img', 'kernel', 'donor.img', '--from', 'kernel')
         self.assertEqual(self.read('boot.img'), self.read('donor.img'))
-        self.assert_refused(['put', 'boot.img', 'kernel', self.write('empty', ''), '--in-place'], 'cannot have')
+        self.assert_refused(['put', 'boot.img', 'kernel', self.write('empty', ''), '--in-place'], 'is empty')
+
+    def test_the_offset_of_recovery_dtbo(self):
+        def version_1(kernel):
+            image = bytearray(boot.image(kernel, b'ramdisk', boot.boot_id(kernel, b'ramdisk', b'', b'overlays')))
+            image[40], image[1632:1648] = 1, struct.pack('<IQI', 8, len(image), 1648)
+            return bytes(image) + disks.pad(b'overlays', 2048)
+        self.change('put', self.write('boot.img', version_1(b'kernel')), 'kernel', 'new')
+        self.assertEqual((self.read('boot.img'), self.parts('boot.img')['recovery_dtbo']), (version_1(NEW), b'overlays'))
+
+    def test_one_device_tree_of_several(self):
+        first, second, new = (boot.tree(self, model) for model in ('a', 'b', 'a longer name'))
+        self.write('new.dtb', new)
+        for frame in (lambda trees: boot.kernel() + trees, lambda trees: gz(boot.kernel()) + trees,
+                      lambda trees: boot.mediatek(b'KERNEL', gz(boot.kernel()) + trees)):
+            self.change('put', self.image(kernel=frame(first + second)), 'kernel/dtb0', 'new.dtb')
+            self.assertEqual(self.read('boot.img'), boot.image(frame(new + second), b''))
+        self.assert_refused(['put', 'boot.img', 'kernel/dtb1', 'new', '--in-place'], 'not exactly one device tree')
+        self.assert_refused(['put', 'boot.img', 'kernel/config', 'new.dtb', '--in-place'], 'only device trees')
+        self.assertIn('had device trees appended', self.change('put', 'boot.img', 'kernel', self.write('Image.gz', gz(boot.kernel()))))
+        self.change('put', self.mkbootimg('boot.img', 2, kernel=NEW, dtb=first + second), 'dtb/1', 'new.dtb')
+        self.assertEqual(self.read('boot.img'), self.read(self.mkbootimg('theirs.img', 2, kernel=NEW, dtb=first + new)))
 
     def test_the_id_follows_by_the_recipe_that_held(self):
         for absent, algorithm in ([b'', b''], 'sha1'), ([b''], 'sha256'):
@@ -273,7 +294,8 @@ class Places(EditingCase):
         plain = boot.image(b'kernel', parts['ramdisk'])
         self.assertEqual(self.files(gzip.decompress(parts['ramdisk'])), {**FILES, 'init': NEW})
         self.assertEqual((len(data), data[:len(plain)], data[-64:-60], data[-52:-44]), (self.SIZE, plain, b'AVBf', struct.pack('>Q', len(plain))))
-        self.assertEqual(self.findings('result.img'), [])
+        # Only the signature is stale: the digest holds.
+        self.assertEqual(self.findings('result.img'), ['avb.vbmeta_hash'])
 
     def test_a_file_a_member_and_a_partition_renew_their_footer(self):
         self.change('put', self.write('boot.img', self.footed()), 'ramdisk/init', 'new')

@@ -270,6 +270,7 @@ const struct format dtb_format = {
     .detection.is_instance_at = is_dtb_at,
     .contents.list = list_dtb,
     .contents.has_parts = true,
+    .editing.repack = devicetree_repack,
     .checking.problems = dtb_problems,
     .checking.problem_count = DTB_PROBLEM_COUNT,
     .checking.check = check_dtb,

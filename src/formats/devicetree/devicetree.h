@@ -15,6 +15,9 @@ range_list devicetree_search(struct arena *arena, struct source *source, uint64_
 /* Adds the trees under `parent`, named by `prefix` and their number. */
 void devicetree_add_members(struct layer *layer, struct node *parent, struct source *source, const range_list *trees,
                             const char *prefix);
+/* A `repack` hook for such members: the source that they were added from, with one tree replaced. */
+struct source *devicetree_repack(struct layer *layer, struct edit *edit, const struct node *part, struct source *bytes,
+                                 struct error *err);
 
 /*
  * The tree at the start of `source`, as text that dtc compiles to the same nodes and properties. It is printable ASCII,

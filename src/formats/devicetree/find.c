@@ -1,6 +1,8 @@
 /* Device trees that lie end to end, with no table. */
 #include "base/limits.h"
 #include "formats/devicetree/devicetree.h"
+#include "model/edit/edit.h"
+#include "model/source/runlist.h"
 #include "model/source/search.h"
 #include "model/tree/parts.h"
 
@@ -63,4 +65,26 @@ void devicetree_add_members(struct layer *layer, struct node *parent, struct sou
         part_add_plain(layer, parent, arena_printf(layer->arena, "%s%zu", prefix, i),
                        source_slice(layer->arena, source, trees->items[i].start, trees->items[i].len),
                        "A flattened device tree. The bootloader picks the one for its board.");
+}
+
+struct source *devicetree_repack(struct layer *layer, struct edit *edit, const struct node *part, struct source *bytes,
+                                 struct error *err)
+{
+    const struct run place = source_map(part->source, 0);
+    const uint64_t end = place.at + part->source->size, size = devicetree_size_at(bytes, 0);
+    struct runlist *row = runlist_new(edit_arena(edit));
+
+    if (!is_tree_at(part->source, 0)) {
+        error_record(err, "inside the %s, only device trees can be replaced", layer->format->title);
+        return NULL;
+    }
+    /* The next tree is found by this one's size. */
+    if (!size || size != bytes->size) {
+        error_record(err, "the file is not exactly one device tree, as dtc writes it");
+        return NULL;
+    }
+    runlist_add_written(row, place.from, 0, place.at);
+    runlist_add_written(row, bytes, 0, size);
+    runlist_add_written(row, place.from, end, sub_floored(place.from->size, end));
+    return &row->source;
 }

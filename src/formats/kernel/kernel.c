@@ -240,4 +240,5 @@ const struct format kernel_format = {
     .checking.problems = problems,
     .checking.problem_count = COUNT_OF(problems),
     .checking.check = check_kernel,
+    .editing.repack = devicetree_repack,
 };

@@ -30,6 +30,8 @@ extern const struct codec *const packed_codecs[];
 
 /* What follows the streams of a packed image, such as a kernel's device trees; NULL if it is not packed. */
 struct source *packed_trailer(struct image *image);
+/* The stored bytes of such an image, with another trailer. */
+struct source *packed_with_trailer(struct image *image, struct edit *edit, struct source *trailer);
 /*
  * What to store for a part that a file replaces. An unpacked file of the same kind is packed as the part was, and any
  * other is taken as it is. MediaTek's header stays.

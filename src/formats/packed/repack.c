@@ -9,6 +9,7 @@
 #include "formats/packed/internal.h"
 #include "model/edit/edit.h"
 #include "model/source/runlist.h"
+#include "model/source/search.h"
 
 struct repacker {
     const struct packed *packed;
@@ -188,6 +189,17 @@ struct source *packed_repack(struct layer *layer, struct edit *edit, const struc
     return ok ? with_header(layer, edit, &repacker.payload->source) : NULL;
 }
 
+struct source *packed_with_trailer(struct image *image, struct edit *edit, struct source *trailer)
+{
+    const struct layer *layer = image_layer(image, &packed_format);
+    const struct packed *packed = layer->state;
+    struct runlist *payload = runlist_new(edit_arena(edit));
+
+    runlist_add_written(payload, packed->payload, packed->start, packed->unpacking.end - packed->start);
+    runlist_add_written(payload, trailer, 0, trailer->size);
+    return with_header(layer, edit, &payload->source);
+}
+
 enum plain_kind { PLAIN_OTHER, PLAIN_ARCHIVE, PLAIN_DEVICETREE, PLAIN_ARM64_KERNEL, PLAIN_ZIMAGE };
 
 static enum plain_kind plain_kind_of(struct source *source)
@@ -226,6 +238,8 @@ struct source *packed_like(struct image *part, struct edit *edit, struct source 
     if (codec != old_codec)
         edit_warn(edit, "%s was %s, and is now %s; the device may not be able to unpack it", part->path,
                   method_of(old_codec), method_of(codec));
+    if (packed && devicetree_find(packed_trailer(part), 0) != NOT_FOUND && devicetree_find(bytes, 0) == NOT_FOUND)
+        edit_warn(edit, "%s had device trees appended, and the new one has none", part->path);
     if (!packed || !packed->start || start || stored->size < MEDIATEK_SIZE)
         return bytes;
     edit_note(edit, "%s keeps its MediaTek header", part->path);
