@@ -7,6 +7,8 @@
 #include "ops/diff.h"
 #include "ops/twin.h"
 
+enum { DEEPEST = 4, MOST_CHILDREN = 32 };
+
 static void add_pair(struct arena *arena, diff_pair_list *pairs, const char *kind, const struct node *here,
                      const struct node *there)
 {
@@ -19,6 +21,10 @@ static void add_pair(struct arena *arena, diff_pair_list *pairs, const char *kin
             start = isdigit((unsigned char)pair.paths[0][shared]) ? start : shared;
             shared = i + 1;
         }
+    VEC_EACH (const struct diff_pair, old, pairs)
+        for (size_t side = 0; side < 2; side++)
+            if (text_equal(old->paths[side], pair.paths[0]) && text_equal(old->paths[!side], pair.paths[1]))
+                return;
     for (size_t side = 0; side < 2; side++)
         pair.labels[side] = pair.paths[side] + start;
     VEC_PUSH(arena, pairs, pair);
@@ -69,37 +75,54 @@ static bool is_slot_list(const struct node *node)
     return node->kind == NODE_STRUCT && text_equal(node->name, "slots");
 }
 
-static void add_pairs_inside(struct arena *arena, diff_pair_list *pairs, struct node *node, uint32_t depth)
+static bool add_twin(struct arena *arena, diff_pair_list *pairs, struct node *node)
 {
-    for (size_t i = 0; i < min_size(node_count(node), LIMIT_PARTITIONS); i++) {
-        struct node *child = node_child(arena, node, i), *copies[2];
+    struct node *copies[2];
 
-        if (is_slot_list(node)) {
-            add_table_slots(arena, pairs, child);
-            return;
-        }
-        if (slot_letter(child) && *slot_letter(child) == 'a')
-            add_other_slot(arena, pairs, child);
-        else if (text_equal(child->name, "primary") && twin_copies(arena, child, copies))
-            add_pair(arena, pairs, "twin copies", copies[0], copies[1]);
-        else if (depth && child->kind == NODE_STRUCT && (node_is_data(node) || is_slot_list(child)))
-            add_pairs_inside(arena, pairs, child, depth - 1);
+    if (!twin_copies(arena, node, copies))
+        return false;
+    add_pair(arena, pairs, "twin copies", copies[0], copies[1]);
+    return true;
+}
+
+/* Long tables are left alone: their rows are no copies of each other. */
+static void add_structures_inside(struct arena *arena, diff_pair_list *pairs, struct node *node, uint32_t depth)
+{
+    if (add_twin(arena, pairs, node) || !depth || node->field || (node->rows && !is_slot_list(node)))
+        return;
+    if (is_slot_list(node) && node_count(node))
+        add_table_slots(arena, pairs, node_child(arena, node, 0));
+    for (size_t i = 0; i < min_size(node_count(node), MOST_CHILDREN); i++) {
+        struct node *child = node_child(arena, node, i);
+
+        if (!node_is_data(child))
+            add_structures_inside(arena, pairs, child, depth - 1);
     }
+}
+
+static void add_pairs_inside(struct arena *arena, diff_pair_list *pairs, struct node *node)
+{
+    for (size_t i = 0; node_is_data(node) && i < min_size(node_count(node), LIMIT_PARTITIONS); i++) {
+        struct node *child = node_child(arena, node, i);
+
+        if (slot_letter(child))
+            add_other_slot(arena, pairs, child);
+    }
+    add_structures_inside(arena, pairs, node, DEEPEST);
 }
 
 diff_pair_list diff_pairs_at(struct arena *arena, struct node *node)
 {
     diff_pair_list pairs = { 0 };
-    struct node *copies[2];
 
-    if (twin_copies(arena, node, copies))
-        add_pair(arena, &pairs, "twin copies", copies[0], copies[1]);
+    add_twin(arena, &pairs, node);
     for (struct node *around = node; around->parent; around = around->parent)
         if (is_slot_list(around->parent))
             add_table_slots(arena, &pairs, around);
         else
             add_other_slot(arena, &pairs, around);
+    /* In a GPT's header, only the fields that both copies share have twins. */
     if (!pairs.count)
-        add_pairs_inside(arena, &pairs, node, 2);
+        add_pairs_inside(arena, &pairs, node->field ? node->parent : node);
     return pairs;
 }

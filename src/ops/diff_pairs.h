@@ -12,7 +12,7 @@ struct diff_pair {
 
 typedef VEC(struct diff_pair) diff_pair_list;
 
-/* The pairs that the node is part of, the nearest first; if there are none, those directly inside it. */
+/* The pairs that the node is part of, the nearest first; if there are none, those inside it. */
 diff_pair_list diff_pairs_at(struct arena *arena, struct node *node);
 
 #endif

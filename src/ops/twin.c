@@ -38,10 +38,6 @@ static struct node *copy_around(struct arena *arena, struct node *node, const st
 
 bool twin_copies(struct arena *arena, struct node *node, struct node *copies[2])
 {
-    /* A group has no bytes, and so no twin, but its first structure may. */
-    while (!node->has_twin && node->kind == NODE_STRUCT && text_equal(node->name, "primary") && node_count(node))
-        node = node_child(arena, node, 0);
-
     struct node *twin =
         node->has_twin ? structure_at(arena, node->layer->document, node->source, node->twin_offset) : NULL;
     if (!twin || path_is_within(path_of(arena, twin), path_of(arena, node)))
