@@ -242,11 +242,31 @@ class Attributes(ErofsChanges):
                 self.droidisk('attr', image, 'bin/sh', '--label', f'u:object_r:{"x" * length}:s0', '-o', 'out.img', '--overwrite')
                 self.assertTrue(self.by_fsck('out.img') == {'bin/sh': erofs.FILES['bin/mixed']}, (layout, length))
 
-    def test_a_tail_that_no_longer_fits_moves_to_a_block(self):
-        for options, data in ((), noise(8192 + 4000)), (erofs.LAYOUTS['compact_tail'], bytes(8192) + noise(8000)):
-            image = erofs.make(self, *options, files={'file': data}, name=f'{len(options)}.img')
-            self.change('attr', image, 'file', '--label', f'u:object_r:{"x" * 200}:s0', '--owner', '70000:0')
-            self.assert_holds(image, {'file': data})
+    def test_a_compressed_tail_that_fits_nowhere_moves_to_a_block(self):
+        """The index ends 8 bytes into a block, and the tail fills nearly all the rest."""
+        data = noise(504 * 4096, 1) + bytes(8192) + noise(4030)
+        self.write('tree/file', data)
+        self.tool('mkfs.erofs', '--quiet', '-T0', '-x-1', '-zlz4', '-Eztailpacking,legacy-compress', 'tail.img', 'tree')
+        advises = set()
+        for length in range(8, 40, 8):
+            self.droidisk('attr', 'tail.img', 'file', '--label', 'x' * length, '-o', 'out.img', '--overwrite')
+            self.assert_holds('out.img', {'file': data})
+            advises.add(self.get('out.img', 'file/@records/map_header/h_advise'))
+        self.assertEqual(advises, {'0', '8'})
+
+    def test_a_long_target_moves_to_a_block(self):
+        image = erofs.make(self)
+        self.change('symlink', image, 'long', 't' * 4000)
+        self.assertEqual(self.get(image, 'long/@records/inode/i_format'), '4')
+        self.change('attr', image, 'long', '--label', 'x' * 100)
+        self.assertEqual(self.get(image, 'long/@records/inode/i_format'), '0')
+        self.assert_holds(image, erofs.FILES)
+        self.assertEqual(os.readlink(self.folder / 'theirs/long'), 't' * 4000)
+
+    def test_a_label_that_the_image_shares_is_not_stored_again(self):
+        image = erofs.make(self, '-zlz4')
+        self.change('attr', image, 'bin/sh', '--label', 'u:object_r:system_file:s0')
+        self.assertEqual(self.get(image, 'bin/sh/@records/xattrs/header/h_shared_count'), '1')
 
     def test_hard_links(self):
         tree = self.folder / 'tree'

@@ -108,6 +108,16 @@ static bool had_xattrs(const struct erofs_draft *draft, const struct draft_file 
            comparison.seen == count && comparison.matched == count;
 }
 
+/* A label means the same with and without a final NUL, and mkfs.erofs stores none. */
+static struct shared_xattr *find_shared(struct erofs_draft *draft, const struct xattr *xattr)
+{
+    struct shared_xattr *shared = *slot_of_contents(draft, xattr->name, xattr->value, xattr->len);
+
+    if (!shared && strcmp(xattr->name, XATTR_LABEL) == 0 && xattr->len && !xattr->value[xattr->len - 1])
+        return *slot_of_contents(draft, xattr->name, xattr->value, xattr->len - 1);
+    return shared;
+}
+
 /* Returns how many bytes it takes, or 0 if it is too long for an entry. */
 static size_t write_entry(const struct xattr *xattr, uint8_t *out)
 {
@@ -139,7 +149,7 @@ bool erofs_draft_set_xattrs(struct erofs_draft *draft, struct draft_file *file, 
     uint8_t *own = arena_alloc(draft->arena, room);
     file->xattrs.own = own;
     for (size_t i = 0; i < count; i++) {
-        struct shared_xattr *shared = *slot_of_contents(draft, xattrs[i].name, xattrs[i].value, xattrs[i].len);
+        struct shared_xattr *shared = find_shared(draft, &xattrs[i]);
 
         if (shared && file->xattrs.shared.count < UINT8_MAX) {
             VEC_PUSH(draft->arena, &file->xattrs.shared, shared);

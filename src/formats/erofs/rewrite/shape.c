@@ -182,18 +182,28 @@ static bool move_tail_to_block(struct erofs_draft *draft, struct draft_file *fil
     return true;
 }
 
+/* Linux wants a link's target in the block of its inode. */
+static bool has_room_for_tail(const struct erofs_draft *draft, const struct draft_file *file)
+{
+    const uint64_t block_size = draft->volume->block_size;
+
+    if (S_ISLNK(file->inode.mode) && file->tail.len)
+        return file->head_len + file->tail.len <= block_size;
+    return erofs_draft_first_fit(draft, file) < block_size;
+}
+
 static bool shape_old(struct erofs_draft *draft, struct draft_file *file, struct error *err)
 {
     const struct erofs_map *map = file->old;
     const struct erofs_inode *old = &map->inode;
-    const uint64_t block_size = draft->volume->block_size, xattrs_end = file->head_len;
+    const uint64_t xattrs_end = file->head_len;
 
     if (!erofs_inode_has_data(old))
         return true;
     if (map->kind == EROFS_INDEX_RECORDS)
         return error_set(err, "it has extent records, which only a 48-bit EROFS may have");
     file->tail = run_data(draft->fs->source, map->tail.start, map->tail.len);
-    if (map->kind == EROFS_INDEX_NONE && map->tail.len && xattrs_end + map->tail.len > block_size) {
+    if (map->kind == EROFS_INDEX_NONE && !has_room_for_tail(draft, file)) {
         struct erofs_extent last;
 
         file->contents = erofs_contents_open(draft->arena, old, err);
@@ -213,7 +223,7 @@ static bool shape_old(struct erofs_draft *draft, struct draft_file *file, struct
         round_up(xattrs_end, 8) % EROFS_LARGE_PACK_SIZE != map->header.start % EROFS_LARGE_PACK_SIZE &&
         !convert_to_full_index(draft, file, err))
         return false;
-    return erofs_draft_first_fit(draft, file) < block_size || move_tail_to_block(draft, file, err);
+    return has_room_for_tail(draft, file) || move_tail_to_block(draft, file, err);
 }
 
 static bool open_old_map(struct erofs_draft *draft, struct draft_file *file, struct error *err)
