@@ -5,6 +5,7 @@
 #include "formats/super/super.h"
 #include "model/tree/image.h"
 #include "model/tree/path.h"
+#include "ops/script.h"
 
 static bool change_qualcomm_slot(struct edit *edit, const struct boot_state *state, const struct boot_request *request,
                                  struct error *err)
@@ -72,9 +73,24 @@ static bool stage_bootctl(struct document *document, const struct operation *ope
                        err);
 }
 
+const char *const slot_change_verbs[SLOT_MARK_UNBOOTABLE + 1] = { [SLOT_SET_ACTIVE] = "set-active",
+                                                                  [SLOT_MARK_SUCCESSFUL] = "mark-successful",
+                                                                  [SLOT_MARK_UNBOOTABLE] = "mark-unbootable" };
+
+static const char *write_bootctl(struct arena *arena, const void *context)
+{
+    const struct boot_request *request = context;
+    const char slot[] = { slot_letter(request->slot), 0 };
+    struct text line = script_begin_line(arena, "bootctl");
+
+    script_add_option(&line, "in", request->path && *request->path ? request->path : NULL);
+    return request->clears_command ? SCRIPT_END_LINE(&line, "clear-command")
+                                   : SCRIPT_END_LINE(&line, slot_change_verbs[request->change], slot);
+}
+
 struct operation operation_bootctl(const struct boot_request *request)
 {
-    return (struct operation){ .stage = stage_bootctl, .request = request };
+    return (struct operation){ .stage = stage_bootctl, .write_line = write_bootctl, .request = request };
 }
 
 static bool writes_to_super(struct arena *arena, struct document *document, const struct step *step)

@@ -39,6 +39,9 @@ struct boot_request {
     int32_t slot;
 };
 
+/* As commands and scripts name them. */
+extern const char *const slot_change_verbs[SLOT_MARK_UNBOOTABLE + 1];
+
 struct operation operation_bootctl(const struct boot_request *request);
 /* Gives the preview's steps from `first` on a warning if they change a super while misc says that it is being merged.
  */
