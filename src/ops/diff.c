@@ -35,8 +35,10 @@ const char *diff_named_path(struct arena *arena, const struct node *node)
 static void report(struct diff *diff, const struct node *node, const char *kind, const char *here, const char *there)
 {
     struct arena arena = { 0 };
+    const bool are_twins = diff->result->are_twins;
 
-    diff_report(diff, diff_named_path(&arena, node), kind, here, there);
+    diff_report(diff, (are_twins ? path_of : diff_named_path)(&arena, node), kind, here, there)->is_incidental =
+        node->field && (node->checksum || (are_twins && (node->field->differs_in_twin || !node->has_twin)));
     arena_free(&arena);
 }
 
@@ -54,9 +56,10 @@ static bool is_compared(const struct diff *diff, const struct node *child, struc
            (selection.wrappers || child->layer->format->role != ROLE_WRAPPER);
 }
 
-static const char *key_of(struct arena *arena, struct dict *seen, const struct node *child)
+static const char *key_of(const struct diff *diff, struct arena *arena, struct dict *seen, const struct node *child)
 {
-    const char *key = child->alias && *child->alias ? child->alias : path_segment(arena, child);
+    const char *key =
+        child->alias && *child->alias && !diff->result->are_twins ? child->alias : path_segment(arena, child);
 
     return dict_add(seen, key) ? key : arena_printf(arena, "%s/%s", key, child->name);
 }
@@ -83,14 +86,14 @@ static bool compare_nodes_below(struct diff *diff, struct node *here, struct nod
 
         matched[i] = !is_compared(diff, child, selection);
         if (!matched[i])
-            *dict_slot(&theirs, key_of(&scratch, &seen_there, child)) = &matched[i];
+            *dict_slot(&theirs, key_of(diff, &scratch, &seen_there, child)) = &matched[i];
         arena_free(&scratch);
     }
     for (size_t i = 0; ok && i < node_count(here); i++) {
         struct arena scratch = { 0 };
         struct node *child = node_child(&scratch, here, i);
         const bool is_wanted = is_compared(diff, child, selection);
-        bool *match = is_wanted ? *dict_slot(&theirs, key_of(&scratch, &seen_here, child)) : NULL;
+        bool *match = is_wanted ? *dict_slot(&theirs, key_of(diff, &scratch, &seen_here, child)) : NULL;
 
         if (match) {
             *match = true;

@@ -12,6 +12,7 @@ struct difference {
     const char *here, *there; /* the two values, or the sizes of contents */
     uint64_t offset;          /* of the first differing byte, for contents */
     const char *unified;      /* for the contents of a text file, with `only_files`: what `diff -u` would print */
+    bool is_incidental;       /* a checksum, or a field that normally differs between twins */
     const char *targets[2];   /* for the contents of a symlink */
 };
 
@@ -23,6 +24,7 @@ struct skipped {
 
 struct comparison {
     bool only_files; /* set by the caller */
+    bool are_twins;  /* the same; entries then pair up by number, since a name may be what is damaged */
     difference_list differences;
     VEC(struct skipped) skipped;
     bool is_incomplete; /* damage kept something from being compared */

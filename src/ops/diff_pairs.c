@@ -9,10 +9,11 @@
 
 enum { DEEPEST = 4, MOST_CHILDREN = 32 };
 
-static void add_pair(struct arena *arena, diff_pair_list *pairs, const char *kind, const struct node *here,
+static void add_pair(struct arena *arena, diff_pair_list *pairs, bool are_twins, const struct node *here,
                      const struct node *there)
 {
-    struct diff_pair pair = { .kind = kind, .paths = { diff_named_path(arena, here), diff_named_path(arena, there) } };
+    const char *(*path)(struct arena *, const struct node *) = are_twins ? path_of : diff_named_path;
+    struct diff_pair pair = { .are_twins = are_twins, .paths = { path(arena, here), path(arena, there) } };
     size_t shared = 0, start = 0;
 
     /* A label starts at the last segment that both share, or at "slots" rather than at a bare number. */
@@ -49,7 +50,7 @@ static void add_other_slot(struct arena *arena, diff_pair_list *pairs, struct no
         arena_printf(arena, "%.*s%c%s", (int)(letter - node->name), node->name, *letter == 'a' ? 'b' : 'a', letter + 1);
     const struct node *other = path_resolve(arena, node->parent, path_escape(arena, name), NULL);
     if (other && other != node)
-        add_pair(arena, pairs, "slots", node, other);
+        add_pair(arena, pairs, false, node, other);
 }
 
 /* Each slot keeps a primary and a backup, which would show every difference twice. */
@@ -66,7 +67,7 @@ static void add_table_slots(struct arena *arena, diff_pair_list *pairs, struct n
         struct node *other = node_child(arena, slot->parent, i);
 
         if (!text_equal(other->name, slot->name))
-            add_pair(arena, pairs, "slots", primary_of(arena, slot), primary_of(arena, other));
+            add_pair(arena, pairs, false, primary_of(arena, slot), primary_of(arena, other));
     }
 }
 
@@ -81,7 +82,7 @@ static bool add_twin(struct arena *arena, diff_pair_list *pairs, struct node *no
 
     if (!twin_copies(arena, node, copies))
         return false;
-    add_pair(arena, pairs, "twin copies", copies[0], copies[1]);
+    add_pair(arena, pairs, true, copies[0], copies[1]);
     return true;
 }
 

@@ -5,7 +5,7 @@
 #include "model/tree/node.h"
 
 struct diff_pair {
-    const char *kind; /* "twin copies" or "slots" */
+    bool are_twins; /* or else slots */
     const char *paths[2];
     const char *labels[2]; /* the ends of the paths, from where they part */
 };

@@ -70,6 +70,7 @@ static void add_difference(struct arena *arena, struct diff_entry *entry, const 
     } else {
         const bool is_field = text_equal(difference->kind, "field");
 
+        entry->is_incidental = difference->is_incidental;
         add_summary(arena, entry, DIFF_CHANGED,
                     arena_printf(arena, "%s%s%s -> %s", is_field ? "" : difference->kind, is_field ? "" : " ",
                                  difference->here, difference->there));

@@ -11,7 +11,7 @@ struct diff_entry {
     const char *path;    /* from the two nodes that were compared */
     const char *summary; /* "mode 0644 -> 0755" */
     enum diff_state state;
-    bool has_offset;
+    bool is_incidental, has_offset;
     uint64_t offset; /* of the first differing byte */
     size_t number;   /* among those that are not DIFF_BELOW, from 1; for one that is, 0 */
     size_t count;    /* of those below it */

@@ -99,7 +99,6 @@ class Comparing(ScreenCase):
         self.start('disk.img')
         self.press('%')
         self.see('primary ⇄ ', 'backup')
-        self.answer('/name')
         self.see_match(r'^root .*│ boot')
 
     def test_missing_bytes_are_not_shown_as_zeros(self):

@@ -5,10 +5,10 @@
 #include "ui/actions/actions.h"
 #include "ui/widgets/dialog.h"
 
-static void compare_sides(struct app *app, struct compared first, struct compared second)
+static void compare_sides(struct app *app, struct compared first, struct compared second, bool are_twins)
 {
     struct compare compare = { .compared = { first, second } };
-    struct comparison comparison = { 0 };
+    struct comparison comparison = { .are_twins = are_twins };
     struct error err;
     struct node *here = document_resolve(app->arena, first.document, first.root, &err);
     struct node *there = here ? document_resolve(app->arena, second.document, second.root, &err) : NULL;
@@ -54,7 +54,8 @@ void act_diff(struct app *app)
         app,
         (struct compared){
             .document = app->document, .root = "", .label = file_label(app->arena, app->document, other) },
-        (struct compared){ .document = other, .root = "", .label = file_label(app->arena, other, app->document) });
+        (struct compared){ .document = other, .root = "", .label = file_label(app->arena, other, app->document) },
+        false);
     document_close(other);
 }
 
@@ -66,7 +67,7 @@ void act_diff_within(struct app *app)
 
     VEC_EACH (const struct diff_pair, pair, &pairs)
         VEC_PUSH(app->arena, &menu.choices,
-                 (struct choice){ .label = pair->kind,
+                 (struct choice){ .label = pair->are_twins ? "twin copies" : "slots",
                                   .detail = arena_printf(app->arena, "%s %s %s", pair->labels[0], glyph(GLYPH_VERSUS),
                                                          pair->labels[1]) });
     if (!pairs.count) {
@@ -76,6 +77,7 @@ void act_diff_within(struct app *app)
 
         compare_sides(app,
                       (struct compared){ .document = app->document, .root = pair->paths[0], .label = pair->labels[0] },
-                      (struct compared){ .document = app->document, .root = pair->paths[1], .label = pair->labels[1] });
+                      (struct compared){ .document = app->document, .root = pair->paths[1], .label = pair->labels[1] },
+                      pair->are_twins);
     }
 }

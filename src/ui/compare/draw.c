@@ -52,7 +52,7 @@ static void draw_entry(struct app *app, const struct compare *compare, struct pe
     const enum role over = position != compare->cursor ? LOOK_TEXT
                            : compare->is_in_sides      ? LOOK_CURSOR_IDLE
                                                        : LOOK_CURSOR;
-    const enum role role = diff_state_role(entry->state);
+    const enum role role = entry->is_incidental ? LOOK_DIM : diff_state_role(entry->state);
     const char *summary = entry->count ? arena_printf(app->arena, "%s%s%zu inside", entry->summary,
                                                       *entry->summary ? "; " : "", entry->count)
                                        : entry->summary;
@@ -66,7 +66,7 @@ static void draw_entry(struct app *app, const struct compare *compare, struct pe
     pen_put(&pen, over, " ");
     pen_put_layered(&pen, role, over, text_shorten(app->arena, entry->name, max_i32(4, name_end - pen.x - 2)));
     pen_fill(&pen, over, " ", max_i32(column, pen.x + 2));
-    pen_put_layered(&pen, entry->count ? LOOK_DIM : LOOK_VALUE, over,
+    pen_put_layered(&pen, entry->count || entry->is_incidental ? LOOK_DIM : LOOK_VALUE, over,
                     fit_summary(app->arena, summary, pen.end - pen.x));
     pen_fill(&pen, over, " ", pen.end);
 }

@@ -69,7 +69,8 @@ static void select_first(struct app *app, struct compare *compare)
     compare->is_folded = ARENA_ARRAY(app->arena, bool, tree->entries.count);
     for (size_t i = 0; i < tree->entries.count; i++)
         compare->is_folded[i] = *tree->entries.items[i]->name == '@' && tree->entries.items[i]->count;
-    while (tree->entries.items[first]->count)
+    while (first + 1 < tree->entries.count &&
+           (tree->entries.items[first]->count || tree->entries.items[first]->is_incidental))
         first++;
     select_entry(app, compare, first);
 }
