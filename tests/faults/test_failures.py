@@ -6,6 +6,7 @@ import signal
 from faults import disk
 from faults.case import BLOCK, PIECES, FaultCase, super_bytes
 from fuzz.seeds import reserved_partition
+from support import erofs
 from support.case import KIB, MIB, noise
 
 RENAME = '@super/slots/0/primary/partitions/vendor/name=odm'
@@ -35,6 +36,10 @@ class Saves:
         for number, start in enumerate((132, 141, 150)):
             case.patch('emmc.img', start * MIB, noise(BLOCK, number))
         return ['resize', 'emmc.img', 'logo', '512K', '--force', '--in-place']
+
+    def erofs_packed(case):
+        image = erofs.make(case, '-zlz4', files={'a': noise(80 * KIB), 'b': erofs.words(40 * KIB)})
+        return ['remove', case.truncate(image, 128 * KIB), 'a', '--in-place']
 
     def new_file(case):
         return ['set', case.raw_super(), RENAME, '-o', 'out']
