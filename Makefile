@@ -5,7 +5,7 @@ BUILD ?= build
 CFLAGS ?= -O2 -g
 
 PACKAGES := ncursesw libcrypto libmagic zlib libdeflate liblzma liblz4 libzstd libbrotlidec libbrotlienc libarchive \
-	ext2fs com_err inih
+	libpcre2-8 ext2fs com_err inih
 WARNINGS := -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2 \
 	-Wcast-qual -Wwrite-strings -Wvla -Wundef -Wno-overlength-strings -Wno-missing-field-initializers
 SANITIZERS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer

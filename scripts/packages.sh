@@ -6,6 +6,7 @@ set -eu
 # Each library's Debian package, with a header that proves it is there on any system.
 libraries='libncurses-dev:curses.h libssl-dev:openssl/evp.h libmagic-dev:magic.h zlib1g-dev:zlib.h
 libdeflate-dev:libdeflate.h libbz2-dev:bzlib.h libbrotli-dev:brotli/decode.h libarchive-dev:archive.h
+libpcre2-dev:pcre2posix.h
 liblzma-dev:lzma.h liblz4-dev:lz4frame.h libzstd-dev:zstd.h
 libext2fs-dev:ext2fs/ext2fs.h comerr-dev:et/com_err.h libfdt-dev:libfdt.h libinih-dev:ini.h'
 

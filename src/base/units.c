@@ -86,8 +86,43 @@ static uint64_t unit_named(const char *name)
     return UINT64_C(1) << (10 * (letter - unit_letters));
 }
 
-bool units_parse_size(const char *text, uint64_t *bytes, struct error *err)
+/* Sums of products, with parentheses. Nothing in it is ever negative, but a sum may take away before it adds. */
+struct formula {
+    const char *text, *at;
+    bool has_units;
+    uint32_t depth;
+    struct error *err;
+};
+
+struct sum {
+    uint64_t added, taken;
+};
+
+static bool is_malformed(const struct formula *formula)
 {
+    return error_set(formula->err, "'%s' is not a size; write it like 4096, 0x1000, 512M, 1.5G or 2048s",
+                     formula->text);
+}
+
+static bool is_too_large(const struct formula *formula)
+{
+    return error_set(formula->err, "'%s' does not fit in 64 bits", formula->text);
+}
+
+static bool read_size(struct formula *formula, uint64_t *bytes)
+{
+    char text[80] = { 0 };
+    size_t len = strcspn(formula->at, "+-*/()");
+
+    while (len && formula->at[len - 1] == ' ')
+        len--;
+    if (len >= sizeof text)
+        return is_malformed(formula);
+    memcpy(text, formula->at, len);
+    formula->at += len;
+    if (!formula->has_units)
+        return units_parse_number(text, bytes) || is_malformed(formula);
+
     uint64_t whole = 0, fraction = 0, scale = 1;
     const char *rest = scan_number(text, &whole);
 
@@ -97,27 +132,123 @@ bool units_parse_size(const char *text, uint64_t *bytes, struct error *err)
 
     const uint64_t unit = rest ? unit_named(rest + (*rest == ' ')) : 0;
     if (!unit || (fraction && unit == 1))
-        return error_set(err, "'%s' is not a size; write it like 4096, 0x1000, 512M, 1.5G or 2048s", text);
+        return is_malformed(formula);
     if (__builtin_mul_overflow(whole, unit, bytes) ||
         __builtin_add_overflow(*bytes, unit / scale * fraction + unit % scale * fraction / scale, bytes))
-        return error_set(err, "'%s' does not fit in 64 bits", text);
+        return is_too_large(formula);
     return true;
+}
+
+/* Takes the next sign if it is one of these, and returns it; else 0. */
+static char take_sign(struct formula *formula, const char *signs)
+{
+    formula->at += strspn(formula->at, " ");
+    return (char)(*formula->at && strchr(signs, *formula->at) ? *formula->at++ : 0);
+}
+
+static bool read_total(struct formula *formula, uint64_t *value);
+
+static bool read_factor(struct formula *formula, uint64_t *value)
+{
+    enum { DEEPEST = 32 };
+
+    if (!take_sign(formula, "("))
+        return read_size(formula, value);
+    if (++formula->depth > DEEPEST)
+        return is_malformed(formula);
+    if (!read_total(formula, value))
+        return false;
+    formula->depth--;
+    return take_sign(formula, ")") || is_malformed(formula);
+}
+
+static bool read_product(struct formula *formula, uint64_t *value)
+{
+    if (!read_factor(formula, value))
+        return false;
+    for (char sign; (sign = take_sign(formula, "*/"));) {
+        uint64_t factor = 0;
+
+        if (!read_factor(formula, &factor))
+            return false;
+        if (sign == '/' && !factor)
+            return error_set(formula->err, "'%s' divides by zero", formula->text);
+        if (sign == '/')
+            *value /= factor;
+        else if (__builtin_mul_overflow(*value, factor, value))
+            return is_too_large(formula);
+    }
+    return true;
+}
+
+/* `sign` is that of the first term. */
+static bool read_sum(struct formula *formula, char sign, struct sum *sum)
+{
+    for (; sign; sign = take_sign(formula, "+-")) {
+        uint64_t term = 0, *side = sign == '+' ? &sum->added : &sum->taken;
+
+        if (!read_product(formula, &term))
+            return false;
+        if (__builtin_add_overflow(*side, term, side))
+            return is_too_large(formula);
+    }
+    return formula->depth || !*formula->at || is_malformed(formula);
+}
+
+static bool read_total(struct formula *formula, uint64_t *value)
+{
+    struct sum sum = { 0 };
+
+    if (!read_sum(formula, '+', &sum))
+        return false;
+    *value = sum.added - sum.taken;
+    return sum.added >= sum.taken || error_set(formula->err, "'%s' goes below zero", formula->text);
+}
+
+bool units_parse_size(const char *text, uint64_t *bytes, struct error *err)
+{
+    return read_total(&(struct formula){ .text = text, .at = text, .has_units = true, .err = err }, bytes);
+}
+
+bool units_parse_formula(const char *text, uint64_t *value)
+{
+    return read_total(&(struct formula){ .text = text, .at = text }, value);
+}
+
+static bool parse_signed(const char *text, struct sum *sum, struct error *err)
+{
+    struct formula formula = { .text = text, .at = text, .has_units = true, .err = err };
+
+    return read_sum(&formula, take_sign(&formula, "+-") == '-' ? '-' : '+', sum);
+}
+
+bool units_parse_integer(const char *text, uint32_t bits, uint64_t *value, struct error *err)
+{
+    const uint64_t largest = UINT64_MAX >> (64 - bits);
+    struct sum sum = { 0 };
+
+    if (!parse_signed(text, &sum, NULL))
+        return error_set(err, "'%s' is not a number; write it like 4096, -1, 0x1000 or 0x400+5*8", text);
+    *value = (sum.added - sum.taken) & largest;
+    return (sum.added >= sum.taken ? sum.added - sum.taken <= largest : sum.taken - sum.added <= largest / 2 + 1) ||
+           error_set(err, "'%s' does not fit in %" PRIu32 " bits", text, bits);
 }
 
 bool units_parse_new_size(const char *text, uint64_t current, uint64_t largest, uint64_t *bytes, struct error *err)
 {
-    const bool relative = *text == '+' || *text == '-';
-    uint64_t amount = 0;
+    struct sum sum = { 0 };
 
     if (strcasecmp(text, "max") == 0) {
         *bytes = largest;
         return true;
     }
-    if (!units_parse_size(text + relative, &amount, err))
+    if (*text != '+' && *text != '-')
+        return units_parse_size(text, bytes, err);
+    if (!parse_signed(text, &sum, err))
         return false;
-    if (*text == '-' && amount > current)
-        return error_set(err, "cannot take %s from %s", EXACT_TEXT(amount), EXACT_TEXT(current));
-    *bytes = !relative ? amount : *text == '+' ? add_capped(current, amount) : current - amount;
+    if (sub_floored(sum.taken, sum.added) > current)
+        return error_set(err, "cannot take %s from %s", EXACT_TEXT(sum.taken - sum.added), EXACT_TEXT(current));
+    *bytes = sum.added >= sum.taken ? add_capped(current, sum.added - sum.taken) : current - (sum.taken - sum.added);
     return true;
 }
 

@@ -22,7 +22,11 @@ struct short_text units_date(uint64_t seconds);
 
 /* Decimal or 0x hex, and nothing else. */
 bool units_parse_number(const char *text, uint64_t *value);
-/* A number of bytes: 4096, 0x1000, 512M, 1.5G, 2048s. */
+/* The same, or arithmetic on such numbers with + - * / and parentheses: 0x400+5*8. Division rounds down. */
+bool units_parse_formula(const char *text, uint64_t *value);
+/* A size that fits in that many bits, or a negative one as its two's complement. */
+bool units_parse_integer(const char *text, uint32_t bits, uint64_t *value, struct error *err);
+/* A number of bytes: 4096, 0x1000, 512M, 1.5G, 2048s, or arithmetic on those. */
 bool units_parse_size(const char *text, uint64_t *bytes, struct error *err);
 /* Also +64M and -64M from `current`, and "max" for `largest`. */
 bool units_parse_new_size(const char *text, uint64_t current, uint64_t largest, uint64_t *bytes, struct error *err);

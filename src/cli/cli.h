@@ -45,6 +45,12 @@ enum option_id {
     OPT_START,
     OPT_LENGTH,
     OPT_HEX,
+    OPT_UTF16,
+    OPT_REGEX,
+    OPT_NUMBER,
+    OPT_WHERE,
+    OPT_MIN,
+    OPT_ALGORITHM,
     OPT_NAMES,
     OPT_NAME,
     OPT_THEME,
@@ -151,6 +157,10 @@ const char *error_text(struct invocation *call);
 struct operation;
 enum status stage_operations(struct invocation *call, struct operation *operations, size_t count);
 
+/* export_commands.c. The node's bytes, or those that --start and --length choose, under the reading rule. */
+struct export;
+struct source *chosen_range(struct invocation *call, struct node *node, struct export *export, bool may_skip_checksum);
+
 /* plan.c */
 bool check_destination(struct invocation *call);
 /* Prints the staged steps and what saving will do, and saves. With --json it leaves the object open. */
@@ -169,6 +179,8 @@ enum status run_check(struct invocation *call);
 enum status run_diff(struct invocation *call);
 enum status run_scan(struct invocation *call);
 enum status run_find(struct invocation *call);
+enum status run_strings(struct invocation *call);
+enum status run_hash(struct invocation *call);
 enum status run_formats(struct invocation *call);
 enum status run_cat(struct invocation *call);
 enum status run_extract(struct invocation *call);

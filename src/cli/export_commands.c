@@ -19,10 +19,9 @@ static bool is_small_read(const struct node *node, const struct source *source, 
     return !node->image || (range.len < source->size && range.len <= MIB);
 }
 
-static struct source *chosen_bytes(struct invocation *call, struct export *export, bool may_skip_checksum)
+struct source *chosen_range(struct invocation *call, struct node *node, struct export *export, bool may_skip_checksum)
 {
-    struct node *node = document_resolve(&call->arena, call->document, word_or(call, 0, ""), &call->err);
-    struct source *source = node ? node_content(&call->arena, node, &call->err) : NULL;
+    struct source *source = node_content(&call->arena, node, &call->err);
     struct range range;
 
     if (!source || !option_size(call, OPT_START, 0, &range.start) ||
@@ -43,6 +42,13 @@ static struct source *chosen_bytes(struct invocation *call, struct export *expor
     if (source)
         warn_of_other_damage(call, node, &export->warnings);
     return source;
+}
+
+static struct source *chosen_bytes(struct invocation *call, struct export *export, bool may_skip_checksum)
+{
+    struct node *node = document_resolve(&call->arena, call->document, word_or(call, 0, ""), &call->err);
+
+    return node ? chosen_range(call, node, export, may_skip_checksum) : NULL;
 }
 
 /* What cat knows to be wrong is said before the bytes, which may take long. `err` is the invocation's own. */

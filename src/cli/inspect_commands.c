@@ -1,4 +1,4 @@
-/* explain, check, scan and find. */
+/* explain, check and scan. */
 #include "base/job.h"
 #include "base/units.h"
 #include "cli/cli.h"
@@ -8,7 +8,6 @@
 #include "model/tree/value.h"
 #include "ops/check.h"
 #include "ops/describe.h"
-#include "ops/find.h"
 #include "ops/hits.h"
 
 static const char *storage_text(struct arena *arena, const struct location *location)
@@ -200,67 +199,5 @@ enum status run_scan(struct invocation *call)
         json_close_object(&call->json);
     }
     json_close_array(&call->json);
-    return STATUS_OK;
-}
-
-enum { MOST_MATCHES = 1000 };
-
-static bool find_bytes(struct invocation *call, string_list *offsets)
-{
-    const char *word = call->words.items[0];
-    struct source *source = content_at(call, call->options[OPT_IN]);
-    struct text pattern = text_unescape(&call->arena, word, strlen(word));
-
-    if (call->options[OPT_HEX] && !text_parse_hex(&call->arena, word, &pattern, &call->err))
-        return false;
-    if (!source)
-        return false;
-
-    struct gaps *gaps = gaps_new(&call->arena, source->name);
-    for (uint64_t at = 0; offsets->count < MOST_MATCHES; at++) {
-        if (!op_find_bytes(source, at, &pattern, &at, gaps, &call->err))
-            return false;
-        if (at == UINT64_MAX)
-            break;
-        VEC_PUSH(&call->arena, offsets,
-                 arena_printf(&call->arena, call->options[OPT_JSON] ? "%" PRIu64 : "0x%" PRIx64, at));
-    }
-    warn_of_gaps(call, gaps);
-    return true;
-}
-
-static bool find_names(struct invocation *call, string_list *paths)
-{
-    struct node *node = document_resolve(&call->arena, call->document, call->options[OPT_IN], &call->err);
-    struct name_matches matches;
-
-    if (!node || !op_find_names(&call->arena, node, call->words.items[0], MOST_MATCHES, &matches, &call->err))
-        return false;
-    warn_all(&matches.skipped);
-    *paths = matches.paths;
-    return true;
-}
-
-enum status run_find(struct invocation *call)
-{
-    const bool by_name = call->options[OPT_NAMES], as_json = call->options[OPT_JSON];
-    string_list found = { 0 };
-
-    if (!(by_name ? find_names : find_bytes)(call, &found))
-        return STATUS_FAILED;
-    if (as_json)
-        json_open_array(&call->json, NULL);
-    VEC_EACH (const char *const, match, &found) {
-        if (as_json)
-            (by_name ? json_string : json_literal)(&call->json, NULL, *match);
-        else
-            say(stdout, "%s", *match);
-    }
-    if (as_json)
-        json_close_array(&call->json);
-    if (found.count == MOST_MATCHES)
-        say(stderr, "droidisk: stopped after %d matches", MOST_MATCHES);
-    else if (!found.count && !as_json && read_watch_check(call->reads, NULL))
-        say(stderr, "droidisk: no match");
     return STATUS_OK;
 }

@@ -6,65 +6,15 @@
 #include "model/tree/image.h"
 #include "model/tree/parts.h"
 #include "model/tree/path.h"
-
-struct search {
-    struct source *source;
-    const struct text *pattern;
-    uint64_t from, found;
-    uint8_t *seam;
-};
-
-/* Matches that start before `offset` and end at or after it. */
-static bool search_seam(struct search *search, uint64_t offset)
-{
-    const size_t len = search->pattern->len;
-    const uint64_t start = max_u64(search->from, sub_floored(offset, len - 1));
-    const size_t got = source_read_some(search->source, start, search->seam, (size_t)(offset - start) + len - 1);
-    const uint8_t *match = memmem(search->seam, got, search->pattern->chars, len);
-
-    if (match)
-        search->found = start + (uint64_t)(match - search->seam);
-    return match;
-}
-
-static bool search_stretch(void *context, uint64_t offset, const struct run *run, const uint8_t *bytes,
-                           struct error *err)
-{
-    struct search *search = context;
-    const size_t len = search->pattern->len;
-    uint8_t painted[64];
-
-    (void)err;
-    if (search_seam(search, offset))
-        return false;
-    if (!bytes && (run->kind != RUN_FILL || run_is_zeros(run)))
-        return true;
-    if (!bytes)
-        run_paint(run, painted, sizeof painted);
-
-    const uint8_t *haystack = bytes ? bytes : painted;
-    const uint8_t *match =
-        memmem(haystack, bytes ? (size_t)run->len : min_size(run->len, sizeof painted), search->pattern->chars, len);
-    if (match)
-        search->found = offset + (uint64_t)(match - haystack);
-    return !match;
-}
+#include "ops/matches.h"
 
 bool op_find_bytes(struct source *source, uint64_t from, const struct text *pattern, uint64_t *found, struct gaps *gaps,
                    struct error *err)
 {
-    struct arena arena = { 0 };
-    struct search search = { source, pattern, from, UINT64_MAX, arena_alloc(&arena, 2 * pattern->len) };
-    const struct range rest = { from, sub_floored(source->size, from) };
-    struct job job;
+    const struct pattern bytes = { .bytes = (const uint8_t *)pattern->chars, .len = pattern->len };
 
-    job_begin(&job, "Searching", rest.len);
-    const bool ok = pattern->len ? source_visit_readable(source, rest, &job, search_stretch, &search, gaps, err)
-                                 : error_set(err, "there is nothing to search for");
-    job_end(&job);
-    arena_free(&arena);
-    *found = search.found;
-    return ok || search.found != UINT64_MAX;
+    return bytes.len ? matches_first(source, from, &bytes, found, gaps, err)
+                     : error_set(err, "there is nothing to search for");
 }
 
 struct name_search {

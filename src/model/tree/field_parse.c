@@ -71,7 +71,8 @@ static bool parse_unsigned(const struct field *field, const char *input, uint64_
 {
     struct value_name name = { 0 };
 
-    if (units_parse_number(input, value))
+    /* The dashes of a date are no minus signs. */
+    if (!(field->unit == UNIT_TIME && strchr(input, '-')) && units_parse_formula(input, value))
         return true;
     if (field->flags)
         return parse_flags(field->flags, input, current, value, err);
@@ -98,6 +99,8 @@ bool field_parse_number(const struct field *field, const char *input, uint64_t c
     const bool negative = is_signed && *input == '-';
     const uint64_t largest = UINT64_MAX >> (64 - bits + is_signed);
 
+    if (negative && strpbrk(input + 1, "+-"))
+        return error_set(err, "'%s' is a sum that starts below zero; give its result", input);
     if (!parse_unsigned(field, input + negative, current, value, err))
         return false;
     if (*value > largest + (negative && bits < 64))
