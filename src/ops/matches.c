@@ -38,10 +38,10 @@ static bool try_starts(struct window *window, bool is_last, struct error *err)
         window->match_count++;
         search->is_stopped = !search->visit(
             search->context, &(struct pattern_match){ .offset = window->base + found.start,
-                                              .bytes = window->bytes + found.start,
-                                              .len = (size_t)found.len,
-                                              .before = min_size(found.start, CONTEXT),
-                                              .after = min_size(window->len - range_end(found), CONTEXT) });
+                                                      .bytes = window->bytes + found.start,
+                                                      .len = (size_t)found.len,
+                                                      .before = min_size(found.start, CONTEXT),
+                                                      .after = min_size(window->len - range_end(found), CONTEXT) });
         if (search->is_stopped)
             return false;
         window->next += is_fixed ? 1 : (size_t)found.len;

@@ -49,9 +49,10 @@ struct hex_state {
     uint32_t layers_out;             /* 0 shows the selection's own layer, 1 the layer around that, and so on */
     bool has_anchor;                 /* a range is marked, from `anchor` to the cursor */
     uint64_t anchor;
-    bool on_second_digit;
+    bool on_second_digit, in_text_column;
     bool is_wanted; /* the user went to a byte, so the right pane shows bytes until the tree's cursor moves */
     int32_t bytes_per_row, offset_digits;
+    int32_t chosen_row_width; /* 0 for as many bytes as fit */
 };
 
 /* The totals in the header. They change with an edit or a thorough check, never with browsing. */

@@ -90,6 +90,24 @@ void act_report(struct app *app);
 void act_diff(struct app *app);
 void act_diff_within(struct app *app);
 
+/* hit_lists.c */
+void act_search(struct app *app);
+void act_strings(struct app *app);
+/* A prefix says what kind of pattern it is, as the hint tells the user. */
+struct pattern;
+bool parse_typed_pattern(struct arena *arena, const char *typed, struct pattern *pattern, struct error *err);
+extern const char PATTERN_HINT[];
+
+/* copy.c */
+void act_copy(struct app *app);
+void act_hash(struct app *app);
+
+/* views/hex.c */
+void act_row_width(struct app *app);
+
+/* edit_value.c */
+void act_edit_value(struct app *app);
+
 /* scan.c */
 void act_scan(struct app *app);
 void act_decode(struct app *app);
@@ -104,8 +122,9 @@ void act_edit(struct app *app);
 
 /* edit_bytes.c */
 void act_fill(struct app *app);
-/* Takes hex digits at the hex view's cursor, until Enter or Esc. */
+/* Takes hex digits or text at the hex view's cursor, until Enter or Esc. */
 void edit_bytes(struct app *app);
+void write_at_cursor(struct app *app, struct text bytes);
 
 /* staging.c */
 void act_undo(struct app *app);

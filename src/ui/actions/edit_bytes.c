@@ -99,6 +99,7 @@ static void stage_typed_digits(struct app *app, struct typing *typing)
 
         *(stage_first_digits(app, typing, middle, &err) ? &typing->accepted : &refused) = middle;
     }
+    typing->accepted -= app->hex.in_text_column ? typing->accepted % 2 : 0;
     typing->digits.len = typing->accepted;
     text_add(&typing->digits, "");
     stage_digits(app, typing, NULL);
@@ -122,18 +123,26 @@ static bool add_pasted_digits(struct text *digits, const char *text)
     return true;
 }
 
+/* Terminals paste a line end as a carriage return. */
+static bool add_pasted_text(struct text *digits, const char *text)
+{
+    for (const char *at = text; *at; at++)
+        text_printf(digits, "%02x", *at == '\r' && at[1] != '\n' ? '\n' : (uint8_t)*at);
+    return true;
+}
+
 /* A paste goes in whole or not at all: picking the hex digits out of other text would write bytes that nobody meant. */
 static void paste_bytes(struct app *app, struct typing *typing, const char *text)
 {
     struct text pasted = { .arena = app->arena };
-    const bool is_hex = text && add_pasted_digits(&pasted, text);
+    const bool is_usable = text && (app->hex.in_text_column ? add_pasted_text : add_pasted_digits)(&pasted, text);
     struct error err;
 
     stage_typed_digits(app, typing);
     if (!text) {
         say_problem(app, "nothing was pasted: the limit is %dK", LONGEST_PASTE_KIB);
-    } else if (!is_hex) {
-        say_problem(app, "nothing was pasted: the text is not hex bytes, like c0 ff ee");
+    } else if (!is_usable) {
+        say_problem(app, "nothing was pasted: the text is not hex bytes, like c0 ff ee; Tab takes text");
     } else if (typing->digits.len % 2) {
         say_problem(app, "nothing was pasted: type this byte's second digit first");
     } else {
@@ -174,6 +183,38 @@ static void cancel_typing(struct app *app)
         say_done(app, can_keep ? "what you typed is undone; Ctrl-R brings it back" : "what you typed is dropped");
 }
 
+/* Text is kept as the digits of its UTF-8, so both columns can add to one write. */
+static void type_key(struct app *app, struct typing *typing, struct key key)
+{
+    struct text character = { .arena = app->arena };
+    const bool is_text = app->hex.in_text_column;
+
+    if (key.code == K_BACKSPACE && is_text) {
+        typing->digits.len = (size_t)sub_floored(typing->digits.len, 2);
+        text_add(&typing->digits, "");
+    } else if (is_text) {
+        type_into(&character, key);
+        text_add_hex(&typing->digits, (const uint8_t *)text_string(&character), character.len);
+    } else if (key.code == K_BACKSPACE || (key.code < 0x80 && hex_digit_value(key.code) >= 0)) {
+        type_into(&typing->digits, key);
+    } else {
+        if (key.code != ' ')
+            say_problem(app, "that is no hex digit; Tab goes to the text column");
+        return;
+    }
+    typing->accepted = min_size(typing->accepted, typing->digits.len);
+    typing->is_changed = true;
+}
+
+static void switch_column(struct app *app, struct typing *typing)
+{
+    stage_typed_digits(app, typing);
+    if (typing->digits.len % 2)
+        say_problem(app, "type this byte's second digit first");
+    else
+        app->hex.in_text_column = !app->hex.in_text_column;
+}
+
 void edit_bytes(struct app *app)
 {
     struct typing typing = { .start = hex_place(app).offset,
@@ -187,22 +228,24 @@ void edit_bytes(struct app *app)
         if (!input_is_waiting(app)) {
             stage_typed_digits(app, &typing);
             draw_frame(app);
-            draw_answers("0-f Type bytes|Bksp Take back|Enter Keep|Esc Cancel");
+            draw_answers(app->hex.in_text_column ? "a-z Type text|Tab Hex|Bksp Take back|Enter Keep|Esc Cancel"
+                                                 : "0-f Type bytes|Tab Text|Bksp Take back|Enter Keep|Esc Cancel");
             screen_show(NULL);
         }
         key = input_read(app, -1);
         if (key.code == K_PASTE) {
             clear_message(app);
             paste_bytes(app, &typing, key.text);
-        } else if (key.code == K_BACKSPACE || (key.code < 0x80 && hex_digit_value(key.code) >= 0)) {
+        } else if (key.code == K_TAB) {
             clear_message(app);
-            type_into(&typing.digits, key);
-            typing.accepted = min_size(typing.accepted, typing.digits.len);
-            typing.is_changed = true;
+            switch_column(app, &typing);
+        } else if (key.code == K_BACKSPACE || key_is_text(key)) {
+            clear_message(app);
+            type_key(app, &typing, key);
         }
     }
     stage_typed_digits(app, &typing);
-    app->hex.on_second_digit = false;
+    app->hex.on_second_digit = app->hex.in_text_column = false;
     /* What was typed stays a step, so that it is named among the changes that were dropped. */
     if (key.code == K_HANGUP)
         document_commit_preview(app->document);
@@ -210,6 +253,15 @@ void edit_bytes(struct app *app)
         keep_typing(app, &typing);
     else
         cancel_typing(app);
+}
+
+void write_at_cursor(struct app *app, struct text bytes)
+{
+    const struct fill fill = {
+        .app = app, .in_hex_pane = true, .range = { hex_place(app).offset, bytes.len }, .pattern = bytes
+    };
+
+    stage_directly(app, operation_fill(&fill));
 }
 
 void act_fill(struct app *app)

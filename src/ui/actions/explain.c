@@ -1,5 +1,6 @@
 /* The explanation of the selection, with a diagram of each layer. */
 #include "base/units.h"
+#include "model/tree/locate_file.h"
 #include "model/tree/path.h"
 #include "model/tree/value.h"
 #include "ops/describe.h"
@@ -82,6 +83,30 @@ static void explain_layers(struct page *page, struct node *node, const struct lo
     }
 }
 
+/* The file that a filesystem's byte belongs to, as its data or in its records. */
+static void explain_owner(struct page *page, struct location *location)
+{
+    struct arena *arena = page->arena;
+    const struct node *before = location->node;
+    const struct read_watch watch = read_watch_start();
+    const struct file_place place = locate_in_files(arena, location);
+
+    if (place.file && place.unpacked_len)
+        add_heading(page,
+                    arena_printf(arena, "In the cluster that holds 0x%" PRIx64 " to 0x%" PRIx64 " of the file %s",
+                                 place.offset, place.offset + place.unpacked_len - 1, path_of(arena, place.file)));
+    else if (place.file)
+        add_heading(page,
+                    arena_printf(arena, "Byte 0x%" PRIx64 " of the file %s", place.offset, path_of(arena, place.file)));
+    else if (read_watch_failure(watch))
+        page_add(page, LOOK_WARNING, "Its file is not known: %s", read_watch_failure(watch));
+    if (location->node == before)
+        return;
+    add_heading(page, arena_printf(arena, "In %s", path_of(arena, location->node)));
+    if (location->node->field)
+        explain_field(page, location->node);
+}
+
 void act_explain(struct app *app)
 {
     struct node *node = selected(app), *structure = node;
@@ -97,11 +122,14 @@ void act_explain(struct app *app)
     if (!node_is_data(structure))
         explain_structure(&page, structure, node->offset);
     if (place.source && place.source->size) {
-        const struct location location = locate(app->arena, node, place.source, place.offset);
+        struct location location = locate(app->arena, node, place.source, place.offset);
 
+        if (app->focus->has_byte_cursor)
+            explain_owner(&page, &location);
         explain_layers(&page, location.node, &location);
     }
     if (!page.lines.count)
         page_add(&page, LOOK_TEXT, "%s", describe_purpose(node));
-    page_show(app, &page, "");
+    if (!job_is_cancelled())
+        page_show(app, &page, "");
 }

@@ -2,6 +2,7 @@
 #include "base/units.h"
 #include "model/tree/path.h"
 #include "ops/find.h"
+#include "ops/matches.h"
 #include "ui/actions/actions.h"
 #include "ui/widgets/dialog.h"
 
@@ -31,7 +32,7 @@ void act_goto(struct app *app)
 {
     const char *text = prompt_run(
         app, &(struct prompt){ .label = "Go to",
-                               .hint = "A path from the top, or an offset in the hex pane's layer: 0x3000, 36M, +512.",
+                               .hint = "A path from the top, or an offset in this layer: 36M, +512, 0x400+5*8.",
                                .complete = complete_path });
     struct place place = hex_place(app);
     struct error err;
@@ -40,7 +41,7 @@ void act_goto(struct app *app)
         return;
     if (document_resolve(app->arena, app->document, text, &err)) {
         jump_to_path(app, text);
-    } else if (!strchr("0123456789+-", *text) || !place.source ||
+    } else if (!strchr("0123456789+-(", *text) || !place.source ||
                !units_parse_new_size(text, place.offset, 0, &place.offset, &err)) {
         say_error(app, &err);
     } else if (place.offset >= place.source->size) {
@@ -89,7 +90,7 @@ static void find_name(struct app *app, const char *word)
         VEC_PUSH(app->arena, &menu.choices, (struct choice){ .label = *path });
     }
     if (!paths.count)
-        say_problem(app, "no name has '%s' in it; in the hex pane, / searches the bytes", word);
+        say_problem(app, "no name has '%s' in it; \\ searches the bytes", word);
     else if (paths.count == 1 || menu_run(app, &menu))
         jump_to_path(app, paths.items[menu.current]);
 }
@@ -97,11 +98,11 @@ static void find_name(struct app *app, const char *word)
 static void find_bytes(struct app *app, const char *word, uint64_t skip)
 {
     struct place place = hex_place(app);
-    struct text pattern = text_unescape(app->arena, word, strlen(word));
+    struct pattern pattern;
     const uint64_t from = place.offset + skip;
     struct error err;
 
-    if (text_starts_with(word, "0x") && !text_parse_hex(app->arena, word, &pattern, &err)) {
+    if (!parse_typed_pattern(app->arena, word, &pattern, &err)) {
         say_error(app, &err);
         return;
     }
@@ -109,15 +110,20 @@ static void find_bytes(struct app *app, const char *word, uint64_t skip)
         return;
 
     struct gaps *gaps = gaps_new(app->arena, place.source->name);
-    if (!op_find_bytes(place.source, from, &pattern, &place.offset, gaps, &err) ||
-        (place.offset == UINT64_MAX && from && !op_find_bytes(place.source, 0, &pattern, &place.offset, gaps, &err))) {
+    if (!matches_first(place.source, from, &pattern, &place.offset, gaps, &err) ||
+        (place.offset == UINT64_MAX && from && !matches_first(place.source, 0, &pattern, &place.offset, gaps, &err))) {
         say_error(app, &err);
     } else if (place.offset == UINT64_MAX) {
-        show_gaps(app, gaps);
-        say_problem(app, "'%s' is not in this layer", word);
+        const string_list skipped = gaps_describe(app->arena, gaps, "");
+
+        show_skipped(app, &skipped);
+        say_problem(app,
+                    skipped.count ? "'%s' is not in the rest of this layer"
+                                  : "'%s' is not in this layer; \\ also searches inside files",
+                    word);
     } else {
         jump_to_place(app, place);
-        say_done(app, "found at 0x%" PRIx64 "%s; N finds the next", place.offset,
+        say_done(app, "found at 0x%" PRIx64 "%s; N finds the next, and \\ lists all", place.offset,
                  place.offset < from ? ", from the start again" : "");
     }
 }
@@ -130,11 +136,10 @@ void act_find(struct app *app)
     }
 
     const bool in_bytes = app->focus->has_byte_cursor;
-    const char *word =
-        prompt_run(app, &(struct prompt){ .label = in_bytes ? "Find bytes" : "Find a name",
-                                          .initial = owned_text_get(&app->search),
-                                          .hint = in_bytes ? "Text, or hex after 0x: 0x53 ef. Holes are skipped."
-                                                           : "Part of the name of a field, partition or file." });
+    const char *word = prompt_run(
+        app, &(struct prompt){ .label = in_bytes ? "Find bytes" : "Find a name",
+                               .initial = owned_text_get(&app->search),
+                               .hint = in_bytes ? PATTERN_HINT : "Part of the name of a field, partition or file." });
 
     if (!word || !*word)
         return;

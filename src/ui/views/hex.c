@@ -1,10 +1,12 @@
-/* The hex view. Whatever a colour says, a mark before the byte says too, for terminals without colour. */
+/* The hex view. Where the theme has no colour for something, a mark before the byte says it. */
 #include <stdio.h>
 
+#include "base/units.h"
 #include "ui/actions/actions.h"
 #include "ui/widgets/content_bar.h"
+#include "ui/widgets/dialog.h"
 
-enum { MOST_MARKED_RUNS = 4096 };
+enum { MOST_MARKED_RUNS = 4096, WIDEST_ROW = 64 };
 
 struct cell {
     uint8_t byte;
@@ -17,7 +19,7 @@ struct window {
     struct source *source;
     struct range range;
     struct cell *cells;
-    bool shows_cursor;
+    bool shows_cursor, has_colour;
 };
 
 static int32_t row_width(const struct hex_state *hex)
@@ -34,9 +36,49 @@ static void choose_columns(struct app *app, int32_t width)
     hex->offset_digits = 5;
     while (hex->offset_digits < 16 && last >> (4 * hex->offset_digits))
         hex->offset_digits++;
+    hex->bytes_per_row = hex->chosen_row_width;
+    if (hex->bytes_per_row && row_width(hex) <= width)
+        return;
     hex->bytes_per_row = 32;
     while (hex->bytes_per_row > 4 && row_width(hex) > width)
         hex->bytes_per_row /= 2;
+}
+
+void act_row_width(struct app *app)
+{
+    const char *text =
+        prompt_run(app, &(struct prompt){ .label = "Bytes in a row",
+                                          .hint = "Such as the size of a record. Empty: as many as fit." });
+    uint64_t count = 0;
+
+    if (!text)
+        return;
+    if (*text && (!units_parse_formula(text, &count) || count > WIDEST_ROW)) {
+        say_problem(app, "give a number of bytes up to %d", WIDEST_ROW);
+        return;
+    }
+    app->hex.chosen_row_width = (int32_t)count;
+    app->focus = &hex_view;
+    draw_frame(app);
+    if (count && app->hex.bytes_per_row != app->hex.chosen_row_width)
+        say_done(app, "%" PRIu64 " bytes do not fit until the pane is wider; + zooms it", count);
+}
+
+static bool is_coloured(const struct app *app, enum role role)
+{
+    const struct look *look = &app->theme.looks[role];
+
+    return look->foreground.rich != COLOUR_DEFAULT || look->background.rich != COLOUR_DEFAULT;
+}
+
+/* Printable ASCII, other ASCII and the rest borrow three roles that every theme has. */
+static enum role role_of_byte(const struct window *window, uint8_t byte)
+{
+    if (!byte)
+        return LOOK_DIM;
+    if (!window->has_colour)
+        return LOOK_TEXT;
+    return byte >= 0x80 ? LOOK_VALUE : byte > ' ' && byte <= '~' ? LOOK_STRUCTURE : LOOK_DATA;
 }
 
 static const char *name_of_layer(struct app *app)
@@ -60,9 +102,7 @@ static void read_cells(const struct window *window)
 
         for (size_t i = 0; i < len; i++)
             window->cells[done + i] = (struct cell){ .byte = bytes[i],
-                                                     .role = !got                                ? LOOK_MISSING
-                                                             : run.kind == RUN_HOLE || !bytes[i] ? LOOK_DIM
-                                                                                                 : LOOK_TEXT,
+                                                     .role = got ? role_of_byte(window, bytes[i]) : LOOK_MISSING,
                                                      .mark = ' ',
                                                      .is_present = got,
                                                      .is_unreadable = !got && read_watch_failure(watch) };
@@ -99,7 +139,7 @@ static void colour_field(struct app *app, const struct window *window, const str
                    !source_has(window->source, node->twin_offset + (at - node->offset), &cell->byte, 1)) {
             cell->role = LOOK_DIFFERS;
             cell->mark = '!';
-        } else if (node->field) {
+        } else if (node->field && cell->byte) {
             cell->role = role;
         }
     }
@@ -186,18 +226,24 @@ static void scroll_to_cursor(struct app *app, uint64_t per_row, uint64_t rows, b
     hex->top = min_u64(top, last_top) * per_row;
 }
 
-static enum role overlay_of(const struct app *app, const struct window *window, size_t i)
+static enum role overlay_of(const struct app *app, const struct window *window, size_t i, bool is_text)
 {
     const struct cell *cell = &window->cells[i];
 
     if (window->shows_cursor && window->range.start + i == app->hex.offset)
-        return LOOK_CURSOR;
+        return app->hex.in_text_column && !is_text ? LOOK_CURSOR_IDLE : LOOK_CURSOR;
     /* A marked byte keeps its own colour inside the selection. */
     return cell->is_selected && cell->mark == ' ' ? LOOK_SELECTED : cell->is_covered ? LOOK_COVERED : LOOK_TEXT;
 }
 
+static char shown_mark(const struct app *app, const struct cell *cell)
+{
+    return (char)(cell->mark != '*' && is_coloured(app, cell->role) ? ' ' : cell->mark);
+}
+
 /* The column before a byte: a bracket at either end of the selection, or else the byte's own mark. */
-static void draw_gap(struct pen *pen, const struct window *window, size_t i, bool starts_row, bool ends_row)
+static void draw_gap(const struct app *app, struct pen *pen, const struct window *window, size_t i, bool starts_row,
+                     bool ends_row)
 {
     const struct cell *after = i < window->range.len ? &window->cells[i] : NULL,
                       *before = i ? &window->cells[i - 1] : NULL;
@@ -212,7 +258,7 @@ static void draw_gap(struct pen *pen, const struct window *window, size_t i, boo
         pen_put(pen, LOOK_TITLE, opens ? "[" : "]");
     else
         pen_put_layered(pen, after && !ends_row && after->mark != ' ' ? after->role : LOOK_TEXT, over,
-                        (char[]){ (char)(after && !ends_row ? after->mark : ' '), 0 });
+                        (char[]){ (char)(after && !ends_row ? shown_mark(app, after) : ' '), 0 });
 }
 
 static void draw_line(const struct app *app, struct pen pen, const struct window *window, size_t first)
@@ -231,16 +277,16 @@ static void draw_line(const struct app *app, struct pen pen, const struct window
             memset(digits, '?', 2);
         if (app->hex.on_second_digit && window->range.start + i == app->hex.offset)
             digits[1] = '_';
-        draw_gap(&pen, window, i, i == first, false);
-        pen_put_layered(&pen, cell->role, overlay_of(app, window, i), digits);
+        draw_gap(app, &pen, window, i, i == first, false);
+        pen_put_layered(&pen, cell->role, overlay_of(app, window, i, false), digits);
     }
-    draw_gap(&pen, window, first + count, false, true);
+    draw_gap(app, &pen, window, first + count, false, true);
     pen_fill(&pen, LOOK_TEXT, " ", text_column);
     for (size_t i = first; i < first + count; i++) {
         const struct cell *cell = &window->cells[i];
         const bool is_printable = cell->byte >= ' ' && cell->byte <= '~';
 
-        pen_put_layered(&pen, cell->role, overlay_of(app, window, i),
+        pen_put_layered(&pen, cell->role, overlay_of(app, window, i, true),
                         (char[]){ (char)(!cell->is_present ? ' '
                                          : is_printable    ? cell->byte
                                                            : '.'),
@@ -253,7 +299,9 @@ static void draw_hex(struct app *app, struct box box, bool has_focus)
     choose_columns(app, box.width);
 
     const uint64_t per_row = (uint64_t)app->hex.bytes_per_row, rows = (uint64_t)box.height;
-    struct window window = { .source = hex_place(app).source, .shows_cursor = has_focus };
+    struct window window = { .source = hex_place(app).source,
+                             .shows_cursor = has_focus,
+                             .has_colour = is_coloured(app, LOOK_DATA) };
 
     if (!window.source || !window.source->size) {
         struct pen pen = pen_at(box, 0);
@@ -311,6 +359,7 @@ static bool click_byte(struct app *app, struct key click, bool has_focus)
     (void)has_focus;
     if (column >= 0)
         hex_go(app, (struct place){ .source = hex_place(app).source, .offset = hex->top + (uint64_t)byte });
+    app->hex.in_text_column = text_column >= 0;
     return column >= 0;
 }
 

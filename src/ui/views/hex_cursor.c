@@ -45,7 +45,7 @@ static struct place place_of_selection(struct app *app)
 void hex_follow_selection(struct app *app)
 {
     hex_show(app, place_of_selection(app));
-    app->hex.has_anchor = app->hex.is_wanted = false;
+    app->hex.has_anchor = app->hex.is_wanted = app->hex.in_text_column = false;
     owned_text_set(&app->hex.checksum_path, selected(app)->checksum ? selected_path(app) : NULL);
 }
 

@@ -266,7 +266,7 @@ static void collect_lines(struct info *info, struct node *node)
 static const char *title_of(struct app *app, const struct node *node)
 {
     if (app->shows_inspector)
-        return "Inspector";
+        return "Inspector  (I edits a value)";
     if (node->field)
         return arena_printf(app->arena, "%s  %s", node->name, field_type_name(app->arena, node->field, node->size));
     return arena_printf(
