@@ -37,7 +37,7 @@ class Usage(Case):
             'get super.img @super': 'not a field', 'ls super.img sytem': "did you mean 'system'", 'tree super.img super': "did you mean '@super'",
             'get super.img @super/geometry/primary/magik': "did you mean 'magic'", 'ls super.img boot_image': 'the nearest name is',
             'tree super.img @super/slots/0/primary/extents/9': '0 to 1', 'ls super.img vendor/etc': 'no known structure',
-            'ls absent.img': 'No such file', 'ls .': 'folder', 'diff super.img absent.img': 'absent.img',
+            'ls absent.img': 'No such file', 'cat .': 'folder', 'diff super.img absent.img': 'absent.img',
         }.items():
             with self.subTest(line):
                 self.assertEqual(self.assert_refused(line.split(), word).count('\n'), 1)

@@ -22,3 +22,14 @@ class FolderOutput(FaultCase):
                 if done.returncode == 2:
                     self.assertEqual([path.name for path in self.folder.iterdir()], ['fw'])
         self.assertGreater(failures, 4)
+
+    def test_a_folder_knows_of_an_interrupted_save_of_one_file(self):
+        name = self.write('fw/sub/b.img', super_bytes())
+        command = ['set', name, RENAME, '--in-place']
+        last = len(self.traced(*command))
+        self.droidisk('revert', name)
+        self.faulty(*command, FAULT='kill', FAULT_AT=last - 1)
+        self.assertIn('file.interrupted_save', self.findings('fw'))
+        self.assert_refused(['set', 'fw', 'sub/b.img/@super/slots/0/primary/partitions/0/name=x', '--in-place'], 'interrupted')
+        self.droidisk('revert', 'fw')
+        self.assertEqual(self.read(name), super_bytes())
