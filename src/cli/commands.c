@@ -1,4 +1,5 @@
 /* Every command and option. Help, the man page and shell completion all come from these two tables. */
+#include "cli/bootctl_command.h"
 #include "cli/browse_commands.h"
 
 #define ANY UINT32_MAX
@@ -169,6 +170,11 @@ const struct command commands[] = {
       WITH(IN), run_rebuild,
       "It needs --force. The plan says what is proven and what is guessed. The table is for getting data out, not for "
       "booting." },
+    { "bootctl", "IMAGE [ACTION [a|b]]", "show or change the A/B slots and the boot command", COMMAND_READS, 0, 2,
+      CHANGING | WITH(IN), run_bootctl,
+      "ACTION is set-active, mark-successful or mark-unbootable with a slot, or clear-command, which ends a recovery "
+      "loop. IMAGE is a misc, a disk, a folder or an archive; if it holds several, --in chooses. On a Qualcomm device, "
+      "set-active only revives the slot that is active already." },
     { "revert", "IMAGE [--discard]", "undo the last in-place save, finished or interrupted", COMMAND_PLAIN, 1, ANY,
       WITH(DISCARD) | WITH(FORCE) | WITH(DRY_RUN) | WITH(IN_PLACE) | WITH(JSON) | OPENING, run_revert, NULL },
     { "convert", "IMAGE [PATH] --to FORM -o OUT", "write as raw, sparse, dat or dat.br", COMMAND_READS, 0, 1,

@@ -1,5 +1,6 @@
 #include "ui/actions/actions.h"
 
+#include "ui/actions/bootctl.h"
 #include "ui/actions/files.h"
 #include "ui/widgets/list.h"
 
@@ -152,6 +153,10 @@ const struct action actions[] = {
       .shows_in_bar = has_problems },
     { .name = "problems", .keys = { '!' }, .run = act_problems, .help = "check everything, and list the problems" },
     { .name = "repair", .keys = { 'F' }, .run = act_repair, .help = "apply every proven and derived fix" },
+    { .name = "bootctl",
+      .keys = { 'Y' },
+      .run = act_bootctl,
+      .help = "change the A/B slots, or clear the boot command" },
     { .name = "twin",
       .keys = { 't' },
       .run = act_take_twin,
