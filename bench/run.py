@@ -177,12 +177,20 @@ def edits() -> None:
 def keys() -> None:
     heading('Key to redraw', 'Keys', 'Median', '99th percentile', 'Peak', 'Holds')
     chunks, chunk = images.chunks(500_000), '@sparse/chunks/400000'
-    large, roomy = images.sparse(10), images.roomy(100)
+    large, roomy, text = images.sparse(10), images.roomy(100), images.text(100_000_000)
+    down_and_up = terminal.DOWN, terminal.UP
     os.sync()
-    for work, samples in [('100 GiB image, hex pane', terminal.idle_keys(roomy, 'p0', '\t')),
+    for work, samples in [('100 GiB image, overview', terminal.idle_keys(roomy, 'p0', '', down_and_up)),
+                          ('100 GiB image, partition view', terminal.idle_keys(roomy, 'p0', 'p', down_and_up)),
+                          ('100 GiB image, two side by side', terminal.idle_keys(roomy, '', f'={images.roomy(1)}\r', down_and_up)),
+                          ('100 GiB image, hex pane', terminal.idle_keys(roomy, 'p0', '\t')),
                           ('500,000 chunks, tree', terminal.idle_keys(chunks, chunk)),
                           ('500,000 chunks, hex pane', terminal.idle_keys(chunks, chunk, '\t')),
-                          ('100 MB of text, text view', terminal.idle_keys(images.text(100_000_000), '', '\r')),
+                          ('100 MB of text, text view', terminal.idle_keys(text, '', '\r')),
+                          ('100 MB of text, hex pane', terminal.idle_keys(text, '', '\t')),
+                          ('100 MB of text, list of strings', terminal.list_keys(text)),
+                          ('while 8 GiB are searched', terminal.busy_keys(large, terminal.SEARCH)),
+                          ('while 8 GiB are hashed', terminal.busy_keys(large, terminal.HASH)),
                           ('while 8 GiB are extracted', terminal.busy_keys(large, terminal.EXPORT)),
                           ('while 8 GiB are scanned', terminal.busy_keys(large, terminal.SCAN))]:
         slow = sorted(one.seconds for one in samples)[len(samples) * 99 // 100]

@@ -9,13 +9,14 @@ import struct
 import subprocess
 import termios
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from images import DROIDISK
 from measure import KIB, MIB, Sample, clear_output, proc_number
 
 UP, DOWN, RIGHT, PAGE_UP, PAGE_DOWN = '\x1bOA', '\x1bOB', '\x1bOC', '\x1b[5~', '\x1b[6~'
-EXPORT, SCAN, REDO = 'x\x15out\r', 'S\t', '\x12'
+EXPORT, SCAN, SEARCH, HASH, REDO = 'x\x15out\r', 'S\t', '\\absent text\r', 'H', '\x12'
+SCROLLING = DOWN, PAGE_DOWN, DOWN, PAGE_DOWN, UP, PAGE_UP
 ROWS, COLUMNS, KEYS = 50, 160, 400
 # The cursor goes to one of the first 39 rows. A progress line, which is lower down, answers no key.
 REDRAW = re.compile(rb'\x1b\[(H|[1-3]?\d(;\d+H|d))')
@@ -88,11 +89,13 @@ def first_screen(image: str) -> Sample:
         return Sample(session.first_screen, session.peak())
 
 
-def idle_keys(image: str, path: str, setup: str = '') -> list[Sample]:
+def idle_keys(image: str, path: str, setup: str = '', cycle: Sequence[str] = SCROLLING) -> list[Sample]:
+    """Each key of `cycle` must change the screen."""
     with opened(image, path) as session:
         for key in setup:
             session.press(key)
-        keys = itertools.islice(itertools.cycle([DOWN, PAGE_DOWN, DOWN, PAGE_DOWN, UP, PAGE_UP]), KEYS)
+        session.settle(0.5)
+        keys = itertools.islice(itertools.cycle(cycle), KEYS)
         return [Sample(session.press(key), session.peak()) for key in keys]
 
 
@@ -112,6 +115,15 @@ def busy_keys(image: str, job: str) -> list[Sample]:
             while len(samples) < KEYS and session.bytes_read() < 0.8 * os.path.getsize(image):
                 samples.append(Sample(session.press(next(keys)), session.peak()))
     return samples
+
+
+def list_keys(image: str) -> list[Sample]:
+    """In a list of strings that is as long as a list gets."""
+    with opened(image) as session:
+        session.press('"')
+        session.wait_for(re.compile(b'full|stopped'))
+        session.settle(0.5)
+        return [Sample(session.press(key), session.peak()) for key in itertools.islice(itertools.cycle(SCROLLING), KEYS)]
 
 
 def edit_and_undo(image: str, count: int, move: str) -> Sample:

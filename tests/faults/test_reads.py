@@ -16,6 +16,7 @@ EIO = 'Input/output error'
 def reading_commands(image, path, field):
     return [('info', image), ('ls', image), ('ls', image, path), ('tree', image, '--depth', 3), ('get', image, field), ('layout', image),
             ('explain', image, 4100), ('check', image), ('diff', image, image), ('scan', image), ('find', image, 'system'),
+            ('find', image, 'system', '--where'), ('strings', image, '--min', 40), ('hash', image, path),
             ('find', image, 'name', '--names'), ('lpdump', image), ('cat', image, path), ('extract', image, '-C', 'out'),
             ('convert', image, '--to', 'sparse', '-o', 'out.img'), ('convert', image, '--to', 'raw', '-o', 'out.img')]
 

@@ -69,7 +69,7 @@ class Bytes(ScreenCase):
         self.go('0x1000')
         self.press('v', 'l', 'l', 'l', 'l', 'l', 'y')
         self.assertEqual(self.copied('text'), r'gDla4\x00')
-        self.press('#')
+        self.press('H')
         self.see('6 bytes from 0x1000', f'{zlib.crc32(b"gDla4" + bytes(1)):08x}', hashlib.sha256(b'gDla4\0').hexdigest())
         self.assertEqual(self.copied('md5'), hashlib.md5(b'gDla4\0').hexdigest())
         self.press('End', 'y')
