@@ -56,7 +56,7 @@ const char *describe_purpose(const struct node *node)
         [NODE_MEMBER] = "A file in the archive, seen through its own wrappers.",
         [NODE_PARTITION] = "A partition: the bytes that the table gives to this name.",
         [NODE_FOLDER] = "A folder.",
-        [NODE_FILE] = "A file. It can be viewed and extracted, but not edited.",
+        [NODE_FILE] = "A file.",
         [NODE_SYMLINK] = "A symbolic link; its bytes are the path that it points to.",
         [NODE_SPECIAL] = "A device node, socket or pipe; it has no contents.",
     };

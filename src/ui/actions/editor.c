@@ -118,11 +118,31 @@ static struct text decoded(struct arena *arena, const struct text *bytes)
     return text;
 }
 
+static bool has_bare_line_feed(const struct text *text)
+{
+    for (size_t i = 0; i < text->len; i++)
+        if (text->chars[i] == '\n' && (!i || text->chars[i - 1] != '\r'))
+            return true;
+    return false;
+}
+
+/* A plan would show tabs and carriage returns as escapes. The latter matter only if some lines lack them. */
+static const char *shown_line(struct arena *arena, const char *line, size_t len, bool hides_return)
+{
+    struct text text = { .arena = arena };
+
+    len -= hides_return && len && line[len - 1] == '\r';
+    for (size_t i = 0; i < len; i++)
+        text_add_bytes(&text, line[i] == '\t' ? "    " : &line[i], line[i] == '\t' ? 4 : 1);
+    return text_string(&text);
+}
+
 /* As notes, the diff shows in the plan, and again in the review before a save. */
 static bool add_diff(struct step *step, const struct text_edit *edit, struct error *err)
 {
     struct arena *arena = edit->after.arena;
     const struct text before = decoded(arena, &edit->before), after = decoded(arena, &edit->after);
+    const bool hides_return = !has_bare_line_feed(&before) && !has_bare_line_feed(&after);
     struct text unified = { .arena = arena };
     struct line_diff diff;
     size_t count = 0;
@@ -134,7 +154,7 @@ static bool add_diff(struct step *step, const struct text_edit *edit, struct err
         const size_t len = strcspn(at, "\n");
 
         if (count++ < MOST_DIFF_LINES)
-            VEC_PUSH(&step->arena, &step->notes, arena_substring(&step->arena, at, len));
+            VEC_PUSH(&step->arena, &step->notes, shown_line(&step->arena, at, len, hides_return));
         at += len;
     }
     if (count > MOST_DIFF_LINES)
