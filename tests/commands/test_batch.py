@@ -1,6 +1,7 @@
 """Many commands as one plan and one save."""
 from support import images
 from support.case import MIB, Case, noise
+from support.disks import gpt_layout
 
 LABEL = 'system/@ext4/superblock/s_volume_name'
 FILES = {'app/One/one.apk': b'1' * 5000, 'app/My Games/two.apk': b'2', 'etc/hosts': b'old\n', 'caf\u00e9': b'3', 'keep': b'kept'}
@@ -73,6 +74,11 @@ class Batch(Case):
         magic = 'set --raw system/@ext4/superblock/s_magic='
         self.assertIn('makes an error', self.batch(f'{magic}0\n').err)
         self.assertNotIn('makes an error', self.batch(f'{magic}0\n{magic}0xef53\n').err)
+
+    def test_a_new_gpt(self):
+        self.truncate('disk.img', 4 * MIB)
+        self.batch("new-gpt --force '' boot 1M 1M data 0x200000 512K\n", image='disk.img')
+        self.assertEqual(gpt_layout(self, 'out.img'), {'boot': (MIB, MIB), 'data': (2 * MIB, MIB // 2)})
 
     def test_a_repair_that_leaves_errors(self):
         self.truncate('super.img', 4 * MIB)

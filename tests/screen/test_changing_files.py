@@ -38,9 +38,9 @@ class ChangingFiles(ScreenCase):
         self.see('to steps.txt')
         return self.read('steps.txt').decode()
 
-    def assert_script_repeats(self):
+    def assert_script_repeats(self, status=0):
         script = self.write_script()
-        self.droidisk('batch', 'super.img', 'steps.txt', '-o', 'again.img')
+        self.droidisk('batch', 'super.img', 'steps.txt', '-o', 'again.img', status=status)
         self.save()
         self.assertEqual(self.cat_sha256('again.img'), self.cat_sha256('super.img'))
         return script
@@ -52,14 +52,15 @@ class ChangingFiles(ScreenCase):
         for script, message in (('true', 'is unchanged'), ('echo x >"$1"; exit 3', 'status 3'), ('kill -INT 0; sleep 5', 'signal 2')):
             self.edit_with(script)
             self.see(message)
-        self.assertNotIn('pending', self.screen())
+        self.press('u')
+        self.see('nothing to undo')
         self.edit_with('stat -c %a "$1" "${1%/*}" >modes; echo Value?; read value; sed -i.bak "s/secure=1/secure=$value/" "$1"')
         self.see('Value?')
         self.answer('0')
         self.stage('-ro.secure=1', '+ro.secure=0')
         self.assertEqual((self.read('modes'), os.listdir(self.folder / 'tmp')), (b'600\n700\n', []))
         self.paste('uuu')
-        self.see('pasted text is ignored', '1 pending')
+        self.see('pasted text is ignored')
         self.assertIn('$HERE/droidisk-files/', self.assert_script_repeats())
         self.assertEqual(self.debugfs('cat build.prop'), 'ro.secure=0\nro.other=2\n')
 
@@ -71,7 +72,6 @@ class ChangingFiles(ScreenCase):
         self.see_match(r'^ #.* a\.apk')
         self.press('D')
         self.stage()
-        self.see('1 pending')
         self.see_gone('a.apk')
         self.press('u')
         self.see('a.apk')
@@ -122,9 +122,38 @@ class ChangingFiles(ScreenCase):
         self.go('system')
         self.press('Tab', 'e', 'c', '0', 'Enter')
         self.see('4 pending')
-        script = self.assert_script_repeats()
+        script = self.assert_script_repeats(status=1)
         for start in 'resize --slot 1 --force system 8K', 'set --raw --slot 1 ', 'repair --slot 1', 'poke --slot 1 --in system 0x0 c0':
             self.assertIn('\n' + start, script)
+
+    def test_a_script_repeats_repairs_by_hand(self):
+        for copy, offset in (0, 182), (1, 183), (3, 184):
+            self.flip('super.img', images.copy_at(copy) + offset)
+        self.open(NAME)
+        self.press('t')
+        self.see('twin')
+        self.press('Enter', 'Escape', 'F')
+        self.see('Repair', '2 fixes')
+        self.press('Enter', 'u')
+        self.see('undone')
+        self.press('n', 'f')
+        self.see('Fixes for')
+        self.press('Enter')
+        self.stage()
+        self.assertRegex(self.assert_script_repeats(), r'\ntwin .*\nrepair\nundo\nfix ')
+        self.assert_healthy('again.img')
+
+    def test_a_script_repeats_bytes_typed_in_each_layer(self):
+        self.tool('img2simg', 'super.img', 'super.simg')
+        os.replace(self.folder / 'super.simg', self.folder / 'super.img')
+        self.open('system/build.prop')
+        self.press('Tab')
+        for count, digit in enumerate('1234', 1):
+            self.press('e', '4', digit, 'Enter')
+            self.see(f'{count} pending')
+            self.press('L')
+        self.assertEqual(self.assert_script_repeats().count('\npoke '), 4)
+        self.assertEqual(self.debugfs('cat build.prop')[:4], 'ABCD')
 
     @covers('run-script')
     def test_running_a_script(self):
@@ -135,11 +164,11 @@ class ChangingFiles(ScreenCase):
         self.answer('bad.txt')
         self.see('line 2')
         self.press('Escape')
-        self.assertNotIn('pending', self.see('vendor'))
+        self.see('vendor', 'no pending changes')
         self.palette('run-script')
         self.answer('good.txt')
         self.stage()
-        self.see('2 pending', 'odm')
+        self.see('2 steps', 'odm')
         self.assert_script_repeats()
 
     def hang_up(self):
