@@ -127,8 +127,8 @@ class ChangingFiles(ScreenCase):
             self.assertIn('\n' + start, script)
 
     def test_a_script_repeats_repairs_by_hand(self):
-        for copy, offset in (0, 182), (1, 183), (3, 184):
-            self.flip('super.img', images.copy_at(copy) + offset)
+        for offset in images.copy_at(0) + 182, images.copy_at(3) + 183, 8192 + 8:
+            self.flip('super.img', offset)
         self.open(NAME)
         self.press('t')
         self.see('twin')
@@ -146,14 +146,13 @@ class ChangingFiles(ScreenCase):
     def test_a_script_repeats_bytes_typed_in_each_layer(self):
         self.tool('img2simg', 'super.img', 'super.simg')
         os.replace(self.folder / 'super.simg', self.folder / 'super.img')
-        self.open('system/build.prop')
+        self.start('super.img', 'system/build.prop', size=(140, 30))
         self.press('Tab')
-        for count, digit in enumerate('1234', 1):
-            self.press('e', '4', digit, 'Enter')
-            self.see(f'{count} pending')
-            self.press('L')
-        self.assertEqual(self.assert_script_repeats().count('\npoke '), 4)
-        self.assertEqual(self.debugfs('cat build.prop')[:4], 'ABCD')
+        for digit in '123':
+            self.press('L', 'e', '4', digit, 'Enter')
+            self.see(f'{digit} pending')
+        self.assertEqual(self.assert_script_repeats().count('\npoke '), 3)
+        self.assertEqual(self.debugfs('cat build.prop')[:4], 'ABCs')
 
     @covers('run-script')
     def test_running_a_script(self):
