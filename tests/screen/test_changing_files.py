@@ -23,9 +23,9 @@ class ChangingFiles(ScreenCase):
     def open(self, path, image='super.img'):
         self.start(image, path, env=f'TERM=xterm-256color TMPDIR={self.folder}/tmp EDITOR=false VISUAL="sh {self.folder}/editor"')
 
-    def edit_with(self, script):
+    def edit_with(self, script, key='V'):
         self.write('editor', script)
-        self.press('V')
+        self.press(key)
 
     def debugfs(self, request):
         self.write('after.img', self.cat('super.img', 'system'))
@@ -177,7 +177,7 @@ class ChangingFiles(ScreenCase):
 
     def test_steps_outlast_hangups(self):
         self.open('system/build.prop')
-        self.edit_with('echo ro.new=3 >>"$1"')
+        self.edit_with('echo ro.new=3 >>"$1"', key='e')
         self.see('Plan')
         self.hang_up()
         for _ in range(2):

@@ -4,6 +4,7 @@
 #include "model/tree/value.h"
 #include "ops/change.h"
 #include "ui/actions/actions.h"
+#include "ui/actions/files.h"
 #include "ui/remedies.h"
 #include "ui/widgets/dialog.h"
 
@@ -131,6 +132,8 @@ void act_edit(struct app *app)
         return;
     if (!app->focus->has_byte_cursor && node->field) {
         edit_field(app, node);
+    } else if (is_on_changeable_file(app) && node->kind == NODE_FILE) {
+        act_editor(app);
     } else if (!source || !source->size || source->read_only) {
         say_problem(app, "%s", source && source->read_only ? source->read_only : "there are no bytes here to edit");
     } else {

@@ -213,7 +213,7 @@ void act_editor(struct app *app)
                               .name = arena_string(app->arena, selected(app)->name) };
     struct error err;
 
-    if (!may_change_files(app) || !may_write(app))
+    if (!may_change_files(app))
         return;
     if (!is_text(app, selected(app))) {
         say_problem(app, "%.24s is not a text file; P replaces it", edit.name);
