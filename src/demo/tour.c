@@ -64,7 +64,7 @@ const struct tour_stop demo_tour[] = {
       "Its text is on the right, read through ext4, super, the sparse set and the tar, with nothing unpacked. x "
       "would extract it." },
     { "Press p for the partition view, with free space and the groups' limits. Then select vendor_a, press r, and make "
-      "it 3M. Read the plan, and press Enter to stage it.",
+      "it 3M, filesystem and all. Read the plan, and press Enter to stage it.",
       SUPER "/vendor_a", grew_vendor,
       "product_a was in the way, so vendor_a got a second extent. Nothing is written until W; u would undo it." },
     { "This copy has one wrong bit. Press n to jump to the problem, and f to see the fixes, best evidence first. Or "

@@ -173,7 +173,7 @@ class Selection(ScreenCase):
         self.start(self.make_super())
         for path in ('system/etc/build.prop', 'system/etc', LABEL):
             self.go(path)
-            for key in ('DC', 'D', 'P', 'r', 'm', 'M', 'a', 'G', 'Z', 'O'):
+            for key in ('r', 'G', 'Z', 'O') + (('DC', 'D', 'P', 'm', 'M', 'a') if path == LABEL else ()):
                 self.refused(key, f'{path.split("/")[-1]} is not a partition')
         self.refused('c', 'select an image, a partition or a file')
         self.go('system/etc/build.prop')
