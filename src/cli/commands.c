@@ -1,4 +1,5 @@
 /* Every command and option. Help, the man page and shell completion all come from these two tables. */
+#include "cli/batch.h"
 #include "cli/bootctl_command.h"
 #include "cli/browse_commands.h"
 
@@ -163,6 +164,10 @@ const struct command commands[] = {
       WITH(IN) | WITH(NAME), run_resize_device, "A phone accepts only the size of its own super partition." },
     { "ops", "IMAGE OP_LIST [--in PATH]", "apply a dynamic_partitions_op_list", COMMAND_CHANGES, 1, 1, WITH(IN),
       run_ops, "All of it is applied, or none." },
+    { "batch", "IMAGE SCRIPT", "many changes as one plan and one save", COMMAND_READS, 1, 1, CHANGING, run_batch,
+      "SCRIPT has changing commands, one a line, without 'droidisk' and IMAGE; - is standard input. Words are quoted "
+      "as in a shell, and # starts a comment. A line may have its own --force, --raw and --slot. If any line fails, "
+      "nothing changes." },
     { "repair", "IMAGE [PATH] [--recompute]", "apply the fixes that the evidence supports", COMMAND_READS, 0, 1,
       CHANGING | WITH(RECOMPUTE), run_repair,
       "Proven and derived fixes are applied; guesses only with --force. Exits 1 if an error is left." },
