@@ -41,6 +41,14 @@ class Report(Case):
         self.write('cut.img', images.super_image({'vendor': noise(MIB, 1)})[:MIB + 4096])
         self.assertIn('| vendor | 1048576 | none: ', self.report('cut.img', 'r.md'))
 
+    def test_unreadable_bytes_get_no_hash(self):
+        self.write('dying.img', images.super_image({'vendor': noise(MIB, 1), 'odm': noise(MIB, 2)}))
+        self.env.update(LD_PRELOAD=f'{self.build}/faults.so', READ_FILE='dying.img', READ_BAD=f'{MIB + MIB // 2}:{MIB + MIB // 2 + 512}',
+                        ASAN_OPTIONS=self.env['ASAN_OPTIONS'] + ':verify_asan_link_order=0')
+        text = self.report('dying.img', 'r.md')
+        self.assertRegex(text, r'\| vendor \| 1048576 \| none: .*Input/output error')
+        self.assertIn(hashlib.sha256(noise(MIB, 2)).hexdigest(), text)
+
     def test_names_stay_text(self):
         with zipfile.ZipFile(self.folder / 'names.zip', 'w') as archive:
             for name in NAMES:

@@ -101,6 +101,14 @@ class Comparing(ScreenCase):
         self.see('primary ⇄ ', 'backup')
         self.see_match(r'^root .*│ boot')
 
+    def test_a_failed_read_is_not_taken_for_no_difference(self):
+        for name in ('good.img', 'dying.img'):
+            self.write(name, noise(4 * MIB))
+        self.compare('good.img', 'dying.img', size=(160, 24), env=(
+            f'TERM=xterm-256color LD_PRELOAD={self.build}/faults.so READ_FILE=dying.img READ_BAD={2 * MIB}:{2 * MIB + 512} '
+            f'ASAN_OPTIONS={self.env["ASAN_OPTIONS"]}:verify_asan_link_order=0'))
+        self.see('Input/output error')
+
     def test_missing_bytes_are_not_shown_as_zeros(self):
         self.write('cut.img', self.read(self.make_super())[:3 * MIB + 4096])
         self.compare('super.img', 'cut.img')
