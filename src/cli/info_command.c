@@ -2,6 +2,7 @@
 #include "base/job.h"
 #include "base/units.h"
 #include "cli/cli.h"
+#include "ops/bootctl.h"
 #include "ops/survey.h"
 
 static void json_parts(struct json *json, const struct surveyed *image)
@@ -82,6 +83,20 @@ static void print_parts(struct arena *arena, const struct surveyed *image)
     }
 }
 
+/* Its warnings are among the problems. */
+static void print_boot_state(struct arena *arena, struct node *node)
+{
+    struct boot_state state;
+
+    if (!boot_state_find(arena, node, SEARCH_OPENED, &state, NULL))
+        return;
+
+    const boot_line_list lines = boot_state_lines(arena, &state);
+    VEC_EACH (const struct boot_line, line, &lines)
+        if (line->label)
+            say(stdout, "%-12s %s", line->label, line->text);
+}
+
 static void print_survey(struct arena *arena, const struct survey *survey, struct image *image,
                          const struct check *check)
 {
@@ -107,6 +122,8 @@ static void print_survey(struct arena *arena, const struct survey *survey, struc
         say(stdout, "%-12s %s", "Space", usage_text(arena, survey->top));
     if (slots)
         say(stdout, "%-12s %s; --slot chooses another", "Slots", slots);
+    if (image)
+        print_boot_state(arena, image->node);
     if (survey->top->parts.count)
         say(stdout, "Holds");
     print_parts(arena, survey->top);

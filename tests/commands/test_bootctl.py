@@ -65,6 +65,7 @@ class Bootctl(Case):
         self.tool('tar', 'cf', 'fw.tar', 'fw')
         for image, out in ('disk.img', 'a.img'), ('fw', 'b'), ('fw.tar', 'c.img'):
             self.assertEqual(self.json('bootctl', image)['active'], 'a')
+            self.assertRegex(self.droidisk('info', image).out, 'Slot a +active')
             self.droidisk('bootctl', image, 'set-active', 'b', '-o', out)
             self.assertEqual(self.json('bootctl', out)['active'], 'b')
         self.assert_refused(['bootctl', '.'], 'choose one')
@@ -95,3 +96,8 @@ class Bootctl(Case):
             self.assertEqual(self.json('bootctl', self.sample(f'boot/real/rockchip-dfu_misc_{slot}.img'))['active'], slot)
         state = self.json('bootctl', self.sample('boot/gpt-qcom-ab.img'))
         self.assertEqual([state['active'], *(slot['bootable'] for slot in state['slots'])], ['a', True, False])
+
+    def test_in_a_script(self):
+        self.write('misc.img', misc.image(SETTLED, 'boot-recovery'))
+        self.droidisk('batch', 'misc.img', self.write('script', 'bootctl clear-command\nbootctl set-active b\n'), '--in-place')
+        self.assertEqual(self.read('misc.img'), misc.image(misc.android(0x9e, 0x6f)))
