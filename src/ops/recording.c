@@ -66,8 +66,8 @@ static struct text script_text(struct arena *arena, const struct document *docum
     const struct history *history = document_history(document);
     struct text text = { .arena = arena };
 
-    text_printf(&text, SCRIPT_HEADER "%d\n# Changes to %s. To repeat them: droidisk batch IMAGE SCRIPT -o OUT\n",
-                SCRIPT_VERSION, text_safe(arena, document_name(document)));
+    text_printf(&text, SCRIPT_HEADER "%d\n# Changes to %s. The batch command repeats them.\n", SCRIPT_VERSION,
+                text_safe(arena, document_name(document)));
     for (size_t i = 0; i < history->done; i++) {
         const struct step *step = history->steps.items[i];
         const bool is_continued = i + 1 < history->done && text_equal(history->steps.items[i + 1]->command_line, "");
