@@ -19,11 +19,11 @@ packages_of() {
     test)
         echo libcmocka-dev python3 tmux ncurses-term patch android-sdk-libsparse-utils e2fsprogs gdisk fdisk erofs-utils f2fs-tools \
             bsdiff brotli device-tree-compiler xz-utils zstd lz4 u-boot-tools zip procps git man-db zsh dpkg-dev \
-            cpio mkbootimg
+            cpio mkbootimg cryptsetup-bin openssl
         ;;
     lint) echo clang clang-format clang-tidy libclang-rt-dev mypy shellcheck ;;
     screenshots) echo python3 python3-pil fonts-dejavu-core tmux ;;
-    bench) echo python3 android-sdk-libsparse-utils e2fsprogs erofs-utils brotli time ;;
+    bench) echo python3 android-sdk-libsparse-utils e2fsprogs erofs-utils brotli time cryptsetup-bin ;;
     deb) echo dpkg-dev ;;
     *) echo "packages.sh: no set is called $1" >&2 && exit 2 ;;
     esac

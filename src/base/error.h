@@ -24,6 +24,11 @@ enum remedy {
     REMEDY_REPAIR,          /* repair first */
     REMEDY_GUESS,           /* let a repair guess */
     REMEDY_RECOMPUTE,       /* recompute a checksum over the bytes as they are */
+    REMEDY_SIGN,            /* sign the firmware again, with a key */
+    REMEDY_SIGN_OR_DISABLE, /* the same, or switch verification off for an unlocked device */
+    REMEDY_RENEW_FOOTER,    /* compute a hash tree and its error correction again */
+    REMEDY_VERITY_ON,       /* switch verification on */
+    REMEDY_VERIFY,          /* follow the chain of verified boot through all data */
     REMEDY_NEW_FILE,        /* save to a new file */
     REMEDY_IN_PLACE,        /* save in place */
     REMEDY_REVERT,          /* bring back the bytes from before a save */

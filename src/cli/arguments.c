@@ -127,6 +127,8 @@ bool parse_arguments(struct invocation *call, int count, char *const *arguments)
         if (!spec->value != !value)
             return error_set(&call->err, "--%s takes %s", spec->name, spec->value ? spec->value : "no value");
         call->options[id] = value ? value : "";
+        if (id == OPT_KEY)
+            VEC_PUSH(&call->arena, &call->keys, value);
         if (id == OPT_DEVICE)
             VEC_PUSH(&call->arena, &call->opening.formats.devices, value);
     }

@@ -35,6 +35,7 @@ enum option_id {
     OPT_FROM,
     OPT_KEEP_SIZE,
     OPT_RECOMPUTE,
+    OPT_KEY,
     OPT_DISCARD,
     OPT_TO,
     OPT_SPLIT,
@@ -85,6 +86,7 @@ struct invocation {
     string_list words; /* after the command and IMAGE */
     const char *image;
     const char *options[OPTION_COUNT]; /* "" for a flag that is given */
+    string_list keys;                  /* each --key */
     struct open_options opening;
     struct document *document;
     struct json json;
@@ -204,6 +206,9 @@ enum status run_replace(struct invocation *call);
 enum status run_ops(struct invocation *call);
 enum status run_rebuild(struct invocation *call);
 enum status run_repair(struct invocation *call);
+enum status run_verify(struct invocation *call);
+enum status run_sign(struct invocation *call);
+enum status run_verity(struct invocation *call);
 enum status run_revert(struct invocation *call);
 
 #endif

@@ -34,6 +34,8 @@ const struct option_spec option_specs[OPTION_COUNT] = {
     [OPT_FROM] = { "from", 0, "PATH", "take this member or partition of FILE" },
     [OPT_KEEP_SIZE] = { "keep-size", 0, NULL, "keep the partition's size, and fill the rest with zeros" },
     [OPT_RECOMPUTE] = { "recompute", 0, NULL, "as a last resort, recompute checksums over the bytes as they are" },
+    [OPT_KEY] = { "key", 0, "[NAME=]FILE",
+                  "an RSA key: private for sign, public for verify; NAME is a chained vbmeta" },
     [OPT_DISCARD] = { "discard", 0, NULL, "remove the undo journal and keep the image as it is" },
     [OPT_TO] = { "to", 0, "FORM", "raw, sparse, dat or dat.br" },
     [OPT_SPLIT] = { "split", 0, "SIZE", "write OUT_sparsechunk.0, .1, ..., none larger than SIZE" },
@@ -110,6 +112,10 @@ const struct command commands[] = {
       "Without --in, OFFSET is in the file as stored; --in '' is the unwrapped image." },
     { "check", "IMAGE [PATH]", "every finding, in every layer", COMMAND_READS, 0, 1, WITH(JSON), run_check,
       "Exits 1 if there is an error; warnings and notes leave it at 0." },
+    { "verify", "IMAGE [--key PUBLIC]", "would it boot? Verified boot, for a locked and an unlocked device",
+      COMMAND_READS, 0, 0, WITH(JSON) | WITH(KEY), run_verify,
+      "It supposes that a locked device trusts PUBLIC, or else the root's own key. What is absent makes a verdict "
+      "unknown. Exits 0 only if both verdicts are 'boots'. Nothing was tried on a device." },
     { "diff", "IMAGE OTHER [PATH] [--files]", "the fields, partitions and files that differ", COMMAND_READS, 1, 2,
       WITH(JSON) | WITH(FILES), run_diff,
       "Wrappers do not count: a sparse image equals its raw form. Files are compared by contents, type, mode, owner, "
@@ -168,6 +174,12 @@ const struct command commands[] = {
       "SCRIPT has changing commands, one a line, without 'droidisk' and IMAGE; - is standard input. Words are quoted "
       "as in a shell, and # starts a comment. A line may have its own --force, --raw and --slot. If any line fails, "
       "nothing changes." },
+    { "sign", "IMAGE [--key [NAME=]PEM]...", "renew AVB footers; with keys, descriptors and signatures too",
+      COMMAND_CHANGES, 0, 0, WITH(KEY), run_sign,
+      "The key without a name signs the root, and every changed vbmeta that has no key of its own. The passphrase of "
+      "an encrypted key is asked for on the terminal." },
+    { "verity", "IMAGE on|off", "set or clear the root vbmeta's two disable flags, as fastboot does", COMMAND_CHANGES,
+      1, 1, 0, run_verity, "After 'off' the signature is stale, so only an unlocked device boots." },
     { "repair", "IMAGE [PATH] [--recompute]", "apply the fixes that the evidence supports", COMMAND_READS, 0, 1,
       CHANGING | WITH(RECOMPUTE), run_repair,
       "Proven and derived fixes are applied; guesses only with --force. Exits 1 if an error is left." },

@@ -5,6 +5,7 @@
 #include "cli/cli.h"
 #include "ops/change.h"
 #include "ops/saving.h"
+#include "ops/verified_boot.h"
 
 bool check_destination(struct invocation *call)
 {
@@ -58,7 +59,7 @@ static void json_step(struct invocation *call, const struct step *step)
     json_close_object(json);
 }
 
-static void json_plan(struct invocation *call, const struct save_plan *plan)
+static void json_plan(struct invocation *call, const struct save_plan *plan, const string_list *fastboot)
 {
     struct json *json = &call->json;
 
@@ -70,6 +71,7 @@ static void json_plan(struct invocation *call, const struct save_plan *plan)
     json_strings(json, "save", &plan->lines);
     json_strings(json, "warnings", &plan->warnings);
     json_strings(json, "files", &plan->paths);
+    json_strings(json, "fastboot", fastboot);
     json_literal(json, "saved", plan->mode != SAVE_NOTHING ? "true" : "false");
 }
 
@@ -101,11 +103,17 @@ bool show_and_save(struct invocation *call)
         say(stdout, "%s", plan.lines.items[i]);
     if (fflush(stdout) != 0)
         return error_set(&call->err, "cannot print the plan, so nothing was saved");
+
+    const string_list fastboot = fastboot_commands(&call->arena, &plan);
     if (!dry_run && !op_save(&plan, &call->err))
         return false;
     call->result_stands = true;
+    if (!as_json && fastboot.count)
+        puts("to flash it:");
+    for (size_t i = 0; !as_json && i < fastboot.count; i++)
+        say(stdout, "  %s", fastboot.items[i]);
     if (as_json)
-        json_plan(call, &plan);
+        json_plan(call, &plan, &fastboot);
     else if (dry_run || plan.mode != SAVE_NOTHING)
         puts(dry_run ? "dry run: nothing was written" : "saved");
     return true;

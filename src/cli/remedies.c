@@ -19,6 +19,13 @@ static const struct {
     [REMEDY_GUESS] = { .clause = "; repair --force guesses", .sentence = "repair --force makes that guess." },
     [REMEDY_RECOMPUTE] = { .clause = "; repair --recompute accepts the bytes as they are",
                            .sentence = "repair --recompute does that." },
+    [REMEDY_SIGN] = { .clause = "; sign --key PEM renews it", .sentence = "sign --key PEM does that." },
+    [REMEDY_SIGN_OR_DISABLE] = { .clause = "; sign --key PEM renews it, or verity off lets an unlocked device boot",
+                                 .sentence =
+                                     "sign --key PEM does that; for an unlocked device, verity off is enough." },
+    [REMEDY_RENEW_FOOTER] = { .clause = "; sign computes it again", .sentence = "sign does that." },
+    [REMEDY_VERITY_ON] = { .clause = "; verity on takes that back", .sentence = "verity on clears the flags." },
+    [REMEDY_VERIFY] = { .clause = "; run verify on the result", .sentence = "Run verify." },
     [REMEDY_NEW_FILE] = { .clause = "; save to a new file with -o", .sentence = "Save to a new file with -o." },
     [REMEDY_IN_PLACE] = { .clause = ", or change it with --in-place", .sentence = "Change it with --in-place." },
     [REMEDY_REVERT] = { .clause = "; revert brings back the old bytes", .sentence = "Run revert." },

@@ -1,6 +1,7 @@
 #include "ops/operation.h"
 
 #include "base/text.h"
+#include "formats/avb/avb.h"
 #include "ops/new_errors.h"
 #include "ops/recording.h"
 
@@ -67,8 +68,10 @@ bool operations_stage(struct document *document, const struct operation *operati
         only_repairs &= operations[i].is_repair;
     }
     history->batch_only_repairs &= only_repairs;
-    if (ok && staging != STAGE_DRAFT)
+    if (ok && staging != STAGE_DRAFT) {
+        avb_explain_preview(document, first);
         warn_of_new_errors(document, first, only_repairs);
+    }
     /* Whatever else went wrong may only have followed from a failed read. */
     if (read_watch_failure(reads) && (ok || !err || !strstr(err->text, read_watch_failure(reads))))
         ok = edit_refuse_unread(read_watch_failure(reads), err);
@@ -92,8 +95,10 @@ bool operations_end_batch(struct document *document, bool ok, struct error *err)
     const struct read_watch reads = read_watch_start();
 
     history->is_in_batch = false;
-    if (ok)
+    if (ok) {
+        avb_explain_preview(document, 0);
         warn_of_new_errors(document, 0, history->batch_only_repairs);
+    }
     ok = ok && read_watch_check(reads, err);
     if (!ok || !history->preview.count)
         document_drop_preview(document);

@@ -1,13 +1,24 @@
-/* Android Verified Boot as a format: detection, findings, and the warning for edits under its hashes. */
-#include "formats/avb/internal.h"
-
+/* Android Verified Boot as a format: detection, findings, and their repair. */
 #include "base/units.h"
-#include "formats/avb/avb.h"
+#include "formats/avb/firmware.h"
 
-enum { BAD_MAGIC, BAD_FOOTER, BAD_VBMETA, STRANDED, BAD_HASH, DATA_CHANGED, TREE_CHANGED, BAD_DHTB };
+enum {
+    BAD_MAGIC,
+    BAD_FOOTER,
+    BAD_VBMETA,
+    STRANDED,
+    BAD_HASH,
+    DATA_CHANGED,
+    TREE_CHANGED,
+    BAD_DHTB,
+    BAD_SIGNATURE,
+    BAD_FEC,
+    MISMATCH,
+    BROKEN_CHAIN
+};
 
 #define REFUSED "A locked device refuses to boot."
-#define SIGN_AGAIN "Sign it again with avbtool, or boot unlocked with verification disabled."
+#define SIGN_AGAIN "If the change is meant, sign it again.", REMEDY_SIGN
 
 static const struct problem problems[] = {
     [BAD_MAGIC] = { "avb.magic", SEVERITY_ERROR, REFUSED, "repair writes the magic back." },
@@ -21,9 +32,17 @@ static const struct problem problems[] = {
     [DATA_CHANGED] = { "avb.digest", SEVERITY_WARNING,
                        "Verified boot rejects the partition, or reads of the changed blocks fail.", SIGN_AGAIN },
     [TREE_CHANGED] = { "avb.hash_tree", SEVERITY_WARNING, "Reads of the blocks under the changed hashes fail.",
-                       "Take the image from the firmware package, or add the tree again with avbtool." },
+                       "Compute the tree again.", REMEDY_RENEW_FOOTER },
     [BAD_DHTB] = { "avb.dhtb_hash", SEVERITY_ERROR, "Unisoc's bootloader rejects the vbmeta.",
                    "If the vbmeta was changed on purpose, recompute the hash.", REMEDY_RECOMPUTE },
+    [BAD_SIGNATURE] = { "avb.signature", SEVERITY_WARNING, REFUSED, SIGN_AGAIN },
+    [BAD_FEC] = { "avb.fec", SEVERITY_WARNING, "None while the data is sound; a block that goes bad is not mended.",
+                  "Compute it again.", REMEDY_RENEW_FOOTER },
+    [MISMATCH] = { "avb.partition_mismatch", SEVERITY_WARNING,
+                   "Verified boot rejects the partition; a filesystem fails on an unlocked device too.",
+                   "Take both from the same build, or sign the firmware again.", REMEDY_SIGN },
+    [BROKEN_CHAIN] = { "avb.chain", SEVERITY_WARNING, REFUSED,
+                       "Take both from the same build, or sign the firmware again.", REMEDY_SIGN },
 };
 
 /*
@@ -157,6 +176,26 @@ static void check_data(struct check *check, const struct avb *avb)
     else if (result.state == DATA_BAD_TREE)
         check_report(check, &problems[TREE_CHANGED], "hash_tree",
                      "the data is as it was signed, but the stored tree is not");
+    else if (result.state == DATA_BAD_FEC)
+        check_report(check, &problems[BAD_FEC], "fec", "the error correction does not fit the data and its tree");
+}
+
+/* The partitions that it names, as far as they are in the same firmware. */
+static void check_partitions(struct check *check, const struct avb *avb)
+{
+    struct firmware *firmware = NULL;
+
+    VEC_EACH (const struct descriptor, descriptor, &avb->descriptors) {
+        if (descriptor == avb->own || !(avb_hashes_data(descriptor) || descriptor->tag == TAG_CHAIN))
+            continue;
+        firmware = firmware ? firmware : firmware_around(check->arena, check->layer->image);
+
+        const char *mismatch = avb_find_mismatch(firmware, descriptor);
+        if (mismatch)
+            check_report(check, &problems[descriptor->tag == TAG_CHAIN ? BROKEN_CHAIN : MISMATCH],
+                         check_path(check, "vbmeta/descriptors/%td", descriptor - avb->descriptors.items), "%s",
+                         mismatch);
+    }
 }
 
 /* No finding names its checksum: a search for the wrong byte would undo a flag that was set on purpose. */
@@ -187,8 +226,13 @@ static void check_avb(struct check *check)
     const struct checksum hash = avb_vbmeta_checksum(check->layer->source, avb);
     if (hash.rule && checksum_is_bad(&hash))
         check_report(check, &problems[BAD_HASH], "vbmeta/hash", "the vbmeta has changed since it was signed");
+    else if (avb_test_signature(avb) == SIGNATURE_WRONG)
+        check_report(check, &problems[BAD_SIGNATURE], "vbmeta/signature",
+                     "the signature does not fit the vbmeta's key");
     if (check->thorough && avb->own)
         check_data(check, avb);
+    if (check->thorough && check->layer->image->node->parent && !check->layer->image->is_in_file)
+        check_partitions(check, avb);
 }
 
 /* Where the two disagree only on the vbmeta's size, either may be wrong, unless the vbmeta's own hash holds. */
@@ -251,21 +295,11 @@ static bool guard_avb(struct layer *layer, struct edit *edit, struct source *sou
                       struct error *err)
 {
     const struct avb *avb = layer->state;
-    const char *name = source->name ? text_safe(layer->arena, source->name) : "this image";
 
+    (void)source;
     (void)err;
     if (avb->dhtb.rule)
         dhtb_guard(layer, edit, &avb->dhtb, range);
-    if (range.start < avb->vbmeta_at && avb->blob && !avb->dhtb.rule)
-        edit_warn(edit,
-                  "verified boot will reject %s: these bytes lie under an AVB hash, which cannot follow without the "
-                  "signing key",
-                  name);
-    else if (avb->blob && ranges_overlap(range, (struct range){ avb->vbmeta_at, avb->size }))
-        edit_warn(
-            edit,
-            "verified boot will reject %s on a locked device: its AVB vbmeta changes, and cannot be signed again here",
-            name);
     return true;
 }
 
@@ -302,8 +336,8 @@ const struct format avb_format = {
     .name = "avb",
     .title = "AVB metadata",
     .help = "Android Verified Boot: signed hashes of partitions. They lie in a vbmeta, which is a partition of its own "
-            "or follows the data, found through a footer in the last 64 bytes. Without the key they cannot follow an "
-            "edit.",
+            "or follows the data, found through a footer in the last 64 bytes. They follow no edit by themselves: "
+            "signing renews them.",
     .role = ROLE_TRAILER,
     .records = avb_records,
     .open = open_avb,

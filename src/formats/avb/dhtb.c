@@ -85,6 +85,15 @@ void dhtb_describe(struct node *parent, const struct checksum *hash)
     node_set_checksum(record, "payload_hash", hash);
 }
 
+bool dhtb_cover(struct edit *edit, const struct checksum *hash, uint64_t vbmeta_size, struct error *err)
+{
+    uint8_t len[4];
+
+    put_le(len, sizeof len, min_u64(round_up(vbmeta_size, AVB_BLOCK), hash->source->size - hash->argument));
+    return vbmeta_size <= source_le(hash->source, hash->base + DHTB_LENGTH, sizeof len) ||
+           edit_write(edit, hash->source, hash->base + DHTB_LENGTH, len, sizeof len, err);
+}
+
 void dhtb_guard(struct layer *layer, struct edit *edit, const struct checksum *hash, struct range range)
 {
     edit_keep_checksum(edit, layer, hash, range);

@@ -264,7 +264,7 @@ static void describe_vbmeta(struct node *parent, const struct avb *avb)
         attach_checksum(node_add_field(node, &hash_field, hash.start, hash.len),
                         avb_vbmeta_checksum(node->source, avb));
     add_stretch(node, "signature", avb_range(avb->blob + VBMETA_SIGNATURE, auth),
-                "An RSA signature of the hash; not checked here.");
+                "An RSA signature of the hash. It proves only that the vbmeta fits the key inside it.");
     describe_descriptors(node, avb, avb_range(avb->blob + VBMETA_DESCRIPTORS, aux));
     add_stretch(node, "public_key", avb_range(avb->blob + VBMETA_KEY, aux),
                 "The signer's key, which the device has to trust.");

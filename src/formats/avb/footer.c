@@ -2,7 +2,6 @@
 #include "base/io.h"
 #include "base/units.h"
 #include "codec/fec.h"
-#include "formats/avb/avb.h"
 #include "formats/avb/internal.h"
 #include "model/edit/edit.h"
 #include "model/source/copy.h"
@@ -289,6 +288,6 @@ bool avb_footer_renew(struct edit *edit, const struct avb_footer *footer, struct
         return false;
     edit_note(edit, "the AVB footer of %s is renewed", name);
     if (avb_is_signed(vbmeta) && !avb_same_vbmeta(vbmeta, footer->vbmeta))
-        edit_warn(edit, "the signature in the AVB footer of %s is stale: a locked device rejects it", name);
+        edit_warn_as(edit, WARNING_BOOT, REMEDY_SIGN, "the signature in the AVB footer of %s is stale", name);
     return true;
 }

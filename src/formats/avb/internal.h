@@ -27,6 +27,8 @@ enum {
 };
 enum { TAG_PROPERTY, TAG_HASHTREE, TAG_HASH, TAG_COMMAND_LINE, TAG_CHAIN, TAG_COUNT };
 enum { DESCRIPTOR_HEADER_SIZE = 16, MOST_TAILS = 3, TAIL_SALT = 1, TAIL_DIGEST = 2 };
+enum { FLAG_NO_HASHTREE = 1, FLAG_NO_VERIFICATION = 2, FLAGS_DISABLING = 3, FLAG_NO_SLOT = 1 };
+enum { TAIL_NAME = 0, TAIL_CHAIN_KEY = 1, VBMETA_MINOR = 8, LARGEST_VBMETA = 65536 };
 enum { AVB_BLOCK = 4096, AUXILIARY_PARTS = 3 };
 enum { HASHTREE_TREE = 28, HASHTREE_DATA_BLOCK = 44, HASHTREE_HASH_BLOCK = 48, HASHTREE_FEC = 56 };
 
@@ -90,6 +92,8 @@ extern const struct record dhtb_record;
 bool dhtb_precedes_vbmeta(const uint8_t *head);
 /* The record's hash. */
 struct checksum dhtb_find(struct source *source, uint64_t vbmeta_at);
+/* Lets the record cover a vbmeta that has grown. */
+bool dhtb_cover(struct edit *edit, const struct checksum *hash, uint64_t vbmeta_size, struct error *err);
 
 /* hash.c. The rule is NULL where there is nothing to check, or the algorithm is unknown. */
 struct checksum avb_vbmeta_checksum(struct source *source, const struct avb *avb);
@@ -138,6 +142,35 @@ static inline bool avb_same_vbmeta(const struct avb *a, const struct avb *b)
 {
     return blobs_equal((struct blob){ a->blob, (size_t)a->size }, (struct blob){ b->blob, (size_t)b->size });
 }
+
+static inline bool avb_hashes_data(const struct descriptor *descriptor)
+{
+    return descriptor->tag == TAG_HASH || descriptor->tag == TAG_HASHTREE;
+}
+
+static inline struct blob avb_descriptor_blob(const struct descriptor *descriptor)
+{
+    return (struct blob){ descriptor->bytes, (size_t)descriptor->range.len };
+}
+
+static inline const char *avb_descriptor_name(struct arena *arena, const struct descriptor *descriptor)
+{
+    return arena_substring(arena, avb_tail(descriptor, TAIL_NAME).bytes, avb_tail(descriptor, TAIL_NAME).len);
+}
+
+/* key.c */
+enum signature_state { SIGNATURE_GOOD, SIGNATURE_NONE, SIGNATURE_STALE, SIGNATURE_BAD_KEY, SIGNATURE_WRONG };
+
+/* Whether the blob fits the key inside it. */
+enum signature_state avb_test_signature(const struct avb *avb);
+/* With the key, the hash and the signature replaced. NULL on failure. */
+const struct avb *avb_with_signature(struct arena *arena, const struct avb *avb, const struct avb_key *key,
+                                     struct error *err);
+struct blob avb_key_blob(const struct avb_key *key);
+/* The SHA-1 by which avbtool names a key blob; NULL if that is empty. */
+const char *avb_key_id(struct arena *arena, struct blob key);
+/* What a published key is known as, or NULL. */
+const char *avb_key_name(const char *id);
 
 /* footer.c */
 struct avb_footer {

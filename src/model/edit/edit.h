@@ -15,6 +15,7 @@ struct change {
 
 enum warning_kind {
     WARNING_CAUTION,   /* what a format or an operation wants the user to know */
+    WARNING_BOOT,      /* what verified boot will make of the result */
     WARNING_NEW_ERROR, /* a check finds an error that it did not find before */
 };
 
@@ -41,7 +42,8 @@ struct step {
     VEC(struct change) changes;
     size_t unlisted_changes;
     VEC(struct splice) splices;
-    string_list places; /* the paths of the layers that it was asked to write to */
+    string_list places;         /* the paths of the layers that it was asked to write to */
+    string_list changed_images; /* the paths of the partitions and members whose bytes it changes */
     VEC(struct renewal) renewals;
 };
 

@@ -2,6 +2,7 @@
 
 #include "ui/actions/bootctl.h"
 #include "ui/actions/files.h"
+#include "ui/views/boot_chain.h"
 #include "ui/widgets/list.h"
 
 static bool is_editable(struct app *app)
@@ -321,6 +322,24 @@ const struct action actions[] = {
     { .name = "ops", .keys = { 'O' }, .run = act_ops, .help = "apply an op list" },
     { .name = "lpdump", .run = act_lpdump, .help = "show lpdump's text, and the lpmake command" },
     { .name = "lpmake", .run = act_lpmake, .help = "build a new image from lpmake's flags" },
+
+    { .heading = "Verified boot",
+      .name = "verify",
+      .keys = { 'Y' },
+      .run = act_verify,
+      .help = "would it boot? Show or leave the chain of verified boot" },
+    { .name = "sign",
+      .keys = { '$' },
+      .run = act_sign,
+      .help = "renew AVB footers, and sign with your keys",
+      .bar_label = "Sign",
+      .shows_in_bar = is_in_boot_chain },
+    { .name = "verity",
+      .keys = { '~' },
+      .run = act_verity,
+      .help = "switch verification off or on, in the root vbmeta",
+      .bar_label = "Verity",
+      .shows_in_bar = is_in_boot_chain },
 
     { .heading = "Files",
       .name = "extract",

@@ -2,6 +2,7 @@
 #include "ops/saving.h"
 #include "base/units.h"
 #include "model/tree/path.h"
+#include "ops/verified_boot.h"
 #include "ui/actions/actions.h"
 #include "ui/remedies.h"
 #include "ui/widgets/dialog.h"
@@ -36,14 +37,47 @@ static bool choose_image(struct app *app, const string_list *images, const char 
     return true;
 }
 
-static void show_warnings(struct app *app, const string_list *warnings)
+static bool bears_on_booting(const struct history *history)
 {
-    struct page page = { .arena = app->arena, .title = "Saved, with warnings" };
+    for (size_t i = 0; i < history->done; i++)
+        VEC_EACH (const struct warning, warning, &history->steps.items[i]->warnings)
+            if (warning->kind == WARNING_BOOT)
+                return true;
+    return false;
+}
 
-    VEC_EACH (const char *const, warning, warnings)
-        page_add(&page, LOOK_WARNING, "%s", *warning);
-    if (warnings->count)
-        page_show(app, &page, "");
+/* What is said once a save is done. It is worked out before, while the steps are still there. */
+struct aftermath {
+    struct page page;
+    const char *command; /* for the status line, where a lone one is enough; or empty */
+};
+
+static struct aftermath aftermath_of(struct app *app, const struct save_plan *plan)
+{
+    const string_list lines = fastboot_commands(app->arena, plan);
+    struct aftermath aftermath = { .page = { .arena = app->arena, .title = "Saved" }, .command = "" };
+    size_t flashes = 0;
+
+    VEC_EACH (const char *const, line, &lines)
+        flashes += text_starts_with(*line, "fastboot flash");
+    if (flashes == 1 && !bears_on_booting(document_history(app->document))) {
+        aftermath.command = arena_printf(app->arena, "; %s", lines.items[lines.count - 1]);
+    } else if (flashes) {
+        page_add(&aftermath.page, LOOK_TITLE, "To flash it:");
+        VEC_EACH (const char *const, line, &lines)
+            page_add(&aftermath.page, LOOK_TEXT, "  %s", *line);
+    }
+    return aftermath;
+}
+
+static void show_aftermath(struct app *app, const struct save_plan *plan, struct aftermath *aftermath)
+{
+    VEC_EACH (const char *const, warning, &plan->warnings) {
+        aftermath->page.title = "Saved, with warnings";
+        page_add(&aftermath->page, LOOK_WARNING, "%s", *warning);
+    }
+    if (aftermath->page.lines.count)
+        page_show(app, &aftermath->page, "");
 }
 
 static void save_to_new_file(struct app *app)
@@ -75,14 +109,17 @@ static void save_to_new_file(struct app *app)
             return;
         }
     }
+
+    struct aftermath aftermath = aftermath_of(app, &plan);
     if (!op_save(&plan, &err)) {
         say_problem(app, "%s; your changes are still pending", error_with_remedy(app->arena, &err));
         return;
     }
-    show_warnings(app, &plan.warnings);
-    say_done(app, "saved to %s%s; %s", plan.paths.items[0],
+    show_aftermath(app, &plan, &aftermath);
+    say_done(app, "saved to %s%s; %s%s", plan.paths.items[0],
              plan.paths.count > 1 ? arena_printf(app->arena, " and %zu more", plan.paths.count - 1) : "",
-             plan.caution ? plan.caution : arena_printf(app->arena, "%s is unchanged", document_name(app->document)));
+             plan.caution ? plan.caution : arena_printf(app->arena, "%s is unchanged", document_name(app->document)),
+             aftermath.command);
 }
 
 static bool reopen(struct app *app, const char *file)
@@ -102,6 +139,8 @@ static void save_in_place(struct app *app, struct save_plan *plan)
         if (plan->targets.list.items[i].file == document_files(app->document)->first &&
             !plan->targets.list.items[i].content)
             file = plan->paths.items[0];
+
+    struct aftermath aftermath = aftermath_of(app, plan);
     if (!op_save(plan, &err)) {
         say_problem(app, "%s; your changes are still pending", error_with_remedy(app->arena, &err));
         return;
@@ -110,8 +149,8 @@ static void save_in_place(struct app *app, struct save_plan *plan)
         app->quitting = true;
         return;
     }
-    show_warnings(app, &plan->warnings);
-    say_done(app, can_revert ? "saved; U brings back the old bytes" : "saved");
+    show_aftermath(app, plan, &aftermath);
+    say_done(app, "saved%s%s", can_revert ? "; U brings back the old bytes" : "", aftermath.command);
 }
 
 void act_write(struct app *app)

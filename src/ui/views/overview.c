@@ -5,6 +5,7 @@
 #include "ops/survey.h"
 #include "ui/actions/actions.h"
 #include "ui/remedies.h"
+#include "ui/views/boot_chain.h"
 #include "ui/widgets/content_bar.h"
 
 enum { MOST_PROBLEMS = 3, BAR_WIDTH = 10 };
@@ -76,19 +77,27 @@ static bool shows_content_map(const struct node *node)
     return image && node->size && !image_lists_images(image);
 }
 
+static bool lacks_boot_verdict(struct app *app)
+{
+    return !selected(app)->parent && !known_boot_chain(app);
+}
+
 static bool has_work(struct app *app)
 {
-    return !survey_is_done(survey_of_selection(app)) || (shows_content_map(selected(app)) && content_bar_has_work(app));
+    return lacks_boot_verdict(app) || !survey_is_done(survey_of_selection(app)) ||
+           (shows_content_map(selected(app)) && content_bar_has_work(app));
 }
 
 static void work(struct app *app)
 {
     struct survey *survey = survey_of_selection(app);
 
-    if (survey_is_done(survey))
-        content_bar_work(app);
-    else
+    if (!survey_is_done(survey))
         survey_step(survey);
+    else if (lacks_boot_verdict(app))
+        boot_chain_work_ahead(app);
+    else
+        content_bar_work(app);
 }
 
 static struct pen next_line(struct sheet *sheet)
@@ -178,6 +187,15 @@ static void add_problems(struct sheet *sheet, bool is_known)
         add_text(sheet, LOOK_DIM, "No problems so far; ! checks everything");
 }
 
+static void add_boot_verdict(struct sheet *sheet)
+{
+    const struct boot_chain *chain = sheet->node->parent ? NULL : known_boot_chain(sheet->app);
+
+    if (chain && chain->has_avb)
+        add_text(sheet, verdict_role(chain->locked.verdict), "Boot: locked %s, unlocked %s; Y shows why",
+                 verdict_name(chain->locked.verdict), verdict_name(chain->unlocked.verdict));
+}
+
 /* One line for each thing that holds for the image as a whole. */
 static void add_verdicts(struct sheet *sheet, struct image *image)
 {
@@ -194,6 +212,7 @@ static void add_verdicts(struct sheet *sheet, struct image *image)
         add_text(sheet, LOOK_WARNING, "%s", with_remedy(arena, sheet->node->failure, sheet->node->failure_remedy));
     if (slots)
         add_text(sheet, LOOK_WARNING, "Note: %s; p shows each", slots);
+    add_boot_verdict(sheet);
     add_problems(sheet, *layers);
 }
 

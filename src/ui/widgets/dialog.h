@@ -66,6 +66,9 @@ struct prompt {
 /* NULL on Esc. */
 const char *prompt_run(struct app *app, const struct prompt *prompt);
 const char *ask_file(struct app *app, const char *label, const char *initial);
+enum { LONGEST_SECRET = 1024 };
+/* Shows nothing of what is typed. False on Esc. The caller wipes `secret`. */
+bool ask_secret(struct app *app, const char *label, const char *hint, char secret[LONGEST_SECRET]);
 void draw_answers(const char *answers);
 bool key_cancels(struct key key);
 /* A printable character, or a paste. */

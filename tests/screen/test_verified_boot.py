@@ -1,0 +1,39 @@
+"""The verdict in the overview, the chain's view, and signing from the UI."""
+from support import avb
+from support.terminal import ScreenCase
+
+
+class VerifiedBoot(ScreenCase):
+    def test_from_a_verdict_to_a_signed_firmware(self):
+        disk = avb.disk(self, avb.edited(self))
+        self.tool('openssl', 'pkcs8', '-topk8', '-in', 'root.pem', '-out', 'locked.pem', '-passout', 'pass:sesame')
+        self.start(disk)
+        self.see('Boot: locked fails, unlocked fails')
+        self.press('Y')
+        self.see('Verified boot, slot a', 'Nothing was tried on a device')
+        self.see_match(r'system +hash tree +stale')
+        self.press('$', 'Enter')
+        self.answer('locked.pem')
+        self.see('Passphrase:')
+        self.answer('wrong')
+        self.see('does not open the key')
+        self.type('sesame')
+        self.assertNotIn('sesame', self.screen())
+        self.press('Enter')
+        self.see('Plan', 'vbmeta_a is signed with the key')
+        self.press('Enter')
+        self.see_match(r'Locked +boots')
+        self.press('W', 'i')
+        self.see('fastboot flash vbmeta_a vbmeta_a.img')
+        self.droidisk('verify', disk)
+
+    def test_verity_off_and_undo_change_the_verdict(self):
+        self.start(avb.disk(self, avb.firmware(self)))
+        self.press('Y', '~', 'Enter')
+        self.see('will reject vbmeta_a on a locked device')
+        self.press('Enter')
+        self.see_match(r'Locked +fails[\s\S]*Unlocked +boots')
+        self.press('u')
+        self.see_match(r'Locked +boots')
+        self.press('j', 'Enter')
+        self.see_cursor('recovery_a')
