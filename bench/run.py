@@ -182,7 +182,7 @@ def keys() -> None:
     os.sync()
     for work, samples in [('100 GiB image, overview', terminal.idle_keys(roomy, 'p0', '', down_and_up)),
                           ('100 GiB image, partition view', terminal.idle_keys(roomy, 'p0', 'p', down_and_up)),
-                          ('100 GiB image, two side by side', terminal.idle_keys(roomy, '', f'={images.roomy(1)}\r', down_and_up)),
+                          ('100 GiB image, two side by side', terminal.idle_keys(roomy, '', [f'={images.roomy(1)}\r'], down_and_up)),
                           ('100 GiB image, hex pane', terminal.idle_keys(roomy, 'p0', '\t')),
                           ('500,000 chunks, tree', terminal.idle_keys(chunks, chunk)),
                           ('500,000 chunks, hex pane', terminal.idle_keys(chunks, chunk, '\t')),

@@ -89,7 +89,7 @@ def first_screen(image: str) -> Sample:
         return Sample(session.first_screen, session.peak())
 
 
-def idle_keys(image: str, path: str, setup: str = '', cycle: Sequence[str] = SCROLLING) -> list[Sample]:
+def idle_keys(image: str, path: str, setup: Sequence[str] = '', cycle: Sequence[str] = SCROLLING) -> list[Sample]:
     """Each key of `cycle` must change the screen."""
     with opened(image, path) as session:
         for key in setup:
