@@ -9,7 +9,7 @@ class VerifiedBoot(ScreenCase):
         self.tool('openssl', 'pkcs8', '-topk8', '-in', 'root.pem', '-out', 'locked.pem', '-passout', 'pass:sesame')
         self.start(disk)
         self.see('Boot: locked fails, unlocked fails')
-        self.press('Y')
+        self.press('@')
         self.see('Verified boot, slot a', 'Nothing was tried on a device')
         self.see_match(r'system +hash tree +stale')
         self.press('$', 'Enter')
@@ -29,7 +29,7 @@ class VerifiedBoot(ScreenCase):
 
     def test_verity_off_and_undo_change_the_verdict(self):
         self.start(avb.disk(self, avb.firmware(self)))
-        self.press('Y', '~', 'Enter')
+        self.press('@', '~', 'Enter')
         self.see('will reject vbmeta_a on a locked device')
         self.press('Enter')
         self.see_match(r'Locked +fails[\s\S]*Unlocked +boots')

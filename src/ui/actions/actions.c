@@ -325,7 +325,7 @@ const struct action actions[] = {
 
     { .heading = "Verified boot",
       .name = "verify",
-      .keys = { 'Y' },
+      .keys = { '@' },
       .run = act_verify,
       .help = "would it boot? Show or leave the chain of verified boot" },
     { .name = "sign",

@@ -192,7 +192,7 @@ static void add_boot_verdict(struct sheet *sheet)
     const struct boot_chain *chain = sheet->node->parent ? NULL : known_boot_chain(sheet->app);
 
     if (chain && chain->has_avb)
-        add_text(sheet, verdict_role(chain->locked.verdict), "Boot: locked %s, unlocked %s; Y shows why",
+        add_text(sheet, verdict_role(chain->locked.verdict), "Boot: locked %s, unlocked %s; @ shows why",
                  verdict_name(chain->locked.verdict), verdict_name(chain->unlocked.verdict));
 }
 
