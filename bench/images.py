@@ -197,6 +197,14 @@ def erofs_in_super(count: int) -> str:
     return f'files{count}.super'
 
 
+@functools.cache
+def ext4_in_super(count: int) -> tuple[str, str]:
+    """A sparse super and its raw form. The only partition, p0, is exactly as large as its ext4."""
+    raw_super = lpmake(f'ext4-{count}-raw.super', ext4_files(count), 1)
+    run(DROIDISK, 'convert', raw_super, '--to', 'sparse', '-o', f'ext4-{count}.super')
+    return f'ext4-{count}.super', raw_super
+
+
 def text(size: int) -> str:
     line = b'ro.example.%09d=a value that is long enough to be wrapped in a pane of the usual width, more or less\n'
     with open(f'text{size}.txt', 'wb') as out:

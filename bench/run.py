@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures droidisk beside other tools, and prints Markdown tables. The exit status is 1 if a row misses its target.
 
-usage: bench/run.py DROIDISK [ROW...]    rows: exports, files, rewrites, opening, edits, keys, growth, large
+usage: bench/run.py DROIDISK [ROW...]    rows: exports, files, rewrites, ext4_changes, opening, edits, keys, growth, large
 """
 import os
 import pathlib
@@ -155,6 +155,27 @@ def rewrites() -> None:
         report(work, mine, name, other, most, MOST_MEMORY_TO_CHANGE)
 
 
+def ext4_changes() -> None:
+    image, raw = images.ext4_in_super(5000)
+    paths = [f'p0/top{i // 2000}/folder{i // 100}/file{i}' for i in range(0, 5000, 10)]
+    one, many = ([DROIDISK, 'remove', image, *paths[:count], '-o', 'out/x'] for count in (1, 500))
+    shrink = [DROIDISK, 'resize', image, 'p0', 'min', '--filesystem', '-o', 'out/x']
+    heading('An ext4 of 5,000 files in a sparse super', 'Time', 'Peak', 'Baseline', 'Ratio', 'Target', 'Holds')
+    mine, other = race([many, one], 3, 1)
+    report('remove 500 files from ext4', mine, 'remove one', other, 3, MOST_MEMORY_TO_CHANGE)
+    for command in many, shrink:
+        last = measure.sample(command)
+        measure.run(DROIDISK, 'extract', 'out/x', 'p0', '-C', 'out')
+        measure.run('e2fsck', '-fn', 'out/p0.img')
+    row('shrink to min', millis(last.seconds), mebibytes(last.peak), '', '', '', verdict('shrink to min', last.peak <= MOST_MEMORY_TO_CHANGE))
+    heading('In place, in a raw super', 'Time', 'Peak', 'File', 'Written, with the undo journal', 'Holds')
+    for work, path, size in ('replace an ext4 file', paths[250], 100_000), ('add an ext4 file, and grow', 'p0/new', 60 * MIB):
+        pathlib.Path('new').write_bytes((images.contents() * 2)[:size])
+        done = measure.sample([DROIDISK, 'put', raw, path, 'new', '--in-place'])
+        row(work, millis(done.seconds), mebibytes(done.peak), f'{size:,} bytes', f'{done.written:,} bytes',
+            verdict(work, done.written <= size + MIB and done.peak <= MOST_MEMORY_TO_CHANGE))
+
+
 def opening() -> None:
     heading('Work', 'Time', 'Peak', 'Baseline', 'Ratio', 'Target', 'Holds')
     compare('open 500,000 chunks, show the last', last_chunk(500_000),
@@ -245,7 +266,7 @@ def large() -> None:
 
 
 def main(program: str, names: Sequence[str]) -> int:
-    rows = {function.__name__: function for function in (exports, files, rewrites, opening, edits, keys, growth, large)}
+    rows = {function.__name__: function for function in (exports, files, rewrites, ext4_changes, opening, edits, keys, growth, large)}
     if not set(names) <= set(rows):
         sys.exit(__doc__)
     binary = pathlib.Path(program).resolve()

@@ -4,17 +4,54 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/io.h"
 #include "base/job.h"
 #include "base/limits.h"
+#include "base/read_watch.h"
 #include "base/text.h"
 #include "base/units.h"
 #include "model/source/runlist.h"
 
 #define PIECE_SIZE MIB
 #define MOST_IN_MEMORY (16 * MIB)
+enum { MOST_KEPT_OPEN = 128 };
+
+struct open_file {
+    struct source source;
+    const char *path;
+    struct timespec modified;
+    int fd;
+};
+
+static bool read_open_file(struct source *source, uint64_t offset, uint8_t *buffer, size_t len, struct error *err)
+{
+    const struct open_file *file = (const struct open_file *)source;
+    const int failure = io_read_at(file->fd, offset, buffer, len) ? 0 : errno;
+    struct stat status;
+
+    if (fstat(file->fd, &status) == 0 &&
+        ((uint64_t)status.st_size != source->size || status.st_mtim.tv_sec != file->modified.tv_sec ||
+         status.st_mtim.tv_nsec != file->modified.tv_nsec))
+        return read_failed(err, "%s has changed since it was put; put it again", file->path);
+    return !failure || read_failed(err, "cannot read %s: %s", file->path, strerror(failure));
+}
+
+static struct source *keep_open(struct host_copies *copies, int fd, const char *path, const struct stat *status)
+{
+    static const struct source_ops ops = { .read = read_open_file };
+    struct open_file *file = ARENA_NEW(copies->arena, struct open_file);
+
+    *file = (struct open_file){ .source = { .ops = &ops, .size = (uint64_t)status->st_size },
+                                .path = arena_string(copies->arena, path),
+                                .modified = status->st_mtim,
+                                .fd = fd };
+    io_close_with(copies->arena, fd);
+    copies->kept_open++;
+    return &file->source;
+}
 
 /* Short only at the end of the file; -1 on failure. */
 static ssize_t read_piece(int fd, uint8_t *piece)
@@ -80,6 +117,11 @@ struct source *host_file_copy(struct host_copies *copies, const char *path, stru
         error_record(err, "cannot open %s: %s", path, strerror(errno));
         return NULL;
     }
+
+    struct stat status;
+    if (fstat(fd, &status) == 0 && S_ISREG(status.st_mode) && copies->kept_open < MOST_KEPT_OPEN &&
+        (uint64_t)status.st_size > max_u64(PIECE_SIZE, sub_floored(MOST_IN_MEMORY, copies->in_memory)))
+        return keep_open(copies, fd, path, &status);
 
     struct runlist *copy = runlist_new(copies->arena);
     const bool ok = copy_pieces(copies, fd, copy, err) || error_wrap(err, "cannot read %s", path);

@@ -1,6 +1,7 @@
 """Changing the files of an ext4 filesystem, and resizing it; judged by e2fsck and debugfs."""
 import os
 import re
+import struct
 
 from support import disks, ext4, images
 from support.case import KIB, MIB, Case, noise
@@ -20,6 +21,17 @@ FILES = {'etc/build.prop': images.BUILD_PROP, 'etc/empty': b'', 'bin/big': noise
          **{f'many/file-{n}': b'%d' % n for n in range(20)}}
 
 
+def with_unsigned_footer(data, size):
+    salt = noise(20, 'salt')
+    tree, digest = disks.hash_tree(data, 'sha256', salt)
+    descriptor = disks.descriptor(1, struct.pack('>IQQQIIIQQ32s4I60x', 1, len(data), len(data), len(tree), 4096, 4096, 0, 0, 0, b'sha256',
+                                                 6, len(salt), len(digest), 0) + b'vendor' + salt + digest)
+    block = disks.pad(descriptor, 64)
+    vbmeta = struct.pack('>4sIIQQI11QII48s80x', b'AVB0', 1, 0, 0, len(block), 0, 0, 0, 0, 0, len(descriptor), 0, len(descriptor), 0, 0,
+                         len(descriptor), 0, 0, 0, b'avbtool 1.3.0') + block
+    return (data + tree + vbmeta).ljust(size - 64, b'\0') + struct.pack('>4sIIQQQ28x', b'AVBf', 1, 0, len(data), len(data + tree), len(vbmeta))
+
+
 class Writing(Case):
     def make(self, kind='android', name='fs.img'):
         options, size = KINDS[kind]
@@ -34,9 +46,6 @@ class Writing(Case):
     def assert_matches(self, image, model, note=''):
         ext4.assert_clean(self, image)
         model.assert_holds(ext4.read_entries(self, image), note)
-
-    def size(self, name):
-        return (self.folder / name).stat().st_size
 
 
 class RandomSequences(Writing):
@@ -141,6 +150,15 @@ class Commands(Writing):
             self.droidisk('put', 'fs.img', 'new', self.write('f', noise(MIB)), '-o', out)
         self.assertTrue(self.read('one') == self.read('two'))
 
+    def test_more_bytes_than_are_kept_in_memory(self):
+        files = {'a': noise(MIB) * 15, 'b': noise(MIB + 1, 1) * 2, 'c': noise(MIB, 2), 'd': noise(MIB - 1, 3), 'e': noise(5000, 4)}
+        for name, data in files.items():
+            self.write(f'large/{name}', data)
+        self.change('put', self.make('small groups'), 'large', 'large')
+        ext4.assert_clean(self, 'fs.img')
+        entries = ext4.read_entries(self, 'fs.img')
+        self.assertTrue({name: entries[f'large/{name}'].content for name in files} == files)
+
     def test_a_hashed_folder_takes_many_names(self):
         self.make('checksums and a journal')
         for batch in ('a', 'b'):
@@ -157,7 +175,7 @@ class Room(Writing):
         """vendor has a footer, and almost no room."""
         self.change('resize', self.make(), '', 'min', '--filesystem')
         data = self.read('fs.img')
-        self.write('s.img', images.super_image({'vendor': disks.with_avb(data, len(data) + 128 * KIB, name=b'vendor'), **others},
+        self.write('s.img', images.super_image({'vendor': with_unsigned_footer(data, len(data) + 128 * KIB), **others},
                                                8 * MIB, alignment=4 * KIB))
         return ext4.model_of(self, 'fs.img')
 

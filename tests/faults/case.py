@@ -29,6 +29,13 @@ class FaultCase(Case):
     def raw_super(self):
         return self.write('s.img', super_bytes())
 
+    def ext4_super(self):
+        """Its system is an ext4 with little room."""
+        images.ext4(self, 'fs.img', 96 * KIB, {'etc/a': noise(20 * KIB, 1), 'etc/b': noise(20 * KIB, 2)}, ('-b', 1024, '-N', 16, '-O', '^resize_inode'))
+        self.write('s.img', images.super_image({'system': self.read('fs.img')}, 192 * KIB, slots=1, max_size=BLOCK, alignment=BLOCK))
+        (self.folder / 'fs.img').unlink()
+        return 's.img'
+
     def sparse_super(self):
         return self.write('s.img', sparse_part(super_bytes(), 0, 16))
 

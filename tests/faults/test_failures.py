@@ -41,6 +41,14 @@ class Saves:
         image = erofs.make(case, '-zlz4', files={'a': noise(80 * KIB), 'b': erofs.words(40 * KIB)})
         return ['remove', case.truncate(image, 128 * KIB), 'a', '--in-place']
 
+    def ext4_file(case):
+        return ['put', case.ext4_super(), 'system/etc/new', case.write('new', noise(12 * BLOCK, 3)), '--in-place']
+
+    def ext4_moved_blocks(case):
+        case.faulty('remove', case.ext4_super(), 'system/etc/a', '--in-place', status=0)
+        case.faulty('revert', 's.img', '--discard', status=0)
+        return ['resize', 's.img', 'system', 'min', '--filesystem', '--in-place']
+
     def new_file(case):
         return ['set', case.raw_super(), RENAME, '-o', 'out']
 

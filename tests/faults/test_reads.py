@@ -112,6 +112,12 @@ class EachRead(FaultCase):
         self.sweep_all([('ls', image, 'etc'), ('check', image), ('cat', image, 'etc/build.prop'), ('extract', image, 'etc', '-C', 'out'),
                         ('find', image, 'prop', '--names'), ('set', image, '@ext4/superblock/s_volume_name=new', '-o', 'out.img')])
 
+    def test_changing_an_ext4(self):
+        image = self.ext4_super()
+        self.sweep_all([('put', image, 'system/etc/new', self.write('new', noise(12 * BLOCK)), '--in-place'),
+                        ('remove', image, 'system/etc', '--recursive', '-o', 'out.img'),
+                        ('resize', image, 'system', 'min', '--filesystem', '-o', 'out.img')])
+
     def test_repair(self):
         image = self.flip(self.raw_super(), 12288 + 130)
         self.sweep('repair', image, '-o', 'out.img')

@@ -5,7 +5,7 @@
 #include "model/tree/format.h"
 
 #define IN_FILESYSTEM_IS_READ_ONLY \
-    "files inside a filesystem are read-only here; edit the same bytes in their partition"
+    "a file's bytes are read-only here, because other files may share them; put a new file in its place"
 
 struct image {
     struct document *document;
