@@ -58,6 +58,8 @@ enum status run_resize(struct invocation *call)
     if (call->options[OPT_FILESYSTEM])
         return stage(call,
                      operation_resize_filesystem(arena_copy(&call->arena, &with_filesystem, sizeof with_filesystem)));
+    if (text_equal(with_filesystem.size, "min"))
+        return status_of(error_set(&call->err, "the size min needs --filesystem"));
     return change_table(call, (struct table_change){ TABLE_RESIZE, .size = call->words.items[1] });
 }
 

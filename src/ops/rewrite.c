@@ -57,6 +57,8 @@ static uint64_t end_of_contents(struct image *image, const struct avb_footer *fo
 
     if (footer)
         return avb_footer_data_size(footer);
+    if (layer && layer->origin)
+        return image->source->size;
     if (layer && layer->format->space.repacked_size)
         return layer->format->space.repacked_size(layer);
     return layer && layer->format->space.content_size

@@ -50,7 +50,7 @@ class Partitions(Editing):
         self.assertEqual(sha256(self.read(IMAGE)), original)
 
     def test_a_refusal_names_the_limit_the_excess_and_a_way_out(self):
-        self.refuse('resize', 'system', '5M', saying=['too large by 524288', 'group main is the limit', 'largest size possible is 4718592', 'removing vendor'])
+        self.refuse('resize', 'system', '5M', saying=['too large by 524288', 'group main is the limit', 'largest size possible is 4718592', 'no partition that the device can do without'])
         self.change('group', 'limit', 'main', '0')
         self.change('add', 'system-cow', '1M')
         self.refuse('resize', 'system', '6M', saying=['device is the limit', 'largest size possible is 5242880', 'removing system-cow (1M) would'])
@@ -133,7 +133,7 @@ class Partitions(Editing):
         self.assertEqual(self.held(), {**self.contents, 'system': self.contents['vendor']})
 
     def test_replace_refuses_what_is_too_large_cut_off_or_absent(self):
-        self.refuse('replace', 'system', self.write('big.img', b'x' * 5 * MIB), saying=['too large by 524288', 'removing vendor'])
+        self.refuse('replace', 'system', self.write('big.img', b'x' * 5 * MIB), saying=['too large by 524288', 'no partition that the device can do without'])
         self.refuse('replace', 'vendor', self.write('m.img', b'x' * MIB), '--keep-size', saying=['524288', '1048576'])
         self.refuse('replace', 'system', self.truncate(images.ext4(self, 'cut.img'), MIB), saying=['cut off'])
         self.refuse('replace', 'system', self.write('empty.img', b''), saying=['0 bytes'])
