@@ -2,6 +2,7 @@
 
 #include "base/text.h"
 #include "formats/avb/avb.h"
+#include "ops/bootctl.h"
 #include "ops/new_errors.h"
 #include "ops/recording.h"
 
@@ -71,6 +72,7 @@ bool operations_stage(struct document *document, const struct operation *operati
     if (ok && staging != STAGE_DRAFT) {
         avb_explain_preview(document, first);
         warn_of_new_errors(document, first, only_repairs);
+        warn_of_merge(document, first);
     }
     /* Whatever else went wrong may only have followed from a failed read. */
     if (read_watch_failure(reads) && (ok || !err || !strstr(err->text, read_watch_failure(reads))))

@@ -1,6 +1,7 @@
 """misc, Qualcomm's slot bits, and bootctl."""
 import re
 
+from faults.case import super_bytes
 from support import misc
 from support.case import MIB, Case
 
@@ -101,3 +102,10 @@ class Bootctl(Case):
         self.write('misc.img', misc.image(SETTLED, 'boot-recovery'))
         self.droidisk('batch', 'misc.img', self.write('script', 'bootctl clear-command\nbootctl set-active b\n'), '--in-place')
         self.assertEqual(self.read('misc.img'), misc.image(misc.android(0x9e, 0x6f)))
+
+    def test_an_edit_of_super_during_a_merge(self):
+        self.write('fw/super.img', super_bytes())
+        for status in 0, 3:
+            self.write('fw/misc.img', misc.image(SETTLED, merge=status))
+            for words in ('rename', 'fw', 'super.img/vendor', 'odm'), ('poke', 'fw', 0, 'ab', '--in', 'super.img/vendor'):
+                self.assertEqual('being merged' in self.droidisk(*words, '--dry-run').err, status == 3)

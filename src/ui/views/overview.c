@@ -2,6 +2,7 @@
 #include "base/units.h"
 #include "model/edit/partition_table.h"
 #include "model/tree/path.h"
+#include "ops/bootctl.h"
 #include "ops/survey.h"
 #include "ui/actions/actions.h"
 #include "ui/remedies.h"
@@ -216,6 +217,26 @@ static void add_verdicts(struct sheet *sheet, struct image *image)
     add_problems(sheet, *layers);
 }
 
+/* It opens no member: the survey does that, a step at a time. */
+static void add_boot_state(struct sheet *sheet)
+{
+    struct arena *arena = sheet->app->arena;
+    struct boot_state state;
+
+    if (!boot_state_find(arena, sheet->node, SEARCH_OPENED, &state, NULL))
+        return;
+
+    const boot_line_list lines = boot_state_lines(arena, &state);
+    sheet->count++;
+    VEC_EACH (const struct boot_line, line, &lines) {
+        if (line->label)
+            add_text(sheet, LOOK_TEXT, "%s: %s", line->label, line->text);
+        else
+            add_text(sheet, LOOK_WARNING, "Note: %s", line->text);
+    }
+    add_text(sheet, LOOK_DIM, "Y changes the slots or the command");
+}
+
 static void put_usage(struct pen *pen, const struct filesystem_usage *usage, bool with_figures)
 {
     const uint64_t used = min_u64(usage->used, usage->total);
@@ -390,6 +411,7 @@ static void fill_sheet(struct sheet *sheet)
     add_identity(sheet);
     if (image) {
         add_verdicts(sheet, image);
+        add_boot_state(sheet);
         add_contents(sheet, image);
     }
     if (!survey_is_done(sheet->survey))
