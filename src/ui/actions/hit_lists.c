@@ -34,10 +34,12 @@ static bool add_hit(void *context, const struct search_area *area, const struct 
     struct hit_job *job = context;
     struct arena scratch = { 0 };
     const char *text = match_context(&scratch, job->pattern, match);
+    /* From the partition on: the column has no room for what holds that. */
+    const char *place = area->name + (area->partition ? file_base_name(area->partition) - area->partition : 0);
 
     list_add(job->list,
              &(struct list_row){ .label = arena_substring(&scratch, text + strspn(text, " \t"), LONGEST_LABEL),
-                                 .detail = arena_printf(&scratch, "%s 0x%" PRIx64, area->name, match->offset),
+                                 .detail = arena_printf(&scratch, "%s 0x%" PRIx64, place, match->offset),
                                  .path = area->path,
                                  .offset = match->offset,
                                  .size = match->len });
