@@ -52,6 +52,14 @@ static size_t stage_next(struct document *document, const struct operation *oper
     return operations->stage_together(document, operations, together, err) ? together : 0;
 }
 
+/* Of what the preview's steps from `first` on bring about together. */
+static void add_warnings(struct document *document, size_t first, bool only_repairs)
+{
+    avb_explain_preview(document, first);
+    warn_of_new_errors(document, first, only_repairs);
+    warn_of_merge(document, first);
+}
+
 bool operations_stage(struct document *document, const struct operation *operations, size_t count, enum staging staging,
                       struct error *err)
 {
@@ -69,11 +77,8 @@ bool operations_stage(struct document *document, const struct operation *operati
         only_repairs &= operations[i].is_repair;
     }
     history->batch_only_repairs &= only_repairs;
-    if (ok && staging != STAGE_DRAFT) {
-        avb_explain_preview(document, first);
-        warn_of_new_errors(document, first, only_repairs);
-        warn_of_merge(document, first);
-    }
+    if (ok && staging != STAGE_DRAFT)
+        add_warnings(document, first, only_repairs);
     /* Whatever else went wrong may only have followed from a failed read. */
     if (read_watch_failure(reads) && (ok || !err || !strstr(err->text, read_watch_failure(reads))))
         ok = edit_refuse_unread(read_watch_failure(reads), err);
@@ -97,10 +102,8 @@ bool operations_end_batch(struct document *document, bool ok, struct error *err)
     const struct read_watch reads = read_watch_start();
 
     history->is_in_batch = false;
-    if (ok) {
-        avb_explain_preview(document, 0);
-        warn_of_new_errors(document, 0, history->batch_only_repairs);
-    }
+    if (ok)
+        add_warnings(document, 0, history->batch_only_repairs);
     ok = ok && read_watch_check(reads, err);
     if (!ok || !history->preview.count)
         document_drop_preview(document);

@@ -1,5 +1,7 @@
 #include "ops/verified_boot.h"
 
+#include "ops/script.h"
+
 static bool stage_signing(struct document *document, const struct operation *operation, struct error *err)
 {
     struct edit *edit = edit_begin(document, "sign");
@@ -22,9 +24,14 @@ static bool stage_verity(struct document *document, const struct operation *oper
            error_wrap(err, "cannot switch verity %s", is_on ? "on" : "off");
 }
 
+static const char *write_verity(struct arena *arena, const void *request)
+{
+    return SCRIPT_LINE(arena, "verity", *(const bool *)request ? "on" : "off");
+}
+
 struct operation operation_verity(const bool *is_on)
 {
-    return (struct operation){ .stage = stage_verity, .request = is_on };
+    return (struct operation){ .stage = stage_verity, .write_line = write_verity, .request = is_on };
 }
 
 const char *verdict_name(enum verdict verdict)
