@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/io.h"
+#include "cli/batch.h"
 #include "cli/cli.h"
 #include "ops/verified_boot.h"
 
@@ -104,6 +105,11 @@ static bool ask_passphrase(struct invocation *call, const char *path, char passp
     if (terminal < 0 || tcgetattr(terminal, &usual) != 0)
         return error_set(&call->err, "the key %s is encrypted, and there is no terminal to ask for its passphrase on",
                          path);
+
+    /* The UI, which runs this script, has the terminal. */
+    if (is_script_line(call) && !(usual.c_lflag & ICANON))
+        return error_set(&call->err,
+                         "the key %s is encrypted; run this script with batch, which asks for its passphrase", path);
 
     struct termios silent = usual;
     silent.c_lflag = (silent.c_lflag & ~(tcflag_t)ECHO) | ICANON;
