@@ -210,3 +210,18 @@ def text(size: int) -> str:
     with open(f'text{size}.txt', 'wb') as out:
         out.writelines(line % number for number in range(size // len(line % 0)))
     return f'text{size}.txt'
+
+
+TREE_BLOCKS = 1024 * MIB // BLOCK
+
+
+def awaiting_tree(roots: int) -> str:
+    """1 GiB of data, and an AVB footer whose tree and error correction are all wrong."""
+    size, name = TREE_BLOCKS * BLOCK, f'tree{roots}.img'
+    own = struct.pack('>QQIQQQIIIQQ32s4I60x', 1, 200, 1, size, size, BLOCK, BLOCK, BLOCK, roots, 0, 0, b'sha256', 4, 0, 32, 0) + b'data' + bytes(32)
+    vbmeta = struct.pack('>4sIIQQI11Q136x', b'AVB0', 1, 0, 0, 256, 0, 0, 0, 0, 0, len(own), 0, len(own), 0, 0, len(own), 0) + own.ljust(256, b'\0')
+    with open(name, 'wb') as file:
+        for index in range(size // MIB):
+            file.write(contents()[index * 4099:index * 4099 + MIB])
+        file.write(vbmeta.ljust(20 * MIB - 64, b'\0') + struct.pack('>4sIIQQQ28x', b'AVBf', 1, 0, size, size, len(vbmeta)))
+    return name

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures droidisk beside other tools, and prints Markdown tables. The exit status is 1 if a row misses its target.
 
-usage: bench/run.py DROIDISK [ROW...]    rows: exports, files, rewrites, ext4_changes, opening, edits, keys, growth, large
+usage: bench/run.py DROIDISK [ROW...]    rows: exports, files, rewrites, ext4_changes, trees, opening, edits, keys, growth, large
 """
 import os
 import pathlib
@@ -176,6 +176,24 @@ def ext4_changes() -> None:
             verdict(work, done.written <= size + MIB and done.peak <= MOST_MEMORY_TO_CHANGE))
 
 
+def trees() -> None:
+    """A dry run computes all that a save would write, as veritysetup does, and copies no data."""
+    heading('Hash tree of 1 GiB', 'Time', 'Peak', 'Baseline', 'Ratio', 'Target', 'Holds')
+    for work, roots, most in ('a tree', 0, 1 / 1.6), ('a tree with FEC', 2, 1 / 10):
+        image = images.awaiting_tree(roots)
+        theirs: Command = ['veritysetup', 'format', image, 'out/tree', '--no-superblock', '--salt', '-', '--data-blocks', str(images.TREE_BLOCKS),
+                           *(['--fec-device', 'out/fec', '--fec-roots', str(roots)] if roots else [])]
+        measure.sample(theirs)
+        expected = b''.join(path.read_bytes() for path in sorted(pathlib.Path('out').iterdir(), reverse=True))
+        measure.sample([DROIDISK, 'sign', image, '-o', 'out/x'])
+        with open('out/x', 'rb') as result:
+            result.seek(images.TREE_BLOCKS * images.BLOCK)
+            if result.read(len(expected)) != expected:
+                sys.exit(f'{work} differs from that of veritysetup')
+        compare(work, [DROIDISK, 'sign', image, '--dry-run'], {'veritysetup format': (theirs, most)}, 3, 1)
+        os.remove(image)
+
+
 def opening() -> None:
     heading('Work', 'Time', 'Peak', 'Baseline', 'Ratio', 'Target', 'Holds')
     compare('open 500,000 chunks, show the last', last_chunk(500_000),
@@ -266,7 +284,7 @@ def large() -> None:
 
 
 def main(program: str, names: Sequence[str]) -> int:
-    rows = {function.__name__: function for function in (exports, files, rewrites, ext4_changes, opening, edits, keys, growth, large)}
+    rows = {function.__name__: function for function in (exports, files, rewrites, ext4_changes, trees, opening, edits, keys, growth, large)}
     if not set(names) <= set(rows):
         sys.exit(__doc__)
     binary = pathlib.Path(program).resolve()

@@ -258,6 +258,15 @@ const struct avb *avb_footer_hash(struct edit *edit, const struct avb_footer *fo
                                renewed_descriptor(edit_arena(edit), own, &layout, digest));
 }
 
+bool avb_write_vbmeta(struct edit *edit, struct source *source, uint64_t at, const struct avb *old,
+                      const struct avb *new, struct error *err)
+{
+    /* Once things have moved, a plan that named the old fields would mislead. */
+    if (memcmp(old->header, new->header, VBMETA_ROLLBACK_INDEX) == 0)
+        return edit_write(edit, source, at, new->blob, (size_t) new->size, err);
+    return edit_write_source(edit, source, at, source_memory(edit_arena(edit), new->blob, (size_t) new->size), err);
+}
+
 bool avb_footer_write(struct edit *edit, const struct avb_footer *footer, struct source *partition, uint64_t data_size,
                       const struct avb *vbmeta, struct error *err)
 {
@@ -271,7 +280,7 @@ bool avb_footer_write(struct edit *edit, const struct avb_footer *footer, struct
     put_be(bytes + FOOTER_VBMETA, 8, at);
     put_be(bytes + FOOTER_VBMETA_SIZE, 8, vbmeta->size);
     return require_room(partition, data_size, size_with_vbmeta(at, vbmeta->size), err) &&
-           edit_write(edit, partition, at, vbmeta->blob, (size_t)vbmeta->size, err) &&
+           avb_write_vbmeta(edit, partition, at, footer->vbmeta, vbmeta, err) &&
            avb_clear(edit, partition, end, min_u64(used_end, footer_at), err) &&
            avb_clear(edit, partition, max_u64(footer->old_at, end), min_u64(footer->old_at + FOOTER_SIZE, footer_at),
                      err) &&

@@ -190,6 +190,8 @@ const struct avb *avb_footer_hash(struct edit *edit, const struct avb_footer *fo
                                   uint64_t data_size, struct error *err);
 bool avb_footer_write(struct edit *edit, const struct avb_footer *footer, struct source *partition, uint64_t data_size,
                       const struct avb *vbmeta, struct error *err);
+bool avb_write_vbmeta(struct edit *edit, struct source *source, uint64_t at, const struct avb *old,
+                      const struct avb *new, struct error *err);
 /* Zeroes what is not zero already. */
 bool avb_clear(struct edit *edit, struct source *partition, uint64_t start, uint64_t end, struct error *err);
 

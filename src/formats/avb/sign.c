@@ -220,7 +220,7 @@ static bool write_in_place(struct signer *signer, const struct draft *draft, str
     put_be(size, sizeof size, new->size);
     return (end <= source->size ||
             edit_resize(signer->edit, source, old_end == source->size ? end : round_up(end, AVB_BLOCK), signer->err)) &&
-           edit_write(signer->edit, source, at, new->blob, (size_t) new->size, signer->err) &&
+           avb_write_vbmeta(signer->edit, source, at, old, new, signer->err) &&
            avb_clear(signer->edit, source, end, old_end, signer->err) &&
            (!old->dhtb.rule || dhtb_cover(signer->edit, &old->dhtb, new->size, signer->err)) &&
            (!old->footer || edit_write(signer->edit, source, source->size - FOOTER_SIZE + FOOTER_VBMETA_SIZE, size,

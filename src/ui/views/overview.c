@@ -188,13 +188,15 @@ static void add_problems(struct sheet *sheet, bool is_known)
         add_text(sheet, LOOK_DIM, "No problems so far; ! checks everything");
 }
 
-static void add_boot_verdict(struct sheet *sheet)
+/* Returns whether a device would refuse it. */
+static bool add_boot_verdict(struct sheet *sheet)
 {
     const struct boot_chain *chain = sheet->node->parent ? NULL : known_boot_chain(sheet->app);
 
     if (chain && chain->has_avb)
-        add_text(sheet, verdict_role(chain->locked.verdict), "Boot: locked %s, unlocked %s; @ shows why",
+        add_text(sheet, verdict_role(chain->locked.verdict), "Boot: locked %s, unlocked %s (@)",
                  verdict_name(chain->locked.verdict), verdict_name(chain->unlocked.verdict));
+    return chain && chain->has_avb && chain->locked.verdict == VERDICT_FAILS;
 }
 
 /* One line for each thing that holds for the image as a whole. */
@@ -213,8 +215,9 @@ static void add_verdicts(struct sheet *sheet, struct image *image)
         add_text(sheet, LOOK_WARNING, "%s", with_remedy(arena, sheet->node->failure, sheet->node->failure_remedy));
     if (slots)
         add_text(sheet, LOOK_WARNING, "Note: %s; p shows each", slots);
-    add_boot_verdict(sheet);
-    add_problems(sheet, *layers);
+
+    const bool fails_to_boot = add_boot_verdict(sheet);
+    add_problems(sheet, *layers && !fails_to_boot);
 }
 
 /* It opens no member: the survey does that, a step at a time. */
