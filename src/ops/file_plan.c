@@ -161,21 +161,28 @@ static bool enter(struct file_plan *plan, struct planned_name *folder, struct er
     return true;
 }
 
-static bool must_exist(struct file_plan *plan, const struct planned_name *name, struct error *err)
+static void explain_absence(struct file_plan *plan, const struct planned_name *name, struct error *err)
 {
     const char *nearest = NULL;
     size_t least = strlen(name->name) / 2 + 1;
 
-    if (name->inode)
-        return is_changeable(plan, name, err);
     VEC_EACH (struct planned_name *const, other, &name->folder->inode->names)
         if ((*other)->inode && text_distance(name->name, (*other)->name) < least) {
             nearest = (*other)->name;
             least = text_distance(name->name, nearest);
         }
     if (nearest)
-        return error_set(err, "no '%s' in %s; did you mean '%s'?", name->name, shown(plan, name->folder), nearest);
-    return error_set_with(err, REMEDY_LIST, "no '%s' in %s", name->name, shown(plan, name->folder));
+        error_record(err, "no '%s' in %s; did you mean '%s'?", name->name, shown(plan, name->folder), nearest);
+    else
+        error_record_with(err, REMEDY_LIST, "no '%s' in %s", name->name, shown(plan, name->folder));
+}
+
+static bool must_exist(struct file_plan *plan, const struct planned_name *name, struct error *err)
+{
+    if (name->inode)
+        return is_changeable(plan, name, err);
+    explain_absence(plan, name, err);
+    return false;
 }
 
 static bool must_be_free(struct file_plan *plan, const struct planned_name *name, struct error *err)

@@ -9,28 +9,25 @@ struct channel {
     struct struct_io_channel io;
     struct source *source;   /* to read; or else */
     struct overlay *overlay; /* to read and write */
-    uint32_t overlay_block_size;
     struct error failure;
 };
 
 /* `open` gets only a name, so the name is the address of the source or the overlay. */
 #define NAME_FORMAT "droidisk:%p"
-#define OVERLAY_NAME_FORMAT "overlay:%p:%" SCNu32
+#define OVERLAY_NAME_FORMAT "overlay:%p"
 
-const char *ext4_overlay_name(struct arena *arena, struct overlay *overlay, uint32_t block_size)
+const char *ext4_overlay_name(struct arena *arena, struct overlay *overlay)
 {
-    return arena_printf(arena, OVERLAY_NAME_FORMAT, (void *)overlay, block_size);
+    return arena_printf(arena, OVERLAY_NAME_FORMAT, (void *)overlay);
 }
 
 static errcode_t open_channel(const char *name, int flags, io_channel *out)
 {
     static char channel_name[] = "droidisk";
     void *source = NULL, *overlay = NULL;
-    uint32_t overlay_block_size = 0;
 
     (void)flags;
-    if (sscanf(name, NAME_FORMAT, &source) != 1 &&
-        sscanf(name, OVERLAY_NAME_FORMAT, &overlay, &overlay_block_size) != 2)
+    if (sscanf(name, NAME_FORMAT, &source) != 1 && sscanf(name, OVERLAY_NAME_FORMAT, &overlay) != 1)
         return EXT2_ET_BAD_DEVICE_NAME;
 
     struct channel *channel = memory_alloc(sizeof *channel);
@@ -41,7 +38,6 @@ static errcode_t open_channel(const char *name, int flags, io_channel *out)
                                               .refcount = 1 };
     channel->source = source;
     channel->overlay = overlay;
-    channel->overlay_block_size = overlay_block_size;
     *out = &channel->io;
     return 0;
 }
@@ -103,7 +99,8 @@ static errcode_t zero_blocks(io_channel io, unsigned long long block, unsigned l
 {
     const struct channel *channel = (struct channel *)io;
 
-    if ((uint32_t)io->block_size != channel->overlay_block_size || !range_fits(block, count, UINT32_MAX))
+    if (!channel->overlay || (uint32_t)io->block_size != overlay_block_size(channel->overlay) ||
+        !range_fits(block, count, UINT32_MAX))
         return EXT2_ET_UNIMPLEMENTED;
     for (uint64_t i = 0; i < count; i++)
         overlay_zero(channel->overlay, (uint32_t)(block + i));

@@ -10,7 +10,7 @@ struct overlay;
 
 io_manager ext4_io_manager(void);
 /* The name under which that manager opens the overlay. */
-const char *ext4_overlay_name(struct arena *arena, struct overlay *overlay, uint32_t block_size);
+const char *ext4_overlay_name(struct arena *arena, struct overlay *overlay);
 /* Closed with the tree. NULL, with the reason in the state's `files_failure`, if it cannot be opened. */
 ext2_filsys ext4_filesystem(struct layer *layer);
 /* libext2fs's words for a code, or the source's own if a read failed. They are good until the next call. */

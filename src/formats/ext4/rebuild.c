@@ -56,8 +56,8 @@ static bool initialize(struct writer *writer, ext2_filsys old, uint64_t blocks, 
     };
 
     writer->overlay = overlay_new(&writer->arena, NULL, 0, old->blocksize);
-    return writer_did(writer, ext2fs_initialize(ext4_overlay_name(&writer->arena, writer->overlay, old->blocksize),
-                                                EXT2_FLAG_64BITS, &wanted, ext4_io_manager(), &writer->fs));
+    return writer_did(writer, ext2fs_initialize(ext4_overlay_name(&writer->arena, writer->overlay), EXT2_FLAG_64BITS,
+                                                &wanted, ext4_io_manager(), &writer->fs));
 }
 
 #define COPY_FIELDS(to, from, first, next) \

@@ -90,7 +90,7 @@ bool writer_open(struct writer *writer, struct source *source, const struct layo
 {
     *writer = (struct writer){ .err = err, .source = source, .uses = PAGED_ARRAY(&writer->arena, uint32_t) };
     writer->overlay = overlay_new(&writer->arena, source, (uint32_t)layout->blocks, layout->block_size);
-    if (!writer_did(writer, ext2fs_open2(ext4_overlay_name(&writer->arena, writer->overlay, layout->block_size), NULL,
+    if (!writer_did(writer, ext2fs_open2(ext4_overlay_name(&writer->arena, writer->overlay), NULL,
                                          EXT2_FLAG_RW | EXT2_FLAG_64BITS, 0, 0, ext4_io_manager(), &writer->fs)))
         return false;
     /* The library's clock stands still, so that the same change gives the same bytes. With 0 it would run. */

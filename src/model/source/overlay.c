@@ -31,6 +31,11 @@ struct overlay *overlay_new(struct arena *arena, struct source *base, uint32_t b
     return overlay;
 }
 
+uint32_t overlay_block_size(const struct overlay *overlay)
+{
+    return overlay->block_size;
+}
+
 static bool is_in_reach(const struct overlay *overlay, uint64_t offset, size_t len, struct error *err)
 {
     return range_fits(offset, len, (uint64_t)UINT32_MAX * overlay->block_size) ||

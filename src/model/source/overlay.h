@@ -11,6 +11,7 @@ struct overlay;
 
 /* It has room for 2^32 blocks. Those past the first `base_blocks` of `base` are unused, and read as zeros. */
 struct overlay *overlay_new(struct arena *arena, struct source *base, uint32_t base_blocks, uint32_t block_size);
+uint32_t overlay_block_size(const struct overlay *overlay);
 bool overlay_read(struct overlay *overlay, uint64_t offset, void *buffer, size_t len, struct error *err);
 bool overlay_write(struct overlay *overlay, uint64_t offset, const void *bytes, size_t len, struct error *err);
 void overlay_zero(struct overlay *overlay, uint32_t block);
