@@ -49,20 +49,21 @@ static bool bears_on_booting(const struct history *history)
 /* What is said once a save is done. It is worked out before, while the steps are still there. */
 struct aftermath {
     struct page page;
-    const char *command; /* for the status line, where a lone one is enough; or empty */
+    const char *command; /* for the status line, which is enough if booting is not at stake; or empty */
 };
 
 static struct aftermath aftermath_of(struct app *app, const struct save_plan *plan)
 {
     const string_list lines = fastboot_commands(app->arena, plan);
     struct aftermath aftermath = { .page = { .arena = app->arena, .title = "Saved" }, .command = "" };
-    size_t flashes = 0;
+    struct text commands = { .arena = app->arena };
 
     VEC_EACH (const char *const, line, &lines)
-        flashes += text_starts_with(*line, "fastboot flash");
-    if (flashes == 1 && !bears_on_booting(document_history(app->document))) {
-        aftermath.command = arena_printf(app->arena, "; %s", lines.items[lines.count - 1]);
-    } else if (flashes) {
+        if (text_starts_with(*line, "fastboot flash"))
+            text_printf(&commands, "; %s", *line);
+    if (!bears_on_booting(document_history(app->document)) && !strstr(text_string(&commands), "flash vbmeta")) {
+        aftermath.command = text_string(&commands);
+    } else if (lines.count) {
         page_add(&aftermath.page, LOOK_TITLE, "To flash it:");
         VEC_EACH (const char *const, line, &lines)
             page_add(&aftermath.page, LOOK_TEXT, "  %s", *line);
