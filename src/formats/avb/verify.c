@@ -246,7 +246,7 @@ static const struct avb *open_vbmeta(struct verifier *verifier, struct chain_lin
     struct source *source = open_part(verifier, link, part);
     const struct avb *avb = source ? part_vbmeta(part) : NULL;
 
-    if (source && !avb && (lacks_vbmeta_bytes(source) || part->image->node->read_failure))
+    if (part && source && !avb && (lacks_vbmeta_bytes(source) || part->image->node->read_failure))
         find_fault(verifier, link, FAULT_ABSENT, "the bytes of its vbmeta are missing");
     else if (source && (!avb || avb->stranded))
         find_fault(verifier, link, FAULT_INVALID, "it has no valid vbmeta%s", avb ? " footer at its end" : "");
