@@ -174,7 +174,7 @@ bool bookmarks_set(const char *image, const struct mark *mark, struct error *err
     struct arena arena = { 0 };
     struct bookmarks bookmarks = { 0 };
     bool ok = lock_and_load(&arena, image, &bookmarks, err);
-    struct mark *old = bookmarks_find(&bookmarks, mark);
+    struct mark *old = bookmarks.marks.items ? bookmarks_find(&bookmarks, mark) : NULL;
 
     if (old && mark->note)
         *old = *mark;

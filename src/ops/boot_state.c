@@ -167,9 +167,10 @@ static const char *command_text(struct arena *arena, const struct boot_message *
 static const char *slot_warning(struct arena *arena, const struct boot_state *state)
 {
     const struct boot_slots *slots = &state->slots;
+    const struct misc *misc = state->misc ? state->misc->state : NULL;
 
-    if (!state->table && ((const struct misc *)state->misc->state)->control_damage)
-        return ((const struct misc *)state->misc->state)->control_damage;
+    if (!state->table && misc && misc->control_damage)
+        return misc->control_damage;
     if (!slots->count || slots->next == slots->active)
         return NULL;
     if (slots->next != NO_SLOT)

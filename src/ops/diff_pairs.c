@@ -124,6 +124,6 @@ diff_pair_list diff_pairs_at(struct arena *arena, struct node *node)
             add_other_slot(arena, &pairs, around);
     /* In a GPT's header, only the fields that both copies share have twins. */
     if (!pairs.count)
-        add_pairs_inside(arena, &pairs, node->field ? node->parent : node);
+        add_pairs_inside(arena, &pairs, node->field && node->parent ? node->parent : node);
     return pairs;
 }

@@ -10,10 +10,11 @@ TOKEN = re.compile(r'''/\*.*?\*/|'(?:\\.|[^'\\])'|"(?:\\.|[^"\\\n])*"''', re.S)
 
 class Remedies(Case):
     def test_no_string_below_the_fronts_names_a_flag(self):
+        # --wipe_data and its like are recovery's flags, which misc stores.
         named = [f'{path.name}: {token}'
                  for layer in ('base', 'codec', 'model', 'formats', 'ops') for path in (PROJECT / 'src' / layer).rglob('*.[ch]')
                  if str(path.relative_to(PROJECT / 'src')) not in LPMAKE
-                 for token in TOKEN.findall(path.read_text()) if token[0] == '"' and re.search(r'[ "(](--[a-z]|-o\b)', token)]
+                 for token in TOKEN.findall(path.read_text()) if token[0] == '"' and re.search(r'[ "(](--(?!wipe_)[a-z]|-o\b)', token)]
         self.assertEqual(named, [])
 
     def test_the_commands_word_every_remedy(self):

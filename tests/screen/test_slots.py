@@ -1,9 +1,11 @@
 """A folder's overview, and the A/B actions."""
+from screen.test_actions import covers
 from support import misc
 from support.terminal import ScreenCase
 
 
 class Slots(ScreenCase):
+    @covers('bootctl')
     def test_a_recovery_loop_ends_and_a_slot_revives_in_a_folder(self):
         self.write('fw/misc.img', misc.image(misc.android(0x0f, 0x07), 'boot-recovery', '--wipe_data'))
         self.start('fw', size=(120, 30))

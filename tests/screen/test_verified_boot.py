@@ -1,9 +1,11 @@
 """The verdict in the overview, the chain's view, and signing from the UI."""
+from screen.test_actions import covers
 from support import avb
 from support.terminal import ScreenCase
 
 
 class VerifiedBoot(ScreenCase):
+    @covers('verify', 'sign')
     def test_from_a_verdict_to_a_signed_firmware(self):
         disk = avb.disk(self, avb.edited(self))
         self.tool('openssl', 'pkcs8', '-topk8', '-in', 'root.pem', '-out', 'locked.pem', '-passout', 'pass:sesame')
@@ -27,6 +29,7 @@ class VerifiedBoot(ScreenCase):
         self.see('fastboot flash vbmeta_a vbmeta_a.img')
         self.droidisk('verify', disk)
 
+    @covers('verity')
     def test_verity_off_and_undo_change_the_verdict(self):
         self.start(avb.disk(self, avb.firmware(self)))
         self.press('@', '~', 'Enter')

@@ -50,7 +50,7 @@ static void draw_value(struct app *app, const struct sides *sides, struct box bo
     const int32_t byte = byte_at(sides->bytes[side], sides->cursor);
     uint8_t word[4];
 
-    if (byte < 0) {
+    if (byte < 0 || !node) {
         pen_put(&name, LOOK_DIM, byte == ABSENT ? "this byte is missing or unreadable" : "past its end");
         return;
     }

@@ -114,6 +114,10 @@ static void draw_page(struct page_view *view)
 
     const struct box inside = draw_box(view->page->title, view->count, false);
     view->height = inside.height;
+    if (!wrapped.lines.items) {
+        arena_free(&arena);
+        return;
+    }
     if (view->has_cursor)
         place_cursor(view, &wrapped);
     view->top = max_i32(0, min_i32(view->top, view->count - inside.height));

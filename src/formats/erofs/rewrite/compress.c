@@ -37,7 +37,7 @@ static size_t fill_block(struct compressor *compressor, const uint8_t *in, size_
     int stored = LZ4_compress_destSize((const char *)in, (char *)block, &taken, (int)block_size);
 
     /* The thorough method searches all that it is given, so it gets no noise, and little more than it can use. */
-    if ((size_t)taken <= block_size)
+    if (stored <= 0 || (size_t)taken <= block_size)
         return 0;
     for (size_t window = WINDOW_GROWTH * block_size;; window *= WINDOW_GROWTH) {
         taken = (int)min_size(len, window);
