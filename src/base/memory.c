@@ -109,7 +109,7 @@ void arena_defer(struct arena *arena, void (*cleanup)(void *), void *subject)
 {
     struct arena_cleanup *entry = ARENA_NEW(arena, struct arena_cleanup);
 
-    *entry = (struct arena_cleanup){ arena->cleanups, cleanup, subject };
+    *entry = (struct arena_cleanup){ .next = arena->cleanups, .run = cleanup, .subject = subject };
     arena->cleanups = entry;
 }
 

@@ -41,7 +41,7 @@ struct short_text units_exact_size(uint64_t bytes)
 
 struct short_text units_date(uint64_t seconds)
 {
-    struct short_text out = { "out of range" };
+    struct short_text out = { .chars = "out of range" };
     const time_t moment = (time_t)min_u64(seconds, INT64_MAX);
     struct tm parts;
 

@@ -44,7 +44,7 @@ enum status run_browse(struct invocation *call)
 
 enum status run_demo(struct invocation *call)
 {
-    struct export export = { &call->arena, .overwrite = call->options[OPT_OVERWRITE] };
+    struct export export = { .arena = &call->arena, .overwrite = call->options[OPT_OVERWRITE] };
 
     call->document = demo_open(&call->err);
     if (!call->document)

@@ -60,18 +60,18 @@ enum status run_resize(struct invocation *call)
                      operation_resize_filesystem(arena_copy(&call->arena, &with_filesystem, sizeof with_filesystem)));
     if (text_equal(with_filesystem.size, "min"))
         return status_of(error_set(&call->err, "the size min needs --filesystem"));
-    return change_table(call, (struct table_change){ TABLE_RESIZE, .size = call->words.items[1] });
+    return change_table(call, (struct table_change){ .verb = TABLE_RESIZE, .size = call->words.items[1] });
 }
 
 enum status run_add(struct invocation *call)
 {
-    return change_table(
-        call, (struct table_change){ TABLE_ADD, .other = call->options[OPT_GROUP], .size = call->words.items[1] });
+    return change_table(call, (struct table_change){
+                                  .verb = TABLE_ADD, .other = call->options[OPT_GROUP], .size = call->words.items[1] });
 }
 
 enum status run_move(struct invocation *call)
 {
-    return change_table(call, (struct table_change){ TABLE_MOVE, .other = call->words.items[1] });
+    return change_table(call, (struct table_change){ .verb = TABLE_MOVE, .other = call->words.items[1] });
 }
 
 enum status run_group(struct invocation *call)
@@ -79,23 +79,24 @@ enum status run_group(struct invocation *call)
     const char *verb = call->words.items[0], *name = call->words.items[1], *size = word_or(call, 2, NULL);
 
     if (text_equal(verb, "add"))
-        return change_table(call, (struct table_change){ TABLE_ADD_GROUP, .name = name, .size = size });
+        return change_table(call, (struct table_change){ .verb = TABLE_ADD_GROUP, .name = name, .size = size });
     if (text_equal(verb, "remove") && !size)
-        return change_table(call, (struct table_change){ TABLE_REMOVE_GROUP, .name = name });
+        return change_table(call, (struct table_change){ .verb = TABLE_REMOVE_GROUP, .name = name });
     if (text_equal(verb, "limit") && size)
-        return change_table(call, (struct table_change){ TABLE_LIMIT_GROUP, .name = name, .size = size });
+        return change_table(call, (struct table_change){ .verb = TABLE_LIMIT_GROUP, .name = name, .size = size });
     return status_of(error_set(&call->err, "write one of: add NAME [SIZE], remove NAME, limit NAME SIZE"));
 }
 
 enum status run_resize_device(struct invocation *call)
 {
-    return change_table(call, (struct table_change){ TABLE_RESIZE_DEVICE, .name = call->options[OPT_NAME],
+    return change_table(call, (struct table_change){ .verb = TABLE_RESIZE_DEVICE,
+                                                     .name = call->options[OPT_NAME],
                                                      .size = call->words.items[0] });
 }
 
 enum status run_ops(struct invocation *call)
 {
-    return change_table(call, (struct table_change){ TABLE_RUN_SCRIPT, .script = call->words.items[0] });
+    return change_table(call, (struct table_change){ .verb = TABLE_RUN_SCRIPT, .script = call->words.items[0] });
 }
 
 enum status run_replace(struct invocation *call)

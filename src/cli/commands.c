@@ -67,15 +67,15 @@ const struct option_spec option_specs[OPTION_COUNT] = {
 };
 
 const struct command browse_command = {
-    "droidisk",
-    "IMAGE [PATH]",
-    "the terminal UI, with the cursor on PATH; without a terminal, the same as ls",
-    COMMAND_PLAIN,
-    0,
-    ANY,
-    OPENING | WITH(THEME) | WITH(JSON) | WITH(RAW) | WITH(NO_VERIFY),
-    run_browse,
-    NULL,
+    .name = "droidisk",
+    .usage = "IMAGE [PATH]",
+    .summary = "the terminal UI, with the cursor on PATH; without a terminal, the same as ls",
+    .kind = COMMAND_PLAIN,
+    .fewest = 0,
+    .most = ANY,
+    .options = OPENING | WITH(THEME) | WITH(JSON) | WITH(RAW) | WITH(NO_VERIFY),
+    .run = run_browse,
+    .details = NULL,
 };
 
 const struct command commands[] = {

@@ -10,7 +10,9 @@
 
 static struct export export_for(struct invocation *call)
 {
-    return (struct export){ &call->arena, call->options[OPT_FORCE], .overwrite = call->options[OPT_OVERWRITE] };
+    return (struct export){ .arena = &call->arena,
+                            .force = call->options[OPT_FORCE],
+                            .overwrite = call->options[OPT_OVERWRITE] };
 }
 
 /* A file, a structure or a short range is worth no pass over gigabytes. A whole image is never small. */

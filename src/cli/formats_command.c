@@ -67,8 +67,11 @@ static void json_format(struct invocation *call, const struct format *format)
 enum status run_formats(struct invocation *call)
 {
     const struct registry *registry = formats_registry();
-    const struct format any_file = { "file", "any file or partition", "Bytes in no known format open as hex.",
-                                     .checking.problems = file_problems, .checking.problem_count = file_problem_count };
+    const struct format any_file = { .name = "file",
+                                     .title = "any file or partition",
+                                     .help = "Bytes in no known format open as hex.",
+                                     .checking.problems = file_problems,
+                                     .checking.problem_count = file_problem_count };
 
     if (!call->options[OPT_JSON]) {
         for (size_t i = 0; i < registry->count; i++)

@@ -77,7 +77,8 @@ static void json_plan(struct invocation *call, const struct save_plan *plan, con
 
 bool show_and_save(struct invocation *call)
 {
-    const struct save_request request = { call->options[OPT_OUT], .overwrite = call->options[OPT_OVERWRITE],
+    const struct save_request request = { .out = call->options[OPT_OUT],
+                                          .overwrite = call->options[OPT_OVERWRITE],
                                           .force = call->options[OPT_FORCE] };
     const bool dry_run = call->options[OPT_DRY_RUN], as_json = call->options[OPT_JSON];
     struct save_plan plan = { 0 };

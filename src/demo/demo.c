@@ -109,9 +109,11 @@ static struct source *make_super(struct dump *dump, struct source *const content
     uint8_t geometry[GEOMETRY_SIZE];
     struct text table;
 
-    if (!lpmake_table(dump->arena, &(string_list){ flags, COUNT_OF(flags), COUNT_OF(flags) }, &table, dump->err))
+    if (!lpmake_table(dump->arena,
+                      &(string_list){ .items = flags, .count = COUNT_OF(flags), .capacity = COUNT_OF(flags) }, &table,
+                      dump->err))
         return NULL;
-    geometry_encode((struct geometry){ SLOT_SIZE, SLOTS, 4096 }, geometry);
+    geometry_encode((struct geometry){ .max_size = SLOT_SIZE, .slot_count = SLOTS, .block_size = 4096 }, geometry);
     runlist_add(image, run_zeros(GEOMETRY_BLOCK));
     for (uint32_t i = 0; i < 2; i++)
         add_padded(dump, image, geometry, sizeof geometry, GEOMETRY_BLOCK);
@@ -124,10 +126,10 @@ static struct source *make_super(struct dump *dump, struct source *const content
                  table_records[EXTENTS]->size + 13] ^= 0x08;
         add_padded(dump, image, copy, table.len, SLOT_SIZE);
     }
-    runlist_add(image, (struct run){ RUN_HOLE, .len = MIB - image->source.size });
+    runlist_add(image, (struct run){ .kind = RUN_HOLE, .len = MIB - image->source.size });
     for (size_t i = 0; i < 3; i++)
         runlist_add(image, run_data(contents[i], 0, contents[i]->size));
-    runlist_add(image, (struct run){ RUN_HOLE, .len = 16 * MIB - image->source.size });
+    runlist_add(image, (struct run){ .kind = RUN_HOLE, .len = 16 * MIB - image->source.size });
     return &image->source;
 }
 
@@ -178,7 +180,7 @@ static bool add_everything(struct dump *dump)
 struct document *demo_open(struct error *err)
 {
     struct arena arena = { 0 };
-    struct dump dump = { &arena, archive_write_new(), { .arena = &arena }, err };
+    struct dump dump = { .arena = &arena, .tar = archive_write_new(), .bytes = { .arena = &arena }, .err = err };
 
     archive_write_set_format_ustar(dump.tar);
     archive_write_open2(dump.tar, &dump.bytes, NULL, collect_tar, NULL, NULL);

@@ -41,8 +41,9 @@ static bool write_raw(struct outputs *outputs, struct source *source, const char
            outputs_write(outputs, out, source, job, err);
 }
 
-static const struct encoder raw_encoder = { "raw", "the plain bytes; unused space stays a hole in the file",
-                                            write_raw };
+static const struct encoder raw_encoder = { .name = "raw",
+                                            .help = "the plain bytes; unused space stays a hole in the file",
+                                            .write = write_raw };
 
 const struct encoder *const formats_encoders[] = { &raw_encoder, &sparse_encoder, &dat_encoder, &dat_br_encoder, NULL };
 

@@ -126,7 +126,7 @@ bool op_convert(struct export *export, const struct document *document, struct s
                 const struct encode_options *options, const char *out, struct error *err)
 {
     const struct encoder *encoder = encoder_named(export->arena, form, err);
-    struct outputs outputs = { export->arena, document, .overwrite = export->overwrite };
+    struct outputs outputs = { .arena = export->arena, .document = document, .overwrite = export->overwrite };
     struct job job;
 
     if (!encoder)

@@ -12,12 +12,12 @@ enum { RANK_AVB = 20, RANK_RAMDISK = 40, RANK_BOOT_HEADER = 60, RANK_FROM_FINGER
 static const struct {
     const char *key, *title;
 } names[FACT_COUNT] = {
-    [FACT_DEVICE] = { "device", "Device" },
-    [FACT_MODEL] = { "model", "Model" },
-    [FACT_FINGERPRINT] = { "fingerprint", "Fingerprint" },
-    [FACT_ANDROID] = { "android_version", "Android" },
-    [FACT_PATCH] = { "security_patch", "Patch level" },
-    [FACT_KERNEL] = { "kernel", "Kernel" },
+    [FACT_DEVICE] = { .key = "device", .title = "Device" },
+    [FACT_MODEL] = { .key = "model", .title = "Model" },
+    [FACT_FINGERPRINT] = { .key = "fingerprint", .title = "Fingerprint" },
+    [FACT_ANDROID] = { .key = "android_version", .title = "Android" },
+    [FACT_PATCH] = { .key = "security_patch", .title = "Patch level" },
+    [FACT_KERNEL] = { .key = "kernel", .title = "Kernel" },
 };
 
 /* A * stands for a partition's name. */

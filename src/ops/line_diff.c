@@ -106,10 +106,10 @@ static struct point advance(const struct stretch *stretch, struct search *search
         x = by_adding;
     if (by_removing >= 0 && by_removing >= x && by_removing < stretch->old_count)
         x = by_removing + 1;
-    while (x >= 0 && matches_at(stretch, (struct point){ x, x - diagonal }, search->is_backward))
+    while (x >= 0 && matches_at(stretch, (struct point){ .x = x, .y = x - diagonal }, search->is_backward))
         x++;
     *reach_of(search, diagonal) = x;
-    return (struct point){ x, x - diagonal };
+    return (struct point){ .x = x, .y = x - diagonal };
 }
 
 /* A point on a shortest way through a stretch whose first lines differ, as do its last. */
@@ -138,7 +138,7 @@ static struct point find_middle(const struct stretch *stretch)
 
             if (point.x >= 0 && facing >= -edits && facing <= edits && *reach_of(&forward, facing) >= 0 &&
                 point.x + *reach_of(&forward, facing) >= stretch->old_count)
-                return (struct point){ stretch->old_count - point.x, stretch->new_count - point.y };
+                return (struct point){ .x = stretch->old_count - point.x, .y = stretch->new_count - point.y };
         }
     }
     return furthest;
@@ -155,7 +155,7 @@ static void skip_to(struct stretch *stretch, struct point point)
 static bool keep_common_lines(struct stretch stretch, struct error *err)
 {
     while (job_check(err)) {
-        for (; matches_at(&stretch, (struct point){ 0 }, false); skip_to(&stretch, (struct point){ 1, 1 }))
+        for (; matches_at(&stretch, (struct point){ 0 }, false); skip_to(&stretch, (struct point){ .x = 1, .y = 1 }))
             stretch.old[0]->is_kept = stretch.new[0]->is_kept = true;
         while (matches_at(&stretch, (struct point){ 0 }, true))
             stretch.old[--stretch.old_count]->is_kept = stretch.new[--stretch.new_count]->is_kept = true;

@@ -204,7 +204,7 @@ static bool load_script(struct document *document, const char *file, struct sour
 static bool apply_change(struct edit *edit, const struct table_change *change, struct error *err)
 {
     struct document *document = edit_document(edit);
-    struct table_request request = { change->verb, change->name, .other = change->other };
+    struct table_request request = { .verb = change->verb, .name = change->name, .other = change->other };
     struct layer *layer = table_find(document, change->table, change->verb, err);
 
     if (!layer)

@@ -117,7 +117,7 @@ static bool stage_repair(struct document *document, const struct operation *oper
     const struct repair_request *request = operation->request;
     struct arena *arena = request->arena;
     struct repair_report *report = request->report;
-    struct repair repair = { document, request, { .arena = arena } };
+    struct repair repair = { .document = document, .request = request, .tried = { .arena = arena } };
     const struct read_watch watch = read_watch_start();
     bool more = true;
 

@@ -92,7 +92,7 @@ static bool replace(struct edit *edit, const struct replacement *replacement, st
     const uint64_t size = replacement->keep_size
                               ? partition->size
                               : round_up(content->size, layer->format->contents.partition_table->granule(layer));
-    const struct table_request request = { TABLE_RESIZE, change.name, .size = size };
+    const struct table_request request = { .verb = TABLE_RESIZE, .name = change.name, .size = size };
     if (content->size > size)
         return error_set(err, "it has %s, and the new contents have %s", EXACT_TEXT(size), EXACT_TEXT(content->size));
     if (partition->image->unproven)

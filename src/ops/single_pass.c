@@ -33,7 +33,7 @@ static struct source *compressed_bytes(struct node *node)
     if (!stored)
         return NULL;
 
-    const struct probe probe = { stored, .file_name = image->file_name, .folder = image->folder };
+    const struct probe probe = { .source = stored, .file_name = image->file_name, .folder = image->folder };
     const struct detection detection =
         detection_start(document_tree_arena(image->document), document_registry(image->document), probe);
     return detection_find(&detection, ROLE_WRAPPER, MATCH_SURE) == &compressed_format ? stored : NULL;

@@ -5,9 +5,10 @@
 #include "formats/super/lpdump.h"
 #include "formats/super/lpmake.h"
 
-const struct tool table_reporter = { "lpdump", NULL };
+const struct tool table_reporter = { .title = "lpdump", .hint = NULL };
 const struct tool image_builder = {
-    "lpmake", "AOSP's flags, like: -d 16M -m 64K -s 2 -p system:readonly:0 -i system=system.img -o super.img"
+    .title = "lpmake",
+    .hint = "AOSP's flags, like: -d 16M -m 64K -s 2 -p system:readonly:0 -i system=system.img -o super.img"
 };
 
 bool op_report_table(struct document *document, const char *path, bool all_slots, struct text *report,

@@ -8,7 +8,10 @@ struct trailer trailer_of(struct arena *arena, struct image *image)
         return (struct trailer){ 0 };
 
     const uint64_t size = layer->format->space.trailer_size(layer), offset = sub_floored(layer->source->size, size);
-    return (struct trailer){ source_load(arena, layer->source, offset, size), size, offset, layer->format->title };
+    return (struct trailer){ .bytes = source_load(arena, layer->source, offset, size),
+                             .size = size,
+                             .offset = offset,
+                             .title = layer->format->title };
 }
 
 bool trailer_carry(struct edit *edit, struct source *partition, const struct trailer *trailer, struct error *err)

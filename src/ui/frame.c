@@ -48,15 +48,17 @@ static void lay_out(struct app *app, struct box screen)
 
     const int32_t right = right_pane_width(app, width),
                   side = pane_height >= 24 && wants_side_pane(app) ? SIDE_HEIGHT : 0;
-    layout->header = (struct box){ 0, 0, width, 1 };
-    layout->tree = (struct box){ 0, 2, width - right - !app->is_zoomed, pane_height };
-    layout->right = (struct box){ width - right, 2, right, pane_height - side };
-    layout->side = (struct box){ width - right, 2 + pane_height - side, right, side };
-    layout->tour = (struct box){ 0, height - 2 - tour_height, width, tour_height };
-    layout->info = (struct box){ 0, 3 + pane_height, width, info_height + (app->on_tour && height >= 20) };
-    layout->whole = (struct box){ 0, 2, width, layout->info.y + layout->info.height - 2 };
-    layout->status = (struct box){ 0, height - 2, width, 1 };
-    layout->keys = (struct box){ 0, height - 1, width, 1 };
+    layout->header = (struct box){ .x = 0, .y = 0, .width = width, .height = 1 };
+    layout->tree = (struct box){ .x = 0, .y = 2, .width = width - right - !app->is_zoomed, .height = pane_height };
+    layout->right = (struct box){ .x = width - right, .y = 2, .width = right, .height = pane_height - side };
+    layout->side = (struct box){ .x = width - right, .y = 2 + pane_height - side, .width = right, .height = side };
+    layout->tour = (struct box){ .x = 0, .y = height - 2 - tour_height, .width = width, .height = tour_height };
+    layout->info = (struct box){
+        .x = 0, .y = 3 + pane_height, .width = width, .height = info_height + (app->on_tour && height >= 20)
+    };
+    layout->whole = (struct box){ .x = 0, .y = 2, .width = width, .height = layout->info.y + layout->info.height - 2 };
+    layout->status = (struct box){ .x = 0, .y = height - 2, .width = width, .height = 1 };
+    layout->keys = (struct box){ .x = 0, .y = height - 1, .width = width, .height = 1 };
 }
 
 static void add_breadcrumbs(struct text *text, const struct node *node)
@@ -103,7 +105,7 @@ static void draw_header(struct app *app)
 
 static void put_glyph(int32_t x, int32_t y, enum glyph which)
 {
-    pen_put(&(struct pen){ x, y, x + 1 }, LOOK_BORDER, glyph(which));
+    pen_put(&(struct pen){ .x = x, .y = y, .end = x + 1 }, LOOK_BORDER, glyph(which));
 }
 
 /* A tab is as wide when it is chosen as when it is not, so the others hold still. */
@@ -144,7 +146,7 @@ static void draw_tabs(struct app *app, struct pen pen, const struct view_ops *sh
 static void draw_view(struct app *app, const struct view_ops *view)
 {
     const struct box box = view_box(app, view);
-    const struct pen title = { box.x, box.y - 1, box.x + box.width };
+    const struct pen title = { .x = box.x, .y = box.y - 1, .end = box.x + box.width };
     const bool has_focus = view == app->focus;
 
     if (!box.width)
@@ -223,7 +225,7 @@ void draw_frame(struct app *app)
         app->focus = &tree_view;
     lay_out(app, screen);
     if (screen.width < SMALLEST_WIDTH || screen.height < SMALLEST_HEIGHT) {
-        pen_put(&(struct pen){ 0, 0, screen.width }, LOOK_WARNING, "The terminal is too small");
+        pen_put(&(struct pen){ .x = 0, .y = 0, .end = screen.width }, LOOK_WARNING, "The terminal is too small");
     } else if (app->cover.draw) {
         app->cover.draw(app, app->cover.context);
     } else {

@@ -56,10 +56,10 @@ static bool announce_verdict(struct layer *layer, struct edit *edit, void *conte
     if (ept_is_valid(disk->bytes) && ept_count_is_valid(bytes) &&
         le32(bytes + EPT_CHECKSUM) == le32(disk->bytes + EPT_CHECKSUM))
         put_le(bytes + EPT_CHECKSUM, 4, ept_sum(bytes, ept_version(bytes)));
-    amlogic_announce(edit,
-                     ept_is_valid(bytes)
-                         ? amlogic_verdict(disk, &table, now.tree)
-                         : (struct verdict){ SURVIVES_NO, "the table is not valid, and the bootloader rejects it" });
+    amlogic_announce(edit, ept_is_valid(bytes)
+                               ? amlogic_verdict(disk, &table, now.tree)
+                               : (struct verdict){ .survival = SURVIVES_NO,
+                                                   .reason = "the table is not valid, and the bootloader rejects it" });
     return true;
 }
 

@@ -31,7 +31,7 @@ static void consider(const struct amlogic *disk, struct derivation *best, struct
 static void try_rules(const struct amlogic *disk, struct derivation *best, const struct devtree_member *member,
                       struct layout_rules rules)
 {
-    struct derivation candidate = { member, .rules = rules };
+    struct derivation candidate = { .member = member, .rules = rules };
 
     if (!derive_table(&rules, &member->parts, &candidate.table))
         return;
@@ -155,32 +155,41 @@ static struct verdict judge_members(struct amlogic *disk, const struct ept *tabl
     VEC_EACH (const struct devtree_member, member, &tree->members)
         listing += member->has_partitions;
     if (!listing)
-        return (struct verdict){ SURVIVES_YES, "the device tree has no /partitions, so the stored table is used" };
+        return (struct verdict){ .survival = SURVIVES_YES,
+                                 .reason = "the device tree has no /partitions, so the stored table is used" };
     if (count_agreeing(disk, &widest, table, tree) != agreeing)
-        return (struct verdict){ SURVIVES_UNKNOWN,
-                                 doubt_about(disk->layer->arena, &widest.built_in, rules.built_in.count) };
+        return (struct verdict){ .survival = SURVIVES_UNKNOWN,
+                                 .reason = doubt_about(disk->layer->arena, &widest.built_in, rules.built_in.count) };
     if (agreeing == listing)
-        return (struct verdict){ SURVIVES_YES, "the bootloader derives this same table from the device tree" };
+        return (struct verdict){ .survival = SURVIVES_YES,
+                                 .reason = "the bootloader derives this same table from the device tree" };
     if (agreeing || listing < tree->members.count)
-        return (struct verdict){ SURVIVES_UNKNOWN, "it depends on which of the device trees this board uses" };
-    return (struct verdict){ SURVIVES_NO, "the bootloader derives another table from the device tree, and overwrites "
-                                          "this one" };
+        return (struct verdict){ .survival = SURVIVES_UNKNOWN,
+                                 .reason = "it depends on which of the device trees this board uses" };
+    return (struct verdict){ .survival = SURVIVES_NO,
+                             .reason = "the bootloader derives another table from the device tree, and overwrites "
+                                       "this one" };
 }
 
 struct verdict amlogic_verdict(struct amlogic *disk, const struct ept *table, const struct devtree *tree)
 {
     if (gpt_valid_partitions(disk->layer->image))
         return amlogic_gpt_difference(disk->layer->arena, disk, table)
-                   ? (struct verdict){ SURVIVES_NO, "the bootloader rebuilds this table from the GPT, which differs" }
-                   : (struct verdict){ SURVIVES_YES, "the GPT, from which the bootloader rebuilds this table, agrees" };
+                   ? (struct verdict){ .survival = SURVIVES_NO,
+                                       .reason = "the bootloader rebuilds this table from the GPT, which differs" }
+                   : (struct verdict){ .survival = SURVIVES_YES,
+                                       .reason = "the GPT, from which the bootloader rebuilds this table, agrees" };
     if (!tree || tree->state == DEVTREE_BLANK)
-        return (struct verdict){ SURVIVES_UNKNOWN, "this file has no device tree; if the device's own lists "
-                                                   "partitions, the bootloader rebuilds the table from that" };
+        return (struct verdict){ .survival = SURVIVES_UNKNOWN,
+                                 .reason = "this file has no device tree; if the device's own lists "
+                                           "partitions, the bootloader rebuilds the table from that" };
     if (tree->state == DEVTREE_OPAQUE)
-        return (struct verdict){ SURVIVES_UNKNOWN, "the device tree is encrypted or signed and stays as it is; if it "
-                                                   "lists partitions, the bootloader rebuilds the table from it" };
+        return (struct verdict){ .survival = SURVIVES_UNKNOWN,
+                                 .reason = "the device tree is encrypted or signed and stays as it is; if it "
+                                           "lists partitions, the bootloader rebuilds the table from it" };
     if (tree->state == DEVTREE_BROKEN)
-        return (struct verdict){ SURVIVES_UNKNOWN, "the device tree is damaged and cannot be read" };
+        return (struct verdict){ .survival = SURVIVES_UNKNOWN,
+                                 .reason = "the device tree is damaged and cannot be read" };
     return judge_members(disk, table, tree);
 }
 

@@ -4,13 +4,13 @@
 
 struct layout_rules rules_usual(uint64_t reserved_at)
 {
-    const struct ept built_in = { 4,
-                                  { ept_entry_of("bootloader", (struct range){ 0, 4 * MIB }, 0),
-                                    ept_entry_of("reserved", (struct range){ reserved_at, 64 * MIB }, 0),
-                                    ept_entry_of("cache", (struct range){ 0 }, 0),
-                                    ept_entry_of("env", (struct range){ 0, 8 * MIB }, 0) } };
+    const struct ept built_in = { .count = 4,
+                                  .entries = { ept_entry_of("bootloader", (struct range){ 0, 4 * MIB }, 0),
+                                               ept_entry_of("reserved", (struct range){ reserved_at, 64 * MIB }, 0),
+                                               ept_entry_of("cache", (struct range){ 0 }, 0),
+                                               ept_entry_of("env", (struct range){ 0, 8 * MIB }, 0) } };
 
-    return (struct layout_rules){ built_in, USUAL_GAP };
+    return (struct layout_rules){ .built_in = built_in, .gap = USUAL_GAP };
 }
 
 bool is_pinned(const struct ept_entry *entry)

@@ -124,7 +124,7 @@ static const char *read_member(struct arena *arena, struct devtree *tree, struct
         return arena_printf(arena, "libfdt rejects tree %zu: %s", tree->members.count, fdt_strerror(result));
 
     const char *id = string_property(fdt, 0, "amlogic-dt-id");
-    struct devtree_member member = { range, fdt, .id = id ? id : "" };
+    struct devtree_member member = { .range = range, .fdt = fdt, .id = id ? id : "" };
     read_partitions(arena, &member);
     VEC_PUSH(arena, &tree->members, member);
     return NULL;

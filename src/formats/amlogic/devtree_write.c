@@ -141,7 +141,7 @@ bool devtree_put_parts(struct arena *arena, const void *fdt, const devtree_part_
                        struct error *err)
 {
     const size_t room = fdt_totalsize(fdt) + SPARE_ROOM;
-    struct surgery surgery = { arena, .fdt = arena_alloc(arena, room) };
+    struct surgery surgery = { .arena = arena, .fdt = arena_alloc(arena, room) };
     uint32_t *handles = ARENA_ARRAY(arena, uint32_t, parts->count + 1);
 
     track(&surgery, fdt_open_into(fdt, surgery.fdt, (int)room));

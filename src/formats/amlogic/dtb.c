@@ -78,15 +78,17 @@ static bool is_slot(struct source *source)
 
 struct dtb_slot dtb_read_slot(struct arena *arena, struct source *source, uint64_t at, const struct dtb_slot *twin)
 {
-    static const struct checksum_rule rule = { "word sum", 4, 0, cover_slot, .digest = digest_slot };
-    struct dtb_slot slot = { at, .bytes = source_load(arena, source, at, DTB_SLOT_SIZE) };
+    static const struct checksum_rule rule = {
+        .name = "word sum", .size = 4, .strength = 0, .cover = cover_slot, .digest = digest_slot
+    };
+    struct dtb_slot slot = { .at = at, .bytes = source_load(arena, source, at, DTB_SLOT_SIZE) };
 
     if (!slot.bytes)
         return slot;
     slot.has_trailer = !is_blank_trailer(slot.bytes + DTB_TRAILER);
     slot.valid = dtb_slot_is_valid(slot.bytes);
     slot.stamp = le32(slot.bytes + DTB_STAMP);
-    slot.checksum = (struct checksum){ &rule, source, at + DTB_CHECKSUM, .base = at };
+    slot.checksum = (struct checksum){ .rule = &rule, .source = source, .field = at + DTB_CHECKSUM, .base = at };
     slot.tree = twin && twin->bytes && memcmp(twin->bytes, slot.bytes, DTB_TRAILER) == 0
                     ? twin->tree
                     : devtree_read(arena, slot.bytes, DTB_TRAILER);

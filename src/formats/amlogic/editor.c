@@ -354,7 +354,9 @@ static bool write_layout(struct rewrite *rewrite, const struct table_request *re
 static bool apply_request(struct layer *layer, struct edit *edit, const struct table_request *request,
                           struct error *err)
 {
-    struct rewrite rewrite = { layer->state, edit, .layout = layout_start(layer->state, edit_is_forced(edit)) };
+    struct rewrite rewrite = { .disk = layer->state,
+                               .edit = edit,
+                               .layout = layout_start(layer->state, edit_is_forced(edit)) };
 
     if (!is_editable(rewrite.disk, edit, err) || !layout_apply(&rewrite.layout, request, err))
         return false;

@@ -149,9 +149,11 @@ static void digest_table(const struct checksum *checksum, const uint8_t *bytes, 
 
 struct checksum ept_checksum(struct source *source, uint64_t table_at)
 {
-    static const struct checksum_rule rule = { "word sum", 4, 0, cover_table, .digest = digest_table };
+    static const struct checksum_rule rule = {
+        .name = "word sum", .size = 4, .strength = 0, .cover = cover_table, .digest = digest_table
+    };
 
-    return (struct checksum){ &rule, source, table_at + EPT_CHECKSUM, .base = table_at };
+    return (struct checksum){ .rule = &rule, .source = source, .field = table_at + EPT_CHECKSUM, .base = table_at };
 }
 
 struct ept_entry ept_entry_of(const char *name, struct range range, uint32_t flags)

@@ -21,7 +21,11 @@ struct layout layout_start(struct amlogic *disk, bool forced)
 {
     const struct derivation *derived = &amlogic_trees(disk)->derived;
     const struct ept_entry *last = &disk->table.entries[last_on_disk(&disk->table)];
-    struct layout layout = { disk, disk->layer->arena, forced, amlogic_capacity(disk), .table = disk->table };
+    struct layout layout = { .disk = disk,
+                             .arena = disk->layer->arena,
+                             .forced = forced,
+                             .capacity = amlogic_capacity(disk),
+                             .table = disk->table };
 
     layout.follows_tree = derived->member && !derived->distance;
     layout.gap = layout.follows_tree ? derived->rules.gap : usual_gap(&disk->table);
@@ -163,7 +167,7 @@ static void put_part(struct layout *layout, const struct ept_entry *entry)
     if (!layout->follows_tree)
         return;
     if (index == parts->count) {
-        const struct devtree_part part = { arena_string(layout->arena, entry->name), .mask = entry->flags };
+        const struct devtree_part part = { .name = arena_string(layout->arena, entry->name), .mask = entry->flags };
 
         for (const struct ept_entry *later = entry + 1; later < layout->table.entries + layout->table.count; later++)
             index = min_size(part_index(parts, later->name), index);

@@ -47,15 +47,16 @@ bool amlogic_follow_gpt(struct layer *layer, struct edit *edit, const struct tab
     const char *obstacle = is_mirror ? change_mirror(layer, &table, request) : "it did not agree with the GPT before";
 
     if (obstacle) {
-        amlogic_announce(edit,
-                         (struct verdict){ SURVIVES_UNKNOWN,
-                                           arena_printf(layer->arena,
-                                                        "the Amlogic table keeps the old layout, because %s; which of "
-                                                        "the two counts depends on the bootloader and the kernel",
-                                                        obstacle) });
+        amlogic_announce(edit, (struct verdict){ .survival = SURVIVES_UNKNOWN,
+                                                 .reason = arena_printf(
+                                                     layer->arena,
+                                                     "the Amlogic table keeps the old layout, because %s; which of "
+                                                     "the two counts depends on the bootloader and the kernel",
+                                                     obstacle) });
         return true;
     }
-    amlogic_announce(edit, (struct verdict){ SURVIVES_YES, "the Amlogic table mirrors the GPT, and changes with it" });
+    amlogic_announce(edit, (struct verdict){ .survival = SURVIVES_YES,
+                                             .reason = "the Amlogic table mirrors the GPT, and changes with it" });
     edit_bypass(edit, layer);
 
     const bool ok = amlogic_write_table(disk, edit, &table, err);

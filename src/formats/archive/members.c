@@ -131,7 +131,11 @@ static struct member *child_named(struct member *parent, const char *name, bool 
     if (!*known && creates) {
         struct member *member = *known = ARENA_NEW(arena, struct member);
 
-        *member = (struct member){ { list_siblings, open_sibling }, listing, NODE_FOLDER, name, .path = path };
+        *member = (struct member){ .folder = { .list = list_siblings, .open = open_sibling },
+                                   .listing = listing,
+                                   .kind = NODE_FOLDER,
+                                   .name = name,
+                                   .path = path };
         VEC_PUSH(arena, &parent->children, member);
     }
     return *known;
@@ -260,10 +264,12 @@ struct listing *listing_read(struct layer *layer)
     struct error err;
     int result = ARCHIVE_FATAL;
 
-    *listing = (struct listing){ layer->document, layer->source, .by_path = { .arena = arena } };
-    listing->root = (struct member){
-        { list_siblings, open_sibling }, listing, NODE_FOLDER, "", .path = arena_string(arena, layer->image->path)
-    };
+    *listing = (struct listing){ .document = layer->document, .source = layer->source, .by_path = { .arena = arena } };
+    listing->root = (struct member){ .folder = { .list = list_siblings, .open = open_sibling },
+                                     .listing = listing,
+                                     .kind = NODE_FOLDER,
+                                     .name = "",
+                                     .path = arena_string(arena, layer->image->path) };
     listing->is_zip = archive_kind_of(layer->source) == KIND_ZIP;
     if (archive_kind_of(layer->source) != KIND_TAR)
         listing->zip_end = zip_end_read(layer->source);

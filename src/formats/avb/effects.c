@@ -133,8 +133,8 @@ static void look_before(struct comparison *comparison)
         touched->had_footer = avb && avb->footer;
         if (avb && avb->own)
             touched->change.old_descriptor =
-                (struct blob){ arena_copy(comparison->arena, avb->own->bytes, (size_t)avb->own->range.len),
-                               (size_t)avb->own->range.len };
+                (struct blob){ .bytes = arena_copy(comparison->arena, avb->own->bytes, (size_t)avb->own->range.len),
+                               .len = (size_t)avb->own->range.len };
     }
 }
 

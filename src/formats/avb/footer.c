@@ -36,8 +36,8 @@ const struct avb_footer *avb_footer_of(struct arena *arena, struct source *parti
 
     struct avb_footer *footer = ARENA_NEW(arena, struct avb_footer);
     *footer = (struct avb_footer){
-        .vbmeta =
-            avb_of_blob(arena, (struct blob){ arena_copy(arena, avb->blob, (size_t)avb->size), (size_t)avb->size }),
+        .vbmeta = avb_of_blob(
+            arena, (struct blob){ .bytes = arena_copy(arena, avb->blob, (size_t)avb->size), .len = (size_t)avb->size }),
         .own = (size_t)(own - avb->descriptors.items),
         .bytes = { 'A', 'V', 'B', 'f', 0, 0, 0, 1 },
         .used_end = avb->vbmeta_at + avb->size,
@@ -229,7 +229,7 @@ static struct blob renewed_descriptor(struct arena *arena, const struct descript
         avb_put_number(old, bytes, "fec_offset", layout->fec.start);
         avb_put_number(old, bytes, "fec_size", layout->fec.len);
     }
-    return (struct blob){ bytes, (size_t)old->range.len };
+    return (struct blob){ .bytes = bytes, .len = (size_t)old->range.len };
 }
 
 static bool require_room(const struct source *partition, uint64_t data_size, uint64_t needed, struct error *err)

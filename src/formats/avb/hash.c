@@ -42,8 +42,11 @@ struct checksum avb_vbmeta_checksum(struct source *source, const struct avb *avb
     const uint32_t algorithm = be32(avb->blob + VBMETA_ALGORITHM);
     const struct checksum_rule *rule = &rules[algorithm > 3];
 
-    return (struct checksum){ algorithm >= 1 && algorithm <= 6 && hash.len == rule->size ? rule : NULL, source,
-                              hash.start, avb->vbmeta_at, .argument = auth + be64(avb->blob + VBMETA_AUTH_SIZE) };
+    return (struct checksum){ .rule = algorithm >= 1 && algorithm <= 6 && hash.len == rule->size ? rule : NULL,
+                              .source = source,
+                              .field = hash.start,
+                              .base = avb->vbmeta_at,
+                              .argument = auth + be64(avb->blob + VBMETA_AUTH_SIZE) };
 }
 
 static bool compute_digest(const struct checksum *checksum, uint8_t *out);
@@ -52,10 +55,30 @@ static const struct data_hash {
     const char *name;
     struct checksum_rule rule;
 } data_hashes[] = {
-    { "sha1", { "SHA-1", SHA1_SIZE, 160, checksum_cover_record, .compute = compute_digest } },
-    { "sha256", { "SHA-256", SHA256_SIZE, 256, checksum_cover_record, .compute = compute_digest } },
-    { "sha512", { "SHA-512", SHA512_SIZE, 512, checksum_cover_record, .compute = compute_digest } },
-    { "blake2b-256", { "BLAKE2b-256", BLAKE2B_SIZE, 256, checksum_cover_record, .compute = compute_digest } },
+    { "sha1",
+      { .name = "SHA-1",
+        .size = SHA1_SIZE,
+        .strength = 160,
+        .cover = checksum_cover_record,
+        .compute = compute_digest } },
+    { "sha256",
+      { .name = "SHA-256",
+        .size = SHA256_SIZE,
+        .strength = 256,
+        .cover = checksum_cover_record,
+        .compute = compute_digest } },
+    { "sha512",
+      { .name = "SHA-512",
+        .size = SHA512_SIZE,
+        .strength = 512,
+        .cover = checksum_cover_record,
+        .compute = compute_digest } },
+    { "blake2b-256",
+      { .name = "BLAKE2b-256",
+        .size = BLAKE2B_SIZE,
+        .strength = 256,
+        .cover = checksum_cover_record,
+        .compute = compute_digest } },
 };
 
 static const struct data_hash *hash_of(const struct descriptor *descriptor)
@@ -255,11 +278,11 @@ struct data_result avb_test_data(const struct descriptor *descriptor, struct sou
     uint8_t digest[DIGEST_MAX];
 
     if (avb_number(descriptor, "image_size") > source->size)
-        return (struct data_result){ DATA_TOO_SHORT, UINT64_MAX };
+        return (struct data_result){ .state = DATA_TOO_SHORT, .first_changed = UINT64_MAX };
     if (!hash_data(descriptor, source, digest, &result, err))
-        return (struct data_result){ DATA_UNREADABLE, UINT64_MAX };
+        return (struct data_result){ .state = DATA_UNREADABLE, .first_changed = UINT64_MAX };
     if (!has_tree)
-        result = (struct data_result){ DATA_GOOD, UINT64_MAX };
+        result = (struct data_result){ .state = DATA_GOOD, .first_changed = UINT64_MAX };
     if (memcmp(stored.bytes, digest, stored.len) != 0)
         result.state = DATA_DIFFERS;
     if (has_tree && result.state == DATA_GOOD)

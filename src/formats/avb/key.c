@@ -58,7 +58,7 @@ static struct blob blob_of_modulus(struct arena *arena, const BIGNUM *modulus)
         inverse *= 2 - low * inverse;
     put_be(bytes, 4, (uint32_t)bits);
     put_be(bytes + 4, 4, 0 - inverse);
-    return (struct blob){ bytes, len };
+    return (struct blob){ .bytes = bytes, .len = len };
 }
 
 static void free_rsa(void *rsa)
@@ -267,7 +267,7 @@ static struct blob signed_message(struct arena *arena, struct blob vbmeta)
 
     text_add_bytes(&message, vbmeta.bytes, VBMETA_HEADER_SIZE);
     text_add_bytes(&message, vbmeta.bytes + auxiliary, vbmeta.len - auxiliary);
-    return (struct blob){ (const uint8_t *)message.chars, message.len };
+    return (struct blob){ .bytes = (const uint8_t *)message.chars, .len = message.len };
 }
 
 static struct blob hash_message(struct arena *arena, uint32_t algorithm, struct blob message)
@@ -279,13 +279,13 @@ static struct blob hash_message(struct arena *arena, uint32_t algorithm, struct 
     digest_add(digest, message.bytes, message.len);
     digest_finish(digest, hash);
     digest_close(digest);
-    return (struct blob){ hash, size };
+    return (struct blob){ .bytes = hash, .len = size };
 }
 
 static enum signature_state test_signature(struct arena *arena, const struct avb *avb)
 {
     const uint32_t algorithm = be32(avb->blob + VBMETA_ALGORITHM);
-    const struct blob message = signed_message(arena, (struct blob){ avb->blob, (size_t)avb->size });
+    const struct blob message = signed_message(arena, (struct blob){ .bytes = avb->blob, .len = (size_t)avb->size });
     const struct blob signature = avb_part(avb, VBMETA_SIGNATURE), key = avb_part(avb, VBMETA_KEY);
 
     if (!blobs_equal(avb_part(avb, VBMETA_HASH), hash_message(arena, algorithm, message)))
@@ -341,7 +341,7 @@ const struct avb *avb_with_signature(struct arena *arena, const struct avb *avb,
                     EVP_DigestSign(context, hash + hash_size, &signature_size, message.bytes, message.len) == 1;
     EVP_MD_CTX_free(context);
 
-    const struct avb *result = avb_of_blob(arena, (struct blob){ bytes, draft.len });
+    const struct avb *result = avb_of_blob(arena, (struct blob){ .bytes = bytes, .len = draft.len });
     if (ok && avb_test_signature(result) == SIGNATURE_GOOD)
         return result;
     error_record(err, "the key makes no valid signature; its file may be damaged");

@@ -108,9 +108,10 @@ static const char *read_descriptors(struct arena *arena, struct avb *avb, struct
         if (len > end - at || len % 8 || avb->descriptors.count == LIMIT_PARTITIONS)
             return arena_printf(arena, "descriptor %zu does not fit in the list", avb->descriptors.count);
 
-        struct descriptor descriptor = {
-            &avb_kinds[min_u64(be64(bytes), TAG_COUNT)], be64(bytes), { avb->vbmeta_at + at, len }, .bytes = bytes
-        };
+        struct descriptor descriptor = { .kind = &avb_kinds[min_u64(be64(bytes), TAG_COUNT)],
+                                         .tag = be64(bytes),
+                                         .range = { avb->vbmeta_at + at, len },
+                                         .bytes = bytes };
         if (!read_tails(&descriptor))
             return arena_printf(arena, "the parts of descriptor %zu are longer than it is", avb->descriptors.count);
         VEC_PUSH(arena, &avb->descriptors, descriptor);

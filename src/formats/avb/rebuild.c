@@ -8,8 +8,8 @@ struct blob avb_tail(const struct descriptor *descriptor, size_t tail)
 {
     const struct range range = descriptor->tails[tail];
 
-    return (struct blob){ descriptor->bytes + (range.len ? range.start - descriptor->range.start : 0),
-                          (size_t)range.len };
+    return (struct blob){ .bytes = descriptor->bytes + (range.len ? range.start - descriptor->range.start : 0),
+                          .len = (size_t)range.len };
 }
 
 struct blob avb_part(const struct avb *avb, size_t pair)
@@ -17,7 +17,7 @@ struct blob avb_part(const struct avb *avb, size_t pair)
     const uint64_t block = VBMETA_HEADER_SIZE + (pair < VBMETA_KEY ? 0 : be64(avb->blob + VBMETA_AUTH_SIZE));
     const struct range range = avb_range(avb->blob + pair, block);
 
-    return (struct blob){ avb->blob + (range.len ? range.start : 0), (size_t)range.len };
+    return (struct blob){ .bytes = avb->blob + (range.len ? range.start : 0), .len = (size_t)range.len };
 }
 
 bool blobs_equal(struct blob a, struct blob b)
@@ -51,7 +51,7 @@ struct blob avb_descriptor_with_last_tail(struct arena *arena, const struct desc
     memcpy(bytes + start, value.bytes, value.len);
     avb_put_number(descriptor, bytes, "num_bytes_following", len - DESCRIPTOR_HEADER_SIZE);
     avb_put_number(descriptor, bytes, descriptor->kind->tails[tail].length, value.len);
-    return (struct blob){ bytes, len };
+    return (struct blob){ .bytes = bytes, .len = len };
 }
 
 struct blob avb_assemble(struct arena *arena, const uint8_t *header, struct blob authentication,
@@ -73,7 +73,7 @@ struct blob avb_assemble(struct arena *arena, const uint8_t *header, struct blob
         if (parts[i].len)
             memcpy(bytes + start + at, parts[i].bytes, parts[i].len);
     }
-    return (struct blob){ bytes, start + size };
+    return (struct blob){ .bytes = bytes, .len = start + size };
 }
 
 static const struct avb *with_one_descriptor(struct arena *arena, const struct avb *avb, size_t index, struct blob new)
@@ -87,13 +87,14 @@ static const struct avb *with_one_descriptor(struct arena *arena, const struct a
         uint8_t *bytes = arena_copy(arena, avb->blob, (size_t)avb->size);
 
         memcpy(bytes + (old->bytes - avb->blob), new.bytes, new.len);
-        return avb_of_blob(arena, (struct blob){ bytes, (size_t)avb->size });
+        return avb_of_blob(arena, (struct blob){ .bytes = bytes, .len = (size_t)avb->size });
     }
     text_add_bytes(&joined, list.bytes, before);
     text_add_bytes(&joined, new.bytes, new.len);
     text_add_bytes(&joined, old->bytes + old->range.len, after);
 
-    const struct blob authentication = { avb->blob + VBMETA_HEADER_SIZE, (size_t)be64(avb->blob + VBMETA_AUTH_SIZE) };
+    const struct blob authentication = { .bytes = avb->blob + VBMETA_HEADER_SIZE,
+                                         .len = (size_t)be64(avb->blob + VBMETA_AUTH_SIZE) };
     const struct blob parts[] = { { (const uint8_t *)joined.chars, joined.len },
                                   avb_part(avb, VBMETA_KEY),
                                   avb_part(avb, VBMETA_KEY_METADATA) };
@@ -159,7 +160,8 @@ const struct avb *avb_with_descriptor(struct arena *arena, const struct avb *avb
         line = renewed_table(arena, line, &avb->descriptors.items[index]);
         avb = with_one_descriptor(
             arena, avb, i,
-            avb_descriptor_with_last_tail(arena, other, 0, (struct blob){ (const uint8_t *)line, strlen(line) }));
+            avb_descriptor_with_last_tail(arena, other, 0,
+                                          (struct blob){ .bytes = (const uint8_t *)line, .len = strlen(line) }));
     }
     return avb;
 }

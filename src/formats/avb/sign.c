@@ -92,7 +92,7 @@ static bool describe_bare(struct signer *signer, const struct draft *owner, stru
             return false;
         avb_put_number(old, bytes, "image_size", size);
         memcpy(bytes + (avb_tail(old, TAIL_DIGEST).bytes - old->bytes), digest, avb_tail(old, TAIL_DIGEST).len);
-        *new = (struct blob){ bytes, (size_t)old->range.len };
+        *new = (struct blob){ .bytes = bytes, .len = (size_t)old->range.len };
         return true;
     }
     if (!content)
@@ -117,7 +117,7 @@ static void require_minor_version(struct signer *signer, struct draft *draft, co
 
     uint8_t *bytes = arena_copy(signer->arena, draft->vbmeta->blob, (size_t)draft->vbmeta->size);
     memcpy(bytes + VBMETA_MINOR, included->header + VBMETA_MINOR, 4);
-    draft->vbmeta = avb_of_blob(signer->arena, (struct blob){ bytes, (size_t)draft->vbmeta->size });
+    draft->vbmeta = avb_of_blob(signer->arena, (struct blob){ .bytes = bytes, .len = (size_t)draft->vbmeta->size });
 }
 
 /* `from` is the vbmeta that the descriptor is copied from, or NULL. */

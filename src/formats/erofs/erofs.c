@@ -53,9 +53,14 @@ static void digest_block(const struct checksum *checksum, const uint8_t *bytes, 
 
 static struct checksum checksum_of(struct source *source, uint64_t start)
 {
-    static const struct checksum_rule rule = { "CRC-32C", 4, 32, cover_block, .digest = digest_block };
+    static const struct checksum_rule rule = {
+        .name = "CRC-32C", .size = 4, .strength = 32, .cover = cover_block, .digest = digest_block
+    };
 
-    return (struct checksum){ &rule, source, start + SUPERBLOCK_AT + EROFS_SB_CHECKSUM, .base = start + SUPERBLOCK_AT };
+    return (struct checksum){ .rule = &rule,
+                              .source = source,
+                              .field = start + SUPERBLOCK_AT + EROFS_SB_CHECKSUM,
+                              .base = start + SUPERBLOCK_AT };
 }
 
 const char *erofs_superblock_damage(const struct layer *layer)

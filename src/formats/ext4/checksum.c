@@ -47,9 +47,19 @@ static void digest_superblock(const struct checksum *checksum, const uint8_t *by
 
 struct checksum ext4_superblock_checksum(struct source *source, uint64_t offset)
 {
-    static const struct checksum_rule rule = { "CRC-32C", 4, 32, cover_superblock, digest_superblock, NULL };
+    static const struct checksum_rule rule = { .name = "CRC-32C",
+                                               .size = 4,
+                                               .strength = 32,
+                                               .cover = cover_superblock,
+                                               .digest = digest_superblock,
+                                               .compute = NULL };
 
-    return (struct checksum){ &rule, source, add_capped(offset, S_CHECKSUM), offset, 0, NULL };
+    return (struct checksum){ .rule = &rule,
+                              .source = source,
+                              .field = add_capped(offset, S_CHECKSUM),
+                              .base = offset,
+                              .argument = 0,
+                              .context = NULL };
 }
 
 uint32_t ext4_checksum_seed(const uint8_t *superblock)
@@ -100,17 +110,25 @@ static void digest_descriptor(const struct checksum *checksum, const uint8_t *by
 
 struct checksum ext4_descriptor_checksum(const struct layer *layer, uint32_t group)
 {
-    static const struct checksum_rule crc16 = { "CRC-16", 2, 16, cover_descriptor, digest_descriptor, NULL };
-    static const struct checksum_rule crc32c = {
-        "CRC-32C (low half)", 2, 16, cover_descriptor, digest_descriptor, NULL
-    };
+    static const struct checksum_rule crc16 = { .name = "CRC-16",
+                                                .size = 2,
+                                                .strength = 16,
+                                                .cover = cover_descriptor,
+                                                .digest = digest_descriptor,
+                                                .compute = NULL };
+    static const struct checksum_rule crc32c = { .name = "CRC-32C (low half)",
+                                                 .size = 2,
+                                                 .strength = 16,
+                                                 .cover = cover_descriptor,
+                                                 .digest = digest_descriptor,
+                                                 .compute = NULL };
     struct ext4 *ext4 = layer->state;
     const uint64_t offset = ext4_descriptor_offset(&ext4->layout, group);
 
-    return (struct checksum){ ext4->layout.ro_compat & RO_METADATA_CSUM ? &crc32c : &crc16,
-                              layer->source,
-                              add_capped(offset, BG_CHECKSUM),
-                              offset,
-                              group,
-                              ext4 };
+    return (struct checksum){ .rule = ext4->layout.ro_compat & RO_METADATA_CSUM ? &crc32c : &crc16,
+                              .source = layer->source,
+                              .field = add_capped(offset, BG_CHECKSUM),
+                              .base = offset,
+                              .argument = group,
+                              .context = ext4 };
 }

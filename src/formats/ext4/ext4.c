@@ -169,7 +169,8 @@ uint32_t ext4_groups_present(const struct layer *layer)
 
 static void describe_ext4(struct node *node)
 {
-    static const struct node_rows backup_rows = { make_backup, find_backup }, group_rows = { make_group, find_group };
+    static const struct node_rows backup_rows = { .make = make_backup, .find = find_backup },
+                                  group_rows = { .make = make_group, .find = find_group };
     const struct ext4 *ext4 = node->context;
     struct node *superblock = node_add_record(node, "superblock", &ext4_superblock_record, SUPERBLOCK_AT);
 

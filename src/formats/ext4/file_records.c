@@ -179,13 +179,21 @@ static const struct {
     void (*expand)(struct node *node);
     const char *help;
 } block_kinds[BLOCK_KIND_COUNT] = {
-    [BLOCK_OF_EXTENTS] = { "extent_blocks", expand_extent_block,
-                           "The lower levels of the extent tree, for a file with more extents than its inode holds." },
-    [BLOCK_OF_POINTERS] = { "indirect_blocks", NULL, "Blocks of pointers, to data or to more blocks of pointers." },
-    [BLOCK_OF_ENTRIES] = { "entry_blocks", expand_entry_block,
-                           "The folder's contents. In a large folder, some blocks hold an index of the names' hashes, "
-                           "inside what looks like unused space." },
-    [BLOCK_OF_XATTRS] = { "xattr_blocks", expand_xattr_block, "Extended attributes that the inode has no room for." },
+    [BLOCK_OF_EXTENTS] = { .name = "extent_blocks",
+                           .expand = expand_extent_block,
+                           .help = "The lower levels of the extent tree, for a file with more extents than its inode "
+                                   "holds." },
+    [BLOCK_OF_POINTERS] = { .name = "indirect_blocks",
+                            .expand = NULL,
+                            .help = "Blocks of pointers, to data or to more blocks of pointers." },
+    [BLOCK_OF_ENTRIES] = { .name = "entry_blocks",
+                           .expand = expand_entry_block,
+                           .help = "The folder's contents. In a large folder, some blocks hold an index of the names' "
+                                   "hashes, "
+                                   "inside what looks like unused space." },
+    [BLOCK_OF_XATTRS] = { .name = "xattr_blocks",
+                          .expand = expand_xattr_block,
+                          .help = "Extended attributes that the inode has no room for." },
 };
 
 /* A table's `index` is its block_kind. */

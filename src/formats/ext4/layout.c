@@ -19,18 +19,18 @@ const char *ext4_decode(const uint8_t *superblock, struct layout *layout)
     const uint32_t clusters_per_group = le32(superblock + 0x24), inodes_per_group = le32(superblock + 0x28);
     const bool wide = incompat & INCOMPAT_64BIT;
 
-    *layout = (struct layout){ le32(superblock + 4) | (wide ? (uint64_t)le32(superblock + 0x150) << 32 : 0),
-                               KIB << (log_cluster & 31),
-                               UINT32_C(1024) << (log_block & 7),
-                               le32(superblock + 0x14),
-                               le32(superblock + 0x20),
-                               0,
-                               wide ? le16(superblock + 0xfe) : 32,
-                               le32(superblock + 0x104),
-                               le32(superblock + S_COMPAT),
-                               incompat,
-                               le32(superblock + S_RO_COMPAT),
-                               { le32(superblock + 0x24c), le32(superblock + 0x250) } };
+    *layout = (struct layout){ .blocks = le32(superblock + 4) | (wide ? (uint64_t)le32(superblock + 0x150) << 32 : 0),
+                               .cluster_size = KIB << (log_cluster & 31),
+                               .block_size = UINT32_C(1024) << (log_block & 7),
+                               .first_data_block = le32(superblock + 0x14),
+                               .blocks_per_group = le32(superblock + 0x20),
+                               .groups = 0,
+                               .descriptor_size = wide ? le16(superblock + 0xfe) : 32,
+                               .first_meta_bg = le32(superblock + 0x104),
+                               .compat = le32(superblock + S_COMPAT),
+                               .incompat = incompat,
+                               .ro_compat = le32(superblock + S_RO_COMPAT),
+                               .backup_groups = { le32(superblock + 0x24c), le32(superblock + 0x250) } };
     if (le32(superblock + 0x4c) > 1)
         return "s_rev_level";
     if (log_block > 6)

@@ -124,9 +124,11 @@ static void digest_superblock(const struct checksum *checksum, const uint8_t *by
 
 static struct checksum checksum_of(struct source *source, uint64_t at)
 {
-    static const struct checksum_rule rule = { "CRC-32", 4, 32, cover_superblock, .digest = digest_superblock };
+    static const struct checksum_rule rule = {
+        .name = "CRC-32", .size = 4, .strength = 32, .cover = cover_superblock, .digest = digest_superblock
+    };
 
-    return (struct checksum){ &rule, source, at + F2FS_CRC, .base = at };
+    return (struct checksum){ .rule = &rule, .source = source, .field = at + F2FS_CRC, .base = at };
 }
 
 /* The backup lies in the second block. 0 if no block size finds it. */

@@ -272,8 +272,11 @@ static bool apply_request(struct layer *layer, struct edit *edit, const struct t
     if (!is_editable(gpt, edit, err))
         return false;
 
-    const struct draft draft = { layer, gpt, edit,
-                                 arena_copy(layer->arena, gpt->used->entries, (size_t)gpt->used->array.len) };
+    const struct draft draft = { .layer = layer,
+                                 .gpt = gpt,
+                                 .edit = edit,
+                                 .entries =
+                                     arena_copy(layer->arena, gpt->used->entries, (size_t)gpt->used->array.len) };
     edit_bypass(edit, layer);
     const bool ok = change_entries(&draft, request, err) && write_copy(&draft, gpt->used, err) &&
                     (!gpt->twins || write_copy(&draft, &gpt->copies[GPT_BACKUP], err));

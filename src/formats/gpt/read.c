@@ -108,8 +108,12 @@ static void sum_array(const struct checksum *checksum, const uint8_t *bytes, siz
     put_le(out, 4, copy->absent_bytes ? crc32_add_fill(crc, zeros, sub_floored(array_size(checksum), len)) : crc);
 }
 
-static const struct checksum_rule header_rule = { "CRC-32", 4, 32, cover_header, .digest = checksum_crc32 };
-static const struct checksum_rule array_rule = { "CRC-32", 4, 32, cover_array, .digest = sum_array };
+static const struct checksum_rule header_rule = {
+    .name = "CRC-32", .size = 4, .strength = 32, .cover = cover_header, .digest = checksum_crc32
+};
+static const struct checksum_rule array_rule = {
+    .name = "CRC-32", .size = 4, .strength = 32, .cover = cover_array, .digest = sum_array
+};
 
 static bool holds_or_is_absent(const struct checksum *checksum)
 {

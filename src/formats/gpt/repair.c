@@ -52,7 +52,10 @@ static bool place_array(const struct gpt *gpt, struct source *source, size_t whi
 
 static void restore_copy(struct fixes *fixes, const struct gpt *gpt, size_t which, enum evidence evidence)
 {
-    struct site site = { gpt->copies[which].at, 0, gpt->copies[!which].at, range_end(gpt_usable(gpt)) };
+    struct site site = { .header = gpt->copies[which].at,
+                         .array = 0,
+                         .other_header = gpt->copies[!which].at,
+                         .usable_end = range_end(gpt_usable(gpt)) };
     const struct gpt_copy *copy = &gpt->copies[which];
 
     /* A table file's header has places that the other copy cannot tell. */
@@ -160,8 +163,11 @@ static void move_backup(struct fixes *fixes, const struct gpt *gpt)
     fix->note = "The table now describes a disk of the dump's size; that is wrong if the dump is padded or cut off.";
     if (old->header_ok)
         fix_write(fix, source, old->at, zeros, sizeof zeros);
-    write_copy(fix, gpt, (struct site){ header, array, primary->at, array });
-    write_copy(fix, gpt, (struct site){ primary->at, primary->array.start, header, array });
+    write_copy(fix, gpt,
+               (struct site){ .header = header, .array = array, .other_header = primary->at, .usable_end = array });
+    write_copy(fix, gpt,
+               (struct site){
+                   .header = primary->at, .array = primary->array.start, .other_header = header, .usable_end = array });
     resize_protective_entry(fix, gpt, header);
 }
 

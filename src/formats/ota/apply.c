@@ -169,8 +169,8 @@ static bool run_patch(struct arena *arena, struct update *update, const struct c
     if (!source_read(buffer, 0, old, (size_t)buffer->size, err))
         return false;
 
-    struct result_writer writer = { update->results_fd,
-                                    { command->data_offset, range_set_bytes(&command->target) },
+    struct result_writer writer = { .fd = update->results_fd,
+                                    .room = { command->data_offset, range_set_bytes(&command->target) },
                                     .digest = digest_open("sha1") };
     const struct patch_request request = {
         .input = source_input(update->files.patches.source),
@@ -301,7 +301,7 @@ void update_prepare_results(struct update *update)
     static const struct source_ops ops = { .read = read_result };
     const struct transfer_list *list = &update->list;
 
-    update->results = (struct source){ &ops, .size = list->result_size };
+    update->results = (struct source){ .ops = &ops, .size = list->result_size };
     update->results_fd = -1;
     update->outcomes = ARENA_ARRAY(&update->arena, struct outcome, list->count);
     for (size_t i = 0; i < list->count; i++)

@@ -148,7 +148,9 @@ bool block_map_find(const struct block_map *map, uint32_t start, uint32_t end, s
 
     struct map_entry part = *first;
     cut_front(&part, (uint32_t)max_u64(part.start, start));
-    *found = (struct span){ part.start, (uint32_t)min_u64(part.end, end), part.command, part.position };
+    *found = (struct span){
+        .start = part.start, .end = (uint32_t)min_u64(part.end, end), .command = part.command, .position = part.position
+    };
     return true;
 }
 

@@ -36,8 +36,8 @@ static bool strip(struct word *name, const char *suffix)
 
 struct file_name file_name_parse(const char *name)
 {
-    struct file_name parsed = { FILE_OTHER, .form = DATA_PLAIN };
-    struct word rest = { name, strlen(name) };
+    struct file_name parsed = { .role = FILE_OTHER, .form = DATA_PLAIN };
+    struct word rest = { .chars = name, .len = strlen(name) };
     const char *dot = strrchr(name, '.');
 
     /* Notepad adds .txt to what it saves. */
@@ -46,7 +46,8 @@ struct file_name file_name_parse(const char *name)
     } else if (strip(&rest, PATCHES_NAME)) {
         parsed.role = FILE_PATCHES;
     } else {
-        parsed.is_piece = dot && word_decimal((struct word){ dot + 1, strlen(dot + 1) }, LIMIT_PIECES, &parsed.piece);
+        parsed.is_piece =
+            dot && word_decimal((struct word){ .chars = dot + 1, .len = strlen(dot + 1) }, LIMIT_PIECES, &parsed.piece);
         if (parsed.is_piece)
             rest.len = (size_t)(dot - name);
         for (enum data_form form = DATA_BROTLI; form < DATA_FORMS && parsed.form == DATA_PLAIN; form++)
@@ -165,9 +166,11 @@ struct update_files files_find(struct arena *arena, const struct layer *layer)
 {
     const struct file_name opened = file_name_parse(layer->file_name ? layer->file_name : "");
     const bool is_named = opened.role != FILE_OTHER;
-    struct finder finder = { arena, layer,
+    struct finder finder = { .arena = arena,
+                             .layer = layer,
                              .prefix = is_named ? arena_substring(arena, layer->file_name, opened.prefix_len) : "" };
-    struct update_files files = { .list = { layer->file_name ? arena_string(arena, layer->file_name) : "the list",
+    struct update_files files = { .list = { .name =
+                                                layer->file_name ? arena_string(arena, layer->file_name) : "the list",
                                             .source = layer->source } };
 
     if (is_named && layer->folder)

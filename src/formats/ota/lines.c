@@ -97,7 +97,7 @@ static struct word trimmed(struct word word)
     while (word.len && is_blank(word.chars[word.len - 1]))
         word.len--;
     while (word.len && is_blank(*word.chars))
-        word = (struct word){ word.chars + 1, word.len - 1 };
+        word = (struct word){ .chars = word.chars + 1, .len = word.len - 1 };
     return word;
 }
 
@@ -180,7 +180,7 @@ bool word_next(struct word *rest, struct word *word)
     *word = (struct word){ .chars = rest->chars };
     while (word->len < rest->len && !is_blank(word->chars[word->len]))
         word->len++;
-    *rest = (struct word){ rest->chars + word->len, rest->len - word->len };
+    *rest = (struct word){ .chars = rest->chars + word->len, .len = rest->len - word->len };
     return word->len > 0;
 }
 
@@ -189,8 +189,8 @@ bool word_split(struct word *rest, char separator, struct word *before)
     const char *found = memchr(rest->chars, separator, rest->len);
     const size_t len = found ? (size_t)(found - rest->chars) : rest->len, taken = found ? len + 1 : len;
 
-    *before = (struct word){ rest->chars, len };
-    *rest = (struct word){ rest->chars + taken, rest->len - taken };
+    *before = (struct word){ .chars = rest->chars, .len = len };
+    *rest = (struct word){ .chars = rest->chars + taken, .len = rest->len - taken };
     return found;
 }
 
@@ -213,7 +213,7 @@ bool word_decimal(struct word word, uint64_t largest, uint64_t *value)
 struct short_text word_quoted(struct word word)
 {
     enum { LONGEST = 48 };
-    struct short_text out = { "'" };
+    struct short_text out = { .chars = "'" };
     size_t len = 1, taken = 0;
 
     for (; taken < word.len && len < LONGEST; taken++) {

@@ -21,21 +21,27 @@ static const struct grammar {
     uint32_t since;
     uint8_t parts[3][7];
 } grammars[VERB_COUNT] = {
-    [VERB_UNREADABLE] = { "unreadable", 0, { { END } } },
-    [VERB_ERASE] = { "erase", 1, { { PART_TARGET }, { PART_TARGET }, { PART_TARGET } } },
-    [VERB_ZERO] = { "zero", 1, { { PART_TARGET }, { PART_TARGET }, { PART_TARGET } } },
-    [VERB_NEW] = { "new", 1, { { PART_TARGET }, { PART_TARGET }, { PART_TARGET } } },
-    [VERB_MOVE] = { "move",
-                    1,
-                    { { PART_SOURCE, PART_TARGET }, { PART_TARGET, BUFFER }, { PART_HASH, PART_TARGET, BUFFER } } },
-    [VERB_BSDIFF] = { "bsdiff", 1, PATCH_GRAMMARS },
-    [VERB_IMGDIFF] = { "imgdiff", 1, PATCH_GRAMMARS },
-    [VERB_STASH] = { "stash", 2, { { END }, { PART_STASH_ID, PART_SOURCE }, { PART_STASH_ID, PART_SOURCE } } },
-    [VERB_FREE] = { "free", 2, { { END }, { PART_STASH_ID }, { PART_STASH_ID } } },
-    [VERB_HASH_TREE] = { "compute_hash_tree",
-                         4,
-                         { { END }, { END }, { PART_TARGET, PART_DATA, PART_ALGORITHM, PART_SALT, PART_ROOT_HASH } } },
-    [VERB_ABORT] = { "abort", 1, { { END } } },
+    [VERB_UNREADABLE] = { .name = "unreadable", .since = 0, .parts = { { END } } },
+    [VERB_ERASE] = { .name = "erase", .since = 1, .parts = { { PART_TARGET }, { PART_TARGET }, { PART_TARGET } } },
+    [VERB_ZERO] = { .name = "zero", .since = 1, .parts = { { PART_TARGET }, { PART_TARGET }, { PART_TARGET } } },
+    [VERB_NEW] = { .name = "new", .since = 1, .parts = { { PART_TARGET }, { PART_TARGET }, { PART_TARGET } } },
+    [VERB_MOVE] = { .name = "move",
+                    .since = 1,
+                    .parts = { { PART_SOURCE, PART_TARGET },
+                               { PART_TARGET, BUFFER },
+                               { PART_HASH, PART_TARGET, BUFFER } } },
+    [VERB_BSDIFF] = { .name = "bsdiff", .since = 1, .parts = PATCH_GRAMMARS },
+    [VERB_IMGDIFF] = { .name = "imgdiff", .since = 1, .parts = PATCH_GRAMMARS },
+    [VERB_STASH] = { .name = "stash",
+                     .since = 2,
+                     .parts = { { END }, { PART_STASH_ID, PART_SOURCE }, { PART_STASH_ID, PART_SOURCE } } },
+    [VERB_FREE] = { .name = "free", .since = 2, .parts = { { END }, { PART_STASH_ID }, { PART_STASH_ID } } },
+    [VERB_HASH_TREE] = { .name = "compute_hash_tree",
+                         .since = 4,
+                         .parts = { { END },
+                                    { END },
+                                    { PART_TARGET, PART_DATA, PART_ALGORITHM, PART_SALT, PART_ROOT_HASH } } },
+    [VERB_ABORT] = { .name = "abort", .since = 1, .parts = { { END } } },
 };
 
 struct parser {
@@ -271,7 +277,8 @@ static void parse_command(struct transfer_list *list, struct parser *parser, str
     if (!parse_line(parser, command, &problem)) {
         const char *fault = command_report(list, command, problem, "%s", parser->err.text);
 
-        *command = (struct command){ VERB_UNREADABLE, command->line, command->text, .fault = fault };
+        *command =
+            (struct command){ .verb = VERB_UNREADABLE, .line = command->line, .text = command->text, .fault = fault };
         list->is_whole = false;
     } else if (parser->has_empty_range) {
         command_report(list, command, OTA_EMPTY_RANGE, "it has an empty range, which newer devices reject");
@@ -281,7 +288,7 @@ static void parse_command(struct transfer_list *list, struct parser *parser, str
 named_words list_name_words(struct arena *arena, const struct transfer_list *list, const struct command *command)
 {
     named_words words = { 0 };
-    struct parser parser = { arena, list->version, .words = &words };
+    struct parser parser = { .arena = arena, .version = list->version, .words = &words };
     struct command copy = { .text = command->text };
     enum ota_problem problem = OTA_SYNTAX;
 
@@ -328,7 +335,7 @@ bool list_is_recognised(const struct text_file *head)
 
 static void read_commands(struct transfer_list *list, struct line_reader *reader)
 {
-    struct parser parser = { list->flaws->arena, .version = list->version };
+    struct parser parser = { .arena = list->flaws->arena, .version = list->version };
     struct line_reader counter = *reader;
     struct word line;
     size_t count = 0;

@@ -76,7 +76,9 @@ static struct decoder *open_checked(void *data, struct error *err)
         return NULL;
 
     struct checked_decoder *checked = memory_alloc(sizeof *checked);
-    *checked = (struct checked_decoder){ { read_checked, close_checked }, inner, .data = data };
+    *checked = (struct checked_decoder){ .decoder = { .read = read_checked, .close = close_checked },
+                                         .inner = inner,
+                                         .data = data };
     return &checked->decoder;
 }
 
@@ -161,7 +163,7 @@ struct new_data *new_data_open(const struct update_files *files, uint64_t needed
     struct new_data *data = memory_alloc(sizeof *data);
     struct arena *arena = &data->arena;
 
-    *data = (struct new_data){ { &ops, .size = needed }, .users = 1, .form = files->form };
+    *data = (struct new_data){ .source = { .ops = &ops, .size = needed }, .users = 1, .form = files->form };
     pthread_mutex_init(&data->lock, NULL);
     data->fingerprint = fingerprint_of(arena, files, needed);
     if (earlier && fingerprints_match(&earlier->fingerprint, &data->fingerprint)) {

@@ -22,14 +22,14 @@ static const struct grammar {
     size_t count;
     uint8_t arguments[2];
 } grammars[] = {
-    [OP_ADD] = { "add", 2, { PARTITION, GROUP } },
-    [OP_REMOVE] = { "remove", 1, { PARTITION } },
-    [OP_RESIZE] = { "resize", 2, { PARTITION, SIZE } },
-    [OP_MOVE] = { "move", 2, { PARTITION, GROUP } },
-    [OP_ADD_GROUP] = { "add_group", 2, { GROUP, MAXIMUM_SIZE } },
-    [OP_RESIZE_GROUP] = { "resize_group", 2, { GROUP, MAXIMUM_SIZE } },
-    [OP_REMOVE_GROUP] = { "remove_group", 1, { GROUP } },
-    [OP_REMOVE_ALL_GROUPS] = { "remove_all_groups", 0, { 0 } },
+    [OP_ADD] = { .name = "add", .count = 2, .arguments = { PARTITION, GROUP } },
+    [OP_REMOVE] = { .name = "remove", .count = 1, .arguments = { PARTITION } },
+    [OP_RESIZE] = { .name = "resize", .count = 2, .arguments = { PARTITION, SIZE } },
+    [OP_MOVE] = { .name = "move", .count = 2, .arguments = { PARTITION, GROUP } },
+    [OP_ADD_GROUP] = { .name = "add_group", .count = 2, .arguments = { GROUP, MAXIMUM_SIZE } },
+    [OP_RESIZE_GROUP] = { .name = "resize_group", .count = 2, .arguments = { GROUP, MAXIMUM_SIZE } },
+    [OP_REMOVE_GROUP] = { .name = "remove_group", .count = 1, .arguments = { GROUP } },
+    [OP_REMOVE_ALL_GROUPS] = { .name = "remove_all_groups", .count = 0, .arguments = { 0 } },
 };
 
 enum { SYNTAX, TEXT_FORM };
@@ -101,7 +101,7 @@ static bool parse_line(struct arena *arena, struct op_line line, struct op *op, 
 
 static bool read_lines(struct arena *arena, struct source *source, struct op_file *file, struct error *err)
 {
-    struct line_reader reader = { &file->text, .has_comments = true };
+    struct line_reader reader = { .file = &file->text, .has_comments = true };
 
     if (!text_file_load(arena, source, &file->text, err))
         return false;
@@ -146,7 +146,7 @@ static enum match probe(const struct probe *probe)
 
     struct arena arena = { 0 };
     const struct text_file text = text_file_of_head(&arena, probe);
-    struct line_reader reader = { &text, .has_comments = true };
+    struct line_reader reader = { .file = &text, .has_comments = true };
     size_t good = 0, bad = 0;
     struct op op;
 
@@ -231,7 +231,7 @@ static size_t find_line(const struct node *table, const struct source *source, u
 
 static void describe(struct node *node)
 {
-    static const struct node_rows rows = { make_line, find_line };
+    static const struct node_rows rows = { .make = make_line, .find = find_line };
     const struct op_file *file = node->context;
 
     node_set_rows(node_add_group(node, "ops", "The operations in order, without comments and empty lines."), &rows,

@@ -57,13 +57,14 @@ static bool find_data_flaw(struct arena *arena, const struct update *update, str
     if (!data || !data->is_measured || update->files.data_absence)
         return false;
     if (data->damage)
-        *flaw = (struct flaw){ OTA_DATA_CORRUPT, "", data->damage };
+        *flaw = (struct flaw){ .problem = OTA_DATA_CORRUPT, .path = "", .message = data->damage };
     else if (data->length < data->source.size)
-        *flaw = (struct flaw){ OTA_DATA_SHORT, "", data->shortage };
+        *flaw = (struct flaw){ .problem = OTA_DATA_SHORT, .path = "", .message = data->shortage };
     else if (data->length > data->source.size && update->list.is_whole)
-        *flaw = (struct flaw){ OTA_DATA_SURPLUS, "",
-                               arena_printf(arena, "%s holds %s more than the list uses", data->name,
-                                            EXACT_TEXT(data->length - data->source.size)) };
+        *flaw = (struct flaw){ .problem = OTA_DATA_SURPLUS,
+                               .path = "",
+                               .message = arena_printf(arena, "%s holds %s more than the list uses", data->name,
+                                                       EXACT_TEXT(data->length - data->source.size)) };
     else
         return false;
     return true;

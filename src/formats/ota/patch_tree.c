@@ -167,7 +167,7 @@ static void expand_embedded_patches(struct node *group)
 
 static void describe_imgdiff(struct node *node, struct range patch)
 {
-    static const struct node_rows rows = { make_chunk, find_chunk };
+    static const struct node_rows rows = { .make = make_chunk, .find = find_chunk };
     imgdiff_chunks *chunks = ARENA_NEW(node->arena, imgdiff_chunks);
     struct error err;
 

@@ -39,7 +39,9 @@ bool range_set_parse(struct arena *arena, struct word word, struct range_set *se
         if (end == start)
             *has_empty = true;
         else
-            ranges[set->count++] = (struct block_range){ (uint32_t)start, (uint32_t)(end - start), set->blocks };
+            ranges[set->count++] = (struct block_range){ .start = (uint32_t)start,
+                                                         .count = (uint32_t)(end - start),
+                                                         .position = set->blocks };
         set->blocks += (uint32_t)(end - start);
     }
     return true;
@@ -88,7 +90,7 @@ struct source *range_set_view(struct arena *arena, const struct range_set *set, 
     static const struct source_ops ops = { .map = map_view };
     struct set_view *view = ARENA_NEW(arena, struct set_view);
 
-    *view = (struct set_view){ { &ops, .size = range_set_bytes(set) }, set, image };
+    *view = (struct set_view){ .source = { .ops = &ops, .size = range_set_bytes(set) }, .set = set, .image = image };
     return &view->source;
 }
 
@@ -114,7 +116,7 @@ struct blocks_text range_set_describe(const struct range_set *set)
 
 struct blocks_text blocks_describe(uint32_t start, uint32_t end)
 {
-    const struct block_range range = { start, end - start, 0 };
+    const struct block_range range = { .start = start, .count = end - start, .position = 0 };
 
-    return range_set_describe(&(struct range_set){ &range, 1, range.count });
+    return range_set_describe(&(struct range_set){ .ranges = &range, .count = 1, .blocks = range.count });
 }

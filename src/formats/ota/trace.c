@@ -22,8 +22,10 @@ static struct span span_of(const struct transfer_list *list, const struct comman
 {
     const struct block_range *range = &command->target.ranges[index];
 
-    return (struct span){ range->start, range->start + range->count, (uint32_t)(command - list->commands),
-                          range->position };
+    return (struct span){ .start = range->start,
+                          .end = range->start + range->count,
+                          .command = (uint32_t)(command - list->commands),
+                          .position = range->position };
 }
 
 void list_paint(const struct transfer_list *list, const struct command *command, struct block_map *map)
@@ -112,13 +114,15 @@ static void lay_tiles(const struct transfer_list *list, struct command *command)
         count += reading->supplies[i].places.count;
     reading->tiles = ARENA_ARRAY(list->flaws->arena, struct tile, count + 1);
     if (!reading->supply_count)
-        reading->tiles[reading->tile_count++] = (struct tile){ { 0, reading->source.blocks, 0 }, &reading->source };
+        reading->tiles[reading->tile_count++] =
+            (struct tile){ .place = { .start = 0, .count = reading->source.blocks, .position = 0 },
+                           .from = &reading->source };
     for (size_t i = 0; i < reading->supply_count; i++) {
         const struct supply *supply = &reading->supplies[i];
 
         for (uint32_t k = 0; k < supply->places.count; k++)
             reading->tiles[reading->tile_count++] =
-                (struct tile){ supply->places.ranges[k], &supply->taken_from->reading->source };
+                (struct tile){ .place = supply->places.ranges[k], .from = &supply->taken_from->reading->source };
     }
     vec_sort(reading->tiles, reading->tile_count, sizeof *reading->tiles, compare_tiles);
     for (size_t i = 0; i < reading->tile_count && !command->fault; i++) {
@@ -271,7 +275,7 @@ static void free_map(void *map)
 void list_trace(struct transfer_list *list)
 {
     struct arena scratch = { 0 };
-    struct tracer tracer = { list, .stashes = { .arena = &scratch } };
+    struct tracer tracer = { .list = list, .stashes = { .arena = &scratch } };
 
     arena_defer(list->flaws->arena, free_map, &list->map);
     for (size_t i = 0; i < list->count; i++)

@@ -258,7 +258,7 @@ static void expand_blocks(struct node *table)
         if (!block_map_find(&update->list.map, block, end, &span))
             span.start = end;
         if (span.start > block)
-            span = (struct span){ block, span.start, .command = UNNAMED };
+            span = (struct span){ .start = block, .end = span.start, .command = UNNAMED };
         VEC_PUSH(table->arena, spans, span);
     }
     node_set_rows(table, &rows, spans->count);
@@ -285,7 +285,7 @@ static size_t find_patch(const struct node *table, const struct source *source, 
 
 static void add_patches(struct node *node, const struct update *update)
 {
-    static const struct node_rows rows = { make_patch, find_patch };
+    static const struct node_rows rows = { .make = make_patch, .find = find_patch };
     command_list *commands = ARENA_NEW(node->arena, command_list);
 
     for (size_t i = 0; i < update->list.count; i++)
@@ -339,7 +339,7 @@ static void add_header(struct node *node, const struct transfer_list *list)
 
 void update_describe(struct node *node)
 {
-    static const struct node_rows rows = { make_command, find_command };
+    static const struct node_rows rows = { .make = make_command, .find = find_command };
     const struct update *update = update_of(node);
 
     if (update->files.list.source) {

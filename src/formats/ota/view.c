@@ -44,9 +44,9 @@ static struct run map_buffer(struct source *source, uint64_t offset)
 struct source *update_buffer(struct arena *arena, const struct update *update, const struct command *command)
 {
     static const struct source_ops ops = { .map = map_buffer };
-    const struct buffer_view view = { { &ops, .size = command->reading->blocks * OTA_BLOCK },
-                                      update,
-                                      command->reading };
+    const struct buffer_view view = { .source = { .ops = &ops, .size = command->reading->blocks * OTA_BLOCK },
+                                      .update = update,
+                                      .reading = command->reading };
 
     if (command->verb == VERB_STASH)
         return range_set_view(arena, &command->reading->source, update->old.source);
@@ -69,7 +69,7 @@ static struct run command_run(struct update *update, const struct command *comma
         return run_missing(command->fault, UINT64_MAX);
     switch (command->verb) {
     case VERB_ERASE:
-        return (struct run){ RUN_HOLE, .len = UINT64_MAX };
+        return (struct run){ .kind = RUN_HOLE, .len = UINT64_MAX };
     case VERB_ZERO:
         return run_zeros(UINT64_MAX);
     case VERB_NEW:
@@ -93,7 +93,7 @@ static struct run unnamed_run(const struct update *update, uint64_t offset)
         return run_data(old->source, offset, old->source->size - offset);
     if (old->is_cut_off)
         return run_missing("the old image is cut off before them", UINT64_MAX);
-    return (struct run){ RUN_HOLE, .len = UINT64_MAX };
+    return (struct run){ .kind = RUN_HOLE, .len = UINT64_MAX };
 }
 
 static struct run map_image(struct source *source, uint64_t offset)
@@ -113,7 +113,7 @@ static struct run map_image(struct source *source, uint64_t offset)
 struct source *update_view(struct arena *arena, struct update *update, const struct block_map *map)
 {
     static const struct source_ops ops = { .map = map_image };
-    const struct image_view view = { { &ops, .size = update->size }, update, map };
+    const struct image_view view = { .source = { .ops = &ops, .size = update->size }, .update = update, .map = map };
 
     return arena_copy(arena, &view, sizeof view);
 }
@@ -126,7 +126,7 @@ bool update_find_unnamed(const struct update *update, uint32_t start, uint32_t e
         if (!block_map_find(&update->list.map, start, end, &next))
             next.start = end;
         if (next.start > start) {
-            *found = (struct span){ start, .end = next.start };
+            *found = (struct span){ .start = start, .end = next.start };
             return true;
         }
     }

@@ -65,7 +65,8 @@ static void add_blocks(struct update_writer *writer, enum verb verb, uint64_t co
     const uint32_t start = writer->blocks;
 
     writer->blocks += (uint32_t)count;
-    add_stretch(writer->arena, &writer->stretches, (struct stretch){ verb, start, writer->blocks });
+    add_stretch(writer->arena, &writer->stretches,
+                (struct stretch){ .verb = verb, .start = start, .end = writer->blocks });
 }
 
 /* Whole blocks. Those of zeros stay out of the new data. */
@@ -146,9 +147,10 @@ static stretch_list with_zeros_near_data(const struct update_writer *writer)
         const uint32_t after = stretch->end < writer->blocks ? READ_AHEAD_BLOCKS : 0;
         const uint32_t start = (uint32_t)min_u64(stretch->start + before, stretch->end);
         const uint32_t end = (uint32_t)max_u64(sub_floored(stretch->end, after), start);
-        add_stretch(writer->arena, &padded, (struct stretch){ VERB_ZERO, stretch->start, start });
-        add_stretch(writer->arena, &padded, (struct stretch){ VERB_ERASE, start, end });
-        add_stretch(writer->arena, &padded, (struct stretch){ VERB_ZERO, end, stretch->end });
+        add_stretch(writer->arena, &padded,
+                    (struct stretch){ .verb = VERB_ZERO, .start = stretch->start, .end = start });
+        add_stretch(writer->arena, &padded, (struct stretch){ .verb = VERB_ERASE, .start = start, .end = end });
+        add_stretch(writer->arena, &padded, (struct stretch){ .verb = VERB_ZERO, .start = end, .end = stretch->end });
     }
     return padded;
 }
@@ -170,7 +172,7 @@ static void end_line(struct line_builder *line)
 
 static void add_commands(struct text *list, const stretch_list *stretches, enum verb verb, uint32_t most_blocks)
 {
-    struct line_builder line = { list, verb, .numbers = { .arena = list->arena } };
+    struct line_builder line = { .list = list, .verb = verb, .numbers = { .arena = list->arena } };
 
     VEC_EACH (const struct stretch, stretch, stretches)
         for (uint32_t start = stretch->start, count = 0; stretch->verb == verb && start < stretch->end;
@@ -285,7 +287,9 @@ static bool write_packed(struct outputs *outputs, struct source *source, const c
     return write_update(DATA_BROTLI, outputs, source, out, options, job, notes, err);
 }
 
-const struct encoder dat_encoder = { "dat", "a full block update: OUT.transfer.list, OUT.new.dat and OUT.patch.dat",
-                                     write_plain };
-const struct encoder dat_br_encoder = { "dat.br", "the same with OUT.new.dat.br, for Android 8.1 and later",
-                                        write_packed };
+const struct encoder dat_encoder = { .name = "dat",
+                                     .help = "a full block update: OUT.transfer.list, OUT.new.dat and OUT.patch.dat",
+                                     .write = write_plain };
+const struct encoder dat_br_encoder = { .name = "dat.br",
+                                        .help = "the same with OUT.new.dat.br, for Android 8.1 and later",
+                                        .write = write_packed };

@@ -37,12 +37,14 @@ static bool find_envelope(struct source *source, struct envelope *envelope)
     struct envelope candidates[2] = { 0 };
 
     if (source_has(source, 0, "MOT", 3)) {
-        candidates[0] = (struct envelope){ "Motorola", .payload = rest_from(source, 128 * KIB) };
-        candidates[1] = (struct envelope){ "Motorola", .payload = rest_from(source, source_le(source, 24, 4)) };
+        candidates[0] = (struct envelope){ .vendor = "Motorola", .payload = rest_from(source, 128 * KIB) };
+        candidates[1] =
+            (struct envelope){ .vendor = "Motorola", .payload = rest_from(source, source_le(source, 24, 4)) };
     } else if (source_has(source, 0, "SSSS", 4)) {
-        candidates[0] = (struct envelope){ "MediaTek", { 64, source_le(source, 60, 4) }, 60 };
+        candidates[0] =
+            (struct envelope){ .vendor = "MediaTek", .payload = { 64, source_le(source, 60, 4) }, .length_field = 60 };
     } else if (source_has(source, 0, "BFBF", 4)) {
-        candidates[0] = (struct envelope){ "MediaTek", .payload = rest_from(source, 0x4040) };
+        candidates[0] = (struct envelope){ .vendor = "MediaTek", .payload = rest_from(source, 0x4040) };
     }
     for (size_t i = 0; i < COUNT_OF(candidates); i++)
         if (candidates[i].vendor && holds_known_image(source, candidates[i].payload)) {
@@ -109,7 +111,10 @@ static void *find_signed_image(struct layer *layer)
     if (!find_envelope(layer->source, &envelope))
         return NULL;
 
-    const struct signed_image image = { { &ops, .name = "payload" }, envelope, layer->source, layer->source->size };
+    const struct signed_image image = { .payload = { .ops = &ops, .name = "payload" },
+                                        .envelope = envelope,
+                                        .outer = layer->source,
+                                        .outer_size = layer->source->size };
     return arena_copy(document_arena(layer->document), &image, sizeof image);
 }
 

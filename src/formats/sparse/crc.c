@@ -57,7 +57,7 @@ static uint64_t cut_stretches(struct crc_pass *pass)
             piece->input->source, chunk->offset + piece->header.chunk_header_size + pass->taken, len - pass->taken);
         if (run.kind == RUN_DATA)
             run.len = min_u64(run.len, MEMO_STRETCH - run.at % MEMO_STRETCH);
-        pass->stretches[pass->count++] = (struct stretch){ run, 0 };
+        pass->stretches[pass->count++] = (struct stretch){ .run = run, .crc = 0 };
         pass->taken += run.len;
         total += run.len;
     }
@@ -87,7 +87,7 @@ static bool send_stretch(struct crc_pass *pass, struct pipeline *pipeline, size_
         const size_t step = min_size(run->len - done, COPY_STEP);
 
         if (!run->from->ops->read(run->from, run->at + done, pipeline_room(pipeline), step, NULL) ||
-            !pipeline_send(pipeline, (struct packet){ step, .place = index }, NULL))
+            !pipeline_send(pipeline, (struct packet){ .len = step, .place = index }, NULL))
             return false;
     }
     return true;
@@ -229,7 +229,9 @@ static bool compute_crc(const struct checksum *checksum, uint8_t *out)
     return values;
 }
 
-static const struct checksum_rule crc_rule = { "CRC-32", 4, 32, cover_chunks, NULL, compute_crc };
+static const struct checksum_rule crc_rule = {
+    .name = "CRC-32", .size = 4, .strength = 32, .cover = cover_chunks, .digest = NULL, .compute = compute_crc
+};
 
 struct checksum sparse_crc(struct sparse *sparse, size_t piece_index, size_t chunk_index, size_t ordinal)
 {
@@ -238,9 +240,12 @@ struct checksum sparse_crc(struct sparse *sparse, size_t piece_index, size_t chu
                                ? piece->chunks.items[chunk_index].offset + piece->header.chunk_header_size
                                : piece->start + AT_IMAGE_CHECKSUM;
 
-    return (struct checksum){
-        &crc_rule, piece->input->source, field, piece->start, (uint64_t)piece_index << 32 | ordinal, sparse
-    };
+    return (struct checksum){ .rule = &crc_rule,
+                              .source = piece->input->source,
+                              .field = field,
+                              .base = piece->start,
+                              .argument = (uint64_t)piece_index << 32 | ordinal,
+                              .context = sparse };
 }
 
 crc_list sparse_crcs(struct arena *arena, struct sparse *sparse)
@@ -346,8 +351,8 @@ bool sparse_guard(struct layer *layer, struct edit *edit, struct source *source,
     const crc_list crcs = sparse_crcs(layer->arena, sparse);
     held->arena = layer->arena;
     VEC_EACH (const struct stored_crc, crc, &crcs) {
-        const struct held_crc now = { (uint32_t)source_le(crc->checksum.source, crc->checksum.field, 4),
-                                      sparse_crc_rule_of(&crc->checksum) };
+        const struct held_crc now = { .stored = (uint32_t)source_le(crc->checksum.source, crc->checksum.field, 4),
+                                      .rule = sparse_crc_rule_of(&crc->checksum) };
 
         *held_slot(held, crc) = arena_copy(layer->arena, &now, sizeof now);
     }

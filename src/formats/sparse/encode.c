@@ -42,7 +42,11 @@ static void add_data_blocks(chunk_list *chunks, const uint8_t *bytes, uint32_t f
         const bool repeats = memcmp(bytes, bytes + 4, block_size - 4) == 0;
 
         chunks_add(chunks, block_size,
-                   (struct chunk){ 0, first + i, 1, repeats ? le32(bytes) : 0, repeats ? CHUNK_FILL : CHUNK_RAW });
+                   (struct chunk){ .offset = 0,
+                                   .block = first + i,
+                                   .blocks = 1,
+                                   .value = repeats ? le32(bytes) : 0,
+                                   .type = repeats ? CHUNK_FILL : CHUNK_RAW });
     }
 }
 
@@ -62,8 +66,11 @@ bool chunks_scan(chunk_list *chunks, struct source *data, uint32_t first, uint32
         step = (uint32_t)(run.len / block_size);
         if (step && (run.kind == RUN_HOLE || run.kind == RUN_FILL)) {
             chunks_add(chunks, block_size,
-                       (struct chunk){ 0, first + done, step, run.kind == RUN_FILL ? le32(run.fill) : 0,
-                                       run.kind == RUN_FILL ? CHUNK_FILL : CHUNK_DONT_CARE });
+                       (struct chunk){ .offset = 0,
+                                       .block = first + done,
+                                       .blocks = step,
+                                       .value = run.kind == RUN_FILL ? le32(run.fill) : 0,
+                                       .type = run.kind == RUN_FILL ? CHUNK_FILL : CHUNK_DONT_CARE });
         } else {
             step = (uint32_t)min_u64(max_u64(step, 1), per_step);
             ok = source_read(data, offset, buffer, (size_t)step * block_size, err);
@@ -111,15 +118,15 @@ struct source *chunks_source(struct arena *arena, const struct sparse_header *he
     const size_t stride = header->chunk_header_size + 4U;
     uint8_t *headers = arena_alloc(arena, lead_len + count * stride);
 
-    *stored = (struct stored_chunks){ { &ops, .size = lead_len },
-                                      source_borrow(arena, headers, lead_len + count * stride),
-                                      data,
-                                      arena_copy(arena, chunks, count * sizeof *chunks),
-                                      count,
-                                      lead_len,
-                                      stride,
-                                      first,
-                                      header->block_size };
+    *stored = (struct stored_chunks){ .source = { .ops = &ops, .size = lead_len },
+                                      .headers = source_borrow(arena, headers, lead_len + count * stride),
+                                      .data = data,
+                                      .chunks = arena_copy(arena, chunks, count * sizeof *chunks),
+                                      .count = count,
+                                      .lead_len = lead_len,
+                                      .stride = stride,
+                                      .first = first,
+                                      .block_size = header->block_size };
     if (lead_len)
         memcpy(headers, lead, lead_len);
     for (size_t i = 0; i < count; i++) {
@@ -182,7 +189,11 @@ static void fill_piece(struct splitter *splitter, chunk_list *piece, uint64_t li
         splitter->next += splitter->block == chunk_end;
     }
     chunks_add(piece, header->block_size,
-               (struct chunk){ 0, splitter->block, header->total_blocks - splitter->block, 0, CHUNK_DONT_CARE });
+               (struct chunk){ .offset = 0,
+                               .block = splitter->block,
+                               .blocks = header->total_blocks - splitter->block,
+                               .value = 0,
+                               .type = CHUNK_DONT_CARE });
 }
 
 bool sparse_split(struct arena *arena, const struct sparse_header *header, const chunk_list *chunks,
@@ -191,7 +202,7 @@ bool sparse_split(struct arena *arena, const struct sparse_header *header, const
     const uint64_t smallest = header->file_header_size + 3 * (uint64_t)header->chunk_header_size + header->block_size;
     const struct chunk *last = &chunks->items[chunks->count - 1];
     const uint32_t data_end = last->type == CHUNK_DONT_CARE ? last->block : header->total_blocks;
-    struct splitter splitter = { header, .chunks = chunks };
+    struct splitter splitter = { .header = header, .chunks = chunks };
     chunk_list piece = { 0 };
     uint64_t largest = 0;
 
@@ -312,4 +323,6 @@ static bool write_sparse(struct outputs *outputs, struct source *source, const c
     return true;
 }
 
-const struct encoder sparse_encoder = { "sparse", "an Android sparse image, as fastboot flashes it", write_sparse };
+const struct encoder sparse_encoder = { .name = "sparse",
+                                        .help = "an Android sparse image, as fastboot flashes it",
+                                        .write = write_sparse };

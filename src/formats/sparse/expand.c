@@ -38,7 +38,7 @@ static bool expand_chunk(struct expansion *expansion, struct error *err)
     const uint16_t type = le16(expansion->buffer);
     const uint32_t blocks = le32(expansion->buffer + AT_CHUNK_SZ);
     const uint64_t end = expansion->offset + (uint64_t)blocks * expansion->header.block_size;
-    struct run run = { type == CHUNK_FILL ? RUN_FILL : RUN_HOLE, .len = end - expansion->offset };
+    struct run run = { .kind = type == CHUNK_FILL ? RUN_FILL : RUN_HOLE, .len = end - expansion->offset };
     if (type < CHUNK_RAW || type > CHUNK_DONT_CARE || end > expansion->size ||
         le32(expansion->buffer + AT_TOTAL_SZ) !=
             expansion->header.chunk_header_size + chunk_payload_size(&expansion->header, type, blocks))
@@ -90,7 +90,9 @@ static bool may_be_first_piece(const struct expansion *expansion)
 bool sparse_expand(struct decoder *decoder, bool has_known_contents, copy_visitor *visitor, void *context,
                    struct error *err)
 {
-    struct expansion expansion = { decoder, visitor, context, .buffer = memory_alloc(COPY_STEP) };
+    struct expansion expansion = {
+        .decoder = decoder, .visitor = visitor, .context = context, .buffer = memory_alloc(COPY_STEP)
+    };
     bool ok = take(&expansion, FILE_HEADER_SIZE, err);
 
     expansion.header = sparse_header_decode(expansion.buffer);

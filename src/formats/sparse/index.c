@@ -7,10 +7,13 @@
 
 struct sparse_header sparse_header_decode(const uint8_t *bytes)
 {
-    return (struct sparse_header){
-        le32(bytes),     le32(bytes + 12), le32(bytes + AT_TOTAL_BLKS), le32(bytes + AT_TOTAL_CHUNKS), le16(bytes + 4),
-        le16(bytes + 8), le16(bytes + 10)
-    };
+    return (struct sparse_header){ .magic = le32(bytes),
+                                   .block_size = le32(bytes + 12),
+                                   .total_blocks = le32(bytes + AT_TOTAL_BLKS),
+                                   .total_chunks = le32(bytes + AT_TOTAL_CHUNKS),
+                                   .major = le16(bytes + 4),
+                                   .file_header_size = le16(bytes + 8),
+                                   .chunk_header_size = le16(bytes + 10) };
 }
 
 bool sparse_header_is_usable(const struct sparse_header *header)
@@ -83,7 +86,11 @@ static enum stop read_chunk(struct piece *piece, struct window *window)
         return STOP_CUT_OFF;
 
     const uint32_t size = le32(bytes + AT_TOTAL_SZ);
-    struct chunk chunk = { piece->end, piece->blocks, le32(bytes + AT_CHUNK_SZ), 0, le16(bytes) };
+    struct chunk chunk = { .offset = piece->end,
+                           .block = piece->blocks,
+                           .blocks = le32(bytes + AT_CHUNK_SZ),
+                           .value = 0,
+                           .type = le16(bytes) };
     const struct range payload = { piece->end + header_size, sub_floored(size, header_size) };
     const uint64_t len = (uint64_t)chunk.blocks * piece->header.block_size;
     const bool is_lz4 = chunk.type == CHUNK_LZ4 && lz4_chunk_is_plausible(payload.len, len);
@@ -111,7 +118,7 @@ struct piece piece_read(struct input *input, uint64_t start, uint32_t most)
 {
     struct window window = { 0 };
     const uint8_t *bytes = peek(input->source, &window, start, FILE_HEADER_SIZE);
-    struct piece piece = { input, start, start, .stop = STOP_CUT_OFF };
+    struct piece piece = { .input = input, .start = start, .end = start, .stop = STOP_CUT_OFF };
 
     if (!bytes)
         return piece;
@@ -197,10 +204,10 @@ struct run piece_map(const struct piece *piece, uint64_t offset)
     const uint64_t block_size = piece->header.block_size;
 
     if (offset >= piece->blocks * block_size)
-        return (struct run){ RUN_HOLE, .len = UINT64_MAX - offset };
+        return (struct run){ .kind = RUN_HOLE, .len = UINT64_MAX - offset };
 
     const struct chunk *chunk = &piece->chunks.items[piece_chunk_at(piece, offset / block_size)];
-    struct run run = { chunk->type == CHUNK_FILL ? RUN_FILL : RUN_HOLE, .len = chunk->blocks * block_size };
+    struct run run = { .kind = chunk->type == CHUNK_FILL ? RUN_FILL : RUN_HOLE, .len = chunk->blocks * block_size };
     put_le(run.fill, sizeof run.fill, chunk->value);
     if (chunk->type == CHUNK_RAW)
         run = run_data(piece->input->source, chunk->offset + piece->header.chunk_header_size, run.len);

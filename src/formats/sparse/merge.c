@@ -364,7 +364,7 @@ static struct run map_by_index(const struct sparse *sparse, uint64_t offset)
 {
     uint64_t len = 0;
     const struct piece *piece = sparse_supplier(sparse, offset, &len);
-    struct run run = piece ? piece_map(piece, offset) : (struct run){ RUN_HOLE, .len = len };
+    struct run run = piece ? piece_map(piece, offset) : (struct run){ .kind = RUN_HOLE, .len = len };
 
     run.len = min_u64(run.len, len);
     for (size_t i = 0; !piece && i < sparse->losses.count; i++) {

@@ -36,8 +36,8 @@ static struct outcome outcome_of(const struct trial *trial, struct guess guess)
     struct piece piece = piece_read(&(struct input){ .source = &changed->source }, trial->piece->start, 0);
     source_read_some(file, piece.end, next, sizeof next);
 
-    struct outcome outcome = { piece.stop == STOP_COMPLETE && piece.blocks == piece.header.total_blocks &&
-                                   piece.blocks && piece.header.major == 1,
+    struct outcome outcome = { .adds_up = piece.stop == STOP_COMPLETE && piece.blocks == piece.header.total_blocks &&
+                                          piece.blocks && piece.header.major == 1,
                                .leaves_trailer = piece.end < file->size && !sparse_piece_follows(next) };
     VEC_EACH (const struct chunk, chunk, &piece.chunks)
         outcome.has_raw |= chunk->type == CHUNK_RAW && chunk->blocks;
@@ -54,7 +54,7 @@ static void offer(const struct trial *trial, struct guess guess, enum evidence e
 
 static bool try_value(const struct trial *trial, const char *field, uint64_t offset, size_t size, uint64_t value)
 {
-    const struct guess guess = { field, offset, size, value };
+    const struct guess guess = { .field = field, .offset = offset, .size = size, .value = value };
     const bool adds_up = outcome_of(trial, guess).adds_up;
 
     if (adds_up)
@@ -66,7 +66,8 @@ static bool try_header(const struct trial *trial)
 {
     const uint64_t start = trial->piece->start;
 
-    for (struct guess guess = { "blk_sz", start + 12, 4, SECTOR }; guess.value <= MIB; guess.value *= 2) {
+    for (struct guess guess = { .field = "blk_sz", .offset = start + 12, .size = 4, .value = SECTOR };
+         guess.value <= MIB; guess.value *= 2) {
         const struct outcome outcome = outcome_of(trial, guess);
 
         /* Without a RAW chunk every block size adds up. */
@@ -133,7 +134,7 @@ void sparse_propose(struct fixes *fixes, const struct finding *finding)
 {
     const struct sparse *sparse = fixes->layer->state;
     const struct piece *piece = sparse->pieces.items[finding->argument];
-    const struct trial trial = { fixes, piece };
+    const struct trial trial = { .fixes = fixes, .piece = piece };
     size_t count = 0;
 
     switch (finding->problem - sparse_problems) {

@@ -15,8 +15,11 @@ static chunk_list merged_chunks(struct sparse *sparse)
         const uint16_t type = run.kind == RUN_DATA ? CHUNK_RAW : run.kind == RUN_FILL ? CHUNK_FILL : CHUNK_DONT_CARE;
 
         chunks_add(&chunks, block_size,
-                   (struct chunk){ 0, (uint32_t)(at / block_size), (uint32_t)(run.len / block_size),
-                                   type == CHUNK_FILL ? le32(run.fill) : 0, type });
+                   (struct chunk){ .offset = 0,
+                                   .block = (uint32_t)(at / block_size),
+                                   .blocks = (uint32_t)(run.len / block_size),
+                                   .value = type == CHUNK_FILL ? le32(run.fill) : 0,
+                                   .type = type });
         at += run.len;
     }
     return chunks;

@@ -135,7 +135,7 @@ static size_t find_chunk(const struct node *table, const struct source *source, 
 
 static void add_piece(struct node *parent, struct sparse *sparse, size_t index)
 {
-    static const struct node_rows rows = { make_chunk, find_chunk };
+    static const struct node_rows rows = { .make = make_chunk, .find = find_chunk };
     const struct piece *piece = sparse->pieces.items[index];
     const struct sparse_header *fields = &piece->header;
     const struct checksum checksum = sparse_crc(sparse, index, SIZE_MAX, piece->crc_count);

@@ -60,12 +60,18 @@ static bool rebuild(struct edit *edit, const struct piece *piece, uint64_t offse
     *written = end - offset;
 
     chunk_list chunks = { 0 };
-    chunks_add(&chunks, block_size, (struct chunk){ 0, base, low - base, old[first].value, old[first].type });
+    chunks_add(
+        &chunks, block_size,
+        (struct chunk){
+            .offset = 0, .block = base, .blocks = low - base, .value = old[first].value, .type = old[first].type });
     bool ok = chunks_scan(
         &chunks,
         source_slice(arena, &data->source, (uint64_t)(low - base) * block_size, (uint64_t)(high - low) * block_size),
         low, high - low, block_size, err);
-    chunks_add(&chunks, block_size, (struct chunk){ 0, high, top - high, old[last].value, old[last].type });
+    chunks_add(
+        &chunks, block_size,
+        (struct chunk){
+            .offset = 0, .block = high, .blocks = top - high, .value = old[last].value, .type = old[last].type });
     edit_note(edit, "the chunks of %s are rebuilt where the write falls", piece->input->name);
     ok = ok && replace_chunks(edit, piece, first, last + 1, &chunks, &data->source, base, err);
     free(chunks.items);
@@ -146,9 +152,15 @@ static bool resize_piece(struct edit *edit, const struct piece *piece, uint32_t 
         if (piece->chunks.items[i].type == CHUNK_CRC32)
             edit_warn(edit, "CRC32 chunks at the end of %s are dropped", piece->input->name);
     add_piece_bytes(data, piece, (uint64_t)last->block * block_size, (uint64_t)(last->block + kept) * block_size);
-    chunks_add(&chunks, block_size, (struct chunk){ 0, last->block, kept, last->value, last->type });
+    chunks_add(
+        &chunks, block_size,
+        (struct chunk){ .offset = 0, .block = last->block, .blocks = kept, .value = last->value, .type = last->type });
     chunks_add(&chunks, block_size,
-               (struct chunk){ 0, last->block + kept, blocks - last->block - kept, 0, CHUNK_DONT_CARE });
+               (struct chunk){ .offset = 0,
+                               .block = last->block + kept,
+                               .blocks = blocks - last->block - kept,
+                               .value = 0,
+                               .type = CHUNK_DONT_CARE });
     put_le(total, sizeof total, blocks);
 
     const bool ok = replace_chunks(edit, piece, first, piece->chunks.count, &chunks, &data->source, last->block, err) &&

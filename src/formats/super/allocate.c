@@ -77,8 +77,10 @@ static struct extent slack_after(const struct builder *builder, const struct par
 
     const struct device *device = &builder->metadata.devices.items[last->device];
     const uint64_t end = end_of(last), room = sub_floored(min_u64(aligned(device, end), device->size / SECTOR), end);
-    const struct extent stretch = { min_u64(round_down(room, builder->block_size / SECTOR), needed), end, EXTENT_LINEAR,
-                                    last->device };
+    const struct extent stretch = { .sectors = min_u64(round_down(room, builder->block_size / SECTOR), needed),
+                                    .start = end,
+                                    .type = EXTENT_LINEAR,
+                                    .device = last->device };
     const extent_list taken = taken_space(builder);
     return touches(&taken, &stretch) || touches(gaps, &stretch) ? (struct extent){ 0 } : stretch;
 }

@@ -139,7 +139,9 @@ static void check_extents(struct check *check, const char *base, const struct me
 
     VEC_EACH (const struct partition, partition, &metadata->partitions)
         for (size_t i = 0; i < partition->extents.count; i++) {
-            const struct owned_extent owned = { partition->extents.items[i], partition, partition->first_extent + i };
+            const struct owned_extent owned = { .extent = partition->extents.items[i],
+                                                .owner = partition,
+                                                .index = partition->first_extent + i };
 
             if (check_extent(check, base, metadata, &owned))
                 VEC_PUSH(check->arena, &linear, owned);

@@ -164,7 +164,7 @@ bool lpdump_text(struct layer *layer, bool all_slots, struct text *text, struct 
         if (!copy)
             return false;
 
-        const struct dump dump = { text, super, &copy->metadata, slot };
+        const struct dump dump = { .text = text, .super = super, .metadata = &copy->metadata, .slot = slot };
         if (slot > first)
             text_add(text, "\n");
         add_header(&dump, copy);

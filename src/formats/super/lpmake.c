@@ -34,25 +34,66 @@ enum flag_id {
 };
 
 const struct lpmake_flag lpmake_flags[] = {
-    [DEVICE_SIZE] = { "device-size", 'd', "SIZE|auto", "the size of the super partition" },
-    [METADATA_SIZE] = { "metadata-size", 'm', "SIZE", "the room for each copy of the metadata" },
-    [METADATA_SLOTS] = { "metadata-slots", 's', "N", "how many slots" },
-    [PARTITION] = { "partition", 'p', "NAME:readonly|none:SIZE[:GROUP]",
-                    "add a partition; with an image, size 0 takes the image's" },
-    [OUTPUT] = { "output", 'o', "FILE", "the image; with several devices, a folder for super_DEVICE.img" },
-    [GROUP] = { "group", 'g', "NAME:SIZE", "add a group, with its limit" },
-    [IMAGE] = { "image", 'i', "NAME=FILE", "a partition's contents, in any wrapper" },
-    [SPARSE] = { "sparse", 'S', NULL, "write a sparse image" },
-    [ALIGNMENT] = { "alignment", 'a', "SIZE", "where extents may start (default 1M)" },
-    [ALIGNMENT_OFFSET] = { "alignment-offset", 'O', "SIZE", "stored, and otherwise ignored" },
-    [BLOCK_SIZE] = { "block-size", 'b', "SIZE", "the logical block size (default 4096)" },
-    [SUPER_NAME] = { "super-name", 'n', "NAME", "the device that holds the metadata (default super)" },
-    [DEVICE] = { "device", 'D', "NAME:SIZE[:ALIGNMENT[:OFFSET]]", "add a block device, instead of --device-size" },
-    [AUTO_SUFFIX] = { "auto-slot-suffixing", 'x', NULL, "mark every name as slot-suffixed" },
-    [FORCE_FULL] = { "force-full-image", 'F', NULL, "write a full image even with no --image" },
-    [VIRTUAL_AB] = { "virtual-ab", 0, NULL, "set the Virtual A/B flag" },
-    [OVERWRITE] = { "overwrite", 0, NULL, "let the output replace an existing file" },
-    [NO_VERIFY] = { "no-verify", 0, NULL, "do not test the checksums of the images' wrappers" },
+    [DEVICE_SIZE] = { .name = "device-size",
+                      .letter = 'd',
+                      .value = "SIZE|auto",
+                      .help = "the size of the super partition" },
+    [METADATA_SIZE] = { .name = "metadata-size",
+                        .letter = 'm',
+                        .value = "SIZE",
+                        .help = "the room for each copy of the metadata" },
+    [METADATA_SLOTS] = { .name = "metadata-slots", .letter = 's', .value = "N", .help = "how many slots" },
+    [PARTITION] = { .name = "partition",
+                    .letter = 'p',
+                    .value = "NAME:readonly|none:SIZE[:GROUP]",
+                    .help = "add a partition; with an image, size 0 takes the image's" },
+    [OUTPUT] = { .name = "output",
+                 .letter = 'o',
+                 .value = "FILE",
+                 .help = "the image; with several devices, a folder for super_DEVICE.img" },
+    [GROUP] = { .name = "group", .letter = 'g', .value = "NAME:SIZE", .help = "add a group, with its limit" },
+    [IMAGE] = { .name = "image",
+                .letter = 'i',
+                .value = "NAME=FILE",
+                .help = "a partition's contents, in any wrapper" },
+    [SPARSE] = { .name = "sparse", .letter = 'S', .value = NULL, .help = "write a sparse image" },
+    [ALIGNMENT] = { .name = "alignment",
+                    .letter = 'a',
+                    .value = "SIZE",
+                    .help = "where extents may start (default 1M)" },
+    [ALIGNMENT_OFFSET] = { .name = "alignment-offset",
+                           .letter = 'O',
+                           .value = "SIZE",
+                           .help = "stored, and otherwise ignored" },
+    [BLOCK_SIZE] = { .name = "block-size",
+                     .letter = 'b',
+                     .value = "SIZE",
+                     .help = "the logical block size (default 4096)" },
+    [SUPER_NAME] = { .name = "super-name",
+                     .letter = 'n',
+                     .value = "NAME",
+                     .help = "the device that holds the metadata (default super)" },
+    [DEVICE] = { .name = "device",
+                 .letter = 'D',
+                 .value = "NAME:SIZE[:ALIGNMENT[:OFFSET]]",
+                 .help = "add a block device, instead of --device-size" },
+    [AUTO_SUFFIX] = { .name = "auto-slot-suffixing",
+                      .letter = 'x',
+                      .value = NULL,
+                      .help = "mark every name as slot-suffixed" },
+    [FORCE_FULL] = { .name = "force-full-image",
+                     .letter = 'F',
+                     .value = NULL,
+                     .help = "write a full image even with no --image" },
+    [VIRTUAL_AB] = { .name = "virtual-ab", .letter = 0, .value = NULL, .help = "set the Virtual A/B flag" },
+    [OVERWRITE] = { .name = "overwrite",
+                    .letter = 0,
+                    .value = NULL,
+                    .help = "let the output replace an existing file" },
+    [NO_VERIFY] = { .name = "no-verify",
+                    .letter = 0,
+                    .value = NULL,
+                    .help = "do not test the checksums of the images' wrappers" },
     [FLAG_COUNT] = { 0 },
 };
 
@@ -281,8 +322,9 @@ static bool build_table(struct build *build, struct text *encoded, struct error 
     if (!read_geometry(build, err))
         return false;
     /* Slot 2 has no suffix, so names are stored exactly as they are given. */
-    build->builder = (struct builder){ metadata_new(build->arena, build->flags[VIRTUAL_AB].count),
-                                       build->geometry.block_size, .slot = 2 };
+    build->builder = (struct builder){ .metadata = metadata_new(build->arena, build->flags[VIRTUAL_AB].count),
+                                       .block_size = build->geometry.block_size,
+                                       .slot = 2 };
     if (!add_devices(build, err))
         return false;
     VEC_EACH (const char *const, value, &build->flags[GROUP]) {
@@ -305,7 +347,7 @@ static bool build_table(struct build *build, struct text *encoded, struct error 
 
 bool lpmake_table(struct arena *arena, const string_list *words, struct text *encoded, struct error *err)
 {
-    struct build build = { arena, .contents = { .arena = arena } };
+    struct build build = { .arena = arena, .contents = { .arena = arena } };
 
     return parse_flags(&build, words, err) && build_table(&build, encoded, err);
 }
@@ -339,13 +381,14 @@ static void add_contents(struct build *build, struct runlist *image, uint32_t de
             const uint64_t end = content ? min_u64(content->size, taken + extent->sectors * SECTOR) : 0;
 
             if (extent->device == device && taken < end) {
-                runlist_add(image, (struct run){ RUN_HOLE, .len = extent->start * SECTOR - image->source.size });
+                runlist_add(image,
+                            (struct run){ .kind = RUN_HOLE, .len = extent->start * SECTOR - image->source.size });
                 runlist_add_written(image, content, taken, end - taken);
             }
             taken += extent->sectors * SECTOR;
         }
     }
-    runlist_add(image, (struct run){ RUN_HOLE,
+    runlist_add(image, (struct run){ .kind = RUN_HOLE,
                                      .len = build->builder.metadata.devices.items[device].size - image->source.size });
 }
 
@@ -385,7 +428,9 @@ static bool write_device(struct build *build, struct outputs *outputs, const str
 static bool make(struct build *build, string_list *written, struct error *err)
 {
     const bool is_full = build->flags[IMAGE].count || build->flags[FORCE_FULL].count;
-    struct outputs outputs = { build->arena, build->inputs, .overwrite = build->flags[OVERWRITE].count };
+    struct outputs outputs = { .arena = build->arena,
+                               .document = build->inputs,
+                               .overwrite = build->flags[OVERWRITE].count };
     struct text encoded;
     bool ok = true;
 
@@ -406,7 +451,8 @@ static bool make(struct build *build, string_list *written, struct error *err)
 bool lpmake_run(struct arena *arena, const struct registry *registry, const string_list *words, string_list *written,
                 string_list *warnings, struct error *err)
 {
-    struct build build = { arena, .warnings = warnings,
+    struct build build = { .arena = arena,
+                           .warnings = warnings,
                            .inputs = document_open_memory(registry, "lpmake", "", 0, NULL, err),
                            .contents = { .arena = arena } };
     const bool ok = parse_flags(&build, words, err) && make(&build, written, err);

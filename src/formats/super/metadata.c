@@ -6,7 +6,9 @@ enum { MOST_EXTENTS = 1 << 20 };
 
 struct geometry geometry_decode(const uint8_t bytes[GEOMETRY_SIZE])
 {
-    return (struct geometry){ le32(bytes + 40), le32(bytes + 44), le32(bytes + 48) };
+    return (struct geometry){ .max_size = le32(bytes + 40),
+                              .slot_count = le32(bytes + 44),
+                              .block_size = le32(bytes + 48) };
 }
 
 static void digest_without(const uint8_t *bytes, size_t len, size_t field, uint8_t out[SHA256_SIZE])
@@ -102,7 +104,9 @@ static void place_tables(struct arena *arena, struct copy *copy)
         const uint32_t most = id == EXTENTS ? MOST_EXTENTS : LIMIT_PARTITIONS;
         struct table_place *place = &copy->tables[id];
 
-        *place = (struct table_place){ (uint64_t)header_size + offset, count, stride_fits ? stride : size };
+        *place = (struct table_place){ .offset = (uint64_t)header_size + offset,
+                                       .count = count,
+                                       .entry_size = stride_fits ? stride : size };
         place->count =
             (uint32_t)min_u64(min_u64(count, most), sub_floored(copy->len, place->offset) / place->entry_size);
         if (!stride_fits || !range_fits(offset, (uint64_t)count * stride, tables_size) || count > most)
@@ -122,7 +126,9 @@ static const uint8_t *entry_of(const struct copy *copy, enum table_id id, size_t
 
 static struct extent decode_extent(const uint8_t *bytes)
 {
-    return (struct extent){ le64(bytes), le64(bytes + 12), le32(bytes + 8), le32(bytes + 20) };
+    return (struct extent){
+        .sectors = le64(bytes), .start = le64(bytes + 12), .type = le32(bytes + 8), .device = le32(bytes + 20)
+    };
 }
 
 static void decode_partitions(struct arena *arena, struct copy *copy)
@@ -156,7 +162,8 @@ static void decode_partitions(struct arena *arena, struct copy *copy)
             fail(copy, FAULT_ENTRY, arena_printf(arena, "partitions/%" PRIu32 "/%s", i, bad),
                  arena_printf(arena, "%s of %s is out of range for this table", bad, partition.name));
         if (in_range && count) {
-            partition.extents = (extent_list){ extents + partition.first_extent, count, count };
+            partition.extents =
+                (extent_list){ .items = extents + partition.first_extent, .count = count, .capacity = count };
             memset(owned + partition.first_extent, true, count);
         }
         VEC_PUSH(arena, &copy->metadata.partitions, partition);
@@ -177,9 +184,12 @@ static void decode_groups_and_devices(struct arena *arena, struct copy *copy, st
     }
     for (uint32_t i = 0; i < copy->tables[DEVICES].count; i++) {
         const uint8_t *bytes = entry_of(copy, DEVICES, i);
-        struct device device = {
-            "", le64(bytes), le64(bytes + 16), le32(bytes + 8), le32(bytes + 12), le32(bytes + 60)
-        };
+        struct device device = { .name = "",
+                                 .first_sector = le64(bytes),
+                                 .size = le64(bytes + 16),
+                                 .alignment = le32(bytes + 8),
+                                 .alignment_offset = le32(bytes + 12),
+                                 .flags = le32(bytes + 60) };
 
         memcpy(device.name, bytes + 24, NAME_SIZE);
         VEC_PUSH(arena, &copy->metadata.devices, device);
@@ -193,7 +203,7 @@ static void decode_groups_and_devices(struct arena *arena, struct copy *copy, st
 
 struct copy copy_read(struct arena *arena, struct source *source, uint64_t offset, struct geometry geometry)
 {
-    struct copy copy = { offset, .metadata = { .arena = arena } };
+    struct copy copy = { .offset = offset, .metadata = { .arena = arena } };
     uint8_t *header = copy.metadata.header;
     const size_t got = source_read_some(source, offset, header, LONG_HEADER);
     const uint32_t header_size = header_size_of(header), tables_size = le32(header + AT_TABLES_SIZE);

@@ -65,7 +65,7 @@ struct geometry super_geometry_from_spacing(struct source *source)
         spacing = USUAL_MAX_SIZE;
 
     const uint32_t slots = spacing ? last / spacing / 2 + 1 : 0;
-    return (struct geometry){ spacing, slots <= LIMIT_SLOTS ? slots : 0, 4096 };
+    return (struct geometry){ .max_size = spacing, .slot_count = slots <= LIMIT_SLOTS ? slots : 0, .block_size = 4096 };
 }
 
 bool super_has_later_copy(struct source *source)
@@ -93,7 +93,7 @@ static struct geometry likely_geometry(const struct super *super, struct source 
         if (!geometry_fault(bytes))
             return geometry_decode(bytes);
     }
-    return (struct geometry){ USUAL_MAX_SIZE, 1, 4096 };
+    return (struct geometry){ .max_size = USUAL_MAX_SIZE, .slot_count = 1, .block_size = 4096 };
 }
 
 static void read_geometry(struct super *super, struct source *source)
@@ -165,31 +165,57 @@ static enum checksum_state cover_tables(const struct checksum *checksum, struct 
                                      : coverage_of(coverage, checksum->base + live_header_size(checksum), size);
 }
 
-static const struct checksum_rule geometry_rule = { "SHA-256",       SHA256_SIZE, 256, checksum_cover_record,
-                                                    checksum_sha256, NULL };
-static const struct checksum_rule header_rule = { "SHA-256", SHA256_SIZE, 256, cover_header, checksum_sha256, NULL };
-static const struct checksum_rule tables_rule = { "SHA-256", SHA256_SIZE, 256, cover_tables, checksum_sha256, NULL };
+static const struct checksum_rule geometry_rule = { .name = "SHA-256",
+                                                    .size = SHA256_SIZE,
+                                                    .strength = 256,
+                                                    .cover = checksum_cover_record,
+                                                    .digest = checksum_sha256,
+                                                    .compute = NULL };
+static const struct checksum_rule header_rule = { .name = "SHA-256",
+                                                  .size = SHA256_SIZE,
+                                                  .strength = 256,
+                                                  .cover = cover_header,
+                                                  .digest = checksum_sha256,
+                                                  .compute = NULL };
+static const struct checksum_rule tables_rule = { .name = "SHA-256",
+                                                  .size = SHA256_SIZE,
+                                                  .strength = 256,
+                                                  .cover = cover_tables,
+                                                  .digest = checksum_sha256,
+                                                  .compute = NULL };
 
 struct checksum super_geometry_checksum(const struct layer *layer, enum side side)
 {
     const uint64_t offset = ((const struct super *)layer->state)->geometries[side].offset;
 
-    return (
-        struct checksum){ &geometry_rule, layer->source, offset + AT_GEOMETRY_CHECKSUM, offset, GEOMETRY_SIZE, NULL };
+    return (struct checksum){ .rule = &geometry_rule,
+                              .source = layer->source,
+                              .field = offset + AT_GEOMETRY_CHECKSUM,
+                              .base = offset,
+                              .argument = GEOMETRY_SIZE,
+                              .context = NULL };
 }
 
 struct checksum super_header_checksum(const struct layer *layer, const struct copy *copy)
 {
-    return (struct checksum){ &header_rule, layer->source, copy->offset + AT_HEADER_CHECKSUM, copy->offset, 0, NULL };
+    return (struct checksum){ .rule = &header_rule,
+                              .source = layer->source,
+                              .field = copy->offset + AT_HEADER_CHECKSUM,
+                              .base = copy->offset,
+                              .argument = 0,
+                              .context = NULL };
 }
 
 struct checksum super_tables_checksum(const struct layer *layer, const struct copy *copy)
 {
     const struct super *super = layer->state;
 
-    return (struct checksum){
-        &tables_rule, layer->source, copy->offset + AT_TABLES_CHECKSUM, copy->offset, super->geometry.max_size, NULL
-    };
+    return (struct checksum){ .rule = &tables_rule,
+                              .source = layer->source,
+                              .field = copy->offset + AT_TABLES_CHECKSUM,
+                              .base = copy->offset,
+                              .argument = super->geometry.max_size,
+                              .context = NULL };
 }
 
 const char *super_name(struct arena *arena, const struct super *super, uint32_t slot, const char *name, bool suffixed)

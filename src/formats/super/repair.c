@@ -171,9 +171,11 @@ static struct geometry geometry_for_rebuild(const struct super *super, uint64_t 
 static void propose_from_filesystems(struct fixes *fixes, const struct super *super)
 {
     struct source *source = fixes->layer->source;
-    struct builder builder = { metadata_new(fixes->arena, false), .block_size = 4096 };
+    struct builder builder = { .metadata = metadata_new(fixes->arena, false), .block_size = 4096 };
     uint64_t reached = geometry_metadata_end(super->geometry);
-    struct device device = { "super", round_up(reached, MIB) / SECTOR, round_down(source->size, 4096),
+    struct device device = { .name = "super",
+                             .first_sector = round_up(reached, MIB) / SECTOR,
+                             .size = round_down(source->size, 4096),
                              .alignment = MIB };
     hit_list hits = { 0 };
 

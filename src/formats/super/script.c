@@ -106,7 +106,7 @@ bool super_run_script(struct layer *layer, struct edit *edit, struct builder *bu
 {
     const struct builder before = super_builder(layer->arena, layer->state, builder->slot);
     const bool suffixed = uses_slot_suffixes(&builder->metadata);
-    struct script script = { layer, edit, builder, { .arena = layer->arena } };
+    struct script script = { .layer = layer, .edit = edit, .builder = builder, .added = { .arena = layer->arena } };
     struct op_list list = { 0 };
 
     if (!op_list_parse(layer->arena, source, &list, err))

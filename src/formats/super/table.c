@@ -6,8 +6,10 @@ struct builder super_builder(struct arena *arena, const struct super *super, uin
 {
     const struct metadata *other = super_slots_differ(super) && slot < 2 ? &super_slot(super, !slot)->metadata : NULL;
 
-    return (struct builder){ metadata_clone(arena, &super_slot(super, slot)->metadata), super->geometry.block_size,
-                             other, slot };
+    return (struct builder){ .metadata = metadata_clone(arena, &super_slot(super, slot)->metadata),
+                             .block_size = super->geometry.block_size,
+                             .other_slot = other,
+                             .slot = slot };
 }
 
 static uint32_t count_slots(const struct layer *layer)

@@ -100,7 +100,7 @@ static void expand_header(struct node *node)
 
 static void expand_copy(struct node *node)
 {
-    static const struct node_rows rows = { make_entry, NULL };
+    static const struct node_rows rows = { .make = make_entry, .find = NULL };
     const struct copy *copy = node->context;
     struct node *header = node_add_record(node, "header", &super_header_record, copy->offset);
 

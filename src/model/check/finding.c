@@ -308,7 +308,7 @@ static bool is_within(const struct finding *finding, const char *path)
 
 struct check check_node(struct arena *arena, struct node *node, bool thorough)
 {
-    struct check check = { arena, .thorough = thorough };
+    struct check check = { .arena = arena, .thorough = thorough };
     struct dict seen = { .arena = arena };
 
     if (node->kind == NODE_MEMBER)

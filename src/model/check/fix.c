@@ -17,7 +17,9 @@ struct fix *fixes_add(struct fixes *fixes, enum evidence evidence, const char *f
     va_list args;
 
     va_start(args, format);
-    *fix = (struct fix){ evidence, arena_vprintf(fixes->arena, format, args), .arena = fixes->arena,
+    *fix = (struct fix){ .evidence = evidence,
+                         .title = arena_vprintf(fixes->arena, format, args),
+                         .arena = fixes->arena,
                          .layer = fixes->layer };
     va_end(args);
 
@@ -152,7 +154,7 @@ const char *layer_doubt_around(const struct layer *layer)
 
 static struct fixes propose_fixes(struct arena *arena, const struct finding *finding)
 {
-    struct fixes fixes = { arena, .layer = finding->layer };
+    struct fixes fixes = { .arena = arena, .layer = finding->layer };
     const struct checksum *checksum = finding->checksum;
 
     if (!finding->layer)

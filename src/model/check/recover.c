@@ -35,7 +35,8 @@ static bool search_sha256(uint8_t *bytes, size_t len, const uint8_t *stored, str
             digest_add(trial, bytes + at, len - at);
             digest_finish(trial, digest);
             if (memcmp(digest, stored, sizeof digest) == 0)
-                *found = (struct recovery){ RECOVERED_IN_DATA, at, bytes[at], true };
+                *found =
+                    (struct recovery){ .where = RECOVERED_IN_DATA, .position = at, .value = bytes[at], .proven = true };
         }
         bytes[at] = was;
         digest_add(prefix, bytes + at, 1);
@@ -71,7 +72,9 @@ static size_t search_crc(const struct checksum *checksum, uint8_t *bytes, size_t
             effects[flip] =
                 flip == lowest ? now ^ crc_of(checksum, bytes, len) : effects[lowest] ^ effects[flip ^ lowest];
             if (effects[flip] == wanted && matches++ == 0)
-                *found = (struct recovery){ RECOVERED_IN_DATA, at, bytes[at], false };
+                *found = (struct recovery){
+                    .where = RECOVERED_IN_DATA, .position = at, .value = bytes[at], .proven = false
+                };
             bytes[at] ^= (uint8_t)flip;
         }
     }
@@ -92,7 +95,7 @@ struct recovery recover_byte(const struct checksum *checksum, uint8_t *bytes, si
     for (size_t i = 0; i < rule->size; i++)
         differing += computed[i] != stored[i];
     if (differing == 1)
-        return (struct recovery){ RECOVERED_IN_DIGEST, .proven = is_proof(rule, UINT64_C(255) * rule->size) };
+        return (struct recovery){ .where = RECOVERED_IN_DIGEST, .proven = is_proof(rule, UINT64_C(255) * rule->size) };
     if (rule->digest == checksum_sha256 && square <= BUDGET / 128)
         search_sha256(bytes, len, stored, &found);
     else if (rule->size <= 4 && square <= BUDGET / 8)

@@ -10,7 +10,7 @@ static struct kept_checksum *kept_for(struct edit *edit, const struct checksum *
     if (!*slot) {
         struct kept_checksum *kept = *slot = ARENA_NEW(&edit->scratch, struct kept_checksum);
 
-        *kept = (struct kept_checksum){ *checksum, .held = checksum_is_ok(checksum) };
+        *kept = (struct kept_checksum){ .checksum = *checksum, .held = checksum_is_ok(checksum) };
         VEC_PUSH(&edit->scratch, &edit->checksums, kept);
     }
     return *slot;

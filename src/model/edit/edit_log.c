@@ -69,7 +69,7 @@ static void add_change(struct edit *edit, struct change change)
 
 void edit_log(struct edit *edit, const char *path, const char *before, const char *after)
 {
-    add_change(edit, (struct change){ path, before, after, .reason = edit->reason });
+    add_change(edit, (struct change){ .path = path, .before = before, .after = after, .reason = edit->reason });
 }
 
 struct pending_write {
@@ -111,12 +111,16 @@ static bool log_field(struct edit *edit, struct arena *arena, const struct pendi
     /* Bytes behind a name's NUL are no part of its value. */
     if (text_equal(before, after))
         return false;
-    add_change(edit,
-               (struct change){
-                   path_of(arena, node), before, after,
-                   !edit->reason && node->checksum && write->range.len > node->size ? "checksum" : edit->reason,
-                   node->size,
-                   is_number ? meaning_of_change(arena, node->field, old_number, field_get(node->field, bytes)) : "" });
+    add_change(
+        edit,
+        (struct change){
+            .path = path_of(arena, node),
+            .before = before,
+            .after = after,
+            .reason = !edit->reason && node->checksum && write->range.len > node->size ? "checksum" : edit->reason,
+            .size = node->size,
+            .meaning =
+                is_number ? meaning_of_change(arena, node->field, old_number, field_get(node->field, bytes)) : "" });
     return true;
 }
 
@@ -139,17 +143,21 @@ static size_t log_from(struct edit *edit, struct arena *arena, const struct pend
     const size_t len = last - first;
     const bool shown = len <= LONGEST_SHOWN;
     const char *where = node ? path_of(arena, node) : source->path && *source->path ? source->path : source->name;
-    add_change(edit,
-               (struct change){ arena_printf(arena, "%s at 0x%" PRIx64, where ? where : "image", offset),
-                                shown ? text_hex(arena, write->before + first, len) : NULL,
-                                shown ? text_hex(arena, write->after + first, len) : NULL, edit->reason, len, "" });
+    add_change(edit, (struct change){ .path = arena_printf(arena, "%s at 0x%" PRIx64, where ? where : "image", offset),
+                                      .before = shown ? text_hex(arena, write->before + first, len) : NULL,
+                                      .after = shown ? text_hex(arena, write->after + first, len) : NULL,
+                                      .reason = edit->reason,
+                                      .size = len,
+                                      .meaning = "" });
     return end;
 }
 
 void edit_log_write(struct edit *edit, struct source *source, uint64_t offset, const uint8_t *bytes, size_t len)
 {
     struct arena arena = { 0 };
-    const struct pending_write write = { source, { offset, len }, source_load(&arena, source, offset, len), bytes };
+    const struct pending_write write = {
+        .source = source, .range = { offset, len }, .before = source_load(&arena, source, offset, len), .after = bytes
+    };
 
     for (size_t at = 0; write.before && at < len;) {
         if (edit->step->unlisted_changes) {

@@ -300,7 +300,7 @@ bool journal_read(struct journal *journal, const char *image_path, bool verify, 
         journal->kind = le32(header + AT_KIND) == JOURNAL_SWAP ? JOURNAL_SWAP : JOURNAL_BYTES;
         memcpy(journal->new_files, header + AT_NEW_FILES, SHA256_SIZE);
         sound = index && index_at + index_size == size &&
-                decode_index(journal, (struct reader){ index, index_size, false }) &&
+                decode_index(journal, (struct reader){ .at = index, .left = index_size, .failed = false }) &&
                 data_size(journal) == index_at - AT_DATA;
         if (sound && verify && !checksum_of(header, attach_old_bytes(journal, size), checksum, err))
             return false;

@@ -36,7 +36,7 @@ const char *journal_path_for(struct arena *arena, const char *image_path)
 static bool lists(const char *journal_path, const char *real_path)
 {
     struct arena arena = { 0 };
-    struct journal journal = { &arena, .path = journal_path };
+    struct journal journal = { .arena = &arena, .path = journal_path };
     bool listed = false;
 
     if (journal_read(&journal, real_path, false, NULL))

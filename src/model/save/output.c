@@ -73,7 +73,7 @@ static struct output *add_output(struct outputs *outputs, const char *path, bool
     struct output *output = ARENA_NEW(arena, struct output);
     char *real = follow_links ? realpath(path, NULL) : NULL;
 
-    *output = (struct output){ arena_string(arena, real ? real : path), .replaces = io_exists(path), .fd = -1 };
+    *output = (struct output){ .path = arena_string(arena, real ? real : path), .replaces = io_exists(path), .fd = -1 };
     free(real);
     outputs->replace_any |= output->replaces;
     output->is_vital = outputs->in_place || outputs->replace_any || outputs->folder;

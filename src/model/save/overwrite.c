@@ -32,7 +32,9 @@ int overwrite_lock(struct arena *arena, const char *path, struct error *err)
 
 static struct journal_file plan_file(struct arena *arena, const struct file *file)
 {
-    struct journal_file entry = { io_real_path(arena, file->path), file->status.st_ino, .size = file->source.size };
+    struct journal_file entry = { .path = io_real_path(arena, file->path),
+                                  .inode = file->status.st_ino,
+                                  .size = file->source.size };
     struct runlist *old_bytes = runlist_new(arena);
 
     VEC_EACH (const struct placed_run, piece, &file->table->runs) {
@@ -52,7 +54,8 @@ static struct journal_file plan_file(struct arena *arena, const struct file *fil
 
 struct journal overwrite_plan(struct arena *arena, const struct document *document, const document_file_list *files)
 {
-    struct journal journal = { arena, journal_path_for(arena, document_files(document)->first->path),
+    struct journal journal = { .arena = arena,
+                               .path = journal_path_for(arena, document_files(document)->first->path),
                                .kind = JOURNAL_BYTES };
 
     /* Unchanged files are listed too, so that any piece of a set finds the journal. */
@@ -115,7 +118,9 @@ static bool write_rank(const struct journal *journal, struct source *const *imag
         bool wrote = false;
 
         VEC_EACH (const struct journal_range, changed, &entry->ranges) {
-            struct destination to = { journal, entry->path, fds[i], changed->range.start };
+            struct destination to = {
+                .journal = journal, .path = entry->path, .fd = fds[i], .offset = changed->range.start
+            };
 
             if (changed->rank != rank)
                 continue;

@@ -174,7 +174,10 @@ static struct outputs outputs_for(const struct save_plan *plan)
 {
     const bool in_place = !plan->request.out;
 
-    return (struct outputs){ plan->arena, plan->document, plan->request.overwrite || in_place, .in_place = in_place,
+    return (struct outputs){ .arena = plan->arena,
+                             .document = plan->document,
+                             .overwrite = plan->request.overwrite || in_place,
+                             .in_place = in_place,
                              .files = &plan->files };
 }
 
@@ -495,7 +498,9 @@ static bool check_no_writes_since(const struct save_plan *plan, struct error *er
 bool save_prepare(struct arena *arena, struct document *document, struct save_request request, struct save_plan *plan,
                   struct error *err)
 {
-    *plan = (struct save_plan){ SAVE_NOTHING, arena, document, request, .targets = { .arena = arena } };
+    *plan = (struct save_plan){
+        .mode = SAVE_NOTHING, .arena = arena, .document = document, .request = request, .targets = { .arena = arena }
+    };
     if ((!request.out && !document_is_writable(document, err)) || !collect_targets(plan, err))
         return false;
     plan->lines = plan->targets.notes;

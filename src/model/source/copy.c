@@ -257,14 +257,16 @@ static bool copy_span(struct source *source, struct range span, struct pipeline 
 {
     for (uint64_t at = span.start, end = range_end(span); at < end; at += step_at(at, end))
         if (!source_read_bulk(source, at, pipeline_room(pipeline), step_at(at, end), err) ||
-            !pipeline_send(pipeline, (struct packet){ step_at(at, end), at, at == span.start ? span.len : 0 }, err))
+            !pipeline_send(
+                pipeline,
+                (struct packet){ .len = step_at(at, end), .place = at, .extra = at == span.start ? span.len : 0 }, err))
             return false;
     return true;
 }
 
 bool copy_to_new_file(struct source *source, int fd, const char *name, struct job *job, struct error *err)
 {
-    struct destination to = { fd, name, true, 0 };
+    struct destination to = { .fd = fd, .name = name, .seeks = true, .offset = 0 };
     VEC(struct placed_run) streamed = { 0 };
     struct pipeline *pipeline = pipeline_start(write_packet, &to, source->size, job);
     struct shared_copy chunked = { .source = source, .to = to, .job = job };
@@ -350,8 +352,9 @@ struct source *source_with_zeros_for_missing(struct arena *arena, struct source 
     static const struct source_ops ops = { .map = map_without_missing };
     struct patched_source *patched = ARENA_NEW(arena, struct patched_source);
 
-    *patched =
-        (struct patched_source){ { &ops, .size = source->size, .name = source->name, .granule = source->granule },
-                                 source };
+    *patched = (struct patched_source){
+        .source = { .ops = &ops, .size = source->size, .name = source->name, .granule = source->granule },
+        .inner = source
+    };
     return &patched->source;
 }

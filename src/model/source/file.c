@@ -29,7 +29,7 @@ struct file *file_over(struct arena *arena, struct source *original, const char 
 
     *file = (struct file){
         .table = runlist_new(arena),
-        .source = { &file_ops, original->size, .name = arena_string(arena, name), .path = "" },
+        .source = { .ops = &file_ops, .size = original->size, .name = arena_string(arena, name), .path = "" },
         .original = original,
         .origin = origin,
         .image_path = "",
@@ -150,7 +150,12 @@ struct splice file_plan_splice(struct arena *arena, struct file *file, struct ra
 
     const uint64_t number = ++last_version;
     const struct file_version version = { .bytes = number, .layout = keeps_layout ? file->version.layout : number };
-    return (struct splice){ file, first, count, other, other_count, version };
+    return (struct splice){ .file = file,
+                            .first = first,
+                            .count = count,
+                            .other = other,
+                            .other_count = other_count,
+                            .other_version = version };
 }
 
 static _Atomic uint64_t epoch = 1;

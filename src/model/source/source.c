@@ -4,12 +4,12 @@
 
 struct run run_data(struct source *from, uint64_t at, uint64_t len)
 {
-    return (struct run){ RUN_DATA, .len = len, .from = from, .at = at };
+    return (struct run){ .kind = RUN_DATA, .len = len, .from = from, .at = at };
 }
 
 struct run run_zeros(uint64_t len)
 {
-    return (struct run){ RUN_FILL, .len = len };
+    return (struct run){ .kind = RUN_FILL, .len = len };
 }
 
 struct run run_awaited(const char *why, enum remedy remedy, const char *subject, uint64_t len)
@@ -19,7 +19,7 @@ struct run run_awaited(const char *why, enum remedy remedy, const char *subject,
 
 struct run run_missing(const char *why, uint64_t len)
 {
-    return (struct run){ RUN_MISSING, .len = len, .why = why };
+    return (struct run){ .kind = RUN_MISSING, .len = len, .why = why };
 }
 
 struct run run_skip(struct run run, uint64_t bytes)

@@ -28,7 +28,7 @@ struct source *source_borrow(struct arena *arena, const void *bytes, size_t len)
     static const struct source_ops ops = { .read = memory_read };
     struct memory_source *memory = ARENA_NEW(arena, struct memory_source);
 
-    *memory = (struct memory_source){ { &ops, .size = len }, bytes };
+    *memory = (struct memory_source){ .source = { .ops = &ops, .size = len }, .bytes = bytes };
     return &memory->source;
 }
 
@@ -42,7 +42,7 @@ struct source *source_of_run(struct arena *arena, struct run run)
     static const struct source_ops ops = { .map = single_run_map };
     struct run_source *single = ARENA_NEW(arena, struct run_source);
 
-    *single = (struct run_source){ { &ops, .size = run.len }, run };
+    *single = (struct run_source){ .source = { .ops = &ops, .size = run.len }, .run = run };
     return &single->source;
 }
 

@@ -103,7 +103,9 @@ static struct folder *folder_of(struct document *document, const struct file *fi
     if (!*known) {
         const char *prefix =
             arena_substring(document->arena, file->path, (size_t)(file_base_name(file->path) - file->path));
-        const struct disk_folder disk = { { list_disk_folder, open_in_disk_folder }, document, .prefix = prefix };
+        const struct disk_folder disk = { .folder = { .list = list_disk_folder, .open = open_in_disk_folder },
+                                          .document = document,
+                                          .prefix = prefix };
 
         *known = arena_copy(document->arena, &disk, sizeof disk);
     }
@@ -153,7 +155,9 @@ struct image *document_add_image(struct document *document, struct node *parent,
     struct file *file = document_add_file(document, path, err);
     struct node *node = ARENA_NEW(&document->tree->arena, struct node);
 
-    *node = (struct node){ NODE_MEMBER, arena_printf(&document->tree->arena, "device %s", name), .parent = parent };
+    *node = (struct node){ .kind = NODE_MEMBER,
+                           .name = arena_printf(&document->tree->arena, "device %s", name),
+                           .parent = parent };
     return file ? attach_file(document, node, file) : NULL;
 }
 

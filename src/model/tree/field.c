@@ -7,22 +7,22 @@ static const struct {
     const char *name;
     uint32_t size;
 } types[] = {
-    [U8] = { "u8", 1 },
-    [LE16] = { "u16, little-endian", 2 },
-    [LE32] = { "u32, little-endian", 4 },
-    [LE64] = { "u64, little-endian", 8 },
-    [BE32] = { "u32, big-endian", 4 },
-    [BE64] = { "u64, big-endian", 8 },
-    [SIGNED16] = { "s16, little-endian", 2 },
-    [SIGNED32] = { "s32, little-endian", 4 },
-    [SIGN_MAGNITUDE64] = { "sign and 63-bit magnitude, little-endian", 8 },
-    [TEXT] = { "text", 0 },
-    [UTF16] = { "UTF-16 text", 0 },
-    [BYTES] = { "raw", 0 },
-    [UUID] = { "UUID", 16 },
-    [GUID] = { "GUID, mixed-endian", 16 },
-    [WORDS] = { "text", 0 },
-    [DECIMAL] = { "decimal text", 0 },
+    [U8] = { .name = "u8", .size = 1 },
+    [LE16] = { .name = "u16, little-endian", .size = 2 },
+    [LE32] = { .name = "u32, little-endian", .size = 4 },
+    [LE64] = { .name = "u64, little-endian", .size = 8 },
+    [BE32] = { .name = "u32, big-endian", .size = 4 },
+    [BE64] = { .name = "u64, big-endian", .size = 8 },
+    [SIGNED16] = { .name = "s16, little-endian", .size = 2 },
+    [SIGNED32] = { .name = "s32, little-endian", .size = 4 },
+    [SIGN_MAGNITUDE64] = { .name = "sign and 63-bit magnitude, little-endian", .size = 8 },
+    [TEXT] = { .name = "text", .size = 0 },
+    [UTF16] = { .name = "UTF-16 text", .size = 0 },
+    [BYTES] = { .name = "raw", .size = 0 },
+    [UUID] = { .name = "UUID", .size = 16 },
+    [GUID] = { .name = "GUID, mixed-endian", .size = 16 },
+    [WORDS] = { .name = "text", .size = 0 },
+    [DECIMAL] = { .name = "decimal text", .size = 0 },
 };
 
 const struct field *record_field(const struct record *record, const char *name)

@@ -115,15 +115,15 @@ static struct layer *open_layer(struct image *image, const struct format *format
     const char *name = same ? arena_printf(arena, "%s%zu", format->name, same + 1) : format->name;
     struct layer *layer = ARENA_NEW(arena, struct layer);
 
-    *layer = (struct layer){ format,
-                             document,
-                             arena,
-                             image,
-                             image->source,
-                             origin,
-                             forced,
-                             probe.file_name,
-                             probe.folder,
+    *layer = (struct layer){ .format = format,
+                             .document = document,
+                             .arena = arena,
+                             .image = image,
+                             .source = image->source,
+                             .origin = origin,
+                             .forced = forced,
+                             .file_name = probe.file_name,
+                             .folder = probe.folder,
                              .path = path_join(arena, image->path, arena_printf(arena, "@%s", name)),
                              .depth = image->depth + (uint32_t)image->layers.count + 1 };
     if (origin && !format->takes_origin) {
@@ -191,7 +191,7 @@ static struct layer *open_role(struct image *image, const struct detection *dete
     if (!format)
         return NULL;
     if (!pin && !read_watch_failure(detection->watch))
-        document_pin(image->document, (struct pin){ image->path, format, .position = position });
+        document_pin(image->document, (struct pin){ .path = image->path, .format = format, .position = position });
     return open_layer(image, format, NULL);
 }
 
@@ -269,7 +269,7 @@ void image_detect(struct image *image)
 
 struct layer *image_force_layer(struct image *image, const struct format *format, uint64_t origin)
 {
-    const struct pin pin = { image->path, format, .origin = origin, .forced = true };
+    const struct pin pin = { .path = image->path, .format = format, .origin = origin, .forced = true };
 
     return open_layer(image, format, &pin);
 }

@@ -6,7 +6,7 @@ static struct node *make_child(struct arena *arena, struct node *parent, enum no
 {
     struct node *node = ARENA_NEW(arena, struct node);
 
-    *node = (struct node){ kind, name, .parent = parent, .arena = arena, .layer = parent->layer };
+    *node = (struct node){ .kind = kind, .name = name, .parent = parent, .arena = arena, .layer = parent->layer };
     node->context = parent->context;
     if (!node_is_data(node))
         node->source = parent->source;

@@ -86,7 +86,9 @@ bool document_decode_as(struct document *document, const char *path, const char 
     const size_t position = format->role == ROLE_WRAPPER ? wrapper_position(image, format) : 0;
     if (format->role == ROLE_WRAPPER)
         document_unpin(document, image->path);
-    document_pin(document, (struct pin){ image->path, format, position, offset, .forced = true });
+    document_pin(
+        document,
+        (struct pin){ .path = image->path, .format = format, .position = position, .origin = offset, .forced = true });
     document_invalidate(document);
     return true;
 }

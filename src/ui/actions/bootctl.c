@@ -35,10 +35,15 @@ static void offer_slot_changes(struct app *app, const struct boot_state *state, 
     static const struct {
         const char *verb, *outcome, *effect;
     } words[] = {
-        [SLOT_SET_ACTIVE] = { "Make", "active",
-                              "It is started next, with new tries. This also revives a failed slot." },
-        [SLOT_MARK_SUCCESSFUL] = { "Mark", "successful", "The bootloader stops counting down its tries." },
-        [SLOT_MARK_UNBOOTABLE] = { "Mark", "unbootable", "The bootloader no longer tries it." },
+        [SLOT_SET_ACTIVE] = { .verb = "Make",
+                              .outcome = "active",
+                              .effect = "It is started next, with new tries. This also revives a failed slot." },
+        [SLOT_MARK_SUCCESSFUL] = { .verb = "Mark",
+                                   .outcome = "successful",
+                                   .effect = "The bootloader stops counting down its tries." },
+        [SLOT_MARK_UNBOOTABLE] = { .verb = "Mark",
+                                   .outcome = "unbootable",
+                                   .effect = "The bootloader no longer tries it." },
     };
 
     for (enum slot_change change = SLOT_SET_ACTIVE; change <= SLOT_MARK_UNBOOTABLE; change++)

@@ -110,8 +110,8 @@ void compare_draw(struct app *app, struct compare *compare)
                                                      : room + 1;
     struct pen status = pen_at(screen, screen.height - 2);
 
-    compare->tree_box = (struct box){ 0, 2, screen.width, tree_rows };
-    compare->sides_box = (struct box){ 0, 3 + tree_rows, screen.width, room - tree_rows };
+    compare->tree_box = (struct box){ .x = 0, .y = 2, .width = screen.width, .height = tree_rows };
+    compare->sides_box = (struct box){ .x = 0, .y = 3 + tree_rows, .width = screen.width, .height = room - tree_rows };
     draw_heading(app, compare, pen_at(screen, 0));
     if (compare->tree_box.height > 0)
         draw_tree(app, compare);

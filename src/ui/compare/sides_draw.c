@@ -19,7 +19,7 @@ static void draw_byte_row(struct app *app, const struct compare *compare, struct
 {
     const struct sides *sides = &compare->sides;
     const bool is_mono = text_equal(app->theme.name, "mono");
-    struct pen letters = { pen.x + 3 * (int32_t)sides->row_size + 1, pen.y, pen.end };
+    struct pen letters = { .x = pen.x + 3 * (int32_t)sides->row_size + 1, .y = pen.y, .end = pen.end };
 
     letters.x += letters.x + (int32_t)sides->row_size < pen.end;
     for (uint64_t at = start; at < start + sides->row_size && at < sides->bytes[side]->size; at++) {
@@ -128,7 +128,10 @@ static void draw_side_bytes(struct app *app, const struct compare *compare, stru
         draw_byte_row(app, compare, pen, side, start);
     }
     if (box.height > VALUE_ROWS)
-        draw_value(app, sides, (struct box){ box.x, box.y + box.height - VALUE_ROWS, box.width, VALUE_ROWS }, side);
+        draw_value(
+            app, sides,
+            (struct box){ .x = box.x, .y = box.y + box.height - VALUE_ROWS, .width = box.width, .height = VALUE_ROWS },
+            side);
 }
 
 static void draw_bytes(struct app *app, struct compare *compare, struct box box)
@@ -145,15 +148,15 @@ static void draw_bytes(struct app *app, struct compare *compare, struct box box)
         max_u64(min_u64(sides->top, sides->cursor), sub_floored(sides->cursor, (sides->rows - 1) * sides->row_size));
     sides->top -= sides->top % sides->row_size;
     for (size_t side = 0; side < 2; side++) {
-        const struct box half = { side ? box.width - width : 0, box.y, width, box.height };
+        const struct box half = { .x = side ? box.width - width : 0, .y = box.y, .width = width, .height = box.height };
 
-        draw_rule((struct pen){ half.x, box.y - 1, side ? box.width : box.width - width },
+        draw_rule((struct pen){ .x = half.x, .y = box.y - 1, .end = side ? box.width : box.width - width },
                   compare->is_in_sides ? LOOK_CURSOR : LOOK_TITLE,
                   text_shorten(app->arena, compare->compared[side].label, width - 4));
         draw_side_bytes(app, compare, half, side, digits);
     }
     for (int32_t y = -1; y < box.height; y++)
-        pen_put(&(struct pen){ width, box.y + y, width + 1 }, LOOK_BORDER,
+        pen_put(&(struct pen){ .x = width, .y = box.y + y, .end = width + 1 }, LOOK_BORDER,
                 glyph(y < 0 ? GLYPH_TEE_DOWN : GLYPH_VERTICAL));
 }
 
@@ -193,7 +196,7 @@ static int32_t draw_line(struct app *app, struct box box, int32_t y, const struc
         const char *character = arena_printf(app->arena, "%.*s", (int)len, at);
 
         if (pen.x > indent && pen.x + text_width(character) > pen.end) {
-            pen = (struct pen){ indent, box.y + ++y, pen.end };
+            pen = (struct pen){ .x = indent, .y = box.y + ++y, .end = pen.end };
             continue;
         }
         pen_put(&pen, roles[line->change], character);

@@ -95,7 +95,7 @@ void screen_set_theme(const struct theme *theme)
 
 struct box screen_box(void)
 {
-    return (struct box){ 0, 0, COLS, LINES };
+    return (struct box){ .x = 0, .y = 0, .width = COLS, .height = LINES };
 }
 
 void screen_erase(void)
@@ -115,14 +115,18 @@ const char *glyph(enum glyph which)
     static const struct {
         const char *fancy, *plain;
     } glyphs[GLYPH_COUNT] = {
-        [GLYPH_HORIZONTAL] = { "─", "-" }, [GLYPH_VERTICAL] = { "│", "|" },    [GLYPH_TEE_DOWN] = { "┬", "+" },
-        [GLYPH_TEE_UP] = { "┴", "+" },     [GLYPH_TEE_RIGHT] = { "├", "+" },   [GLYPH_TOP_LEFT] = { "┌", "+" },
-        [GLYPH_TOP_RIGHT] = { "┐", "+" },  [GLYPH_BOTTOM_LEFT] = { "└", "+" }, [GLYPH_BOTTOM_RIGHT] = { "┘", "+" },
-        [GLYPH_CLOSED] = { "▸", "+" },     [GLYPH_OPEN] = { "▾", "-" },        [GLYPH_OK] = { "✓", "ok" },
-        [GLYPH_BAD] = { "✗", "BAD" },      [GLYPH_MORE] = { "…", "~" },        [GLYPH_FULL] = { "█", "#" },
-        [GLYPH_SHADED] = { "▒", "=" },     [GLYPH_FREE] = { "·", "." },        [GLYPH_HERE] = { "▲", "^" },
-        [GLYPH_BRANCH] = { "├", "|" },     [GLYPH_LAST_BRANCH] = { "└", "`" }, [GLYPH_DARK] = { "▓", "%" },
-        [GLYPH_LIGHT] = { "░", ":" },      [GLYPH_VERSUS] = { "⇄", "<>" },
+        [GLYPH_HORIZONTAL] = { .fancy = "─", .plain = "-" },   [GLYPH_VERTICAL] = { .fancy = "│", .plain = "|" },
+        [GLYPH_TEE_DOWN] = { .fancy = "┬", .plain = "+" },     [GLYPH_TEE_UP] = { .fancy = "┴", .plain = "+" },
+        [GLYPH_TEE_RIGHT] = { .fancy = "├", .plain = "+" },    [GLYPH_TOP_LEFT] = { .fancy = "┌", .plain = "+" },
+        [GLYPH_TOP_RIGHT] = { .fancy = "┐", .plain = "+" },    [GLYPH_BOTTOM_LEFT] = { .fancy = "└", .plain = "+" },
+        [GLYPH_BOTTOM_RIGHT] = { .fancy = "┘", .plain = "+" }, [GLYPH_CLOSED] = { .fancy = "▸", .plain = "+" },
+        [GLYPH_OPEN] = { .fancy = "▾", .plain = "-" },         [GLYPH_OK] = { .fancy = "✓", .plain = "ok" },
+        [GLYPH_BAD] = { .fancy = "✗", .plain = "BAD" },        [GLYPH_MORE] = { .fancy = "…", .plain = "~" },
+        [GLYPH_FULL] = { .fancy = "█", .plain = "#" },         [GLYPH_SHADED] = { .fancy = "▒", .plain = "=" },
+        [GLYPH_FREE] = { .fancy = "·", .plain = "." },         [GLYPH_HERE] = { .fancy = "▲", .plain = "^" },
+        [GLYPH_BRANCH] = { .fancy = "├", .plain = "|" },       [GLYPH_LAST_BRANCH] = { .fancy = "└", .plain = "`" },
+        [GLYPH_DARK] = { .fancy = "▓", .plain = "%" },         [GLYPH_LIGHT] = { .fancy = "░", .plain = ":" },
+        [GLYPH_VERSUS] = { .fancy = "⇄", .plain = "<>" },
     };
 
     return terminal.ascii ? glyphs[which].plain : glyphs[which].fancy;
@@ -130,7 +134,8 @@ const char *glyph(enum glyph which)
 
 struct pen pen_at(struct box box, int32_t row)
 {
-    return (struct pen){ box.x, box.y + row, row >= 0 && row < box.height ? box.x + box.width : box.x };
+    return (
+        struct pen){ .x = box.x, .y = box.y + row, .end = row >= 0 && row < box.height ? box.x + box.width : box.x };
 }
 
 /* The next character as it is shown, and its width. What this terminal cannot show is a question mark. */
@@ -265,7 +270,7 @@ void pen_fill(struct pen *pen, enum role role, const char *character, int32_t to
 
 void pen_put_right(struct pen *pen, enum role role, const char *text)
 {
-    struct pen right = { max_i32(pen->x, pen->end - text_width(text)), pen->y, pen->end };
+    struct pen right = { .x = max_i32(pen->x, pen->end - text_width(text)), .y = pen->y, .end = pen->end };
 
     pen->end = max_i32(pen->x, right.x - 2);
     pen_put(&right, role, text);

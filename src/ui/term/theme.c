@@ -78,8 +78,8 @@ static int read_look(void *context, const char *section, const char *name, const
 {
     struct parse *parse = context;
     const size_t role = index_in(role_names, LOOK_COUNT, name);
-    struct look look = { .foreground = { COLOUR_DEFAULT, COLOUR_DEFAULT },
-                         .background = { COLOUR_DEFAULT, COLOUR_DEFAULT },
+    struct look look = { .foreground = { .rich = COLOUR_DEFAULT, .basic = COLOUR_DEFAULT },
+                         .background = { .rich = COLOUR_DEFAULT, .basic = COLOUR_DEFAULT },
                          .style = 0 };
     struct colour *next = &look.foreground;
     char *rest = NULL;

@@ -105,7 +105,9 @@ static int32_t draw_wrapped(struct app *app, struct box box, int32_t row, enum r
 static int32_t draw_outcome(struct app *app, struct box box, int32_t row, const char *label,
                             const struct boot_outcome *outcome, bool with_way_out)
 {
-    const struct box beside = { box.x + LABEL_WIDTH, box.y, box.width - LABEL_WIDTH, box.height };
+    const struct box beside = {
+        .x = box.x + LABEL_WIDTH, .y = box.y, .width = box.width - LABEL_WIDTH, .height = box.height
+    };
     const struct problem advice = outcome_advice(outcome);
     struct pen pen = pen_at(box, row);
 
@@ -165,10 +167,10 @@ static void draw_details(struct app *app, struct box box, const struct chain_lin
 static void draw_chain(struct app *app, struct box whole, bool has_focus)
 {
     const struct boot_chain *chain = known_boot_chain(app);
-    const struct box box = { whole.x + 1, whole.y, whole.width - 2, whole.height };
+    const struct box box = { .x = whole.x + 1, .y = whole.y, .width = whole.width - 2, .height = whole.height };
 
     (void)has_focus;
-    draw_rule((struct pen){ 0, whole.y - 1, whole.width }, LOOK_TITLE,
+    draw_rule((struct pen){ .x = 0, .y = whole.y - 1, .end = whole.width }, LOOK_TITLE,
               chain && chain->slot ? arena_printf(app->arena, "Verified boot, slot %s", chain->slot) : "Verified boot");
     if (!chain) {
         draw_wrapped(app, box, 0, LOOK_DIM, "Following the chain");
@@ -182,11 +184,14 @@ static void draw_chain(struct app *app, struct box whole, bool has_focus)
 
     const int32_t details = box.height - row > DETAIL_ROWS + FEWEST_LINK_ROWS ? DETAIL_ROWS + 1 : 0;
     const int32_t end = box.y + box.height - details;
-    draw_links(app, (struct box){ box.x, box.y + row, box.width, max_i32(end - box.y - row, 0) }, chain);
+    draw_links(
+        app, (struct box){ .x = box.x, .y = box.y + row, .width = box.width, .height = max_i32(end - box.y - row, 0) },
+        chain);
     if (!details)
         return;
-    draw_rule((struct pen){ 0, end, whole.width }, LOOK_TITLE, link->path && *link->path ? link->path : link->name);
-    draw_details(app, (struct box){ box.x, end + 1, box.width, DETAIL_ROWS }, link);
+    draw_rule((struct pen){ .x = 0, .y = end, .end = whole.width }, LOOK_TITLE,
+              link->path && *link->path ? link->path : link->name);
+    draw_details(app, (struct box){ .x = box.x, .y = end + 1, .width = box.width, .height = DETAIL_ROWS }, link);
 }
 
 static void move_rows(struct app *app, int32_t rows)

@@ -286,9 +286,10 @@ void draw_info(struct app *app)
     const char *title = title_of(app, node);
     int32_t allowed[PRIORITY_COUNT] = { 0 }, room = box.height, y = 0;
 
-    draw_rule((struct pen){ 0, box.y - 1, box.width }, LOOK_TITLE, title);
+    draw_rule((struct pen){ .x = 0, .y = box.y - 1, .end = box.width }, LOOK_TITLE, title);
     if (text_width(title) + 3 <= app->layout.tree.width)
-        pen_put(&(struct pen){ app->layout.tree.width, box.y - 1, box.width }, LOOK_BORDER, glyph(GLYPH_TEE_UP));
+        pen_put(&(struct pen){ .x = app->layout.tree.width, .y = box.y - 1, .end = box.width }, LOOK_BORDER,
+                glyph(GLYPH_TEE_UP));
     collect_lines(&info, node);
     for (enum priority priority = VITAL; priority < PRIORITY_COUNT; priority++)
         VEC_EACH (const struct info_line, line, &info.lines)

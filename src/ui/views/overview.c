@@ -433,7 +433,7 @@ static void draw_overview(struct app *app, struct box box, bool has_focus)
     owned_text_set(&state->scrolled_path, selected_path(app));
 
     struct sheet sheet = { .app = app,
-                           .box = { box.x + 1, box.y, box.width - 2, box.height },
+                           .box = { .x = box.x + 1, .y = box.y, .width = box.width - 2, .height = box.height },
                            .top = state->top,
                            .node = selected(app),
                            .survey = survey_of_selection(app) };

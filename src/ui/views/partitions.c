@@ -163,7 +163,7 @@ static void draw_columns(struct app *app, struct pen pen, enum role role, enum r
     const int32_t widths[] = { width >= 110 ? 28 : 10, width >= 110 ? 28 : 12, INT16_MAX };
 
     for (size_t i = 0; i < COUNT_OF(widths) && pen.end - pen.x > 10; i++) {
-        struct pen column = { pen.x + 2, pen.y, min_i32(pen.x + 2 + widths[i], pen.end) };
+        struct pen column = { .x = pen.x + 2, .y = pen.y, .end = min_i32(pen.x + 2 + widths[i], pen.end) };
 
         if (!texts[i])
             continue;
@@ -179,7 +179,7 @@ static void draw_table_row(struct app *app, struct pen pen, struct layer *layer,
     const int32_t width = pen.end - pen.x;
     const enum role role = row->kind == ROW_PARTITION ? LOOK_DATA : row->kind == ROW_FREE ? LOOK_OK : LOOK_DIM;
     struct node *partition = is_active && row->kind == ROW_PARTITION ? table_partition(layer, row->name) : NULL;
-    struct pen name = { pen.x + 2, pen.y, min_i32(pen.x + 20, pen.end) }, background = pen;
+    struct pen name = { .x = pen.x + 2, .y = pen.y, .end = min_i32(pen.x + 20, pen.end) }, background = pen;
 
     pen_fill(&background, over, " ", pen.end);
     pen_put(&pen, over, over == LOOK_CURSOR ? ">" : " ");
@@ -212,7 +212,8 @@ static void draw_group(struct app *app, struct pen pen, const struct table_group
     if (!group->limit || bar_end <= pen.x)
         return;
     pen_fill(&pen, LOOK_STRUCTURE, glyph(GLYPH_FULL),
-             group->used ? map_column((struct pen){ pen.x, 0, bar_end }, group->used, group->limit) + 1 : pen.x);
+             group->used ? map_column((struct pen){ .x = pen.x, .y = 0, .end = bar_end }, group->used, group->limit) + 1
+                         : pen.x);
     pen_fill(&pen, LOOK_DIM, glyph(GLYPH_FREE), bar_end);
 }
 
@@ -226,12 +227,15 @@ static void draw_slot(struct app *app, struct box box, struct layer *layer, uint
     int32_t y = draw_maps(app, box, &view, chosen) + (box.height > 14);
     struct pen heading = pen_at(box, y++);
 
-    draw_rule((struct pen){ box.x, box.y - 1, box.x + box.width }, is_active ? LOOK_CURSOR : LOOK_DIM, view.title);
+    draw_rule((struct pen){ .x = box.x, .y = box.y - 1, .end = box.x + box.width }, is_active ? LOOK_CURSOR : LOOK_DIM,
+              view.title);
     pen_printf(&heading, LOOK_TITLE, "  %-18s%11s %6s", "Name", "Start", "Size");
     draw_columns(app, heading, LOOK_TITLE, LOOK_TEXT, box.width,
                  (const char *[]){ "Holds", view.groups.count ? "Group" : NULL, "Attributes" });
 
-    const struct box rows = { box.x, box.y + y, box.width, max_i32(1, box.height - y - groups - (groups > 0)) };
+    const struct box rows = {
+        .x = box.x, .y = box.y + y, .width = box.width, .height = max_i32(1, box.height - y - groups - (groups > 0))
+    };
     if (is_active) {
         state->rows = rows;
         state->top = max_i32(min_i32(state->top, (int32_t)state->row), (int32_t)state->row - rows.height + 1);
@@ -262,7 +266,7 @@ static void draw_details(struct app *app, struct box box, struct layer *layer)
     for (size_t i = 0; row && i < min_size(row->placements.count, 4); i++)
         text_printf(&extents, "%s%s at 0x%" PRIx64, i ? ", " : "", SIZE_TEXT(row->placements.items[i].range.len),
                     row->placements.items[i].range.start);
-    draw_rule((struct pen){ 0, box.y - 1, box.width }, LOOK_TITLE,
+    draw_rule((struct pen){ .x = 0, .y = box.y - 1, .end = box.width }, LOOK_TITLE,
               row ? arena_printf(app->arena, "%s  %s", row->name, EXACT_TEXT(row->size)) : NULL);
     const uint64_t largest = row && row->kind == ROW_PARTITION
                                  ? layer->format->contents.partition_table->largest(layer, row->name, NULL)
@@ -292,8 +296,10 @@ static void draw_slots(struct app *app, struct box box, bool has_focus)
 
     const int32_t slots = (int32_t)table_slot_count(layer), width = box.width / slots;
     for (int32_t slot = 0; slot < slots; slot++)
-        draw_slot(app, (struct box){ slot * width, box.y, width - (slot + 1 < slots), height }, layer, (uint32_t)slot);
-    draw_details(app, (struct box){ 0, box.y + height + 1, box.width, details }, layer);
+        draw_slot(app,
+                  (struct box){ .x = slot * width, .y = box.y, .width = width - (slot + 1 < slots), .height = height },
+                  layer, (uint32_t)slot);
+    draw_details(app, (struct box){ .x = 0, .y = box.y + height + 1, .width = box.width, .height = details }, layer);
 }
 
 const struct view_ops partition_view = {

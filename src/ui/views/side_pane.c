@@ -15,7 +15,7 @@ static void draw_layer_map(struct app *app, struct box box)
         return;
 
     const part_list parts = node ? parts_of_image(app->arena, node->image, place.source) : (part_list){ 0 };
-    const struct box inner = { box.x + 1, box.y, box.width - 2, box.height };
+    const struct box inner = { .x = box.x + 1, .y = box.y, .width = box.width - 2, .height = box.height };
     struct pen marker = pen_at(inner, 2);
     draw_rule(pen_at(box, 0), LOOK_DIM,
               arena_printf(app->arena, "Map of %s, %s", place.source->name ? place.source->name : "the layer",

@@ -13,8 +13,10 @@ struct box draw_box(const char *title, int32_t rows, bool sits_high)
 {
     const struct box screen = screen_box();
     const int32_t width = box_inner_width() + 4, height = max_i32(3, min_i32(rows + 2, screen.height - 2));
-    const struct box frame = { max_i32(0, (screen.width - width) / 2),
-                               sits_high ? 1 : max_i32(0, (screen.height - 1 - height) / 2), width, height };
+    const struct box frame = { .x = max_i32(0, (screen.width - width) / 2),
+                               .y = sits_high ? 1 : max_i32(0, (screen.height - 1 - height) / 2),
+                               .width = width,
+                               .height = height };
 
     for (int32_t y = 0; y < height; y++) {
         struct pen pen = pen_at(frame, y);
@@ -22,13 +24,13 @@ struct box draw_box(const char *title, int32_t rows, bool sits_high)
 
         pen_put(&pen, LOOK_BORDER, glyph(is_top ? GLYPH_TOP_LEFT : is_bottom ? GLYPH_BOTTOM_LEFT : GLYPH_VERTICAL));
         if (is_top || is_bottom)
-            draw_rule((struct pen){ pen.x, pen.y, pen.end - 1 }, LOOK_TITLE, is_top ? title : NULL);
+            draw_rule((struct pen){ .x = pen.x, .y = pen.y, .end = pen.end - 1 }, LOOK_TITLE, is_top ? title : NULL);
         else
             pen_fill(&pen, LOOK_TEXT, " ", pen.end);
         pen.x = pen.end - 1;
         pen_put(&pen, LOOK_BORDER, glyph(is_top ? GLYPH_TOP_RIGHT : is_bottom ? GLYPH_BOTTOM_RIGHT : GLYPH_VERTICAL));
     }
-    return (struct box){ frame.x + 2, frame.y + 1, width - 4, height - 2 };
+    return (struct box){ .x = frame.x + 2, .y = frame.y + 1, .width = width - 4, .height = height - 2 };
 }
 
 int32_t scroll_step(struct key key, int32_t page, int32_t count)
@@ -46,7 +48,9 @@ int32_t scroll_step(struct key key, int32_t page, int32_t count)
 
 void draw_box_position(struct box inside, int32_t shown_to, int32_t count)
 {
-    struct pen pen = { inside.x + inside.width - 16, inside.y + inside.height, inside.x + inside.width };
+    struct pen pen = { .x = inside.x + inside.width - 16,
+                       .y = inside.y + inside.height,
+                       .end = inside.x + inside.width };
 
     pen_printf(&pen, LOOK_DIM, " %" PRId32 " of %" PRId32 " ", shown_to, count);
 }

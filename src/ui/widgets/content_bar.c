@@ -60,7 +60,8 @@ void draw_content_column(struct app *app, struct box box)
 {
     const struct content_map *map = current_map(app);
     const int32_t here =
-        map->source ? map_column((struct pen){ 0, 0, box.height }, app->hex.offset, map->source->size) : 0;
+        map->source ? map_column((struct pen){ .x = 0, .y = 0, .end = box.height }, app->hex.offset, map->source->size)
+                    : 0;
 
     for (int32_t y = 0; map->count && y < box.height; y++) {
         struct pen pen = pen_at(box, y);

@@ -87,7 +87,7 @@ void draw_map(struct pen pen, const part_list *parts, uint64_t size, const char 
             const int32_t first = map_column(pen, part->range.start, size);
             const int32_t end =
                 range_end(part->range) >= size ? pen.end : map_column(pen, range_end(part->range), size);
-            struct pen own = { first, pen.y, max_i32(end, first + 1) };
+            struct pen own = { .x = first, .y = pen.y, .end = max_i32(end, first + 1) };
             const enum role role = is_chosen ? LOOK_CURSOR : is_odd ? LOOK_MAP_ODD : LOOK_MAP_EVEN;
 
             if (part->is_free || !part->range.len || part->range.start >= size || is_chosen != (pass == 1))
@@ -108,7 +108,7 @@ void draw_map(struct pen pen, const part_list *parts, uint64_t size, const char 
 static const char *bar_of(struct arena *arena, struct range range, uint64_t size)
 {
     enum { BAR = 16 };
-    const struct pen scale = { 0, 0, BAR };
+    const struct pen scale = { .x = 0, .y = 0, .end = BAR };
     const int32_t first = map_column(scale, range.start, size), last = map_column(scale, range_end(range) - 1, size);
     struct text bar = { .arena = arena };
 

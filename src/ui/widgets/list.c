@@ -178,7 +178,9 @@ static void draw_list(struct app *app, struct list *list)
     const struct box inside = draw_box(title_of(app, list), height, false);
     int32_t label_width = 0;
 
-    list->box = (struct box){ inside.x, inside.y, inside.width, max_i32(1, inside.height - more_rows) };
+    list->box = (struct box){
+        .x = inside.x, .y = inside.y, .width = inside.width, .height = max_i32(1, inside.height - more_rows)
+    };
     list->top = max_i32(min_i32(list->top, list->cursor), list->cursor - list->box.height + 1);
     for (int32_t i = list->top; i < min_i32(count, list->top + ROWS_MEASURED); i++)
         label_width = max_i32(label_width, indent_of(shown_row(list, i)) + text_width(shown_row(list, i)->label));

@@ -58,7 +58,9 @@ static void draw_menu(struct app *app, const struct menu *menu, struct menu_view
     int32_t label_width = 0;
     string_list more = { 0 };
 
-    view->list = (struct box){ inside.x, inside.y, inside.width, max_i32(1, inside.height - more_rows) };
+    view->list = (struct box){
+        .x = inside.x, .y = inside.y, .width = inside.width, .height = max_i32(1, inside.height - more_rows)
+    };
     view->top = max_i32(min_i32(view->top, view->cursor), view->cursor - view->list.height + 1);
     for (size_t i = 0; i < min_size(menu->choices.count, 500); i++)
         label_width = min_i32(max_i32(label_width, text_width(menu->choices.items[i].label)), inside.width / 2);
