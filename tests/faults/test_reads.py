@@ -5,7 +5,7 @@ import os
 import random
 
 from faults.case import BLOCK, FaultCase, super_bytes
-from support import archives, images, ota
+from support import archives, avb, images, misc, ota
 from support.case import KIB, MIB, noise
 
 # How many of a command's reads are failed; READ_SWEEP=all tries every one.
@@ -117,6 +117,20 @@ class EachRead(FaultCase):
         self.sweep_all([('put', image, 'system/etc/new', self.write('new', noise(12 * BLOCK)), '--in-place'),
                         ('remove', image, 'system/etc', '--recursive', '-o', 'out.img'),
                         ('resize', image, 'system', 'min', '--filesystem', '-o', 'out.img')])
+
+    def test_a_batch(self):
+        image = self.ext4_super()
+        self.write('steps.txt', 'mkdir system/new\nremove --recursive system/etc\n')
+        self.sweep_all([('batch', image, 'steps.txt', '--in-place'), ('batch', image, 'steps.txt', '-o', 'out.img')])
+
+    def test_verified_boot(self):
+        sound, stale = avb.disk(self, avb.firmware(self), name='sound.img'), avb.disk(self, avb.edited(self), name='stale.img')
+        self.sweep_all([('verify', sound), ('verify', stale), ('verity', sound, 'off', '--in-place'),
+                        ('sign', stale, '--key', 'root.pem', '--in-place'), ('sign', stale, '-o', 'out.img')])
+
+    def test_slots(self):
+        image = self.write('misc.img', misc.image(misc.libavb((15, 0, 1), (14, 0, 0)), 'boot-recovery'))
+        self.sweep_all([('bootctl', image), ('bootctl', image, 'set-active', 'b', '--in-place')])
 
     def test_repair(self):
         image = self.flip(self.raw_super(), 12288 + 130)
