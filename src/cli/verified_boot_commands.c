@@ -67,7 +67,7 @@ static void print_chain(struct invocation *call, const struct boot_chain *chain)
         const struct chain_link *link = *entry;
         const int indent = 2 * (int)link->depth;
 
-        say(stdout, "%*s%-*s  %-9s  %-6s  %s", indent, "", width - indent, link->name, link->kind,
+        say(stdout, "%*s%-*s  %-9s  %-11s  %s", indent, "", width - indent, link->name, link->kind,
             link_state_name(link->state), link->reason);
         if (link->key)
             say(stdout, "%*s  key %s", width, "", link_key_text(&call->arena, link));

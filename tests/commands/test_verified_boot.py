@@ -5,7 +5,7 @@ import os
 import pty
 import struct
 
-from support import archives, avb, images
+from support import archives, avb, images, misc
 from support.case import KIB, MIB, Case, noise
 
 
@@ -42,6 +42,33 @@ class Verify(Firmware):
             self.assertEqual([id for id in self.findings(image) if id.startswith('avb')], [])
         self.assertEqual((result['slot'], result['partitions'][-1]['name'], result['partitions'][-1]['state']), ('b', 'misc', 'unprotected'))
         self.assertEqual(self.verify('b.img', '--slot', 'a')['locked'], 'unknown')
+
+    def two_slots(self, started, tables_differ=False):
+        """Slot a is sound, and slot b is stale."""
+        slots = {'a': avb.firmware(self), 'b': avb.edited(self)}
+        contents = {f'{name}_{slot}': data for slot, parts in slots.items() for name, data in parts.items() if name != 'system'}
+        systems = {f'system_{slot}': parts['system'] for slot, parts in slots.items()}
+        contents['super'] = bytearray(images.super_image(systems, size=4 * MIB))
+        if tables_differ:
+            other = images.super_image({**systems, 'odm_b': b''}, size=4 * MIB)
+            for at in 12288 + 64 * KIB, 12288 + 3 * 64 * KIB:
+                contents['super'][at:at + 64 * KIB] = other[at:at + 64 * KIB]
+        contents['misc'] = misc.image(misc.libavb(*((15 if slot == started else 14, 0, 1) for slot in 'ab')))
+        return avb.disk_of(self, contents, f'{started}.img')
+
+    def test_the_slot_is_the_one_that_the_device_starts(self):
+        for slot, verdict in ('a', 'boots'), ('b', 'fails'):
+            result = self.verify(self.two_slots(slot))
+            self.assertEqual((result['slot'], result['locked']), (slot, verdict))
+        self.assertEqual(self.verify('b.img', '--slot', 'a')['locked'], 'boots')
+        self.droidisk('sign', 'b.img', '--key', 'root.pem', '--in-place')
+        self.assert_verdicts(['b.img'], 'boots', 'boots')
+
+    def test_slot_b_is_not_judged_by_the_table_of_slot_a(self):
+        disk = self.two_slots('b', tables_differ=True)
+        self.assertRegex(self.droidisk('verify', disk, status=1).out, r'locked: +unknown: the device starts slot b.*\n.*--slot')
+        self.assertIn('--slot', self.droidisk('sign', disk, '--key', 'root.pem', '--in-place', status=2).err)
+        self.assertEqual(self.verify(disk, '--slot', 'b')['locked'], 'fails')
 
     def test_each_fault_has_its_verdicts(self):
         good, new = avb.firmware(self), avb.firmware(self, 1)

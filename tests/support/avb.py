@@ -114,6 +114,10 @@ def disk(case, parts, slot='a', name='disk.img'):
     contents = {f'{part}_{slot}': data for part, data in parts.items() if part != 'system'}
     contents['super'] = images.super_image({f'system_{slot}': parts['system']}, size=4 * MIB)
     contents['misc'] = bytes(4096)
+    return disk_of(case, contents, name)
+
+
+def disk_of(case, contents, name):
     case.truncate(name, 6 * MIB)
     at, flags = 32 * KIB, []
     for number, (label, data) in enumerate(contents.items(), 1):

@@ -1,6 +1,9 @@
 #include "formats/avb/firmware.h"
 
 #include "base/job.h"
+#include "formats/gpt/gpt.h"
+#include "formats/misc/misc.h"
+#include "model/edit/partition_table.h"
 
 enum { LARGE_MEMBER = 128 << 20 };
 
@@ -244,6 +247,54 @@ static const char *slot_in_use(struct firmware *firmware)
     return a && b && !part_vbmeta(a) && part_vbmeta(b) ? "_b" : "_a";
 }
 
+static int32_t slot_told_by(const struct image *image)
+{
+    VEC_EACH (struct layer *const, layer, &image->layers) {
+        const struct gpt_partition *a = gpt_boot_entry(*layer, 'a'), *b = gpt_boot_entry(*layer, 'b');
+        const struct misc *misc = (*layer)->format == &misc_format ? (*layer)->state : NULL;
+
+        if (a && b && (a->entry[GPT_SLOT_BYTE] ^ b->entry[GPT_SLOT_BYTE]) & GPT_SLOT_ACTIVE)
+            return (b->entry[GPT_SLOT_BYTE] & GPT_SLOT_ACTIVE) != 0;
+        if (misc && misc->slots.count && !misc->control_damage)
+            return misc->slots.next;
+    }
+    return NO_SLOT;
+}
+
+/* The slot that Qualcomm's GPT, or else misc, would start; NULL unless that slot has a vbmeta or a boot of its own. */
+static const char *slot_to_start(struct firmware *firmware, const struct image *top)
+{
+    const struct part *misc = find_listed(firmware, "misc", "");
+    int32_t slot = slot_told_by(top);
+
+    for (size_t i = 0; slot == NO_SLOT && i < firmware->parts.count; i++)
+        if (firmware->parts.items[i]->is_container)
+            slot = slot_told_by(firmware->parts.items[i]->image);
+    if (slot == NO_SLOT && misc && !(firmware->is_quick && part_is_costly(misc))) {
+        image_detect(misc->image);
+        slot = slot_told_by(misc->image);
+    }
+    if (slot != 0 && slot != 1)
+        return NULL;
+
+    const char *suffix = slot ? "_b" : "_a";
+    const struct part *vbmeta = find_listed(firmware, "vbmeta", suffix);
+    const struct part *root = vbmeta ? vbmeta : find_listed(firmware, "boot", suffix);
+    return root && *slot_suffix_of(root->name) ? suffix : NULL;
+}
+
+static bool has_tables_by_slot(const struct firmware *firmware)
+{
+    VEC_EACH (struct part *const, part, &firmware->parts)
+        for (size_t i = 0; (*part)->is_container && i < (*part)->image->layers.count; i++) {
+            const struct layer *layer = (*part)->image->layers.items[i];
+
+            if (layer->format->contents.partition_table && table_slot_count(layer) > 1)
+                return true;
+        }
+    return false;
+}
+
 struct firmware *firmware_open(struct arena *arena, struct document *document, bool is_quick)
 {
     const struct format_options *options = document_format_options(document);
@@ -262,7 +313,14 @@ struct firmware *firmware_open(struct arena *arena, struct document *document, b
     } else {
         add_parts(firmware, top, 0);
     }
-    firmware->suffix = !options->has_slot ? slot_in_use(firmware) : options->slot == 1 ? "_b" : "_a";
+    if (options->has_slot) {
+        firmware->suffix = options->slot == 1 ? "_b" : "_a";
+        return firmware;
+    }
+
+    const char *started = firmware->is_lone ? NULL : slot_to_start(firmware, top);
+    firmware->suffix = started ? started : slot_in_use(firmware);
+    firmware->shows_other_table = started && text_equal(started, "_b") && has_tables_by_slot(firmware);
     return firmware;
 }
 

@@ -17,14 +17,18 @@ struct part {
 struct firmware {
     struct arena *arena;
     VEC(struct part *) parts;
-    struct dict by_name; /* without the slot suffix: the last of them */
-    const char *suffix;  /* of the slot: "_a" or "_b" */
-    const char *near;    /* among parts of one name, the nearest to this path counts */
-    bool is_quick;       /* it unpacks no large member */
-    bool is_lone;        /* the document is one partition's image */
+    struct dict by_name;    /* without the slot suffix: the last of them */
+    const char *suffix;     /* of the slot: "_a" or "_b" */
+    const char *near;       /* among parts of one name, the nearest to this path counts */
+    bool is_quick;          /* it unpacks no large member */
+    bool is_lone;           /* the document is one partition's image */
+    bool shows_other_table; /* see OTHER_TABLE_SHOWN */
 };
 
-/* firmware.c. The slot is the one that the user chose, or else the one that is in use, as far as the names tell. */
+#define OTHER_TABLE_SHOWN "the device starts slot b, but super is read by the table of slot a, which differs"
+
+/* firmware.c. The slot is the one that the user chose, or else the one that the device would start, or that has the
+ * images. */
 struct firmware *firmware_open(struct arena *arena, struct document *document, bool is_quick);
 /* With the slot of that image. */
 struct firmware *firmware_around(struct arena *arena, struct image *image);

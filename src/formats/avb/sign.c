@@ -376,7 +376,8 @@ bool avb_sign(struct edit *edit, const signing_key_list *keys, struct error *err
                              .absent_chains = { .arena = &arena },
                              .err = err };
     struct part *root = firmware_root(signer.firmware);
-    const bool ok = (!root || renew_vbmeta(&signer, root, IS_ROOT)) && renew_strays(&signer, root, true) &&
+    const bool ok = (!signer.firmware->shows_other_table || error_set_with(err, REMEDY_SLOT, OTHER_TABLE_SHOWN)) &&
+                    (!root || renew_vbmeta(&signer, root, IS_ROOT)) && renew_strays(&signer, root, true) &&
                     renew_strays(&signer, root, false) && conclude(&signer, root) && job_check(err);
 
     arena_free(&arena);

@@ -466,6 +466,11 @@ void avb_follow_chain(struct firmware *firmware, const struct chain_request *req
     follow_strays(&verifier, true);
     follow_strays(&verifier, false);
     conclude(chain, request);
+    if (firmware->shows_other_table)
+        chain->locked = chain->unlocked = (struct boot_outcome){ .verdict = VERDICT_UNKNOWN,
+                                                                 .reason = OTHER_TABLE_SHOWN,
+                                                                 .way_out = "Slot b has slot number 1.",
+                                                                 .remedy = REMEDY_SLOT };
 }
 
 bool avb_verify(struct arena *arena, struct document *document, const struct chain_request *request,
