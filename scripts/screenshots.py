@@ -37,8 +37,9 @@ class Scene:
 
 SCENES = [
     Scene('browse', [SET, 'vendor_a/etc/build.prop'], ['g', f'{SLOT}/extents/1/target_data', 'Enter'], 'lowest byte', (124, 38)),
+    Scene('overview', [SET], [], 'Overview', (124, 30)),
     Scene('hex-edit', [SET, f'{SLOT}/header/flags'], ['Tab', *['Up'] * 8, *['Down'] * 8, 'e', '03'], 'overlays', (124, 28)),
-    Scene('partitions', [SET, 'vendor_a'], ['p', 'r', '3M', 'Enter', 'Enter', 'Up', 'r', '+2M'], 'largest possible', (100, 24)),
+    Scene('partitions', [SET, 'vendor_a'], ['p', 'r', '3M', 'Enter', 'Enter', 'Enter', 'Up', 'r', '+2M'], 'largest possible', (100, 24)),
     Scene('repair', ['damaged-super.img', f'{SLOT}/extents/1/target_data'], [], 'The twin copy says', (100, 26)),
     Scene('teaching', [SET, f'{SLOT}/extents/1/target_data', '--theme', 'light'], ['d'], 'you are here', (100, 44)),
     Scene('tour', ['demo'], ['Enter', '.', '.', '.', '.', '.'], 'Tour, 6', (80, 24)),
@@ -101,7 +102,7 @@ def draw(screen: str, size: tuple[int, int], path: pathlib.Path) -> None:
 
 def capture(program: str, scene: Scene, folder: str) -> str:
     def tmux(*arguments: str) -> str:
-        environment = {'PATH': os.environ['PATH'], 'HOME': folder, 'LC_ALL': 'C.UTF-8'}
+        environment = {'PATH': os.environ['PATH'], 'HOME': f'{folder}/{scene.name}.home', 'LC_ALL': 'C.UTF-8'}
         return subprocess.run(['tmux', '-u', '-f', '/dev/null', '-S', f'{folder}/{scene.name}.socket', *arguments], cwd=folder,
                               env=environment, capture_output=True, encoding='utf-8', check=True).stdout
 
