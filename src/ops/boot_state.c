@@ -31,7 +31,7 @@ static void search_image(struct finder *finder, struct node *node, bool is_top);
 
 static void search_children(struct finder *finder, struct node *node)
 {
-    for (size_t i = 0; !node->rows && i < node_count(node) && !job_is_cancelled(); i++) {
+    for (size_t i = 0; i < node_stored_count(node) && !job_is_cancelled(); i++) {
         struct node *child = node->children.items[i];
 
         if (child->kind == NODE_FOLDER && !child->file && (finder->largest || child->expanded))

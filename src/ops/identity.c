@@ -187,7 +187,7 @@ static struct node *find(struct arena *arena, struct node *from, const char *pat
         struct node *parent = from;
 
         from = NULL;
-        for (size_t i = 0; !from && !parent->rows && parent->kind != NODE_SYMLINK && i < node_count(parent); i++)
+        for (size_t i = 0; !from && parent->kind != NODE_SYMLINK && i < node_stored_count(parent); i++)
             from = text_equal(parent->children.items[i]->name, name) ? parent->children.items[i] : NULL;
         at += strlen(name);
     }

@@ -29,7 +29,7 @@ struct layer *table_find(struct document *document, const char *path, enum table
     struct image *image = node_image(node);
     struct layer *layer = table_knowing(image, verb, NULL);
     size_t found = layer != NULL;
-    for (size_t i = 0, count = layer ? 0 : node_count(image->node); i < count; i++) {
+    for (size_t i = 0, count = layer ? 0 : node_stored_count(image->node); i < count; i++) {
         struct node *child = image->node->children.items[i];
         struct layer *inner = child->kind == NODE_PARTITION ? table_knowing(child->image, verb, NULL) : NULL;
 
@@ -128,7 +128,7 @@ static bool run_script(struct edit *edit, struct layer *layer, const struct tabl
     VEC(struct old_partition) with_trailers = { 0 };
     const char *what = NULL;
 
-    for (size_t i = 0; i < node_count(parent); i++) {
+    for (size_t i = 0; i < node_stored_count(parent); i++) {
         struct node *child = parent->children.items[i];
         const struct trailer trailer =
             child->kind == NODE_PARTITION ? trailer_of(arena, child->image) : (struct trailer){ 0 };

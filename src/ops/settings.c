@@ -15,7 +15,7 @@ bool path_is_setting(struct document *document, const char *path)
 
 static bool has_entry_named(struct node *list, const char *name)
 {
-    for (size_t i = 0; i < node_count(list); i++)
+    for (size_t i = 0; i < node_stored_count(list); i++)
         if (text_equal(list->children.items[i]->alias, name))
             return true;
     return false;

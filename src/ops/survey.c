@@ -37,7 +37,7 @@ bool survey_is_done(const struct survey *survey)
 /* An archive's folders are looked through, and a filesystem's are not. */
 static void enqueue_parts(struct survey *survey, struct surveyed *image, struct node *node)
 {
-    for (size_t i = 0; !node->rows && !survey->is_cut_short && i < node_count(node); i++) {
+    for (size_t i = 0; !survey->is_cut_short && i < node_stored_count(node); i++) {
         struct node *child = node->children.items[i];
 
         if (child->kind == NODE_FOLDER && !child->file)

@@ -52,7 +52,7 @@ static enum copy_state state_by_checksums(struct node *node, uint32_t depth)
     const enum checksum_state own = node->checksum ? value_checksum(node).state : CHECKSUM_ABSENT;
     enum copy_state state = own == CHECKSUM_BAD ? COPY_DAMAGED : own == CHECKSUM_OK ? COPY_VALID : COPY_UNPROVEN;
 
-    for (size_t i = 0; depth && !node->rows && !node->field && i < node_count(node); i++)
+    for (size_t i = 0; depth && !node->field && i < node_stored_count(node); i++)
         state = weightier(state, state_by_checksums(node->children.items[i], depth - 1));
     return state;
 }
@@ -95,7 +95,7 @@ static const struct node *normally_differing_field(struct arena *arena, struct n
 {
     if (node->field)
         return node->field->differs_in_twin ? node : NULL;
-    for (size_t i = 0; node->record && i < node_count(node); i++) {
+    for (size_t i = 0; node->record && i < node_stored_count(node); i++) {
         const struct node *child = node->children.items[i];
 
         if (child->field && child->field->differs_in_twin && value_twin_bytes(arena, child))

@@ -55,8 +55,10 @@ class MainJob(ScreenCase):
 
         self.go(vendor)
         self.press('r')
-        self.see('the largest possible is')
+        self.see('largest')
         self.answer('2M')
+        if 'Does the filesystem follow?' in self.see_match(r'[\s\S]*(Plan|filesystem follow\?)')[0]:
+            self.press('Down', 'Enter')
         self.stage('-> 2097152 bytes')
         self.press('W')
         self.see('Review', 'maximum_size')

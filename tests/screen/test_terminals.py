@@ -66,6 +66,8 @@ class Terminals(ScreenCase):
         self.answer('super')
         self.see('@super')
         self.start('dumps', ready='super.img')
+        self.see('folder (1 member)')
+        self.start(ready='Open a dump in')
         self.press('Escape')
         self.see('exit 0')
 

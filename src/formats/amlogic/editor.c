@@ -152,7 +152,7 @@ static bool check_other_tables(const struct rewrite *rewrite, const struct move 
     const uint64_t kept =
         move->from && move->from->range.start == to.start ? min_u64(move->from->range.len, to.len) : 0;
 
-    for (size_t i = 0; i < node_count(parent); i++) {
+    for (size_t i = 0; i < node_stored_count(parent); i++) {
         const struct node *other = parent->children.items[i];
 
         if (other->kind != NODE_PARTITION || other->layer == layer ||

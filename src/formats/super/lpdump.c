@@ -15,7 +15,7 @@ struct layer *lpdump_find(struct document *document, const char *path, struct er
 
     struct image *image = node_image(node);
     struct layer *layer = image_layer(image, &super_format);
-    for (size_t i = 0; !layer && i < node_count(image->node); i++)
+    for (size_t i = 0; !layer && i < node_stored_count(image->node); i++)
         if (image->node->children.items[i]->kind == NODE_PARTITION)
             layer = image_layer(image->node->children.items[i]->image, &super_format);
     if (!layer)

@@ -105,7 +105,7 @@ struct node *table_partition(struct layer *layer, const char *name)
 {
     struct node *parent = layer->image->node;
 
-    for (size_t i = 0; i < node_count(parent); i++) {
+    for (size_t i = 0; i < node_stored_count(parent); i++) {
         struct node *child = parent->children.items[i];
 
         if (child->kind == NODE_PARTITION && child->layer == layer && text_equal(child->name, name))

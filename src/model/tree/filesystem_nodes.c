@@ -130,7 +130,7 @@ struct filesystem *node_filesystem(struct node *node)
 
 struct node *node_file_records(struct node *node)
 {
-    struct node *last = node->file && node_count(node) ? node->children.items[node->children.count - 1] : NULL;
+    struct node *last = node->file && node_stored_count(node) ? node->children.items[node->children.count - 1] : NULL;
 
     return last && last->file_described ? last : NULL;
 }

@@ -92,7 +92,7 @@ const char *node_number(const struct node *parent, uint64_t number)
 
 static struct node *node_field(struct node *record, const char *name)
 {
-    for (size_t i = 0; !record->rows && i < node_count(record); i++)
+    for (size_t i = 0; i < node_stored_count(record); i++)
         if (text_equal(record->children.items[i]->name, name))
             return record->children.items[i];
     return NULL;
@@ -225,6 +225,13 @@ size_t node_count(struct node *node)
         node_note_failed_read(node, watch);
     }
     return node->rows ? node->row_count : node->children.count;
+}
+
+size_t node_stored_count(struct node *node)
+{
+    const size_t count = node_count(node);
+
+    return node->rows ? 0 : count;
 }
 
 struct node *node_child(struct arena *arena, struct node *node, size_t index)

@@ -121,6 +121,8 @@ const char *node_failed_read(const struct node *node);
 bool node_is_data(const struct node *node);
 bool node_may_have_children(const struct node *node);
 size_t node_count(struct node *node);
+/* How many lie in `children`: none in a table whose rows are made on demand, which shows only once it is expanded. */
+size_t node_stored_count(struct node *node);
 struct node *node_child(struct arena *arena, struct node *node, size_t index);
 /* The image whose bytes, or whose format, the node belongs to; its own for an image. A file itself belongs to the image
  * around it. */

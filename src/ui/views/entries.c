@@ -47,7 +47,7 @@ static uint64_t size_in_archive(struct node *node)
 {
     uint64_t size = node->kind == NODE_FOLDER ? 0 : node->size;
 
-    for (size_t i = 0; node->kind == NODE_FOLDER && i < node_count(node); i++)
+    for (size_t i = 0; node->kind == NODE_FOLDER && i < node_stored_count(node); i++)
         size = add_capped(size, size_in_archive(node->children.items[i]));
     return size;
 }

@@ -40,8 +40,7 @@ static void collect_checksums(struct arena *arena, struct node *node, uint32_t d
 {
     if (node->checksum)
         VEC_PUSH(arena, found, node);
-    for (size_t i = 0;
-         depth && !node->rows && !node_is_data(node) && !node->field && i < min_size(node_count(node), 128); i++)
+    for (size_t i = 0; depth && !node_is_data(node) && !node->field && i < min_size(node_stored_count(node), 128); i++)
         collect_checksums(arena, node->children.items[i], depth - 1, found);
 }
 

@@ -59,7 +59,7 @@ part_list parts_of_image(struct arena *arena, struct image *image, struct source
 {
     part_list parts = { 0 };
 
-    for (size_t i = 0; i < min_size(node_count(image->node), LIMIT_PARTITIONS); i++)
+    for (size_t i = 0; i < min_size(node_stored_count(image->node), LIMIT_PARTITIONS); i++)
         collect(arena, &parts, image->node->children.items[i], source, strlen(image->path) + (*image->path != '\0'));
     VEC_SORT(&parts, compare_parts);
     return parts;

@@ -139,10 +139,11 @@ static void draw_page(struct page_view *view)
 static bool fold_steps(struct page_view *view, int32_t code)
 {
     const bool opens = code == K_RIGHT || code == 'l', closes = code == K_LEFT || code == 'h';
-    const bool is_open = opens || (!closes && !view->is_open[view->step]);
 
     if (!view->has_cursor || (!opens && !closes && code != ' ' && code != K_TAB))
         return false;
+
+    const bool is_open = opens || (!closes && !view->is_open[view->step]);
     for (size_t step = 0; step <= view->page->step_count; step++)
         if (code == K_TAB || step == view->step)
             view->is_open[step] = is_open;
