@@ -120,8 +120,10 @@ static void run_queued_moves(struct app *app)
     app->arena = &arena;
     while (app->queued_keys.count && action_handle_key(app, app->queued_keys.items[0], true))
         VEC_REMOVE(&app->queued_keys, 0);
-    if (app->queued_keys.count != before)
+    if (app->queued_keys.count != before) {
         draw_frame(app);
+        screen_show(NULL);
+    }
     app->arena = outer;
     arena_free(&arena);
 }
@@ -142,6 +144,8 @@ bool app_run_in_background(struct app *app, background_fn *run, void *context, s
             job_cancel(jobs);
         if (job_status(jobs, &status) && (is_redraw_due(app, &status) || moved))
             draw_progress(&status, "(you can go on browsing)");
+        else if (moved)
+            screen_show(NULL);
     }
     return background_finish(background, err);
 }

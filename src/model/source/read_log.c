@@ -5,7 +5,8 @@
 #include "base/dict.h"
 #include "model/source/source_crc.h"
 
-enum { MOST_READS = 1 << 19 };
+/* About 9 MiB. Beyond it, a file with a new time stamp counts as changed. */
+enum { MOST_READS = 1 << 17 };
 
 struct logged_read {
     struct range range;
