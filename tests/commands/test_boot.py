@@ -159,6 +159,11 @@ class Damage(BootCase):
             self.assert_files(name, 'ramdisk')
             self.droidisk('cat', name, 'ramdisk/doubtful', status=2)
 
+    def test_a_ramdisk_file_answers_as_a_compressed_file(self):
+        packed = gz(cpio())
+        self.assertEqual(self.cat(self.write('ramdisk.gz', packed), '@compressed/stream'), packed)
+        self.assertIn('compressed.damaged', self.findings(self.write('cut.gz', packed[:-6])))
+
     def test_the_checksum_of_an_archive_still_guards_a_part(self):
         with zipfile.ZipFile(self.folder / 'rom.zip', 'w') as archive:
             archive.writestr('boot.img', boot.image(noise(3000), b''))

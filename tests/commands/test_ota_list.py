@@ -72,6 +72,10 @@ class Text(Case):
             self.droidisk('cat', LIST, '--source', 'old.img', '--force', status=None) if name != LIST else None
             self.write(name, intact)
 
+    def test_an_update_without_its_old_image_has_no_damaged_files(self):
+        for path in self.samples('ota/sets/inc-*/system.transfer.list'):
+            self.assertEqual(self.findings(path), ['ota.incremental'], path)
+
     def test_real_lists_have_no_findings_of_their_own(self):
         for path in self.samples('ota/real/*.transfer.list'):
             with self.subTest(path.name):

@@ -104,6 +104,8 @@ static void open_compressed(struct layer *layer)
     layer->failure = state->unpacked ? NULL : state->failure;
 }
 
+const struct problem *const compressed_damage = &problems[DAMAGED];
+
 static void describe_compressed(struct node *node)
 {
     node_add_span(node, "stream", 0, node->source->size, "The compressed bytes, as they are stored.");

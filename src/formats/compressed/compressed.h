@@ -5,6 +5,7 @@
 #include "model/tree/format.h"
 
 extern const struct format compressed_format;
+extern const struct problem *const compressed_damage;
 
 /* The name of what a compressed file holds: its own, without the last ending. */
 const char *compressed_inner_name(struct arena *arena, const struct source *packed);

@@ -1,6 +1,7 @@
 /* The wrapper around a compressed part or ramdisk. What it holds changes only by being packed again. */
 #include "base/limits.h"
 #include "base/units.h"
+#include "formats/compressed/compressed.h"
 #include "formats/cpio/cpio.h"
 #include "formats/packed/internal.h"
 #include "model/check/finding.h"
@@ -135,6 +136,12 @@ static const char *summarise(struct arena *arena, const struct packed *packed)
     return text_string(&text);
 }
 
+/* It also answers to the paths and the finding id of any other compressed file, which scripts rely on. */
+static bool is_compressed_file(const struct layer *layer)
+{
+    return !node_is_part(layer->image->node) && !((const struct packed *)layer->state)->start;
+}
+
 static void open_packed(struct layer *layer)
 {
     struct packed *packed = layer->state = ARENA_NEW(layer->arena, struct packed);
@@ -162,6 +169,7 @@ static void open_packed(struct layer *layer)
     layer->failure = layer->inner ? NULL : packed->unpacking.failure;
     layer->image->is_unsupported |= packed->unpacking.is_unsupported;
     layer->summary = summarise(layer->arena, packed);
+    layer->alias = is_compressed_file(layer) ? compressed_format.name : NULL;
 }
 
 static struct range trailer_range(const struct packed *packed)
@@ -189,6 +197,8 @@ static void describe_packed(struct node *node)
 
     if (packed->start)
         node_add_record(node, "header", &mediatek_record, 0);
+    if (is_compressed_file(node->layer))
+        node_add_span(node, "stream", 0, node->source->size, "The compressed bytes, as they are stored.");
 
     struct node *streams = node_add_group(node, "streams", "Each is unpacked by itself, and the results are joined.");
     streams->summary = node_number(node, packed->unpacking.streams.count);
@@ -211,7 +221,9 @@ static void check_packed(struct check *check)
     if (packed->claimed_end > check->layer->source->size)
         check_report(check, &problems[BAD_SIZE], "header/size", "MediaTek's header needs %s, but the part has %s",
                      EXACT_TEXT(packed->claimed_end), EXACT_TEXT(check->layer->source->size));
-    if (unpacking->failure)
+    if (unpacking->failure && !unpacking->is_unsupported && is_compressed_file(check->layer))
+        check_report(check, compressed_damage, "stream", "%s", unpacking->failure);
+    else if (unpacking->failure)
         check_report(check, &problems[unpacking->is_unsupported ? UNSUPPORTED : DAMAGED], "streams",
                      "unpacking stops after %s: %s", SIZE_TEXT(unpacking->bytes ? unpacking->bytes->size : 0),
                      unpacking->failure);

@@ -77,12 +77,15 @@ static void check_tree(struct check *check, const struct fs_file *file, const ch
     arena_free(&arena);
 }
 
-/* An error in a wrapper or a table around the filesystem would come back as damage to many of its files. */
-static bool is_outside(const struct finding *finding, const struct image *image)
+/*
+ * An error in a wrapper or a table around the filesystem would come back as damage to many of its files. So would a
+ * lesser finding that leaves bytes missing, as an incremental update without its old image does.
+ */
+static bool is_outside(const struct finding *finding, const struct image *image, bool lacks_bytes)
 {
     const struct layer *layer = finding->layer;
 
-    if (!layer || finding->problem->severity != SEVERITY_ERROR || layer->format->contents.is_archive)
+    if (!layer || (finding->problem->severity != SEVERITY_ERROR && !lacks_bytes) || layer->format->contents.is_archive)
         return false;
     return path_is_within(image->path, layer->image->path) && layer->format->role != ROLE_TRAILER &&
            (layer->image != image || layer->format->role == ROLE_WRAPPER);
@@ -91,12 +94,16 @@ static bool is_outside(const struct finding *finding, const struct image *image)
 static bool can_be_judged(const struct check *check, struct filesystem *fs)
 {
     struct image *image = fs->layer->image;
-    const char *what = NULL;
+    const char *what = NULL, *why = NULL;
+    struct range missing;
 
     if (image->unproven || node_failed_read(image->node) || image_content_size(image, &what) > image->source->size)
         return false;
+
+    const bool lacks_bytes =
+        source_find_missing(image->source, (struct range){ 0, image->source->size }, &missing, &why);
     VEC_EACH (const struct finding, finding, &check->findings)
-        if (is_outside(finding, image) ||
+        if (is_outside(finding, image, lacks_bytes) ||
             (finding->layer == fs->layer && fs->ops->doubts_files && fs->ops->doubts_files(finding)))
             return false;
     return true;

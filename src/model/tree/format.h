@@ -66,6 +66,7 @@ struct layer {
     /* Set by `open`. */
     void *state;
     const char *summary;
+    const char *alias;    /* another name that paths may use for it; may be NULL */
     struct source *inner; /* what a wrapper holds */
     const char *failure;  /* why it holds nothing */
     enum remedy failure_remedy;

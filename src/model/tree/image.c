@@ -144,6 +144,7 @@ static struct layer *open_layer(struct image *image, const struct format *format
     node->context = layer->state;
     node->help = format->help;
     node->summary = layer->summary;
+    node->alias = layer->alias;
     node->expand = format->describe;
     if (layer->failure) {
         image->node->failure = layer->failure;
