@@ -5,13 +5,19 @@ BUILD ?= build
 CFLAGS ?= -O2 -g
 
 PACKAGES := ncursesw libcrypto libmagic zlib libdeflate liblzma liblz4 libzstd libbrotlidec libbrotlienc libarchive \
-	libpcre2-8 ext2fs com_err inih
+	libpcre2-8 ext2fs com_err inih expat
+# ISA-L inflates twice as fast as zlib. It is used where it is installed; ISAL=no goes without.
+ISAL ?= $(shell pkg-config --exists libisal 2>/dev/null && echo yes)
+ifeq ($(ISAL),yes)
+PACKAGES += libisal
+FEATURES += -DDROIDISK_ISAL
+endif
 WARNINGS := -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2 \
 	-Wcast-qual -Wwrite-strings -Wvla -Wundef -Wno-overlength-strings -Wno-missing-field-initializers
 SANITIZERS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 PACKAGE_CFLAGS := $(filter-out -D%,$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES) 2>/dev/null)))
 PROJECT_CFLAGS := -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DDROIDISK_VERSION='"$(VERSION)"' -Isrc -pthread \
-	$(PACKAGE_CFLAGS)
+	$(FEATURES) $(PACKAGE_CFLAGS)
 LIBS := $(shell pkg-config --libs $(PACKAGES) 2>/dev/null) -lbz2 -lfdt -pthread
 JOBS := $(shell nproc 2>/dev/null || echo 2)
 

@@ -6,7 +6,7 @@ set -eu
 # Each library's Debian package, with a header that proves it is there on any system.
 libraries='libncurses-dev:curses.h libssl-dev:openssl/evp.h libmagic-dev:magic.h zlib1g-dev:zlib.h
 libdeflate-dev:libdeflate.h libbz2-dev:bzlib.h libbrotli-dev:brotli/decode.h libarchive-dev:archive.h
-libpcre2-dev:pcre2posix.h
+libpcre2-dev:pcre2posix.h libexpat1-dev:expat.h
 liblzma-dev:lzma.h liblz4-dev:lz4frame.h libzstd-dev:zstd.h
 libext2fs-dev:ext2fs/ext2fs.h comerr-dev:et/com_err.h libfdt-dev:libfdt.h libinih-dev:ini.h'
 
@@ -15,15 +15,18 @@ packages_of() {
     build)
         echo gcc libc6-dev make pkg-config
         for library in $libraries; do echo "${library%%:*}"; done
+        # It is optional, and not built for every processor.
+        if apt-cache show libisal-dev >/dev/null 2>&1; then echo libisal-dev; fi
         ;;
     test)
         echo libcmocka-dev python3 tmux ncurses-term patch android-sdk-libsparse-utils e2fsprogs gdisk fdisk erofs-utils f2fs-tools \
             bsdiff brotli device-tree-compiler xz-utils zstd lz4 u-boot-tools zip procps git man-db zsh dpkg-dev \
-            cpio mkbootimg cryptsetup-bin openssl
+            cpio mkbootimg cryptsetup-bin openssl unzip
         ;;
     lint) echo clang clang-format clang-tidy libclang-rt-dev mypy shellcheck ;;
     screenshots) echo python3 python3-pil fonts-dejavu-core tmux ;;
-    bench) echo python3 android-sdk-libsparse-utils e2fsprogs erofs-utils brotli time cryptsetup-bin ;;
+    bench) echo python3 android-sdk-libsparse-utils e2fsprogs erofs-utils brotli time cryptsetup-bin xz-utils lz4 \
+        zstd zip unzip p7zip-full ;;
     deb) echo dpkg-dev ;;
     *) echo "packages.sh: no set is called $1" >&2 && exit 2 ;;
     esac
