@@ -173,17 +173,17 @@ static bool change_the_table(struct arena *arena, struct document *document, str
     return op_change_table(document, &change, err);
 }
 
-static void edit_once(struct document *document, struct dice *dice)
+static void edit_once(struct document *document, struct dice *dice, bool only_writers)
 {
     static bool (*const edits[])(struct arena *, struct document *, struct dice *, struct error *) = {
-        set_a_field, set_a_field, poke_a_node, mend_a_node, change_the_table, change_the_table,
+        set_a_field, set_a_field, poke_a_node, mend_a_node, change_the_table, change_the_table, exercise_a_writer,
     };
     const size_t steps = document_history(document)->done;
     const uint64_t version = document_files(document)->first->version.bytes;
     struct arena arena = { 0 };
     struct error err = { "", REMEDY_NONE };
 
-    if (!DICE_PICK(dice, edits)(&arena, document, dice, &err))
+    if (!(only_writers ? exercise_a_writer : DICE_PICK(dice, edits))(&arena, document, dice, &err))
         REQUIRE(*err.text && document_history(document)->done == steps &&
                 document_files(document)->first->version.bytes == version);
     else if (document_last_step(document))
@@ -211,8 +211,16 @@ void exercise(struct document *document, struct dice *dice)
     if (dice_roll(dice, 2))
         repair(document, dice);
     for (uint64_t edits = dice_roll(dice, EDITS + 1); edits && !job_is_cancelled(); edits--)
-        edit_once(document, dice);
+        edit_once(document, dice, false);
     if (document_is_changed(document))
+        inspect(document, dice);
+}
+
+void exercise_writers(struct document *document, struct dice *dice)
+{
+    for (uint64_t edits = 1 + dice_roll(dice, EDITS); edits && !job_is_cancelled(); edits--)
+        edit_once(document, dice, true);
+    if (document_is_changed(document) && !dice_roll(dice, 4))
         inspect(document, dice);
 }
 

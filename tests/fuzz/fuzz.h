@@ -43,6 +43,10 @@ void bundle_write(const struct bundle *bundle);
 
 /* Lists, checks and exports; then edits and repairs, and looks again. The edits stay staged. */
 void exercise(struct document *document, struct dice *dice);
+/* Only such changes as the next, and several of them. */
+void exercise_writers(struct document *document, struct dice *dice);
+/* One change of the kinds that write anew: to files, a filesystem's size, verified boot or the slots. */
+bool exercise_a_writer(struct arena *arena, struct document *document, struct dice *dice, struct error *err);
 /* Undoing every edit gives the bytes that were opened. */
 void exercise_undo(struct document *document);
 /* A save in place gives the staged bytes, and revert the old ones. */
@@ -50,6 +54,7 @@ void exercise_save(struct document *document);
 
 /* Text as a user types it. */
 void fuzz_typed(struct arena *arena, const uint8_t *bytes, size_t len);
+void fuzz_bookmarks(struct arena *arena, const uint8_t *bytes, size_t len);
 void fuzz_script(struct arena *arena, const uint8_t *bytes, size_t len);
 
 #endif

@@ -1,6 +1,7 @@
-/* A script as a user saves it. Whatever parses must parse the same after it has been written out again. */
+/* Scripts and bookmarks as a user saves them. Whatever parses must parse the same after it is written out again. */
 #include "ops/script.h"
 #include "fuzz.h"
+#include "ops/bookmarks.h"
 
 void fuzz_script(struct arena *arena, const uint8_t *bytes, size_t len)
 {
@@ -20,5 +21,22 @@ void fuzz_script(struct arena *arena, const uint8_t *bytes, size_t len)
         REQUIRE(again.count == 1 && again.items->words.count == 1 + 2 * command->words.count);
         for (size_t i = 0; i < command->words.count; i++)
             REQUIRE(text_equal(again.items->words.items[2 + 2 * i], command->words.items[i]));
+    }
+}
+
+void fuzz_bookmarks(struct arena *arena, const uint8_t *bytes, size_t len)
+{
+    struct bookmarks first = { 0 }, again = { 0 };
+    struct error err;
+
+    if (!bookmarks_parse(arena, text_decode(arena, bytes, len), &first, &err) || !first.image || !first.stamp)
+        return;
+    REQUIRE(bookmarks_parse(arena, bookmarks_format(arena, &first), &again, &err));
+    REQUIRE(again.marks.count == first.marks.count && text_equal(again.image, first.image));
+    for (size_t i = 0; i < first.marks.count; i++) {
+        const struct mark *before = &first.marks.items[i], *after = &again.marks.items[i];
+
+        REQUIRE(text_equal(after->path, before->path) && text_equal(after->note, before->note));
+        REQUIRE(after->has_offset == before->has_offset && after->offset == before->offset);
     }
 }

@@ -8,7 +8,7 @@ import tarfile
 import zipfile
 import zlib
 
-from support import boot, erofs, f2fs, images, misc, ota
+from support import avb, boot, erofs, f2fs, images, misc, ota
 from support.case import KIB, MIB, noise
 from support.images import CRC32, DONT_CARE, FILL, RAW
 
@@ -298,6 +298,39 @@ def misc_(_case):
     yield {'misc.img': misc.image(misc.libavb((15, 7, 0), (14, 0, 1)), 'boot-recovery', '--wipe_all', message_at=16384)}
 
 
+def avb_(case):
+    pem = avb.key(case, 'root')
+    image, descriptor = avb.hashed(case, 'boot', b'kernel'.ljust(5000, b'\0'), 128 * KIB, pem)
+    yield {'boot.img': image}
+    yield {'vbmeta.img': avb.vbmeta(case, avb.chain(case, 'recovery', 1, pem) + avb.PROPERTY + descriptor, pem)}
+    for roots in 0, 2:
+        yield {'system.img': avb.with_tree(case, 'system', b'data'.ljust(8192, b'\0'), 128 * KIB, roots)[0]}
+
+
+def signing(case):
+    yield from avb_(case)
+    pem = avb.key(case, 'root')
+    image, descriptor = avb.hashed(case, 'boot', b'kernel'.ljust(5000, b'\0'), 128 * KIB)
+    system, tree = avb.with_tree(case, 'system', b'data'.ljust(8192, b'\0'), 128 * KIB)
+    parts = {'vbmeta_a': avb.vbmeta(case, descriptor + avb.chain(case, 'vbmeta_system', 1, pem)), 'boot_a': image,
+             'vbmeta_system_a': avb.vbmeta(case, tree, pem), 'system_a': system}
+    yield taken(case, avb.disk_of(case, {name: data.ljust(8192, b'\0') for name, data in parts.items()}, 'disk.img'))
+
+
+def ext4_writing(case):
+    yield {'fs.img': small_ext4(case, '-O', '^metadata_csum')}
+    yield {'fs.img': small_ext4(case, '-g', 256, '-O', '^metadata_csum,^64bit,^flex_bg,^extent', size=600 * KIB)}
+    yield {'fs.img': small_ext4(case)}
+    shared = case.write('shared.img', small_ext4(case, '-O', '^metadata_csum,^64bit,^flex_bg'))
+    case.tool('debugfs', '-w', '-R', 'feature shared_blocks', shared)
+    yield taken(case, shared)
+
+
+def boot_writing(case):
+    yield from boot_(case)
+    yield from cpio(case)
+
+
 def theme(_case):
     text = '; a comment\n[theme]\ntext = default\n  cursor = bold 231/white on 25/blue\nerror = red reverse underline\n'
     for data in text.encode(), text.replace('\n', '\r\n').encode('utf-16'):
@@ -308,16 +341,20 @@ TYPED = ['1.5G', '-0x40s', 'max', '2009-01-01 12:30:59', 'readonly|updated', '+e
          '01234567-89ab-cdef-0123-456789abcdef', '@sparse/chunks/0/chunk_sz=2', '@sparse/header/blk_sz=4K',
          '--metadata-size=4096\n--metadata-slots\n2\n--device=super:1048576:4096:0\n--group=main:65536\n-p\nsystem:readonly:8192:main\n--virtual-ab']
 SCRIPT = ('# droidisk script 1\nremove --recursive "system/My \\"App" a\\ b # why\r\n\nput \\\n \'caf\u00e9\'$\'\\x0a\' $HERE/x ~/y\n')
+BOOKMARKS = 'droidisk-bookmarks 1\nimage "/a b"\nstamp none\nmark "vendor/x" - "a \\"note\\x0a"\n\nmark "" 0x438 ""\nend\n'
 BUILDERS = {'sparse': sparse, 'super': super_, 'ext4': ext4, 'amlogic': amlogic, 'dtb': dtb, 'gpt': gpt, 'neighbours': neighbours,
             'erofs': erofs_, 'f2fs': f2fs_, 'ota': ota_, 'op_list': op_list, 'patch': patch_, 'journal': journal, 'theme': theme, 'document': document,
-            'boot': boot_, 'cpio': cpio, 'dtbo': dtbo, 'misc': misc_}
-TARGETS = [*BUILDERS, 'script', 'typed']
+            'boot': boot_, 'cpio': cpio, 'dtbo': dtbo, 'misc': misc_,
+            'avb': avb_, 'signing': signing, 'ext4_writing': ext4_writing, 'erofs_writing': erofs_, 'boot_writing': boot_writing}
+TARGETS = [*BUILDERS, 'script', 'bookmarks', 'typed']
 
 
 def seeds(case, target, throws=1):
     """Each image comes with `throws` different dice."""
     if target == 'script':
         return [SCRIPT.encode(encoding) for encoding in ('utf-8', 'utf-8-sig', 'utf-16', 'utf-16-be')]
+    if target == 'bookmarks':
+        return [BOOKMARKS.encode(), BOOKMARKS.replace('\n', '\r\n').encode('utf-16')]
     if target == 'typed':
         return [text.encode() for text in TYPED]
     return [struct.pack('<I', throw) + packed for packed in map(pack, BUILDERS[target](case)) for throw in range(throws)]

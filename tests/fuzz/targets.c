@@ -48,6 +48,17 @@ static void run_in_memory(const struct target *target, struct bundle *bundle)
     document_close(document);
 }
 
+static void run_writers(const struct target *target, struct bundle *bundle)
+{
+    const struct bundle_file *file = &bundle->files.items[0];
+    struct document *document = document_open_source(formats_registry(), file->name, file->content);
+
+    (void)target;
+    exercise_writers(document, &bundle->dice);
+    exercise_undo(document);
+    document_close(document);
+}
+
 static void run_on_files(const struct target *target, struct bundle *bundle)
 {
     struct open_options options = { .as_format = dice_roll(&bundle->dice, 4) ? NULL : target->formats[0] };
@@ -136,12 +147,18 @@ static const struct target targets[] = {
     { "cpio", run_in_memory, { "cpio" } },
     { "dtbo", run_in_memory, { "dtbo" } },
     { "misc", run_in_memory, { "misc" } },
+    { "avb", run_in_memory, { "avb" } },
+    { "ext4_writing", run_writers, { NULL } },
+    { "erofs_writing", run_writers, { NULL } },
+    { "boot_writing", run_writers, { NULL } },
+    { "signing", run_writers, { NULL } },
     { "ota", run_on_files, { "ota" } },
     { "op_list", run_in_memory, { "op_list" } },
     { "patch", run_on_files, { "patch" } },
     { "journal", run_journal, { NULL } },
     { "theme", run_theme, { NULL } },
     { "script", NULL, { NULL } },
+    { "bookmarks", NULL, { NULL } },
     { "typed", NULL, { NULL } },
     { "document", run_on_files, { NULL } },
 };
@@ -203,6 +220,8 @@ void fuzz_one(const uint8_t *bytes, size_t len)
         chosen->run(chosen, &bundle);
     } else if (text_equal(chosen->name, "script")) {
         fuzz_script(&arena, bytes, len);
+    } else if (text_equal(chosen->name, "bookmarks")) {
+        fuzz_bookmarks(&arena, bytes, len);
     } else {
         fuzz_typed(&arena, bytes, len);
     }
