@@ -1,10 +1,17 @@
 #!/usr/bin/env python3
 """Runs the tests against each build folder given, and ends on "N passed, N failed".
 
-usage: tests/run.py BUILD... [-k WORD]...    with -k, only tests whose name holds one of the words
+usage: tests/run.py BUILD... [-k WORD]... [--quick] [--times]
+
+  -k WORD   only tests whose name holds one of the words
+  --quick   leaves out the screen, the sweeps of faults, the fuzz targets and packaging
+  --times   also prints how long the slowest files took
+
+The tests of all builds share one queue, which keeps every core busy.
 
 A build named thread-checked has ThreadSanitizer, which is slow. It gets only the tests with "threads" in their names.
 """
+import argparse
 import collections
 import concurrent.futures
 import io
@@ -13,6 +20,7 @@ import pathlib
 import re
 import subprocess
 import sys
+import time
 import unittest
 
 HERE = pathlib.Path(__file__).resolve().parent
@@ -30,6 +38,11 @@ def python_tests():
 
 
 TESTS = python_tests()
+SLOW = ('commands.test_shipping.', 'commands.test_one_bit_faults.', 'faults.', 'fuzz.', 'screen.')
+
+
+def is_slow(name):
+    return name.startswith(SLOW)
 
 
 def is_thread_checked(build):
@@ -45,6 +58,8 @@ def run_python_test(build, name):
     if is_thread_checked(build):
         # Without TZ, every mktime in libarchive renews a string, under a lock of glibc's that the sanitizer cannot see.
         os.environ['TZ'] = 'UTC'
+    else:
+        os.environ.pop('TZ', None)
     result = unittest.TextTestRunner(stream=io.StringIO()).run(TESTS[name])
     problems = [f'{test}\n{trace}' for test, trace in result.failures + result.errors]
     if problems:
@@ -61,22 +76,40 @@ def run_unit_tests(build, _name):
     return results + ([('failed', 'unit-tests\n' + output[-6000:])] if done.returncode else [])
 
 
+def timed(runner, build, name):
+    start = time.monotonic()
+    return runner(build, name), time.monotonic() - start
+
+
 def main(arguments):
-    words = [arguments[i + 1] for i, argument in enumerate(arguments) if argument == '-k']
-    builds = [os.path.abspath(argument) for argument in arguments if argument != '-k' and argument not in words]
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument('builds', nargs='+', type=os.path.abspath)
+    parser.add_argument('-k', action='append', default=[], dest='words')
+    parser.add_argument('--quick', action='store_true')
+    parser.add_argument('--times', action='store_true')
+    options = parser.parse_args(arguments)
     runners = {'unit-tests': run_unit_tests, **{name: run_python_test for name in TESTS}}
-    names = [name for name in runners if not words or any(word in name for word in words)]
-    counts, skips = collections.Counter(), collections.Counter()
-    for build in builds:
-        print(f'Testing {os.path.relpath(build)}', flush=True)
-        with concurrent.futures.ProcessPoolExecutor(os.cpu_count() + 1) as pool:
-            for job in [pool.submit(runners[name], build, name) for name in names if belongs_to(build, name)]:
-                for outcome, detail in job.result():
-                    counts[outcome] += 1
-                    if outcome == 'failed':
-                        print(f'FAILED {detail}', flush=True)
-                    elif outcome == 'skipped':
-                        skips[detail] += 1
+    names = [name for name in runners if not options.words or any(word in name for word in options.words)]
+    names = [name for name in names if not (options.quick and is_slow(name))]
+    # The slow ones go first, so that none is left to run alone at the end.
+    names.sort(key=lambda name: not is_slow(name))
+    counts, skips, times = collections.Counter(), collections.Counter(), collections.Counter()
+    print('Testing', ', '.join(map(os.path.relpath, options.builds)), flush=True)
+    # Screen tests mostly wait, so there are more workers than cores.
+    with concurrent.futures.ProcessPoolExecutor(os.cpu_count() + 1) as pool:
+        jobs = {pool.submit(timed, runners[name], build, name): (build, name)
+                for name in names for build in options.builds if belongs_to(build, name)}
+        for job in concurrent.futures.as_completed(jobs):
+            (build, name), (outcomes, seconds) = jobs[job], job.result()
+            times[name.rsplit('.', 2)[0]] += seconds
+            for outcome, detail in outcomes:
+                counts[outcome] += 1
+                if outcome == 'failed':
+                    print(f'FAILED in {os.path.relpath(build)}: {detail}', flush=True)
+                elif outcome == 'skipped':
+                    skips[detail] += 1
+    for file, seconds in times.most_common(30 if options.times else 0):
+        print(f'{seconds:6.0f} s  {file}')
     for reason, count in skips.items():
         print(f'{count} skipped: {reason}')
     print(f'{counts["passed"]} passed, {counts["failed"]} failed')
