@@ -7,7 +7,7 @@ CFLAGS ?= -O2 -g
 PACKAGES := ncursesw libcrypto libmagic zlib libdeflate liblzma liblz4 libzstd libbrotlidec libbrotlienc libarchive \
 	libpcre2-8 ext2fs com_err inih expat
 # ISA-L inflates twice as fast as zlib. It is used where it is installed; ISAL=no goes without.
-ISAL ?= $(shell pkg-config --exists libisal 2>/dev/null && echo yes)
+ISAL ?= $(shell $${PKG_CONFIG:-pkg-config} --exists libisal 2>/dev/null && echo yes)
 ifeq ($(ISAL),yes)
 PACKAGES += libisal
 FEATURES += -DDROIDISK_ISAL
@@ -15,11 +15,16 @@ endif
 WARNINGS := -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2 \
 	-Wcast-qual -Wwrite-strings -Wvla -Wundef -Wno-overlength-strings -Wno-missing-field-initializers
 SANITIZERS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
-PACKAGE_CFLAGS := $(filter-out -D%,$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES) 2>/dev/null)))
-PROJECT_CFLAGS := -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DDROIDISK_VERSION='"$(VERSION)"' -Isrc -pthread \
+# PORTABLE=yes builds the fallbacks in src/base/system.c in place of what only Linux has.
+ifeq ($(PORTABLE),yes)
+FEATURES += -DDROIDISK_PORTABLE
+endif
+PACKAGE_CFLAGS := $(filter-out -D%,$(patsubst -I%,-isystem %,$(shell scripts/libraries.sh --cflags $(PACKAGES))))
+PROJECT_CFLAGS := -std=c11 -D_GNU_SOURCE -D_DARWIN_C_SOURCE -DNCURSES_WIDECHAR=1 -D_FILE_OFFSET_BITS=64 \
+	-DDROIDISK_VERSION='"$(VERSION)"' -Isrc -pthread \
 	$(FEATURES) $(PACKAGE_CFLAGS)
-LIBS := $(shell pkg-config --libs $(PACKAGES) 2>/dev/null) -lbz2 -lfdt -pthread
-JOBS := $(shell nproc 2>/dev/null || echo 2)
+LIBS := $(shell scripts/libraries.sh --libs $(PACKAGES)) -lbz2 -lfdt -pthread
+JOBS := $(shell nproc 2>/dev/null || getconf _NPROCESSORS_ONLN 2>/dev/null || echo 2)
 
 SOURCES := $(sort $(shell find src -name '*.c'))
 EMBEDDED := src/formats/droidisk.magic $(sort $(wildcard themes/*.ini))

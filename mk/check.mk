@@ -4,7 +4,7 @@ UNIT_OBJECTS := $(UNIT_SOURCES:%.c=$(BUILD)/%.o)
 C_FILES = $(sort $(shell find $(wildcard src tests bench) -name '*.[ch]'))
 PYTHON ?= python3
 
-.PHONY: test test-programs threaded-programs sanitized thread-checked lint format tidy coverage
+.PHONY: test quick-test test-programs threaded-programs sanitized thread-checked lint format tidy coverage
 
 $(BUILD)/unit-tests: $(UNIT_OBJECTS) $(LIBRARY)
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS) -lcmocka
@@ -19,13 +19,19 @@ threaded-programs test-programs: $(THREADED_PROGRAMS)
 thread-checked:
 	@$(MAKE) -s BUILD=$(BUILD)/thread-checked CFLAGS='-O0 -g1 -fsanitize=thread' threaded-programs
 
+# With the fallbacks for other systems, so that every test runs once with them.
 sanitized:
-	@$(MAKE) -s BUILD=$(BUILD)/sanitized CFLAGS='$(SANITIZERS)' test-programs
+	@$(MAKE) -s BUILD=$(BUILD)/sanitized CFLAGS='$(SANITIZERS)' PORTABLE=yes ISAL=no test-programs
 
 test: ## install what the tests need and run them, plain and under the sanitizers
 	@scripts/packages.sh install build test
 	@$(MAKE) -s -j$(JOBS) test-programs sanitized thread-checked
 	@$(PYTHON) tests/run.py $(BUILD) $(BUILD)/sanitized $(BUILD)/thread-checked
+
+quick-test: ## the unit tests and most tests of the commands, on the plain build; K=WORD picks tests by name
+	@scripts/packages.sh install build test
+	@$(MAKE) -s -j$(JOBS) test-programs
+	@DROIDISK_SAMPLES= $(PYTHON) tests/run.py $(BUILD) $(if $(K),-k '$(K)',--quick)
 
 lint: ## clang-format, clang-tidy, both compilers' warnings as errors, and the scripts' checkers
 	@scripts/packages.sh install build test lint

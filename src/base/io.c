@@ -1,5 +1,6 @@
 #include "base/io.h"
 
+#include <ctype.h>
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -10,6 +11,7 @@
 
 #include "base/bytes.h"
 #include "base/read_watch.h"
+#include "base/system.h"
 #include "base/text.h"
 
 enum { HOLE_SIZE = 4096 };
@@ -86,7 +88,7 @@ bool io_sync_folder(const char *folder)
     if (fd < 0)
         return false;
     /* Some filesystems cannot sync a folder, and say EINVAL. */
-    const bool synced = fsync(fd) == 0 || errno == EINVAL;
+    const bool synced = system_sync(fd) || errno == EINVAL;
     const int cause = errno;
     close(fd);
     errno = cause;
@@ -222,9 +224,33 @@ bool io_scratch_failed(const char *what, struct error *err)
                        strerror(errno));
 }
 
+static size_t count_digits(const char *text)
+{
+    return strspn(text, "0123456789");
+}
+
+int io_compare_names(const char *a, const char *b)
+{
+    size_t same = 0, number = 0;
+
+    for (; a[same] && a[same] == b[same]; same++)
+        if (!isdigit((unsigned char)a[same]))
+            number = same + 1;
+
+    const size_t digits_a = count_digits(a + number), digits_b = count_digits(b + number);
+    const bool are_whole = digits_a && digits_b && a[number] != '0' && b[number] != '0';
+    const bool share_only_zeros = same > number && strspn(a + number, "0") >= same - number;
+
+    if (are_whole && digits_a != digits_b)
+        return compare_u64(digits_a, digits_b);
+    if (share_only_zeros && (number + digits_a == same) != (number + digits_b == same))
+        return compare_u64(digits_b, digits_a);
+    return compare_u64((unsigned char)a[same], (unsigned char)b[same]);
+}
+
 static int compare_names(const void *a, const void *b)
 {
-    return strverscmp(*(const char *const *)a, *(const char *const *)b);
+    return io_compare_names(*(const char *const *)a, *(const char *const *)b);
 }
 
 string_list io_list_folder(struct arena *arena, const char *folder)

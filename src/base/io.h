@@ -41,7 +41,9 @@ int io_open_scratch(struct arena *arena, struct error *err);
 /* After a write to such a file has failed; always false. */
 bool io_scratch_failed(const char *what, struct error *err);
 void io_close_with(struct arena *arena, int fd);
-/* The names in a folder, sorted. */
+/* "piece.9" comes before "piece.10". A number with a leading zero is a fraction, so "09" comes before "1". */
+int io_compare_names(const char *a, const char *b);
+/* The names in a folder, in that order. */
 string_list io_list_folder(struct arena *arena, const char *folder);
 
 #endif

@@ -39,14 +39,37 @@ struct short_text units_exact_size(uint64_t bytes)
     return out;
 }
 
+/* Dates are worked out here, because a 32-bit time_t ends in 2038. */
+enum { FIRST_YEAR = 1970, SECONDS_PER_DAY = 86400, DAYS_IN_400_YEARS = 146097 };
+
+static uint32_t days_in_month(uint64_t year, uint32_t month)
+{
+    static const uint8_t days[] = { 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31 };
+    const bool is_leap = year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
+
+    return days[month] + (month == 1 && is_leap ? 1U : 0U);
+}
+
+static uint32_t days_in_year(uint64_t year)
+{
+    return 365 - 28 + days_in_month(year, 1);
+}
+
 struct short_text units_date(uint64_t seconds)
 {
     struct short_text out = { .chars = "out of range" };
-    const time_t moment = (time_t)min_u64(seconds, INT64_MAX);
-    struct tm parts;
+    const uint32_t in_day = (uint32_t)(seconds % SECONDS_PER_DAY);
+    uint64_t year = FIRST_YEAR + seconds / SECONDS_PER_DAY / DAYS_IN_400_YEARS * 400;
+    uint32_t day = (uint32_t)(seconds / SECONDS_PER_DAY % DAYS_IN_400_YEARS), month = 0;
 
-    if (gmtime_r(&moment, &parts))
-        strftime(out.chars, sizeof out.chars, "%Y-%m-%d %H:%M:%S UTC", &parts);
+    while (day >= days_in_year(year))
+        day -= days_in_year(year++);
+    while (day >= days_in_month(year, month))
+        day -= days_in_month(year, month++);
+    if (year <= INT32_MAX)
+        snprintf(out.chars, sizeof out.chars,
+                 "%" PRIu64 "-%02" PRIu32 "-%02" PRIu32 " %02" PRIu32 ":%02" PRIu32 ":%02" PRIu32 " UTC", year,
+                 month + 1, day + 1, in_day / 3600, in_day / 60 % 60, in_day % 60);
     return out;
 }
 
@@ -262,9 +285,15 @@ bool units_parse_date(const char *text, uint64_t *seconds)
     if (!rest || (*rest && !text_equal(rest, " UTC") && !text_equal(rest, "Z")))
         return false;
 
-    const int day = parts.tm_mday;
-    const time_t moment = timegm(&parts);
-    *seconds = (uint64_t)moment;
-    /* timegm turns 31 February into March. */
-    return moment >= 0 && parts.tm_mday == day;
+    const uint32_t year = (uint32_t)(1900 + parts.tm_year), month = (uint32_t)parts.tm_mon;
+    uint64_t days = (uint64_t)parts.tm_mday - 1;
+
+    if (year < FIRST_YEAR || days >= days_in_month(year, month))
+        return false;
+    for (uint32_t earlier = FIRST_YEAR; earlier < year; earlier++)
+        days += days_in_year(earlier);
+    for (uint32_t earlier = 0; earlier < month; earlier++)
+        days += days_in_month(year, earlier);
+    *seconds = days * SECONDS_PER_DAY + (uint64_t)(parts.tm_hour * 3600 + parts.tm_min * 60 + parts.tm_sec);
+    return true;
 }

@@ -1,6 +1,5 @@
 #include "base/workers.h"
 
-#include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <time.h>
@@ -8,6 +7,7 @@
 #include "base/bytes.h"
 #include "base/memory.h"
 #include "base/read_watch.h"
+#include "base/system.h"
 
 enum { MOST_WORKERS = 64, THREAD_STACK_SIZE = 8 << 20 };
 
@@ -37,10 +37,8 @@ static struct {
 
 size_t workers_count(void)
 {
-    cpu_set_t cores;
-
     if (!pool.wanted)
-        workers_set_count(sched_getaffinity(0, sizeof cores, &cores) == 0 ? (size_t)CPU_COUNT(&cores) : 1);
+        workers_set_count(system_core_count());
     return pool.wanted;
 }
 

@@ -106,8 +106,11 @@ bool show_and_save(struct invocation *call)
         return error_set(&call->err, "cannot print the plan, so nothing was saved");
 
     const string_list fastboot = fastboot_commands(&call->arena, &plan);
+    const size_t warned = plan.warnings.count;
     if (!dry_run && !op_save(&plan, &call->err))
         return false;
+    if (plan.warnings.count > warned)
+        warn_all(&(string_list){ plan.warnings.items + warned, plan.warnings.count - warned, 0 });
     call->result_stands = true;
     if (!as_json && fastboot.count)
         puts("to flash it:");

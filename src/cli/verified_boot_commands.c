@@ -1,5 +1,6 @@
 /* verify, sign and verity. */
 #include <fcntl.h>
+#include <openssl/crypto.h>
 #include <termios.h>
 #include <unistd.h>
 
@@ -133,7 +134,7 @@ static const struct avb_key *load_key(struct invocation *call, const char *path)
 
     if (needs_passphrase && ask_passphrase(call, path, passphrase))
         key = avb_key_load(&call->arena, path, passphrase, &needs_passphrase, &call->err);
-    explicit_bzero(passphrase, sizeof passphrase);
+    OPENSSL_cleanse(passphrase, sizeof passphrase);
     return key;
 }
 

@@ -10,6 +10,7 @@
 #include "base/bytes.h"
 #include "base/digest.h"
 #include "base/io.h"
+#include "base/system.h"
 #include "base/text.h"
 
 enum { LARGEST_STORE = 16 << 20, NAME_BYTES = 16, SAMPLES = 16, SAMPLE_SIZE = 4096 };
@@ -37,8 +38,8 @@ static const char *size_and_time(struct arena *arena, const char *image, uint64_
     if (stat(image, &status) != 0 || !S_ISREG(status.st_mode))
         return NULL;
     *size = (uint64_t)status.st_size;
-    return arena_printf(arena, "%" PRIu64 ":%" PRId64 ".%09" PRId64 ":", *size, (int64_t)status.st_mtim.tv_sec,
-                        (int64_t)status.st_mtim.tv_nsec);
+    return arena_printf(arena, "%" PRIu64 ":%" PRId64 ".%09" PRId64 ":", *size,
+                        (int64_t)system_modified(&status).tv_sec, (int64_t)system_modified(&status).tv_nsec);
 }
 
 /* Two builds of a firmware often have the same size and the same fixed date, so some bytes count too. */
@@ -159,7 +160,7 @@ static bool write_store(struct arena *arena, const char *image, struct bookmarks
     const int fd = open(temporary, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC | O_NOFOLLOW, 0600);
     if (fd >= 0)
         io_close_with(arena, fd);
-    if (fd < 0 || !io_write(fd, text, strlen(text)) || fsync(fd) != 0 || rename(temporary, store) != 0) {
+    if (fd < 0 || !io_write(fd, text, strlen(text)) || !system_sync(fd) || rename(temporary, store) != 0) {
         cannot_store(arena, err);
         unlink(temporary);
         return false;

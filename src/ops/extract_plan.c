@@ -1,6 +1,7 @@
 #include "ops/extract_plan.h"
 
 #include "base/limits.h"
+#include "base/system.h"
 #include "model/tree/path.h"
 
 const char *plan_name_for(struct arena *arena, const struct node *node)
@@ -70,7 +71,7 @@ static void take_status(struct write_step *step, const struct file_status *statu
 {
     step->mode = status->mode;
     step->has_time = true;
-    step->time = (struct timespec){ .tv_sec = (time_t)status->mtime,
+    step->time = (struct timespec){ .tv_sec = system_time_from(status->mtime),
                                     .tv_nsec = status->mtime_nanoseconds < 1000000000 ? status->mtime_nanoseconds : 0 };
 }
 

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "base/io.h"
+#include "base/system.h"
 
 static const char *nearest_existing(struct arena *arena, const char *path)
 {
@@ -80,7 +81,8 @@ static bool merge(const struct staging *staging, const char *from, const char *t
     const string_list names = io_list_folder(&arena, from);
     const bool ok = merge_names(staging, &names, from, to, for_real, err);
     if (ok && for_real)
-        (void)utimensat(AT_FDCWD, to, (struct timespec[]){ fresh.st_atim, fresh.st_mtim }, AT_SYMLINK_NOFOLLOW);
+        (void)utimensat(AT_FDCWD, to, (struct timespec[]){ system_accessed(&fresh), system_modified(&fresh) },
+                        AT_SYMLINK_NOFOLLOW);
     arena_free(&arena);
     return ok;
 }

@@ -11,6 +11,7 @@
 #include "base/job.h"
 #include "base/limits.h"
 #include "base/read_watch.h"
+#include "base/system.h"
 #include "base/text.h"
 #include "base/units.h"
 #include "model/source/runlist.h"
@@ -33,8 +34,8 @@ static bool read_open_file(struct source *source, uint64_t offset, uint8_t *buff
     struct stat status;
 
     if (fstat(file->fd, &status) == 0 &&
-        ((uint64_t)status.st_size != source->size || status.st_mtim.tv_sec != file->modified.tv_sec ||
-         status.st_mtim.tv_nsec != file->modified.tv_nsec))
+        ((uint64_t)status.st_size != source->size || system_modified(&status).tv_sec != file->modified.tv_sec ||
+         system_modified(&status).tv_nsec != file->modified.tv_nsec))
         return read_failed(err, "%s has changed since it was put; put it again", file->path);
     return !failure || read_failed(err, "cannot read %s: %s", file->path, strerror(failure));
 }
@@ -46,7 +47,7 @@ static struct source *keep_open(struct host_copies *copies, int fd, const char *
 
     *file = (struct open_file){ .source = { .ops = &ops, .size = (uint64_t)status->st_size },
                                 .path = arena_string(copies->arena, path),
-                                .modified = status->st_mtim,
+                                .modified = system_modified(status),
                                 .fd = fd };
     io_close_with(copies->arena, fd);
     copies->kept_open++;

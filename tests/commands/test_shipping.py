@@ -51,6 +51,12 @@ class Shipping(Case):
         done = self.tool(PROJECT / 'scripts/packages.sh', 'check', env={'CC': f'./{compiler}'}, status=1)
         self.assertIn('names): libfdt-dev\n', done.err)
 
+    def test_a_library_without_a_pc_file_is_still_linked_and_drops_no_other(self):
+        self.write('pc/libone.pc', 'Name: one\nDescription: one\nVersion: 1\nLibs: -L/opt/one -lfirst\nCflags: -I/opt/one\n')
+        for kind, expected in ('--libs', '-larchive -L/opt/one -lfirst -lz -linih'), ('--cflags', '-I/opt/one'):
+            done = self.tool(PROJECT / 'scripts/libraries.sh', kind, 'libarchive', 'libone', 'zlib', 'inih', env={'PKG_CONFIG_LIBDIR': 'pc'})
+            self.assertEqual(done.out.split(), expected.split())
+
     def test_the_man_page(self):
         done = self.tool('man', '--warnings', '-l', PROJECT / 'docs/droidisk.1')
         self.assertEqual(done.err, '')

@@ -7,6 +7,7 @@
  *   FAULT_FREE   the free space to report, in bytes
  *   FAULT_NO_LINKS   hard links fail, as on FAT
  *   FAULT_DEVICE a plain file to pass off as a block device; with FAULT_MOUNTED, a mounted one
+ *   FAULT_REREAD the errno with which that device answers a request to reread its table, or 0; it says "reread"
  *
  *   READ_COUNT   a file that gets a byte for each read
  *   READ_AT      the number of the read to fail, from 1
@@ -27,6 +28,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
+#include <sys/mount.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <sys/sysmacros.h>
@@ -241,6 +244,20 @@ int open64(const char *path, int flags, ...)
         return -1;
     }
     return REAL(open64)(path, flags, mode);
+}
+
+int ioctl(int fd, unsigned long request, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, request);
+    void *argument = va_arg(arguments, void *);
+    va_end(arguments);
+    if (request != BLKRRPART)
+        return REAL(ioctl)(fd, request, argument);
+    fputs("reread\n", stderr);
+    errno = (int)number_in("FAULT_REREAD");
+    return errno ? -1 : 0;
 }
 
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

@@ -1,4 +1,5 @@
 """What a save checks before it writes, the order that it writes in, and what it keeps."""
+import errno
 import itertools
 import os
 import signal
@@ -120,6 +121,21 @@ class Safeguards(FaultCase):
         self.refused(['revert', 's.img'], 'mounted', FAULT_DEVICE='s.img', FAULT_MOUNTED=1)
         self.faulty('revert', 's.img', status=0, FAULT_DEVICE='s.img')
         self.assertEqual(self.read('s.img'), super_bytes())
+
+    def test_the_kernel_rereads_a_block_device_whose_table_changed(self):
+        self.tool('sgdisk', '-n', '1:2048:+1M', '-c', '1:cache', self.truncate('gpt.img', 4 * MIB))
+        self.tool('sfdisk', '--no-tell-kernel', self.truncate('mbr.img', 4 * MIB), input=b'2048,2048,83\n')
+        for disk, *change in ('gpt.img', 'rename', 'cache', 'other'), ('mbr.img', 'poke', 446 + 13, '04'):
+            def said(*command, **faults):
+                done = self.faulty(command[0], disk, *command[1:], status=0, FAULT_DEVICE=disk, **faults)
+                return done.err.count('reread\n'), 'did not reread' in done.out + done.err
+
+            asked = 0 if self.portable else 1
+            self.assertEqual(said('poke', MIB + 9, 'ff', '--in-place'), (0, False))
+            for answer, warns in (0, False), (errno.EINVAL, False), (errno.EBUSY, True):
+                self.assertEqual(said(*change, '--in-place', FAULT_REREAD=answer), (asked, warns or self.portable))
+                self.assertEqual(said('revert', FAULT_REREAD=answer), (asked, warns or self.portable))
+            self.assertNotIn('reread', self.faulty(change[0], disk, *change[1:], '--in-place', status=0).err)
 
     def test_a_block_device_is_refused_when_mounted_or_too_short(self):
         self.refused(self.replace(self.raw_super()), 'mounted', FAULT_DEVICE='s.img', FAULT_MOUNTED=1)

@@ -27,7 +27,8 @@ class Case(unittest.TestCase):
     def setUp(self):
         self.build = pathlib.Path(os.environ['DROIDISK_BUILD'])
         self.program = str(self.build / 'droidisk')
-        self.sanitized = self.build.name == 'sanitized'
+        # The sanitized build is also the one with the portable fallbacks, and with zlib in place of ISA-L.
+        self.sanitized = self.portable = self.build.name == 'sanitized'
         base = pathlib.Path(tempfile.mkdtemp(prefix='droidisk-test-'))
         self.addCleanup(shutil.rmtree, base, ignore_errors=True)
         self.folder, self.home = base / 'work', base / 'home'

@@ -1,5 +1,7 @@
 /* Units, text and digests, against published vectors where there are some. */
 #include "base/digest.h"
+#include "base/io.h"
+#include "base/system.h"
 #include "base/units.h"
 #include "support.h"
 
@@ -62,6 +64,52 @@ static void sizes_and_dates_print(void **state)
     assert_true(units_parse_date("2009-01-01 00:00:01", &seconds));
     assert_int_equal(seconds, 1230768001);
     assert_false(units_parse_date("2009-02-30", &seconds));
+}
+
+static void dates_agree_with_the_calendar_far_past_2038(void **state)
+{
+    static const struct {
+        uint64_t seconds;
+        const char *text;
+    } dates[] = { { 0, "1970-01-01 00:00:00 UTC" },          { 951868799, "2000-02-29 23:59:59 UTC" },
+                  { 2147483648, "2038-01-19 03:14:08 UTC" }, { 4107542400, "2100-03-01 00:00:00 UTC" },
+                  { 4294967295, "2106-02-07 06:28:15 UTC" }, { 253402300799, "9999-12-31 23:59:59 UTC" } };
+    uint64_t seconds = 0;
+
+    (void)state;
+    for (size_t i = 0; i < COUNT_OF(dates); i++) {
+        assert_string_equal(DATE_TEXT(dates[i].seconds), dates[i].text);
+        assert_true(units_parse_date(dates[i].text, &seconds) && seconds == dates[i].seconds);
+    }
+    for (uint64_t moment = 1; moment <= (uint64_t)system_time_from(20000000000); moment += 1000003) {
+        const time_t wide = (time_t)moment;
+        struct tm parts;
+        char text[64];
+
+        strftime(text, sizeof text, "%Y-%m-%d %H:%M:%S UTC", gmtime_r(&wide, &parts));
+        assert_string_equal(DATE_TEXT(moment), text);
+        assert_true(units_parse_date(text, &seconds) && seconds == moment);
+    }
+    assert_false(units_parse_date("2100-02-29", &seconds) || units_parse_date("1969-12-31", &seconds));
+    assert_string_equal(DATE_TEXT(UINT64_MAX), "out of range");
+}
+
+/* Every pair of names of up to four characters from "01a.9", against the C library's order. */
+static void numbered_names_sort_as_glibc_sorts_them(void **state)
+{
+    (void)state;
+    assert_true(io_compare_names("piece.9", "piece.10") < 0 && io_compare_names("09", "1") < 0);
+#ifdef __GLIBC__
+    enum { NAMES = 6 * 6 * 6 * 6 };
+    static char names[NAMES][5];
+
+    for (size_t i = 0; i < NAMES; i++)
+        for (size_t at = 0, rest = i; at < 4; at++, rest /= 6)
+            names[i][at] = "01a.9"[rest % 6];
+    for (size_t a = 0; a < NAMES; a++)
+        for (size_t b = 0; b < NAMES; b++)
+            assert_int_equal(io_compare_names(names[a], names[b]) < 0, strverscmp(names[a], names[b]) < 0);
+#endif
 }
 
 static void control_characters_and_broken_utf8_are_escaped(void **state)
@@ -170,6 +218,8 @@ int run_base_tests(void)
         cmocka_unit_test(what_is_no_size_is_refused),
         cmocka_unit_test(new_sizes_may_be_relative),
         cmocka_unit_test(sizes_and_dates_print),
+        cmocka_unit_test(dates_agree_with_the_calendar_far_past_2038),
+        cmocka_unit_test(numbered_names_sort_as_glibc_sorts_them),
         cmocka_unit_test(control_characters_and_broken_utf8_are_escaped),
         cmocka_unit_test(escaping_loses_nothing),
         cmocka_unit_test(file_names_stay_in_their_folder),

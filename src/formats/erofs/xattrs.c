@@ -109,7 +109,8 @@ bool erofs_xattr_name(struct erofs_volume *volume, const struct erofs_xattr *xat
     if (prefix[0] >= COUNT_OF(prefixes))
         return error_set(err, "the one at 0x%" PRIx64 " has the unknown prefix %u", xattr->record.start, prefix[0]);
 
-    char *suffix = mempcpy(stpcpy(name->text, prefixes[prefix[0]]), prefix + 1, infix_len);
+    char *infix = stpcpy(name->text, prefixes[prefix[0]]), *suffix = infix + infix_len;
+    memcpy(infix, prefix + 1, infix_len);
     suffix[xattr->suffix.len] = '\0';
     return erofs_area_read(xattr->area, xattr->suffix.start, suffix, (size_t)xattr->suffix.len, err);
 }

@@ -2,6 +2,9 @@
 #ifndef DROIDISK_FORMATS_EXT4_CHANNEL_H
 #define DROIDISK_FORMATS_EXT4_CHANNEL_H
 
+/* libext2fs needs it first, and on musl does not include it itself. */
+#include <sys/types.h>
+
 #include <ext2fs/ext2fs.h>
 
 #include "formats/ext4/internal.h"

@@ -1,4 +1,7 @@
 /* A folder's entries. Each block, or the inline area, holds a bitmap of slots, their entries, and 8 name bytes each. */
+/* libext2fs needs it first, and on musl does not include it itself. */
+#include <sys/types.h>
+
 #include <ext2fs/ext2fs.h>
 
 #include "formats/f2fs/inode.h"

@@ -352,6 +352,16 @@ static bool is_mbr_at(struct source *source, uint64_t offset)
 static const struct record *const records[] = { &id_record, &entry_record, NULL };
 static const struct signature signatures[] = { { MBR_SIGNATURE, 2, "\x55\xaa" }, { 0 } };
 
+static enum rank rank_mbr(const struct layer *layer, uint64_t offset)
+{
+    const struct mbr *mbr = layer->state;
+
+    VEC_EACH (const struct mbr_partition, partition, &mbr->partitions)
+        if (partition->entry_at / SECTOR == offset / SECTOR)
+            return RANK_PRIMARY;
+    return offset < SECTOR ? RANK_PRIMARY : RANK_DATA;
+}
+
 const struct format mbr_format = {
     .name = "mbr",
     .title = "master boot record",
@@ -371,4 +381,5 @@ const struct format mbr_format = {
     .checking.propose = propose_mbr,
     .evidence.doubts_mapping = doubts_mapping,
     .evidence.is_unchecked = is_unchecked,
+    .editing.rank = rank_mbr,
 };

@@ -5,6 +5,7 @@
 
 #include "base/io.h"
 #include "base/limits.h"
+#include "base/system.h"
 #include "base/units.h"
 #include "formats/sparse/sparse.h"
 #include "formats/super/builder.h"
@@ -148,7 +149,7 @@ static bool parse_flags(struct build *build, const string_list *words, struct er
 
     for (size_t i = 0; i <= words->count; i++)
         arguments[i] = arena_string(build->arena, i ? words->items[i - 1] : "lpmake");
-    optind = 0; /* starts getopt afresh */
+    system_restart_getopt();
     for (int word = 1; word < count; word = optind) {
         const int code = getopt_long_only(count, arguments, letters, options, NULL);
         const size_t id = flag_of_code(code == ':' ? optopt : code);

@@ -9,6 +9,7 @@
 
 #include "base/io.h"
 #include "base/limits.h"
+#include "base/system.h"
 
 enum {
     VERSION = 1,
@@ -145,7 +146,7 @@ static bool fill(struct journal *journal, struct error *err)
     header[AT_STATE] = journal->state = JOURNAL_SAVING;
     if (!copied || !checksum_of(header, attach_old_bytes(journal, content->source.size), header + AT_CHECKSUM, err))
         return false;
-    return (io_write_at(journal->fd, 0, header, sizeof header) && fsync(journal->fd) == 0) ||
+    return (io_write_at(journal->fd, 0, header, sizeof header) && system_sync(journal->fd)) ||
            error_set(err, "cannot write %s: %s", journal->path, strerror(errno));
 }
 
@@ -174,7 +175,7 @@ bool journal_write(struct journal *journal, struct error *err)
 bool journal_set_state(struct journal *journal, enum journal_state state, struct error *err)
 {
     journal->state = (uint8_t)state;
-    return (io_write_at(journal->fd, AT_STATE, &journal->state, 1) && fsync(journal->fd) == 0) ||
+    return (io_write_at(journal->fd, AT_STATE, &journal->state, 1) && system_sync(journal->fd)) ||
            error_set(err, "cannot write %s: %s", journal->path, strerror(errno));
 }
 

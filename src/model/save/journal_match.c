@@ -1,9 +1,9 @@
 /* Which journal belongs to which image. */
 #include <stdlib.h>
-#include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include "base/io.h"
+#include "base/system.h"
 #include "model/save/swap.h"
 
 #define FOLDER_JOURNAL ".droidisk-undo"
@@ -27,7 +27,7 @@ const char *journal_path_for(struct arena *arena, const char *image_path)
 
     if (stat(image_path, &status) == 0 && S_ISBLK(status.st_mode))
         return arena_printf(arena, "%s/block-%u-%u.droidisk-undo", io_user_folder(arena, FOLDER_STATE),
-                            major(status.st_rdev), minor(status.st_rdev));
+                            system_device_number(&status).major, system_device_number(&status).minor);
     if (io_is_folder(image_path))
         return journal_path_in(arena, io_real_path(arena, image_path));
     return output_hidden_name(arena, io_real_path(arena, image_path), "undo");

@@ -8,6 +8,7 @@
 
 #include "base/io.h"
 #include "base/limits.h"
+#include "base/system.h"
 #include "base/units.h"
 #include "model/save/swap.h"
 
@@ -121,7 +122,7 @@ bool output_close(struct output *output, struct error *err)
     if (output->fd < 0)
         return true;
 
-    int cause = output->is_vital && fsync(output->fd) != 0 ? errno : 0;
+    int cause = output->is_vital && !system_sync(output->fd) ? errno : 0;
     if (close(output->fd) != 0 && !cause)
         cause = errno;
     output->fd = -1;

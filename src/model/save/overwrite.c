@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "base/io.h"
+#include "base/system.h"
 #include "base/units.h"
 #include "model/save/swap.h"
 
@@ -128,7 +129,7 @@ static bool write_rank(const struct journal *journal, struct source *const *imag
                 return false;
             wrote = true;
         }
-        if (wrote && fsync(fds[i]) != 0)
+        if (wrote && !system_sync(fds[i]))
             return error_set(err, "cannot write %s: %s", entry->path, strerror(errno));
     }
     return true;
@@ -282,11 +283,37 @@ bool overwrite_run(struct document *document, const document_file_list *files, s
            undo_failed_save(document, journal, fds, err);
 }
 
+static bool changes_a_table(const struct journal_file *entry)
+{
+    VEC_EACH (const struct journal_range, changed, &entry->ranges)
+        if (changed->rank != RANK_DATA)
+            return true;
+    return false;
+}
+
+const char *overwrite_tell_kernel(struct arena *arena, const struct journal *journal, const int *fds)
+{
+    for (size_t i = 0; i < journal->files.count; i++) {
+        const struct journal_file *entry = &journal->files.items[i];
+        struct stat status;
+
+        if (!changes_a_table(entry) || fstat(fds[i], &status) != 0 || !S_ISBLK(status.st_mode))
+            continue;
+        /* EINVAL: the device is a partition itself, or has none, so the kernel keeps no table for it. */
+        if (!system_reread_partitions(fds[i]) && errno != EINVAL)
+            return arena_printf(arena,
+                                "the system did not reread the partition table of %s (%s); it may go by the old one "
+                                "until the disk is attached again",
+                                entry->path, strerror(errno));
+    }
+    return NULL;
+}
+
 static bool verify_image(const struct journal *journal, const struct journal_file *entry, int fd, bool force,
                          struct error *err)
 {
     struct source *image = source_descriptor(journal->arena, fd, entry->size, entry->path);
-    const bool same_size = lseek(fd, 0, SEEK_END) == (off_t)entry->size;
+    const bool same_size = system_length(fd) == (int64_t)entry->size;
     uint8_t digest[SHA256_SIZE];
 
     if (same_size && !journal_fingerprint(entry, image, digest, err))
@@ -368,6 +395,10 @@ bool overwrite_revert(struct arena *arena, const char *path, bool dry_run, bool 
     if (ok && !dry_run &&
         !(is_swap ? swap_revert(&journal, err) && remove_journal(&journal, err) : restore(&journal, fds, err)))
         ok = error_set_with(err, REMEDY_REVERT, "%s; the journal is kept", err->text);
+
+    const char *warning = ok && !dry_run ? overwrite_tell_kernel(&held, &journal, fds) : NULL;
+    if (warning)
+        *summary = arena_printf(arena, "%s; %s", *summary, warning);
     arena_free(&held);
     return ok;
 }

@@ -11,6 +11,8 @@ struct journal overwrite_plan(struct arena *arena, const struct document *docume
 /* `fds` holds a locked descriptor for each file of the journal that has ranges. */
 bool overwrite_run(struct document *document, const document_file_list *files, struct journal *journal, const int *fds,
                    struct error *err);
+/* Afterwards: has the kernel reread a block device whose tables changed. Returns a warning if it would not, or NULL. */
+const char *overwrite_tell_kernel(struct arena *arena, const struct journal *journal, const int *fds);
 
 /* Undoes the last in-place save, finished or not. `summary` says what was done. */
 bool overwrite_revert(struct arena *arena, const char *path, bool dry_run, bool force, const char **summary,

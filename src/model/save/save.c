@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/io.h"
+#include "base/system.h"
 #include "base/units.h"
 #include "model/check/verify.h"
 #include "model/edit/edit.h"
@@ -428,9 +429,9 @@ static bool check_file(struct save_plan *plan, const struct file *file, bool is_
         return error_set(err, "cannot read %s: %s", file->path, strerror(errno));
 
     const bool same_size = now.st_size == file->status.st_size,
-               same_stamp = same_size && is_same_time(now.st_mtim, file->status.st_mtim);
+               same_stamp = same_size && is_same_time(system_modified(&now), system_modified(&file->status));
     VEC_PUSH(arena, &plan->checked, (struct checked_file){ .file = file, .status = now, .is_written = is_written });
-    if (same_stamp && is_same_time(now.st_ctim, file->status.st_ctim))
+    if (same_stamp && is_same_time(system_changed(&now), system_changed(&file->status)))
         return true;
     if (same_size ? read_log_verify(file, &cause)
                   : error_refuse(&cause, "%s was changed by something else since it was opened, from %s to %s",
@@ -489,7 +490,7 @@ static bool check_no_writes_since(const struct save_plan *plan, struct error *er
 
         if ((checked->is_written ? stat(file->path, &now) : fstat(file->fd, &now)) != 0 ||
             !file_is_same_on_disk(file, &now) || now.st_size != checked->status.st_size ||
-            !is_same_time(now.st_mtim, checked->status.st_mtim))
+            !is_same_time(system_modified(&now), system_modified(&checked->status)))
             return error_set(err, "%s was changed by something else during the save; try again", file->path);
     }
     return true;
@@ -562,7 +563,11 @@ static bool save_in_place(struct save_plan *plan, struct error *err)
     const bool ok = lock_files(&held, plan, fds, err) && check_no_interruption(plan, err) && check_files(plan, err) &&
                     (plan->mode == SAVE_OVER ? overwrite_run(document, &plan->files, &plan->journal, fds, err)
                                              : write_files(plan, err));
+    const char *warning =
+        ok && plan->mode == SAVE_OVER ? overwrite_tell_kernel(plan->arena, &plan->journal, fds) : NULL;
 
+    if (warning)
+        VEC_PUSH(plan->arena, &plan->warnings, warning);
     arena_free(&held);
     return ok;
 }

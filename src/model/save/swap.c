@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "base/io.h"
+#include "base/system.h"
 #include "model/source/source_crc.h"
 
 /* A piece that the save leaves alone is listed too, so that it finds the journal. No file ever has this name. */
@@ -123,8 +124,9 @@ static bool verify_entry(const struct journal *journal, const struct journal_fil
         return error_refuse(err, "%s was %s since the save, and reverting would undo that too", entry->path,
                             has_new ? "moved or removed" : "created");
     if (has_old && old.st_nlink > 1 && fstat(journal->fd, &saved) == 0 &&
-        (old.st_mtim.tv_sec != saved.st_mtim.tv_sec ? old.st_mtim.tv_sec > saved.st_mtim.tv_sec
-                                                    : old.st_mtim.tv_nsec > saved.st_mtim.tv_nsec))
+        (system_modified(&old).tv_sec != system_modified(&saved).tv_sec
+             ? system_modified(&old).tv_sec > system_modified(&saved).tv_sec
+             : system_modified(&old).tv_nsec > system_modified(&saved).tv_nsec))
         return error_refuse(err, "the old %s has another hard link, and was written to since the save", entry->path);
     return true;
 }

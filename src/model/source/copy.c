@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/io.h"
+#include "base/system.h"
 #include "base/workers.h"
 #include "model/source/pipeline.h"
 #include "model/source/runlist.h"
@@ -248,7 +249,7 @@ static bool write_packet(void *context, const struct packet *packet, const uint8
 
     /* Reserving the space first spares the filesystem a decision for every write. Failing to is harmless. */
     if (packet->extra >= 64 * KIB)
-        (void)fallocate(to->fd, 0, (off_t)packet->place, (off_t)packet->extra);
+        system_reserve_space(to->fd, packet->place, packet->extra);
     to->offset = packet->place;
     return write_out(to, bytes, packet->len, err);
 }

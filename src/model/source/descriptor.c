@@ -8,6 +8,7 @@
 #include "base/io.h"
 #include "base/job.h"
 #include "base/read_watch.h"
+#include "base/system.h"
 #include "model/source/source.h"
 
 struct bad_sectors {
@@ -133,19 +134,10 @@ static bool descriptor_find_unreadable(struct source *source, struct range withi
 
 static void ask_for_stretch(struct descriptor *file, uint64_t offset)
 {
-    off_t end = lseek(file->fd, (off_t)offset, SEEK_HOLE);
+    const uint64_t end = system_stretch_end(file->fd, offset, &file->stretch_is_hole);
 
-    file->stretch_is_hole = end == (off_t)offset;
-    if (file->stretch_is_hole)
-        end = lseek(file->fd, (off_t)offset, SEEK_DATA);
-    if (file->stretch_is_hole && end < 0 && errno == ENXIO)
-        end = lseek(file->fd, 0, SEEK_END);
     /* When the system cannot say, reading finds out. */
-    if (end <= (off_t)offset) {
-        file->stretch_is_hole = false;
-        end = (off_t)file->source.size;
-    }
-    file->stretch = (struct range){ offset, (uint64_t)end - offset };
+    file->stretch = (struct range){ offset, (end ? end : file->source.size) - offset };
 }
 
 static uint64_t descriptor_stretch(struct source *source, uint64_t offset, bool *zeros)

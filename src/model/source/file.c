@@ -7,6 +7,7 @@
 #include "base/io.h"
 #include "base/job.h"
 #include "base/limits.h"
+#include "base/system.h"
 #include "base/text.h"
 #include "base/units.h"
 #include "model/source/read_log.h"
@@ -95,7 +96,7 @@ struct file *file_open(struct arena *arena, const char *path, struct error *err)
     if (S_ISFIFO(status.st_mode))
         return open_pipe(arena, fd, path, err);
 
-    const off_t size = S_ISREG(status.st_mode) || S_ISBLK(status.st_mode) ? lseek(fd, 0, SEEK_END) : -1;
+    const int64_t size = S_ISREG(status.st_mode) || S_ISBLK(status.st_mode) ? system_length(fd) : -1;
     if (size < 0) {
         error_record(err, "cannot open %s: %s", path,
                      S_ISDIR(status.st_mode) ? "it is a folder; name an image file inside it"

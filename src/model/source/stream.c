@@ -9,6 +9,7 @@
 #include "base/job_lock.h"
 #include "base/limits.h"
 #include "base/read_watch.h"
+#include "base/system.h"
 #include "base/units.h"
 #include "model/source/copy.h"
 
@@ -97,8 +98,7 @@ static void release(void *subject)
     rewind_cursor(&stream->caching);
     rewind_cursor(&stream->passing);
     if (stream->base && stream->cached)
-        (void)fallocate(stream->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)stream->base,
-                        (off_t)round_up(stream->cached, 4 * KIB));
+        system_release_space(stream->fd, stream->base, round_up(stream->cached, 4 * KIB));
     arena_free(&stream->arena);
     pthread_mutex_destroy(&stream->caching.lock);
     pthread_mutex_destroy(&stream->passing.lock);

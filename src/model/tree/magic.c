@@ -4,26 +4,29 @@
 #include <pthread.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
 #include "base/io.h"
+#include "base/system.h"
 
 /* A cookie holds its last answer, so only one thread may use it at a time. */
 static pthread_mutex_t cookie_lock = PTHREAD_MUTEX_INITIALIZER;
 
-/* libmagic reads rule text only from a file, so the embedded rules go through a memfd. */
+/* libmagic reads rule text only from a file, so the embedded rules go through a temporary one. */
 static magic_t load(const char *rules, int flags, const char *system_rules)
 {
     magic_t cookie = magic_open(flags | MAGIC_NO_CHECK_COMPRESS | MAGIC_NO_CHECK_ELF | MAGIC_NO_CHECK_CDF);
-    const int fd = memfd_create("droidisk.magic", MFD_CLOEXEC);
-    char list[4200];
+    struct temporary_file file = { 0 };
+    const bool is_open = system_open_temporary(&file);
+    char list[2 * sizeof file.path];
 
-    snprintf(list, sizeof list, "/proc/self/fd/%d%s%s", fd, *system_rules ? ":" : "", system_rules);
-    if (cookie && (fd < 0 || !io_write(fd, rules, strlen(rules)) || magic_load(cookie, list) != 0))
+    snprintf(list, sizeof list, "%s%s%s", file.path, *system_rules ? ":" : "", system_rules);
+    if (cookie && (!is_open || !io_write(file.fd, rules, strlen(rules)) || magic_load(cookie, list) != 0))
         magic_load(cookie, NULL);
-    if (fd >= 0)
-        close(fd);
+    if (is_open) {
+        system_unlink_temporary(&file);
+        close(file.fd);
+    }
     return cookie;
 }
 

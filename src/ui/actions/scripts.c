@@ -6,6 +6,7 @@
 #include "base/digest.h"
 #include "base/io.h"
 #include "base/job.h"
+#include "base/system.h"
 #include "base/units.h"
 #include "base/whole_file.h"
 #include "ops/recording.h"
@@ -123,13 +124,13 @@ static void remove_script(struct app *app, const char *folder, const char *scrip
     rmdir(folder);
 }
 
-static bool is_image_newer(const struct app *app, const struct timespec *than)
+static bool is_image_newer(const struct app *app, struct timespec than)
 {
     VEC_EACH (struct file *const, file, &document_files(app->document)->list) {
-        const struct timespec *changed = &(*file)->status.st_mtim;
+        const struct timespec changed = system_modified(&(*file)->status);
 
         if ((*file)->path &&
-            (changed->tv_sec != than->tv_sec ? changed->tv_sec > than->tv_sec : changed->tv_nsec > than->tv_nsec))
+            (changed.tv_sec != than.tv_sec ? changed.tv_sec > than.tv_sec : changed.tv_nsec > than.tv_nsec))
             return true;
     }
     return false;
@@ -147,7 +148,7 @@ static int32_t ask_about_script(struct app *app, const char *script)
              "droidisk was cut off at %s, with these changes to this image pending. Esc keeps "
              "them for the next start.",
              DATE_TEXT((uint64_t)status.st_mtime));
-    if (is_image_newer(app, &status.st_mtim))
+    if (is_image_newer(app, system_modified(&status)))
         page_add(&page, LOOK_WARNING, "The image has changed since then, so read the plan with care.");
     page_add(&page, LOOK_TEXT, " ");
     for (char *rest = arena_string(app->arena, text_string(&text)), *line; (line = strsep(&rest, "\n"));)

@@ -1,4 +1,7 @@
 /* Signing a firmware, and switching its verification off and on. */
+
+#include <openssl/crypto.h>
+
 #include "base/io.h"
 #include "ops/script.h"
 #include "ui/actions/actions.h"
@@ -23,7 +26,7 @@ static const struct avb_key *ask_for_key(struct app *app, const char *label, con
         if (!ask_secret(app, "Passphrase", hint, passphrase))
             return NULL;
         key = avb_key_load(app->arena, path, passphrase, &needs_passphrase, &err);
-        explicit_bzero(passphrase, sizeof passphrase);
+        OPENSSL_cleanse(passphrase, sizeof passphrase);
     }
     if (!key)
         say_error(app, &err);

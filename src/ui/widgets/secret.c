@@ -1,4 +1,7 @@
 /* A prompt for a passphrase. It shows nothing of what is typed, and keeps it only in the caller's buffer. */
+
+#include <openssl/crypto.h>
+
 #include "ui/widgets/dialog.h"
 
 static void draw_secret_prompt(struct app *app, const char *label, const char *hint)
@@ -35,7 +38,7 @@ bool ask_secret(struct app *app, const char *label, const char *hint, char secre
     const size_t len = key.code == K_ENTER ? min_size(text.len, LONGEST_SECRET - 1) : 0;
     memcpy(secret, text.chars, len);
     secret[len] = '\0';
-    explicit_bzero(text.chars, text.capacity);
+    OPENSSL_cleanse(text.chars, text.capacity);
     arena_free(&arena);
     return key.code == K_ENTER;
 }
