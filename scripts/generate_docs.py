@@ -51,9 +51,10 @@ def finding_tables(formats: list[Entry]) -> str:
     return text + '\n'
 
 
-def command_helps(program: str) -> dict[str, str]:
-    listing = ask(program, '--help').split('Commands:\n')[1].split('\n\n')[0]
-    return {name: ask(program, name, '--help') for name in re.findall(r'^  (\S+)', listing, re.M)}
+def command_helps(program: str) -> dict[str, list[str]]:
+    """For each heading of the overview, the help texts of its commands."""
+    groups = ask(program, '--help').split('Commands:\n\n')[1].split('\n\nOptions:')[0].split('\n\n')
+    return {group.splitlines()[0]: [ask(program, name, '--help') for name in re.findall(r'^  (\S+)', group, re.M)] for group in groups}
 
 
 def usage_and_summary(help_text: str) -> tuple[str, str]:
@@ -61,9 +62,12 @@ def usage_and_summary(help_text: str) -> tuple[str, str]:
     return usage.removeprefix('usage: droidisk ').strip(), ' '.join(summary.split())
 
 
-def command_table(helps: dict[str, str]) -> str:
-    rows = (usage_and_summary(text) for text in helps.values())
-    return '\n| Command | What it does |\n|---|---|\n' + ''.join(f'| `{cell(usage)}` | {cell(summary)} |\n' for usage, summary in rows) + '\n'
+def command_tables(helps: dict[str, list[str]]) -> str:
+    text = ''
+    for task, texts in helps.items():
+        text += f'\n| {task} | |\n|---|---|\n'
+        text += ''.join(f'| `{cell(usage)}` | {cell(summary)} |\n' for usage, summary in map(usage_and_summary, texts))
+    return text + '\n'
 
 
 def roff(text: str) -> str:
@@ -75,14 +79,16 @@ def roff_options(block: str) -> str:
     return ''.join(f'.TP\n.B "{roff(option)}"\n{roff(" ".join(meaning.split()))}\n' for option, meaning in options)
 
 
-def man_page(program: str, helps: dict[str, str]) -> str:
+def roff_command(help_text: str) -> str:
+    usage, summary = usage_and_summary(help_text)
+    paragraphs = help_text.split('\n\nOpening the image:')[0].split('\n\n')[2:]
+    return (f'.SS "{roff(usage)}"\n{roff(summary[0].upper() + summary[1:])}.\n'
+            + ''.join(roff_options(part) if part.startswith('Options:') else roff(' '.join(part.split())) + '\n' for part in paragraphs))
+
+
+def man_page(program: str, helps: dict[str, list[str]]) -> str:
     page = (DOCS.parent / 'scripts' / 'droidisk.1.in').read_text()
-    commands = ''
-    for text in helps.values():
-        usage, summary = usage_and_summary(text)
-        paragraphs = text.split('\n\nOpening the image:')[0].split('\n\n')[2:]
-        commands += f'.SS "{roff(usage)}"\n{roff(summary[0].upper() + summary[1:])}.\n'
-        commands += ''.join(roff_options(part) if part.startswith('Options:') else roff(' '.join(part.split())) + '\n' for part in paragraphs)
+    commands = ''.join(f'.SH "COMMANDS: {roff(task.upper())}"\n' + ''.join(map(roff_command, texts)) for task, texts in helps.items())
     keys = re.findall(r'^\| `(.*)` \| \S+ \| (.*) \|', ask(program, 'keys'), re.M)
     return (page.replace('@VERSION@', ask(program, '--version').strip()).replace('@COMMANDS@\n', commands)
             .replace('@OPTIONS@\n', roff_options(ask(program, '--help').split('Options:')[1]))
@@ -92,7 +98,7 @@ def man_page(program: str, helps: dict[str, str]) -> str:
 def main(program: str, check_only: bool) -> int:
     formats: list[Entry] = json.loads(ask(program, 'formats', '--json'))
     helps = command_helps(program)
-    fixed = {'findings': finding_tables(formats), 'commands': command_table(helps), 'keys': f'\n{ask(program, "keys")}\n'}
+    fixed = {'findings': finding_tables(formats), 'commands': command_tables(helps), 'keys': f'\n{ask(program, "keys")}\n'}
 
     def filled(match: re.Match[str]) -> str:
         return match[1] + (field_tables(formats, match[3].split()) if match[2] == 'fields' else fixed[match[2]]) + match[4]

@@ -111,9 +111,16 @@ struct command {
     const char *details;
 };
 
+/* A heading of the help. It covers the commands from `first` up to the next group's. */
+struct command_group {
+    const char *task, *first;
+};
+
 extern const struct option_spec option_specs[OPTION_COUNT];
 extern const struct command commands[];
 extern const size_t command_count;
+extern const struct command_group command_groups[];
+extern const size_t command_group_count;
 extern const struct command browse_command;
 
 /* arguments.c */

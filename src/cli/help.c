@@ -63,20 +63,30 @@ void print_command_help(const struct command *command)
     print_options(command, "Opening the image", OPENING);
 }
 
+static void print_commands(void)
+{
+    puts("\nCommands:");
+    for (size_t i = 0, group = 0; i < command_count; i++) {
+        if (group < command_group_count && text_equal(command_groups[group].first, commands[i].name))
+            printf("\n%s\n", command_groups[group++].task);
+        print_wrapped(commands[i].summary, COMMAND_COLUMN, printf("  %s", commands[i].name));
+    }
+}
+
 void print_overview(void)
 {
     puts("usage: droidisk [IMAGE [PATH]]\n       droidisk COMMAND ...\n");
     print_wrapped(
-        "Opens an Android storage dump as a tree beside a hex pane, and edits it safely. With no command it starts "
-        "the terminal UI; without a terminal, that is the same as ls.",
+        "Opens an Android dump or firmware, and lets you browse and edit it. With no command it starts the terminal "
+        "UI; without a terminal, that is the same as ls. New here? Try: droidisk demo",
         0, 0);
-    puts("\nCommands:");
-    for (size_t i = 0; i < command_count; i++)
-        print_wrapped(commands[i].summary, COMMAND_COLUMN, printf("  %s", commands[i].name));
+    print_commands();
     print_options(&browse_command, "Options", UINT64_MAX);
     print_option(&(struct option_spec){ "version", 0, NULL, "print the version" });
     puts("\nPaths: plain names are data, and @ names are the structures that describe it.\n"
          "  vendor_a/etc/build.prop    @super/slots/0/primary/partitions/vendor_a\n\n"
+         "A command that changes an image prints its plan, and needs one of -o OUT,\n"
+         "--in-place or --dry-run.\n\n"
          "Exit status: 0 done; 1 an error or a difference was found; 2 could not be done.\n"
          "droidisk COMMAND --help tells more.");
 }

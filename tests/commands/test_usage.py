@@ -26,6 +26,14 @@ class Usage(Case):
             self.assertLessEqual(max(map(len, (overview + text).splitlines())), 80, name)
         self.assertRegex(self.droidisk('--version').out, r'^droidisk \d+\.\d+')
 
+    def test_help_groups_the_commands_by_task(self):
+        listing = self.droidisk('--help').out.split('Commands:\n\n')[1].split('\n\nOptions:')[0]
+        groups = {group.splitlines()[0]: re.findall(r'^  (\S+)', group, re.M) for group in listing.split('\n\n')}
+        for task, name in {'Look inside': 'ls', 'Get data out': 'extract', 'Change files': 'put', 'Change partitions': 'resize',
+                           'Check and repair': 'repair', 'Make it boot': 'sign', 'Learn droidisk': 'demo'}.items():
+            self.assertIn(name, groups[task])
+        self.assertLessEqual(max(map(len, groups.values())), 8)
+
     def test_a_mistake_gets_one_line_with_the_cause(self):
         for line, word in {
             'ls': 'usage: droidisk ls IMAGE', 'get super.img': 'usage: droidisk get', 'ls super.img a b': "'b' is one word too many",
