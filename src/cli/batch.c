@@ -94,11 +94,26 @@ static const char **file_word(struct invocation *call)
     return text_equal(name, "ops") ? &call->words.items[0] : NULL;
 }
 
-static const char *find_file(const struct batch *batch, const char *file)
+/* In the current folder or beside the script; NULL if it is in neither. */
+static const char *existing_file(const struct batch *batch, const char *file)
 {
     const char *beside = arena_printf(batch->arena, "%s/%s", batch->folder, file);
 
-    return *file != '/' && !io_exists(file) && io_exists(beside) ? beside : file;
+    if (io_exists(file))
+        return file;
+    return *file != '/' && io_exists(beside) ? beside : NULL;
+}
+
+/* A script written on Windows has backslashes between its folders. */
+static const char *find_file(const struct batch *batch, const char *file)
+{
+    const char *found = existing_file(batch, file);
+    char *slashed = arena_string(batch->arena, file);
+
+    for (char *at = slashed; (at = strchr(at, '\\'));)
+        *at = '/';
+    found = found ? found : existing_file(batch, slashed);
+    return found ? found : file;
 }
 
 /* So that a script that is written later finds the file from any folder, and has its own copy of recorded bytes. */

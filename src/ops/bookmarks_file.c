@@ -1,4 +1,5 @@
 /* The text of a bookmarks file. */
+#include "base/blanks.h"
 #include "base/bytes.h"
 #include "base/text.h"
 #include "base/units.h"
@@ -6,7 +7,7 @@
 
 enum { VERSION = 1 };
 
-static const char MAGIC[] = "droidisk-bookmarks", BLANKS[] = " \t";
+static const char MAGIC[] = "droidisk-bookmarks";
 
 static void add_quoted(struct text *text, const char *string)
 {
@@ -36,11 +37,11 @@ const char *bookmarks_format(struct arena *arena, const struct bookmarks *bookma
 /* False if a quote is left open. */
 static bool split_words(struct arena *arena, const char *line, string_list *words)
 {
-    for (const char *at = line + strspn(line, BLANKS); *at; at += strspn(at, BLANKS)) {
+    for (const char *at = skip_blanks(line); *at; at = skip_blanks(at)) {
         const bool is_quoted = *at == '"';
         const char *start = at + is_quoted;
 
-        for (at = start; *at && !strchr(is_quoted ? "\"" : BLANKS, *at); at++)
+        for (at = start; *at && (is_quoted ? *at != '"' : !blank_len(at)); at++)
             at += *at == '\\' && at[1];
         if (is_quoted && !*at)
             return false;
@@ -102,7 +103,7 @@ bool bookmarks_parse(struct arena *arena, const char *text, struct bookmarks *bo
                              VERSION);
     }
     if (first_bad)
-        return error_set(err, "line %zu is damaged", first_bad);
+        return error_set(err, "line %zu is damaged (a bookmark is: mark \"PATH\" - \"NOTE\")", first_bad);
     if (!has_end || !bookmarks->image || !bookmarks->stamp)
         return error_set(err, "its '%s' line is missing", !has_end ? "end" : !bookmarks->image ? "image" : "stamp");
     return true;

@@ -204,6 +204,8 @@ static struct planned_name *find(struct file_plan *plan, const char *path, struc
 {
     struct planned_name *name = plan->top;
 
+    if (!path_check_backslashes(path, err))
+        return NULL;
     for (const char *end = NULL; *path; path = end + (*end == '/')) {
         end = path_find(path, '/');
         if (end == path)

@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/blanks.h"
+
 struct parser {
     struct arena *arena;
     const char *at, *folder;
@@ -27,20 +29,14 @@ static size_t match_any(const char *at, const char *const *choices, size_t count
     return 0;
 }
 
-/* Also what is pasted from web pages unseen, the mark of a file that was joined on, and DOS's end of file. */
-static size_t blank_len(const char *at)
+/* A backslash that ends a line joins the next one to it. Between words, blanks that nobody sees may follow it. */
+static bool skip_continuation(struct parser *parser, bool is_between_words)
 {
-    static const char *const blanks[] = { " ", "\t", "\f", "\x1a", "\u00a0", "\u200b", "\u202f", "\u3000", "\ufeff" };
+    if (*parser->at != '\\')
+        return false;
 
-    return match_any(at, blanks, COUNT_OF(blanks));
-}
-
-/* A backslash that ends a line joins the next one to it. */
-static bool skip_continuation(struct parser *parser)
-{
-    const char *after = parser->at + 1;
-
-    if (*parser->at != '\\' || !line_end_len(after))
+    const char *after = is_between_words ? skip_blanks(parser->at + 1) : parser->at + 1;
+    if (!line_end_len(after))
         return false;
     parser->at = after + line_end_len(after);
     parser->line++;
@@ -125,7 +121,7 @@ static bool take_word(struct parser *parser, string_list *words, struct error *e
             ok = take_quoted(parser, *parser->at == '"' ? "\"\\$" : "", &word, err);
         else if (text_starts_with(parser->at, "$'"))
             ok = take_bytes(parser, &word, err);
-        else if (!skip_continuation(parser))
+        else if (!skip_continuation(parser, false))
             ok = take_escaped(parser, " \t'\"\\#$~()[]&;|*?<>", &word, err);
     }
     VEC_PUSH(parser->arena, words, text_string(&word));
@@ -148,7 +144,7 @@ static bool take_line(struct parser *parser, string_list *words, struct error *e
     while (!is_at_line_end(parser->at)) {
         if (blank_len(parser->at))
             parser->at += blank_len(parser->at);
-        else if (!skip_continuation(parser) &&
+        else if (!skip_continuation(parser, true) &&
                  !(*parser->at == '#' ? skip_comment(parser, err) : take_word(parser, words, err)))
             return false;
     }

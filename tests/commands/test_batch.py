@@ -52,6 +52,16 @@ class Batch(Case):
         self.droidisk('batch', 'super.img', '-', '-o', 'piped.img', input=text.encode())
         self.assertEqual(self.read('piped.img'), expected)
 
+    def test_as_it_is_written_on_windows(self):
+        self.write('files/hosts', 'new\n')
+        self.batch(b'# F\xfcr mein Handy\r\nput system/etc/hosts \\  \r\n  .\\files\\hosts\r\n\x1a')
+        self.assertEqual(self.cat('out.img', 'system/etc/hosts'), b'new\n')
+        for line in r'put system/etc\new files/hosts', r'mkdir system/app\Two', r'remove system\keep':
+            self.write('script.txt', line)
+            self.assert_refused(['batch', 'super.img', 'script.txt', '--in-place'], 'line 1', 'has a backslash')
+        self.batch(r"mkdir 'system/a\\b\x41'")
+        self.assertIn(r'a\bA', [row['name'] for row in self.json('ls', 'out.img', 'system')])
+
     def test_an_error_names_its_line_and_nothing_changes(self):
         for line, words in ((b'droidisk remove super.img vendor', "neither 'droidisk' nor IMAGE"), (b'remove super.img vendor', 'does not name IMAGE'),
                             (b'remove "vendor', 'not closed'), ('remove \u201cvendor\u201d'.encode(), 'typographic'), (b'remove caf\xe9', 'not UTF-8'),

@@ -1,4 +1,5 @@
 """dynamic_partitions_op_list in the tree."""
+from support import images
 from support.case import Case
 
 NAME = 'dynamic_partitions_op_list'
@@ -54,6 +55,11 @@ class OpList(Case):
                 self.assertEqual((finding['id'], finding['path']), ('op_list.syntax', '@op_list/ops/1'))
                 self.assertIn('line 3', finding['message'])
                 self.assertIn(word, finding['message'])
+
+    def test_a_list_that_cannot_mean_what_it_says_is_warned_of(self):
+        self.write('super.img', images.super_image({'system': bytes(4096)}))
+        for text, warning in ('', 'holds no operations'), ('\nremove "system"\n', 'line 2: as on a device, the quotes'):
+            self.assertIn(warning, self.droidisk('ops', 'super.img', self.write(NAME, text), '--dry-run').err)
 
     def test_real_lists(self):
         for path in self.samples('ota/op_list/*.op_list'):

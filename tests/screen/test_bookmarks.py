@@ -72,7 +72,7 @@ class Bookmarks(ScreenCase):
             self.droidisk('poke', 'super.img', 0, f'{len(cause):02x}', '--in', 'vendor', '--in-place')
             self.assertIn('notes may be missing', self.notes('super.img'))
             self.assertEqual([path.read_text() for path in self.stores()], [text])
-        store.write_bytes(good.replace('\n', '\r\n\r\n').encode('utf-16'))
+        store.write_bytes(good.replace('\n', '\r\n\r\n').replace('mark ', 'mark\u00a0').encode('utf-16'))
         self.assertIn('| vendor | kept |', self.notes('super.img'))
 
 

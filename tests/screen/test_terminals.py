@@ -39,6 +39,17 @@ class Terminals(ScreenCase):
         self.start(self.make_super(), env='TERM=tmux-direct')
         self.assertIn('48;2;135;175;215', self.screen('-e'))
 
+    def test_a_terminal_that_this_machine_does_not_know(self):
+        image = self.make_super()
+        for env, has_colour in (('TERM=xterm-not-yet-made', True), ('TERM=brand-new', True), ('env -u TERM', True), ('TERM=vt100-clone', False)):
+            with self.subTest(env):
+                self.start(image, env=env)
+                self.assertEqual('38;5;' in self.screen('-e'), has_colour)
+                self.press('Down')
+                self.see_cursor('@super')
+                self.quit()
+                self.assertEqual((self.home / 'stderr').read_text(), '')
+
     def test_a_terminal_that_cannot_do_it(self):
         self.start(self.make_super(), env='TERM=dumb', ready='exit 2')
         self.assertIn("TERM is 'dumb'", (self.home / 'stderr').read_text())
@@ -46,8 +57,8 @@ class Terminals(ScreenCase):
     def test_own_themes_as_people_save_them(self):
         image, themes = self.make_super(), self.home / '.config/droidisk/themes'
         themes.mkdir(parents=True)
-        (themes.parent / 'config.ini').write_text('[ui]\ntheme = mine\n')
-        text = '; mine\n[colors]\n  Title = 201 bold  \n  data=red'
+        (themes.parent / 'config.ini').write_text('[ui]\ntheme = "mine"  # pink\n')
+        text = '; mine\n[colors]\n  Title = "#ff00ff" bold  # 201\n  data=red'
         for stored in (text.encode(), text.replace('\n', '\r\n').encode('utf-8-sig'), text.replace('\n', '\r\n').encode('utf-16'),
                        *(f';\u65e5\n{text}'.encode(order) for order in ('utf-16-le', 'utf-16-be'))):
             (themes / 'mine.ini').write_bytes(stored)

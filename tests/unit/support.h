@@ -23,6 +23,7 @@ int run_super_damage_tests(void);
 int run_layered_edit_tests(void);
 int run_erofs_tests(void);
 int run_operation_tests(void);
+int run_theme_tests(void);
 
 /* The same sequence on every machine. */
 uint64_t random_below(uint64_t *seed, uint64_t limit);

@@ -113,9 +113,13 @@ bool super_run_script(struct layer *layer, struct edit *edit, struct builder *bu
         return false;
     VEC_EACH (const char *const, warning, &list.warnings)
         edit_warn(edit, "%s", *warning);
+    if (!list.ops.count)
+        edit_warn(edit, "the list holds no operations");
     VEC_EACH (struct op, op, &list.ops) {
         const char *listed = op->name;
 
+        if (listed && (*listed == '"' || *listed == '\''))
+            edit_warn(edit, "line %zu: as on a device, the quotes in %s are part of the name", op->line, listed);
         op->name = name_in_table(builder, listed, suffixed);
         if (op->kind == OP_REMOVE && !builder_partition(builder, op->name) && builder_partition(builder, listed))
             edit_warn(

@@ -1,5 +1,7 @@
 #include "model/tree/path.h"
 
+#include <ctype.h>
+
 #include "base/limits.h"
 #include "base/units.h"
 #include "model/tree/filesystem.h"
@@ -163,12 +165,25 @@ static const char *nearest_name(struct arena *arena, struct node *node, const ch
     return nearest;
 }
 
+bool path_check_backslashes(const char *path, struct error *err)
+{
+    for (const char *at = strchr(path, '\\'); at && at[1]; at = strchr(at + 2, '\\')) {
+        const bool is_byte = at[1] == 'x' && hex_digit_value(at[2]) >= 0 && hex_digit_value(at[3]) >= 0;
+
+        if (!is_byte && (isalnum((unsigned char)at[1]) || (uint8_t)at[1] >= 0x80))
+            return error_set(err, "'%s' has a backslash; a path in an image has / between its names", path);
+    }
+    return true;
+}
+
 static void explain_miss(struct arena *arena, struct node *node, const char *wanted, bool ambiguous, struct error *err)
 {
     const char *where = node->parent ? path_of(arena, node) : "the image";
     const char *nearest = nearest_name(arena, node, wanted);
     uint64_t number = 0;
 
+    if (!path_check_backslashes(wanted, err))
+        return;
     if (ambiguous)
         error_record(err, "several entries of %s are named '%s'; use the entry's number", where, wanted);
     else if (node_failed_read(node))

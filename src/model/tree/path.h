@@ -13,6 +13,8 @@ const char *path_escape(struct arena *arena, const char *name);
 const char *path_name_of_bytes(struct arena *arena, const char *bytes, size_t len);
 /* The first `character` that no backslash escapes, or the end of the string. */
 const char *path_find(const char *path, char character);
+/* Refuses a backslash before a letter or a digit, unless it starts \xNN. It was meant to separate folders. */
+bool path_check_backslashes(const char *path, struct error *err);
 /* Splits off the last segment, which is returned still escaped. */
 const char *path_split(struct arena *arena, const char *path, const char **parent);
 /* True if `path` is `ancestor` or lies under it. Both are as path_of gives them. */

@@ -18,6 +18,26 @@ static struct {
     bool has_background[LOOK_COUNT];
 } terminal;
 
+/* Over ssh, TERM often names a terminal that this machine has no entry for. Its family's is the nearest, or xterm's. */
+static SCREEN *open_nearest_terminal(const char *type)
+{
+    struct arena arena = { 0 };
+    const char *family = arena_substring(&arena, type, strcspn(type, "-."));
+    const char *const candidates[] = {
+        type, arena_printf(&arena, "%s-256color", family), family, "xterm-256color", "xterm", "vt100",
+    };
+    SCREEN *screen = NULL;
+
+    for (size_t i = 0; !screen && i < COUNT_OF(candidates) && !text_equal(candidates[i], "dumb"); i++) {
+        screen = *candidates[i] ? newterm(candidates[i], stdout, terminal.input) : NULL;
+        /* The user's editor would lack the entry too. */
+        if (screen && i > 0)
+            setenv("TERM", candidates[i], 1);
+    }
+    arena_free(&arena);
+    return screen;
+}
+
 bool screen_open(bool ascii, struct error *err)
 {
     const char *no_colour = getenv("NO_COLOR"), *type = getenv("TERM");
@@ -25,7 +45,7 @@ bool screen_open(bool ascii, struct error *err)
     setlocale(LC_CTYPE, "");
     /* Standard input may be the image. */
     terminal.input = isatty(STDIN_FILENO) ? stdin : fopen("/dev/tty", "re");
-    terminal.screen = terminal.input && !text_equal(type, "dumb") ? newterm(NULL, stdout, terminal.input) : NULL;
+    terminal.screen = terminal.input ? open_nearest_terminal(type ? type : "") : NULL;
     if (!terminal.screen)
         return error_set(err, "cannot start the UI on this terminal (TERM is '%s'); the commands work without one",
                          type ? type : "");
@@ -51,25 +71,11 @@ bool screen_has_colour(void)
     return terminal.has_colour;
 }
 
-/* A colour of the 256-colour palette as 0xRRGGBB. */
-static int rgb_of(int colour)
-{
-    static const int bright[] = { 0x7f7f7f, 0xff0000, 0x00ff00, 0xffff00, 0x5c5cff, 0xff00ff, 0x00ffff, 0xffffff };
-    static const int levels[] = { 0x01, 0x5f, 0x87, 0xaf, 0xd7, 0xff };
-    const int cube = colour - 16;
-
-    if (colour < 16)
-        return bright[colour - 8];
-    if (colour >= 232)
-        return (8 + 10 * (colour - 232)) * 0x010101;
-    return levels[cube / 36] << 16 | levels[cube / 6 % 6] << 8 | levels[cube % 6];
-}
-
 /* A direct-colour terminal takes every number from 8 up as 0xRRGGBB. */
 static int colour_for(struct colour colour)
 {
     if (COLORS >= 1 << 24 && colour.rich >= 8)
-        return rgb_of(colour.rich);
+        return palette_rgb(colour.rich);
     return COLORS >= 256 ? colour.rich : colour.basic;
 }
 

@@ -1,13 +1,15 @@
 #include "ui/term/theme.h"
 
-#include <ini.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 #include <strings.h>
 
+#include "base/blanks.h"
 #include "base/embedded.h"
 #include "base/io.h"
 #include "base/units.h"
-#include "model/source/file.h"
+#include "ui/term/ini_file.h"
 
 static const char *const role_names[LOOK_COUNT] = {
     "text",      "dim",     "title",  "border",   "key",     "bar",     "cursor",     "cursor_idle",
@@ -16,12 +18,6 @@ static const char *const role_names[LOOK_COUNT] = {
 };
 static const char *const colour_names[] = { "black", "red", "green", "yellow", "blue", "magenta", "cyan", "white" };
 static const char *const style_names[] = { "bold", "dim", "underline", "reverse" };
-
-struct parse {
-    struct arena *arena;
-    void *target;
-    struct error complaint;
-};
 
 static size_t index_in(const char *const *names, size_t count, const char *word)
 {
@@ -44,11 +40,67 @@ static int16_t nearest_basic(int16_t rich)
     return (int16_t)((cube / 36 > 2) | (cube / 6 % 6 > 2) << 1 | (cube % 6 > 2) << 2);
 }
 
+int32_t palette_rgb(int32_t colour)
+{
+    static const int32_t bright[] = { 0x7f7f7f, 0xff0000, 0x00ff00, 0xffff00, 0x5c5cff, 0xff00ff, 0x00ffff, 0xffffff };
+    static const int32_t levels[] = { 0x01, 0x5f, 0x87, 0xaf, 0xd7, 0xff };
+    const int32_t cube = colour - 16;
+
+    if (colour < 16)
+        return bright[colour - 8];
+    if (colour >= 232)
+        return (8 + 10 * (colour - 232)) * 0x010101;
+    return levels[cube / 36] << 16 | levels[cube / 6 % 6] << 8 | levels[cube % 6];
+}
+
+/* The first 16 colours are left out, since each terminal has its own. */
+static int16_t nearest_in_palette(int32_t rgb)
+{
+    int32_t least = INT32_MAX;
+    int16_t nearest = 16;
+
+    for (int16_t colour = 16; colour < 256; colour++) {
+        int32_t distance = 0;
+
+        for (int32_t shift = 0; shift < 24; shift += 8) {
+            const int32_t difference = (rgb >> shift & 0xff) - (palette_rgb(colour) >> shift & 0xff);
+
+            distance += difference * difference;
+        }
+        if (distance < least) {
+            least = distance;
+            nearest = colour;
+        }
+    }
+    return nearest;
+}
+
+/* #rrggbb or #rgb. */
+static bool parse_hex_colour(const char *word, int16_t *colour)
+{
+    const size_t digits = strlen(word) - 1;
+    int32_t rgb = 0;
+
+    if (digits != 3 && digits != 6)
+        return false;
+    for (size_t i = 0; i < 6; i++) {
+        const int digit = hex_digit_value(word[1 + i * digits / 6]);
+
+        if (digit < 0)
+            return false;
+        rgb = rgb << 4 | digit;
+    }
+    *colour = nearest_in_palette(rgb);
+    return true;
+}
+
 static bool parse_one_colour(const char *word, int16_t *colour)
 {
     uint64_t number = index_in(colour_names, COUNT_OF(colour_names), word);
     const bool is_default = strcasecmp(word, "default") == 0;
 
+    if (*word == '#')
+        return parse_hex_colour(word, colour);
     if (!is_default && number == COUNT_OF(colour_names) && (!units_parse_number(word, &number) || number > 255))
         return false;
     *colour = (int16_t)(is_default ? COLOUR_DEFAULT : (int)number);
@@ -67,91 +119,62 @@ static bool parse_colour(char *word, struct colour *colour)
     return true;
 }
 
-static int complain(struct parse *parse, const char *word, const char *what)
+static bool is_nearly_hex_colour(const char *word)
 {
-    if (!*parse->complaint.text)
-        error_record(&parse->complaint, "'%s' is not %s", word, what);
-    return 0;
+    return strpbrk(word, "0123456789") && strspn(word + 1, "0123456789abcdefABCDEF") >= 3;
 }
 
-static int read_look(void *context, const char *section, const char *name, const char *value)
+static size_t separator_len(const char *at)
 {
-    struct parse *parse = context;
+    return *at == ',' ? 1 : blank_len(at) + ini_quote_len(at);
+}
+
+/* The next word of a look, or NULL at its end. Quotes and commas only separate words. */
+static char *next_word(struct arena *arena, const char **rest)
+{
+    while (separator_len(*rest))
+        *rest += separator_len(*rest);
+
+    const char *start = *rest;
+    while (**rest && **rest != ';' && !separator_len(*rest) && !text_starts_with(*rest, "//") &&
+           (**rest != '#' || *rest == start || (*rest)[-1] == '/'))
+        ++*rest;
+    return *rest > start ? arena_substring(arena, start, (size_t)(*rest - start)) : NULL;
+}
+
+static bool read_look(struct ini_reader *reader, const char *name, const char *value, struct error *err)
+{
     const size_t role = index_in(role_names, LOOK_COUNT, name);
     struct look look = { .foreground = { .rich = COLOUR_DEFAULT, .basic = COLOUR_DEFAULT },
                          .background = { .rich = COLOUR_DEFAULT, .basic = COLOUR_DEFAULT },
                          .style = 0 };
     struct colour *next = &look.foreground;
-    char *rest = NULL;
+    bool needs_colour = true, has_colour = false;
 
-    (void)section;
     if (role == LOOK_COUNT)
-        return complain(parse, name, "a role");
-    for (char *word = strtok_r(arena_string(parse->arena, value), " \t", &rest); word;
-         word = strtok_r(NULL, " \t", &rest)) {
+        return error_set(err, "'%s' is not a role", name);
+    for (char *word = NULL; (word = next_word(reader->arena, &value));) {
         const size_t style = index_in(style_names, COUNT_OF(style_names), word);
+        const bool is_on = strcasecmp(word, "on") == 0;
 
+        /* A # starts a colour only where one is lacking: `150 #afd787` has a comment, and `#afd78` a slip. */
+        if (*word == '#' && (has_colour || !word[1]))
+            break;
         if (style < COUNT_OF(style_names))
             look.style |= 1U << style;
-        else if (strcasecmp(word, "on") == 0)
+        else if (is_on)
             next = &look.background;
-        else if (!parse_colour(word, next))
-            return complain(parse, word, "a colour or a style");
+        else if (parse_colour(arena_string(reader->arena, word), next))
+            has_colour = true;
+        else if (*word == '#' && !needs_colour && !is_nearly_hex_colour(word))
+            break;
+        else
+            return error_set(err, "'%s' is not a colour or a style", word);
+        has_colour &= !is_on;
+        needs_colour = is_on;
     }
-    ((struct theme *)parse->target)->looks[role] = look;
-    return 1;
-}
-
-static int read_setting(void *context, const char *section, const char *name, const char *value)
-{
-    struct parse *parse = context;
-    struct settings *settings = parse->target;
-
-    (void)section;
-    if (strcasecmp(name, "theme") == 0)
-        settings->theme = arena_string(parse->arena, value);
-    else if (strcasecmp(name, "ascii") != 0)
-        return complain(parse, name, "a setting");
-    else if (strcasecmp(value, "true") == 0 || strcasecmp(value, "false") == 0)
-        settings->ascii = strcasecmp(value, "true") == 0;
-    else
-        return complain(parse, value, "true or false");
-    return 1;
-}
-
-/* Editors add UTF-16, old Mac line ends and indents, and inih takes an indented line for more of the one before. */
-static const char *tidy(struct arena *arena, const uint8_t *bytes, size_t len)
-{
-    struct text lines = { .arena = arena };
-
-    for (const char *at = text_decode(arena, bytes, len); *at;) {
-        at += strspn(at, " \t");
-
-        const size_t line = strcspn(at, "\r\n");
-        text_add_bytes(&lines, at, *at == ';' || *at == '#' ? 0 : line);
-        text_add(&lines, "\n");
-        at += line + (text_starts_with(at + line, "\r\n") ? 2 : at[line] != '\0');
-    }
-    return text_string(&lines);
-}
-
-static bool parse_text(struct parse *parse, const char *name, const char *text, ini_handler handler, struct error *err)
-{
-    const int line = ini_parse_string(text, handler, parse);
-
-    return !line || error_set(err, "%s, line %d: %s", name, line,
-                              *parse->complaint.text ? parse->complaint.text : "write name = value");
-}
-
-static bool parse_file(struct parse *parse, const char *path, ini_handler handler, struct error *err)
-{
-    struct file *file = file_open(parse->arena, path, err);
-    const uint8_t *bytes = file ? source_load(parse->arena, &file->source, 0, file->source.size) : NULL;
-
-    if (file && !bytes)
-        error_record(err, "%s cannot be read", path);
-    return bytes &&
-           parse_text(parse, file_base_name(path), tidy(parse->arena, bytes, (size_t)file->source.size), handler, err);
+    ((struct theme *)reader->target)->looks[role] = look;
+    return true;
 }
 
 static const char *built_in(struct arena *arena, const char *name)
@@ -189,19 +212,44 @@ string_list theme_names(struct arena *arena)
     return names;
 }
 
+static const char *path_of_theme(struct arena *arena, const char *name)
+{
+    return strchr(name, '/') ? name : arena_printf(arena, "%s/%s.ini", user_themes(arena), name);
+}
+
+static bool is_theme(struct arena *arena, const char *name)
+{
+    return io_exists(path_of_theme(arena, name)) || built_in(arena, name);
+}
+
+/* People also write a theme's name with a capital, with its file's ending, or as a path from their home. */
+static const char *proper_name(struct arena *arena, const char *name)
+{
+    if (is_theme(arena, name))
+        return name;
+    if (text_starts_with(name, "~/") && getenv("HOME"))
+        return arena_printf(arena, "%s%s", getenv("HOME"), name + 1);
+
+    const string_list names = theme_names(arena);
+    VEC_EACH (const char *const, known, &names)
+        if (strcasecmp(*known, name) == 0 || strcasecmp(arena_printf(arena, "%s.ini", *known), name) == 0)
+            return *known;
+    return name;
+}
+
 bool theme_load(const char *name, struct theme *theme, struct error *err)
 {
     struct arena arena = { 0 };
     struct theme loaded = { 0 };
-    struct parse parse = { .arena = &arena, .target = &loaded };
-    const char *path = strchr(name, '/') ? name : arena_printf(&arena, "%s/%s.ini", user_themes(&arena), name);
+    struct ini_reader reader = { .arena = &arena, .take = read_look, .target = &loaded };
     /* A user's theme need name only the roles in which it differs from the default. */
-    bool ok = parse_text(&parse, "dark", built_in(&arena, "dark"), read_look, err);
+    bool ok = ini_read_text(&reader, "dark", built_in(&arena, "dark"), err);
 
-    if (ok && io_exists(path))
-        ok = parse_file(&parse, path, read_look, err);
+    name = proper_name(&arena, name);
+    if (ok && io_exists(path_of_theme(&arena, name)))
+        ok = ini_read_file(&reader, path_of_theme(&arena, name), err);
     else if (ok && built_in(&arena, name))
-        ok = parse_text(&parse, name, built_in(&arena, name), read_look, err);
+        ok = ini_read_text(&reader, name, built_in(&arena, name), err);
     else if (ok)
         ok = error_set(err, "there is no theme '%s'", name);
     snprintf(loaded.name, sizeof loaded.name, "%s", name);
@@ -211,10 +259,38 @@ bool theme_load(const char *name, struct theme *theme, struct error *err)
     return ok;
 }
 
+static bool parse_switch(const char *word, bool *is_on, struct error *err)
+{
+    static const char *const words[] = { "false", "true", "no", "yes", "off", "on", "0", "1" };
+    const size_t index = index_in(words, COUNT_OF(words), word);
+
+    if (index == COUNT_OF(words))
+        return error_set(err, "'%s' is not true or false", word);
+    *is_on = index % 2;
+    return true;
+}
+
+static bool read_setting(struct ini_reader *reader, const char *name, const char *value, struct error *err)
+{
+    struct settings *settings = reader->target;
+    const char *plain = ini_plain_value(reader->arena, value);
+
+    if (strcasecmp(name, "ascii") == 0)
+        return parse_switch(plain, &settings->ascii, err);
+    if (strcasecmp(name, "theme") != 0)
+        return error_set(err, "'%s' is not a setting", name);
+    /* The name of a theme may itself hold a # or a quote. */
+    if (is_theme(reader->arena, value))
+        settings->theme = arena_string(reader->arena, value);
+    else if (*plain)
+        settings->theme = plain;
+    return true;
+}
+
 bool settings_load(struct arena *arena, struct settings *settings, struct error *err)
 {
     const char *path = arena_printf(arena, "%s/config.ini", io_user_folder(arena, FOLDER_CONFIG));
+    struct ini_reader reader = { .arena = arena, .take = read_setting, .target = settings };
 
-    return !io_exists(path) ||
-           parse_file(&(struct parse){ .arena = arena, .target = settings }, path, read_setting, err);
+    return !io_exists(path) || ini_read_file(&reader, path, err);
 }

@@ -54,11 +54,13 @@ struct settings {
     bool ascii;
 };
 
+/* A colour of the 256-colour palette, from 8 up, as 0xRRGGBB. */
+int32_t palette_rgb(int32_t colour);
 /* The built-in themes, and then the user's own. */
 string_list theme_names(struct arena *arena);
 /* A bad theme names its line, and leaves `theme` as it was. */
 bool theme_load(const char *name, struct theme *theme, struct error *err);
-/* Reads config.ini. What comes before a bad line still counts. */
+/* Reads config.ini. A bad line is named, and the others still count. */
 bool settings_load(struct arena *arena, struct settings *settings, struct error *err);
 
 #endif

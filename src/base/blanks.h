@@ -1,0 +1,11 @@
+/* What a person who types or pastes a text file takes for white space. */
+#ifndef DROIDISK_BASE_BLANKS_H
+#define DROIDISK_BASE_BLANKS_H
+
+#include <stddef.h>
+
+/* The length of the blank at `text`, or 0. The end of a line is no blank. */
+size_t blank_len(const char *text);
+const char *skip_blanks(const char *text);
+
+#endif
