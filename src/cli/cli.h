@@ -13,6 +13,7 @@ enum option_id {
     OPT_SLOT,
     OPT_DEVICE,
     OPT_SOURCE,
+    OPT_IMAGES,
     OPT_AS,
     OPT_OFFSET,
     OPT_READ_ONLY,
@@ -68,7 +69,7 @@ enum option_id {
 };
 
 #define WITH(option) (UINT64_C(1) << OPT_##option)
-#define OPENING (WITH(SLOT) | WITH(DEVICE) | WITH(SOURCE) | WITH(AS) | WITH(OFFSET) | WITH(READ_ONLY))
+#define OPENING (WITH(SLOT) | WITH(DEVICE) | WITH(SOURCE) | WITH(IMAGES) | WITH(AS) | WITH(OFFSET) | WITH(READ_ONLY))
 #define CHANGING \
     (WITH(OUT) | WITH(IN_PLACE) | WITH(DRY_RUN) | WITH(RAW) | WITH(FORCE) | WITH(NO_VERIFY) | WITH(OVERWRITE) | \
      WITH(JSON))

@@ -10,6 +10,7 @@ const struct option_spec option_specs[OPTION_COUNT] = {
     [OPT_SLOT] = { "slot", 0, "N", "the metadata slot of a super to use (default 0)" },
     [OPT_DEVICE] = { "device", 0, "NAME=FILE", "another block device of a retrofit super; repeat as needed" },
     [OPT_SOURCE] = { "source", 0, "OLD", "the old image that an incremental update applies to" },
+    [OPT_IMAGES] = { "images", 0, NULL, "fill a super_empty.img's partitions from the images beside it" },
     [OPT_AS] = { "as", 0, "FORMAT", "decode as this format, whatever the magic says" },
     [OPT_OFFSET] = { "offset", 0, "N", "with --as: where in the image it starts" },
     [OPT_READ_ONLY] = { "read-only", 0, NULL, "refuse every change" },
