@@ -295,6 +295,17 @@ static bool has_tables_by_slot(const struct firmware *firmware)
     return false;
 }
 
+/* A vbmeta deep in an update must not be taken for the root, when a disk beside that update has one too. */
+static void enter_beside_packages(struct firmware *firmware)
+{
+    const struct part *root = find_listed(firmware, "vbmeta", "_a");
+    const uint32_t depth = root ? root->depth : 0;
+
+    for (size_t i = 0; i < firmware->parts.count; i++)
+        if (firmware->parts.items[i]->name && firmware->parts.items[i]->depth + 1 < depth)
+            enter(firmware, firmware->parts.items[i]);
+}
+
 struct firmware *firmware_open(struct arena *arena, struct document *document, bool is_quick)
 {
     const struct format_options *options = document_format_options(document);
@@ -312,6 +323,7 @@ struct firmware *firmware_open(struct arena *arena, struct document *document, b
         add_part(firmware, (struct part){ .name = name ? name : top->node->name, .image = top, .is_entered = true });
     } else {
         add_parts(firmware, top, 0);
+        enter_beside_packages(firmware);
     }
     if (options->has_slot) {
         firmware->suffix = options->slot == 1 ? "_b" : "_a";

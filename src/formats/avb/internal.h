@@ -166,6 +166,9 @@ enum signature_state avb_test_signature(const struct avb *avb);
 /* With the key, the hash and the signature replaced. NULL on failure. */
 const struct avb *avb_with_signature(struct arena *arena, const struct avb *avb, const struct avb_key *key,
                                      struct error *err);
+/* `rsa` is OpenSSL's, and must outlive the key. `name` is for messages. */
+struct evp_pkey_st;
+const struct avb_key *avb_key_of_rsa(struct arena *arena, struct evp_pkey_st *rsa, const char *name, struct error *err);
 struct blob avb_key_blob(const struct avb_key *key);
 /* The SHA-1 by which avbtool names a key blob; NULL if that is empty. */
 const char *avb_key_id(struct arena *arena, struct blob key);

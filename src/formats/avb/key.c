@@ -160,18 +160,18 @@ static bool has_private_half(const EVP_PKEY *rsa)
     return has_it;
 }
 
-static const struct avb_key *key_of_rsa(struct arena *arena, EVP_PKEY *rsa, const char *path, struct error *err)
+const struct avb_key *avb_key_of_rsa(struct arena *arena, EVP_PKEY *rsa, const char *name, struct error *err)
 {
     struct avb_key key = { .rsa = rsa };
     BIGNUM *modulus = NULL, *exponent = NULL;
 
     if (!EVP_PKEY_is_a(rsa, "RSA"))
-        error_record(err, "%s is a key of type %s; verified boot takes only RSA", path, EVP_PKEY_get0_type_name(rsa));
+        error_record(err, "%s is a key of type %s; verified boot takes only RSA", name, EVP_PKEY_get0_type_name(rsa));
     else if (!EVP_PKEY_get_bn_param(rsa, OSSL_PKEY_PARAM_RSA_E, &exponent) || !BN_is_word(exponent, EXPONENT))
-        error_record(err, "the RSA key %s does not have the exponent 65537, which verified boot needs", path);
+        error_record(err, "the RSA key %s does not have the exponent 65537, which verified boot needs", name);
     else if (!EVP_PKEY_get_bn_param(rsa, OSSL_PKEY_PARAM_RSA_N, &modulus) ||
              !(key.blob = blob_of_modulus(arena, modulus)).len)
-        error_record(err, "the RSA key %s has %d bits; verified boot takes 2048, 4096 or 8192", path,
+        error_record(err, "the RSA key %s has %d bits; verified boot takes 2048, 4096 or 8192", name,
                      EVP_PKEY_get_bits(rsa));
     BN_free(modulus);
     BN_free(exponent);
@@ -197,7 +197,7 @@ const struct avb_key *avb_key_load(struct arena *arena, const char *path, const 
     else if (!rsa)
         error_record(err, "%s is not a private key in PEM form", path);
     else
-        return key_of_rsa(arena, rsa, path, err);
+        return avb_key_of_rsa(arena, rsa, path, err);
     return NULL;
 }
 
@@ -213,7 +213,7 @@ const struct avb_key *avb_key_load_public(struct arena *arena, const char *path,
 
     EVP_PKEY *rsa = decode_pem(arena, file, &none);
     if (rsa)
-        return key_of_rsa(arena, rsa, path, err);
+        return avb_key_of_rsa(arena, rsa, path, err);
     error_record(err, "%s is %s; give a public key, in PEM form or as an .avbpubkey", path,
                  none.was_asked_for ? "an encrypted private key" : "not a key");
     return NULL;
@@ -246,6 +246,7 @@ const char *avb_key_name(const char *id)
         { "cdbb77177f731920bbe0a0f94f84d9038ae0617d", "AOSP test key testkey_rsa2048" },
         { "2597c218aae470a130f61162feaae70afd97f011", "AOSP test key testkey_rsa4096" },
         { "5227b569de003adc7f8ec3fc03e05dfbd969abad", "AOSP test key testkey_rsa8192" },
+        { "fd51f8a19f8e4dda352bdd5f8e7f78fb2c9470a5", "droidisk's demo key" },
     };
 
     for (size_t i = 0; i < COUNT_OF(published); i++)

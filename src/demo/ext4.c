@@ -1,16 +1,10 @@
-#include "demo/filesystem.h"
-
-#include <errno.h>
-#include <ext2fs/ext2fs.h>
-#include <sys/mman.h>
-#include <unistd.h>
+#include "demo/ext4.h"
 
 #include "base/digest.h"
-#include "base/io.h"
 #include "base/text.h"
-
-/* The date that Android's builder stamps on everything; it also makes every demo the same. */
-enum { BUILD_TIME = 1230768000, BLOCK_SIZE = 4096 };
+#include "demo/pieces.h"
+#include "formats/ext4/channel.h"
+#include "model/source/overlay.h"
 
 static errcode_t add_folder(ext2_filsys filesystem, const char *name, ext2_ino_t *number)
 {
@@ -37,7 +31,7 @@ static errcode_t set_label(ext2_filsys filesystem, ext2_ino_t number)
     return code;
 }
 
-static errcode_t fill_file(ext2_filsys filesystem, ext2_ino_t number, const struct demo_file *entry)
+static errcode_t fill_file(ext2_filsys filesystem, ext2_ino_t number, const struct repeated_text *entry)
 {
     ext2_file_t file = NULL;
     errcode_t code = ext2fs_file_open(filesystem, number, EXT2_FILE_WRITE, &file);
@@ -51,7 +45,7 @@ static errcode_t fill_file(ext2_filsys filesystem, ext2_ino_t number, const stru
     return code ? code : closed;
 }
 
-static errcode_t add_file(struct arena *arena, ext2_filsys filesystem, const struct demo_file *entry)
+static errcode_t add_file(struct arena *arena, ext2_filsys filesystem, const struct repeated_text *entry)
 {
     struct ext2_inode inode = { .i_mode = LINUX_S_IFREG | 0644, .i_links_count = 1 };
     ext2_extent_handle_t extents = NULL;
@@ -72,7 +66,8 @@ static errcode_t add_file(struct arena *arena, ext2_filsys filesystem, const str
     return code ? code : set_label(filesystem, number);
 }
 
-static errcode_t populate(struct arena *arena, ext2_filsys filesystem, const char *label, const struct demo_file *files)
+static errcode_t populate(struct arena *arena, ext2_filsys filesystem, const char *label,
+                          const struct repeated_text *files)
 {
     struct ext2_super_block *superblock = filesystem->super;
     uint8_t identity[SHA256_SIZE];
@@ -82,8 +77,8 @@ static errcode_t populate(struct arena *arena, ext2_filsys filesystem, const cha
     memcpy(superblock->s_uuid, identity, sizeof superblock->s_uuid);
     memcpy(superblock->s_volume_name, label, min_size(strlen(label), sizeof superblock->s_volume_name));
     superblock->s_checksum_type = EXT2_CRC32C_CHKSUM;
-    superblock->s_mkfs_time = superblock->s_lastcheck = BUILD_TIME;
-    filesystem->now = BUILD_TIME;
+    superblock->s_mkfs_time = superblock->s_lastcheck = DEMO_TIME;
+    filesystem->now = DEMO_TIME;
     ext2fs_init_csum_seed(filesystem);
 
     errcode_t code = ext2fs_allocate_tables(filesystem);
@@ -97,12 +92,12 @@ static errcode_t populate(struct arena *arena, ext2_filsys filesystem, const cha
     return code;
 }
 
-struct source *demo_filesystem(struct arena *arena, const char *label, uint64_t size, const struct demo_file *files,
-                               struct error *err)
+struct source *demo_ext4(struct arena *arena, const char *label, uint64_t size, const struct repeated_text *files,
+                         struct error *err)
 {
     /* Small groups, so that even this filesystem has backups to show. */
     struct ext2_super_block wanted = {
-        .s_blocks_count = (uint32_t)(size / BLOCK_SIZE),
+        .s_blocks_count = (uint32_t)(size / DEMO_BLOCK),
         .s_log_block_size = 2,
         .s_log_cluster_size = 2,
         .s_blocks_per_group = 256,
@@ -113,16 +108,12 @@ struct source *demo_filesystem(struct arena *arena, const char *label, uint64_t 
         .s_feature_incompat = EXT2_FEATURE_INCOMPAT_FILETYPE | EXT3_FEATURE_INCOMPAT_EXTENTS,
         .s_feature_ro_compat = EXT2_FEATURE_RO_COMPAT_SPARSE_SUPER | EXT4_FEATURE_RO_COMPAT_METADATA_CSUM,
     };
-    const int fd = memfd_create("droidisk-demo", MFD_CLOEXEC);
+    struct overlay *blocks =
+        overlay_new(arena, source_of_run(arena, run_zeros(size)), wanted.s_blocks_count, DEMO_BLOCK);
     ext2_filsys filesystem = NULL;
+    errcode_t code = ext2fs_initialize(ext4_overlay_name(arena, blocks), EXT2_FLAG_RW | EXT2_FLAG_64BITS, &wanted,
+                                       ext4_io_manager(), &filesystem);
 
-    if (fd >= 0)
-        io_close_with(arena, fd);
-
-    errcode_t code = fd < 0 || ftruncate(fd, (off_t)size) != 0
-                         ? errno
-                         : ext2fs_initialize(arena_printf(arena, "/proc/self/fd/%d", fd),
-                                             EXT2_FLAG_RW | EXT2_FLAG_64BITS, &wanted, unix_io_manager, &filesystem);
     if (filesystem) {
         code = populate(arena, filesystem, label, files);
 
@@ -130,8 +121,7 @@ struct source *demo_filesystem(struct arena *arena, const char *label, uint64_t 
         code = code ? code : closed;
     }
     if (!code)
-        return source_descriptor(arena, fd, size, label);
-    initialize_ext2_error_table();
-    error_record(err, "cannot make the sample filesystem: %s", error_message(code));
+        return overlay_result(blocks, arena, wanted.s_blocks_count);
+    error_record(err, "cannot make the sample filesystem: %s", ext4_error(NULL, code));
     return NULL;
 }
