@@ -55,6 +55,13 @@ bool job_advance(struct job *job, uint64_t bytes, struct error *err)
     return !job->stack->cancelled || error_set(err, "cancelled");
 }
 
+void job_set_total(struct job *job, uint64_t total)
+{
+    pthread_mutex_lock(&job->stack->lock);
+    job->total = total;
+    pthread_mutex_unlock(&job->stack->lock);
+}
+
 void job_end(struct job *job)
 {
     if (!job->is_listed)

@@ -36,6 +36,8 @@ void job_begin(struct job *job, const char *label, uint64_t total);
 void job_continue(struct job *job);
 /* Any thread may call it. False, with "cancelled" in `err`, once the work should stop. */
 bool job_advance(struct job *job, uint64_t bytes, struct error *err);
+/* For work whose size becomes known on the way. */
+void job_set_total(struct job *job, uint64_t total);
 void job_end(struct job *job);
 /* The same test, for whatever work the calling thread is part of. */
 bool job_check(struct error *err);

@@ -43,6 +43,14 @@ void *memory_resize(void *old, size_t size)
     return checked(realloc(old, size ? size : 1));
 }
 
+void *memory_read_buffer(size_t size)
+{
+    enum { PAGE = 4096 };
+    void *memory = NULL;
+
+    return checked(posix_memalign(&memory, PAGE, size ? size : 1) == 0 ? memory : NULL);
+}
+
 void *arena_alloc(struct arena *arena, size_t size)
 {
     struct arena_block *block = arena->blocks;

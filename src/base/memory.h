@@ -13,6 +13,8 @@
 /* Zeroed memory. Running out ends the program with exit status 2. */
 void *memory_alloc(size_t size) __attribute__((returns_nonnull));
 void *memory_resize(void *old, size_t size) __attribute__((returns_nonnull));
+/* For bulk reads, and not zeroed. It starts on a page: on some processors the system fills that twice as fast. */
+void *memory_read_buffer(size_t size) __attribute__((returns_nonnull));
 
 /* A zeroed arena is ready for use, and is again after arena_free. */
 struct arena {

@@ -173,6 +173,17 @@ struct piece *sparse_supplier(const struct sparse *sparse, uint64_t offset, uint
 bool sparse_piece_looks_full(uint64_t size, uint64_t largest, uint32_t block_size, bool set_has_holes);
 
 /* encode.c */
+uint32_t chunk_most_blocks(uint16_t type, uint32_t block_size);
+bool chunks_are_within_limit(size_t count, struct error *err);
+/* Into zeroed bytes. A FILL's value follows its header. */
+void chunk_put_header(uint8_t *bytes, const struct sparse_header *header, const struct chunk *chunk);
+void sparse_put_header(uint8_t *bytes, const struct sparse_header *header, size_t chunk_count);
+/* What the blocks from `block` are, as far as that is known without reading them. RAW stands for "not known". */
+struct chunk blocks_at(struct source *data, uint32_t block, uint32_t count, uint32_t block_size);
+/* Gets stretches of blocks that are alike, in order. A RAW one comes with its bytes. */
+typedef bool blocks_visitor(void *context, struct chunk chunk, const uint8_t *bytes, struct error *err);
+bool blocks_visit(struct source *data, uint32_t count, uint32_t block_size, blocks_visitor *visitor, void *context,
+                  struct error *err);
 void chunks_add(chunk_list *chunks, uint32_t block_size, struct chunk chunk);
 /* Adds chunks for `count` blocks of `data`, which starts at block `first`. */
 bool chunks_scan(chunk_list *chunks, struct source *data, uint32_t first, uint32_t count, uint32_t block_size,
@@ -183,6 +194,13 @@ struct source *chunks_source(struct arena *arena, const struct sparse_header *he
                              uint32_t first);
 bool sparse_split(struct arena *arena, const struct sparse_header *header, const chunk_list *chunks,
                   struct source *data, uint64_t limit, source_list *files, struct error *err);
+
+/* encode_one_pass.c */
+/* The most bytes that a sparse file of `data` can have. It reads nothing. */
+uint64_t sparse_largest_size(const struct sparse_header *header, struct source *data);
+/* Into a new, empty file. The bytes are those of sparse_encode. `name` is for messages. */
+bool sparse_write_in_one_pass(const struct sparse_header *header, struct source *data, uint64_t largest_size, int fd,
+                              const char *name, struct job *job, struct error *err);
 
 /* write.c */
 bool sparse_write(struct source *source, struct edit *edit, uint64_t offset, struct source *content, struct error *err);

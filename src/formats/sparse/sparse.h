@@ -13,6 +13,9 @@ typedef VEC(struct source *) source_list;
 /* The files of a sparse image of `source`, as sources: one, or with `options->split` as many as it takes. */
 bool sparse_encode(struct arena *arena, struct source *source, const struct encode_options *options, source_list *files,
                    struct error *err);
+/* Writes those files, as `out` or as pieces named after it. The job's total is the size of `source`. */
+bool sparse_write_files(struct outputs *outputs, struct source *source, const char *out,
+                        const struct encode_options *options, struct job *job, struct error *err);
 
 /* Whether the layer is one whole sparse image, and could be no piece of a set, whatever lies beside it. */
 bool sparse_is_single(const struct layer *layer);

@@ -399,7 +399,6 @@ static bool write_device(struct build *build, struct outputs *outputs, const str
     const struct metadata *metadata = &build->builder.metadata;
     const char *out = flag(build, OUTPUT, NULL);
     struct runlist *image = runlist_new(build->arena);
-    source_list files = { 0 };
     struct job job;
 
     if (device == 0)
@@ -412,16 +411,15 @@ static bool write_device(struct build *build, struct outputs *outputs, const str
         out = arena_printf(build->arena, "%s/super_%s.img", out,
                            file_safe_name(build->arena, metadata->devices.items[device].name));
     }
-    if (!outputs_allow(outputs, out, err) ||
-        (is_full && build->flags[SPARSE].count &&
-         !sparse_encode(build->arena, &image->source,
-                        &(struct encode_options){ .block_size = build->geometry.block_size }, &files, err)))
+    if (!outputs_allow(outputs, out, err))
         return false;
 
-    struct source *file = files.count ? files.items[0] : &image->source;
-    job_begin(&job, "Writing the super", file->size);
-    const bool ok =
-        outputs_have_room(outputs, out, source_data_size(file), err) && outputs_write(outputs, out, file, &job, err);
+    const struct encode_options options = { .block_size = build->geometry.block_size };
+    job_begin(&job, "Writing the super", image->source.size);
+    const bool ok = is_full && build->flags[SPARSE].count
+                        ? sparse_write_files(outputs, &image->source, out, &options, &job, err)
+                        : outputs_have_room(outputs, out, source_data_size(&image->source), err) &&
+                              outputs_write(outputs, out, &image->source, &job, err);
     job_end(&job);
     return ok;
 }

@@ -127,9 +127,7 @@ static bool read_or_skip(struct source *source, struct range range, uint8_t *buf
 bool source_visit_readable(struct source *source, struct range range, struct job *job, copy_visitor *visitor,
                            void *context, struct gaps *gaps, struct error *err)
 {
-    /* The system copies into a buffer that starts on a page much faster. */
-    enum { PAGE = 4096 };
-    uint8_t *memory = memory_resize(NULL, COPY_STEP + PAGE), *buffer = memory + -(uintptr_t)memory % PAGE;
+    uint8_t *buffer = memory_read_buffer(COPY_STEP);
     bool ok = true;
 
     for (uint64_t at = range.start, end = range_end(range); ok && at < end;) {
@@ -147,7 +145,7 @@ bool source_visit_readable(struct source *source, struct range range, struct job
         ok = ok && visitor(context, at, &run, got ? buffer : NULL, err) && job_advance(job, run.len, err);
         at += run.len;
     }
-    free(memory);
+    free(buffer);
     return ok;
 }
 

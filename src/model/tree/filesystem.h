@@ -214,4 +214,10 @@ struct file_visitor {
 bool filesystem_walk(const struct fs_file *folder, const char *base, const struct file_visitor *visitor,
                      struct error *err);
 
+/* The same walk, an entry at a time. `folder` and `base` must last until its end. */
+struct file_walk *file_walk_begin(const struct fs_file *folder, const char *base, struct file_visitor visitor);
+/* False once nothing is left, the visitor has stopped it, or it was cancelled. */
+bool file_walk_step(struct file_walk *walk);
+void file_walk_end(struct file_walk *walk);
+
 #endif
