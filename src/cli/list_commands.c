@@ -82,11 +82,6 @@ static void print_node(struct arena *arena, struct node *node, uint64_t level)
         text_string(&line));
 }
 
-static bool is_in_filesystem(const struct node *node)
-{
-    return node->kind >= NODE_FOLDER && node->kind <= NODE_SPECIAL && !node->layer->format->contents.is_archive;
-}
-
 static void walk_tree(struct invocation *call, struct arena *arena, struct node *node, uint64_t level, uint64_t depth)
 {
     const bool as_json = call->options[OPT_JSON];
@@ -104,7 +99,7 @@ static void walk_tree(struct invocation *call, struct arena *arena, struct node 
         struct arena scratch = { 0 };
         struct node *child = node_child(&scratch, node, i);
 
-        if (node->kind == NODE_FOLDER ? node_is_data(child) : !is_in_filesystem(child))
+        if (node->kind == NODE_FOLDER ? node_is_data(child) : !child->file)
             walk_tree(call, &scratch, child, level + 1, depth);
         arena_free(&scratch);
     }

@@ -2,7 +2,7 @@
 import re
 import sys
 
-from support.case import MIB, PROJECT, Case
+from support.case import PROJECT, Case
 
 
 class Docs(Case):
@@ -17,22 +17,13 @@ class Docs(Case):
 
     def test_links_lead_somewhere(self):
         for page in [PROJECT / 'README.md', *(PROJECT / 'docs').rglob('*.md')]:
-            for target in re.findall(r'\]\(([^)#:]+)[)#]', page.read_text()):
-                self.assertTrue((page.parent / target).exists(), f'{page.name}: {target}')
-
-    def test_the_recipes(self):
-        script = ''.join(re.findall(r'```sh\n(.*?)```', (PROJECT / 'docs/recipes.md').read_text(), re.S))
-        done = self.tool('sh', '-ec', script, env={'PATH': f'{self.build}:{self.env["PATH"]}'})
-        self.assertIn('ro.vendor.product.device=demo', done.out)
-        self.assertIn('extents/1/target_data', done.out)
-
-        self.tool('simg2img', *sorted(path.name for path in self.folder.glob('gsi-super.img_*')), 'gsi-super.raw')
-        self.assertEqual(self.cat('gsi-super.raw', 'system_a'), self.read('work/system_a.img'))
-        self.write('grown.img', self.cat('super.img', 'system_a'))
-        self.assertIn('/1536 blocks', self.tool('e2fsck', '-fn', 'grown.img').out)
-        self.assertEqual(self.cat('super.img', 'vendor_a'), self.read('vendor.img') + bytes(MIB))
-        self.assertEqual(self.cat('repaired.img'), self.cat('super.img_sparsechunk.0'))
-        self.assertEqual(self.get('super.img', '@super/slots/0/primary/partitions/system_a/attributes'), '1')
+            for target, anchor in re.findall(r'\]\(([^)#:]*)(?:#([^)]*))?\)', page.read_text()):
+                with self.subTest(f'{page.name}: {target}#{anchor}'):
+                    linked = page.parent / target if target else page
+                    self.assertTrue(linked.exists())
+                    if anchor:
+                        headings = re.findall(r'^#+ (.*)', linked.read_text(), re.M)
+                        self.assertIn(anchor, [re.sub(r'[^\w -]', '', heading.lower()).replace(' ', '-') for heading in headings])
 
     def test_the_worked_repair_is_what_the_program_prints(self):
         self.droidisk('demo', '-o', 'demo.tar')

@@ -177,6 +177,7 @@ class Patches(Case):
             self.assertEqual(self.get('file.p', '@patch/header/output_size'), str(len(new)))
             self.assertEqual(self.findings('file.p'), [])
         self.assert_refused(['cat', 'file.p', 'result'], '--source')
+        self.assertEqual([child['name'] for child in self.json('tree', 'file.p')['children']], ['@patch', 'result'])
 
     def test_positions_outside_the_old_data_add_nothing(self):
         patch = ota.handmade_bsdiff([(0, 0, -2), (4, 1, 1), (3, 0, 0)], b'\1' * 7, b'!', 8)

@@ -23,7 +23,7 @@ def path(text):
 
 
 def journal(kind, entries, data=b'', state=b'S'):
-    """Written from docs/reliability.md."""
+    """Written from docs/journal.md."""
     index = number(len(entries)) + b''.join(entries)
     header = struct.pack('<16sIIQQ', b'droidisk undo\n', 1, kind, len(data), len(index))
     return (header + hashlib.sha256(header + data + index).digest()).ljust(512, b'\0') + state.ljust(512, b'\0') + data + index

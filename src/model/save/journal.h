@@ -1,4 +1,4 @@
-/* The undo journal of an in-place save. docs/reliability.md gives its format, which later releases must read. */
+/* The undo journal of an in-place save. docs/journal.md gives its format, which later releases must read. */
 #ifndef DROIDISK_MODEL_SAVE_JOURNAL_H
 #define DROIDISK_MODEL_SAVE_JOURNAL_H
 
