@@ -214,7 +214,7 @@ bool demo_make_build(struct arena *arena, uint32_t number, EVP_PKEY *key, struct
 
     *build = (struct demo_build){
         .number = number,
-        .fingerprint = arena_printf(arena, "example/demo/demo:%d/DEMO.%" PRIu32 "/%" PRIu32 ":user/test-keys",
+        .fingerprint = arena_printf(arena, "example/demo/demo:%d/DEMO.%" PRIu32 "/%" PRIu32 ":user/dev-keys",
                                     ANDROID_VERSION, number, number),
         .patch_level = arena_printf(arena, "%d-%02" PRIu32 "-05", YEAR, 1 + number),
         .time = FIRST_BUILD_TIME + (uint64_t)(number - 1) * MONTH,

@@ -7,6 +7,6 @@
 /* A tar archive in memory. */
 struct document *demo_open(struct error *err);
 extern const char demo_welcome[];
-extern const struct tour_stop demo_tour[];
+extern const struct lesson demo_tour[];
 
 #endif

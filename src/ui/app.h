@@ -78,6 +78,14 @@ struct bookmark {
     uint64_t offset;
 };
 
+struct tour_state {
+    size_t lesson, stop;
+    bool is_paused;  /* the user left that lesson before its end */
+    uint32_t passed; /* a bit for each lesson */
+    struct attempt attempt;
+    uint64_t judged_generation; /* of the tree */
+};
+
 struct layout {
     struct box header, tree, right, side, info, tour, status, keys;
     struct box whole; /* in place of the tree, the right and side panes and the info */
@@ -129,7 +137,7 @@ struct app {
     struct findings_state findings;
 
     bool on_tour;
-    size_t tour_stop;
+    struct tour_state tour;
 };
 
 /* A visible row of the tree, with the way down to it. */
@@ -220,6 +228,10 @@ void hex_show(struct app *app, struct place place);
 struct range hex_range(const struct app *app);
 /* Where the node's bytes start, without unpacking anything. */
 struct place place_of_node(struct arena *arena, struct node *node);
+
+/* actions/tour.c */
+/* The rows that the tour's text needs, with its title; 0 if none is running. */
+int32_t tour_height(struct app *app, int32_t width);
 
 /* frame.c */
 void draw_frame(struct app *app);

@@ -41,10 +41,10 @@ static void lay_out(struct app *app, struct box screen)
 {
     struct layout *layout = &app->layout;
     const int32_t width = screen.width, height = screen.height;
-    const int32_t tour_height = !app->on_tour ? 0 : width >= 110 ? 4 : 5;
+    const int32_t tour_rows = tour_height(app, width);
     const int32_t info_height = height < 20 ? (app->on_tour ? 1 : 2) : height < 32 ? (app->on_tour ? 3 : 4) : 6;
     const int32_t info_top = height - 2 - (height >= 20) - info_height,
-                  pane_height = max_i32(1, info_top - 3 - tour_height);
+                  pane_height = max_i32(1, info_top - 3 - tour_rows);
 
     const int32_t right = right_pane_width(app, width),
                   side = pane_height >= 24 && wants_side_pane(app) ? SIDE_HEIGHT : 0;
@@ -52,7 +52,7 @@ static void lay_out(struct app *app, struct box screen)
     layout->tree = (struct box){ .x = 0, .y = 2, .width = width - right - !app->is_zoomed, .height = pane_height };
     layout->right = (struct box){ .x = width - right, .y = 2, .width = right, .height = pane_height - side };
     layout->side = (struct box){ .x = width - right, .y = 2 + pane_height - side, .width = right, .height = side };
-    layout->tour = (struct box){ .x = 0, .y = height - 2 - tour_height, .width = width, .height = tour_height };
+    layout->tour = (struct box){ .x = 0, .y = height - 2 - tour_rows, .width = width, .height = tour_rows };
     layout->info = (struct box){
         .x = 0, .y = 3 + pane_height, .width = width, .height = info_height + (app->on_tour && height >= 20)
     };

@@ -6,13 +6,25 @@
 
 #include "model/tree/document.h"
 
-/* One stop of a guided tour. The list ends with an empty row. */
+/* How the user is doing with an exercise. */
+struct attempt {
+    bool is_right;
+    const char *hint; /* for one that went wrong; NULL while there is nothing to say */
+};
+
+/* A list of these, like a list of lessons, ends with an empty row. */
 struct tour_stop {
     const char *text;
     const char *path; /* where the cursor is put; NULL leaves it */
-    /* For an exercise: whether the user has done it. */
-    bool (*is_done)(struct document *document, const char *cursor);
-    const char *praise;
+    /* An exercise has `praise`, and either a path that the cursor has to reach, or a judge of the changes. */
+    const char *praise, *goal;
+    struct attempt (*judge)(struct arena *arena, struct document *document);
+};
+
+/* It is passed with its last exercise. */
+struct lesson {
+    const char *title, *summary;
+    const struct tour_stop *stops;
 };
 
 struct ui_options {
@@ -23,7 +35,7 @@ struct ui_options {
     const char *theme;
     struct open_options opening;
     const char *welcome; /* offers the tour */
-    const struct tour_stop *tour;
+    const struct lesson *tour;
     /* Leaves the steps of a script as the document's preview. Scripts hold commands, which the UI does not know. */
     bool (*preview_script)(struct document *document, const char *path, struct error *err);
 };
