@@ -12,7 +12,7 @@ _droidisk() {
     local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} program=${COMP_WORDS[0]}
     local commands command='' image=${COMP_WORDS[1]} first=1 parent=''
     COMPREPLY=()
-    commands=$("$program" --help | sed -n '/^Commands:/,/^$/s/^  \([a-z-]\{1,\}\) .*/\1/p')
+    commands=$("$program" --help | sed -n '/^Commands:/,/^Options:/s/^  \([a-z-]\{1,\}\) .*/\1/p')
     if ((COMP_CWORD > 1)) && grep -qxF -- "${COMP_WORDS[1]}" <<<"$commands"; then
         command=${COMP_WORDS[1]} image=${COMP_WORDS[2]} first=2
     fi

@@ -4,7 +4,7 @@
 local program=$words[1] command= image=$words[2] first=2 parent=
 local -a known
 
-known=(${(f)"$($program --help | sed -n '/^Commands:/,/^$/s/^  \([a-z-]\{1,\}\) .*/\1/p')"})
+known=(${(f)"$($program --help | sed -n '/^Commands:/,/^Options:/s/^  \([a-z-]\{1,\}\) .*/\1/p')"})
 if (( CURRENT > 2 && ${known[(Ie)$words[2]]} )); then
     command=$words[2] image=$words[3] first=3
 fi
