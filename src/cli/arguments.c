@@ -84,6 +84,7 @@ static bool read_opening_options(struct invocation *call)
     opening->formats.has_slot = slot;
     opening->formats.slot = (uint32_t)number;
     opening->formats.old_image = call->options[OPT_SOURCE];
+    opening->formats.certificate = call->options[OPT_CERTIFICATE];
     opening->as_format = call->options[OPT_AS];
     opening->no_verify = call->options[OPT_NO_VERIFY];
     opening->read_only = call->options[OPT_READ_ONLY];
@@ -126,6 +127,8 @@ bool parse_arguments(struct invocation *call, int count, char *const *arguments)
             value = arguments[++i];
         if (!spec->value != !value)
             return error_set(&call->err, "--%s takes %s", spec->name, spec->value ? spec->value : "no value");
+        if (id == OPT_SOURCE && call->options[id])
+            VEC_PUSH(&call->arena, &call->opening.formats.older_images, call->options[id]);
         call->options[id] = value ? value : "";
         if (id == OPT_KEY)
             VEC_PUSH(&call->arena, &call->keys, value);

@@ -13,6 +13,7 @@ enum option_id {
     OPT_SLOT,
     OPT_DEVICE,
     OPT_SOURCE,
+    OPT_CERTIFICATE,
     OPT_IMAGES,
     OPT_AS,
     OPT_OFFSET,
@@ -39,6 +40,9 @@ enum option_id {
     OPT_KEY,
     OPT_DISCARD,
     OPT_TO,
+    OPT_SIZE,
+    OPT_LIKE,
+    OPT_SPARSE,
     OPT_SPLIT,
     OPT_BLOCK_SIZE,
     OPT_LIST_VERSION,
@@ -69,7 +73,9 @@ enum option_id {
 };
 
 #define WITH(option) (UINT64_C(1) << OPT_##option)
-#define OPENING (WITH(SLOT) | WITH(DEVICE) | WITH(SOURCE) | WITH(IMAGES) | WITH(AS) | WITH(OFFSET) | WITH(READ_ONLY))
+#define OPENING \
+    (WITH(SLOT) | WITH(DEVICE) | WITH(SOURCE) | WITH(CERTIFICATE) | WITH(IMAGES) | WITH(AS) | WITH(OFFSET) | \
+     WITH(READ_ONLY))
 #define CHANGING \
     (WITH(OUT) | WITH(IN_PLACE) | WITH(DRY_RUN) | WITH(RAW) | WITH(FORCE) | WITH(NO_VERIFY) | WITH(OVERWRITE) | \
      WITH(JSON))

@@ -9,7 +9,10 @@
 const struct option_spec option_specs[OPTION_COUNT] = {
     [OPT_SLOT] = { "slot", 0, "N", "the metadata slot of a super to use (default 0)" },
     [OPT_DEVICE] = { "device", 0, "NAME=FILE", "another block device of a retrofit super; repeat as needed" },
-    [OPT_SOURCE] = { "source", 0, "OLD", "the old image that an incremental update applies to" },
+    [OPT_SOURCE] = { "source", 0, "OLD",
+                     "the old build that an incremental update applies to; repeat for a chain, oldest first" },
+    [OPT_CERTIFICATE] = { "certificate", 0, "FILE",
+                          "the certificate or public key that signed a payload; its zip has one" },
     [OPT_IMAGES] = { "images", 0, NULL, "fill a super_empty.img's partitions from the images beside it" },
     [OPT_AS] = { "as", 0, "FORMAT", "decode as this format, whatever the magic says" },
     [OPT_OFFSET] = { "offset", 0, "N", "with --as: where in the image it starts" },
@@ -38,7 +41,10 @@ const struct option_spec option_specs[OPTION_COUNT] = {
     [OPT_KEY] = { "key", 0, "[NAME=]FILE",
                   "an RSA key: private for sign, public for verify; NAME is a chained vbmeta" },
     [OPT_DISCARD] = { "discard", 0, NULL, "remove the undo journal and keep the image as it is" },
-    [OPT_TO] = { "to", 0, "FORM", "raw, sparse, dat or dat.br" },
+    [OPT_TO] = { "to", 0, "FORM", "raw, sparse, dat or dat.br; or super, from a payload" },
+    [OPT_SIZE] = { "size", 0, "SIZE", "with --to super: the size of the device's super partition" },
+    [OPT_LIKE] = { "like", 0, "SUPER", "with --to super: a super or super_empty.img of the device, as the pattern" },
+    [OPT_SPARSE] = { "sparse", 0, NULL, "with --to super: write it as a sparse image" },
     [OPT_SPLIT] = { "split", 0, "SIZE", "write OUT_sparsechunk.0, .1, ..., none larger than SIZE" },
     [OPT_BLOCK_SIZE] = { "block-size", 0, "N", "the block size of a sparse image (default: the input's, or 4096)" },
     [OPT_LIST_VERSION] = { "list-version", 0, "N", "the transfer list's version, 1 to 4 (default 4)" },
@@ -110,9 +116,11 @@ const struct command commands[] = {
       run_extract,
       "With no PATH, every partition is extracted. Files keep their times, hard links and holes. Damage refuses the "
       "whole extraction; with --force the rest is written, and what is missing is listed." },
-    { "convert", "IMAGE [PATH] --to FORM -o OUT", "write as raw, sparse, dat or dat.br", COMMAND_READS, 0, 1,
-      WITH(TO) | WITH(OUT) | WITH(KEEP_HEADERS) | WITH(SPLIT) | WITH(BLOCK_SIZE) | WITH(LIST_VERSION) | WITH(FORCE) |
-          WITH(NO_VERIFY) | WITH(OVERWRITE) | WITH(START) | WITH(LENGTH) | WITH(JSON),
+    { "convert", "IMAGE [PATH] --to FORM -o OUT", "write as raw, sparse, dat or dat.br, or a payload as a super",
+      COMMAND_READS, 0, 1,
+      WITH(TO) | WITH(OUT) | WITH(SIZE) | WITH(LIKE) | WITH(SPARSE) | WITH(KEEP_HEADERS) | WITH(SPLIT) |
+          WITH(BLOCK_SIZE) | WITH(LIST_VERSION) | WITH(FORCE) | WITH(NO_VERIFY) | WITH(OVERWRITE) | WITH(START) |
+          WITH(LENGTH) | WITH(JSON),
       run_convert, "dat writes OUT.transfer.list, OUT.new.dat and OUT.patch.dat." },
     { "hash", "IMAGE [PATH...] [--algorithm NAME]", "hashes, as sha256sum prints them", COMMAND_READS, 0, ANY,
       WITH(JSON) | WITH(ALGORITHM) | WITH(START) | WITH(LENGTH) | WITH(NO_VERIFY), run_hash,

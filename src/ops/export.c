@@ -76,10 +76,12 @@ struct source *export_verified(struct node *node, struct range range, struct ver
         return NULL;
 
     /* Otherwise missing bytes come first: they are the more exact reason, and cost nothing to find. */
-    struct source *source = verification->to_be_read =
+    verification->to_be_read =
         export_range(verification->arena, content, range_common(range, (struct range){ 0, content->size }),
                      verification->force, verification->warnings, err);
-    return source && (verification->finds_all || node_verify(node, verification, err)) ? source : NULL;
+    return verification->to_be_read && (verification->finds_all || node_verify(node, verification, err))
+               ? verification->to_be_read
+               : NULL;
 }
 
 struct export_copy export_begin_copy(const struct export *export, struct arena *arena, struct source *source)

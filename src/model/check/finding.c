@@ -289,7 +289,11 @@ static void check_below(struct check *check, struct node *node, struct dict *see
 {
     if (job_is_cancelled() || (node->kind == NODE_MEMBER && !check->thorough && !node->image->detected))
         return;
-    if (!node->image || !is_checked_already(node->image, seen))
+    if (node->image && node->image->why_unchecked)
+        VEC_PUSH(check->arena, &check->skipped,
+                 arena_printf(check->arena, "what %s holds is not checked: %s", node->image->path,
+                              node->image->why_unchecked));
+    else if (!node->image || !is_checked_already(node->image, seen))
         check_contents(check, node, node->image, seen);
 }
 

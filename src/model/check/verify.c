@@ -142,6 +142,7 @@ static bool verify_image(struct image *image, struct verification *verification,
 
 bool image_verify(struct image *image, struct verification *verification, struct error *err)
 {
+    verification->part = NULL;
     return verify_image(image, verification, false, err);
 }
 
@@ -162,6 +163,7 @@ bool node_verify(struct node *node, struct verification *verification, struct er
 {
     bool is_in_member = false;
 
+    verification->part = NULL;
     for (const struct node *above = node; above; above = above->parent) {
         struct image *image = above->image || above == node ? above->image : above->inner;
 
@@ -172,6 +174,8 @@ bool node_verify(struct node *node, struct verification *verification, struct er
         if ((node_is_data(node) || node->layer->image != image || node->layer->format->role != ROLE_WRAPPER) &&
             !verify_image(image, verification, is_in_member, err))
             return false;
+        verification->part = above;
+        verification->is_whole_part = above == node;
         is_in_member |= above->kind == NODE_MEMBER && !node_is_part(above);
     }
     return job_check(err) && check_reads(node, verification, err);

@@ -21,12 +21,18 @@ struct verification {
     string_list *warnings; /* may be NULL unless it is forced */
     /* Find all damage now, so that it shows as missing bytes and not as a read that fails later. */
     bool finds_all;
-    /* What is about to be read to its end, or NULL. A checksum that this reading tests is not tested twice. */
+    /*
+     * What is about to be read to its end, or NULL. A checksum that this reading tests is not tested twice. A hook may
+     * put a source with the same bytes here, which tests a checksum as it is read: the caller then reads that one.
+     */
     struct source *to_be_read;
 
     const char *skipped; /* set to the checksum that VERIFY_IF_FREE left out, as in "the CRC-32 of super.img" */
     bool is_whole;       /* for a format's hook: the node is its image, and not something inside */
-    bool is_covered;     /* set by a format's hook if its checksum holds and covers all of the image */
+    /* For a format's hook: the partition or member of its image that the node is, or lies in; may be NULL. */
+    const struct node *part;
+    bool is_whole_part;
+    bool is_covered; /* set by a format's hook if its checksum holds and covers all of the image */
 };
 
 /* A full one, unless the user has switched checksums off for the document. */

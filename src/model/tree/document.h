@@ -10,9 +10,11 @@
 struct format_options {
     bool has_slot;
     uint32_t slot;
-    string_list devices;   /* the other files of a table that spans several, as NAME=FILE */
-    const char *old_image; /* what an incremental update applies to */
-    const char *error;     /* set by a format that finds them wrong for it */
+    string_list devices;      /* the other files of a table that spans several, as NAME=FILE */
+    const char *old_image;    /* what an incremental update applies to */
+    string_list older_images; /* if that is an update too: what it applies to, and so on; oldest first */
+    const char *certificate;  /* the file with the key that signed an update */
+    const char *error;        /* set by a format that finds them wrong for it */
 };
 
 struct open_options {
@@ -79,6 +81,8 @@ struct image *document_add_image(struct document *document, struct node *parent,
  */
 struct node *document_open_input(struct document *document, const char *path, const char *member, const char *partition,
                                  struct error *err);
+/* The document of its `old_image`, which has the older ones as its own. */
+struct document *document_open_old_image(struct document *document, struct error *err);
 /* What could be taken from an input instead of all of it: an archive's members, or else an image's partitions. */
 node_list input_parts(struct arena *arena, struct node *node);
 /* The file of this document or of its inputs that `status` describes, or NULL. Any thread may ask. */

@@ -13,6 +13,7 @@ static const struct {
     [LE64] = { .name = "u64, little-endian", .size = 8 },
     [BE32] = { .name = "u32, big-endian", .size = 4 },
     [BE64] = { .name = "u64, big-endian", .size = 8 },
+    [VARINT] = { .name = "varint", .size = 0 },
     [SIGNED16] = { .name = "s16, little-endian", .size = 2 },
     [SIGNED32] = { .name = "s32, little-endian", .size = 4 },
     [SIGN_MAGNITUDE64] = { .name = "sign and 63-bit magnitude, little-endian", .size = 8 },
@@ -46,6 +47,11 @@ uint32_t field_size(const struct field *field)
     return types[field->type].size ? types[field->type].size : field->size;
 }
 
+uint32_t field_bits(const struct field *field)
+{
+    return (uint32_t)min_u64(64, (field->type == VARINT ? 7 : 8) * (uint64_t)field_size(field));
+}
+
 bool field_is_integer(const struct field *field)
 {
     return field->type <= SIGN_MAGNITUDE64;
@@ -68,10 +74,28 @@ const char *field_type_name(struct arena *arena, const struct field *field, uint
     return arena_printf(arena, "%s, %" PRIu64 " byte%s", types[field->type].name, size, text_plural(size));
 }
 
+static uint64_t get_varint(const uint8_t *bytes, size_t size)
+{
+    uint64_t value = 0;
+
+    for (size_t i = size; i > 0; i--)
+        value = value << 7 | (bytes[i - 1] & 0x7fU);
+    return value;
+}
+
+/* A small number is padded to the length that is there, so that nothing behind it moves. */
+static void put_varint(uint8_t *bytes, size_t size, uint64_t value)
+{
+    for (size_t i = 0; i < size; i++, value >>= 7)
+        bytes[i] = (uint8_t)((value & 0x7f) | (i + 1 < size ? 0x80 : 0));
+}
+
 uint64_t field_get(const struct field *field, const uint8_t *bytes)
 {
     const uint32_t size = field_size(field);
-    const uint64_t stored = field_is_big_endian(field) ? get_be(bytes, size) : get_le(bytes, size);
+    const uint64_t stored = (field->type == VARINT        ? get_varint
+                             : field_is_big_endian(field) ? get_be
+                                                          : get_le)(bytes, size);
 
     if (!field_is_signed(field) || !(bytes[size - 1] & 0x80))
         return stored;
@@ -84,7 +108,9 @@ void field_put(const struct field *field, uint8_t *bytes, uint64_t value)
 {
     if (field->type == SIGN_MAGNITUDE64 && value > INT64_MAX)
         value = (0 - value) | UINT64_C(1) << 63;
-    (field_is_big_endian(field) ? put_be : put_le)(bytes, field_size(field), value);
+    (field->type == VARINT        ? put_varint
+     : field_is_big_endian(field) ? put_be
+                                  : put_le)(bytes, field_size(field), value);
 }
 
 void field_swap_guid(uint8_t bytes[16])

@@ -12,6 +12,7 @@ enum field_type {
     LE64,
     BE32,
     BE64,
+    VARINT,   /* protobuf's: seven bits to a byte, lowest first. Its `size` is the stored length */
     SIGNED16, /* little-endian, two's complement */
     SIGNED32,
     SIGN_MAGNITUDE64, /* little-endian; bit 63 is the sign */
@@ -23,6 +24,8 @@ enum field_type {
     WORDS,   /* text in a text file: a new value may have a new length */
     DECIMAL, /* a number written out in a text file */
 };
+
+enum { LONGEST_INTEGER = 10 };
 
 enum field_unit { UNIT_NONE, UNIT_BYTES, UNIT_SECTORS, UNIT_TIME, UNIT_HEX, UNIT_MAGIC };
 
@@ -65,6 +68,8 @@ const struct field *record_field(const struct record *record, const char *name);
 const char *value_name_of(const struct value_name *names, uint64_t value);
 
 uint32_t field_size(const struct field *field);
+/* How many bits of a number it holds. */
+uint32_t field_bits(const struct field *field);
 bool field_is_integer(const struct field *field);
 bool field_is_signed(const struct field *field);
 bool field_is_big_endian(const struct field *field);

@@ -169,7 +169,7 @@ static bool parse_text(struct arena *arena, const struct field *field, const cha
 bool field_parse(struct arena *arena, const struct field *field, const char *input, const uint8_t *current, size_t size,
                  struct text *bytes, struct error *err)
 {
-    uint8_t stored[8];
+    uint8_t stored[LONGEST_INTEGER];
     uint64_t value = 0;
 
     *bytes = (struct text){ .arena = arena };
@@ -192,7 +192,7 @@ bool field_parse(struct arena *arena, const struct field *field, const char *inp
         text_printf(bytes, "%" PRIu64, value);
         return true;
     default:
-        if (!field_parse_number(field, input, field_get(field, current), field_size(field) * 8, &value, err))
+        if (!field_parse_number(field, input, field_get(field, current), field_bits(field), &value, err))
             return false;
         field_put(field, stored, value);
         text_add_bytes(bytes, stored, field_size(field));

@@ -93,6 +93,7 @@ struct format_contents {
     /* Adds them under the image's own node. */
     void (*list)(struct layer *layer, struct node *parent);
     bool is_archive; /* its members are images, and may lie in folders */
+    bool is_package; /* it holds a firmware's partitions, and is no disk that has them in their places */
     bool has_parts;  /* it lists views of its own bytes, which are no images to choose among: see parts.h */
     const struct partition_table_ops *partition_table;
 };

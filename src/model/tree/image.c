@@ -313,8 +313,8 @@ bool image_lists_images(struct image *image)
     VEC_EACH (struct layer *const, layer, &image->layers) {
         const struct format *format = (*layer)->format;
 
-        if (format->contents.list &&
-            (format->contents.partition_table || format->contents.is_archive || format->role == ROLE_DISK_LABEL))
+        if (format->contents.list && (format->contents.partition_table || format->contents.is_archive ||
+                                      format->contents.is_package || format->role == ROLE_DISK_LABEL))
             return true;
     }
     return false;

@@ -21,6 +21,7 @@ struct image {
     bool unwrapped, detected;
     bool is_in_file;            /* it is, or lies inside, a file of a filesystem */
     bool is_unsupported;        /* what holds it has a finding that says why it cannot be read */
+    const char *why_unchecked;  /* a check leaves it out: it lacks bytes, and not through damage */
     bool only_listing_failed;   /* the node's failure is no finding: check does not list files */
     VEC(struct layer *) layers; /* from the outermost in */
     const char *description;

@@ -94,25 +94,38 @@ static struct node *choose_member(struct arena *arena, struct node *node, const 
     return NULL;
 }
 
+static struct document *open_input(struct document *document, const char *path, struct error *err)
+{
+    const struct format_options *own = document_format_options(document);
+    struct open_options options = { .formats = { .old_image = own->old_image, .older_images = own->older_images },
+                                    .no_verify = document_options(document)->no_verify };
+    string_list *older = &options.formats.older_images;
+    void **known = dict_slot(&document_files(document)->inputs_by_path, path);
+
+    if (*known)
+        return *known;
+    if (text_equal(path, own->old_image))
+        options.formats.old_image = older->count ? older->items[--older->count] : NULL;
+
+    struct document *input = document_open(document_registry(document), path, &options, err);
+    if (input)
+        file_set_add_input(document_files(document), document_arena(document), input);
+    return *known = input;
+}
+
+struct document *document_open_old_image(struct document *document, struct error *err)
+{
+    return open_input(document, document_format_options(document)->old_image, err);
+}
+
 struct node *document_open_input(struct document *document, const char *path, const char *member, const char *partition,
                                  struct error *err)
 {
-    void **known = dict_slot(&document_files(document)->inputs_by_path, path);
+    struct document *input = open_input(document, path, err);
 
-    if (!*known) {
-        const bool is_old_image = text_equal(path, document_format_options(document)->old_image);
-        const struct open_options options = { .formats.old_image =
-                                                  is_old_image ? NULL : document_format_options(document)->old_image,
-                                              .no_verify = document_options(document)->no_verify };
-        struct document *input = document_open(document_registry(document), path, &options, err);
+    if (!input)
+        return NULL;
 
-        if (!input)
-            return NULL;
-        file_set_add_input(document_files(document), document_arena(document), input);
-        *known = input;
-    }
-
-    struct document *input = *known;
     struct node *node = document_resolve(document_arena(input), input, member, err);
     if (node && !member)
         node = choose_member(document_arena(input), node, partition, err);

@@ -212,7 +212,7 @@ static void expand(struct node *node)
     }
     if (node->expand)
         node->expand(node);
-    if (node->kind == NODE_STRUCT && node->size && node->children.count)
+    if (node->kind == NODE_STRUCT && node->size && node->children.count && !node->owns_gaps)
         fill_gaps(node);
 }
 

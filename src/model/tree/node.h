@@ -78,7 +78,8 @@ struct node {
     const struct checksum *checksum;
     const struct setting_list_ops *settings;
     struct link link;
-    bool has_twin; /* children inherit it */
+    bool owns_gaps; /* the bytes between its children are its own, such as their keys and lengths */
+    bool has_twin;  /* children inherit it */
     uint64_t twin_offset;
 
     /* Runs once, when children are first wanted; after a record's fields have been added. */

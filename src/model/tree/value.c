@@ -38,7 +38,7 @@ static uint64_t number_in(const struct node *node, const uint8_t *bytes)
 
 bool value_number(const struct node *node, uint64_t *number)
 {
-    uint8_t bytes[8];
+    uint8_t bytes[LONGEST_INTEGER];
 
     if (!node->field || !field_is_integer(node->field) ||
         !source_read(node->source, node->offset, bytes, field_size(node->field), NULL))
@@ -102,10 +102,12 @@ const char *value_derivation(struct arena *arena, const struct node *node)
         return "";
     for (size_t i = 0; i < node->size; i++)
         text_printf(&text, "%s%02x", i ? " " : "", bytes[i]);
-    if (node->size > 1)
+    if (node->size > 1 && field->type == VARINT)
+        text_add(&text, ", seven bits of each, lowest first");
+    else if (node->size > 1)
         text_printf(&text, ", %s byte first", field_is_big_endian(field) ? "highest" : "lowest");
     text_printf(&text, ": 0x%" PRIx64 " = %s",
-                (field_is_big_endian(field) ? get_be : get_le)(bytes, (size_t)node->size),
+                field_is_signed(field) ? get_le(bytes, (size_t)node->size) : field_get(field, bytes),
                 field_format(arena, field, bytes, (size_t)node->size));
     if (node->mask)
         text_printf(&text, "; its bits 0x%" PRIx64 " hold %" PRIu64, node->mask, number_in(node, bytes));
@@ -141,7 +143,7 @@ struct link value_link(struct arena *arena, const struct node *node)
 static bool put_number(struct edit *edit, const struct node *node, const struct field *field, uint64_t offset,
                        uint64_t number, struct error *err)
 {
-    uint8_t bytes[8];
+    uint8_t bytes[LONGEST_INTEGER];
 
     field_put(field, bytes, number);
     return edit_write(edit, node->source, offset, bytes, field_size(field), err);
