@@ -74,24 +74,41 @@ def roff(text: str) -> str:
     return re.sub(r"^(?=[.'])", r'\\&', text.replace('\\', '\\e').replace('-', '\\-'), flags=re.M)
 
 
-def roff_options(block: str) -> str:
-    options = re.findall(r'^ {2,6}(-\S.*?)(?: {2,}|\n +)(\S.*(?:\n {10,}\S.*)*)', block, re.M)
-    return ''.join(f'.TP\n.B "{roff(option)}"\n{roff(" ".join(meaning.split()))}\n' for option, meaning in options)
+def options_in(block: str) -> dict[str, str]:
+    return dict(re.findall(r'^ {2,6}(-\S.*?)(?: {2,}|\n +)(\S.*(?:\n {10,}\S.*)*)', block, re.M))
 
 
-def roff_command(help_text: str) -> str:
+def own_options(help_text: str) -> dict[str, str]:
+    """Those of a command, without the ones that all commands have."""
+    options = options_in(help_text.split('\n\nOpening the image:')[0].partition('\nOptions:')[2])
+    return {option: meaning for option, meaning in options.items() if not option.endswith(('--jobs N', '--help'))}
+
+
+def roff_options(options: dict[str, str]) -> str:
+    return ''.join(f'.TP\n.B "{roff(option)}"\n{roff(" ".join(meaning.split()))}\n' for option, meaning in options.items())
+
+
+def roff_command(help_text: str, saving: dict[str, str]) -> str:
     usage, summary = usage_and_summary(help_text)
-    paragraphs = help_text.split('\n\nOpening the image:')[0].split('\n\n')[2:]
+    paragraphs = help_text.split('\n\nOptions:')[0].split('\n\n')[2:]
+    options = own_options(help_text)
+    if saving.keys() <= options.keys():
+        options = {option: meaning for option, meaning in options.items() if option not in saving}
+        paragraphs[-1] = 'It takes the options under SAVING.'
     return (f'.SS "{roff(usage)}"\n{roff(summary[0].upper() + summary[1:])}.\n'
-            + ''.join(roff_options(part) if part.startswith('Options:') else roff(' '.join(part.split())) + '\n' for part in paragraphs))
+            + ''.join(roff(' '.join(part.split())) + '\n' for part in paragraphs) + roff_options(options))
 
 
 def man_page(program: str, helps: dict[str, list[str]]) -> str:
     page = (DOCS.parent / 'scripts' / 'droidisk.1.in').read_text()
-    commands = ''.join(f'.SH "COMMANDS: {roff(task.upper())}"\n' + ''.join(map(roff_command, texts)) for task, texts in helps.items())
+    # rename has no options but those of every changing command.
+    saving = own_options(ask(program, 'rename', '--help'))
+    commands = ''.join(f'.SH "COMMANDS: {roff(task.upper())}"\n' + ''.join(roff_command(text, saving) for text in texts)
+                       for task, texts in helps.items())
     keys = re.findall(r'^\| `(.*)` \| \S+ \| (.*) \|', ask(program, 'keys'), re.M)
     return (page.replace('@VERSION@', ask(program, '--version').strip()).replace('@COMMANDS@\n', commands)
-            .replace('@OPTIONS@\n', roff_options(ask(program, '--help').split('Options:')[1]))
+            .replace('@OPTIONS@\n', roff_options(options_in(ask(program, '--help').split('Options:')[1])))
+            .replace('@SAVING@\n', roff_options(saving))
             .replace('@KEYS@\n', ''.join(f'.TP 14\n.B "{roff(key)}"\n{roff(meaning)}\n' for key, meaning in keys)))
 
 
