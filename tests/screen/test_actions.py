@@ -515,4 +515,5 @@ class Actions(ScreenCase):
         self.press('X', 'Enter')
         self.see('A first look, 2 of')
         self.quit()
-        self.assertEqual([path for path in [*self.folder.rglob('*'), *self.home.rglob('*')] if not path.name.startswith(('tmux', 'stderr'))], [])
+        left = [*self.folder.rglob('*'), *self.home.rglob('*')]
+        self.assertEqual([path for path in left if path.is_file() and path.name != 'stderr'], [])
