@@ -48,6 +48,7 @@ void *memory_read_buffer(size_t size)
     enum { PAGE = 4096 };
     void *memory = NULL;
 
+    /* glibc maps a large aligned block afresh every time, so this is for a buffer that is used many times. */
     return checked(posix_memalign(&memory, PAGE, size ? size : 1) == 0 ? memory : NULL);
 }
 
@@ -57,7 +58,8 @@ void *arena_alloc(struct arena *arena, size_t size)
 
     if (!block || block->used >= block->size || size > block->size - block->used) {
         const bool alone = size >= BLOCK_SIZE / 4 + 1 || BLOCK_SIZE == 0;
-        const size_t capacity = alone ? size : BLOCK_SIZE;
+        /* Most arenas are scratch space for one file's name or so, and a whole block would be zeroed for each. */
+        const size_t capacity = alone ? size : !block && size <= BLOCK_SIZE / 16 ? BLOCK_SIZE / 16 : BLOCK_SIZE;
         struct arena_block **link = alone && block ? &block->next : &arena->blocks;
 
         block = memory_alloc(sizeof *block + capacity);

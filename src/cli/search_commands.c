@@ -107,11 +107,11 @@ static bool list_offsets(struct results *results, struct node *node)
 static bool list_hits(struct results *results, struct node *node)
 {
     struct invocation *call = results->call;
-    struct search_plan *plan = search_plan(&call->arena, node, &call->err);
+    struct search *search = search_new(&call->arena, node, &results->pattern, &call->err);
 
-    if (!plan || !search_run(plan, &results->pattern, print_hit, results, &call->err))
+    if (!search || !search_run(search, print_hit, results, &call->err))
         return false;
-    warn_of_omissions(results, search_omissions(plan));
+    warn_of_omissions(results, search_omissions(search));
     return true;
 }
 

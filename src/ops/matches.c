@@ -2,10 +2,13 @@
 
 #include <stdlib.h>
 
+#include "base/workers.h"
+
 enum {
     CONTEXT = 48,
     REGEX_REACH = 4096,      /* how far from its start a regular expression is sure to see */
     LONGEST_MATCH = 1 << 20, /* a longer string goes on as the next one */
+    MOST_PIECES = 64,        /* that the workers look at before the results are shown */
 };
 
 /* The bytes that have been read and may still be part of a match. */
@@ -119,14 +122,131 @@ static bool visit_stretch(void *context, uint64_t offset, const struct run *run,
     return try_starts(window, false, err);
 }
 
+static struct window window_at(struct match_search *search, uint64_t offset)
+{
+    const struct pattern *pattern = search->pattern;
+
+    return (struct window){ .search = search,
+                            .base = offset,
+                            .reach = (pattern->regex ? REGEX_REACH : pattern->len) + CONTEXT };
+}
+
+/* Other matches have no greatest length, so no piece can be judged alone. */
+static bool is_worth_sharing(const struct pattern *pattern)
+{
+    return pattern_is_fixed(pattern) && workers_count() > 1;
+}
+
+/* Workers that jump about in a stream, or in large chunks, would unpack the same bytes again. */
+static bool is_cheap_to_reach(const struct match_piece *piece)
+{
+    for (uint64_t at = piece->range.start, end = range_end(piece->range); at < end;) {
+        const struct run run = source_resolve(piece->source, at, end - at);
+        const struct source_ops *ops = run.kind == RUN_DATA ? run.from->ops : NULL;
+
+        if (ops && (ops->stream || (ops->chunk_end && ops->chunk_end(run.from, run.at) - run.at > MATCH_PIECE_SIZE)))
+            return false;
+        at += run.len;
+    }
+    return true;
+}
+
+static bool stop_at_match(void *context, const struct pattern_match *match)
+{
+    (void)context, (void)match;
+    return false;
+}
+
+static bool stop_at_gap(void *context, uint64_t offset, const struct run *run, const uint8_t *bytes, struct error *err)
+{
+    return run->kind != RUN_MISSING && visit_stretch(context, offset, run, bytes, err);
+}
+
+struct shared_pieces {
+    const struct pattern *pattern;
+    struct match_piece *pieces;
+};
+
+static bool test_piece(void *context, size_t index, struct error *err)
+{
+    const struct shared_pieces *shared = context;
+    struct match_piece *piece = &shared->pieces[index];
+    struct job job;
+    struct match_search search = { .pattern = shared->pattern, .visit = stop_at_match, .job = &job };
+    struct window window = window_at(&search, piece->range.start);
+    struct error ignored;
+
+    job_begin(&job, "Searching", 0);
+    piece->is_clear = is_cheap_to_reach(piece) &&
+                      source_visit_readable(piece->source, piece->range, &job, stop_at_gap, &window, NULL, &ignored) &&
+                      try_starts(&window, true, &ignored);
+    job_end(&job);
+    free(window.bytes);
+    return job_check(err);
+}
+
+bool matches_find_clear(const struct match_search *search, struct match_piece *pieces, size_t count, struct error *err)
+{
+    struct shared_pieces shared = { .pattern = search->pattern, .pieces = pieces };
+
+    return count < 2 || !is_worth_sharing(search->pattern) ||
+           job_parallel(search->job, count, test_piece, &shared, err);
+}
+
+/* It never ends inside a hole or a fill, since what is searched of those depends on where their edges are. */
+static uint64_t piece_end(struct source *source, uint64_t start, uint64_t end)
+{
+    enum { COST_OF_A_RUN = 4096 };
+    uint64_t at = start;
+
+    for (uint64_t wanted = MATCH_PIECE_SIZE; wanted && at < end;) {
+        const struct run run = source_resolve_zeros(source, at, end - at);
+        const uint64_t len = run.kind == RUN_DATA ? min_u64(run.len, wanted) : run.len;
+
+        wanted = sub_floored(wanted, run.kind == RUN_DATA ? len : COST_OF_A_RUN);
+        at += len;
+    }
+    return at;
+}
+
+/* Clear pieces are passed over. Each is tested with a margin, so no match and no context reaches into one. */
+static bool visit_in_pieces(struct window *window, struct source *source, struct range range, struct gaps *gaps,
+                            struct error *err)
+{
+    struct job *job = window->search->job;
+    const uint64_t end = range_end(range);
+    uint64_t starts[MOST_PIECES + 1] = { range.start };
+    struct match_piece pieces[MOST_PIECES];
+    bool ok = true;
+
+    /* The first rounds are short, for a caller that wants only the next match. */
+    for (size_t most = 2, count = 0; ok && starts[0] < end; most = min_size(2 * most, MOST_PIECES)) {
+        for (count = 0; count < most && starts[count] < end; count++) {
+            starts[count + 1] = piece_end(source, starts[count], end);
+
+            const uint64_t from = max_u64(range.start, sub_floored(starts[count], window->reach)),
+                           to = min_u64(end, add_capped(starts[count + 1], window->reach));
+            pieces[count] = (struct match_piece){ .source = source, .range = { from, to - from } };
+        }
+        ok = matches_find_clear(window->search, pieces, count, err);
+        for (size_t i = 0; ok && i < count; i++) {
+            const struct range piece = { starts[i], starts[i + 1] - starts[i] };
+
+            ok = pieces[i].is_clear ? skip_to(window, range_end(piece), err) && job_advance(job, piece.len, err)
+                                    : source_visit_readable(source, piece, job, visit_stretch, window, gaps, err);
+        }
+        starts[0] = starts[count];
+    }
+    return ok;
+}
+
 bool matches_visit(struct match_search *search, struct source *source, struct range range, struct gaps *gaps,
                    struct error *err)
 {
-    const struct pattern *pattern = search->pattern;
-    struct window window = { .search = search,
-                             .base = range.start,
-                             .reach = (pattern->regex ? REGEX_REACH : pattern->len) + CONTEXT };
-    bool ok = source_visit_readable(source, range, search->job, visit_stretch, &window, gaps, err);
+    struct window window = window_at(search, range.start);
+    bool ok = range.len > MATCH_PIECE_SIZE && is_worth_sharing(search->pattern)
+                  ? visit_in_pieces(&window, source, range, gaps, err)
+                  : source_visit_readable(source, range, search->job, visit_stretch, &window, gaps, err);
 
     /* What was read before a failure still counts. */
     if (!search->is_stopped && !search->is_too_costly && !job_is_cancelled())

@@ -24,6 +24,21 @@ struct match_search {
     bool is_too_costly; /* the failure was the pattern's, and not the source's */
 };
 
+/* A part of a source. It is clear if it can be read in full and holds no match. */
+struct match_piece {
+    struct source *source;
+    struct range range;
+    bool is_clear;
+};
+
+/* The data that is worth one worker's turn. */
+enum { MATCH_PIECE_SIZE = 2 << 20 };
+
+/*
+ * Finds out on every core which pieces are clear, so that one thread need search only the others, in order. It may
+ * overlook some, and with one core it overlooks all. False only after a cancel.
+ */
+bool matches_find_clear(const struct match_search *search, struct match_piece *pieces, size_t count, struct error *err);
 /* Holes and zero fills are passed over. So is what is missing or unreadable, and that is added to `gaps`. */
 bool matches_visit(struct match_search *search, struct source *source, struct range range, struct gaps *gaps,
                    struct error *err);

@@ -1,283 +1,126 @@
 #include "ops/search.h"
 
-#include "model/tree/filesystem.h"
-#include "model/tree/image.h"
-#include "model/tree/path.h"
+#include <stdlib.h>
 
-enum { MOST_OMISSIONS = 200 };
+#include "base/workers.h"
+#include "ops/search_plan.h"
 
-/* Bytes that are searched under another name. They count in a leaf, which is where all ways to a byte meet. */
-struct claim {
-    const struct source *leaf;
-    struct range range;
-};
+enum { MOST_OMISSIONS = 200, BATCH_ENTRIES = 256, BATCH_SIZE = 64 << 20, MOST_BATCHES_AHEAD = 8 };
 
-typedef VEC(struct claim) claim_list;
+static const double FEED_SECONDS = 0.001;
 
-struct target {
-    struct search_area area;
-    struct source *source;
-    range_list ranges;
-};
+struct search {
+    const struct pattern *pattern;
 
-struct search_plan {
-    struct arena arena; /* its own, since the thread that runs it allocates */
-    VEC(struct target) targets;
-    uint64_t size;
-    string_list omissions;
-    size_t packed_files;
-};
-
-static void omit(struct search_plan *plan, const char *line)
-{
-    if (plan->omissions.count <= MOST_OMISSIONS)
-        VEC_PUSH(&plan->arena, &plan->omissions,
-                 plan->omissions.count < MOST_OMISSIONS ? arena_string(&plan->arena, line)
-                                                        : "more was not searched than can be listed");
-}
-
-static void omit_part_of(struct search_plan *plan, const char *name, const char *why)
-{
-    struct arena scratch = { 0 };
-
-    omit(plan, arena_printf(&scratch, "%s was not searched in full: %s", *name ? name : "the image", why));
-    arena_free(&scratch);
-}
-
-static void claim(struct arena *arena, claim_list *claims, struct source *source, struct range range)
-{
-    for (uint64_t at = range.start, end = min_u64(range_end(range), source->size); at < end && !job_is_cancelled();) {
-        const struct run run = source_resolve(source, at, end - at);
-
-        if (run.kind == RUN_DATA)
-            VEC_PUSH(arena, claims, (struct claim){ .leaf = run.from, .range = { run.at, run.len } });
-        at += run.len;
-    }
-}
-
-static int compare_claims(const void *a, const void *b)
-{
-    const struct claim *first = a, *second = b;
-
-    if (first->leaf != second->leaf)
-        return (uintptr_t)first->leaf < (uintptr_t)second->leaf ? -1 : 1;
-    return (first->range.start > second->range.start) - (first->range.start < second->range.start);
-}
-
-static void merge_claims(claim_list *claims)
-{
-    size_t count = 0;
-
-    VEC_SORT(claims, compare_claims);
-    VEC_EACH (const struct claim, next, claims) {
-        struct claim *last = count ? &claims->items[count - 1] : NULL;
-
-        if (last && last->leaf == next->leaf && next->range.start <= range_end(last->range))
-            last->range.len = max_u64(range_end(last->range), range_end(next->range)) - last->range.start;
-        else
-            claims->items[count++] = *next;
-    }
-    claims->count = count;
-}
-
-/* How much of the run, from its start, is all claimed or all not. */
-static uint64_t claimed_alike(const claim_list *claims, const struct run *run, bool *is_claimed)
-{
-    const struct claim here = { .leaf = run->from, .range = { run->at, run->len } };
-
-    *is_claimed = false;
-    if (run->kind != RUN_DATA)
-        return run->len;
-    FIND_LAST(index, claims->count, compare_claims(&claims->items[index], &here) <= 0);
-    for (size_t i = index; i < min_size(index + 2, claims->count); i++) {
-        const struct claim *near = &claims->items[i];
-
-        if (near->leaf != run->from || range_end(near->range) <= run->at)
-            continue;
-        *is_claimed = near->range.start <= run->at;
-        return min_u64(run->len, (*is_claimed ? range_end(near->range) : near->range.start) - run->at);
-    }
-    return run->len;
-}
-
-static void add_target(struct search_plan *plan, struct search_area area, struct source *source, claim_list *claims)
-{
-    struct target target = { .area = area, .source = source };
-
-    merge_claims(claims);
-    for (uint64_t at = 0, len = source->size; at < source->size && !job_is_cancelled(); at += len) {
-        struct range *last = target.ranges.count ? &target.ranges.items[target.ranges.count - 1] : NULL;
-        bool is_claimed = false;
-
-        if (claims->count) {
-            const struct run run = source_resolve(source, at, source->size - at);
-
-            len = claimed_alike(claims, &run, &is_claimed);
-        }
-        if (is_claimed)
-            continue;
-        plan->size = add_capped(plan->size, len);
-        if (last && range_end(*last) == at)
-            last->len += len;
-        else
-            VEC_PUSH(&plan->arena, &target.ranges, (struct range){ at, len });
-    }
-    VEC_PUSH(&plan->arena, &plan->targets, target);
-}
-
-/* An image or a folder whose contents are being added. */
-struct holder {
+    /* The tree's thread has these. */
     struct search_plan *plan;
-    const char *partition;
-    struct arena *arena; /* for the claims */
-    claim_list claims;
-    struct source *filesystem;
+    struct search_batch *filling;
+    size_t steps;
+
+    /* The thread that runs it has these. */
+    struct arena arena;
+    string_list omissions;
+
+    pthread_mutex_t lock; /* guards the rest */
+    pthread_cond_t has_batch;
+    struct search_batch *batches[MOST_BATCHES_AHEAD];
+    size_t listed, taken; /* batches */
+    bool is_listed;       /* no more will come */
 };
 
-static struct search_area area_of_file(const struct holder *holder, const char *path)
+static void free_batch(struct search_batch *batch)
 {
-    const char *kept = arena_string(&holder->plan->arena, path);
-
-    return (struct search_area){ .path = kept,
-                                 .partition = holder->partition,
-                                 .file = holder->partition ? kept + strlen(holder->partition) + 1 : kept,
-                                 .name = kept };
+    if (batch)
+        arena_free(&batch->arena);
+    free(batch);
 }
 
-static bool claim_stored(void *context, struct range stored, struct range in_file)
+static void free_search(void *subject)
 {
-    struct holder *holder = context;
+    struct search *search = subject;
 
-    (void)in_file;
-    claim(holder->arena, &holder->claims, holder->filesystem, stored);
-    return true;
+    free_batch(search->filling);
+    while (search->taken < search->listed)
+        free_batch(search->batches[search->taken++ % MOST_BATCHES_AHEAD]);
+    arena_free(&search->arena);
+    pthread_cond_destroy(&search->has_batch);
+    pthread_mutex_destroy(&search->lock);
 }
 
-static bool has_packed_name(const char *name)
+struct search *search_new(struct arena *arena, struct node *node, const struct pattern *pattern, struct error *err)
 {
-    static const char *const endings[] = { ".apk", ".apex", ".capex", ".jar", ".zip", ".gz", ".xz", ".lz4", ".zst" };
-
-    for (size_t i = 0; i < COUNT_OF(endings); i++)
-        if (text_ends_with(name, endings[i]))
-            return true;
-    return false;
-}
-
-static enum walk_step add_file(void *context, const struct walk_entry *entry)
-{
-    struct holder *holder = context;
-    struct search_plan *plan = holder->plan;
-    const struct fs_file *file = entry->file;
-    struct filesystem *fs = file->filesystem;
-    struct error err;
-
-    if (file->status.type != FILE_REGULAR || file->damage || !file->status.size)
-        return WALK_ON;
-
-    struct source *source = fs_file_open(&plan->arena, file, &err);
-    if (!source) {
-        omit_part_of(plan, entry->path, err.text);
-        return WALK_ON;
-    }
-    plan->packed_files += has_packed_name(file->name);
-    add_target(plan, area_of_file(holder, entry->path), source, &(claim_list){ 0 });
-    claim(holder->arena, &holder->claims, source, (struct range){ 0, source->size });
-    holder->filesystem = fs->source;
-    if (fs->ops->stored_ranges)
-        fs->ops->stored_ranges(fs, file->inode, claim_stored, holder);
-    return WALK_ON;
-}
-
-static void note_damage(void *context, const struct walk_entry *entry, const char *why)
-{
-    omit_part_of(((struct holder *)context)->plan, entry->path, why);
-}
-
-static bool add_node(struct holder *outer, struct node *node, struct error *err);
-
-static void add_children(struct holder *holder, struct node *node, const char *path)
-{
-    struct search_plan *plan = holder->plan;
-    const struct fs_file *folder = node_folder(node);
-    struct error err;
-
-    for (size_t i = 0; i < node_count(node) && !job_is_cancelled(); i++) {
-        struct node *child = node_child(&plan->arena, node, i);
-
-        if (node_is_data(child) && !child->file && !add_node(holder, child, &err))
-            omit_part_of(plan, path_of(holder->arena, child), err.text);
-    }
-    if (folder)
-        filesystem_walk(folder, path,
-                        &(struct file_visitor){ .visit = add_file, .damaged = note_damage, .context = holder }, NULL);
-    if (node->read_failure || (node->failure && !folder))
-        omit_part_of(plan, path, node->read_failure ? node->read_failure : node->failure);
-}
-
-static bool add_node(struct holder *outer, struct node *node, struct error *err)
-{
-    struct search_plan *plan = outer->plan;
-    const char *path = path_of(&plan->arena, node);
-
-    if (node->kind == NODE_FOLDER) {
-        add_children(outer, node, path);
-        return true;
-    }
-
-    struct source *source = node_content(&plan->arena, node, err);
-    if (!source)
-        return false;
-
-    struct arena scratch = { 0 };
-    struct holder holder = { .plan = plan,
-                             .partition = node->image && *path ? path : outer->partition,
-                             .arena = &scratch };
-    struct source *stored = node->image ? image_stored(node->image, NULL) : source;
-    if (stored && node->parent)
-        claim(outer->arena, &outer->claims, stored, (struct range){ 0, stored->size });
-    if (node_is_data(node))
-        add_children(&holder, node, path);
-
-    /* An archive's own bytes are its members once more, packed. */
-    const struct layer *layer = node->image ? image_main_layer(node->image) : NULL;
-    if (node->file)
-        add_target(plan, area_of_file(outer, path), source, &holder.claims);
-    else if (!layer || !layer->format->contents.is_archive)
-        add_target(plan,
-                   (struct search_area){ .path = path,
-                                         .partition = holder.partition,
-                                         .name = *path ? path : arena_string(&plan->arena, node->name) },
-                   source, &holder.claims);
-    arena_free(&scratch);
-    return true;
-}
-
-static void free_plan(void *plan)
-{
-    arena_free(&((struct search_plan *)plan)->arena);
-}
-
-struct search_plan *search_plan(struct arena *arena, struct node *node, struct error *err)
-{
-    struct search_plan *plan = ARENA_NEW(arena, struct search_plan);
-    struct holder holder = { .plan = plan, .arena = arena };
-    const struct node *partition = node->parent;
+    struct search *search = ARENA_NEW(arena, struct search);
     struct job job;
 
-    arena_defer(arena, free_plan, plan);
-    while (partition && !partition->image)
-        partition = partition->parent;
-    holder.partition = partition && partition->parent ? path_of(arena, partition) : NULL;
+    search->pattern = pattern;
     job_begin(&job, "Listing files", 0);
-    const bool ok = add_node(&holder, node, err);
+    search->plan = search_plan_new(arena, node, err);
     job_end(&job);
-    if (plan->packed_files)
-        omit(plan, arena_printf(arena,
-                                "%zu packed file%s (apk, apex, gz and the like) %s searched as stored; name one to "
-                                "search what it holds",
-                                plan->packed_files, text_plural(plan->packed_files),
-                                plan->packed_files == 1 ? "was" : "were"));
-    return ok && job_check(err) ? plan : NULL;
+    pthread_mutex_init(&search->lock, NULL);
+    pthread_cond_init(&search->has_batch, NULL);
+    arena_defer(arena, free_search, search);
+    return search->plan && job_check(err) ? search : NULL;
+}
+
+/* One step of the plan. True if that has completed a batch. */
+static bool list_more(struct search *search)
+{
+    if (!search->filling)
+        search->filling = memory_alloc(sizeof *search->filling);
+
+    const bool has_more = search_plan_step(search->plan, search->filling);
+    /* What a cancel has cut short must not pass for the end. */
+    if (job_is_cancelled() || (has_more && ++search->steps < BATCH_ENTRIES && search->filling->size < BATCH_SIZE))
+        return false;
+    pthread_mutex_lock(&search->lock);
+    search->batches[search->listed++ % MOST_BATCHES_AHEAD] = search->filling;
+    search->is_listed = !has_more;
+    pthread_cond_signal(&search->has_batch);
+    pthread_mutex_unlock(&search->lock);
+    search->filling = NULL;
+    search->steps = 0;
+    return true;
+}
+
+bool search_feed(struct search *search)
+{
+    struct job job;
+
+    pthread_mutex_lock(&search->lock);
+    const bool is_due = !search->is_listed && search->listed - search->taken < MOST_BATCHES_AHEAD;
+    pthread_mutex_unlock(&search->lock);
+    if (!is_due)
+        return false;
+    /* One step is long if it has to unpack a member. As a job, it can be seen and cancelled. */
+    job_begin(&job, "Listing files", 0);
+    while (!list_more(search) && !job_is_cancelled() && job_clock() < job.started + FEED_SECONDS)
+        continue;
+    job_end(&job);
+    return true;
+}
+
+/* NULL after the last, and after a cancel. */
+static struct search_batch *take_batch(struct search *search, bool is_fed)
+{
+    struct search_batch *batch = NULL;
+
+    while (!is_fed && !search->is_listed && !job_is_cancelled() && !list_more(search))
+        continue;
+    pthread_mutex_lock(&search->lock);
+    while (search->taken == search->listed && !search->is_listed && !job_is_cancelled())
+        thread_wait(&search->has_batch, &search->lock, CANCEL_POLL_MILLISECONDS);
+    if (search->taken < search->listed)
+        batch = search->batches[search->taken++ % MOST_BATCHES_AHEAD];
+    pthread_mutex_unlock(&search->lock);
+    return batch;
+}
+
+static void omit(struct search *search, const char *line)
+{
+    if (search->omissions.count <= MOST_OMISSIONS)
+        VEC_PUSH(&search->arena, &search->omissions,
+                 search->omissions.count < MOST_OMISSIONS ? arena_string(&search->arena, line)
+                                                          : "more was not searched than can be listed");
 }
 
 struct area_visit {
@@ -293,55 +136,108 @@ static bool visit_in_area(void *context, const struct pattern_match *match)
     return visit->visit(visit->context, visit->area, match);
 }
 
-static bool search_target(struct search_plan *plan, const struct target *target, struct match_search *search,
-                          struct error *err)
+/* A range with a margin, so that a match which lies only partly in it is found too, but only once. */
+static struct range widened_range(const struct search_target *target, size_t index, const struct pattern *pattern)
 {
-    /* So that a match which lies only partly in a range is found too. */
-    const uint64_t margin = pattern_is_fixed(search->pattern) ? search->pattern->len - 1 : 0;
+    const uint64_t margin = pattern_is_fixed(pattern) ? pattern->len - 1 : 0;
+    const struct range range = target->ranges.items[index];
+    const uint64_t tried = index ? range_end(target->ranges.items[index - 1]) : 0,
+                   start = max_u64(tried, sub_floored(range.start, margin)),
+                   end = min_u64(add_capped(range_end(range), margin), target->source->size);
+
+    return (struct range){ start, end - start };
+}
+
+/* Workers share the small ranges of a batch among them. A larger one they share when its turn comes. */
+static bool is_small(struct range range)
+{
+    return range.len <= MATCH_PIECE_SIZE;
+}
+
+/* `*small` moves on over the pieces of this target. */
+static bool search_target(struct search *search, const struct search_target *target, struct match_search *matches,
+                          const struct match_piece **small, struct error *err)
+{
     struct arena scratch = { 0 };
-    struct gaps *gaps = gaps_new(&scratch, target->area.name);
-    uint64_t tried = 0;
+    struct gaps *gaps = NULL;
     struct error why;
     bool ok = true;
 
-    for (size_t i = 0; ok && i < target->ranges.count && !search->is_stopped; i++) {
-        const struct range range = target->ranges.items[i];
-        const uint64_t start = max_u64(tried, sub_floored(range.start, margin)),
-                       end = min_u64(add_capped(range_end(range), margin), target->source->size);
+    for (size_t i = 0; i < target->ranges.count; i++) {
+        const struct range range = widened_range(target, i, search->pattern);
 
-        ok = matches_visit(search, target->source, (struct range){ start, end - start }, gaps, &why);
-        tried = range_end(range);
+        if (is_small(range) && (*small)++->is_clear) {
+            job_advance(matches->job, range.len, NULL);
+        } else if (ok && !matches->is_stopped) {
+            gaps = gaps ? gaps : gaps_new(&scratch, target->area.name);
+            ok = matches_visit(matches, target->source, range, gaps, &why);
+        }
     }
 
-    const string_list lines = gaps_describe(&scratch, gaps, "; they were not searched");
+    const string_list lines = gaps ? gaps_describe(&scratch, gaps, "; they were not searched") : (string_list){ 0 };
     VEC_EACH (const char *const, line, &lines)
-        omit(plan, *line);
+        omit(search, *line);
+    if (!ok && !matches->is_too_costly && !job_is_cancelled())
+        omit(search, search_omission(&scratch, target->area.name, why.text));
     arena_free(&scratch);
-    if (search->is_too_costly)
-        return error_set(err, "%s", why.text);
-    if (!ok && !job_is_cancelled())
-        omit_part_of(plan, target->area.name, why.text);
-    return job_check(err);
+    return matches->is_too_costly ? error_set(err, "%s", why.text) : job_check(err);
 }
 
-bool search_run(struct search_plan *plan, const struct pattern *pattern, area_match_fn *visit, void *context,
-                struct error *err)
+static bool search_batch(struct search *search, const struct search_batch *batch, struct match_search *matches,
+                         struct error *err)
 {
-    struct area_visit in_area = { .visit = visit, .context = context };
-    struct job job;
-    struct match_search search = { .pattern = pattern, .visit = visit_in_area, .context = &in_area, .job = &job };
-    bool ok = true;
+    struct area_visit *in_area = matches->context;
+    VEC(struct match_piece) small = { 0 };
 
-    job_begin(&job, "Searching", plan->size);
-    for (size_t i = 0; ok && i < plan->targets.count && !search.is_stopped; i++) {
-        in_area.area = &plan->targets.items[i].area;
-        ok = search_target(plan, &plan->targets.items[i], &search, err);
+    VEC_EACH (const char *const, line, &batch->omissions)
+        omit(search, *line);
+    VEC_EACH (const struct search_target, target, &batch->targets)
+        for (size_t i = 0; i < target->ranges.count; i++) {
+            const struct range range = widened_range(target, i, search->pattern);
+
+            if (is_small(range))
+                VEC_PUSH(NULL, &small, (struct match_piece){ .source = target->source, .range = range });
+        }
+
+    const struct match_piece *next = small.items;
+    bool ok = matches_find_clear(matches, small.items, small.count, err);
+    for (size_t i = 0; ok && i < batch->targets.count && !matches->is_stopped; i++) {
+        in_area->area = &batch->targets.items[i].area;
+        ok = search_target(search, &batch->targets.items[i], matches, &next, err);
     }
-    job_end(&job);
+    free(small.items);
     return ok;
 }
 
-const string_list *search_omissions(const struct search_plan *plan)
+static bool run(struct search *search, bool is_fed, struct area_visit in_area, struct error *err)
 {
-    return &plan->omissions;
+    struct job job;
+    struct match_search matches = {
+        .pattern = search->pattern, .visit = visit_in_area, .context = &in_area, .job = &job
+    };
+    bool ok = true;
+
+    job_begin(&job, "Searching", 0);
+    for (struct search_batch *batch = NULL; ok && !matches.is_stopped && (batch = take_batch(search, is_fed));) {
+        job_set_total(&job, batch->expected_total);
+        ok = search_batch(search, batch, &matches, err);
+        free_batch(batch);
+    }
+    job_end(&job);
+    return ok && job_check(err);
+}
+
+bool search_run(struct search *search, area_match_fn *visit, void *context, struct error *err)
+{
+    return run(search, false, (struct area_visit){ .visit = visit, .context = context }, err);
+}
+
+bool search_run_fed(struct search *search, area_match_fn *visit, void *context, struct error *err)
+{
+    return run(search, true, (struct area_visit){ .visit = visit, .context = context }, err);
+}
+
+const string_list *search_omissions(const struct search *search)
+{
+    return &search->omissions;
 }

@@ -127,7 +127,10 @@ static bool read_or_skip(struct source *source, struct range range, uint8_t *buf
 bool source_visit_readable(struct source *source, struct range range, struct job *job, copy_visitor *visitor,
                            void *context, struct gaps *gaps, struct error *err)
 {
-    uint8_t *buffer = memory_read_buffer(COPY_STEP);
+    /* As memory_read_buffer, but cheap to get again and again: a search comes here for every file. */
+    enum { PAGE = 4096 };
+    uint8_t *memory = memory_resize(NULL, min_size(range.len, COPY_STEP) + PAGE),
+            *buffer = memory + -(uintptr_t)memory % PAGE;
     bool ok = true;
 
     for (uint64_t at = range.start, end = range_end(range); ok && at < end;) {
@@ -145,7 +148,7 @@ bool source_visit_readable(struct source *source, struct range range, struct job
         ok = ok && visitor(context, at, &run, got ? buffer : NULL, err) && job_advance(job, run.len, err);
         at += run.len;
     }
-    free(buffer);
+    free(memory);
     return ok;
 }
 

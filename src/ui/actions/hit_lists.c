@@ -23,7 +23,7 @@ bool parse_typed_pattern(struct arena *arena, const char *typed, struct pattern 
 }
 
 struct hit_job {
-    struct search_plan *plan;
+    struct search *search;
     const struct pattern *pattern;
     struct list *list;
     size_t count;
@@ -50,14 +50,19 @@ static bool add_hit(void *context, const struct search_area *area, const struct 
 static bool run_search(void *context, struct error *err)
 {
     struct hit_job *job = context;
-    const bool ok = search_run(job->plan, job->pattern, add_hit, job, err);
-    const string_list *omissions = search_omissions(job->plan);
+    const bool ok = search_run_fed(job->search, add_hit, job, err);
+    const string_list *omissions = search_omissions(job->search);
 
     if (ok && !job->count && omissions->count)
         list_add(job->list, &(struct list_row){ .label = "Nothing was found, but not all was searched:" });
     VEC_EACH (const char *const, line, omissions)
         list_add(job->list, &(struct list_row){ .label = *line, .role = LOOK_WARNING });
     return ok && (job->count < MOST_ROWS || error_set(err, "the list stops at %d rows; search a part", MOST_ROWS));
+}
+
+static bool feed_search(void *context)
+{
+    return search_feed(((struct hit_job *)context)->search);
 }
 
 /* The hit is marked as a range, with the cursor on its first byte. */
@@ -104,14 +109,14 @@ static void list_hits(struct app *app, struct node *node, const struct pattern *
                       const char *if_empty)
 {
     struct error err;
-    struct hit_job job = { .plan = search_plan(app->arena, node, &err), .pattern = pattern };
+    struct hit_job job = { .search = search_new(app->arena, node, pattern, &err), .pattern = pattern };
 
-    if (!job.plan) {
+    if (!job.search) {
         say_error(app, &err);
         return;
     }
     job.list = list_new(app, &(struct list_options){ .title = title, .if_empty = if_empty, .go = go_to_hit });
-    list_show(app, job.list, &(struct list_job){ .run = run_search, .context = &job });
+    list_show(app, job.list, &(struct list_job){ .run = run_search, .feed = feed_search, .context = &job });
 }
 
 static const char *check_pattern(struct app *app, const char *text, bool *acceptable, void *context)

@@ -6,7 +6,7 @@
 #include "ui/widgets/box.h"
 #include "ui/widgets/dialog.h"
 
-enum { QUIET_MS = 100, REFRESH_MS = 50, MORE_ROWS = 6, ROWS_MEASURED = 500, DEEPEST = 8 };
+enum { QUIET_MS = 100, REFRESH_MS = 50, FEED_WAIT_MS = 1, MORE_ROWS = 6, ROWS_MEASURED = 500, DEEPEST = 8 };
 
 struct list {
     struct list_options options;
@@ -23,6 +23,7 @@ struct list {
     int32_t cursor, top;
     struct box box;
     struct background *background; /* while its job runs */
+    const struct list_job *job;    /* likewise */
 };
 
 void list_close(struct app *app)
@@ -250,6 +251,7 @@ static void end_job(struct app *app, struct list *list, const struct list_job *j
         job_cancel(background_jobs(list->background));
     list->is_incomplete = !background_finish(list->background, &err);
     list->background = NULL;
+    list->job = NULL;
     if (job && job->collect)
         job->collect(app, list, job->context);
     if (job && job->gaps && !cancels)
@@ -279,6 +281,29 @@ static size_t count_rows(struct list *list)
     return count;
 }
 
+/* Feeds the job until it ends, the time is up or, with `until_key`, a key comes. */
+static void tend_job(struct app *app, struct list *list, uint32_t milliseconds, bool until_key)
+{
+    const struct list_job *job = list->job;
+    const double until = job_clock() + milliseconds / 1000.0;
+
+    while (job_clock() < until && !job_is_cancelled() && !(until_key && input_is_waiting(app))) {
+        const bool is_fed = job->feed && job->feed(job->context);
+
+        if (background_wait(list->background, is_fed ? 0 : FEED_WAIT_MS))
+            return;
+    }
+}
+
+/* While a job runs, it also returns without a key when a new frame is due. */
+static struct key next_key(struct app *app, struct list *list)
+{
+    if (!list->background || !list->job->feed)
+        return input_read(app, list->background ? REFRESH_MS : -1);
+    tend_job(app, list, REFRESH_MS, true);
+    return input_read(app, 0);
+}
+
 /* While the job has found nothing, or the user has put its list aside, the keys that only move work as usual. */
 static enum outcome browse(struct app *app, struct list *list)
 {
@@ -292,7 +317,7 @@ static enum outcome browse(struct app *app, struct list *list)
         draw_progress(&status, count ? arena_printf(&frame, "(%zu found; Tab lists them)", count)
                                      : "(nothing yet; you can go on browsing)");
 
-    const struct key key = input_read(app, REFRESH_MS);
+    const struct key key = next_key(app, list);
     if (key.code == K_TAB)
         list->is_put_aside = !count;
     else if (!key_cancels(key))
@@ -317,7 +342,7 @@ static enum outcome take_turn(struct app *app, struct list *list, struct list_ro
     app->arena = outer;
     arena_free(&frame);
 
-    const enum outcome outcome = take_key(list, input_read(app, list->background ? REFRESH_MS : -1));
+    const enum outcome outcome = take_key(list, next_key(app, list));
     pthread_mutex_lock(&list->lock);
     if (outcome == OUTCOME_GO || outcome == OUTCOME_REMOVE || outcome == OUTCOME_IN_FULL)
         *row = copy_row(app->arena, shown_row(list, list->cursor));
@@ -333,9 +358,12 @@ void list_show(struct app *app, struct list *list, const struct list_job *job)
     list->is_typing = list->is_put_aside = false;
     if (job) {
         list->background = background_start(job->run, job->context);
-        background_wait(list->background, QUIET_MS);
+        list->job = job;
+        /* A short job shows only its result. Keys that were typed ahead are meant for that; a new key is not kept
+         * waiting. */
+        tend_job(app, list, QUIET_MS, !input_is_waiting(app));
     }
-    while (outcome != OUTCOME_LEAVE && outcome != OUTCOME_GO && outcome != OUTCOME_REMOVE) {
+    while (outcome != OUTCOME_LEAVE && outcome != OUTCOME_GO && outcome != OUTCOME_REMOVE && !job_is_cancelled()) {
         if (list->background && (outcome == OUTCOME_STOP || background_wait(list->background, 0)))
             end_job(app, list, job, outcome == OUTCOME_STOP);
         else if (list->background && job && job->collect)

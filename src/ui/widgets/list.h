@@ -31,6 +31,8 @@ struct list_job {
     background_fn *run;
     /* Optional. Runs on the main thread before each frame and after `run` has ended, for rows that need the tree. */
     void (*collect)(struct app *app, struct list *list, void *context);
+    /* Optional. A short step on the main thread that `run` waits for, made between keys. False if none is due. */
+    bool (*feed)(void *context);
     void *context;
     struct gaps *gaps; /* optional: what `run` could not look at, which is shown when it has ended */
 };
