@@ -139,7 +139,7 @@ struct document *demo_open(struct error *err)
                              : NULL;
     const uint8_t *bytes = demo_load(&arena, tar, err);
     struct document *document =
-        bytes ? document_open_memory(formats_registry(), "demo.tar", bytes, (size_t)tar->size, NULL, err) : NULL;
+        tar && bytes ? document_open_memory(formats_registry(), "demo.tar", bytes, (size_t)tar->size, NULL, err) : NULL;
 
     arena_free(&arena);
     return document;

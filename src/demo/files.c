@@ -60,7 +60,7 @@ struct source *demo_empty_erofs(struct arena *arena, const char *label)
     put_le(super + EROFS_SB_EPOCH, 8, DEMO_TIME);
     put_le(super + EROFS_SB_BLOCKS, 4, 1);
     memcpy(super + AT_UUID, identity, NAME_SIZE);
-    memcpy(super + EROFS_SB_LABEL, label, min_size(strlen(label), NAME_SIZE));
+    memcpy(super + EROFS_SB_LABEL, label, strnlen(label, NAME_SIZE));
     put_le(super + EROFS_SB_INCOMPAT, 4, EROFS_INCOMPAT_ZERO_PADDING);
     put_root_folder(image);
     put_inode(image, PLACEHOLDER_NID, EROFS_LAYOUT_FULL_INDEX, S_IFREG | 0644, 0);
