@@ -10,6 +10,8 @@
 #include <unistd.h>
 #include <wchar.h>
 
+#include "ui/term/terminal_type.h"
+
 static struct {
     SCREEN *screen;
     FILE *input;
@@ -18,37 +20,17 @@ static struct {
     bool has_background[LOOK_COUNT];
 } terminal;
 
-/* Over ssh, TERM often names a terminal that this machine has no entry for. Its family's is the nearest, or xterm's. */
-static SCREEN *open_nearest_terminal(const char *type)
-{
-    struct arena arena = { 0 };
-    const char *family = arena_substring(&arena, type, strcspn(type, "-."));
-    const char *const candidates[] = {
-        type, arena_printf(&arena, "%s-256color", family), family, "xterm-256color", "xterm", "vt100",
-    };
-    SCREEN *screen = NULL;
-
-    for (size_t i = 0; !screen && i < COUNT_OF(candidates) && !text_equal(candidates[i], "dumb"); i++) {
-        screen = *candidates[i] ? newterm(candidates[i], stdout, terminal.input) : NULL;
-        /* The user's editor would lack the entry too. */
-        if (screen && i > 0)
-            setenv("TERM", candidates[i], 1);
-    }
-    arena_free(&arena);
-    return screen;
-}
-
 bool screen_open(bool ascii, struct error *err)
 {
-    const char *no_colour = getenv("NO_COLOR"), *type = getenv("TERM");
+    const char *no_colour = getenv("NO_COLOR");
 
     setlocale(LC_CTYPE, "");
     /* Standard input may be the image. */
     terminal.input = isatty(STDIN_FILENO) ? stdin : fopen("/dev/tty", "re");
-    terminal.screen = terminal.input ? open_nearest_terminal(type ? type : "") : NULL;
+    terminal.screen = terminal.input && terminal_type_choose() ? newterm(NULL, stdout, terminal.input) : NULL;
     if (!terminal.screen)
         return error_set(err, "cannot start the UI on this terminal (TERM is '%s'); the commands work without one",
-                         type ? type : "");
+                         getenv("TERM") ? getenv("TERM") : "");
     terminal.ascii = ascii || !text_equal(nl_langinfo(CODESET), "UTF-8");
     terminal.has_colour = has_colors() && !(no_colour && *no_colour) && start_color() == OK;
     if (terminal.has_colour)
