@@ -5,51 +5,52 @@
 
 #include "base/digest.h"
 
-struct tar_output {
-    struct arena *arena;
-    struct runlist *bytes;
-};
-
-static la_ssize_t collect_tar(struct archive *tar, void *context, const void *bytes, size_t len)
-{
-    const struct tar_output *output = context;
-
-    (void)tar;
-    runlist_add_bytes(output->bytes, output->arena, bytes, len);
-    return (la_ssize_t)len;
-}
-
 static bool add_to_tar(struct archive *tar, const struct demo_member *member, struct error *err)
 {
-    struct arena scratch = { 0 };
-    const uint8_t *bytes = demo_load(&scratch, member->content, err);
     struct archive_entry *entry = archive_entry_new();
+    uint8_t block[DEMO_BLOCK];
 
     archive_entry_set_pathname(entry, member->name);
     archive_entry_set_mode(entry, AE_IFREG | 0644);
     archive_entry_set_mtime(entry, DEMO_TIME, 0);
-    archive_entry_set_size(entry, bytes ? (la_int64_t)member->content->size : 0);
+    archive_entry_set_size(entry, (la_int64_t)member->content->size);
 
-    const bool ok = bytes && ((archive_write_header(tar, entry) == ARCHIVE_OK &&
-                               archive_write_data(tar, bytes, (size_t)member->content->size) >= 0) ||
-                              error_set(err, "cannot put %s in the sample dump", member->name));
+    bool ok = archive_write_header(tar, entry) == ARCHIVE_OK;
     archive_entry_free(entry);
-    arena_free(&scratch);
-    return ok;
+    for (uint64_t at = 0; ok && at < member->content->size; at += sizeof block) {
+        const size_t len = min_size(member->content->size - at, sizeof block);
+
+        if (!source_read(member->content, at, block, len, err))
+            return false;
+        ok = archive_write_data(tar, block, len) == (la_ssize_t)len;
+    }
+    return ok || error_set(err, "cannot put %s in the sample dump", member->name);
 }
 
-struct source *demo_tar(struct arena *arena, const struct demo_member *members, size_t count, struct error *err)
+const uint8_t *demo_tar(struct arena *arena, const struct demo_member *members, size_t count, size_t *len,
+                        struct error *err)
 {
-    struct tar_output output = { .arena = arena, .bytes = runlist_new(arena) };
+    enum { TAR_BLOCK = 512, TAR_RECORD = 20 * TAR_BLOCK };
+    uint64_t room = UINT64_C(2) * TAR_BLOCK;
+
+    for (size_t i = 0; i < count; i++) {
+        if (!members[i].content)
+            return NULL;
+        room += TAR_BLOCK + round_up(members[i].content->size, TAR_BLOCK);
+    }
+    *len = (size_t)round_up(room, TAR_RECORD);
+
+    uint8_t *bytes = arena_alloc(arena, *len);
     struct archive *tar = archive_write_new();
+    size_t used = 0;
     bool ok = true;
 
     archive_write_set_format_ustar(tar);
-    archive_write_open2(tar, &output, NULL, collect_tar, NULL, NULL);
+    archive_write_open_memory(tar, bytes, *len, &used);
     for (size_t i = 0; ok && i < count; i++)
         ok = add_to_tar(tar, &members[i], err);
     archive_write_free(tar);
-    return ok ? &output.bytes->source : NULL;
+    return ok ? bytes : NULL;
 }
 
 /*

@@ -11,7 +11,8 @@ struct demo_member {
 
 typedef VEC(struct demo_member) demo_member_list;
 
-struct source *demo_tar(struct arena *arena, const struct demo_member *members, size_t count, struct error *err);
+const uint8_t *demo_tar(struct arena *arena, const struct demo_member *members, size_t count, size_t *len,
+                        struct error *err);
 /* The members are stored, as an update's payload must be. */
 struct source *demo_zip(struct arena *arena, const struct demo_member *members, size_t count, struct error *err);
 

@@ -134,12 +134,10 @@ struct document *demo_open(struct error *err)
 {
     struct arena arena = { 0 };
     struct dump dump = { .arena = &arena, .err = err };
-    struct source *tar = add_unsigned_images(&dump) && add_phone(&dump)
-                             ? demo_tar(&arena, dump.members.items, dump.members.count, err)
-                             : NULL;
-    const uint8_t *bytes = demo_load(&arena, tar, err);
-    struct document *document =
-        tar && bytes ? document_open_memory(formats_registry(), "demo.tar", bytes, (size_t)tar->size, NULL, err) : NULL;
+    size_t len = 0;
+    const bool ok = add_unsigned_images(&dump) && add_phone(&dump);
+    const uint8_t *tar = ok ? demo_tar(&arena, dump.members.items, dump.members.count, &len, err) : NULL;
+    struct document *document = tar ? document_open_memory(formats_registry(), "demo.tar", tar, len, NULL, err) : NULL;
 
     arena_free(&arena);
     return document;
