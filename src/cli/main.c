@@ -1,10 +1,13 @@
 #include <errno.h>
 #include <signal.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 #include "base/io.h"
 #include "base/job.h"
 #include "cli/cli.h"
+#include "formats/compressed/compressed.h"
+#include "model/source/cache_room.h"
 
 static void cancel_work(int signal_number)
 {
@@ -57,6 +60,24 @@ static bool suggest_command(struct invocation *call, const char *word)
     return true;
 }
 
+static void note_caching(const char *announcement)
+{
+    say(stderr, "droidisk: note: %s", announcement);
+}
+
+static void choose_how_to_unpack(const struct invocation *call)
+{
+    const struct command *command = call->command;
+
+    if (call->options[OPT_FORCE] || command->run == run_check)
+        compressed_set_opening(OPEN_TESTED);
+    else if (command->run == run_ls && !call->options[OPT_RECURSIVE])
+        compressed_set_opening(OPEN_HASTILY);
+    /* The UI has the terminal, and tells it in its progress line. */
+    if (command->run != run_browse || !isatty(STDOUT_FILENO))
+        cache_room_set_listener(note_caching);
+}
+
 static enum status dispatch(struct invocation *call, int count, char *const *arguments)
 {
     const bool asks_help = count && text_equal(arguments[0], "help") && !io_exists("help");
@@ -74,6 +95,7 @@ static enum status dispatch(struct invocation *call, int count, char *const *arg
         named ? print_command_help(named) : print_overview();
         return STATUS_OK;
     }
+    choose_how_to_unpack(call);
     if ((command->kind <= COMMAND_CHANGES && !open_image(call)) || !check_word_count(call))
         return STATUS_FAILED;
     return command->kind == COMMAND_CHANGES ? run_change(call) : command->run(call);

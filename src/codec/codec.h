@@ -6,6 +6,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "base/error.h"
+
 enum codec_status {
     CODEC_MORE, /* wants more input, or more room */
     CODEC_END,
@@ -37,9 +39,15 @@ struct codec {
     void *(*open)(void);
     /* A step that wants more, and neither takes nor gives, has met the end of a stream that is cut off. */
     enum codec_status (*step)(void *state, struct codec_io *io);
+    /* Optional: a state that goes on from the same place. NULL if none can be made now. */
+    void *(*copy)(void *state);
     void (*close)(void *state);
 };
 
-extern const struct codec gzip_codec, xz_codec, lzma_codec, zstd_codec, lz4_codec, lz4_legacy_codec, bzip2_codec;
+extern const struct codec gzip_codec, deflate_codec, xz_codec, lzma_codec, zstd_codec, lz4_codec, lz4_legacy_codec,
+    bzip2_codec;
+
+/* Words a step's failure; CODEC_MORE stands for a stream that is cut off. `why` may be NULL. Always false. */
+bool codec_fail(const struct codec *codec, enum codec_status status, const char *why, struct error *err);
 
 #endif

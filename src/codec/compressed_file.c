@@ -23,7 +23,7 @@ struct file_decoder {
 
     uint64_t position; /* of the next byte to decode */
     struct range held; /* what `buffer` has of the input */
-    uint8_t buffer[INPUT_SIZE];
+    uint8_t *buffer;   /* INPUT_SIZE bytes; NULL until it is read, since a copy may be kept for long */
 
     uint64_t announced_end; /* pzstd puts each stream's size in a skippable frame before it */
     bool is_pzstd;
@@ -117,7 +117,7 @@ static bool hold_input(struct file_decoder *file, size_t wanted, struct error *e
 
 static bool fail_as_cut_off(const struct file_decoder *file, struct error *err)
 {
-    return error_set(err, "the %s data is cut off", file->codec->name);
+    return codec_fail(file->codec, CODEC_MORE, NULL, err);
 }
 
 /* Whether the bytes would decode to a stream's end, or a long way, if only they started with the codec's magic. */
@@ -249,9 +249,7 @@ static bool decode_some(struct file_decoder *file, struct codec_io *io, struct e
     if (status == CODEC_MORE)
         return io->taken || io->given || fail_as_cut_off(file, err);
     if (status != CODEC_END)
-        return error_set(err, "the %s data is %s%s%s", file->codec->name,
-                         status == CODEC_UNSUPPORTED ? "not supported" : "damaged", io->why ? ": " : "",
-                         io->why ? io->why : "");
+        return codec_fail(file->codec, status, io->why, err);
     file->is_pzstd = file->position == file->announced_end;
     close_stream(file);
     return true;
@@ -262,6 +260,8 @@ static bool read_file(struct decoder *decoder, uint8_t *buffer, size_t capacity,
     struct file_decoder *file = (struct file_decoder *)decoder;
     struct error *failure = &file->failure;
 
+    if (!file->buffer)
+        file->buffer = memory_resize(NULL, INPUT_SIZE);
     for (*got = 0; !*got && !file->has_ended && !*failure->text;) {
         struct codec_io io = { .out_len = capacity };
 
@@ -273,9 +273,28 @@ static bool read_file(struct decoder *decoder, uint8_t *buffer, size_t capacity,
     return *got || !*failure->text || error_set(err, "%s", failure->text);
 }
 
+/* The copy reports to nobody. */
+static struct decoder *copy_file(struct decoder *decoder)
+{
+    const struct file_decoder *file = (const struct file_decoder *)decoder;
+    void *state = file->state && !*file->failure.text ? file->codec->copy(file->state) : NULL;
+
+    if (*file->failure.text || (file->state && !state))
+        return NULL;
+
+    struct file_decoder *copy = memory_alloc(sizeof *copy);
+    *copy = *file;
+    copy->report = &copy->own_report;
+    copy->state = state;
+    copy->held = (struct range){ file->position, 0 };
+    copy->buffer = NULL;
+    return &copy->decoder;
+}
+
 static void close_file(struct decoder *decoder)
 {
     close_stream((struct file_decoder *)decoder);
+    free(((struct file_decoder *)decoder)->buffer);
     free(decoder);
 }
 
@@ -288,7 +307,7 @@ struct decoder *compressed_file_open(struct codec_input input, struct packing_re
         return NULL;
     }
     struct file_decoder *file = memory_alloc(sizeof *file);
-    file->decoder = (struct decoder){ .read = read_file, .close = close_file };
+    file->decoder = (struct decoder){ .read = read_file, .copy = codec->copy ? copy_file : NULL, .close = close_file };
     file->input = input;
     file->report = report ? report : &file->own_report;
     file->codec = codec;

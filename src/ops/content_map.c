@@ -6,7 +6,7 @@
 #include "base/read_watch.h"
 #include "base/text.h"
 #include "model/source/copy.h"
-#include "model/source/stream.h"
+#include "model/source/seekable.h"
 
 enum { SAMPLE_SIZE = 4096, SAMPLES_PER_CELL = 4, MOST_RUNS_SKIPPED = 16, CHEAP_TO_UNPACK = 32 << 20 };
 
@@ -58,6 +58,15 @@ static enum content content_of_bytes(const uint8_t *bytes, size_t len)
     return bytes_are_text(bytes, len) ? CONTENT_TEXT : looks_random(bytes, len) ? CONTENT_RANDOM : CONTENT_DATA;
 }
 
+static enum content sample_packed(struct seekable *seekable, uint64_t offset, uint8_t *bytes, size_t len)
+{
+    const struct read_watch watch = read_watch_start();
+
+    if (seekable_sample(seekable, offset, bytes, len))
+        return content_of_bytes(bytes, len);
+    return read_watch_failure(watch) ? CONTENT_UNREADABLE : CONTENT_UNKNOWN;
+}
+
 static enum content content_of_run(const struct run *run)
 {
     uint8_t bytes[SAMPLE_SIZE];
@@ -69,6 +78,8 @@ static enum content content_of_run(const struct run *run)
         return run->kind == RUN_HOLE ? CONTENT_HOLE : CONTENT_MISSING;
     if (run->at > CHEAP_TO_UNPACK && stream_is_unfinished(run->from))
         return CONTENT_UNKNOWN;
+    if (seekable_of_leaf(run->from))
+        return sample_packed(seekable_of_leaf(run->from), run->at, bytes, len);
     return source_read(run->from, run->at, bytes, len, NULL) ? content_of_bytes(bytes, len) : CONTENT_UNREADABLE;
 }
 

@@ -3,7 +3,9 @@
 #include <stdlib.h>
 
 #include "base/limits.h"
+#include "base/workers.h"
 #include "codec/compressed_file.h"
+#include "codec/segments.h"
 #include "formats/compressed/compressed.h"
 #include "formats/sparse/sparse.h"
 #include "model/check/verify.h"
@@ -93,29 +95,44 @@ static bool visit_plain(struct decoder *decoder, copy_visitor *visitor, void *co
     uint8_t *buffer = memory_resize(NULL, COPY_STEP);
     bool ok = true;
 
-    for (uint64_t offset = 0, len = COPY_STEP; ok && len == COPY_STEP; offset += len) {
+    for (uint64_t offset = 0, len = COPY_STEP; ok && len; offset += len) {
+        const uint8_t *bytes = NULL;
         size_t got = 0;
 
-        ok = offset <= LIMIT_UNPACKED && decoder_fill(decoder, buffer, COPY_STEP, &got, err);
+        ok = offset <= LIMIT_UNPACKED && decoder_next(decoder, buffer, COPY_STEP, &bytes, &got, err);
         len = got;
 
         const struct run run = run_data(NULL, 0, len);
-        ok = ok && visitor(context, offset, &run, buffer, err);
+        ok = ok && visitor(context, offset, &run, bytes, err);
     }
     free(buffer);
     return ok;
 }
 
+/* Finding the segments of a file that lies in another stream would take a pass over that. */
+static struct decoder *open_fastest(struct arena *arena, struct single_pass *pass, struct error *err)
+{
+    const struct run start = source_resolve(pass->packed, 0, 1);
+    const bool is_in_stream = start.kind == RUN_DATA && (start.from->ops->stream || start.from->ops->chunk_end);
+    const struct segment_index *index =
+        workers_count() > 1 && !is_in_stream ? segments_find(arena, source_input(pass->packed)) : NULL;
+
+    if (!index || index->segments.count < 2)
+        return compressed_file_open(source_input(pass->packed), &pass->report, err);
+    pass->report.lacks_checksum = index->lacks_checksum;
+    return segments_open_all(index, NULL, err);
+}
+
 bool single_pass_visit(struct single_pass *pass, copy_visitor *visitor, void *context, struct error *err)
 {
-    struct decoder *decoder = compressed_file_open(source_input(pass->packed), &pass->report, err);
+    struct arena arena = { 0 };
+    struct decoder *decoder = open_fastest(&arena, pass, err);
+    const bool ok = decoder && (pass->payload == PAYLOAD_SPARSE
+                                    ? sparse_expand(decoder, pass->has_known_contents, visitor, context, err)
+                                    : visit_plain(decoder, visitor, context, err));
 
-    if (!decoder)
-        return false;
-
-    const bool ok = pass->payload == PAYLOAD_SPARSE
-                        ? sparse_expand(decoder, pass->has_known_contents, visitor, context, err)
-                        : visit_plain(decoder, visitor, context, err);
-    decoder->close(decoder);
+    if (decoder)
+        decoder->close(decoder);
+    arena_free(&arena);
     return ok && is_proven(pass);
 }

@@ -3,8 +3,10 @@
 #include <archive_entry.h>
 
 #include "base/text.h"
+#include "base/units.h"
+#include "base/workers.h"
 #include "model/check/verify.h"
-#include "model/source/copy.h"
+#include "model/source/source_crc.h"
 
 bool listing_test_md5(struct listing *listing, struct error *err)
 {
@@ -32,7 +34,7 @@ bool listing_test_md5(struct listing *listing, struct error *err)
     return listing->is_md5_tested;
 }
 
-bool listing_test_crcs(const struct listing *listing, struct error *err)
+static bool test_with_libarchive(const struct listing *listing, struct error *err)
 {
     struct archive_reader *reader = listing_open_reader(listing);
     struct archive_entry *entry = NULL;
@@ -54,16 +56,75 @@ bool listing_test_crcs(const struct listing *listing, struct error *err)
     return ok;
 }
 
-/* libarchive tests the CRC at the member's end, and does not tell what it is. */
-static bool test_stored_member(struct member *member, struct error *err)
+/* Any thread may call it. */
+static bool is_sound_from_start(struct member *member, struct error *err)
 {
-    struct decoder *decoder = member_open(member, err);
-    const struct read_watch watch = read_watch_start();
-    struct error cause;
+    struct source *archive = member->listing->source;
     uint64_t length = 0;
 
-    const bool is_sound = decoder_drain(decoder, UINT64_MAX, &length, &cause);
-    decoder->close(decoder);
+    if (member->has_entry && member->is_stored) {
+        uint32_t crc = 0;
+        struct job job;
+
+        job_begin(&job, "Testing the archive", member->size);
+        const bool is_read = source_crc32(archive, member->entry.stored, &job, &crc, err);
+        job_end(&job);
+        return is_read && zip_entry_check_crc(&member->entry, crc, err);
+    }
+
+    /* Either decoder tests the CRC at the member's end. */
+    struct decoder *decoder = member->has_entry ? zip_entry_open(archive, &member->entry, err) : member_open(member, err);
+    const bool ok = decoder && decoder_drain(decoder, UINT64_MAX, &length, err);
+    if (decoder)
+        decoder->close(decoder);
+    return ok && (!member->has_entry || length == member->size ||
+                  error_set(err, "it unpacks to %s, but its declared size is %s", EXACT_TEXT(length),
+                            EXACT_TEXT(member->size)));
+}
+
+struct crc_tests {
+    const struct listing *listing;
+    struct job job;
+};
+
+static bool test_entry(void *context, size_t index, struct error *err)
+{
+    struct crc_tests *tests = context;
+    struct member *member = tests->listing->with_entries.items[index];
+    const char *path = member->path + strlen(tests->listing->root.path);
+    bool ok = member->inflated && member->size ? seekable_test(member->inflated, NULL, err)
+                                               : is_sound_from_start(member, err);
+
+    if (ok && member->inflated && seekable_damage(member->inflated, NULL))
+        ok = error_set(err, "%s", seekable_damage(member->inflated, NULL));
+    return ok ? job_advance(&tests->job, member->size, err) : error_wrap(err, "%s", path + (*path == '/'));
+}
+
+bool listing_test_crcs(const struct listing *listing, struct error *err)
+{
+    struct crc_tests tests = { .listing = listing };
+    uint64_t total = 0;
+
+    if (listing->irregular_count)
+        return test_with_libarchive(listing, err);
+    VEC_EACH (struct member *const, member, &listing->with_entries) {
+        /* The test of a large member leaves checkpoints, which spare the check of its contents a second pass. */
+        if ((*member)->size > 4 * MIB)
+            member_source(*member, NULL);
+        total += (*member)->size;
+    }
+    job_begin(&tests.job, "Testing the archive", total);
+    const bool ok = job_parallel(&tests.job, listing->with_entries.count, test_entry, &tests, err);
+    job_end(&tests.job);
+    return ok;
+}
+
+static bool test_stored_member(struct member *member, struct error *err)
+{
+    const struct read_watch watch = read_watch_start();
+    struct error cause;
+    const bool is_sound = is_sound_from_start(member, &cause);
+
     if (!read_watch_check(watch, err))
         return false;
     member->damage = is_sound ? NULL : arena_string(document_arena(member->listing->document), cause.text);
@@ -94,7 +155,22 @@ static bool has_last_byte_of(struct source *source, const struct source *leaf)
     return false;
 }
 
-static bool verify_crc(struct member *member, struct verification *verification, struct error *err)
+static bool test_inflated_member(struct member *member, struct verification *verification, struct error *err)
+{
+    struct seekable *inflated = member->inflated;
+    /* A forced export has to know beforehand where a packed member breaks off. */
+    const bool is_due =
+        seekable_damage(inflated, NULL) || (verification->force && verification->is_whole) ||
+        (seekable_needs_test(inflated, verification->finds_all ? NULL : verification->to_be_read) &&
+         verification_wants(verification, "the zip's CRC-32"));
+
+    if (is_due && !seekable_test(inflated, NULL, err))
+        return false;
+    member->damage = seekable_damage(inflated, NULL);
+    return true;
+}
+
+static bool test_other_member(struct member *member, struct verification *verification, struct error *err)
 {
     struct source *stream = member->size ? member->stream : NULL;
     const bool is_free = stream && stream_has_ended(stream);
@@ -110,6 +186,13 @@ static bool verify_crc(struct member *member, struct verification *verification,
             return false;
         member->is_tested = !read_watch_failure(verification->reads);
     }
+    return true;
+}
+
+static bool verify_crc(struct member *member, struct verification *verification, struct error *err)
+{
+    if (!(member->inflated && member->size ? test_inflated_member : test_other_member)(member, verification, err))
+        return false;
     if (member->damage && document_options(member->listing->document)->no_verify) {
         verification_warn(verification, member->damage);
         return true;

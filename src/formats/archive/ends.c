@@ -16,12 +16,14 @@ static struct zip_end zip_end_at(struct source *source, uint64_t offset, const u
     if (offset < LOCATOR_SIZE || !source_has(source, offset - LOCATOR_SIZE, "PK\6\7", 4)) {
         /* Some writers pass 4 GiB without zip64, and let the offset wrap. */
         end.is_displaced = le32(record + AT_DIRECTORY_OFFSET) + le32(record + AT_DIRECTORY_SIZE) != (uint32_t)offset;
+        end.directory = sub_floored(offset, le32(record + AT_DIRECTORY_SIZE));
         return end;
     }
     const uint64_t end64 = source_le(source, offset - LOCATOR_SIZE + AT_END64_OFFSET, 8);
     end.is_displaced =
         !source_has(source, end64, "PK\6\6", 4) || end64 - source_le(source, end64 + AT_DIRECTORY_SIZE64, 8) !=
                                                        source_le(source, end64 + AT_DIRECTORY_OFFSET64, 8);
+    end.directory = source_le(source, end64 + AT_DIRECTORY_OFFSET64, 8);
     if (!end.is_displaced)
         end.count = source_le(source, end64 + AT_COUNT64, 8);
     return end;

@@ -1,11 +1,12 @@
 #include "formats/archive/members.h"
 
 #include <archive_entry.h>
+#include <stdlib.h>
 
 #include "base/job.h"
 #include "base/limits.h"
 #include "formats/archive/checksums.h"
-#include "model/source/stream.h"
+#include "model/source/glance.h"
 #include "model/tree/path.h"
 
 static void enable_tar(struct archive *archive)
@@ -50,10 +51,18 @@ struct packed_member {
 static struct run map_packed(struct source *source, uint64_t offset)
 {
     const struct member *member = ((const struct packed_member *)source)->member;
-    const char *damage = member->damage;
+    const char *damage = member->stream ? member->damage : NULL;
     const uint64_t end = damage ? member->readable : source->size;
+    struct source *unpacked = member->stream ? member->stream : seekable_source(member->inflated);
 
-    return offset < end ? run_data(member->stream, offset, end - offset) : run_missing(damage, UINT64_MAX);
+    return offset < end ? glance_limit(run_data(unpacked, offset, end - offset)) : run_missing(damage, UINT64_MAX);
+}
+
+static struct decoder *open_entry(void *context, struct error *err)
+{
+    const struct member *member = context;
+
+    return zip_entry_open(member->listing->source, &member->entry, err);
 }
 
 static struct source *unpack_on_demand(struct arena *arena, struct member *member)
@@ -61,7 +70,10 @@ static struct source *unpack_on_demand(struct arena *arena, struct member *membe
     static const struct source_ops ops = { .map = map_packed };
     struct packed_member *packed = ARENA_NEW(arena, struct packed_member);
 
-    member->stream = stream_of_size(arena, member_open, member, member->size, member->name);
+    if (member->has_entry)
+        member->inflated = seekable_of_size(arena, open_entry, member, member->size, member->name);
+    else
+        member->stream = stream_of_size(arena, member_open, member, member->size, member->name);
     *packed = (struct packed_member){ .source = { .ops = &ops, .size = member->size }, .member = member };
     return &packed->source;
 }
@@ -205,15 +217,30 @@ const char *entry_unsupported(struct arena *arena, const struct archive_reader *
                         method[1] == '?' ? "" : method);
 }
 
-static void add_entry(struct listing *listing, struct archive_reader *reader, struct archive_entry *entry)
+static void find_in_directory(struct member *member, const zip_entry_list *directory)
+{
+    struct listing *listing = member->listing;
+
+    member->has_entry = member->kind == NODE_MEMBER && !member->unsupported && member->size_known &&
+                        zip_directory_find(listing->source, directory, member->offset, &member->entry) &&
+                        member->entry.size == member->size && member->entry.is_deflated != member->is_stored;
+    if (member->has_entry)
+        VEC_PUSH(document_arena(listing->document), &listing->with_entries, member);
+    listing->irregular_count += !member->has_entry && member->kind == NODE_MEMBER && !member->unsupported;
+}
+
+static void add_entry(struct listing *listing, struct archive_reader *reader, struct archive_entry *entry,
+                      const zip_entry_list *directory)
 {
     struct arena *arena = document_arena(listing->document);
     const char *path =
         archive_entry_pathname_utf8(entry) ? archive_entry_pathname_utf8(entry) : archive_entry_pathname(entry);
     struct member *member = member_at(listing, path ? path : arena_printf(arena, "member-%zu", listing->count), true);
     const mode_t type = archive_entry_filetype(entry);
+    const bool has_no_place = member == &listing->root || member->children.count;
 
-    if (member == &listing->root || member->children.count || type == AE_IFDIR)
+    listing->irregular_count += member->has_entry || (has_no_place && type != AE_IFDIR);
+    if (has_no_place || type == AE_IFDIR)
         return;
     member->mode = archive_entry_perm(entry);
     if (archive_entry_hardlink(entry)) {
@@ -232,6 +259,7 @@ static void add_entry(struct listing *listing, struct archive_reader *reader, st
         VEC_PUSH(arena, &listing->unsupported, member);
     member->is_stored = member->size_known && !archive_entry_sparse_count(entry) &&
                         (!listing->is_zip || strstr(archive_format_name(reader->archive), "(uncompressed)"));
+    find_in_directory(member, directory);
 }
 
 /* For an archive that libarchive has listed without complaint. `end` is where it stopped. */
@@ -279,6 +307,8 @@ struct listing *listing_read(struct layer *layer)
 
     struct archive_reader *reader = listing_open_reader(listing);
     job_begin(&job, "Listing the archive", 0);
+
+    const zip_entry_list directory = zip_directory_read(listing->source, &listing->zip_end);
     for (; (result = reader_next_header(reader, &entry)) == ARCHIVE_OK; listing->count++) {
         if (listing->count == LIMIT_MEMBERS)
             error_record(&err, "it has more than the limit of %u members", LIMIT_MEMBERS);
@@ -286,8 +316,9 @@ struct listing *listing_read(struct layer *layer)
             break;
         /* A zip need not start with its magic. */
         listing->is_zip = reader_is_in_zip(reader);
-        add_entry(listing, reader, entry);
+        add_entry(listing, reader, entry, &directory);
     }
+    free(directory.items);
     job_end(&job);
     if (result != ARCHIVE_EOF && result != ARCHIVE_OK)
         reader_fail(reader, &err);

@@ -4,7 +4,8 @@
 
 #include "formats/archive/ends.h"
 #include "formats/archive/reader.h"
-#include "model/source/stream.h"
+#include "formats/archive/zip_directory.h"
+#include "model/source/seekable.h"
 #include "model/tree/document.h"
 
 enum archive_kind { KIND_UNKNOWN, KIND_ZIP, KIND_TAR };
@@ -21,7 +22,11 @@ struct member {
     bool size_known, is_stored, is_all_hole;
     uint64_t offset;         /* of its bytes, if they are stored as they are */
     const char *unsupported; /* why it cannot be unpacked, though it may be sound */
-    struct source *stream;   /* what unpacks it, if it is packed and its size is known */
+    /* A zip's stored and deflated members are read without libarchive, if its directory and their headers agree. */
+    bool has_entry;
+    struct zip_entry entry;
+    struct seekable *inflated; /* what unpacks such a member */
+    struct source *stream;     /* what unpacks any other, if it is packed and its size is known */
     bool is_tested;
     const char *_Atomic damage; /* what the test found; set after `readable`, since workers read both */
     _Atomic uint64_t readable;  /* with `stream` and `damage`: how many bytes came before the break */
@@ -38,6 +43,9 @@ struct listing {
     size_t count;
     const char *damage;
     VEC(struct member *) unsupported;
+    /* Files whose CRC only libarchive can test, and entries that later ones of the same name have replaced. */
+    size_t irregular_count;
+    VEC(struct member *) with_entries;
 
     struct zip_end zip_end;
     struct md5_trailer md5;

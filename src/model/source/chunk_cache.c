@@ -7,7 +7,7 @@
 #include "base/workers.h"
 
 /* Few enough to search one by one. A reader needs only the chunks at the edges of what it reads. */
-enum { MOST_CHUNKS = 64, MOST_BYTES = 8 << 20 };
+enum { MOST_CHUNKS = 128, MOST_BYTES = 8 << 20 };
 
 static struct {
     pthread_mutex_t lock;

@@ -10,6 +10,7 @@
 #include "base/workers.h"
 #include "model/source/pipeline.h"
 #include "model/source/runlist.h"
+#include "model/source/seekable.h"
 
 bool source_visit(struct source *source, struct range range, struct job *job, copy_visitor *visitor, void *context,
                   struct error *err)
@@ -98,7 +99,11 @@ static int compare_stream_order(const void *a, const void *b)
 
 static bool is_streamed(const struct run *run)
 {
-    return run->kind == RUN_DATA && run->from->ops->stream;
+    struct seekable *seekable = run->kind == RUN_DATA ? seekable_of_leaf(run->from) : NULL;
+
+    /* Beyond its last checkpoint, only one decoder can work on a stream. */
+    return seekable ? run->from->ops->chunk_end(run->from, run->at) == UINT64_MAX
+                    : run->kind == RUN_DATA && run->from->ops->stream;
 }
 
 static bool is_chunked(const struct run *run)
@@ -138,7 +143,7 @@ static uint64_t part_at(struct source *source, uint64_t start, bool stops_at_str
             }
         } else if (run.kind == RUN_DATA && run.from == leaf && range_holds(rest_of_chunk, run.at)) {
             run.len = min_u64(run.len, range_end(rest_of_chunk) - run.at);
-        } else if (!run_is_zeros(&run)) {
+        } else if (!run_is_zeros(&run) && !(run.kind == RUN_FILL && leaf && run.len <= MIB)) {
             break;
         }
         at += run.len;
@@ -296,9 +301,11 @@ bool copy_to_new_file(struct source *source, int fd, const char *name, struct jo
         const struct placed_run *placed = &streamed.items[i];
         struct source *leaf = placed->run.from;
 
-        leaf->ops->stream(leaf, true);
+        if (leaf->ops->stream)
+            leaf->ops->stream(leaf, true);
         ok = copy_span(source, (struct range){ placed->start, placed->run.len }, pipeline, err);
-        leaf->ops->stream(leaf, false);
+        if (leaf->ops->stream)
+            leaf->ops->stream(leaf, false);
     }
     free(streamed.items);
     return pipeline_finish(pipeline, ok, err);

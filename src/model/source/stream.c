@@ -35,10 +35,11 @@ struct stream {
     const char *name;
     atomic_bool has_ended;
 
-    struct cursor caching;   /* fills the cache file; only its holder sets the next three */
+    struct cursor caching;   /* fills the cache file; only its holder sets the next four */
     _Atomic uint64_t cached; /* the bytes before this are in the file, and can be read without a lock */
     int fd;
     uint64_t base; /* where they start in the file */
+    bool has_claimed_room;
 
     struct cursor passing; /* serves one pass from front to back, and keeps nothing */
 
@@ -151,12 +152,11 @@ static bool fail(struct stream *stream, uint64_t reached, struct read_watch watc
     return report_failure(stream, failure, err);
 }
 
-static bool decode(struct stream *stream, struct cursor *cursor, uint8_t *buffer, size_t len, size_t *done,
-                   struct error *cause)
+static bool open_decoder(struct stream *stream, struct cursor *cursor, struct error *cause)
 {
     if (!cursor->decoder)
         cursor->decoder = stream->open(stream->context, cause);
-    return cursor->decoder && decoder_fill(cursor->decoder, buffer, len, done, cause);
+    return cursor->decoder;
 }
 
 /* The stream's own check comes after its last bytes, so reading those makes it. `*done` counts even on a failure. */
@@ -167,16 +167,11 @@ static bool decode_exactly(struct stream *stream, struct cursor *cursor, uint8_t
     const bool is_last = start + len == size;
     const struct read_watch watch = read_watch_start();
     struct error cause;
-    size_t surplus = 0;
-    uint8_t spare = 0;
 
     *done = 0;
 
-    const bool ok = decode(stream, cursor, buffer, len, done, &cause) &&
-                    (*done == len || error_set(&cause, "it ends after %s, and %s are needed", EXACT_TEXT(start + *done),
-                                               EXACT_TEXT(size))) &&
-                    (!is_last || decode(stream, cursor, &spare, 1, &surplus, &cause)) &&
-                    (!surplus || error_set(&cause, "it goes on past its declared size of %s", EXACT_TEXT(size)));
+    const bool ok = open_decoder(stream, cursor, &cause) &&
+                    decoder_read_exactly(cursor->decoder, (struct range){ start, len }, size, buffer, done, &cause);
     cursor->position += len;
     if (!ok || is_last)
         rewind_cursor(cursor);
@@ -203,7 +198,7 @@ static bool advance_to(struct stream *stream, struct cursor *cursor, uint64_t ta
     struct job job;
     bool ok = true;
 
-    job_begin(&job, "Unpacking", sub_floored(target, cursor->position));
+    job_begin(&job, cursor == &stream->caching ? CACHING_LABEL : "Unpacking", sub_floored(target, cursor->position));
     for (uint64_t at = cursor->position, step = 0; ok && at < target; at += step) {
         const uint64_t cached = stream->cached;
         size_t done = 0;
@@ -220,6 +215,18 @@ static bool advance_to(struct stream *stream, struct cursor *cursor, uint64_t ta
     return ok;
 }
 
+/* Once reads go beyond the first few bytes, they are likely to need it all. Few such streams are mostly zeros. */
+static bool claim_room(struct stream *stream, uint64_t end, struct error *err)
+{
+    if (stream->has_claimed_room || end <= 16 * MIB)
+        return true;
+    stream->has_claimed_room =
+        open_cache(stream, err) &&
+        cache_room_claim(stream->fd, stream->name,
+                         (struct cache_need){ .size = stream->source.size, .least = (end - stream->cached) / 2 }, err);
+    return stream->has_claimed_room;
+}
+
 /* Makes the cache hold the bytes before `end`, and a few more. */
 static bool fill_cache(struct stream *stream, uint64_t end, struct error *err)
 {
@@ -230,7 +237,7 @@ static bool fill_cache(struct stream *stream, uint64_t end, struct error *err)
 
     /* The thread that held the lock may have done the work, or found a break. */
     const struct failure failure = known_failure(stream);
-    if (end > stream->cached && may_reach(stream, end, err)) {
+    if (end > stream->cached && may_reach(stream, end, err) && claim_room(stream, end, err)) {
         if (cursor->position > stream->cached)
             rewind_cursor(cursor);
         advance_to(stream, cursor, min_u64(round_up(end, 16 * KIB), failure.why ? failure.offset : stream->source.size),
@@ -380,16 +387,23 @@ bool stream_finish(struct source *source, const char **damage, uint64_t *readabl
 struct source *stream_whole(struct arena *arena, decoder_opener *open, void *context, const char *name,
                             const char **damage, struct error *err)
 {
+    return stream_whole_expecting(arena, open, context, name, (struct cache_need){ 0 }, damage, err);
+}
+
+struct source *stream_whole_expecting(struct arena *arena, decoder_opener *open, void *context, const char *name,
+                                      struct cache_need need, const char **damage, struct error *err)
+{
     struct stream *stream = stream_new(arena, open, context, UINT64_MAX, name);
     uint8_t *buffer = memory_resize(NULL, COPY_STEP);
     struct job job;
     struct error cause;
-    bool ok = open_cache(stream, err), sound = true;
+    bool ok = open_cache(stream, err) && cache_room_claim(stream->fd, name, need, err), sound = true;
 
-    job_begin(&job, "Unpacking", 0);
+    job_begin(&job, CACHING_LABEL, need.size);
     for (size_t done = COPY_STEP; ok && sound && done == COPY_STEP;) {
         done = 0;
-        sound = decode(stream, &stream->caching, buffer, COPY_STEP, &done, &cause);
+        sound = open_decoder(stream, &stream->caching, &cause) &&
+                decoder_fill(stream->caching.decoder, buffer, COPY_STEP, &done, &cause);
         ok = keep(stream, buffer, done, err) && job_advance(&job, done, err) &&
              (stream->cached <= LIMIT_UNPACKED ||
               error_set(err, "%s unpacks to more than the limit of %s", name, SIZE_TEXT(LIMIT_UNPACKED)));

@@ -3,6 +3,7 @@
 #define DROIDISK_MODEL_SOURCE_STREAM_H
 
 #include "codec/decoder.h"
+#include "model/source/cache_room.h"
 #include "model/source/source.h"
 
 /* May be called again, to start over. Two decoders of one context may run at once, on any threads. */
@@ -23,5 +24,8 @@ bool stream_finish(struct source *source, const char **damage, uint64_t *readabl
 /* Decodes it all now. If it breaks off, what came before is there, and `*damage` says why. NULL if that fails too. */
 struct source *stream_whole(struct arena *arena, decoder_opener *open, void *context, const char *name,
                             const char **damage, struct error *err);
+/* The same with an idea of its size, which is announced, and held against the free space. */
+struct source *stream_whole_expecting(struct arena *arena, decoder_opener *open, void *context, const char *name,
+                                      struct cache_need need, const char **damage, struct error *err);
 
 #endif
