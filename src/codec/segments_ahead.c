@@ -205,7 +205,7 @@ static bool move_to_next_piece(struct decoding_ahead *self, struct error *err)
     return ok;
 }
 
-static bool lend_ahead(struct decoder *decoder, size_t most, const uint8_t **bytes, size_t *got, struct error *err)
+static bool lend_in_order(struct decoder *decoder, size_t most, const uint8_t **bytes, size_t *got, struct error *err)
 {
     struct decoding_ahead *self = (struct decoding_ahead *)decoder;
 
@@ -222,10 +222,10 @@ static bool lend_ahead(struct decoder *decoder, size_t most, const uint8_t **byt
     return true;
 }
 
-static bool read_ahead(struct decoder *decoder, uint8_t *buffer, size_t capacity, size_t *got, struct error *err)
+static bool read_in_order(struct decoder *decoder, uint8_t *buffer, size_t capacity, size_t *got, struct error *err)
 {
     const uint8_t *bytes = NULL;
-    const bool ok = lend_ahead(decoder, capacity, &bytes, got, err);
+    const bool ok = lend_in_order(decoder, capacity, &bytes, got, err);
 
     if (*got)
         memcpy(buffer, bytes, *got);
@@ -282,7 +282,7 @@ struct decoder *segments_open_all(const struct segment_index *index, uint64_t *l
 {
     struct decoding_ahead *self = memory_alloc(sizeof *self);
 
-    self->decoder = (struct decoder){ .read = read_ahead, .lend = lend_ahead, .close = close_ahead };
+    self->decoder = (struct decoder){ .read = read_in_order, .lend = lend_in_order, .close = close_ahead };
     self->index = index;
     self->lengths = lengths;
     self->checksum = index->has_whole_checksum ? lz4_checksum_open() : NULL;

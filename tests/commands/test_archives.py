@@ -33,7 +33,7 @@ class CompressedFiles(WrapperCase):
             self.assert_refused([*change, '--in-place'], '-o')
             self.droidisk(*change, '-o', 'out', '--overwrite')
             self.assertEqual(self.simg2img('out')[1024 + 0x78:][:4], b'new\0')
-        self.assertEqual(list((self.home / '.cache/droidisk').iterdir()), [])
+        self.assertEqual(list(self.home.glob('.cache/droidisk/*')), [])
 
     def test_a_whole_export_streams(self):
         whole = expand(LARGE)

@@ -9,13 +9,14 @@
 #include "base/system.h"
 #include "base/workers.h"
 #include "model/source/pipeline.h"
+#include "model/source/read_ahead.h"
 #include "model/source/runlist.h"
-#include "model/source/seekable.h"
 
 bool source_visit(struct source *source, struct range range, struct job *job, copy_visitor *visitor, void *context,
                   struct error *err)
 {
-    uint8_t *buffer = memory_resize(NULL, COPY_STEP);
+    uint8_t *buffer = memory_read_buffer(COPY_STEP);
+    struct reading_ahead ahead = { .source = source, .end = range_end(range), .job = job };
     bool ok = true;
 
     for (uint64_t at = range.start, end = range_end(range); ok && at < end;) {
@@ -24,11 +25,13 @@ bool source_visit(struct source *source, struct range range, struct job *job, co
 
         if (is_data) {
             run.len = min_u64(run.len, COPY_STEP - at % COPY_STEP);
-            ok = run.from->ops->read(run.from, run.at, buffer, (size_t)run.len, err);
+            ok = run.from->ops->chunk_end ? read_ahead(&ahead, at, buffer, (size_t)run.len, err)
+                                          : run.from->ops->read(run.from, run.at, buffer, (size_t)run.len, err);
         }
         ok = ok && visitor(context, at, &run, is_data ? buffer : NULL, err) && job_advance(job, run.len, err);
         at += run.len;
     }
+    read_ahead_end(&ahead);
     free(buffer);
     return ok;
 }
@@ -42,12 +45,14 @@ static size_t step_at(uint64_t at, uint64_t end)
 bool source_copy_to(struct source *source, struct range range, struct job *job, copy_sink *sink, void *context,
                     struct error *err)
 {
-    uint8_t *buffer = memory_resize(NULL, COPY_STEP);
+    uint8_t *buffer = memory_read_buffer(COPY_STEP);
+    struct reading_ahead ahead = { .source = source, .end = range_end(range), .job = job };
     bool ok = true;
 
     for (uint64_t at = range.start, end = range_end(range); ok && at < end; at += step_at(at, end))
-        ok = source_read_bulk(source, at, buffer, step_at(at, end), err) &&
-             sink(context, buffer, step_at(at, end), err) && job_advance(job, step_at(at, end), err);
+        ok = read_ahead(&ahead, at, buffer, step_at(at, end), err) && sink(context, buffer, step_at(at, end), err) &&
+             job_advance(job, step_at(at, end), err);
+    read_ahead_end(&ahead);
     free(buffer);
     return ok;
 }
@@ -97,20 +102,6 @@ static int compare_stream_order(const void *a, const void *b)
                                      : compare_u64(left->at, right->at);
 }
 
-static bool is_streamed(const struct run *run)
-{
-    struct seekable *seekable = run->kind == RUN_DATA ? seekable_of_leaf(run->from) : NULL;
-
-    /* Beyond its last checkpoint, only one decoder can work on a stream. */
-    return seekable ? run->from->ops->chunk_end(run->from, run->at) == UINT64_MAX
-                    : run->kind == RUN_DATA && run->from->ops->stream;
-}
-
-static bool is_chunked(const struct run *run)
-{
-    return run->kind == RUN_DATA && run->from->ops->chunk_end && !is_streamed(run);
-}
-
 /* The parts of a copy that workers share. */
 struct shared_copy {
     struct source *source;
@@ -119,42 +110,10 @@ struct shared_copy {
     range_list parts;
 };
 
-/* A part holds a worker's share of data, and then the rest of the chunk that it ends in, so that none is decoded twice.
- */
-static uint64_t part_at(struct source *source, uint64_t start, bool stops_at_streams)
-{
-    const struct source *leaf = NULL;
-    struct range rest_of_chunk = { 0 };
-    uint64_t at = start, wanted = 4 * (uint64_t)COPY_STEP;
-
-    while (at < source->size) {
-        struct run run = source_resolve_zeros(source, at, UINT64_MAX);
-
-        if (stops_at_streams && is_streamed(&run))
-            break;
-        if (wanted && !run_is_zeros(&run)) {
-            run.len = min_u64(run.len, wanted);
-            wanted -= run.len;
-            if (!wanted && is_chunked(&run)) {
-                const uint64_t last = run.at + run.len - 1;
-
-                leaf = run.from;
-                rest_of_chunk = (struct range){ last, run.from->ops->chunk_end(run.from, last) - last };
-            }
-        } else if (run.kind == RUN_DATA && run.from == leaf && range_holds(rest_of_chunk, run.at)) {
-            run.len = min_u64(run.len, range_end(rest_of_chunk) - run.at);
-        } else if (!run_is_zeros(&run) && !(run.kind == RUN_FILL && leaf && run.len <= MIB)) {
-            break;
-        }
-        at += run.len;
-    }
-    return at - start;
-}
-
 /* Packed data has no holes of its own, so blocks of zeros are left as holes too. */
 static bool copy_part(const struct shared_copy *copy, struct range part, struct error *err)
 {
-    uint8_t *buffer = memory_resize(NULL, min_size(part.len, COPY_STEP));
+    uint8_t *buffer = memory_read_buffer(min_size(part.len, COPY_STEP));
     bool ok = true;
 
     for (uint64_t at = part.start, end = range_end(part), len = 0; ok && at < end; at += len) {
@@ -223,7 +182,7 @@ bool copy_one_of_many(struct source *source, int fd, const char *name, struct jo
 
     bool ok = set_length(&copy.to, source->size, err);
     for (uint64_t at = 0, len = 0; ok && at < source->size; at += len) {
-        len = part_at(source, at, false);
+        len = source_part_at(source, (struct range){ at, source->size - at }, false);
         ok = add_part(&copy, (struct range){ at, len }, err);
     }
     ok = ok && copy_parts(&copy, err);
@@ -240,7 +199,7 @@ static uint64_t span_at(struct source *source, uint64_t start)
     while (at < end) {
         const struct run run = source_resolve_zeros(source, at, end - at);
 
-        if (run_is_zeros(&run) || is_streamed(&run) || is_chunked(&run))
+        if (run_is_zeros(&run) || run_is_streamed(&run) || run_is_chunked(&run))
             break;
         at += run.len;
     }
@@ -284,10 +243,10 @@ bool copy_to_new_file(struct source *source, int fd, const char *name, struct jo
         len = run.len;
         if (run_is_zeros(&run)) {
             job->done += len;
-        } else if (is_streamed(&run)) {
+        } else if (run_is_streamed(&run)) {
             VEC_PUSH(NULL, &streamed, (struct placed_run){ at, run });
-        } else if (is_chunked(&run)) {
-            len = part_at(source, at, true);
+        } else if (run_is_chunked(&run)) {
+            len = source_part_at(source, (struct range){ at, source->size - at }, true);
             ok = add_part(&chunked, (struct range){ at, len }, err);
         } else {
             len = span_at(source, at);

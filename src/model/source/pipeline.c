@@ -75,7 +75,7 @@ struct pipeline *pipeline_start(pipeline_consumer *consumer, void *context, uint
     pthread_cond_init(&pipeline->changed, NULL);
     pipeline->has_thread =
         job_size >= SMALLEST_JOB && workers_count() > 1 && thread_start(&pipeline->thread, consume_all, pipeline);
-    pipeline->bytes = memory_resize(NULL, pipeline->has_thread ? BATCHES * BATCH_SIZE : COPY_STEP);
+    pipeline->bytes = memory_read_buffer(pipeline->has_thread ? BATCHES * BATCH_SIZE : COPY_STEP);
     return pipeline;
 }
 

@@ -194,7 +194,7 @@ static bool keep(struct stream *stream, const uint8_t *bytes, size_t len, struct
 
 static bool advance_to(struct stream *stream, struct cursor *cursor, uint64_t target, struct error *err)
 {
-    uint8_t *buffer = memory_resize(NULL, COPY_STEP);
+    uint8_t *buffer = memory_read_buffer(COPY_STEP);
     struct job job;
     bool ok = true;
 
@@ -394,7 +394,7 @@ struct source *stream_whole_expecting(struct arena *arena, decoder_opener *open,
                                       struct cache_need need, const char **damage, struct error *err)
 {
     struct stream *stream = stream_new(arena, open, context, UINT64_MAX, name);
-    uint8_t *buffer = memory_resize(NULL, COPY_STEP);
+    uint8_t *buffer = memory_read_buffer(COPY_STEP);
     struct job job;
     struct error cause;
     bool ok = open_cache(stream, err) && cache_room_claim(stream->fd, name, need, err), sound = true;
