@@ -8,6 +8,7 @@
 #include "cli/cli.h"
 #include "formats/compressed/compressed.h"
 #include "model/source/cache_room.h"
+#include "model/source/glance.h"
 
 static void cancel_work(int signal_number)
 {
@@ -74,8 +75,10 @@ static void choose_how_to_unpack(const struct invocation *call)
     else if (command->run == run_ls && !call->options[OPT_RECURSIVE])
         compressed_set_opening(OPEN_HASTILY);
     /* The UI has the terminal, and tells it in its progress line. */
-    if (command->run != run_browse || !isatty(STDOUT_FILENO))
+    if (command->run != run_browse || !isatty(STDOUT_FILENO) || call->options[OPT_JSON])
         cache_room_set_listener(note_caching);
+    else if (call->words.count)
+        glance_begin(call->words.items[0]);
 }
 
 static enum status dispatch(struct invocation *call, int count, char *const *arguments)

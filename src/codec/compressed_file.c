@@ -261,7 +261,7 @@ static bool read_file(struct decoder *decoder, uint8_t *buffer, size_t capacity,
     struct error *failure = &file->failure;
 
     if (!file->buffer)
-        file->buffer = memory_read_buffer(INPUT_SIZE);
+        file->buffer = memory_resize(NULL, INPUT_SIZE);
     for (*got = 0; !*got && !file->has_ended && !*failure->text;) {
         struct codec_io io = { .out_len = capacity };
 

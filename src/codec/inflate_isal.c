@@ -10,7 +10,7 @@
 #include "base/bytes.h"
 
 struct inflater {
-    z_stream *header; /* while a gzip header is read: zlib takes it in pieces of any size, and tests all of it */
+    z_stream *header;   /* while a gzip header is read: zlib takes it in pieces of any size, and tests all of it */
     const char *damage; /* held back until the bytes before it are handed out */
     struct inflate_state isal;
 };

@@ -45,7 +45,7 @@ static bool decode_block(struct block_decoder *self, uint8_t *out, size_t *len, 
     if (packed_len > self->block_size)
         return codec_fail(&lz4_codec, CODEC_DAMAGED, NULL, err);
     if (!is_stored && !self->packed)
-        self->packed = memory_read_buffer(self->block_size);
+        self->packed = memory_resize(NULL, self->block_size);
 
     uint8_t *packed = is_stored ? out : self->packed;
     if (!codec_read(self->input, self->at + WORD, packed, packed_len, err) ||
@@ -54,9 +54,9 @@ static bool decode_block(struct block_decoder *self, uint8_t *out, size_t *len, 
     if (self->checksum_size && !has_checksum(packed, packed_len, le32(word)))
         return codec_fail(&lz4_codec, CODEC_DAMAGED, "its checksum fails", err);
 
-    const int given = is_stored ? (int)packed_len
-                                : LZ4_decompress_safe((const char *)packed, (char *)out, (int)packed_len,
-                                                      (int)self->block_size);
+    const int given =
+        is_stored ? (int)packed_len
+                  : LZ4_decompress_safe((const char *)packed, (char *)out, (int)packed_len, (int)self->block_size);
     if (given < 0)
         return codec_fail(&lz4_codec, CODEC_DAMAGED, NULL, err);
     self->at += WORD + packed_len + self->checksum_size;
@@ -73,7 +73,7 @@ static bool read_blocks(struct decoder *decoder, uint8_t *buffer, size_t capacit
         const bool has_room = capacity >= self->block_size;
 
         if (!has_room && !self->block)
-            self->block = memory_read_buffer(self->block_size);
+            self->block = memory_resize(NULL, self->block_size);
         self->handed = self->block_len = 0;
         if (!(has_room ? decode_block(self, buffer, got, err) : decode_block(self, self->block, &self->block_len, err)))
             return false;

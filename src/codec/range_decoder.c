@@ -24,7 +24,7 @@ static bool refill(struct range_decoder *self, struct error *err)
     const size_t len = min_size(self->unread.len, INPUT_STEP);
 
     if (!self->buffer)
-        self->buffer = memory_read_buffer(len + 1);
+        self->buffer = memory_resize(NULL, len + 1);
     self->taken = 0;
     self->held = len ? codec_read_some(self->input, self->unread.start, self->buffer, len) : 0;
     if (len && !self->held) {

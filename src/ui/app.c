@@ -4,9 +4,11 @@
 #include <stdlib.h>
 
 #include "base/job.h"
+#include "model/source/glance.h"
 #include "model/tree/path.h"
 #include "ui/actions/actions.h"
 #include "ui/actions/files.h"
+#include "ui/opening.h"
 #include "ui/remedies.h"
 #include "ui/widgets/dialog.h"
 #include "ui/widgets/list.h"
@@ -91,19 +93,43 @@ static void app_use(struct app *app, struct document *document, const char *path
     select_path(app, path);
 }
 
+/* The same for one that may be only a stand-in. False if the real one then fails to open. */
+static bool app_use_when_open(struct app *app, struct document *document, const char *path, struct error *err)
+{
+    path = arena_string(app->arena, path ? path : "");
+    app_use(app, document, path);
+
+    const char *nearest = arena_string(app->arena, selected_path(app));
+    struct document *real = opening_finish(app, path, err);
+    if (!real)
+        return !*err->text;
+
+    const bool has_moved = !text_equal(selected_path(app), nearest);
+    app_use(app, real, has_moved ? selected_path(app) : path);
+    if (!document_resolve(app->arena, real, path, err))
+        say_error(app, err);
+    return true;
+}
+
 bool app_open(struct app *app, const char *file, const char *path)
 {
     struct error err;
-    struct document *document = document_open(app->options->registry, file, &app->opening, &err);
 
+    /* Opening the same image again is part of an action, which goes on to use it. */
+    if (!app->document || !text_equal(document_files(app->document)->first->path, file))
+        glance_begin(file);
+
+    struct document *document = document_open(app->options->registry, file, &app->opening, &err);
     if (!document) {
+        glance_end();
         say_error(app, &err);
         return false;
     }
 
     const bool is_another = !app->document || !text_equal(document_name(app->document), document_name(document));
-    app_use(app, document, path);
-    if (is_another)
+    if (!app_use_when_open(app, document, path, &err))
+        say_error(app, &err);
+    if (is_another && !app->quitting)
         offer_unsaved_steps(app);
     return true;
 }
@@ -249,11 +275,11 @@ bool ui_run(const struct ui_options *options, struct error *err)
     app_set_theme(&app, options->theme ? options->theme : settings.theme);
     if (!has_settings)
         say_problem(&app, "%s", complaint.text);
-    if (options->document)
-        app_use(&app, options->document, options->path);
-    else
+
+    const bool is_open = !options->document || app_use_when_open(&app, options->document, options->path, err);
+    if (!options->document)
         pick_and_open(&app, options->folder);
-    if (options->document && !options->tour)
+    if (options->document && !options->tour && !app.quitting)
         offer_unsaved_steps(&app);
     if (app.document && options->tour)
         tour_offer(&app);
@@ -262,7 +288,8 @@ bool ui_run(const struct ui_options *options, struct error *err)
     job_observer_stop(&app.observer);
     screen_close();
 
-    const bool ok = !app.was_hung_up || !app.document || !app_has_unsaved(&app) || report_dropped_steps(&app, err);
+    const bool ok =
+        is_open && (!app.was_hung_up || !app.document || !app_has_unsaved(&app) || report_dropped_steps(&app, err));
     release(&app);
     return ok;
 }

@@ -1,5 +1,6 @@
 /* The findings that the screen shows. They are checked again whenever the tree is rebuilt or grows. */
 #include "model/check/fix.h"
+#include "model/source/glance.h"
 #include "model/tree/path.h"
 #include "ops/check.h"
 #include "ui/views/view.h"
@@ -94,9 +95,13 @@ static const struct check *check_again(struct app *app, bool thorough)
 
 const struct check *app_findings(struct app *app)
 {
+    static const struct check none;
     const struct findings_state *state = &app->findings;
 
     document_root(app->document);
+    /* A stand-in lacks nearly all its bytes, and that is no damage. */
+    if (glance_has_withheld())
+        return &none;
     if (state->generation != document_tree(app->document)->generation ||
         (!state->check.thorough && state->layer_count < document_tree(app->document)->layers.count))
         return check_again(app, false);
@@ -106,7 +111,7 @@ const struct check *app_findings(struct app *app)
 struct tally app_tally(struct app *app)
 {
     app_findings(app);
-    return app->findings.tally;
+    return glance_has_withheld() ? (struct tally){ 0 } : app->findings.tally;
 }
 
 const struct check *app_check_thoroughly(struct app *app)

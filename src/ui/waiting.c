@@ -2,6 +2,8 @@
  * What the user sees and can do while a job runs. Work on the tree holds the main thread, and an observer then shows
  * its progress and listens for Esc. Work that only reads sources runs in the background, and the user browses on.
  */
+#include "ui/waiting.h"
+
 #include "ui/actions/actions.h"
 
 /* Shorter work gets no progress line, and leaves keys that were typed ahead alone. */
@@ -12,16 +14,24 @@ static const double WORK_AHEAD_GRACE = 0.008;
 
 enum { KEY_WAIT_MS = 5 };
 
-void draw_progress(const struct job_status *status, const char *remark)
+void draw_progress_line(const struct job_status *status)
 {
     const struct box screen = screen_box();
-    struct pen line = pen_at(screen, screen.height - 2), keys = pen_at(screen, screen.height - 1);
+    struct pen line = pen_at(screen, screen.height - 2);
 
     pen_printf(&line, LOOK_TITLE, "%.30s: ", status->label);
     pen_printf(&line, LOOK_TEXT, "%s ", status->figures);
     if (status->share >= 0)
         pen_fill(&line, LOOK_OK, glyph(GLYPH_FULL), line.x + (int32_t)(status->share * (line.end - line.x)));
     pen_fill(&line, LOOK_DIM, status->share >= 0 ? glyph(GLYPH_FREE) : " ", line.end);
+}
+
+void draw_progress(const struct job_status *status, const char *remark)
+{
+    const struct box screen = screen_box();
+    struct pen keys = pen_at(screen, screen.height - 1);
+
+    draw_progress_line(status);
     pen_put(&keys, LOOK_KEY, "Esc");
     pen_printf(&keys, LOOK_BAR, " Cancel  %s", remark);
     pen_fill(&keys, LOOK_BAR, " ", keys.end);
@@ -48,7 +58,7 @@ static bool takes_as_cancel(struct app *app, struct key key)
     return true;
 }
 
-static void queue_key(struct app *app, struct key key)
+void queue_key(struct app *app, struct key key)
 {
     if (key.text)
         key.text = arena_string(&app->queued_keys_arena, key.text);

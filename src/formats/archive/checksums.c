@@ -73,7 +73,8 @@ static bool is_sound_from_start(struct member *member, struct error *err)
     }
 
     /* Either decoder tests the CRC at the member's end. */
-    struct decoder *decoder = member->has_entry ? zip_entry_open(archive, &member->entry, err) : member_open(member, err);
+    struct decoder *decoder =
+        member->has_entry ? zip_entry_open(archive, &member->entry, err) : member_open(member, err);
     const bool ok = decoder && decoder_drain(decoder, UINT64_MAX, &length, err);
     if (decoder)
         decoder->close(decoder);
@@ -159,10 +160,9 @@ static bool test_inflated_member(struct member *member, struct verification *ver
 {
     struct seekable *inflated = member->inflated;
     /* A forced export has to know beforehand where a packed member breaks off. */
-    const bool is_due =
-        seekable_damage(inflated, NULL) || (verification->force && verification->is_whole) ||
-        (seekable_needs_test(inflated, verification->finds_all ? NULL : verification->to_be_read) &&
-         verification_wants(verification, "the zip's CRC-32"));
+    const bool is_due = seekable_damage(inflated, NULL) || (verification->force && verification->is_whole) ||
+                        (seekable_needs_test(inflated, verification->finds_all ? NULL : verification->to_be_read) &&
+                         verification_wants(verification, "the zip's CRC-32"));
 
     if (is_due && !seekable_test(inflated, NULL, err))
         return false;

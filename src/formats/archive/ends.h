@@ -6,10 +6,10 @@
 
 struct zip_end {
     bool is_found;
-    bool is_cut_off;   /* in its comment, which may be a signature */
-    bool is_displaced; /* the directory is not where it says: bytes were lost or added, or it is an inner zip's */
+    bool is_cut_off;    /* in its comment, which may be a signature */
+    bool is_displaced;  /* the directory is not where it says: bytes were lost or added, or it is an inner zip's */
     uint64_t directory; /* where it starts, unless it is displaced */
-    uint64_t count;    /* of members; without zip64, modulo 65536 */
+    uint64_t count;     /* of members; without zip64, modulo 65536 */
 };
 
 struct zip_end zip_end_read(struct source *source);

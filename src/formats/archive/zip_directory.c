@@ -11,7 +11,15 @@
 enum { CENTRAL_SIZE = 46, AT_CENTRAL_COMMON = 6, AT_COMMENT_LEN = 32, AT_HEADER_OFFSET = 42 };
 enum { LOCAL_SIZE = 30, AT_LOCAL_COMMON = 4 };
 /* In the fields that both headers have. */
-enum { AT_FLAGS = 2, AT_METHOD = 4, AT_CRC = 10, AT_PACKED_SIZE = 14, AT_SIZE = 18, AT_NAME_LEN = 22, AT_EXTRA_LEN = 24 };
+enum {
+    AT_FLAGS = 2,
+    AT_METHOD = 4,
+    AT_CRC = 10,
+    AT_PACKED_SIZE = 14,
+    AT_SIZE = 18,
+    AT_NAME_LEN = 22,
+    AT_EXTRA_LEN = 24
+};
 enum { IS_ENCRYPTED = 0x01, HAS_DESCRIPTOR = 0x08, METHOD_STORED = 0, METHOD_DEFLATED = 8, EXTRA_ZIP64 = 1 };
 
 /* Each number that is all ones is in the zip64 field instead, in this order. */
@@ -80,8 +88,8 @@ zip_entry_list zip_directory_read(struct source *zip, const struct zip_end *end)
 
     uint8_t *bytes = memory_resize(NULL, STEP);
     for (uint64_t at = end->directory, used = 1; used && entries.count < LIMIT_MEMBERS && job_check(NULL); at += used)
-        used = add_entries(&entries, bytes,
-                           source_read_some(zip, at, bytes, min_size(sub_floored(zip->size, at), STEP)));
+        used =
+            add_entries(&entries, bytes, source_read_some(zip, at, bytes, min_size(sub_floored(zip->size, at), STEP)));
     free(bytes);
     VEC_SORT(&entries, compare_places);
     return entries;

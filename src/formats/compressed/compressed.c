@@ -27,7 +27,7 @@ struct compressed {
     struct source *packed;
     struct file *unpacked;
     struct packing_report report;
-    const char *failure; /* why unpacking stopped early */
+    const char *failure;        /* why unpacking stopped early */
     struct seekable *segmented; /* if it is read by its segments; damage then shows only where it is read or tested */
     bool has_assumed_sizes;
 };
@@ -69,10 +69,10 @@ static const char *damage_of(const struct compressed *state, uint64_t *readable)
 static bool test_segments(struct seekable *segmented, struct verification *verification, struct error *err)
 {
     struct source *to_be_read = verification->finds_all ? NULL : verification->to_be_read;
-    const bool is_due = segmented && (verification->finds_all || seekable_damage(segmented, NULL) ||
-                                      (verification->effort != VERIFY_NOTHING &&
-                                       seekable_needs_test(segmented, to_be_read) &&
-                                       verification_wants(verification, "the checksum of the compressed file")));
+    const bool is_due =
+        segmented && (verification->finds_all || seekable_damage(segmented, NULL) ||
+                      (verification->effort != VERIFY_NOTHING && seekable_needs_test(segmented, to_be_read) &&
+                       verification_wants(verification, "the checksum of the compressed file")));
 
     return !is_due || seekable_test(segmented, to_be_read, err);
 }

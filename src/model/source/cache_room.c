@@ -1,8 +1,7 @@
 #include "model/source/cache_room.h"
 
-#include <sys/statvfs.h>
-
 #include "base/bytes.h"
+#include "base/io.h"
 #include "base/read_watch.h"
 #include "base/text.h"
 #include "base/units.h"
@@ -16,22 +15,23 @@ void cache_room_set_listener(void (*listener)(const char *announcement))
     announce = listener;
 }
 
-/* UINT64_MAX when the filesystem does not say. What is reserved for root is left to it. */
-static uint64_t free_space_beside(int fd)
+static uint64_t free_space(void)
 {
-    struct statvfs status;
+    struct arena arena = { 0 };
+    const uint64_t room = io_free_space(io_user_folder(&arena, FOLDER_CACHE));
 
-    return fstatvfs(fd, &status) == 0 && status.f_blocks ? mul_capped(status.f_bavail, status.f_frsize) : UINT64_MAX;
+    arena_free(&arena);
+    return room;
 }
 
-bool cache_room_is_ample(int fd, uint64_t size)
+bool cache_room_is_ample(uint64_t size)
 {
-    return size <= free_space_beside(fd) / 2;
+    return size <= free_space() / 2;
 }
 
-bool cache_room_claim(int fd, const char *name, struct cache_need need, struct error *err)
+bool cache_room_claim(const char *name, struct cache_need need, struct error *err)
 {
-    const uint64_t size = need.size ? need.size : need.least, room = free_space_beside(fd);
+    const uint64_t size = need.size ? need.size : need.least, room = free_space();
     const char *bound = need.size ? "up to" : "at least";
     struct arena arena = { 0 };
     struct text text = { .arena = &arena };

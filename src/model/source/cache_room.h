@@ -14,10 +14,10 @@ struct cache_need {
     uint64_t least; /* zeros take no room, so it may need far less than `size`, but no less than this */
 };
 
-/* `fd` is the cache file. False, as a failed read, if it cannot fit. Otherwise a large need is announced. */
-bool cache_room_claim(int fd, const char *name, struct cache_need need, struct error *err);
+/* Once the cache file is open. False, as a failed read, if it cannot fit. Otherwise a large need is announced. */
+bool cache_room_claim(const char *name, struct cache_need need, struct error *err);
 /* Whether that many bytes would leave as many free. */
-bool cache_room_is_ample(int fd, uint64_t size);
+bool cache_room_is_ample(uint64_t size);
 /* For a front with no progress line. It is set before any work, and called from whichever thread unpacks. */
 void cache_room_set_listener(void (*listener)(const char *announcement));
 

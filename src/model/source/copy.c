@@ -12,10 +12,16 @@
 #include "model/source/read_ahead.h"
 #include "model/source/runlist.h"
 
+/* An aligned buffer is quicker to read into, and slower to get. */
+static uint8_t *step_buffer(struct range range)
+{
+    return range.len >= 4 * MIB ? memory_read_buffer(COPY_STEP) : memory_resize(NULL, COPY_STEP);
+}
+
 bool source_visit(struct source *source, struct range range, struct job *job, copy_visitor *visitor, void *context,
                   struct error *err)
 {
-    uint8_t *buffer = memory_read_buffer(COPY_STEP);
+    uint8_t *buffer = step_buffer(range);
     struct reading_ahead ahead = { .source = source, .end = range_end(range), .job = job };
     bool ok = true;
 
@@ -45,7 +51,7 @@ static size_t step_at(uint64_t at, uint64_t end)
 bool source_copy_to(struct source *source, struct range range, struct job *job, copy_sink *sink, void *context,
                     struct error *err)
 {
-    uint8_t *buffer = memory_read_buffer(COPY_STEP);
+    uint8_t *buffer = step_buffer(range);
     struct reading_ahead ahead = { .source = source, .end = range_end(range), .job = job };
     bool ok = true;
 
@@ -113,7 +119,7 @@ struct shared_copy {
 /* Packed data has no holes of its own, so blocks of zeros are left as holes too. */
 static bool copy_part(const struct shared_copy *copy, struct range part, struct error *err)
 {
-    uint8_t *buffer = memory_read_buffer(min_size(part.len, COPY_STEP));
+    uint8_t *buffer = memory_resize(NULL, min_size(part.len, COPY_STEP));
     bool ok = true;
 
     for (uint64_t at = part.start, end = range_end(part), len = 0; ok && at < end; at += len) {

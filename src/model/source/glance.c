@@ -1,10 +1,14 @@
 #include "model/source/glance.h"
 
+#include <sys/stat.h>
+
 static _Thread_local bool is_on, has_withheld;
 
-void glance_begin(void)
+void glance_begin(const char *path)
 {
-    is_on = true;
+    struct stat status;
+
+    is_on = strcmp(path, "-") != 0 && stat(path, &status) == 0 && !S_ISFIFO(status.st_mode);
 }
 
 void glance_end(void)

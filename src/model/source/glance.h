@@ -1,7 +1,7 @@
 /*
  * A glance shows what the first bytes of each compressed stream hold, and unpacks no more. The rest is missing to the
- * thread that glances. A document in which anything was withheld is good only as a stand-in, since it keeps what it has
- * concluded; any other is the same as without a glance.
+ * thread that glances, and to no other. A document in which anything was withheld is good only as a stand-in, since it
+ * keeps what it has concluded; any other is the same as without a glance.
  */
 #ifndef DROIDISK_MODEL_SOURCE_GLANCE_H
 #define DROIDISK_MODEL_SOURCE_GLANCE_H
@@ -13,8 +13,8 @@ enum { GLANCE_SIZE = 256 * 1024 };
 
 #define GLANCE_REASON "they are still being unpacked"
 
-/* All of these concern the calling thread. */
-void glance_begin(void);
+/* It does nothing if `path`, which is about to be opened, is a pipe: that could not be opened again. */
+void glance_begin(const char *path);
 void glance_end(void);
 bool glance_is_on(void);
 void glance_note_withheld(void);

@@ -27,8 +27,8 @@ void read_ahead_end(struct reading_ahead *ahead);
 bool run_is_streamed(const struct run *run);
 bool run_is_chunked(const struct run *run);
 /*
- * The length of a part for one worker, at the start of `within`: a share of data, and then the rest of the chunk that it
- * ends in, so that none is decoded twice.
+ * The length of a part for one worker, at the start of `within`: a share of data, and then the rest of the chunk that
+ * it ends in, so that none is decoded twice.
  */
 uint64_t source_part_at(struct source *source, struct range within, bool stops_at_streams);
 

@@ -283,7 +283,8 @@ bool seekable_sample(struct seekable *seekable, uint64_t offset, uint8_t *buffer
 
     if (seekable->is_cached)
         return read_leaf(&seekable->leaf, offset, buffer, len, NULL);
-    if (seekable->leaf.size > 32 * MIB && offset - entry_before(seekable, offset) > (is_costly(seekable) ? 1 : 16) * MIB)
+    if (seekable->leaf.size > 32 * MIB &&
+        offset - entry_before(seekable, offset) > (is_costly(seekable) ? 1 : 16) * MIB)
         return false;
     for (struct range rest = { offset, len }; rest.len;) {
         const struct range page = page_at(seekable, rest.start, seekable->leaf.size), part = range_common(page, rest);

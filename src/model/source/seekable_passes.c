@@ -177,8 +177,8 @@ static bool open_cache(struct seekable *seekable)
         seekable->fd = io_open_scratch(&seekable->arena, NULL);
     pthread_mutex_unlock(&seekable->lock);
     /* The cache only saves time, so it is not worth a full disk. */
-    return seekable->fd >= 0 && cache_room_is_ample(seekable->fd, size) &&
-           cache_room_claim(seekable->fd, seekable->name, (struct cache_need){ .size = size }, NULL) &&
+    return seekable->fd >= 0 && cache_room_is_ample(size) &&
+           cache_room_claim(seekable->name, (struct cache_need){ .size = size }, NULL) &&
            ftruncate(seekable->fd, (off_t)size) == 0;
 }
 

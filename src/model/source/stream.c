@@ -222,7 +222,7 @@ static bool claim_room(struct stream *stream, uint64_t end, struct error *err)
         return true;
     stream->has_claimed_room =
         open_cache(stream, err) &&
-        cache_room_claim(stream->fd, stream->name,
+        cache_room_claim(stream->name,
                          (struct cache_need){ .size = stream->source.size, .least = (end - stream->cached) / 2 }, err);
     return stream->has_claimed_room;
 }
@@ -397,7 +397,7 @@ struct source *stream_whole_expecting(struct arena *arena, decoder_opener *open,
     uint8_t *buffer = memory_read_buffer(COPY_STEP);
     struct job job;
     struct error cause;
-    bool ok = open_cache(stream, err) && cache_room_claim(stream->fd, name, need, err), sound = true;
+    bool ok = open_cache(stream, err) && cache_room_claim(name, need, err), sound = true;
 
     job_begin(&job, CACHING_LABEL, need.size);
     for (size_t done = COPY_STEP; ok && sound && done == COPY_STEP;) {

@@ -1,6 +1,7 @@
 #include "ui/views/tree_line.h"
 
 #include "base/units.h"
+#include "model/source/glance.h"
 #include "model/tree/path.h"
 #include "model/tree/value.h"
 #include "ui/actions/files.h"
@@ -16,7 +17,7 @@ static const char *value_of_field(struct arena *arena, const struct node *node)
                *meaning = value_meaning(arena, node);
 
     if (!value)
-        return read_watch_failure(watch) ? "unreadable" : "missing";
+        return read_watch_failure(watch) ? "unreadable" : glance_has_withheld() ? glyph(GLYPH_MORE) : "missing";
     /* The hex form of a magic or a CRC, or a command in words, says more than the value. */
     if (*meaning && (node->field->unit == UNIT_MAGIC || text_starts_with(meaning, "0x") || node->expand))
         return meaning;
@@ -27,6 +28,12 @@ static const char *value_of(struct arena *arena, struct node *node)
 {
     if (node->field)
         return value_of_field(arena, node);
+    /* Of a stand-in, only the sizes that a table states are true. */
+    if (glance_has_withheld() && node->image)
+        return node->kind == NODE_PARTITION ? arena_printf(arena, "%-4s %s", SIZE_TEXT(node->size), glyph(GLYPH_MORE))
+                                            : glyph(GLYPH_MORE);
+    if (glance_has_withheld() && !node_is_data(node))
+        return "";
     if (node->kind == NODE_GAP)
         return arena_string(arena, SIZE_TEXT(node->size));
     if (partition_cut_off_bytes(node))
