@@ -5,6 +5,7 @@
 #include "cli/browse_commands.h"
 #include "demo/demo.h"
 #include "formats/registry.h"
+#include "model/source/glance.h"
 #include "ops/export.h"
 
 static enum status start_ui(struct invocation *call, struct ui_options options)
@@ -37,7 +38,9 @@ enum status run_browse(struct invocation *call)
             error_set(&call->err, "'%s' is one word too many; usage: droidisk IMAGE [PATH]", call->words.items[1]));
     if (!wants_ui(call))
         return run_ls(call);
-    if (call->words.count && !document_resolve(&call->arena, call->document, call->words.items[0], &call->err))
+    /* While a stream is still packed, the UI looks for the path once it can. */
+    if (call->words.count && !document_resolve(&call->arena, call->document, call->words.items[0], &call->err) &&
+        !glance_has_withheld())
         return STATUS_FAILED;
     return start_ui(call, (struct ui_options){ .path = word_or(call, 0, "") });
 }
