@@ -85,6 +85,7 @@ static bool read_opening_options(struct invocation *call)
     opening->formats.slot = (uint32_t)number;
     opening->formats.old_image = call->options[OPT_SOURCE];
     opening->formats.certificate = call->options[OPT_CERTIFICATE];
+    opening->formats.takes_images = call->options[OPT_IMAGES];
     opening->as_format = call->options[OPT_AS];
     opening->no_verify = call->options[OPT_NO_VERIFY];
     opening->read_only = call->options[OPT_READ_ONLY];

@@ -6,6 +6,8 @@
 
 const char *plan_name_for(struct arena *arena, const struct node *node)
 {
+    if (node->image && node->image->export_name)
+        return file_safe_name(arena, node->image->export_name);
     return arena_printf(arena, "%s%s", file_safe_name(arena, node->name), node->kind == NODE_PARTITION ? ".img" : "");
 }
 

@@ -1,6 +1,7 @@
 #include "ops/survey.h"
 
 #include "model/edit/partition_table.h"
+#include "model/tree/package.h"
 #include "model/tree/path.h"
 
 enum { MOST_IMAGES = 4096, LARGE_MEMBER = 128 << 20 };
@@ -63,10 +64,11 @@ static bool is_further_piece(struct survey *survey, struct surveyed *image, stru
     struct source *stored = node->kind == NODE_MEMBER ? image_stored(node->image, NULL) : NULL;
     const struct surveyed *whole =
         stored ? *dict_slot_of_bytes(&survey->pieces, &stored, sizeof(struct source *)) : NULL;
+    const char *name = whole ? whole->name : stored && image->depth ? image_fragment_of(node->image) : NULL;
 
-    if (whole)
-        image->content = arena_printf(survey->arena, "part of %s", whole->name);
-    return whole;
+    if (name)
+        image->content = arena_printf(survey->arena, "part of %s", name);
+    return name;
 }
 
 static void note_pieces(struct survey *survey, struct surveyed *image, const struct node *node)

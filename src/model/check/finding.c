@@ -4,6 +4,7 @@
 #include "base/units.h"
 #include "model/check/files.h"
 #include "model/save/journal.h"
+#include "model/tree/package.h"
 #include "model/tree/parts.h"
 #include "model/tree/path.h"
 
@@ -180,6 +181,18 @@ static void check_layers(struct check *check, const struct image *image)
     check->layer = NULL;
 }
 
+void check_wrappers(struct check *check, struct image *member)
+{
+    struct layer *package = check->layer;
+
+    for (size_t i = 0; i < member->layers.count && member->layers.items[i]->format->role == ROLE_WRAPPER; i++) {
+        check->layer = member->layers.items[i];
+        if (check->layer->format->checking.check)
+            check->layer->format->checking.check(check);
+    }
+    check->layer = package;
+}
+
 static void check_formats(struct check *check, struct image *image)
 {
     const char *what = NULL;
@@ -261,12 +274,31 @@ static bool is_checked_already(struct image *image, struct dict *seen)
 
 static void check_below(struct check *check, struct node *node, struct dict *seen);
 
+/* A fragment is checked in the partition that it is a part of, and a whole file as the member that it is. */
+static bool is_checked_elsewhere(struct image *image, struct dict *seen)
+{
+    struct image *file = image->made_from;
+
+    if (!file)
+        return image_fragment_of(image);
+    if (*dict_slot_of_bytes(seen, &file->node->parent, sizeof(struct node *)) && !image_fragment_of(file))
+        return true;
+
+    void **first = dict_slot_of_bytes(seen, &file, sizeof(struct image *));
+    *first = *first ? *first : image;
+    return *first != image;
+}
+
 static void check_children(struct check *check, struct node *node, struct dict *seen)
 {
+    const struct layer *lister = node->image ? image_main_layer(node->image) : node->layer;
+
+    if (lister && lister->format->contents.is_archive)
+        *dict_slot_of_bytes(seen, &node, sizeof(struct node *)) = node;
     for (size_t i = 0; i < node_count(node); i++) {
         struct node *child = node_child(check->arena, node, i);
 
-        if (node_is_data(child) && !child->file)
+        if (node_is_data(child) && !child->file && !(child->image && is_checked_elsewhere(child->image, seen)))
             check_below(check, child, seen);
     }
     if (node->read_failure)

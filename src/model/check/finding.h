@@ -59,6 +59,8 @@ struct finding *check_checksum(struct check *check, const struct problem *proble
                                const struct checksum *checksum, const char *what);
 /* Reports a file that is shorter than `needed`. A partition that is gets partition.too_small by itself. */
 void check_file_length(struct check *check, const struct problem *problem, const char *path, uint64_t needed);
+/* For a package's check: the findings of the wrappers of a member that is not among the images that a check visits. */
+void check_wrappers(struct check *check, struct image *member);
 /* Reports a failed read, unless it is listed already. `path` is from the root. */
 void check_read_error(struct check *check, const char *path, const char *failure);
 /* A path for check_report, good as long as the check. */

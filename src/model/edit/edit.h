@@ -98,6 +98,9 @@ void edit_log(struct edit *edit, const char *path, const char *before, const cha
  * stands. */
 void edit_keep_checksum(struct edit *edit, const struct layer *layer, const struct checksum *checksum,
                         struct range range);
+/* For a follow-up that keeps checksums itself: writes one, and lists it as having followed. */
+bool edit_write_checksum(struct edit *edit, struct source *source, uint64_t offset, const void *bytes, size_t len,
+                         struct error *err);
 /* Whether it held before this edit touched it. */
 bool edit_checksum_held(struct edit *edit, const struct checksum *checksum);
 /* Once the write is done, copies `from` to the twin at `to`. */

@@ -81,6 +81,15 @@ static struct kept_checksum *next_checksum(const struct edit *edit)
     return next;
 }
 
+bool edit_write_checksum(struct edit *edit, struct source *source, uint64_t offset, const void *bytes, size_t len,
+                         struct error *err)
+{
+    edit->reason = "checksum";
+    const bool ok = edit_write(edit, source, offset, bytes, len, err);
+    edit->reason = NULL;
+    return ok;
+}
+
 static bool follow_checksum(struct edit *edit, struct kept_checksum *kept, struct error *err)
 {
     const struct checksum *checksum = &kept->checksum;
@@ -90,12 +99,8 @@ static bool follow_checksum(struct edit *edit, struct kept_checksum *kept, struc
     if (result.state == CHECKSUM_UNVERIFIABLE)
         edit_warn(edit, "a %s checksum cannot follow this edit, because what it covers is now out of range",
                   checksum->rule->name);
-    if (result.state != CHECKSUM_BAD)
-        return true;
-    edit->reason = "checksum";
-    const bool ok = edit_write(edit, checksum->source, checksum->field, result.computed, checksum->rule->size, err);
-    edit->reason = NULL;
-    return ok;
+    return result.state != CHECKSUM_BAD ||
+           edit_write_checksum(edit, checksum->source, checksum->field, result.computed, checksum->rule->size, err);
 }
 
 static size_t deepest_follow_up(const struct edit *edit)

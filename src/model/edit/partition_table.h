@@ -75,6 +75,8 @@ struct partition_table_ops {
      * A refusal gives the numbers and the largest value that would work.
      */
     bool (*apply)(struct layer *layer, struct edit *edit, const struct table_request *request, struct error *err);
+    /* Optional, for a package that stores each partition as a file: a replacement goes in as the file that it is. */
+    bool (*put_file)(struct node *partition, struct edit *edit, struct source *file, struct error *err);
     /* Optional: after another table of the same image has applied the request. Both layers are as before it. */
     bool (*follow)(struct layer *layer, struct edit *edit, const struct table_request *request, struct error *err);
 };

@@ -14,6 +14,7 @@ struct format_options {
     const char *old_image;    /* what an incremental update applies to */
     string_list older_images; /* if that is an update too: what it applies to, and so on; oldest first */
     const char *certificate;  /* the file with the key that signed an update */
+    bool takes_images;        /* a table without contents takes them from the images beside it */
     const char *error;        /* set by a format that finds them wrong for it */
 };
 

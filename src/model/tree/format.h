@@ -77,6 +77,9 @@ struct format_detection {
     const char *magic_words; /* how libmagic's description starts when it names this format */
     bool goes_by_file_name;  /* probed before whatever libmagic names */
     bool never_in_partition;
+    const char *usual_name; /* of a package, as a lower-case pattern: only such members are tried without being asked */
+    /* The partition of which a package of this format, beside the member, lists it as one fragment; else NULL. */
+    const char *(*fragment_of)(struct image *member);
     /* Cheap, and silent. MATCH_DAMAGED: the magic is wrong but the rest is convincing. */
     enum match (*probe)(const struct probe *probe);
     /* Whether these are its own bytes, though they start like a wrapper. No wrapper's magic counts then. */

@@ -263,8 +263,14 @@ void image_detect(struct image *image)
     const size_t wrappers = image->layers.count;
     const struct detection detection =
         detection_start(document_tree_arena(document), document_registry(document), probe_of(image, image->source));
-    for (enum format_role role = ROLE_WRAPPER + 1; role < ROLE_COUNT; role++)
-        open_role(image, &detection, role, role != ROLE_CONTENT || image->layers.count == wrappers);
+    for (enum format_role role = ROLE_WRAPPER + 1; role < ROLE_COUNT; role++) {
+        const struct layer *layer =
+            open_role(image, &detection, role, role != ROLE_CONTENT || image->layers.count == wrappers);
+
+        /* A footer at its end is that of its last member. */
+        if (layer && layer->format->contents.is_package)
+            break;
+    }
     note_failed_read(image, detection.watch);
 }
 

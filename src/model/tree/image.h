@@ -14,7 +14,9 @@ struct image {
     uint32_t depth;
     const char *file_name;
     struct folder *folder;
-    const char *unproven; /* why its mapping cannot be trusted */
+    const char *export_name; /* for a package's member that is no partition's image: its file name */
+    struct image *made_from; /* for a partition that a package takes from files beside it: the first of them */
+    const char *unproven;    /* why its mapping cannot be trusted */
 
     struct source *source; /* with its wrappers off; use image_source */
     const char *failure;   /* why there is no such source */
