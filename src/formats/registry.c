@@ -3,6 +3,7 @@
 #include <pthread.h>
 
 #include "base/embedded.h"
+#include "formats/aml_burn/aml_burn.h"
 #include "formats/amlogic/amlogic.h"
 #include "formats/archive/archive.h"
 #include "formats/avb/avb.h"
@@ -19,18 +20,29 @@
 #include "formats/mbr/mbr.h"
 #include "formats/misc/misc.h"
 #include "formats/ota/ota.h"
+#include "formats/pac/pac.h"
 #include "formats/packed/packed.h"
+#include "formats/pit/pit.h"
+#include "formats/rawprogram/rawprogram.h"
+#include "formats/rockchip/rockchip.h"
+#include "formats/scatter/scatter.h"
 #include "formats/signed/signed.h"
 #include "formats/sparse/sparse.h"
 #include "formats/super/super.h"
 #include "formats/uboot_env/uboot_env.h"
+#include "formats/unsupported/unsupported.h"
+#include "formats/update_app/update_app.h"
 
 static const struct format *const formats[] = {
-    &ota_format,        &sparse_format, &packed_format,    &compressed_format, &signed_image_format,
-    &zip_or_tar_format, &super_format,  &ext4_format,      &amlogic_format,    &dtb_format,
-    &gpt_format,        &mbr_format,    &patch_format,     &op_list_format,    &erofs_format,
-    &f2fs_format,       &boot_format,   &ramdisks_format,  &cpio_format,       &dtbo_format,
-    &kernel_format,     &avb_format,    &uboot_env_format, &folder_format,     &misc_format,
+    &ota_format,          &sparse_format,     &packed_format,     &compressed_format,
+    &signed_image_format, &zip_or_tar_format, &super_format,      &ext4_format,
+    &amlogic_format,      &dtb_format,        &gpt_format,        &mbr_format,
+    &patch_format,        &op_list_format,    &erofs_format,      &f2fs_format,
+    &boot_format,         &ramdisks_format,   &cpio_format,       &dtbo_format,
+    &kernel_format,       &avb_format,        &uboot_env_format,  &folder_format,
+    &misc_format,         &aml_burn_format,   &rkfw_format,       &rkaf_format,
+    &parameter_format,    &pac_format,        &update_app_format, &rawprogram_format,
+    &scatter_format,      &pit_format,        &imagewty_format,   &closed_package_format,
 };
 
 static bool write_raw(struct outputs *outputs, struct source *source, const char *out,

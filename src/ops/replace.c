@@ -1,7 +1,10 @@
 #include "ops/replace.h"
 
 #include "base/units.h"
+#include "codec/compressed_file.h"
+#include "formats/sparse/sparse.h"
 #include "model/source/runlist.h"
+#include "model/source/source_input.h"
 #include "model/tree/parts.h"
 #include "model/tree/path.h"
 #include "ops/command_lines.h"
@@ -68,6 +71,29 @@ static bool replace_part(struct edit *edit, struct node *node, const struct repl
     return bytes && rewrite_part_from_file(edit, node, bytes, err);
 }
 
+/*
+ * What a package is to store for the input. A file goes in as it is, sparse or raw, as with the vendor's packer. It
+ * stays compressed only where the member was so, as Amlogic's device trees are.
+ */
+static struct source *as_file(struct node *partition, struct node *input, struct source *content)
+{
+    struct image *image = input->kind == NODE_PARTITION ? NULL : input->image;
+    struct source *stored = image ? image_stored(image, NULL) : NULL;
+    struct range missing;
+    const char *why = NULL;
+
+    if (!stored || source_find_missing(stored, (struct range){ 0, stored->size }, &missing, &why))
+        return content;
+
+    const char *packing = codec_name(source_input(stored));
+    if (packing && text_equal(packing, codec_name(source_input(partition->source))))
+        return stored;
+    VEC_EACH (struct layer *const, layer, &image->layers)
+        if (sparse_is_single(*layer))
+            return (*layer)->source;
+    return content;
+}
+
 static bool replace(struct edit *edit, const struct replacement *replacement, struct error *err)
 {
     struct document *document = edit_document(edit);
@@ -89,9 +115,16 @@ static bool replace(struct edit *edit, const struct replacement *replacement, st
     const struct trailer trailer = input->image ? trailer_of(arena, input->image) : (struct trailer){ 0 };
     struct layer *layer = partition->layer;
     const char *path = path_of(arena, partition);
-    const uint64_t size = replacement->keep_size
-                              ? partition->size
-                              : round_up(content->size, layer->format->contents.partition_table->granule(layer));
+    const struct partition_table_ops *table = layer->format->contents.partition_table;
+    if (table->put_file && !replacement->keep_size) {
+        struct source *file = as_file(partition, input, content);
+
+        edit_note(edit, "%s gets the %s of %s", change.name, EXACT_TEXT(file->size), replacement->file);
+        edit_renew(edit, (struct renewal){ .path = path });
+        return table->put_file(partition, edit, file, err);
+    }
+
+    const uint64_t size = replacement->keep_size ? partition->size : round_up(content->size, table->granule(layer));
     const struct table_request request = { .verb = TABLE_RESIZE, .name = change.name, .size = size };
     if (content->size > size)
         return error_set(err, "it has %s, and the new contents have %s", EXACT_TEXT(size), EXACT_TEXT(content->size));

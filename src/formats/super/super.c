@@ -1,6 +1,8 @@
 /* The super format: detection, its partitions as sources, and how its copies follow an edit. */
 #include "base/units.h"
+#include "formats/placed/placed.h"
 #include "formats/sparse/sparse.h"
+#include "formats/super/images.h"
 #include "formats/super/internal.h"
 #include "model/check/verify.h"
 #include "model/tree/path.h"
@@ -113,7 +115,9 @@ static void open_super(struct layer *layer)
         free_sectors = add_capped(free_sectors, gap->sectors);
     layer->summary = copy->fault ? "no valid table"
                                  : arena_printf(layer->arena, "10.%u%s, %s free", le16(copy->bytes + 6),
-                                                super->is_empty_form ? ", table only" : "",
+                                                super_takes_images(layer) ? ", filled from the images beside it"
+                                                : super->is_empty_form    ? ", table only"
+                                                                          : "",
                                                 SIZE_TEXT(mul_capped(free_sectors, SECTOR)));
 
     /* What a sparse file expands to has no name of its own, and offsets read better as "super 0x3000". */
@@ -150,18 +154,23 @@ static void list_super(struct layer *layer, struct node *parent)
                                      super->slot, copy->why)
                       : NULL;
 
+    struct neighbours *neighbours = super_takes_images(layer) ? neighbours_of(layer->image) : NULL;
+
     if (unproven && !copy->metadata.partitions.count)
         parent->failure = unproven;
     for (size_t i = 0; i < copy->metadata.partitions.count && !layer->failure; i++) {
         const struct partition *partition = &copy->metadata.partitions.items[i];
         const char *name = super_partition_name(layer->arena, super, super->slot, partition);
         struct runlist *extents = runlist_new(layer->arena);
+        struct image *file = neighbours ? super_image_for(neighbours, layer->state, name) : NULL;
 
         VEC_EACH (const struct extent, extent, &partition->extents)
             runlist_add(extents, run_of(super, extent));
 
-        struct node *node = image_add_partition(
-            layer, parent, *name ? name : arena_printf(layer->arena, "unnamed_%zu", i), &extents->source);
+        struct node *node =
+            image_add_partition(layer, parent, *name ? name : arena_printf(layer->arena, "unnamed_%zu", i),
+                                file ? super_image_contents(layer, file) : &extents->source);
+        node->image->made_from = file;
         node->image->unproven = unproven;
         node->link.path = arena_printf(layer->arena, "@%s/slots/%" PRIu32 "/%s/partitions/%zu", layer->node->name,
                                        super->slot, side_names[copy != super_copy(super, super->slot, PRIMARY)], i);
@@ -282,7 +291,11 @@ static bool list_save_targets(struct layer *layer, struct save_targets *targets,
 static bool verify_super(struct layer *layer, struct verification *verification, struct error *err)
 {
     const struct super *super = layer->state;
+    const struct node *part = verification->part;
 
+    if (part && part->layer == layer && part->image->made_from &&
+        !placed_verify_file(part->image->made_from, verification, err))
+        return false;
     for (size_t i = 0; !verification->is_whole && i < super->device_count; i++) {
         struct image *image = super->devices[i].image;
 

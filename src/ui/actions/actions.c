@@ -366,6 +366,7 @@ const struct action actions[] = {
       .run = act_report,
       .help = "write info, hashes, layouts, findings and notes as HTML or Markdown" },
     { .name = "source", .run = act_source, .help = "give the old image of an incremental update" },
+    { .name = "images", .run = act_images, .help = "fill a super_empty.img from the images beside it, or stop that" },
     { .name = "device", .run = act_device, .help = "give another device of a retrofit table" },
 
     { .heading = "Finding and learning",
@@ -455,7 +456,7 @@ const struct action actions[] = {
       .run = act_decode,
       .help = "decode as a format from the cursor, whatever its magic",
       .is_available = has_selection },
-    { .name = "tour", .keys = { 'X' }, .run = act_tour, .help = "start or leave the demo's guided tour" },
+    { .name = "tour", .keys = { 'X' }, .run = act_tour, .help = "choose one of the demo's lessons, or leave it" },
     { .name = "tour-next", .keys = { '.' }, .run = act_tour_next, .help = "the tour's next stop" },
     { .name = "tour-back", .keys = { ',' }, .run = act_tour_back, .help = "the tour's previous stop" },
 

@@ -106,6 +106,18 @@ void act_source(struct app *app)
     reopen_with(app, opening);
 }
 
+void act_images(struct app *app)
+{
+    struct open_options opening = app_opening(app);
+
+    if (!can_reopen(app))
+        return;
+    opening.formats.takes_images = !opening.formats.takes_images;
+    reopen_with(app, opening);
+    say_done(app, opening.formats.takes_images ? "an empty super takes its partitions from the images beside it"
+                                               : "an empty super shows only its table");
+}
+
 void act_device(struct app *app)
 {
     const char *name = can_reopen(app) ? prompt_run(app, &(struct prompt){ .label = "Name of the device" }) : NULL;

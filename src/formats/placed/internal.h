@@ -1,0 +1,12 @@
+#ifndef DROIDISK_FORMATS_PLACED_INTERNAL_H
+#define DROIDISK_FORMATS_PLACED_INTERNAL_H
+
+#include "formats/placed/placed.h"
+
+/* The table that the user chose. */
+struct placed_table *placed_chosen_table(const struct placed *placed);
+struct placed_partition *placed_partition_named(const struct placed *placed, const char *name);
+/* join.c. Gives each partition of that table its source. */
+void placed_join(struct placed *placed);
+
+#endif

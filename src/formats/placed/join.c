@@ -1,0 +1,276 @@
+/* Finding the files that a list names, and joining them into partitions. */
+#include "base/limits.h"
+#include "base/units.h"
+#include "formats/placed/internal.h"
+#include "model/check/verify.h"
+#include "model/source/runlist.h"
+
+#define SPARSE_MAGIC "\x3a\xff\x26\xed"
+
+struct image *placed_find_file(struct placed *placed, const char *name)
+{
+    if (!placed->neighbours)
+        placed->neighbours = neighbours_of(placed->layer->image);
+
+    struct image *file = neighbour_named(placed->neighbours, name);
+    if (!file && placed->packing)
+        file = neighbour_named(placed->neighbours, arena_printf(placed->arena, "%s%s", name, placed->packing));
+    return file == placed->layer->image ? NULL : file;
+}
+
+static bool is_expanded(struct image *file)
+{
+    struct source *stored = image_stored(file, NULL);
+
+    return stored && (source_has(stored, 0, SPARSE_MAGIC, 4) || text_ends_with(file->node->name, ".lz4"));
+}
+
+struct source *placed_flashed_bytes(struct image *file, struct error *err)
+{
+    return is_expanded(file) ? image_source(file, err) : image_stored(file, err);
+}
+
+bool placed_verify_file(struct image *file, struct verification *verification, struct error *err)
+{
+    if (file->source && file->source != file->node->source && is_expanded(file))
+        return image_verify(file, verification, err);
+    return !file->node->source || source_verify(file->node->source, verification, err);
+}
+
+static const char *absence_of(struct placed *placed, const struct placed_file *file)
+{
+    return arena_printf(placed->arena, "the file %s is absent", text_safe(placed->arena, file->name));
+}
+
+/* NULL, with the reason, if they cannot be had. */
+static struct source *bytes_of(struct placed *placed, const struct placed_file *file, const char **why)
+{
+    struct error err;
+    struct source *stored = file->image ? image_stored(file->image, &err) : NULL;
+    /* A fragment from the middle of a partition may start like anything. */
+    const bool is_raw = stored && file->form != FORM_SPARSE && file->place.len == stored->size;
+    struct source *bytes = !stored || is_raw ? stored : placed_flashed_bytes(file->image, &err);
+
+    if (!bytes) {
+        *why = file->image
+                   ? arena_printf(placed->arena, "the file %s cannot be read: %s", file->image->node->name, err.text)
+                   : absence_of(placed, file);
+        return NULL;
+    }
+    if (placed->form_problem && file->form == FORM_RAW && bytes != stored)
+        flaw_list_add(&placed->flaws, placed->form_problem, file->entry,
+                      "%s is a sparse image, and is listed as a raw one", file->image->node->name);
+    return file->skip ? source_slice(placed->arena, bytes, file->skip, sub_floored(bytes->size, file->skip)) : bytes;
+}
+
+/* The file of a partition that shares it with another, as the two slots do. */
+struct shared_file {
+    struct source source;
+    struct source *bytes;
+    const char *warning;
+};
+
+static struct run map_shared(struct source *source, uint64_t offset)
+{
+    return run_data(((const struct shared_file *)source)->bytes, offset, source->size - offset);
+}
+
+static bool write_shared(struct source *source, struct edit *edit, uint64_t offset, struct source *content,
+                         struct error *err)
+{
+    const struct shared_file *shared = (const struct shared_file *)source;
+
+    edit_warn(edit, "%s", shared->warning);
+    return edit_write_source(edit, shared->bytes, offset, content, err);
+}
+
+static struct source *view_of_file(struct placed *placed, const struct placed_partition *partition,
+                                   struct source *bytes)
+{
+    static const struct source_ops ops = { .map = map_shared, .write = write_shared };
+    const struct placed_file *own = partition->files.items;
+
+    VEC_EACH (struct placed_partition *const, other, &placed_chosen_table(placed)->partitions)
+        if (*other != partition && (*other)->files.count && (*other)->files.items->image == own->image) {
+            struct shared_file *shared = ARENA_NEW(placed->arena, struct shared_file);
+
+            *shared = (struct shared_file){ .source = { .ops = &ops, .size = bytes->size },
+                                            .bytes = bytes,
+                                            .warning = arena_printf(placed->arena,
+                                                                    "%s is also flashed to %s, which changes with it",
+                                                                    own->image->node->name, (*other)->name) };
+            return &shared->source;
+        }
+    return source_slice(placed->arena, bytes, 0, bytes->size);
+}
+
+static struct source *without_file(struct placed *placed, const struct placed_partition *partition)
+{
+    struct runlist *nothing = runlist_new(placed->arena);
+
+    if (placed->is_layout && partition->place.len)
+        runlist_add(nothing, run_missing("this file holds only the layout", partition->place.len));
+    return &nothing->source;
+}
+
+/* It is as long as its file, so that a footer is at its end. */
+static struct source *from_one_file(struct placed *placed, const struct placed_partition *partition)
+{
+    const struct placed_file *file = partition->files.items;
+    const char *why = NULL;
+
+    if (!file->image && partition->is_optional)
+        return without_file(placed, partition);
+
+    struct source *bytes = bytes_of(placed, file, &why);
+    if (!bytes) {
+        flaw_list_add(&placed->flaws,
+                      placed_problem(placed, partition->is_optional ? PLACED_SYNTAX : PLACED_FILE_ABSENT), file->entry,
+                      "%s has no contents: %s", text_safe(placed->arena, partition->name), why);
+        return source_of_run(placed->arena, run_missing(why, max_u64(partition->place.len, SECTOR)));
+    }
+    /* An entry that skips the start of its file takes a part of it. */
+    if (file->skip && partition->place.len && bytes->size > partition->place.len)
+        bytes = source_slice(placed->arena, bytes, 0, partition->place.len);
+    if (partition->place.len && bytes->size > partition->place.len)
+        flaw_list_add(&placed->flaws, placed_problem(placed, PLACED_TOO_LARGE), file->entry,
+                      "%s holds %s, and %s has %s", file->image->node->name, EXACT_TEXT(bytes->size),
+                      text_safe(placed->arena, partition->name), EXACT_TEXT(partition->place.len));
+    return view_of_file(placed, partition, bytes);
+}
+
+static void add_run(struct runlist *list, struct run run)
+{
+    if (run.len)
+        runlist_add(list, run);
+}
+
+static void add_hole_up_to(struct runlist *list, uint64_t end)
+{
+    add_run(list, (struct run){ .kind = RUN_HOLE, .len = sub_floored(end, list->source.size) });
+}
+
+static void add_fragment(struct placed *placed, struct runlist *joined, const struct placed_partition *partition,
+                         const struct placed_file *file)
+{
+    const char *why = NULL;
+    struct source *bytes = bytes_of(placed, file, &why);
+    const uint64_t len = file->place.len || !bytes ? file->place.len : bytes->size;
+    const uint64_t present = bytes ? min_u64(bytes->size, len) : 0;
+    /* A flasher fills the last sector up. A sparse file says itself how much it covers. */
+    const bool is_whole = bytes && (len - present < SECTOR || file->form == FORM_SPARSE);
+
+    if (bytes && !is_whole)
+        why = arena_printf(placed->arena, "the file %s is cut off: it has %s of %s", file->image->node->name,
+                           EXACT_TEXT(present), EXACT_TEXT(len));
+    if (!is_whole)
+        flaw_list_add(&placed->flaws, placed->fragment_problem, file->entry, "%s lacks a fragment: %s",
+                      text_safe(placed->arena, partition->name), why);
+    add_hole_up_to(joined, file->place.start - partition->place.start);
+    add_run(joined, run_data(bytes, 0, present));
+    if (!is_whole)
+        add_run(joined, run_missing(why, len - present));
+    else if (file->form != FORM_SPARSE)
+        add_run(joined, run_zeros(len - present));
+}
+
+/* The last fragment does not mark the end. Without a table, the filesystem or the super inside does. */
+static uint64_t size_by_contents(struct placed *placed, struct source *joined)
+{
+    struct document *trial = document_open_source(document_registry(placed->layer->document), "fragments", joined);
+    struct image *image = document_root(trial)->image;
+    const char *what = NULL;
+
+    image->source = image_stored(image, NULL);
+    image->unwrapped = true;
+
+    const uint64_t size = image_content_size(image, &what);
+    document_close(trial);
+    return size <= LIMIT_IMAGE_SIZE ? size : 0;
+}
+
+static int compare_places(const void *a, const void *b)
+{
+    return compare_u64(((const struct placed_file *)a)->place.start, ((const struct placed_file *)b)->place.start);
+}
+
+/* The pieces of a split sparse image each open as the whole of it. */
+static bool is_piece_of(const struct placed_file *file, const struct placed_file *first)
+{
+    const struct source *stored = file->image ? image_stored(file->image, NULL) : NULL;
+
+    for (size_t i = 0; stored && first->image && i < first->image->layers.count; i++)
+        VEC_EACH (struct source *const, other, &first->image->layers.items[i]->other_sources)
+            if (*other == stored)
+                return true;
+    return false;
+}
+
+static struct source *from_fragments(struct placed *placed, struct placed_partition *partition)
+{
+    struct runlist *joined = runlist_new(placed->arena);
+    const struct placed_file *before = NULL;
+
+    VEC_SORT(&partition->files, compare_places);
+    VEC_EACH (const struct placed_file, file, &partition->files) {
+        if (!before || file->place.start - partition->place.start >= joined->source.size) {
+            add_fragment(placed, joined, partition, file);
+            before = file;
+        } else if (!is_piece_of(file, before)) {
+            partition->doubt =
+                flaw_list_add(&placed->flaws, placed->fragment_problem, file->entry,
+                              "the fragments %s and %s of %s overlap", text_safe(placed->arena, before->name),
+                              text_safe(placed->arena, file->name), text_safe(placed->arena, partition->name));
+        }
+    }
+    if (!partition->place.len)
+        partition->place.len = max_u64(size_by_contents(placed, &joined->source), joined->source.size);
+    add_hole_up_to(joined, partition->place.len);
+    return &joined->source;
+}
+
+static bool has_own_place(const struct placed_partition *partition)
+{
+    return !partition->is_at_end && !partition->is_table && !partition->may_overlap;
+}
+
+static void find_overlaps(struct placed *placed, const struct placed_table *table)
+{
+    VEC_EACH (struct placed_partition *const, own, &table->partitions)
+        for (struct placed_partition *const *other = table->partitions.items; other < own; other++)
+            if ((*own)->device == (*other)->device && has_own_place(*own) && has_own_place(*other) &&
+                ranges_overlap((*own)->place, (*other)->place)) {
+                flaw_list_add(&placed->flaws, placed_problem(placed, PLACED_OVERLAP), (*own)->entry,
+                              "%s overlaps %s by %s", text_safe(placed->arena, (*own)->name),
+                              text_safe(placed->arena, (*other)->name),
+                              SIZE_TEXT(range_common((*own)->place, (*other)->place).len));
+                break;
+            }
+}
+
+void placed_join(struct placed *placed)
+{
+    struct dict names = { .arena = placed->arena };
+
+    if (placed->is_joined)
+        return;
+    placed->is_joined = true;
+    if (placed->complete)
+        placed->complete(placed);
+
+    const struct placed_table *table = placed_chosen_table(placed);
+    VEC_EACH (struct placed_partition *const, partition, &table->partitions) {
+        (*partition)->name = unique_name(&names, (*partition)->name);
+        VEC_EACH (struct placed_file, file, &(*partition)->files)
+            file->image = placed->lists_nothing ? NULL : placed_find_file(placed, file->name);
+    }
+    VEC_EACH (struct placed_partition *const, entry, &table->partitions) {
+        struct placed_partition *partition = *entry;
+
+        if (!partition->is_table && !placed->lists_nothing)
+            partition->source = partition->is_fragmented ? from_fragments(placed, partition)
+                                : partition->files.count ? from_one_file(placed, partition)
+                                                         : without_file(placed, partition);
+    }
+    find_overlaps(placed, table);
+}
