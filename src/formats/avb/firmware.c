@@ -4,6 +4,7 @@
 #include "formats/gpt/gpt.h"
 #include "formats/misc/misc.h"
 #include "model/edit/partition_table.h"
+#include "model/tree/package.h"
 
 enum { LARGE_MEMBER = 128 << 20 };
 
@@ -124,7 +125,7 @@ static bool looks_like_container(const struct part *part)
     const char *name = part->image->node->name;
 
     return part->image->detected || starts_with_any(name, names) || strstr(name, ".zip") || strstr(name, ".tar") ||
-           strstr(name, ".tgz");
+           strstr(name, ".tgz") || image_is_package(part->image);
 }
 
 static void **namesakes_of(struct firmware *firmware, const char *name)
@@ -153,6 +154,10 @@ static size_t add_parts(struct firmware *firmware, struct image *image, uint32_t
     const node_list nodes = input_parts(firmware->arena, image->node);
 
     VEC_EACH (struct node *const, node, &nodes) {
+        /* A fragment, such as Qualcomm's super_1.img, is no partition. */
+        if (image_fragment_of((*node)->image))
+            continue;
+
         const char *name = avb_partition_name(firmware->arena, (*node)->image);
         struct part *part = add_part(firmware, (struct part){ .name = name, .image = (*node)->image, .depth = depth });
 
