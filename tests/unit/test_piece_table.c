@@ -91,9 +91,40 @@ static void splices_undo_and_redo_match_plain_buffers(void **state)
         walk_history(seed);
 }
 
+static void neighbouring_edits_share_pieces_and_undo_one_by_one(void **state)
+{
+    enum { EDITS = 1000, SIZE = 4096, FIRST = 100 };
+    struct arena arena = { 0 };
+    uint64_t seed = 1;
+    struct text plain = random_bytes(&arena, &seed, SIZE);
+    struct document *document = open_bytes(&plain);
+    struct file *file = document_files(document)->first;
+    struct error err;
+
+    (void)state;
+    for (size_t at = FIRST; at < FIRST + 2 * EDITS; at += 2) {
+        struct edit *edit = edit_begin(document, "step");
+
+        plain.chars[at] ^= 1;
+        expect_ok(edit_finish(edit, edit_write(edit, &file->source, at, plain.chars + at, 1, &err), &err), &err);
+    }
+    assert_in_range(file->table->runs.count, 3, EDITS / 5);
+    for (size_t at = 0; at < SIZE; at++)
+        assert_int_equal(source_is_edited(&file->source, at), at >= FIRST && at < FIRST + 2 * EDITS && at % 2 == 0);
+    for (size_t left = EDITS; left > 0; left--) {
+        assert_true(source_has(&file->source, 0, plain.chars, SIZE));
+        assert_non_null(document_undo(document));
+        plain.chars[FIRST + 2 * (left - 1)] ^= 1;
+    }
+    assert_int_equal(file->table->runs.count, 1);
+    document_close(document);
+    arena_free(&arena);
+}
+
 int run_piece_table_tests(void)
 {
-    const struct CMUnitTest tests[] = { cmocka_unit_test(splices_undo_and_redo_match_plain_buffers) };
+    const struct CMUnitTest tests[] = { cmocka_unit_test(splices_undo_and_redo_match_plain_buffers),
+                                        cmocka_unit_test(neighbouring_edits_share_pieces_and_undo_one_by_one) };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

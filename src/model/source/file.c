@@ -113,10 +113,59 @@ struct file *file_open(struct arena *arena, const char *path, struct error *err)
     return file;
 }
 
+/*
+ * If the write lies in a sector that small edits have cut up: the part of that sector from its first staged byte to its
+ * last. Otherwise empty. Staged bytes of another rank have to be saved at another time, so they rule it out.
+ */
+static struct range crowded_range(const struct file *file, struct range write, enum rank rank)
+{
+    enum { MOST_PIECES = 32 };
+    const struct runlist *table = file->table;
+    const struct range sector = { round_down(write.start, SECTOR), SECTOR };
+    const size_t first = runlist_index(table, sector.start), after = runlist_index(table, range_end(sector));
+    uint64_t start = write.start, end = range_end(write);
+
+    if (after - first < MOST_PIECES || end > range_end(sector) || file->source.size != file->original->size)
+        return (struct range){ 0 };
+    for (size_t i = first; i <= after && i < table->runs.count; i++) {
+        const struct placed_run *piece = &table->runs.items[i];
+        const struct range part = range_common(sector, (struct range){ piece->start, piece->run.len });
+
+        if (!part.len || file_piece_is_original(file, piece))
+            continue;
+        if (piece->run.rank != rank)
+            return (struct range){ 0 };
+        start = min_u64(start, part.start);
+        end = max_u64(end, range_end(part));
+    }
+    return (struct range){ start, end - start };
+}
+
+/*
+ * Every read pays for each piece that it crosses, so a write into a crowded sector takes the other pieces there into
+ * its own. The few bytes between them are then saved too, as they are; a disk writes the whole sector in any case.
+ */
+static struct source *merge_neighbours(struct arena *arena, struct file *file, struct range *replaced,
+                                       struct source *content, enum rank rank)
+{
+    const struct range merged =
+        replaced->len == content->size ? crowded_range(file, *replaced, rank) : (struct range){ 0 };
+    uint8_t bytes[SECTOR];
+
+    if (!merged.len || !source_read(&file->source, merged.start, bytes, (size_t)merged.len, NULL) ||
+        !source_read(content, 0, bytes + (replaced->start - merged.start), (size_t)content->size, NULL))
+        return content;
+    *replaced = merged;
+    return source_memory(arena, bytes, (size_t)merged.len);
+}
+
 struct splice file_plan_splice(struct arena *arena, struct file *file, struct range replaced, struct source *content,
                                enum rank rank, bool keeps_layout)
 {
     static _Atomic uint64_t last_version;
+
+    content = merge_neighbours(arena, file, &replaced, content, rank);
+
     const struct runlist *table = file->table;
     const uint64_t end = range_end(replaced);
     const size_t first = runlist_index(table, replaced.start);
