@@ -17,6 +17,8 @@
 #define LIMIT_LINE (16 * MIB)          /* one line of those */
 #define LIMIT_UNPACKED (256 * GIB)     /* one decompressed stream */
 #define LIMIT_PACKED_CHUNK (256 * MIB) /* what one cluster or block of a stream unpacks to */
+#define LIMIT_MANIFEST (64 * MIB)      /* the manifest of a payload */
+#define LIMIT_OPERATIONS 2000000U      /* operations of a payload, and extents that they write */
 #define LIMIT_PATCH_BUFFER (2 * GIB)   /* source or output of one update command */
 
 #endif
