@@ -42,6 +42,8 @@ struct super *super_read(struct layer *layer);
 struct copy *super_copy(const struct super *super, uint32_t slot, enum side side);
 /* What liblp would use: the primary, else the backup. If neither is valid, the one that shows more. */
 struct copy *super_slot(const struct super *super, uint32_t slot);
+/* The same, but NULL, with the reason, unless it and the geometry are valid. */
+const struct copy *super_valid_slot(const struct layer *layer, uint32_t slot, struct error *err);
 bool super_slots_differ(const struct super *super);
 /* The geometry that the spacing of the copies implies; its slot count is 0 if they say nothing. */
 struct geometry super_geometry_from_spacing(struct source *source);

@@ -137,29 +137,13 @@ static void add_tables(const struct dump *dump)
                     flag_list(dump, slot_flags, group->flags, FLAG_SLOT_SUFFIXED), RULE);
 }
 
-static const struct copy *valid_slot(const struct layer *layer, uint32_t slot, struct error *err)
-{
-    const struct super *super = layer->state;
-    const struct copy *copy = super_slot(super, slot);
-
-    if (layer->failure)
-        error_record(err, "%s", layer->failure);
-    else if (!super->geometry_is_valid)
-        error_record_with(err, REMEDY_REPAIR, "no copy of the geometry is valid");
-    else if (copy->fault)
-        error_record_with(err, REMEDY_REPAIR, "no copy of slot %" PRIu32 " is valid: %s", slot, copy->why);
-    else
-        return copy;
-    return NULL;
-}
-
 bool lpdump_text(struct layer *layer, bool all_slots, struct text *text, struct error *err)
 {
     const struct super *super = layer->state;
     const uint32_t first = all_slots ? 0 : super->slot, end = all_slots ? super->slot_count : first + 1;
 
     for (uint32_t slot = first; slot < end; slot++) {
-        const struct copy *copy = valid_slot(layer, slot, err);
+        const struct copy *copy = super_valid_slot(layer, slot, err);
 
         if (!copy)
             return false;
@@ -203,7 +187,7 @@ static void add_layout_flags(struct arena *arena, const struct super *super, con
 bool lpdump_command(struct layer *layer, struct text *text, string_list *warnings, struct error *err)
 {
     const struct super *super = layer->state;
-    const struct copy *copy = valid_slot(layer, super->slot, err);
+    const struct copy *copy = super_valid_slot(layer, super->slot, err);
     struct arena *arena = text->arena;
     string_list words = { 0 };
 

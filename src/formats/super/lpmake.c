@@ -393,6 +393,19 @@ static void add_contents(struct build *build, struct runlist *image, uint32_t de
                                      .len = build->builder.metadata.devices.items[device].size - image->source.size });
 }
 
+struct source *lpmake_image(struct arena *arena, const string_list *words, struct dict contents, struct error *err)
+{
+    struct build build = { .arena = arena, .contents = contents };
+    struct runlist *image = runlist_new(arena);
+    struct text encoded;
+
+    if (!parse_flags(&build, words, err) || !build_table(&build, &encoded, err))
+        return NULL;
+    add_metadata(&build, image, &encoded, true);
+    add_contents(&build, image, 0);
+    return &image->source;
+}
+
 static bool write_device(struct build *build, struct outputs *outputs, const struct text *encoded, uint32_t device,
                          bool is_full, struct error *err)
 {

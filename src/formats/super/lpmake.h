@@ -2,6 +2,7 @@
 #ifndef DROIDISK_FORMATS_SUPER_LPMAKE_H
 #define DROIDISK_FORMATS_SUPER_LPMAKE_H
 
+#include "base/dict.h"
 #include "model/tree/format.h"
 
 struct lpmake_flag {
@@ -15,6 +16,8 @@ extern const struct lpmake_flag lpmake_flags[];
 
 bool lpmake_run(struct arena *arena, const struct registry *registry, const string_list *words, string_list *written,
                 string_list *warnings, struct error *err);
+/* The first device's image, with `contents` by partition name in place of --image. No file is read or written. */
+struct source *lpmake_image(struct arena *arena, const string_list *words, struct dict contents, struct error *err);
 /* Only the metadata that the flags give. No file is read. */
 bool lpmake_table(struct arena *arena, const string_list *words, struct text *encoded, struct error *err);
 

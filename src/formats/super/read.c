@@ -228,3 +228,19 @@ const char *super_partition_name(struct arena *arena, const struct super *super,
 {
     return super_name(arena, super, slot, partition->name, partition->attributes & ATTRIBUTE_SLOT_SUFFIXED);
 }
+
+const struct copy *super_valid_slot(const struct layer *layer, uint32_t slot, struct error *err)
+{
+    const struct super *super = layer->state;
+    const struct copy *copy = super_slot(super, slot);
+
+    if (layer->failure)
+        error_record(err, "%s", layer->failure);
+    else if (!super->geometry_is_valid)
+        error_record_with(err, REMEDY_REPAIR, "no copy of the geometry is valid");
+    else if (copy->fault)
+        error_record_with(err, REMEDY_REPAIR, "no copy of slot %" PRIu32 " is valid: %s", slot, copy->why);
+    else
+        return copy;
+    return NULL;
+}
