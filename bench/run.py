@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures droidisk beside other tools, and prints Markdown tables. The exit status is 1 if a row misses its target.
 
-usage: bench/run.py DROIDISK [ROW...]    rows: exports, files, rewrites, ext4_changes, trees, opening, edits, keys, growth, large
+usage: bench/run.py DROIDISK [ROW...]    rows: exports, files, rewrites, ext4_changes, trees, payloads, opening, edits, keys, growth, large
 """
 import os
 import pathlib
@@ -16,6 +16,7 @@ import measure
 import terminal
 from images import DROIDISK
 from measure import KIB, MIB, Command, Sample, peak, race, ratio, seconds
+from payloads import payloads
 from table import MOST_MEMORY, MOST_MEMORY_TO_CHANGE, ROUNDS, compare, heading, mebibytes, millis, misses, report, row, verdict
 
 FRAME = 1 / 60
@@ -240,7 +241,7 @@ def large() -> None:
 
 
 def main(program: str, names: Sequence[str]) -> int:
-    rows = {function.__name__: function for function in (exports, files, rewrites, ext4_changes, trees, opening, edits, keys, growth, large)}
+    rows = {function.__name__: function for function in (exports, files, rewrites, ext4_changes, trees, payloads, opening, edits, keys, growth, large)}
     if not set(names) <= set(rows):
         sys.exit(__doc__)
     binary = pathlib.Path(program).resolve()

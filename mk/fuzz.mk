@@ -1,7 +1,7 @@
 # Tests of saving, and the fuzz targets: under libFuzzer for `make fuzz`, and under a small seeded mutator for `make test`.
 FUZZ_SECONDS ?= 600
 FUZZ_TARGETS ?=
-FUZZ_OBJECTS := $(addprefix $(BUILD)/tests/fuzz/,targets.o exercise.o bundle.o typed.o script.o writers.o)
+FUZZ_OBJECTS := $(addprefix $(BUILD)/tests/fuzz/,targets.o exercise.o bundle.o typed.o script.o writers.o puffin.o)
 
 .PHONY: fuzz fuzzer
 

@@ -16,6 +16,7 @@ enum remedy {
     REMEDY_OVERWRITE,       /* an output exists */
     REMEDY_MEMBER,          /* an input holds several images */
     REMEDY_OLD_IMAGE,       /* give the image that an update applies to */
+    REMEDY_CERTIFICATE,     /* give the certificate that an update was signed with */
     REMEDY_DEVICE,          /* give the file of another device */
     REMEDY_SLOT,            /* choose a slot */
     REMEDY_FORMAT,          /* scan for a format, or name one */

@@ -7,6 +7,7 @@
 #include "ops/export_raw.h"
 #include "ops/extract.h"
 #include "ops/partition.h"
+#include "ops/payload_super.h"
 
 static struct export export_for(struct invocation *call)
 {
@@ -131,13 +132,32 @@ enum status run_extract(struct invocation *call)
     return report_written(call, &export.written, &export.warnings);
 }
 
+static bool convert_to_super(struct invocation *call, struct export *export, const struct encode_options *options)
+{
+    struct super_wish wish = { .like = call->options[OPT_LIKE] };
+
+    if (!call->options[OPT_SIZE] == !wish.like)
+        return error_set(&call->err, "a payload does not say how large the device's super is; give either --size SIZE, "
+                                     "or --like with a super or super_empty.img of the device");
+    if (call->options[OPT_START] || call->options[OPT_LENGTH])
+        return error_set(&call->err, "--start and --length do not go with --to super");
+    if (!option_size(call, OPT_SIZE, 0, &wish.size))
+        return false;
+
+    struct node *node = document_resolve(&call->arena, call->document, word_or(call, 0, ""), &call->err);
+    struct source *super = node ? export_payload_as_super(export, node, wish, &call->err) : NULL;
+    return super &&
+           op_convert(export, call->document, super, call->options[OPT_SPARSE] || options->split ? "sparse" : "raw",
+                      options, call->options[OPT_OUT], &call->err);
+}
+
 enum status run_convert(struct invocation *call)
 {
     struct export export = export_for(call);
     uint64_t split = 0, block_size = 0, version = 0;
 
     if (!call->options[OPT_TO] || !call->options[OPT_OUT])
-        return status_of(error_set(&call->err, "convert needs --to raw|sparse|dat|dat.br and -o OUT"));
+        return status_of(error_set(&call->err, "convert needs --to raw|sparse|dat|dat.br|super and -o OUT"));
     if (!option_size(call, OPT_SPLIT, 0, &split) || !option_size(call, OPT_BLOCK_SIZE, 0, &block_size) ||
         !option_size(call, OPT_LIST_VERSION, 0, &version))
         return STATUS_FAILED;
@@ -152,6 +172,11 @@ enum status run_convert(struct invocation *call)
                                       .block_size = (uint32_t)min_u64(block_size, UINT32_MAX),
                                       .list_version = (uint32_t)min_u64(version, UINT32_MAX),
                                       .keep_headers = call->options[OPT_KEEP_HEADERS] };
+    if (text_equal(call->options[OPT_TO], "super"))
+        return convert_to_super(call, &export, &options) ? report_written(call, &export.written, &export.warnings)
+                                                         : STATUS_FAILED;
+    if (call->options[OPT_SIZE] || call->options[OPT_LIKE] || call->options[OPT_SPARSE])
+        return status_of(error_set(&call->err, "--size, --like and --sparse go with --to super"));
     if (text_equal(call->options[OPT_TO], "raw") && !split)
         return export_raw(call, &export, call->options[OPT_OUT])
                    ? report_written(call, &export.written, &export.warnings)

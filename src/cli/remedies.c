@@ -9,6 +9,7 @@ static const struct {
     [REMEDY_OVERWRITE] = { .clause = ", or add --overwrite", .sentence = "Add --overwrite." },
     [REMEDY_MEMBER] = { .clause = ", or name it with --from", .sentence = "Name it with --from." },
     [REMEDY_OLD_IMAGE] = { .clause = "; give that with --source", .sentence = "Give it with --source." },
+    [REMEDY_CERTIFICATE] = { .clause = "; give it with --certificate", .sentence = "Give it with --certificate." },
     [REMEDY_DEVICE] = { .clause = "; give its file with --device NAME=FILE",
                         .sentence = "Give it with --device NAME=FILE." },
     [REMEDY_SLOT] = { .clause = "; choose one with --slot 0 or --slot 1", .sentence = "Choose it with --slot." },

@@ -22,6 +22,7 @@
 #include "formats/ota/ota.h"
 #include "formats/pac/pac.h"
 #include "formats/packed/packed.h"
+#include "formats/payload/payload.h"
 #include "formats/pit/pit.h"
 #include "formats/rawprogram/rawprogram.h"
 #include "formats/rockchip/rockchip.h"
@@ -43,6 +44,7 @@ static const struct format *const formats[] = {
     &misc_format,         &aml_burn_format,   &rkfw_format,       &rkaf_format,
     &parameter_format,    &pac_format,        &update_app_format, &rawprogram_format,
     &scatter_format,      &pit_format,        &imagewty_format,   &closed_package_format,
+    &payload_format,
 };
 
 static bool write_raw(struct outputs *outputs, struct source *source, const char *out,

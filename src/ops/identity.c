@@ -253,6 +253,14 @@ static void read_kernel_version(struct identity *identity, struct arena *arena, 
     offer(identity, FACT_KERNEL, text, rank, file);
 }
 
+static void read_patch_level(struct identity *identity, struct arena *arena, const struct node *field)
+{
+    const char *text = field && field->size <= LONGEST_VALUE ? value_text(arena, field) : NULL;
+
+    if (text)
+        offer(identity, FACT_PATCH, text, RANK_AVB, field);
+}
+
 static void read_boot_image(struct identity *identity, struct arena *arena, const struct layer *layer)
 {
     struct node *image = layer->image->node;
@@ -279,6 +287,8 @@ void identity_read_image(struct identity *identity, struct node *image)
             read_avb(identity, &arena, find(&arena, layer->node, "vbmeta/descriptors"));
         else if (text_equal(layer->format->name, "boot"))
             read_boot_image(identity, &arena, layer);
+        else if (text_equal(layer->format->name, "payload"))
+            read_patch_level(identity, &arena, find(&arena, layer->node, "manifest/security_patch_level"));
         else if (text_equal(layer->format->name, "kernel"))
             read_kernel_version(identity, &arena, path_resolve(&arena, image, "version", NULL), 2);
     }

@@ -3,6 +3,7 @@
 /* Forcing, overwriting and choosing a member have no entry, because the UI asks about them in a dialog. */
 static const char *const wordings[REMEDY_COUNT] = {
     [REMEDY_OLD_IMAGE] = ":source opens it",
+    [REMEDY_CERTIFICATE] = ":certificate opens it",
     [REMEDY_DEVICE] = ":device opens its file",
     [REMEDY_SLOT] = "s chooses a slot",
     [REMEDY_FORMAT] = "S scans it, and A decodes it as a format",

@@ -52,6 +52,9 @@ void exercise_undo(struct document *document);
 /* A save in place gives the staged bytes, and revert the old ones. */
 void exercise_save(struct document *document);
 
+/* The bytes as deflate blocks, as their puffed form, and as a patch. */
+void fuzz_puffin(const uint8_t *bytes, size_t len);
+
 /* Text as a user types it. */
 void fuzz_typed(struct arena *arena, const uint8_t *bytes, size_t len);
 void fuzz_bookmarks(struct arena *arena, const uint8_t *bytes, size_t len);

@@ -8,7 +8,7 @@ import tarfile
 import zipfile
 import zlib
 
-from support import avb, boot, erofs, f2fs, images, misc, ota
+from support import avb, boot, erofs, f2fs, images, misc, ota, payload
 from support.case import KIB, MIB, noise
 from support.images import CRC32, DONT_CARE, FILL, RAW
 
@@ -331,6 +331,35 @@ def boot_writing(case):
     yield from cpio(case)
 
 
+def payload_(case):
+    """Without hashes of blobs and old blocks, mutants reach the decoders."""
+    block, step, unhashed = payload.BLOCK, payload.operation, {'blob_hash': None, 'source_hash': None}
+    packed_old, packed_new, puffdiff = payload.puffdiff(case, b'abc', b'abcd')
+    old, new = b'old'.ljust(block, b'\0') + packed_old, b'new'.ljust(block, b'\0')
+    kinds = payload.REPLACE, payload.REPLACE_XZ, payload.REPLACE_BZ, payload.REPLACE_ZSTD
+    steps = [step(kind, [(at, 1)], payload.pack(case, kind, b'new'), **unhashed) for at, kind in enumerate(kinds)]
+    full = {'name': 'system', 'new': new * 4 + bytes(block), 'operations': [*steps, step(payload.ZERO, [(4, 1)])]}
+    yield {'payload.bin': payload.build([full], [('main', MIB, ['system'])])}
+    pem = case.folder / avb.key(case, 'ota')
+    signed = payload.build([{'name': 'boot', 'new': new, 'operations': [step(payload.REPLACE, [(0, 1)], b'new')]}], pem=pem)
+    yield {'payload.bin': signed, 'payload_properties.txt': payload.companions(signed)['payload_properties.txt'].encode()}
+    steps = [step(payload.SOURCE_COPY, [(0, 1)], b'', [(0, 1)], old), step(payload.PUFFDIFF, [(1, 1)], puffdiff, [(1, 1)], **unhashed),
+             step(payload.SOURCE_BSDIFF, [(2, 1)], ota.bsdiff(case, old, new), [(0, 1), (1, 1)], **unhashed)]
+    computed = b''.join(payload.extents(number, [run]) for number, run in ((10, (0, 3)), (11, (3, 1)), (14, (0, 4)), (15, (4, 2))))
+    delta = {'name': 'system', 'old': old, 'new': bytes(6 * block), 'operations': steps, 'more': computed + payload.field(12, 'sha1')}
+    yield {'payload.bin': payload.build([delta]), 'old.img': old}
+
+
+def puffin(case):
+    def deflated(data, level, strategy):
+        packer = zlib.compressobj(level, zlib.DEFLATED, -15, 1, strategy)
+        return packer.compress(data) + packer.flush()
+
+    text = erofs.words(900) + bytes(700) + noise(300)
+    return [*(deflated(text, *way) for way in ((0, 0), (6, 0), (9, zlib.Z_FIXED))), payload.puffdiff(case, b'abc', b'abcd')[2],
+            b'\0\0\xa0\1ab\x83\0\1\xff\x80\0\0\xff\x81\0\0\0\0x\xff\x81']
+
+
 def theme(_case):
     text = '; a comment\n[theme]\ntext = default\n  cursor = bold 231/white on 25/blue\nerror = red reverse underline\n'
     for data in text.encode(), text.replace('\n', '\r\n').encode('utf-16'):
@@ -345,8 +374,8 @@ BOOKMARKS = 'droidisk-bookmarks 1\nimage "/a b"\nstamp none\nmark "vendor/x" - "
 BUILDERS = {'sparse': sparse, 'super': super_, 'ext4': ext4, 'amlogic': amlogic, 'dtb': dtb, 'gpt': gpt, 'neighbours': neighbours,
             'erofs': erofs_, 'f2fs': f2fs_, 'ota': ota_, 'op_list': op_list, 'patch': patch_, 'journal': journal, 'theme': theme, 'document': document,
             'boot': boot_, 'cpio': cpio, 'dtbo': dtbo, 'misc': misc_,
-            'avb': avb_, 'signing': signing, 'ext4_writing': ext4_writing, 'erofs_writing': erofs_, 'boot_writing': boot_writing}
-TARGETS = [*BUILDERS, 'script', 'bookmarks', 'typed']
+            'payload': payload_, 'avb': avb_, 'signing': signing, 'ext4_writing': ext4_writing, 'erofs_writing': erofs_, 'boot_writing': boot_writing}
+TARGETS = [*BUILDERS, 'script', 'bookmarks', 'puffin', 'typed']
 
 
 def seeds(case, target, throws=1):
@@ -355,6 +384,8 @@ def seeds(case, target, throws=1):
         return [SCRIPT.encode(encoding) for encoding in ('utf-8', 'utf-8-sig', 'utf-16', 'utf-16-be')]
     if target == 'bookmarks':
         return [BOOKMARKS.encode(), BOOKMARKS.replace('\n', '\r\n').encode('utf-16')]
+    if target == 'puffin':
+        return puffin(case)
     if target == 'typed':
         return [text.encode() for text in TYPED]
     return [struct.pack('<I', throw) + packed for packed in map(pack, BUILDERS[target](case)) for throw in range(throws)]

@@ -77,7 +77,7 @@ static void run_on_files(const struct target *target, struct bundle *bundle)
     document_close(document);
 }
 
-/* Gives the journal a valid checksum, as docs/reliability.md describes it. */
+/* Gives the journal a valid checksum, as docs/journal.md describes it. */
 static void seal_journal(struct arena *arena, const char *path)
 {
     enum { AT_CHECKSUM = 40, AT_DATA = 1024 };
@@ -153,6 +153,8 @@ static const struct target targets[] = {
     { "boot_writing", run_writers, { NULL } },
     { "signing", run_writers, { NULL } },
     { "ota", run_on_files, { "ota" } },
+    { "payload", run_on_files, { "payload" } },
+    { "puffin", NULL, { NULL } },
     { "op_list", run_in_memory, { "op_list" } },
     { "patch", run_on_files, { "patch" } },
     { "journal", run_journal, { NULL } },
@@ -220,6 +222,8 @@ void fuzz_one(const uint8_t *bytes, size_t len)
         chosen->run(chosen, &bundle);
     } else if (text_equal(chosen->name, "script")) {
         fuzz_script(&arena, bytes, len);
+    } else if (text_equal(chosen->name, "puffin")) {
+        fuzz_puffin(bytes, len);
     } else if (text_equal(chosen->name, "bookmarks")) {
         fuzz_bookmarks(&arena, bytes, len);
     } else {

@@ -8,6 +8,7 @@
 #include "codec/compressed_file.h"
 #include "codec/single_stream.h"
 #include "formats/ota/fingerprint.h"
+#include "model/source/glance.h"
 #include "model/source/runlist.h"
 #include "model/source/source_input.h"
 #include "model/source/stream.h"
@@ -132,7 +133,9 @@ static struct run map_data(struct source *source, uint64_t offset)
 
     if (offset >= end)
         return run_missing(data->shortage, UINT64_MAX);
-    return run_data(data->unpacked, offset, end - offset);
+
+    const struct run run = run_data(data->unpacked, offset, end - offset);
+    return data->form == DATA_PLAIN ? run : glance_limit(run);
 }
 
 static struct text fingerprint_of(struct arena *arena, const struct update_files *files, uint64_t needed)

@@ -1,5 +1,8 @@
 /* Other images that an operation reads: a partition's new contents, or the old image of an update. */
+#include "model/tree/input.h"
+
 #include "model/tree/document.h"
+#include "model/tree/package.h"
 #include "model/tree/path.h"
 
 static void collect_parts(struct arena *arena, struct node *parent, node_list *parts)
@@ -63,6 +66,83 @@ static struct node *only_image(const node_list *members, const char *partition, 
     return chosen;
 }
 
+static bool is_image_of(const struct node *part, const char *name, uint32_t slot)
+{
+    const char *const *suffixes = document_registry(part->image->document)->slot_suffixes;
+    const size_t len = strlen(name);
+    const char *rest = part->name + len;
+
+    if (!part->size || strncmp(part->name, name, len) != 0)
+        return false;
+    for (uint32_t i = 0; suffixes[i]; i++)
+        if ((slot == ANY_SLOT || slot == i) && text_starts_with(rest, suffixes[i])) {
+            rest += strlen(suffixes[i]);
+            break;
+        }
+    return !*rest || (part->kind == NODE_MEMBER && *rest == '.');
+}
+
+static bool is_likely_holder(struct node *part)
+{
+    return text_starts_with(part->name, "super") || image_is_package(part->image);
+}
+
+node_list input_find_partition(struct arena *arena, struct node *node, const char *name, uint32_t slot)
+{
+    const node_list parts = input_parts(arena, node);
+    node_list found = { 0 };
+
+    VEC_EACH (struct node *const, part, &parts)
+        if (is_image_of(*part, name, slot))
+            VEC_PUSH(arena, &found, *part);
+    /* Looking into a member may unpack it, so the likely ones go first. */
+    for (uint32_t pass = 0; pass < 2 && !found.count; pass++)
+        VEC_EACH (struct node *const, part, &parts) {
+            const node_list inner =
+                is_likely_holder(*part) == !pass ? input_find_partition(arena, *part, name, slot) : (node_list){ 0 };
+
+            VEC_EACH (struct node *const, image, &inner)
+                VEC_PUSH(arena, &found, *image);
+        }
+    return found;
+}
+
+/* A package is never a partition's contents: its partition of that name is. */
+static struct node *choose_from_package(struct arena *arena, struct node *package, const char *partition,
+                                        struct error *err)
+{
+    const char *const *suffixes = document_registry(package->image->document)->slot_suffixes;
+    const char *name = partition;
+    uint32_t slot = ANY_SLOT;
+
+    for (uint32_t i = 0; suffixes[i]; i++)
+        if (text_ends_with(partition, suffixes[i])) {
+            name = arena_substring(arena, partition, strlen(partition) - strlen(suffixes[i]));
+            slot = i;
+        }
+
+    const node_list found = input_find_partition(arena, package, name, slot);
+    if (found.count == 1)
+        return found.items[0];
+    error_record_with(err, REMEDY_MEMBER, "%s has %s of %s; extract the one that is meant", package->name,
+                      found.count ? "several images" : "no image", name);
+    return NULL;
+}
+
+static struct node *only_package(const node_list *members)
+{
+    struct node *package = NULL;
+
+    VEC_EACH (struct node *const, member, members) {
+        if (!image_is_package((*member)->image))
+            continue;
+        if (package)
+            return NULL;
+        package = *member;
+    }
+    return package;
+}
+
 static struct node *choose_member(struct arena *arena, struct node *node, const char *partition, struct error *err)
 {
     const struct layer *layer = image_main_layer(node->image);
@@ -70,6 +150,8 @@ static struct node *choose_member(struct arena *arena, struct node *node, const 
     const bool is_folder = !node->parent && document_is_folder(node->image->document);
     struct text names = { .arena = arena };
 
+    if (layer && layer->format->contents.is_package && partition)
+        return choose_from_package(arena, node, partition, err);
     if (!members.count && is_folder) {
         error_record(err, "it is a folder with no files in it");
         return NULL;
@@ -84,6 +166,7 @@ static struct node *choose_member(struct arena *arena, struct node *node, const 
         return NULL;
     }
     chosen = chosen ? chosen : only_image(&members, partition, false);
+    chosen = chosen || !partition ? chosen : only_package(&members);
     if (chosen)
         return choose_member(arena, chosen, partition, err);
     for (size_t i = 0; i < members.count && i < 8; i++)

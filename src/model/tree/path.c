@@ -180,6 +180,8 @@ static void explain_miss(struct arena *arena, struct node *node, const char *wan
 {
     const char *where = node->parent ? path_of(arena, node) : "the image";
     const char *nearest = nearest_name(arena, node, wanted);
+    const struct run start =
+        node->kind == NODE_PARTITION && node->size ? source_resolve(node->source, 0, 1) : run_zeros(0);
     uint64_t number = 0;
 
     if (!path_check_backslashes(wanted, err))
@@ -190,6 +192,8 @@ static void explain_miss(struct arena *arena, struct node *node, const char *wan
         error_record(err, "cannot look for '%s' in %s: %s", wanted, where, node_failed_read(node));
     else if (node->failure)
         error_record_with(err, node->failure_remedy, "no '%s' in %s: %s", wanted, where, node->failure);
+    else if (start.kind == RUN_MISSING && !node_count(node))
+        error_record_with(err, (enum remedy)start.remedy, "cannot look for '%s' in %s: %s", wanted, where, start.why);
     else if (node->inner && !node->inner->layers.count && *wanted != '@')
         error_record(err, "no '%s' in %s, which is a file with no known structure (%s)", wanted, where,
                      image_content(node->inner));

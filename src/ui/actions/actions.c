@@ -365,7 +365,8 @@ const struct action actions[] = {
     { .name = "report",
       .run = act_report,
       .help = "write info, hashes, layouts, findings and notes as HTML or Markdown" },
-    { .name = "source", .run = act_source, .help = "give the old image of an incremental update" },
+    { .name = "source", .run = act_source, .help = "give the old build of an incremental update, or a chain of them" },
+    { .name = "certificate", .run = act_certificate, .help = "give the certificate that signed a payload" },
     { .name = "images", .run = act_images, .help = "fill a super_empty.img from the images beside it, or stop that" },
     { .name = "device", .run = act_device, .help = "give another device of a retrofit table" },
 

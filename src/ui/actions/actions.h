@@ -202,6 +202,7 @@ bool may_discard(struct app *app, const char *verb);
 void act_open(struct app *app);
 void act_source(struct app *app);
 void act_images(struct app *app);
+void act_certificate(struct app *app);
 void act_device(struct app *app);
 bool pick_and_open(struct app *app, const char *folder);
 

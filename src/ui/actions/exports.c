@@ -1,8 +1,10 @@
 /* Extracting and converting. */
+#include "base/io.h"
 #include "base/units.h"
 #include "model/tree/filesystem.h"
 #include "model/tree/path.h"
 #include "ops/extract.h"
+#include "ops/payload_super.h"
 #include "ui/actions/actions.h"
 #include "ui/widgets/dialog.h"
 
@@ -18,6 +20,7 @@ struct export_request {
     const char *form, *out;
     struct encode_options options;
     bool contents, metadata;
+    const struct super_wish *super; /* the node is a payload, and its super is what is written */
 };
 
 /* A marked range is verified as part of the image or file that it is in. A wrapper's stored bytes are taken as is. */
@@ -26,6 +29,8 @@ static struct source *bytes_of(struct app *app, const struct export_request *req
 {
     struct node *node = request->node;
 
+    if (request->super)
+        return export_payload_as_super(export, node, *request->super, err);
     if (!request->marked_in)
         return export_source(app->arena, node, export->force, &export->warnings, err);
     while (node && !(node_is_data(node) && (node->image ? node->image->source : node->source) == request->marked_in))
@@ -208,6 +213,20 @@ static bool ask_to_keep_headers(struct app *app, struct encode_options *options)
     return answered;
 }
 
+static void convert_to_super(struct app *app, struct node *payload, const char *form)
+{
+    const char *answer = ask_file(app, "The device's super (its size, or a file)", NULL);
+    struct super_wish wish = { 0 };
+    struct export_request request = { .node = payload, .form = form, .super = &wish };
+
+    if (!answer)
+        return;
+    if (io_exists(answer) || !units_parse_size(answer, &wish.size, NULL))
+        wish.like = answer;
+    request.out = ask_file(app, "Write to", "super.img");
+    run_export(app, &request);
+}
+
 void act_convert(struct app *app)
 {
     struct node *node = focused_node(app);
@@ -223,8 +242,22 @@ void act_convert(struct app *app)
 
     for (const struct encoder *const *encoder = formats_encoders; *encoder; encoder++)
         VEC_PUSH(app->arena, &menu.choices, (struct choice){ .label = (*encoder)->name, .detail = (*encoder)->help });
-    if (!may_write(app) || !menu_run(app, &menu) ||
-        !ask_encoding(app, formats_encoders[menu.current], &request.options))
+
+    const size_t encoders = menu.choices.count;
+    if (!request.marked_in && can_make_super(node)) {
+        menu.current = encoders;
+        VEC_PUSH(app->arena, &menu.choices,
+                 (struct choice){ .label = "super", .detail = "of the update's dynamic partitions" });
+        VEC_PUSH(app->arena, &menu.choices,
+                 (struct choice){ .label = "sparse super", .detail = "the same, as a sparse image" });
+    }
+    if (!may_write(app) || !menu_run(app, &menu))
+        return;
+    if (menu.current >= encoders) {
+        convert_to_super(app, node, menu.current == encoders ? "raw" : "sparse");
+        return;
+    }
+    if (!ask_encoding(app, formats_encoders[menu.current], &request.options))
         return;
     request.form = formats_encoders[menu.current]->name;
     if (export_has_headers_to_keep(node, request.form, &request.options) && !ask_to_keep_headers(app, &request.options))

@@ -97,12 +97,46 @@ static void reopen_with(struct app *app, struct open_options opening)
 
 void act_source(struct app *app)
 {
-    const char *file = can_reopen(app) ? ask_file(app, "The old image", app->opening.formats.old_image) : NULL;
+    enum { INSTEAD, OLDER };
+    struct open_options opening = app_opening(app);
+    struct format_options *formats = &opening.formats;
+    const string_list older = formats->older_images;
+    const char *oldest = older.count ? older.items[0] : formats->old_image;
+    struct menu menu = { .title = "An old build is given already" };
+
+    if (!can_reopen(app))
+        return;
+    VEC_PUSH(app->arena, &menu.choices,
+             (struct choice){ .label = "Another one instead", .detail = "forgets those given" });
+    VEC_PUSH(app->arena, &menu.choices,
+             (struct choice){
+                 .label = "The one before it",
+                 .detail = arena_printf(app->arena, "if %s is a delta too", oldest ? file_base_name(oldest) : "") });
+    if (oldest && !menu_run(app, &menu))
+        return;
+
+    const char *file = ask_file(app, "The old image", menu.current == INSTEAD ? formats->old_image : NULL);
+    if (!file)
+        return;
+    formats->older_images = (string_list){ 0 };
+    if (menu.current == INSTEAD) {
+        formats->old_image = arena_string(&app->forever, file);
+    } else {
+        VEC_PUSH(&app->forever, &formats->older_images, arena_string(&app->forever, file));
+        VEC_EACH (const char *const, known, &older)
+            VEC_PUSH(&app->forever, &formats->older_images, *known);
+    }
+    reopen_with(app, opening);
+}
+
+void act_certificate(struct app *app)
+{
+    const char *file = can_reopen(app) ? ask_file(app, "The certificate", app->opening.formats.certificate) : NULL;
     struct open_options opening = app_opening(app);
 
     if (!file)
         return;
-    opening.formats.old_image = arena_string(&app->forever, file);
+    opening.formats.certificate = arena_string(&app->forever, file);
     reopen_with(app, opening);
 }
 
