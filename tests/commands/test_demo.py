@@ -128,7 +128,11 @@ class Demo(Case):
 
     def test_the_delta_makes_the_next_build(self):
         self.unpack()
-        self.judge_build(self.apply_update('updates/delta-ota.zip', self.installed()))
+        images = self.apply_update('updates/delta-ota.zip', self.installed())
+        self.judge_build(images)
+        for source in 'phone.img', 'updates/full-ota.zip':
+            self.assertEqual(self.findings('updates/delta-ota.zip', '--source', source), [])
+            self.assertEqual(self.cat('updates/delta-ota.zip', 'payload.bin/product', '--source', source), images['product'])
         self.assertIn(b'ro.build.id=DEMO.2\n', self.read('system/system/build.prop'))
         self.assertLess(4 * len(self.read('updates/delta-ota.zip')), len(self.read('updates/full-ota.zip')))
 
@@ -155,9 +159,10 @@ class Demo(Case):
         self.assertEqual(self.cat('ota/vendor.transfer.list'), self.read('parts/vendor_a.img'))
         self.assertEqual(self.cat('emmc.img', 'super'), self.read('super.img'))
 
-    def test_its_only_problem_is_the_planted_one(self):
+    def test_its_only_damage_is_the_planted_one(self):
         self.droidisk('demo', '-o', 'demo.tar')
-        self.assertEqual(self.findings('demo.tar'), ['super.tables_checksum'])
+        self.assertEqual(self.findings('demo.tar'), ['super.tables_checksum', 'payload.needs_source'])
+        self.assertEqual(self.findings('demo.tar', severity='error'), ['super.tables_checksum'])
 
     def test_it_is_the_same_every_time(self):
         self.droidisk('demo', '-o', 'a.tar')
