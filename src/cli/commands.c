@@ -14,7 +14,7 @@ const struct option_spec option_specs[OPTION_COUNT] = {
     [OPT_CERTIFICATE] = { "certificate", 0, "FILE",
                           "the certificate or public key that signed a payload; its zip has one" },
     [OPT_IMAGES] = { "images", 0, NULL, "fill a super_empty.img's partitions from the images beside it" },
-    [OPT_AS] = { "as", 0, "FORMAT", "decode as this format, whatever the magic says" },
+    [OPT_AS] = { "as", 0, "FORMAT", "read it as this format, though it is not recognised as that" },
     [OPT_OFFSET] = { "offset", 0, "N", "with --as: where in the image it starts" },
     [OPT_READ_ONLY] = { "read-only", 0, NULL, "refuse every change" },
     [OPT_OUT] = { "output", 'o', "OUT", "write the result here" },
@@ -89,8 +89,8 @@ const struct command browse_command = {
 const struct command commands[] = {
     { "info", "IMAGE [PATH]", "what this dump is: device, build, layers, space and problems", COMMAND_READS, 0, 1,
       WITH(JSON), run_info,
-      "Each fact comes with the path it was read from; in JSON, one that nothing tells is null. A member of an archive "
-      "that is larger than 128M is unpacked only if the others do not name the build." },
+      "Each fact comes with the path it was read from; in JSON, an unknown fact is null. A member of an archive that "
+      "is larger than 128M is unpacked only if the others do not name the build." },
     { "ls", "IMAGE [PATH]", "partitions or files: name, size, what each holds", COMMAND_READS, 0, 1,
       WITH(JSON) | WITH(RECURSIVE) | WITH(CONTENTS), run_ls,
       "A file that is an image lists as one row; --contents lists what is in it. --recursive enters members and "
@@ -99,7 +99,7 @@ const struct command commands[] = {
       WITH(JSON), run_layout, "Slots that differ are shown one after the other." },
     { "tree", "IMAGE [PATH] [--depth N]", "structures and fields, with offsets, values and checksums", COMMAND_READS, 0,
       1, WITH(JSON) | WITH(DEPTH), run_tree,
-      "Files inside a filesystem are left to ls, unless PATH is one of its folders." },
+      "It leaves out a filesystem's files, unless PATH is one of its folders; ls lists them." },
     { "get", "IMAGE PATH", "the value of one field, and nothing else", COMMAND_READS, 1, 1, WITH(JSON), run_get,
       "A decimal number, text, a UUID, or lower-case hex for bytes. A flag's name after its field gives 0 or 1." },
     { "explain", "IMAGE OFFSET [--in PATH]", "what this byte is, in every layer", COMMAND_READS, 1, 1,
@@ -108,8 +108,8 @@ const struct command commands[] = {
 
     { "cat", "IMAGE [PATH]", "the bytes, to standard output", COMMAND_READS, 0, 1,
       WITH(FORCE) | WITH(NO_VERIFY) | WITH(START) | WITH(LENGTH), run_cat,
-      "It refuses bytes that are missing, or whose place in the image is in doubt. With --force it goes on, and zeros "
-      "stand in for what is missing." },
+      "It refuses bytes that are missing, or that a failed checksum or a damaged table puts in doubt. With --force it "
+      "goes on, and zeros stand in for what is missing." },
     { "extract", "IMAGE [PATH...] -C DIR", "partitions as DIR/NAME.img; files and folders by name", COMMAND_READS, 0,
       ANY,
       WITH(FOLDER) | WITH(CONTENTS) | WITH(METADATA) | WITH(FORCE) | WITH(NO_VERIFY) | WITH(OVERWRITE) | WITH(JSON),
@@ -133,16 +133,16 @@ const struct command commands[] = {
       1, WITH(JSON) | WITH(IN) | WITH(HEX) | WITH(UTF16) | WITH(REGEX) | WITH(NUMBER) | WITH(WHERE) | WITH(NAMES),
       run_find,
       "Holes are skipped. Without --where it prints bare offsets, and stops after 1000 matches. With it, each offset "
-      "counts in the partition or file beside it." },
+      "counts from the start of the partition or file beside it." },
     { "strings", "IMAGE [PATH] [--min N]", "printable text, with the partition or file of each", COMMAND_READS, 0, 1,
-      WITH(JSON) | WITH(MIN), run_strings, "Each offset counts in the partition or file beside it." },
+      WITH(JSON) | WITH(MIN), run_strings, "Each offset counts from the start of the partition or file beside it." },
     { "scan", "IMAGE [PATH]", "known structures at any offset", COMMAND_READS, 0, 1, WITH(JSON), run_scan,
       "Open a hit with --as FORMAT --offset N." },
     { "diff", "IMAGE OTHER [PATH] [--files]", "the fields, partitions and files that differ", COMMAND_READS, 1, 2,
       WITH(JSON) | WITH(FILES), run_diff,
       "Wrappers do not count: a sparse image equals its raw form. Files are compared by contents, type, mode, owner, "
       "label and capabilities, across filesystem types; times do not count. What had to be skipped is named. Exits 1 "
-      "if there is a difference, and 2 if damage leaves that open." },
+      "if there is a difference, and 2 if damage keeps it from telling." },
 
     { "put", "IMAGE PATH FILE", "add or replace a file or a folder", COMMAND_CHANGES, 2, 2, FILE_SETTINGS, run_put,
       "A replaced file keeps its owner, mode, label and capabilities; a new one takes its folder's. A folder is merged "
@@ -192,8 +192,8 @@ const struct command commands[] = {
 
     { "verify", "IMAGE [--key PUBLIC]", "would it boot? Verified boot, for a locked and an unlocked device",
       COMMAND_READS, 0, 0, WITH(JSON) | WITH(KEY), run_verify,
-      "It supposes that a locked device trusts PUBLIC, or else the root's own key. What is absent makes a verdict "
-      "unknown. Exits 0 only if both verdicts are 'boots'. Nothing was tried on a device." },
+      "It supposes that a locked device trusts PUBLIC, or else the root's own key. If a partition is absent, a verdict "
+      "is 'unknown'. Exits 0 only if both verdicts are 'boots'. Nothing was tried on a device." },
     { "sign", "IMAGE [--key [NAME=]PEM]...", "renew AVB footers; with keys, descriptors and signatures too",
       COMMAND_CHANGES, 0, 0, WITH(KEY), run_sign,
       "The key without a name signs the root, and every changed vbmeta that has no key of its own. The passphrase of "
@@ -218,7 +218,7 @@ const struct command commands[] = {
     { "lpmake", "FLAGS...", "build a super image, with AOSP lpmake's flags", COMMAND_FOREIGN, 0, ANY, 0, run_lpmake,
       NULL },
 
-    { "demo", "[-o FILE]", "the UI on a built-in sample dump, with a guided tour", COMMAND_PLAIN, 0, 0,
+    { "demo", "[-o FILE]", "the UI on a built-in sample dump, with lessons", COMMAND_PLAIN, 0, 0,
       WITH(OUT) | WITH(OVERWRITE) | WITH(THEME) | WITH(JSON), run_demo,
       "With -o, the dump is written to FILE, a tar archive." },
     { "keys", "", "the keys of the UI", COMMAND_PLAIN, 0, 0, 0, run_keys, NULL },

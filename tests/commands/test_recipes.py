@@ -81,6 +81,24 @@ class Recipes(FaultCase):
         self.assertEqual(self.tool('e2label', self.write('vendor.img', self.cat('phone.img', 'super/vendor_a'))).out, 'mine\n')
         self.assertEqual(self.get('phone.img', 'super/@super/slots/0/primary/partitions/vendor_a/attributes/readonly'), '1')
 
+    def test_take_one_file_out_of_an_ota(self):
+        self.assertIn('ro.build.id=DEMO.1', self.follow('Take one file out of an OTA'))
+        self.assertEqual(self.read('out/boot.img'), self.cat('phone.img', 'boot_a'))
+        self.tool('fsck.erofs', '--extract=product', self.write('product.img', self.cat('phone.img', 'super/product_a')))
+        self.assertEqual(self.read('out/Weather.apk'), self.read('product/app/Weather/Weather.apk'))
+        self.assertIn('payload.bin/product/app/Weather/Weather.apk', self.droidisk('ls', 'updates/full-ota.zip', '--recursive').out)
+
+    def test_build_a_super_from_a_delta_ota(self):
+        printed = self.follow('Build a super from a delta OTA')
+        for text in 'needs the build example/demo/demo:14/DEMO.1', 'ro.build.id=DEMO.2', 'locked:   boots':
+            self.assertIn(text, printed)
+        self.tool('simg2img', 'new/super.img', 'super.raw')
+        self.assertEqual(len(self.read('super.raw')), len(self.cat('phone.img', 'super')))
+        self.tool('fsck.erofs', '--extract', self.write('system.img', self.cat('super.raw', 'system_a')))
+        self.tool('e2fsck', '-fn', self.write('vendor.img', self.cat('super.raw', 'vendor_a')))
+        self.assert_refused(['convert', 'updates/delta-ota.zip', '--source', 'super.img_sparsechunk.0', '--to', 'super', '--size', '8M',
+                             '-o', 'wrong.img'], 'is not the old image')
+
     def test_apply_a_block_ota(self):
         self.follow('Apply a block OTA')
         self.tool('e2fsck', '-fn', 'vendor.img')
