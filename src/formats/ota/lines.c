@@ -47,7 +47,7 @@ bool text_file_load(struct arena *arena, struct source *source, struct text_file
 
 struct text_file text_file_of_head(struct arena *arena, const struct probe *probe)
 {
-    return decode(arena_copy(arena, probe->head, PROBE_WINDOW), probe->head_len);
+    return decode(arena_copy(arena, probe->head, min_size(probe->head_len + 4, PROBE_WINDOW)), probe->head_len);
 }
 
 struct range text_file_range(const struct text_file *file, struct word word)

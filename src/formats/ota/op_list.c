@@ -150,8 +150,12 @@ static enum match probe(const struct probe *probe)
     size_t good = 0, bad = 0;
     struct op op;
 
-    for (struct word line; lines_next(&reader, &line);)
-        ++*(parse_words(&arena, line, &op, NULL) ? &good : &bad);
+    for (struct word line, first; lines_next(&reader, &line);) {
+        struct word rest = line;
+
+        /* Every small file is probed, and wording the error for a line costs more than looking at its first word. */
+        ++*(word_next(&rest, &first) && grammar_of(first) && parse_words(&arena, line, &op, NULL) ? &good : &bad);
+    }
     arena_free(&arena);
     return good > bad ? MATCH_SURE : MATCH_NONE;
 }
