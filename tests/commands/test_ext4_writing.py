@@ -129,7 +129,7 @@ class Commands(Writing):
         good = self.read(self.make())
         block = int(ext4.debugfs(self, 'fs.img', ['bmap /bin/big 3'])[0])
         for command, message in {'feature needs_recovery': 'journal has not been replayed', 'ssv state 3': 'having errors', 'ssv state 0': 'cleanly',
-                                 'ssv last_orphan 12': 'orphan', 'feature quota': 'quota', 'feature ea_inode': 'ea_inode',
+                                 'ssv last_orphan 12': 'orphan', 'ssv first_ino 4000000': 'reserves more inodes', 'feature quota': 'quota', 'feature ea_inode': 'ea_inode',
                                  'feature inline_data': 'inline_data', 'sif /etc flags 0x80800': 'encrypted', 'sif /etc flags 0x40080000': 'casefolded',
                                  f'freeb {block}': 'marked as free', 'freei /bin/big': 'marked as free',
                                  'bmap /bin/big 0 1': 'also used for something else'}.items():

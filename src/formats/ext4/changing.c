@@ -25,7 +25,12 @@ static bool rebuild_once(struct writer *writer, struct writer *old, uint64_t blo
 /* In `blocks`, or in as few more as it takes. */
 static bool rebuild_from(struct writer *writer, struct writer *old, uint64_t blocks, uint64_t inodes)
 {
+    /* If this much more does not help, its groups are too small for their own tables, and no size will do. */
+    const uint64_t most_added = 2 * (blocks + ext2fs_blocks_count(old->fs->super)) + 1024;
+
     for (uint64_t more = 16; !rebuild_once(writer, old, blocks, inodes); blocks += more, more *= 2) {
+        if (more > most_added)
+            writer->lack = LACK_NOTHING;
         if (!writer->lack)
             return false;
         inodes += writer->lack == LACK_INODES ? more : 0;

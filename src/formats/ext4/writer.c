@@ -74,6 +74,8 @@ static bool check_descriptors(struct writer *writer)
     uint64_t free_blocks = 0;
     uint32_t free_inodes = 0;
 
+    if (EXT2_FIRST_INODE(fs->super) > fs->super->s_inodes_count)
+        return writer_found_damage(writer, "it reserves more inodes than it has");
     for (dgrp_t group = 0; group < fs->group_desc_count; group++) {
         if (!ext2fs_group_desc_csum_verify(fs, group))
             return writer_found_damage(writer, "the checksum of group %u's descriptor is wrong", group);
