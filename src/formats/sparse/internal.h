@@ -94,6 +94,7 @@ struct sparse {
     struct source *named; /* the file that was opened */
     struct naming naming;
     bool is_set;
+    bool has_all_pieces; /* a package lists them, so none need be guessed to be absent */
     VEC(struct input) inputs;
 
     struct dict crc_memo; /* like the pieces' CRCs, only for the tree's thread: no read needs it */
