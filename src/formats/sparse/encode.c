@@ -4,6 +4,7 @@
 #include "base/limits.h"
 #include "base/units.h"
 #include "formats/sparse/internal.h"
+#include "model/source/read_ahead.h"
 
 /* Older readers hold a chunk's length in 32 bits, and load a RAW chunk whole. */
 uint32_t chunk_most_blocks(uint16_t type, uint32_t block_size)
@@ -80,11 +81,12 @@ static bool visit_read_blocks(struct chunk all, const uint8_t *bytes, uint32_t b
     return visitor(context, alike, bytes + (size_t)(alike.block - all.block) * block_size, err);
 }
 
-bool blocks_visit(struct source *data, uint32_t count, uint32_t block_size, blocks_visitor *visitor, void *context,
-                  struct error *err)
+bool blocks_visit(struct source *data, uint32_t count, uint32_t block_size, struct job *job, blocks_visitor *visitor,
+                  void *context, struct error *err)
 {
     const uint32_t per_step = (uint32_t)max_u64(1, COPY_STEP / block_size);
     uint8_t *buffer = memory_read_buffer((size_t)per_step * block_size);
+    struct reading_ahead ahead = { .source = data, .end = (uint64_t)count * block_size, .job = job };
     bool ok = true;
 
     for (uint32_t done = 0; ok && done < count;) {
@@ -92,13 +94,14 @@ bool blocks_visit(struct source *data, uint32_t count, uint32_t block_size, bloc
 
         if (chunk.type == CHUNK_RAW) {
             chunk.blocks = (uint32_t)min_u64(chunk.blocks, per_step);
-            ok = source_read(data, (uint64_t)done * block_size, buffer, (size_t)chunk.blocks * block_size, err) &&
+            ok = read_ahead(&ahead, (uint64_t)done * block_size, buffer, (size_t)chunk.blocks * block_size, err) &&
                  visit_read_blocks(chunk, buffer, block_size, visitor, context, err);
         } else {
             ok = visitor(context, chunk, NULL, err);
         }
         done += chunk.blocks;
     }
+    read_ahead_end(&ahead);
     free(buffer);
     return ok;
 }
@@ -131,7 +134,7 @@ bool chunks_scan(chunk_list *chunks, struct source *data, uint32_t first, uint32
     struct scan scan = { .chunks = chunks, .first = first, .block_size = block_size };
 
     job_begin(&scan.job, "Looking for empty blocks", (uint64_t)count * block_size);
-    const bool ok = blocks_visit(data, count, block_size, list_blocks, &scan, err);
+    const bool ok = blocks_visit(data, count, block_size, &scan.job, list_blocks, &scan, err);
     job_end(&scan.job);
     return ok;
 }

@@ -163,7 +163,7 @@ bool sparse_write_in_one_pass(const struct sparse_header *header, struct source 
                              .pipeline = pipeline_start(write_packet, &to, largest_size, job),
                              .job = job };
     const bool ok = append(&writer, NULL, header->file_header_size, err) &&
-                    blocks_visit(data, header->total_blocks, header->block_size, write_blocks, &writer, err) &&
+                    blocks_visit(data, header->total_blocks, header->block_size, job, write_blocks, &writer, err) &&
                     finish(&writer, err);
 
     /* More may have been reserved than was needed. */

@@ -181,10 +181,10 @@ void chunk_put_header(uint8_t *bytes, const struct sparse_header *header, const 
 void sparse_put_header(uint8_t *bytes, const struct sparse_header *header, size_t chunk_count);
 /* What the blocks from `block` are, as far as that is known without reading them. RAW stands for "not known". */
 struct chunk blocks_at(struct source *data, uint32_t block, uint32_t count, uint32_t block_size);
-/* Gets stretches of blocks that are alike, in order. A RAW one comes with its bytes. */
+/* Gets stretches of blocks that are alike, in order. A RAW one comes with its bytes. It counts the progress. */
 typedef bool blocks_visitor(void *context, struct chunk chunk, const uint8_t *bytes, struct error *err);
-bool blocks_visit(struct source *data, uint32_t count, uint32_t block_size, blocks_visitor *visitor, void *context,
-                  struct error *err);
+bool blocks_visit(struct source *data, uint32_t count, uint32_t block_size, struct job *job, blocks_visitor *visitor,
+                  void *context, struct error *err);
 void chunks_add(chunk_list *chunks, uint32_t block_size, struct chunk chunk);
 /* Adds chunks for `count` blocks of `data`, which starts at block `first`. */
 bool chunks_scan(chunk_list *chunks, struct source *data, uint32_t first, uint32_t count, uint32_t block_size,

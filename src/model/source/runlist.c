@@ -57,6 +57,11 @@ void runlist_add(struct runlist *list, struct run run)
     run.len = min_u64(run.len, UINT64_MAX - list->source.size);
     if (run.len == 0)
         return;
+    /* Most lists never get a second run, and an archive has one for each member. */
+    if (!list->runs.items) {
+        list->runs.items = memory_resize(NULL, sizeof *list->runs.items);
+        list->runs.capacity = 1;
+    }
     if (last && continues(last, &run))
         last->len += run.len;
     else
