@@ -8,7 +8,7 @@ import tarfile
 import zipfile
 import zlib
 
-from support import avb, boot, erofs, f2fs, images, misc, ota, payload
+from support import avb, boot, erofs, f2fs, images, misc, ota, packages, payload
 from support.case import KIB, MIB, noise
 from support.images import CRC32, DONT_CARE, FILL, RAW
 
@@ -360,6 +360,53 @@ def puffin(case):
             b'\0\0\xa0\1ab\x83\0\1\xff\x80\0\0\xff\x81\0\0\0\0x\xff\x81']
 
 
+def package_members():
+    return {'boot': boot.image(b'kernel', boot.cpio()), 'system': as_sparse(b'data'.ljust(12 * KIB, b'\0'), KIB)}
+
+
+def aml_burn(_case):
+    members = package_members()
+    for version in 1, 2:
+        yield {'a.img': packages.aml_burn({'DDR.USB': b'loader', 'boot_a.PARTITION': members['boot'], 'boot_b.PARTITION': members['boot'],
+                                           'system.PARTITION': members['system']}, version)}
+
+
+def rockchip(_case):
+    archive = packages.rkaf(package_members())
+    for data in archive, packages.rkfw(archive), packages.PARAMETER.encode(), packages.parm(packages.PARAMETER.encode()):
+        yield {'update.img': data}
+
+
+def pac(_case):
+    yield {'a.pac': packages.pac(package_members())}
+
+
+def update_app(_case):
+    yield {'update.app': packages.update_app([('BOOT', b'boot' * 2000), *(('SUPER', piece) for piece in packages.pieces(b'data' * 4096))])}
+
+
+def rawprogram(case):
+    members = package_members()
+    first = packages.rawprogram([('boot', 'boot.img', 40, 64, 'false'), ('super', 'super_1.img', 128, 2, None), ('super', 'super_2.img', 136, 2, None),
+                                 ('BackupGPT', 'gpt.bin', 'NUM_DISK_SECTORS-33.', 33, 'false')])
+    files = {'rawprogram1.xml': packages.rawprogram([('system', 'system.img', 8, 64, 'true')], lun=1).encode(), 'boot.img': members['boot'],
+             'system.img': members['system'], 'super_1.img': b'one' * 300, 'super_2.img': b'two.' * 256}
+    yield {'rawprogram0.xml': first.encode(), **files}
+    yield {'rawprogram0.xml': f'\n{first}'.encode('utf-16'), **files}
+    yield {'rawprogram0.xml': packages.rawprogram([('p', 'p_1.img', 40, 1, None), ('PrimaryGPT', 'gpt.bin', 0, 34, 'false')]).encode(),
+           'p_1.img': bytes(512), 'gpt.bin': packages.gpt_table(case, {'p': (40, 16)})}
+
+
+def scatter(_case):
+    files = {f'{name}.img': data for name, data in package_members().items()}
+    for text in packages.scatter(packages.LAYOUT), packages.scatter_xml({'EMMC': packages.LAYOUT, 'UFS': packages.LAYOUT[:2]}):
+        yield {'scatter.txt': text.encode(), **files}
+
+
+def pit(_case):
+    yield {'a.pit': packages.pit(packages.LAYOUT), **{f'{name}.img': data for name, data in package_members().items()}}
+
+
 def theme(_case):
     text = '; a comment\n[theme]\ntext = default\n  cursor = bold 231/white on 25/blue\nerror = red reverse underline\n'
     for data in text.encode(), text.replace('\n', '\r\n').encode('utf-16'):
@@ -374,6 +421,7 @@ BOOKMARKS = 'droidisk-bookmarks 1\nimage "/a b"\nstamp none\nmark "vendor/x" - "
 BUILDERS = {'sparse': sparse, 'super': super_, 'ext4': ext4, 'amlogic': amlogic, 'dtb': dtb, 'gpt': gpt, 'neighbours': neighbours,
             'erofs': erofs_, 'f2fs': f2fs_, 'ota': ota_, 'op_list': op_list, 'patch': patch_, 'journal': journal, 'theme': theme, 'document': document,
             'boot': boot_, 'cpio': cpio, 'dtbo': dtbo, 'misc': misc_,
+            'aml_burn': aml_burn, 'rockchip': rockchip, 'pac': pac, 'update_app': update_app, 'rawprogram': rawprogram, 'scatter': scatter, 'pit': pit,
             'payload': payload_, 'avb': avb_, 'signing': signing, 'ext4_writing': ext4_writing, 'erofs_writing': erofs_, 'boot_writing': boot_writing}
 TARGETS = [*BUILDERS, 'script', 'bookmarks', 'puffin', 'typed']
 

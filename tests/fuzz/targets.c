@@ -65,6 +65,7 @@ static void run_on_files(const struct target *target, struct bundle *bundle)
     struct error err;
 
     bundle_write(bundle);
+    options.formats.takes_images = text_equal(bundle->files.items[0].name, "super_empty.img");
     if (io_exists("old.img"))
         options.formats.old_image = "old.img";
 
@@ -147,6 +148,13 @@ static const struct target targets[] = {
     { "cpio", run_in_memory, { "cpio" } },
     { "dtbo", run_in_memory, { "dtbo" } },
     { "misc", run_in_memory, { "misc" } },
+    { "aml_burn", run_in_memory, { "aml_burn" } },
+    { "rockchip", run_in_memory, { "rkfw", "rkaf", "parameter" } },
+    { "pac", run_in_memory, { "pac" } },
+    { "update_app", run_in_memory, { "update_app" } },
+    { "rawprogram", run_on_files, { "rawprogram" } },
+    { "scatter", run_on_files, { "scatter" } },
+    { "pit", run_on_files, { "pit" } },
     { "avb", run_in_memory, { "avb" } },
     { "ext4_writing", run_writers, { NULL } },
     { "erofs_writing", run_writers, { NULL } },

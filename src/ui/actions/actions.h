@@ -204,6 +204,8 @@ void act_source(struct app *app);
 void act_images(struct app *app);
 void act_certificate(struct app *app);
 void act_device(struct app *app);
+/* Moves the cursor from the root of a zip or a folder to the firmware in it. */
+void select_firmware(struct app *app);
 bool pick_and_open(struct app *app, const char *folder);
 
 /* explain.c */

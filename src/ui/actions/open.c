@@ -3,6 +3,7 @@
 
 #include "base/io.h"
 #include "base/units.h"
+#include "ops/firmware_path.h"
 #include "ui/actions/actions.h"
 #include "ui/widgets/dialog.h"
 
@@ -34,6 +35,16 @@ static void list_folder(struct app *app, const char *folder, struct menu *menu)
     menu->current = menu->choices.count > ROW_FIRST_NAME ? ROW_FIRST_NAME : 0;
 }
 
+void select_firmware(struct app *app)
+{
+    const char *path = app->quitting || *selected_path(app) ? "" : firmware_path(app->arena, app->document);
+
+    if (!*path)
+        return;
+    select_path(app, path);
+    row_set_open(app, rows_cursor(app), true);
+}
+
 bool pick_and_open(struct app *app, const char *folder)
 {
     for (;;) {
@@ -49,10 +60,12 @@ bool pick_and_open(struct app *app, const char *folder)
         const char *path = arena_printf(app->arena, "%s/%s", text_equal(folder, "/") ? "" : folder,
                                         menu.choices.items[menu.current].label);
         clear_message(app);
-        if (text_ends_with(path, "/"))
+        if (text_ends_with(path, "/")) {
             folder = path;
-        else if (app_open(app, menu.current == ROW_WHOLE_FOLDER ? folder : path, ""))
+        } else if (app_open(app, menu.current == ROW_WHOLE_FOLDER ? folder : path, "")) {
+            select_firmware(app);
             return true;
+        }
     }
 }
 

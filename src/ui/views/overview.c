@@ -3,6 +3,7 @@
 #include "model/edit/partition_table.h"
 #include "model/tree/path.h"
 #include "ops/bootctl.h"
+#include "ops/firmware_path.h"
 #include "ops/survey.h"
 #include "ui/actions/actions.h"
 #include "ui/remedies.h"
@@ -15,7 +16,7 @@ struct state {
     struct arena arena;
     struct dict surveys; /* by path */
     uint64_t generation;
-    struct owned_text scrolled_path;
+    struct owned_text scrolled_path, firmware_path;
     int32_t top, line_count;
 };
 
@@ -37,6 +38,7 @@ static void free_state(struct app *app)
 {
     arena_free(&state_of(app)->arena);
     owned_text_set(&state_of(app)->scrolled_path, NULL);
+    owned_text_set(&state_of(app)->firmware_path, NULL);
 }
 
 static bool applies(struct app *app)
@@ -78,9 +80,22 @@ static bool shows_content_map(const struct node *node)
     return image && node->size && !image_lists_images(image);
 }
 
+/* The verdict is about the whole document, and so also about the one firmware in it. */
+static bool shows_boot_verdict(struct app *app)
+{
+    const struct node *node = selected(app);
+    struct state *state = state_of(app);
+
+    if (node->kind != NODE_MEMBER || !node->image->detected)
+        return !node->parent;
+    if (!state->firmware_path.chars)
+        owned_text_set(&state->firmware_path, firmware_path(app->arena, app->document));
+    return text_equal(node->image->path, owned_text_get(&state->firmware_path));
+}
+
 static bool lacks_boot_verdict(struct app *app)
 {
-    return !selected(app)->parent && !known_boot_chain(app);
+    return shows_boot_verdict(app) && !known_boot_chain(app);
 }
 
 static bool has_work(struct app *app)
@@ -191,7 +206,7 @@ static void add_problems(struct sheet *sheet, bool is_known)
 /* Returns whether a device would refuse it. */
 static bool add_boot_verdict(struct sheet *sheet)
 {
-    const struct boot_chain *chain = sheet->node->parent ? NULL : known_boot_chain(sheet->app);
+    const struct boot_chain *chain = shows_boot_verdict(sheet->app) ? known_boot_chain(sheet->app) : NULL;
 
     if (chain && chain->has_avb)
         add_text(sheet, verdict_role(chain->locked.verdict), "Boot: locked %s, unlocked %s (@)",
