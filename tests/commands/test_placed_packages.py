@@ -53,10 +53,12 @@ class Rawprogram(PlacedCase):
         self.assertEqual(self.names('rom/rawprogram1.xml'), ['boot_a', 'boot_b', 'system'])
         self.assertEqual(self.json('ls', 'rom/rawprogram0_WIPE_PARTITIONS.xml'), [])
 
-    def test_without_a_table_the_contents_give_the_size(self):
+    def test_without_a_table_the_plain_list_or_the_contents_give_the_size(self):
         files = self.package()
         del files['gpt_main0.bin']
-        self.assertEqual(self.cat(self.write_all(files), 'rawprogram0.xml/super'), self.super)
+        self.assertEqual(self.cat(self.write_all(files), 'rawprogram_unsparse0.xml/super'), self.super)
+        entries, files = packages.fragments('system', self.system, 64)
+        self.assertEqual(self.cat(self.write_all({**files, 'rawprogram0.xml': rawprogram(entries)}, 'bare'), 'rawprogram0.xml/system'), self.system)
 
     def test_a_gap_is_a_hole(self):
         self.droidisk('convert', self.write_all(self.package()), 'rawprogram0.xml/super', '--to', 'sparse', '-o', 'out.img')
@@ -98,6 +100,7 @@ class Rawprogram(PlacedCase):
         parts = avb.files(avb.firmware(self))
         entries, files = packages.fragments('super', parts.pop('super.img'), 8192)
         entries += [(name.replace('.img', '_a'), name, 512 * number, 512, 'false') for number, name in enumerate(parts)]
+        files['rawprogram0.xml'] = rawprogram([('super', 'super.img', 8192, 6144, 'true')])
         name = self.write('rom.zip', archives.zip_of({**parts, **files, 'rawprogram_unsparse0.xml': rawprogram(entries)}))
         self.assertEqual(self.json('verify', name)['locked'], 'boots')
         contents = {row['path']: row['content'] for row in self.json('info', name)['partitions']}

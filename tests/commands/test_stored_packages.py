@@ -48,8 +48,10 @@ class Reading(StoredCase):
     def test_a_package_that_is_cut_off_gives_what_it_has(self):
         for kind, name in self.each_package():
             self.truncate(name, self.read(name).rindex(self.members['vendor']) + 5000)
-            self.assertEqual(self.cat(name, 'logo'), self.members['logo'])
-            self.assert_refused(['convert', name, 'vendor', '--to', 'raw', '-o', 'out'], 'missing')
+            # A pac's XML comes last, and without it the members have only their file names.
+            ending = '-sign.img' * (kind == 'pac')
+            self.assertEqual(self.cat(name, f'logo{ending}'), self.members['logo'])
+            self.assert_refused(['convert', name, f'vendor{ending}', '--to', 'raw', '-o', 'out'], 'missing')
             self.assertIn(f'{"rockchip" if kind.startswith("rk") else kind}.cut_off', self.findings(name))
 
     def test_the_footer_of_the_last_member_is_not_the_packages(self):

@@ -76,25 +76,39 @@ static const struct target *with_files(struct placed *placed, const program_list
     return target;
 }
 
-/* The LUN's GPT knows where a partition of fragments starts and ends. */
-static void take_place_from_gpt(struct placed *placed, struct program *list, const struct target *target,
-                                struct placed_partition *partition)
+static bool take_place(struct placed_partition *partition, struct range place)
+{
+    VEC_EACH (const struct placed_file, fragment, &partition->files)
+        if (fragment->place.start < place.start || (place.len && range_end(fragment->place) > range_end(place)))
+            return false;
+    partition->place = place;
+    return true;
+}
+
+static bool take_place_from_list(struct program *list, const struct target *target, struct placed_partition *partition)
+{
+    const struct target *whole = program_target(list, target->label, target->lun);
+
+    return whole && !whole->partition.is_fragmented && take_place(partition, whole->partition.place);
+}
+
+/* Fragments do not say where their partition starts and ends. The LUN's GPT does, and so does the plain list. */
+static void find_place(struct placed *placed, const program_list *lists, struct program *list,
+                       const struct target *target, struct placed_partition *partition)
 {
     const struct target *table = program_target(list, "PrimaryGPT", target->lun);
     struct image *file =
         table && table->partition.files.count ? placed_find_file(placed, table->partition.files.items->name) : NULL;
     const gpt_partition_list *entries = file ? gpt_valid_partitions(file) : NULL;
-    uint64_t end = 0;
 
-    VEC_EACH (const struct placed_file, fragment, &partition->files)
-        end = max_u64(end, range_end(fragment->place));
-    for (size_t i = 0; entries && i < entries->count; i++) {
-        const struct range place = entries->items[i].range;
-
-        if (text_equal(entries->items[i].label, target->label) && place.start <= partition->place.start &&
-            (!place.len || range_end(place) >= end))
-            partition->place = place;
-    }
+    for (size_t i = 0; entries && i < entries->count; i++)
+        if (text_equal(entries->items[i].label, target->label) && take_place(partition, entries->items[i].range))
+            return;
+    if (take_place_from_list(placed->state, target, partition))
+        return;
+    VEC_EACH (struct program *const, other, lists)
+        if (take_place_from_list(*other, target, partition))
+            return;
 }
 
 static void add_target(struct placed *placed, const program_list *lists, struct program *list,
@@ -121,7 +135,7 @@ static void add_target(struct placed *placed, const program_list *lists, struct 
         placed_add_file(placed, partition, own);
     }
     if (partition->is_fragmented)
-        take_place_from_gpt(placed, list, target, partition);
+        find_place(placed, lists, list, target, partition);
 }
 
 void program_complete(struct placed *placed)

@@ -8,7 +8,7 @@ bool super_takes_images(const struct layer *layer)
            document_format_options(layer->document)->takes_images;
 }
 
-struct image *super_image_for(struct neighbours *neighbours, const struct super *super, const char *partition)
+struct image *super_image_for(struct neighbours *neighbours, const char *partition)
 {
     struct arena *arena = neighbours->by_name.arena;
     struct image *exact = neighbour_named(neighbours, arena_printf(arena, "%s.img", partition));
@@ -18,7 +18,7 @@ struct image *super_image_for(struct neighbours *neighbours, const struct super 
         return exact == neighbours->own ? NULL : exact;
 
     const char *stem = arena_substring(arena, partition, strlen(partition) - strlen("_a"));
-    const bool is_flashed_slot = is_in_b == (super->slot == 1);
+    const bool is_flashed_slot = is_in_b == (document_format_options(neighbours->own->document)->slot == 1);
     struct image *file =
         neighbour_named(neighbours, arena_printf(arena, "%s%s.img", stem, is_flashed_slot ? "" : "_other"));
     return file == neighbours->own ? NULL : file;

@@ -7,7 +7,7 @@
 
 bool super_takes_images(const struct layer *layer);
 /* NULL if no image is flashed to the partition. */
-struct image *super_image_for(struct neighbours *neighbours, const struct super *super, const char *partition);
+struct image *super_image_for(struct neighbours *neighbours, const char *partition);
 struct source *super_image_contents(struct layer *layer, struct image *file);
 
 #endif

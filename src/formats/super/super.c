@@ -162,7 +162,7 @@ static void list_super(struct layer *layer, struct node *parent)
         const struct partition *partition = &copy->metadata.partitions.items[i];
         const char *name = super_partition_name(layer->arena, super, super->slot, partition);
         struct runlist *extents = runlist_new(layer->arena);
-        struct image *file = neighbours ? super_image_for(neighbours, layer->state, name) : NULL;
+        struct image *file = neighbours ? super_image_for(neighbours, name) : NULL;
 
         VEC_EACH (const struct extent, extent, &partition->extents)
             runlist_add(extents, run_of(super, extent));
