@@ -93,6 +93,7 @@ class Rawprogram(PlacedCase):
         self.assertEqual(self.read('rom/boot.img'), noise(20000))
         self.assert_refused(['replace', 'rom/rawprogram1.xml', 'boot_a', self.write('new', noise(40000)), '--in-place'], 'room for 32768')
         self.assert_refused(['replace', 'rom/rawprogram0.xml', 'super', 'new', '--in-place'], 'fragments')
+        self.assert_refused(['put', 'rom/rawprogram0.xml', 'super/vendor_a/new', 'new', '--in-place'], 'a gap between the fragments')
         self.droidisk('set', 'rom/rawprogram1.xml', '@rawprogram/entries/boot_b/filename=other.img', '--in-place')
         self.assertIn(b'filename="other.img" label="boot_b"', self.read('rom/rawprogram1.xml'))
 

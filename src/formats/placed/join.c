@@ -63,45 +63,58 @@ static struct source *bytes_of(struct placed *placed, const struct placed_file *
     return file->skip ? source_slice(placed->arena, bytes, file->skip, sub_floored(bytes->size, file->skip)) : bytes;
 }
 
-/* The file of a partition that shares it with another, as the two slots do. */
-struct shared_file {
+/* A partition's bytes, with what has to be said when they are written to. */
+struct guarded {
     struct source source;
     struct source *bytes;
-    const char *warning;
+    const char *warning;     /* may be NULL */
+    const char *gap_refusal; /* for fragments */
 };
 
-static struct run map_shared(struct source *source, uint64_t offset)
+static struct run map_guarded(struct source *source, uint64_t offset)
 {
-    return run_data(((const struct shared_file *)source)->bytes, offset, source->size - offset);
+    return source_map(((const struct guarded *)source)->bytes, offset);
 }
 
-static bool write_shared(struct source *source, struct edit *edit, uint64_t offset, struct source *content,
-                         struct error *err)
+static bool write_guarded(struct source *source, struct edit *edit, uint64_t offset, struct source *content,
+                          struct error *err)
 {
-    const struct shared_file *shared = (const struct shared_file *)source;
+    const struct guarded *guarded = (const struct guarded *)source;
 
-    edit_warn(edit, "%s", shared->warning);
-    return edit_write_source(edit, shared->bytes, offset, content, err);
+    for (uint64_t at = offset; guarded->gap_refusal && at < offset + content->size;) {
+        const struct run run = source_map(guarded->bytes, at);
+
+        if (run.kind == RUN_HOLE)
+            return error_set(err, "%s", guarded->gap_refusal);
+        at += run.len;
+    }
+    if (guarded->warning)
+        edit_warn(edit, "%s", guarded->warning);
+    return edit_write_source(edit, guarded->bytes, offset, content, err);
+}
+
+static struct source *guard(struct arena *arena, struct guarded guarded)
+{
+    static const struct source_ops ops = { .map = map_guarded, .write = write_guarded };
+
+    guarded.source = (struct source){ .ops = &ops, .size = guarded.bytes->size };
+    return &((struct guarded *)arena_copy(arena, &guarded, sizeof guarded))->source;
 }
 
 static struct source *view_of_file(struct placed *placed, const struct placed_partition *partition,
                                    struct source *bytes)
 {
-    static const struct source_ops ops = { .map = map_shared, .write = write_shared };
-    const struct placed_file *own = partition->files.items;
+    const struct image *file = partition->files.items->image;
+    struct source *view = source_slice(placed->arena, bytes, 0, bytes->size);
 
     VEC_EACH (struct placed_partition *const, other, &placed_chosen_table(placed)->partitions)
-        if (*other != partition && (*other)->files.count && (*other)->files.items->image == own->image) {
-            struct shared_file *shared = ARENA_NEW(placed->arena, struct shared_file);
-
-            *shared = (struct shared_file){ .source = { .ops = &ops, .size = bytes->size },
-                                            .bytes = bytes,
-                                            .warning = arena_printf(placed->arena,
-                                                                    "%s is also flashed to %s, which changes with it",
-                                                                    own->image->node->name, (*other)->name) };
-            return &shared->source;
-        }
-    return source_slice(placed->arena, bytes, 0, bytes->size);
+        if (*other != partition && (*other)->files.count && (*other)->files.items->image == file)
+            return guard(placed->arena,
+                         (struct guarded){ .bytes = view,
+                                           .warning = arena_printf(placed->arena,
+                                                                   "%s is also flashed to %s, which changes with it",
+                                                                   file->node->name, (*other)->name) });
+    return view;
 }
 
 static struct source *without_file(struct placed *placed, const struct placed_partition *partition)
@@ -226,7 +239,12 @@ static struct source *from_fragments(struct placed *placed, struct placed_partit
     if (!partition->place.len)
         partition->place.len = max_u64(size_by_contents(placed, &joined->source), joined->source.size);
     add_hole_up_to(joined, partition->place.len);
-    return &joined->source;
+    return guard(placed->arena,
+                 (struct guarded){ .bytes = &joined->source,
+                                   .gap_refusal = arena_printf(placed->arena,
+                                                               "this needs space in a gap between the fragments of %s, "
+                                                               "which no file holds; extract %s, and change that file",
+                                                               partition->name, partition->name) });
 }
 
 static bool has_own_place(const struct placed_partition *partition)
@@ -260,7 +278,8 @@ void placed_join(struct placed *placed)
 
     const struct placed_table *table = placed_chosen_table(placed);
     VEC_EACH (struct placed_partition *const, partition, &table->partitions) {
-        (*partition)->name = unique_name(&names, (*partition)->name);
+        if (!(*partition)->is_table)
+            (*partition)->name = unique_name(&names, (*partition)->name);
         VEC_EACH (struct placed_file, file, &(*partition)->files)
             file->image = placed->lists_nothing ? NULL : placed_find_file(placed, file->name);
     }

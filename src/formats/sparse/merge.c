@@ -279,6 +279,8 @@ static void find_losses(struct sparse *sparse)
         }
     }
     add_loss(sparse, kind, reached, sparse->total_blocks, cause);
+    if (sparse->has_all_pieces)
+        return;
     if (!is_numbered && !sparse->losses.count && !sparse->overlapping)
         judge_gaps(sparse, &pattern);
     if (sparse->overlapping && !sparse->losses.count && !pattern.has_inner_holes)

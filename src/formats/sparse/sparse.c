@@ -249,6 +249,7 @@ static void *find_pieces(struct layer *layer)
         .source = { .ops = &ops, .name = "expanded" },
         .document = document,
         .named = layer->source,
+        .has_all_pieces = layer->image->node->layer && layer->image->node->layer->format->contents.is_package,
         .crc_memo = { .arena = document_arena(document) },
     };
     pthread_mutex_init(&sparse->lock, NULL);
