@@ -169,6 +169,13 @@ uint64_t io_free_space(const char *folder)
     return mul_capped(geteuid() == 0 ? status.f_bfree : status.f_bavail, status.f_frsize);
 }
 
+const char *io_expand_home(struct arena *arena, const char *path)
+{
+    const char *home = getenv("HOME");
+
+    return home && text_starts_with(path, "~/") ? arena_printf(arena, "%s%s", home, path + 1) : path;
+}
+
 const char *io_user_folder(struct arena *arena, enum user_folder kind)
 {
     static const char *const variables[] = { "XDG_CACHE_HOME", "XDG_STATE_HOME", "XDG_CONFIG_HOME" };

@@ -36,6 +36,8 @@ enum user_folder { FOLDER_CACHE, FOLDER_STATE, FOLDER_CONFIG };
 
 /* droidisk's folder under the XDG base of that kind. It may not exist yet. */
 const char *io_user_folder(struct arena *arena, enum user_folder kind);
+/* The path, with the user's home for a leading ~/. */
+const char *io_expand_home(struct arena *arena, const char *path);
 /* A file with no name in the cache folder, closed with the arena; -1 on failure. */
 int io_open_scratch(struct arena *arena, struct error *err);
 /* After a write to such a file has failed; always false. */

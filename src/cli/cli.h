@@ -137,8 +137,7 @@ bool command_takes(const struct command *command, enum option_id id);
 /* `fallback` if the option is not given. */
 bool option_size(struct invocation *call, enum option_id id, uint64_t fallback, uint64_t *value);
 const char *word_or(const struct invocation *call, size_t index, const char *fallback);
-
-/* main.c. Opens the first word, and takes it off the list. */
+/* Opens the first word, and takes it off the list. */
 bool open_image(struct invocation *call);
 
 /* help.c */
@@ -149,6 +148,7 @@ void print_command_help(const struct command *command);
 void say(FILE *to, const char *format, ...) PRINTF_LIKE(2);
 void warn_all(const string_list *warnings);
 void print_finding(FILE *to, const struct finding *finding);
+/* A whole object, with its braces. */
 void json_finding(struct json *json, const struct finding *finding);
 void json_strings(struct json *json, const char *key, const string_list *strings);
 /* Says on standard error what is wrong with the layers that the node is read through. */
@@ -159,8 +159,9 @@ void warn_of_other_damage(struct invocation *call, struct node *node, const stri
 void meter_start(void);
 void meter_stop(void);
 enum status status_of(bool ok);
+
+/* list_commands.c */
 void json_value(struct json *json, const char *key, struct arena *arena, const struct node *node);
-enum status report_written(struct invocation *call, const string_list *written, const string_list *warnings);
 
 /* remedies.c */
 /* What follows a cause, with its punctuation; empty for REMEDY_NONE. `subject` may be NULL. */
@@ -176,6 +177,7 @@ enum status stage_operations(struct invocation *call, struct operation *operatio
 /* export_commands.c. The node's bytes, or those that --start and --length choose, under the reading rule. */
 struct export;
 struct source *chosen_range(struct invocation *call, struct node *node, struct export *export, bool may_skip_checksum);
+enum status report_written(struct invocation *call, const string_list *written, const string_list *warnings);
 
 /* plan.c */
 bool check_destination(struct invocation *call);

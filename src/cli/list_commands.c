@@ -1,4 +1,4 @@
-/* tree, get and layout. */
+/* tree and get. */
 #include "base/job.h"
 #include "base/units.h"
 #include "cli/cli.h"

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/blanks.h"
+#include "base/io.h"
 
 struct parser {
     struct arena *arena;
@@ -21,12 +22,11 @@ static bool is_at_line_end(const char *at)
     return !*at || line_end_len(at);
 }
 
-static size_t match_any(const char *at, const char *const *choices, size_t count)
+static size_t typographic_len(const char *at)
 {
-    for (size_t i = 0; i < count; i++)
-        if (*at == *choices[i] && strncmp(at, choices[i], strlen(choices[i])) == 0)
-            return strlen(choices[i]);
-    return 0;
+    const bool is_dash = text_starts_with(at, "\u2013") || text_starts_with(at, "\u2014");
+
+    return is_dash ? strlen("\u2013") : curly_quote_len(at);
 }
 
 /* A backslash that ends a line joins the next one to it. Between words, blanks that nobody sees may follow it. */
@@ -93,26 +93,23 @@ static bool take_bytes(struct parser *parser, struct text *word, struct error *e
 
 static void expand_start(struct parser *parser, struct text *word)
 {
-    const char *home = getenv("HOME");
-
     if (text_starts_with(parser->at, SCRIPT_HERE)) {
         text_add(word, parser->folder);
         parser->at += strlen(SCRIPT_HERE) - 1;
-    } else if (home && text_starts_with(parser->at, "~/")) {
-        text_add(word, home);
-        parser->at++;
+    } else if (text_starts_with(parser->at, "~/")) {
+        text_add(word, io_expand_home(parser->arena, "~/"));
+        parser->at += strlen("~/");
     }
 }
 
 static bool take_word(struct parser *parser, string_list *words, struct error *err)
 {
-    static const char *const typographic[] = { "\u201c", "\u201d", "\u201e", "\u2018", "\u2019", "\u2013", "\u2014" };
     struct text word = { .arena = parser->arena };
     bool ok = true;
 
     expand_start(parser, &word);
     while (ok && !is_at_line_end(parser->at) && !blank_len(parser->at)) {
-        const size_t odd_len = match_any(parser->at, typographic, COUNT_OF(typographic));
+        const size_t odd_len = typographic_len(parser->at);
 
         if (odd_len)
             return error_set(err, "%.*s is a typographic quote or dash; type a plain one, or put the word in quotes",

@@ -52,6 +52,11 @@ class Batch(Case):
         self.droidisk('batch', 'super.img', '-', '-o', 'piped.img', input=text.encode())
         self.assertEqual(self.read('piped.img'), expected)
 
+    def test_a_file_in_the_home_folder(self):
+        (self.home / 'hosts').write_text('mine')
+        self.batch('put system/etc/hosts ~/hosts')
+        self.assertEqual(self.cat('out.img', 'system/etc/hosts'), b'mine')
+
     def test_as_it_is_written_on_windows(self):
         self.write('files/hosts', 'new\n')
         self.batch(b'# F\xfcr mein Handy\r\nput system/etc/hosts \\  \r\n  .\\files\\hosts\r\n\x1a')

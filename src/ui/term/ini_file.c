@@ -16,12 +16,7 @@ struct parse {
 
 size_t ini_quote_len(const char *text)
 {
-    static const char *const quotes[] = { "\"", "'", "\u201c", "\u201d", "\u201e", "\u2018", "\u2019" };
-
-    for (size_t i = 0; i < COUNT_OF(quotes); i++)
-        if (text_starts_with(text, quotes[i]))
-            return strlen(quotes[i]);
-    return 0;
+    return *text == '"' || *text == '\'' ? 1 : curly_quote_len(text);
 }
 
 static bool is_end_or_comment(const char *text)

@@ -1,7 +1,6 @@
 #include "ui/term/theme.h"
 
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
@@ -227,8 +226,7 @@ static const char *proper_name(struct arena *arena, const char *name)
 {
     if (is_theme(arena, name))
         return name;
-    if (text_starts_with(name, "~/") && getenv("HOME"))
-        return arena_printf(arena, "%s%s", getenv("HOME"), name + 1);
+    name = io_expand_home(arena, name);
 
     const string_list names = theme_names(arena);
     VEC_EACH (const char *const, known, &names)
