@@ -39,15 +39,31 @@ static void grow(struct dict *dict)
         }
 }
 
+static struct dict_entry *find_entry(const struct dict *dict, const void *key, size_t len)
+{
+    struct dict_entry *entry = dict->count ? *bucket_for(dict, key, len) : NULL;
+
+    while (entry && (entry->len != len || memcmp(entry->key, key, len) != 0))
+        entry = entry->next;
+    return entry;
+}
+
+void *dict_find(const struct dict *dict, const char *key)
+{
+    const struct dict_entry *entry = find_entry(dict, key, strlen(key));
+
+    return entry ? entry->value : NULL;
+}
+
 void **dict_slot_of_bytes(struct dict *dict, const void *key, size_t len)
 {
+    struct dict_entry *entry = find_entry(dict, key, len);
+
+    if (entry)
+        return &entry->value;
     if (dict->count >= dict->bucket_count)
         grow(dict);
-    for (struct dict_entry *entry = *bucket_for(dict, key, len); entry; entry = entry->next)
-        if (entry->len == len && memcmp(entry->key, key, len) == 0)
-            return &entry->value;
-
-    struct dict_entry *entry = arena_alloc(dict->arena, sizeof *entry + len);
+    entry = arena_alloc(dict->arena, sizeof *entry + len);
     entry->len = len;
     memcpy(entry->key, key, len);
     insert(dict, entry);

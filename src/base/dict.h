@@ -15,5 +15,7 @@ void **dict_slot_of_bytes(struct dict *dict, const void *key, size_t len) __attr
 void **dict_slot(struct dict *dict, const char *key) __attribute__((returns_nonnull));
 /* For use as a set: true the first time a key is seen. */
 bool dict_add(struct dict *dict, const char *key);
+/* The value, or NULL. Unlike dict_slot, it adds no key. */
+void *dict_find(const struct dict *dict, const char *key);
 
 #endif

@@ -9,6 +9,7 @@
 #include "formats/compressed/compressed.h"
 #include "model/source/cache_room.h"
 #include "model/source/glance.h"
+#include "model/source/seekable.h"
 
 static void cancel_work(int signal_number)
 {
@@ -74,6 +75,9 @@ static void choose_how_to_unpack(const struct invocation *call)
         compressed_set_opening(OPEN_TESTED);
     else if (command->run == run_ls && !call->options[OPT_RECURSIVE])
         compressed_set_opening(OPEN_HASTILY);
+    /* One partition or file is quicker to decode again. */
+    if (command->run == run_extract && (call->words.count != 2 || call->options[OPT_CONTENTS]))
+        seekable_keep_first_passes();
     /* The UI has the terminal, and tells it in its progress line. */
     if (command->run != run_browse || !isatty(STDOUT_FILENO) || call->options[OPT_JSON])
         cache_room_set_listener(note_caching);

@@ -15,8 +15,9 @@ bool decoder_next(struct decoder *decoder, uint8_t *buffer, size_t capacity, con
                   struct error *err)
 {
     *bytes = buffer;
+    *got = 0;
     return decoder->lend ? decoder->lend(decoder, capacity, bytes, got, err)
-                         : decoder->read(decoder, buffer, capacity, got, err);
+                         : decoder_fill(decoder, buffer, capacity, got, err);
 }
 
 bool decoder_read_exactly(struct decoder *decoder, struct range wanted, uint64_t size, uint8_t *buffer, size_t *done,
@@ -41,14 +42,15 @@ bool decoder_drain(struct decoder *decoder, uint64_t most, uint64_t *drained, st
     uint8_t buffer[65536];
     const uint8_t *bytes = NULL;
     struct job job;
-    size_t got = 0;
+    size_t got = 1;
     bool ok = true;
 
     *drained = 0;
     job_begin(&job, "Checking packed data", 0);
-    while (ok && (ok = decoder_next(decoder, buffer, sizeof buffer, &bytes, &got, err)) && got) {
+    while (ok && got) {
+        ok = decoder_next(decoder, buffer, sizeof buffer, &bytes, &got, err);
         *drained += got;
-        ok = job_advance(&job, got, err) &&
+        ok = ok && job_advance(&job, got, err) &&
              (*drained <= most || error_set(err, "it unpacks to over %s more than expected", SIZE_TEXT(most)));
     }
     job_end(&job);

@@ -17,7 +17,8 @@ struct decoder {
 
 /* Fills the buffer unless the stream ends first, and adds to `*done` what it got. */
 bool decoder_fill(struct decoder *decoder, uint8_t *buffer, size_t len, size_t *done, struct error *err);
-/* The next bytes, at most `capacity`. They are in `buffer`, unless the decoder can lend its own. */
+/* The next bytes, at most `capacity`. They are in `buffer`, unless the decoder can lend its own. `*got` is 0 at the
+ * end, and counts even on a failure. */
 bool decoder_next(struct decoder *decoder, uint8_t *buffer, size_t capacity, const uint8_t **bytes, size_t *got,
                   struct error *err);
 /*

@@ -83,6 +83,9 @@ static bool is_sound_from_start(struct member *member, struct error *err)
                             EXACT_TEXT(member->size)));
 }
 
+/* The test of such a member leaves checkpoints, which spare the check of its contents a second pass. */
+enum { LARGE_MEMBER = 4 << 20 };
+
 struct crc_tests {
     const struct listing *listing;
     struct job job;
@@ -93,11 +96,11 @@ static bool test_entry(void *context, size_t index, struct error *err)
     struct crc_tests *tests = context;
     struct member *member = tests->listing->with_entries.items[index];
     const char *path = member->path + strlen(tests->listing->root.path);
-    bool ok = member->inflated && member->size ? seekable_test(member->inflated, NULL, err)
-                                               : is_sound_from_start(member, err);
+    struct seekable *inflated = member->size > LARGE_MEMBER ? member->inflated : NULL;
+    bool ok = inflated ? seekable_test(inflated, NULL, err) : is_sound_from_start(member, err);
 
-    if (ok && member->inflated && seekable_damage(member->inflated, NULL))
-        ok = error_set(err, "%s", seekable_damage(member->inflated, NULL));
+    if (ok && inflated && seekable_damage(inflated, NULL))
+        ok = error_set(err, "%s", seekable_damage(inflated, NULL));
     return ok ? job_advance(&tests->job, member->size, err) : error_wrap(err, "%s", path + (*path == '/'));
 }
 
@@ -109,8 +112,7 @@ bool listing_test_crcs(const struct listing *listing, struct error *err)
     if (listing->irregular_count)
         return test_with_libarchive(listing, err);
     VEC_EACH (struct member *const, member, &listing->with_entries) {
-        /* The test of a large member leaves checkpoints, which spare the check of its contents a second pass. */
-        if ((*member)->size > 4 * MIB)
+        if ((*member)->size > LARGE_MEMBER)
             member_source(*member, NULL);
         total += (*member)->size;
     }
@@ -158,7 +160,7 @@ static bool has_last_byte_of(struct source *source, const struct source *leaf)
 
 static bool test_inflated_member(struct member *member, struct verification *verification, struct error *err)
 {
-    struct seekable *inflated = member->inflated;
+    struct seekable *inflated = member_inflated(member);
     /* A forced export has to know beforehand where a packed member breaks off. */
     const bool is_due = seekable_damage(inflated, NULL) || (verification->force && verification->is_whole) ||
                         (seekable_needs_test(inflated, verification->finds_all ? NULL : verification->to_be_read) &&
@@ -191,7 +193,9 @@ static bool test_other_member(struct member *member, struct verification *verifi
 
 static bool verify_crc(struct member *member, struct verification *verification, struct error *err)
 {
-    if (!(member->inflated && member->size ? test_inflated_member : test_other_member)(member, verification, err))
+    const bool is_inflated = member->has_entry && !member->is_stored && member->size;
+
+    if (!(is_inflated ? test_inflated_member : test_other_member)(member, verification, err))
         return false;
     if (member->damage && document_options(member->listing->document)->no_verify) {
         verification_warn(verification, member->damage);

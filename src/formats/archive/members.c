@@ -6,6 +6,7 @@
 #include "base/job.h"
 #include "base/limits.h"
 #include "formats/archive/checksums.h"
+#include "model/source/chunked.h"
 #include "model/source/glance.h"
 #include "model/tree/path.h"
 
@@ -46,16 +47,21 @@ struct archive_reader *listing_open_reader(const struct listing *listing)
 struct packed_member {
     struct source source;
     const struct member *member;
+    struct source *small; /* for a small deflated member, until it is verified */
 };
 
 static struct run map_packed(struct source *source, uint64_t offset)
 {
-    const struct member *member = ((const struct packed_member *)source)->member;
+    const struct packed_member *packed = (const struct packed_member *)source;
+    const struct member *member = packed->member;
+    struct seekable *inflated = member->inflated;
     const char *damage = member->stream ? member->damage : NULL;
     const uint64_t end = damage ? member->readable : source->size;
-    struct source *unpacked = member->stream ? member->stream : seekable_source(member->inflated);
 
-    return offset < end ? glance_limit(run_data(unpacked, offset, end - offset)) : run_missing(damage, UINT64_MAX);
+    if (!member->stream)
+        return run_data(inflated ? seekable_source(inflated) : packed->small, offset, end - offset);
+    return offset < end ? glance_limit(run_data(member->stream, offset, end - offset))
+                        : run_missing(damage, UINT64_MAX);
 }
 
 static struct decoder *open_entry(void *context, struct error *err)
@@ -65,16 +71,46 @@ static struct decoder *open_entry(void *context, struct error *err)
     return zip_entry_open(member->listing->source, &member->entry, err);
 }
 
+struct seekable *member_inflated(struct member *member)
+{
+    if (!member->inflated)
+        member->inflated =
+            seekable_of_size(document_arena(member->listing->document), open_entry, member, member->size, member->name);
+    return member->inflated;
+}
+
+static bool find_whole(void *member, uint64_t offset, struct packed_chunk *chunk, struct error *err)
+{
+    (void)offset, (void)err;
+    chunk->covers = (struct range){ 0, ((const struct member *)member)->size };
+    return true;
+}
+
+static bool decode_whole(void *member, const struct packed_chunk *chunk, uint8_t *out, struct error *err)
+{
+    struct decoder *decoder = open_entry(member, err);
+    size_t done = 0;
+    const bool ok = decoder && decoder_read_exactly(decoder, chunk->covers, chunk->covers.len, out, &done, err);
+
+    if (decoder)
+        decoder->close(decoder);
+    return ok || error_wrap(err, "cannot unpack %s", ((const struct member *)member)->name);
+}
+
+/* A check opens every member, and an archive may have a great many small ones. One chunk each takes least memory. */
 static struct source *unpack_on_demand(struct arena *arena, struct member *member)
 {
     static const struct source_ops ops = { .map = map_packed };
+    static const struct chunk_ops whole_ops = { .find = find_whole, .decode = decode_whole };
     struct packed_member *packed = ARENA_NEW(arena, struct packed_member);
 
-    if (member->has_entry)
-        member->inflated = seekable_of_size(arena, open_entry, member, member->size, member->name);
-    else
-        member->stream = stream_of_size(arena, member_open, member, member->size, member->name);
     *packed = (struct packed_member){ .source = { .ops = &ops, .size = member->size }, .member = member };
+    if (!member->has_entry)
+        member->stream = stream_of_size(arena, member_open, member, member->size, member->name);
+    else if (member->size <= 64 * KIB)
+        packed->small = source_chunked(arena, &whole_ops, member, member->size);
+    else
+        member_inflated(member);
     return &packed->source;
 }
 

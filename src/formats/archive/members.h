@@ -25,8 +25,8 @@ struct member {
     /* A zip's stored and deflated members are read without libarchive, if its directory and their headers agree. */
     bool has_entry;
     struct zip_entry entry;
-    struct seekable *inflated; /* what unpacks such a member */
-    struct source *stream;     /* what unpacks any other, if it is packed and its size is known */
+    struct seekable *_Atomic inflated; /* what unpacks such a member */
+    struct source *stream;             /* what unpacks any other, if it is packed and its size is known */
     bool is_tested;
     const char *_Atomic damage; /* what the test found; set after `readable`, since workers read both */
     _Atomic uint64_t readable;  /* with `stream` and `damage`: how many bytes came before the break */
@@ -59,6 +59,8 @@ struct listing {
 enum archive_kind archive_kind_of(struct source *source);
 struct listing *listing_read(struct layer *layer);
 struct source *member_source(struct member *member, struct error *err);
+/* For a deflated member that `has_entry`. From then on its source reads through the result. */
+struct seekable *member_inflated(struct member *member);
 struct reader_pool *reader_pool_new(struct arena *arena);
 /* Gives the member's bytes from the start, through libarchive, which tests a zip's CRC at their end. */
 struct decoder *member_open(void *member, struct error *err);

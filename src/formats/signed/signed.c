@@ -17,8 +17,8 @@ static bool holds_known_image(struct source *source, struct range payload)
     struct arena arena = { 0 };
     const struct probe probe = { .source = source_slice(&arena, source, payload.start, payload.len) };
     const struct detection detection = detection_start(&arena, formats_registry(), probe);
-    const bool nested = memcmp(detection.probe.head, "SSSS", 4) == 0 || memcmp(detection.probe.head, "BFBF", 4) == 0 ||
-                        memcmp(detection.probe.head, "MOT", 3) == 0;
+    const bool nested = memcmp(detection.head, "SSSS", 4) == 0 || memcmp(detection.head, "BFBF", 4) == 0 ||
+                        memcmp(detection.head, "MOT", 3) == 0;
     const bool known =
         payload.start && payload.len && !nested &&
         (detection_find(&detection, ROLE_WRAPPER, MATCH_SURE) || detection_find(&detection, ROLE_CONTENT, MATCH_SURE));

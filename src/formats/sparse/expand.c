@@ -23,11 +23,10 @@ static bool take(struct expansion *expansion, size_t len, struct error *err)
     return decoder_fill(expansion->decoder, expansion->buffer, len, &got, err) && got == len;
 }
 
-static bool emit(struct expansion *expansion, struct run run, struct error *err)
+static bool emit(struct expansion *expansion, struct run run, const uint8_t *bytes, struct error *err)
 {
     expansion->offset += run.len;
-    return expansion->visitor(expansion->context, expansion->offset - run.len, &run,
-                              run.kind == RUN_DATA ? expansion->buffer : NULL, err);
+    return expansion->visitor(expansion->context, expansion->offset - run.len, &run, bytes, err);
 }
 
 static bool expand_chunk(struct expansion *expansion, struct error *err)
@@ -53,12 +52,16 @@ static bool expand_chunk(struct expansion *expansion, struct error *err)
         memcpy(run.fill, expansion->buffer, sizeof run.fill);
     }
     if (type != CHUNK_RAW)
-        return emit(expansion, run, err);
+        return emit(expansion, run, NULL, err);
     while (expansion->offset < end) {
-        const size_t step = min_size(end - expansion->offset, COPY_STEP);
+        const uint8_t *bytes = NULL;
+        size_t got = 0;
 
-        if (!take(expansion, step, err) || !emit(expansion, run_data(NULL, 0, step), err))
+        if (!decoder_next(expansion->decoder, expansion->buffer, min_size(end - expansion->offset, COPY_STEP), &bytes,
+                          &got, err) ||
+            !got || !emit(expansion, run_data(NULL, 0, got), bytes, err))
             return false;
+        expansion->stored += got;
     }
     return true;
 }

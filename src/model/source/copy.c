@@ -266,11 +266,9 @@ bool copy_to_new_file(struct source *source, int fd, const char *name, struct jo
         const struct placed_run *placed = &streamed.items[i];
         struct source *leaf = placed->run.from;
 
-        if (leaf->ops->stream)
-            leaf->ops->stream(leaf, true);
+        leaf->ops->stream(leaf, true);
         ok = copy_span(source, (struct range){ placed->start, placed->run.len }, pipeline, err);
-        if (leaf->ops->stream)
-            leaf->ops->stream(leaf, false);
+        leaf->ops->stream(leaf, false);
     }
     free(streamed.items);
     return pipeline_finish(pipeline, ok, err);

@@ -5,7 +5,15 @@
 #include "base/read_watch.h"
 #include "base/units.h"
 #include "model/source/chunked.h"
+#include "model/source/glance.h"
 #include "model/source/seekable_internal.h"
+
+static bool keeps_first_passes;
+
+void seekable_keep_first_passes(void)
+{
+    keeps_first_passes = true;
+}
 
 size_t seekable_segment_count(const struct seekable *seekable)
 {
@@ -71,18 +79,34 @@ static void note_progress(struct seekable *seekable, struct parked_cursor cursor
     pthread_mutex_unlock(&seekable->lock);
 }
 
-/* What comes before a known break is given as it is, even if the break is the segment's checksum. */
+static uint8_t *room_to_keep(struct seekable *seekable, uint64_t offset)
+{
+    return seekable->first_pass && !seekable->is_streaming ? first_pass_room(seekable->first_pass, offset) : NULL;
+}
+
+/* What comes before a known break is given as it is, even if the break is the segment's checksum. `out` may be NULL. */
 static bool advance(struct seekable *seekable, struct parked_cursor *cursor, uint8_t *out, size_t len, size_t *done,
                     struct error *err)
 {
     const size_t number = seekable_segment_at(seekable, cursor->position);
     const struct range segment = seekable_segment(seekable, number);
     const bool checks = !seekable_known_break(seekable).is_first;
-    uint8_t unread = SEGMENT_UNREAD;
+    uint8_t unread = SEGMENT_UNREAD, discarded[SEEKABLE_PAGE];
+    uint8_t *kept = checks ? room_to_keep(seekable, cursor->position) : NULL;
 
     atomic_compare_exchange_strong(&seekable->states[number], &unread, SEGMENT_READ);
-    if (!decoder_read_exactly(cursor->decoder, (struct range){ cursor->position - segment.start, len },
-                              checks ? segment.len : UINT64_MAX, out, done, err))
+
+    const bool ok = decoder_read_exactly(cursor->decoder, (struct range){ cursor->position - segment.start, len },
+                                         checks ? segment.len : UINT64_MAX,
+                                         kept  ? kept
+                                         : out ? out
+                                               : discarded,
+                                         done, err);
+    if (kept && out)
+        memcpy(out, kept, *done);
+    if (kept)
+        first_pass_keep(seekable->first_pass, ok ? len : 0, ok && cursor->position + len == segment.len);
+    if (!ok)
         return false;
     cursor->position += len;
     if (checks && cursor->position == range_end(segment))
@@ -93,14 +117,13 @@ static bool advance(struct seekable *seekable, struct parked_cursor *cursor, uin
 
 static bool skip_to(struct seekable *seekable, struct parked_cursor *cursor, uint64_t offset, struct error *err)
 {
-    uint8_t skipped[SEEKABLE_PAGE];
     struct job job;
     size_t done = 0;
     bool ok = true;
 
     job_begin(&job, "Unpacking", offset - cursor->position);
     while (ok && cursor->position < offset)
-        ok = advance(seekable, cursor, skipped, sizeof skipped, &done, err) && job_advance(&job, done, err);
+        ok = advance(seekable, cursor, NULL, SEEKABLE_PAGE, &done, err) && job_advance(&job, done, err);
     job_end(&job);
     return ok;
 }
@@ -266,9 +289,14 @@ static uint64_t chunk_end(struct source *leaf, uint64_t offset)
     return seekable_next_entry((struct seekable *)leaf, offset);
 }
 
-static const struct source_ops leaf_ops = { .read = read_leaf,
-                                            .find_unreadable = find_unreadable,
-                                            .chunk_end = chunk_end };
+static void set_streaming(struct source *leaf, bool on)
+{
+    ((struct seekable *)leaf)->is_streaming = on;
+}
+
+static const struct source_ops leaf_ops = {
+    .read = read_leaf, .stream = set_streaming, .find_unreadable = find_unreadable, .chunk_end = chunk_end
+};
 
 struct seekable *seekable_of_leaf(struct source *leaf)
 {
@@ -301,8 +329,9 @@ static struct run map_readable(struct source *source, uint64_t offset)
 {
     struct seekable *seekable = (void *)((char *)source - offsetof(struct seekable, source));
     const uint64_t readable = readable_size(seekable);
+    struct source *kept = seekable->first_pass ? first_pass_source(seekable->first_pass) : NULL;
 
-    return offset < readable ? run_data(&seekable->leaf, offset, readable - offset)
+    return offset < readable ? glance_limit(run_data(kept ? kept : &seekable->leaf, offset, readable - offset))
                              : run_missing(seekable_known_break(seekable).why, UINT64_MAX);
 }
 
@@ -362,6 +391,8 @@ struct seekable *seekable_of_size(struct arena *arena, decoder_opener *open, voi
 
     seekable->open = open;
     seekable->context = context;
+    if (keeps_first_passes && size > 16 * MIB)
+        seekable->first_pass = first_pass_new(arena, seekable->name, size);
     return with_size(arena, seekable, size);
 }
 
@@ -378,10 +409,15 @@ struct seekable *seekable_measured(struct arena *arena, decoder_opener *open, vo
     seekable->open = open;
     seekable->context = context;
     seekable->leaf.size = UINT64_MAX;
+    seekable->first_pass = keeps_first_passes ? first_pass_new(arena, seekable->name, 0) : NULL;
     job_begin(&job, "Unpacking", 0);
     for (size_t done = sizeof page; ok && is_sound && done == sizeof page;) {
+        uint8_t *kept = room_to_keep(seekable, cursor.position);
+
         done = 0;
-        is_sound = decoder_fill(cursor.decoder, page, sizeof page, &done, &cause);
+        is_sound = decoder_fill(cursor.decoder, kept ? kept : page, sizeof page, &done, &cause);
+        if (kept)
+            first_pass_keep(seekable->first_pass, done, !is_sound || done < sizeof page);
         cursor.position += done;
         note_progress(seekable, cursor);
         ok = job_advance(&job, done, err) &&

@@ -2,7 +2,7 @@
  * Compressed bytes as a chunked source, for a stream that can be entered in the middle: at the segments of an xz, lz4
  * or zstd, or at checkpoints that a deflate decoder leaves in memory. A read decodes from the nearest such place, or
  * goes on from where an earlier read ended. Nothing is written, unless reads jump about so much that unpacking it all
- * into the cache folder becomes the cheaper way.
+ * into the cache folder becomes the cheaper way, or seekable_keep_first_passes asks for it.
  */
 #ifndef DROIDISK_MODEL_SOURCE_SEEKABLE_H
 #define DROIDISK_MODEL_SOURCE_SEEKABLE_H
@@ -20,6 +20,12 @@ struct seekable *seekable_of_size(struct arena *arena, decoder_opener *open, voi
 /* The same, decoded once now to learn its size. If it breaks off, it ends there and `*damage` says why. May be NULL. */
 struct seekable *seekable_measured(struct arena *arena, decoder_opener *open, void *context, const char *name,
                                    const char **damage, struct error *err);
+
+/*
+ * For work that will read most of a deflate stream after a first pass over it, which finds its chunks or tests its
+ * checksum: a copy from the cache is quicker than decoding it again. For all streams; set before the first is opened.
+ */
+void seekable_keep_first_passes(void);
 
 /* Once a test has found where the stream breaks off, the bytes after that are missing. */
 struct source *seekable_source(struct seekable *seekable);

@@ -4,6 +4,7 @@
 
 #include "base/job.h"
 #include "model/source/checkpoints.h"
+#include "model/source/first_pass.h"
 #include "model/source/seekable.h"
 
 /* The chunks that are cached. They count from the start of their segment. */
@@ -33,6 +34,8 @@ struct seekable {
     pthread_mutex_t caching;  /* held while the cache file is filled, which may take long */
     atomic_bool is_cached, cannot_cache;
     int fd;
+    struct first_pass *first_pass; /* NULL unless that is to be kept */
+    atomic_bool is_streaming;      /* it is being read just once, so there is no use in keeping it */
 
     pthread_mutex_t lock; /* guards the rest, and is never held for long */
     struct arena arena;
@@ -45,7 +48,7 @@ size_t seekable_segment_at(const struct seekable *seekable, uint64_t offset);
 struct range seekable_segment(const struct seekable *seekable, size_t number);
 /* The next place after `offset` where a decoder can start, or the end. UINT64_MAX if no decoder has come that far. */
 uint64_t seekable_next_entry(struct seekable *seekable, uint64_t offset);
-/* Decodes one whole page, past any cache. `*done` counts even on a failure. */
+/* Decodes one whole page, past any cache. `out` may be NULL. `*done` counts even on a failure. */
 bool seekable_decode_page(struct seekable *seekable, struct range page, uint8_t *out, size_t *done, struct error *err);
 struct seekable_break seekable_known_break(struct seekable *seekable);
 void seekable_note_break(struct seekable *seekable, struct seekable_break found);

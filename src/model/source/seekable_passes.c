@@ -28,7 +28,7 @@ static bool decode_span(void *context, size_t index, struct error *err)
         const struct range page = { at, min_u64(end - at, sizeof bytes) };
         size_t done = 0;
 
-        if (!seekable_decode_page(seekable, page, bytes, &done, err)) {
+        if (!seekable_decode_page(seekable, page, pass->writes ? bytes : NULL, &done, err)) {
             pthread_mutex_lock(&seekable->lock);
             pass->broken_at = min_u64(pass->broken_at, at + done);
             pthread_mutex_unlock(&seekable->lock);

@@ -19,15 +19,12 @@ const struct format *registry_find(const struct registry *registry, const char *
 
 struct detection detection_start(struct arena *arena, const struct registry *registry, struct probe probe)
 {
-    const struct read_watch watch = read_watch_start();
-    uint8_t *head = arena_alloc(arena, PROBE_WINDOW + 1);
+    struct detection detection = { .probe = probe, .registry = registry, .watch = read_watch_start() };
+    const size_t len = source_read_some(probe.source, 0, detection.head, min_size(probe.source->size, PROBE_WINDOW));
 
-    probe.head = head;
-    probe.head_len = source_read_some(probe.source, 0, head, min_size(probe.source->size, PROBE_WINDOW));
-    return (struct detection){ .probe = probe,
-                               .registry = registry,
-                               .named = magic_name(arena, registry->magic_rules, head, probe.head_len),
-                               .watch = watch };
+    detection.probe.head_len = len;
+    detection.named = magic_name(arena, registry->magic_rules, detection.head, len);
+    return detection;
 }
 
 /* Where two probes would both accept, the file's name goes first and then libmagic's opinion. */
@@ -52,14 +49,16 @@ static bool only_resembles_wrapper(const struct detection *detection)
 const struct format *detection_find(const struct detection *detection, enum format_role role, enum match at_least)
 {
     const uint32_t turns = role == ROLE_WRAPPER && only_resembles_wrapper(detection) ? 1 : 3;
+    struct probe probe = detection->probe;
 
+    probe.head = detection->head;
     for (uint32_t turn = 0; turn < turns; turn++)
         for (size_t i = 0; i < detection->registry->count; i++) {
             const struct format *format = detection->registry->formats[i];
 
             if (format->role == role && turn_of(detection, format) == turn &&
                 !(format->detection.never_in_partition && detection->probe.partition) &&
-                format->detection.probe(&detection->probe) >= at_least)
+                format->detection.probe(&probe) >= at_least)
                 return format;
         }
     return NULL;

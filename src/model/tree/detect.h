@@ -5,7 +5,8 @@
 #include "model/tree/format.h"
 
 struct detection {
-    struct probe probe;
+    struct probe probe; /* but for its `head`, which is below: an arena would keep one for every member of an archive */
+    uint8_t head[PROBE_WINDOW + 1];
     const struct registry *registry;
     const char *named;       /* libmagic's words */
     struct read_watch watch; /* from its start */

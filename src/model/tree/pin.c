@@ -3,32 +3,46 @@
 #include "model/tree/document.h"
 #include "model/tree/path.h"
 
-static struct pin **pin_slot(struct document *document, const char *path, enum format_role role, size_t position)
+/* The pins of one path are chained. The role stays when the format is forgotten. */
+struct pin_entry {
+    struct pin pin;
+    enum format_role role;
+    struct pin_entry *next;
+};
+
+static struct pin *find_place(struct document *document, const char *path, enum format_role role, size_t position)
 {
-    return (struct pin **)dict_slot(
-        &document_tree(document)->pins,
-        arena_printf(document_tree_arena(document), "%d %zu %s", (int)role, position, path));
+    for (struct pin_entry *entry = dict_find(&document_tree(document)->pins, path); entry; entry = entry->next)
+        if (entry->role == role && entry->pin.position == position)
+            return &entry->pin;
+    return NULL;
 }
 
 const struct pin *document_find_pin(struct document *document, const char *path, enum format_role role, size_t position)
 {
-    const struct pin *pin = *pin_slot(document, path, role, position);
+    const struct pin *pin = find_place(document, path, role, position);
 
     return pin && pin->format ? pin : NULL;
 }
 
 void document_pin(struct document *document, struct pin pin)
 {
-    struct pin **slot = pin_slot(document, pin.path, pin.format->role, pin.position);
+    struct arena *arena = document_arena(document);
+    struct pin *place = find_place(document, pin.path, pin.format->role, pin.position);
 
-    if (!*slot) {
-        *slot = ARENA_NEW(document_arena(document), struct pin);
-        (*slot)->path = arena_string(document_arena(document), pin.path);
-        VEC_PUSH(document_arena(document), &document_tree(document)->all_pins, *slot);
+    if (!place) {
+        void **first = dict_slot(&document_tree(document)->pins, pin.path);
+        struct pin_entry *entry = ARENA_NEW(arena, struct pin_entry);
+
+        *entry =
+            (struct pin_entry){ .pin.path = arena_string(arena, pin.path), .role = pin.format->role, .next = *first };
+        *first = entry;
+        place = &entry->pin;
+        VEC_PUSH(arena, &document_tree(document)->all_pins, place);
     }
-    pin.path = (*slot)->path;
+    pin.path = place->path;
     pin.step = document_history(document)->applied;
-    **slot = pin;
+    *place = pin;
 }
 
 void document_unpin(struct document *document, const char *path)
