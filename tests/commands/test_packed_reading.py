@@ -187,3 +187,16 @@ class Caching(PackedCase):
         self.write('x.new.dat.br', packing.run('brotli', '-0', '-c', data=data))
         self.assertIn('unpacking x.new.dat.br into the cache folder, where it takes up to 40M', self.droidisk('ls', 'x.new.dat.br').err)
         self.assertIn('1M are free', self.faulty('ls', 'x.new.dat.br', status=2, FAULT_FREE=MIB).err)
+
+    def test_extraction_gives_the_same_with_and_without_room_for_its_first_pass(self):
+        self.tool('img2simg', self.write('raw', large_super()), 'sparse')
+        for kind, top in ('zip', 'super.img'), ('gzip', ''):
+            for free in 30 * MIB, 1 << 40:
+                with self.subTest(kind=kind, free=free):
+                    self.write('x', self.packed(kind, self.read('sparse')))
+                    done = self.faulty('extract', 'x', top, '--contents', '-C', 'out', '--overwrite', status=0, FAULT_FREE=free)
+                    self.assertEqual(done.err, '')
+                    self.assertEqual({name: sha256(self.read(f'out/{name}.img')) for name in parts()},
+                                     {name: sha256(data) for name, data in parts().items()})
+            self.write('x', spoilt(self.read('x'), 'product'))
+            self.assert_refused(['extract', 'x', top, '--contents', '-C', 'new'], '--force')

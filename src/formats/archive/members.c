@@ -169,24 +169,24 @@ static struct source *open_sibling(struct folder *folder, const char *name, stru
     return NULL;
 }
 
-static struct member *child_named(struct member *parent, const char *name, bool creates)
+static struct member *child_named(struct member *parent, const char *chars, size_t len, bool creates)
 {
     struct listing *listing = parent->listing;
-    struct arena *arena = document_arena(listing->document);
-    const char *path = path_join(arena, parent->path, path_escape(arena, name));
-    void **known = dict_slot(&listing->by_path, path);
+    struct arena *arena = document_arena(listing->document), scratch = { 0 };
+    const char *path = path_join(&scratch, parent->path, path_escape(&scratch, arena_substring(&scratch, chars, len)));
+    struct member *member = dict_find(&listing->by_path, path);
 
-    if (!*known && creates) {
-        struct member *member = *known = ARENA_NEW(arena, struct member);
-
+    if (!member && creates) {
+        *dict_slot(&listing->by_path, path) = member = ARENA_NEW(arena, struct member);
         *member = (struct member){ .folder = { .list = list_siblings, .open = open_sibling },
                                    .listing = listing,
                                    .kind = NODE_FOLDER,
-                                   .name = name,
-                                   .path = path };
+                                   .name = arena_substring(arena, chars, len),
+                                   .path = arena_string(arena, path) };
         VEC_PUSH(arena, &parent->children, member);
     }
-    return *known;
+    arena_free(&scratch);
+    return member;
 }
 
 /* With `creates`, folders on the way are made as needed; else it may be NULL. Below the deepest allowed, the rest is
@@ -200,7 +200,7 @@ static struct member *member_at(struct listing *listing, const char *path, bool 
 
         if (len != 1 || *path != '.') {
             member->kind = creates ? NODE_FOLDER : member->kind;
-            member = child_named(member, arena_substring(document_arena(listing->document), path, len), creates);
+            member = child_named(member, path, len, creates);
         }
         path += len;
     }
@@ -284,7 +284,7 @@ static void add_entry(struct listing *listing, struct archive_reader *reader, st
         return;
     }
     member->kind = type == AE_IFREG ? NODE_MEMBER : type == AE_IFLNK ? NODE_SYMLINK : NODE_SPECIAL;
-    member->link_target = arena_string(arena, archive_entry_symlink(entry) ? archive_entry_symlink(entry) : "");
+    member->link_target = archive_entry_symlink(entry) ? arena_string(arena, archive_entry_symlink(entry)) : "";
     member->index = listing->count;
     member->size_known = archive_entry_size_is_set(entry);
     member->size = (uint64_t)archive_entry_size(entry);
@@ -321,14 +321,14 @@ static const char *damage_at_end(struct arena *arena, const struct listing *list
 
 struct listing *listing_read(struct layer *layer)
 {
-    struct arena *arena = document_arena(layer->document);
+    struct arena *arena = document_arena(layer->document), paths = { 0 };
     struct listing *listing = ARENA_NEW(arena, struct listing);
     struct archive_entry *entry = NULL;
     struct job job;
     struct error err;
     int result = ARCHIVE_FATAL;
 
-    *listing = (struct listing){ .document = layer->document, .source = layer->source, .by_path = { .arena = arena } };
+    *listing = (struct listing){ .document = layer->document, .source = layer->source, .by_path = { .arena = &paths } };
     listing->root = (struct member){ .folder = { .list = list_siblings, .open = open_sibling },
                                      .listing = listing,
                                      .kind = NODE_FOLDER,
@@ -355,6 +355,8 @@ struct listing *listing_read(struct layer *layer)
         add_entry(listing, reader, entry, &directory);
     }
     free(directory.items);
+    listing->by_path = (struct dict){ 0 };
+    arena_free(&paths);
     job_end(&job);
     if (result != ARCHIVE_EOF && result != ARCHIVE_OK)
         reader_fail(reader, &err);

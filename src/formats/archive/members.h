@@ -39,7 +39,7 @@ struct listing {
     struct source *source;
     bool is_zip;
     struct member root;
-    struct dict by_path;
+    struct dict by_path; /* only while it is read */
     size_t count;
     const char *damage;
     VEC(struct member *) unsupported;
