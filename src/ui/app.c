@@ -94,10 +94,14 @@ static void app_use(struct app *app, struct document *document, const char *path
 }
 
 /* The same for one that may be only a stand-in. False if the real one then fails to open. */
-static bool app_use_when_open(struct app *app, struct document *document, const char *path, struct error *err)
+static bool app_use_when_open(struct app *app, struct document *document, const char *path, bool seeks_firmware,
+                              struct error *err)
 {
     path = arena_string(app->arena, path ? path : "");
+    seeks_firmware &= !*path;
     app_use(app, document, path);
+    if (seeks_firmware)
+        select_firmware(app);
 
     const char *nearest = arena_string(app->arena, selected_path(app));
     struct document *real = opening_finish(app, path, err);
@@ -106,6 +110,8 @@ static bool app_use_when_open(struct app *app, struct document *document, const 
 
     const bool has_moved = !text_equal(selected_path(app), nearest);
     app_use(app, real, has_moved ? selected_path(app) : path);
+    if (seeks_firmware && !has_moved)
+        select_firmware(app);
     if (!document_resolve(app->arena, real, path, err))
         say_error(app, err);
     return true;
@@ -127,7 +133,7 @@ bool app_open(struct app *app, const char *file, const char *path)
     }
 
     const bool is_another = !app->document || !text_equal(document_name(app->document), document_name(document));
-    if (!app_use_when_open(app, document, path, &err))
+    if (!app_use_when_open(app, document, path, glance_is_on(), &err))
         say_error(app, &err);
     if (is_another && !app->quitting)
         offer_unsaved_steps(app);
@@ -276,7 +282,8 @@ bool ui_run(const struct ui_options *options, struct error *err)
     if (!has_settings)
         say_problem(&app, "%s", complaint.text);
 
-    const bool is_open = !options->document || app_use_when_open(&app, options->document, options->path, err);
+    const bool is_open =
+        !options->document || app_use_when_open(&app, options->document, options->path, !options->tour, err);
     if (!options->document)
         pick_and_open(&app, options->folder);
     if (options->document && !options->tour && !app.quitting)

@@ -2,6 +2,7 @@
 
 #include "model/source/glance.h"
 #include "model/tree/path.h"
+#include "ops/firmware_path.h"
 #include "ui/actions/actions.h"
 #include "ui/waiting.h"
 
@@ -27,8 +28,9 @@ static bool open_for_real(void *context, struct error *err)
     opening->document = document_open(opening->registry, opening->file, &opening->options, err);
     if (opening->document) {
         struct node *root = document_root(opening->document);
+        const char *path = *opening->path ? opening->path : firmware_path(&arena, opening->document);
 
-        for (struct node *node = path_resolve_nearest(&arena, root, opening->path); node; node = node->parent)
+        for (struct node *node = path_resolve_nearest(&arena, root, path); node; node = node->parent)
             for (size_t i = 0; node->image && i < node_count(node) && job_check(NULL); i++) {
                 struct node *child = node_child(&arena, node, i);
 

@@ -172,8 +172,8 @@ static struct source *open_sibling(struct folder *folder, const char *name, stru
 static struct member *child_named(struct member *parent, const char *chars, size_t len, bool creates)
 {
     struct listing *listing = parent->listing;
-    struct arena *arena = document_arena(listing->document), scratch = { 0 };
-    const char *path = path_join(&scratch, parent->path, path_escape(&scratch, arena_substring(&scratch, chars, len)));
+    struct arena *arena = document_arena(listing->document), *scratch = listing->by_path.arena;
+    const char *path = path_join(scratch, parent->path, path_escape(scratch, arena_substring(scratch, chars, len)));
     struct member *member = dict_find(&listing->by_path, path);
 
     if (!member && creates) {
@@ -185,7 +185,6 @@ static struct member *child_named(struct member *parent, const char *chars, size
                                    .path = arena_string(arena, path) };
         VEC_PUSH(arena, &parent->children, member);
     }
-    arena_free(&scratch);
     return member;
 }
 
