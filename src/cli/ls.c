@@ -30,12 +30,13 @@ static void json_file(struct json *json, struct arena *arena, const struct fs_fi
 {
     const struct file_status *status = &file->status;
     struct file_attributes attributes;
+    struct error err;
 
     json_string(json, "type", file_type_name(status->type));
-    json_string(json, "damage", file->damage);
+    if (!file_attributes(arena, file, &attributes, &err))
+        json_string(json, "damage", file->damage ? file->damage : err.text);
     if (file->damage)
         return;
-    file_attributes(arena, file, &attributes, NULL);
     json_string(json, "mode", arena_printf(arena, "%04" PRIo32, status->mode));
     json_number(json, "uid", status->uid);
     json_number(json, "gid", status->gid);
@@ -105,6 +106,12 @@ static const char *shown_name(struct arena *arena, const struct node *node)
     return node_is_data(node) ? arena_printf(arena, "%s (%s)", node->name, node->alias) : node->alias;
 }
 
+/* A partition's alias is only the name of the file that a package keeps it in. */
+static const char *json_name(const struct node *node)
+{
+    return node->alias && node->kind != NODE_PARTITION ? node->alias : node->name;
+}
+
 static void list_node(struct listing *listing, struct node *node)
 {
     struct arena arena = { 0 };
@@ -112,7 +119,7 @@ static void list_node(struct listing *listing, struct node *node)
     const struct layer *inside = node->image && node->image->detected ? image_main_layer(node->image) : NULL;
 
     print_row(listing, &arena,
-              &(struct row){ .name = listing->as_json && node->alias ? node->alias : shown_name(&arena, node),
+              &(struct row){ .name = listing->as_json ? json_name(node) : shown_name(&arena, node),
                              .path = path_of(&arena, node),
                              .content = content,
                              .detail = with_cut_off_mark(&arena, node, inside ? inside->summary : node->summary),

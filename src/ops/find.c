@@ -6,7 +6,7 @@
 #include "model/tree/image.h"
 #include "model/tree/parts.h"
 #include "model/tree/path.h"
-#include "ops/matches.h"
+#include "ops/search_plan.h"
 
 bool op_find_bytes(struct source *source, uint64_t from, const struct text *pattern, uint64_t *found, struct gaps *gaps,
                    struct error *err)
@@ -29,7 +29,7 @@ static void note_skipped(struct name_search *search, const char *path, const cha
 {
     struct arena *arena = search->arena;
 
-    VEC_PUSH(arena, &search->matches->skipped, arena_printf(arena, "%s was not searched in full: %s", path, why));
+    VEC_PUSH(arena, &search->matches->skipped, search_omission(arena, path, why));
 }
 
 static enum walk_step match_file(void *context, const struct walk_entry *entry)
@@ -45,7 +45,7 @@ static enum walk_step match_file(void *context, const struct walk_entry *entry)
 static void note_damaged_folder(void *context, const struct walk_entry *entry, const char *why)
 {
     if (entry->file->status.type == FILE_FOLDER)
-        note_skipped(context, *entry->path ? entry->path : "the image", why);
+        note_skipped(context, entry->path, why);
 }
 
 static void search_names(struct name_search *search, struct node *node, bool is_start)

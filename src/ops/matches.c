@@ -275,18 +275,13 @@ bool matches_first(struct source *source, uint64_t from, const struct pattern *p
     return ok;
 }
 
-static bool is_in_line(uint8_t byte)
-{
-    return (byte >= ' ' && byte <= '~') || byte == '\t';
-}
-
 static void add_line(struct text *text, const struct pattern_match *match, size_t len)
 {
     const uint8_t *start = match->bytes, *end = match->bytes + len;
 
-    while (start > match->bytes - match->before && is_in_line(start[-1]))
+    while (start > match->bytes - match->before && pattern_is_printable(start[-1]))
         start--;
-    while (len == match->len && end < match->bytes + len + match->after && is_in_line(*end))
+    while (len == match->len && end < match->bytes + len + match->after && pattern_is_printable(*end))
         end++;
     text_add_escaped(text, start, (size_t)(end - start), "");
 }
@@ -296,9 +291,10 @@ static void add_utf16_line(struct text *text, const struct pattern_match *match,
     const uint8_t *start = match->bytes, *end = match->bytes + match->len;
     struct text line = { .arena = text->arena };
 
-    while (match->bytes - start + 2 <= (ptrdiff_t)match->before && is_in_line(start[is_big - 2]) && !start[-1 - is_big])
+    while (match->bytes - start + 2 <= (ptrdiff_t)match->before && pattern_is_printable(start[is_big - 2]) &&
+           !start[-1 - is_big])
         start -= 2;
-    while (end + 2 <= match->bytes + match->len + match->after && is_in_line(end[is_big]) && !end[!is_big])
+    while (end + 2 <= match->bytes + match->len + match->after && pattern_is_printable(end[is_big]) && !end[!is_big])
         end += 2;
     text_add_utf16(&line, start, (size_t)(end - start) / 2, is_big);
     text_add_escaped(text, text_string(&line), line.len, "");

@@ -221,7 +221,7 @@ static size_t find_swapped(const struct pattern *pattern, const uint8_t *bytes, 
     return at;
 }
 
-static bool is_printable(uint8_t byte)
+bool pattern_is_printable(uint8_t byte)
 {
     return (byte >= ' ' && byte <= '~') || byte == '\t';
 }
@@ -232,13 +232,13 @@ static struct range find_string(size_t least, const uint8_t *bytes, size_t len, 
         /* From the back, so that one byte which is no text rules out all the starts before it. */
         size_t start = at + least, stop = start;
 
-        while (start > at && is_printable(bytes[start - 1]))
+        while (start > at && pattern_is_printable(bytes[start - 1]))
             start--;
         if (start > at) {
             at = start;
             continue;
         }
-        while (stop < len && is_printable(bytes[stop]))
+        while (stop < len && pattern_is_printable(bytes[stop]))
             stop++;
         return (struct range){ at, stop - at };
     }

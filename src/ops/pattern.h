@@ -27,6 +27,8 @@ struct pattern {
 bool pattern_parse(struct arena *arena, enum pattern_form form, const char *word, struct pattern *pattern,
                    struct error *err);
 struct pattern pattern_of_strings(size_t least);
+/* Whether a string, or the line around a hit, may hold the byte. */
+bool pattern_is_printable(uint8_t byte);
 /* Whether all its matches are `len` bytes long. Only such matches may overlap. */
 bool pattern_is_fixed(const struct pattern *pattern);
 /* The first match that starts in `starts`; empty if there is none. Only a regular expression can fail. */
