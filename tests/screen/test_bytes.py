@@ -75,6 +75,13 @@ class Bytes(ScreenCase):
         self.press('End', 'y')
         self.see('too much for the clipboard')
 
+    def test_a_field_whose_bytes_are_missing_has_no_value_to_copy(self):
+        self.truncate(images.ext4(self, 'fs.img'), 1200)
+        self.start('fs.img', '@ext4/superblock/s_checksum')
+        self.press('y')
+        self.assertNotRegex(self.see('Copy', '0x7fc', 'Enter Choose'), r'│[> ] (value|hex) ')
+        self.assertEqual(self.copied('path'), '@ext4/superblock/s_checksum')
+
     @covers('row-width')
     def test_the_row_width(self):
         self.start(self.write('a.bin', bytes(range(256))))

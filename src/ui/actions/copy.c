@@ -82,8 +82,9 @@ void act_copy(struct app *app)
         say_error(app, &err);
         return;
     }
-    if (!app->hex.has_anchor && node->field)
-        offer(app, &offers, "value", value_text(app->arena, node));
+    const char *value = app->hex.has_anchor ? NULL : value_text(app->arena, node);
+    if (value)
+        offer(app, &offers, "value", value);
     offer(app, &offers, "path", node->parent ? path_of(app->arena, node) : text_safe(app->arena, node->name));
     if (place.source)
         offer(app, &offers, "offset",
