@@ -94,6 +94,13 @@ class ChangingFiles(ScreenCase):
         self.assertIn('0751', self.debugfs('stat app/new/-x'))
         self.assertIn('/bin/sh', self.debugfs('stat app/new/link'))
 
+    def test_a_label_that_cannot_be_read_is_not_shown_as_none(self):
+        self.tool('debugfs', '-w', '-R', 'sif build.prop file_acl 99999', 'system.img')
+        self.open('build.prop', 'system.img')
+        self.press('M')
+        screen = self.until(lambda screen: 'Change what?' in screen or screen.count('extended attributes cannot be read') == 2, 'an answer')
+        self.assertNotIn('Change what?', screen)
+
     def test_the_filesystem_follows_if_asked(self):
         self.open('system')
         self.press('r')

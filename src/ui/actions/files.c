@@ -175,6 +175,7 @@ void act_attributes(struct app *app)
     struct file_request request = { .verb = FILES_ATTR, .path = selection_path(app) };
     struct file_attributes attributes = { 0 };
     struct menu menu = { .title = "Change what?" };
+    struct error err;
 
     if (!may_change_files(app))
         return;
@@ -182,7 +183,10 @@ void act_attributes(struct app *app)
     const struct fs_file *file = node_file(selected(app)) ? node_file(selected(app)) : node_folder(selected(app));
     if (!file)
         return;
-    file_attributes(app->arena, file, &attributes, NULL);
+    if (!file_attributes(app->arena, file, &attributes, &err)) {
+        say_error(app, &err);
+        return;
+    }
 
     const struct {
         const char *name, *value, *hint, **setting;
