@@ -117,7 +117,7 @@ bool op_poke(struct node *from, struct place place, const uint8_t *pattern, size
     return edit_finish(edit, ok, err);
 }
 
-bool op_recompute(struct node *node, struct error *err)
+bool op_recompute(struct node *node, bool force, struct error *err)
 {
     if (!node->checksum)
         return error_set(err, "this is not a checksum");
@@ -128,6 +128,7 @@ bool op_recompute(struct node *node, struct error *err)
                          checksum_state_name(result.state));
 
     struct edit *edit = edit_begin(node->layer->document, "recompute %s", path_of(node->arena, node));
+    edit_set_force(edit, force);
     edit_leave_twins(edit);
     return edit_finish(edit, edit_write(edit, node->source, node->offset, result.computed, (size_t)node->size, err),
                        err);
@@ -169,7 +170,7 @@ static bool stage_recompute(struct document *document, const struct operation *o
 {
     struct node *node = document_resolve(document_tree_arena(document), document, operation->request, err);
 
-    return node && op_recompute(node, err);
+    return node && op_recompute(node, operation->force, err);
 }
 
 static const char *write_recompute(struct arena *arena, const void *request)

@@ -23,7 +23,7 @@ bool op_set(struct document *document, const string_list *assignments, bool forc
 bool op_poke(struct node *from, struct place place, const uint8_t *pattern, size_t pattern_len, uint64_t len,
              bool force, struct error *err);
 /* Stores the checksum of the bytes as they are. */
-bool op_recompute(struct node *node, struct error *err);
+bool op_recompute(struct node *node, bool force, struct error *err);
 
 /* One PATH=VALUE, as part of an edit. */
 bool edit_assign(struct edit *edit, const char *assignment, struct error *err);

@@ -75,6 +75,7 @@ static bool stage_removal(struct document *document, const struct operation *ope
 
     const struct setting_list_ops *ops = node->parent->settings;
     struct edit *edit = edit_begin(document, "remove the %s %s", ops->noun, node->alias);
+    edit_set_force(edit, operation->force);
     edit_note(edit, "its value was: %s", value_text(edit_arena(edit), node));
     return edit_finish(edit, ops->change(node->parent, edit, (size_t)node->index, node->alias, NULL, err), err) ||
            error_wrap(err, "cannot remove %s", path);

@@ -130,7 +130,7 @@ const char *twin_objection(struct arena *arena, struct node *node, const struct 
     return NULL;
 }
 
-bool op_take_twin(struct node *node, const struct check *check, struct error *err)
+bool op_take_twin(struct node *node, const struct check *check, bool force, struct error *err)
 {
     struct arena *arena = node->arena;
     const char *objection = twin_objection(arena, node, check);
@@ -139,6 +139,7 @@ bool op_take_twin(struct node *node, const struct check *check, struct error *er
         return error_set(err, "%s", objection);
 
     struct edit *edit = edit_begin(node->layer->document, "take the twin's value for %s", path_of(arena, node));
+    edit_set_force(edit, force);
     edit_leave_twins(edit);
     if (states_of_copies(arena, node, check).own != COPY_DAMAGED)
         edit_warn(edit, "the copies differ, but no checksum says which of them is right");
@@ -152,7 +153,7 @@ static bool stage_twin(struct document *document, const struct operation *operat
     struct arena arena = { 0 };
     struct node *node = document_resolve(document_tree_arena(document), document, operation->request, err);
     const struct check check = node ? check_route(&arena, node) : (struct check){ 0 };
-    const bool ok = node && op_take_twin(node, &check, err);
+    const bool ok = node && op_take_twin(node, &check, operation->force, err);
 
     arena_free(&arena);
     return ok;

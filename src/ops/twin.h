@@ -11,6 +11,6 @@ const char *twin_objection(struct arena *arena, struct node *node, const struct 
 bool twin_copies(struct arena *arena, struct node *node, struct node *copies[2]);
 /* Gives a field, or a whole record, the bytes of its twin. The step warns if nothing shows that they were wrong. */
 struct operation operation_take_twin(const char *path);
-bool op_take_twin(struct node *node, const struct check *check, struct error *err);
+bool op_take_twin(struct node *node, const struct check *check, bool force, struct error *err);
 
 #endif

@@ -20,6 +20,7 @@ static bool stage_verity(struct document *document, const struct operation *oper
     const bool is_on = *(const bool *)operation->request;
     struct edit *edit = edit_begin(document, "verity %s", is_on ? "on" : "off");
 
+    edit_set_force(edit, operation->force);
     return edit_finish(edit, avb_set_verity(edit, is_on, err), err) ||
            error_wrap(err, "cannot switch verity %s", is_on ? "on" : "off");
 }

@@ -143,10 +143,10 @@ static bool mend_a_node(struct arena *arena, struct document *document, struct d
     struct node *node = any_leaf(arena, document, dice);
 
     if (node->checksum)
-        return op_recompute(node, err);
+        return op_recompute(node, false, err);
 
     const struct check check = check_route(node->arena, node);
-    return op_take_twin(node, &check, err);
+    return op_take_twin(node, &check, false, err);
 }
 
 static bool change_the_table(struct arena *arena, struct document *document, struct dice *dice, struct error *err)

@@ -53,6 +53,16 @@ class Twins(ScreenCase):
             self.assertEqual(self.read(image), good, damaged)
             self.droidisk('revert', image, '--discard')
 
+    def test_a_refusal_can_be_overridden(self):
+        good = self.read(image := self.ext4('stable_inodes,^metadata_csum'))
+        self.start(self.flip(image, 1024 + 0x68), f'{SUPERBLOCK}/s_uuid')
+        self.press('t')
+        self.see('stable_inodes', 'Go on anyway')
+        self.press('y')
+        self.stage()
+        self.save()
+        self.assertEqual(self.read(image), good)
+
     def test_a_valid_copy_keeps_its_value(self):
         self.tool('debugfs', '-w', '-R', 'ssv max_mnt_count 7', self.ext4())
         self.start('fs.img')
