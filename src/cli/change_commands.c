@@ -120,7 +120,7 @@ enum status run_rebuild(struct invocation *call)
         return status_of(rebuild_refuse(&call->err));
 
     const struct node *node = document_resolve(&call->arena, call->document, call->options[OPT_IN], &call->err);
-    if (node && (!node->image || node->kind == NODE_PARTITION))
+    if (node && !node_is_whole_disk(node))
         return status_of(error_set(&call->err, "'%s' is not a whole disk", call->options[OPT_IN]));
     return node && propose_table(&call->arena, node->image, &proposal, &call->err)
                ? stage(call, operation_rebuild_table(&proposal))

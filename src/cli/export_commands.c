@@ -100,22 +100,6 @@ enum status run_cat(struct invocation *call)
     return status_of(call->result_stands);
 }
 
-enum status report_written(struct invocation *call, const string_list *written, const string_list *warnings)
-{
-    call->result_stands = true;
-    warn_all(warnings);
-    if (call->options[OPT_JSON]) {
-        json_open_object(&call->json, NULL);
-        json_strings(&call->json, "files", written);
-        json_strings(&call->json, "warnings", warnings);
-        json_close_object(&call->json);
-        return STATUS_OK;
-    }
-    VEC_EACH (const char *const, path, written)
-        say(stdout, "wrote %s", *path);
-    return STATUS_OK;
-}
-
 enum status run_extract(struct invocation *call)
 {
     struct export export = export_for(call);

@@ -120,3 +120,19 @@ enum status status_of(bool ok)
 {
     return ok ? STATUS_OK : STATUS_FAILED;
 }
+
+enum status report_written(struct invocation *call, const string_list *written, const string_list *warnings)
+{
+    call->result_stands = true;
+    warn_all(warnings);
+    if (call->options[OPT_JSON]) {
+        json_open_object(&call->json, NULL);
+        json_strings(&call->json, "files", written);
+        json_strings(&call->json, "warnings", warnings);
+        json_close_object(&call->json);
+        return STATUS_OK;
+    }
+    VEC_EACH (const char *const, path, written)
+        say(stdout, "wrote %s", *path);
+    return STATUS_OK;
+}

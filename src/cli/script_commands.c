@@ -49,7 +49,7 @@ static enum status run_new_gpt(struct invocation *call)
 
     if (!disk)
         return STATUS_FAILED;
-    if (!disk->image || disk->kind == NODE_PARTITION)
+    if (!node_is_whole_disk(disk))
         return status_of(error_set(&call->err, "'%s' is not a whole disk", proposal.image_path));
     if (call->words.count % 3 != 1)
         return status_of(error_set(&call->err, "each partition takes three words: NAME START SIZE"));

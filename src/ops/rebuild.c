@@ -172,6 +172,11 @@ static void keep_outermost(struct search *search, struct table_proposal *proposa
         give_name(search->arena, &names, partition);
 }
 
+bool node_is_whole_disk(const struct node *node)
+{
+    return node->image && node->kind != NODE_PARTITION;
+}
+
 bool propose_table(struct arena *arena, struct image *image, struct table_proposal *proposal, struct error *err)
 {
     const struct read_watch watch = read_watch_start();

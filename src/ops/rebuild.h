@@ -19,6 +19,8 @@ struct table_proposal {
     string_list skipped;                       /* what the scan could not read */
 };
 
+/* Only such a node can be given a new table. */
+bool node_is_whole_disk(const struct node *node);
 /* Scans all of the image. Structures that lie inside others are left out. */
 bool propose_table(struct arena *arena, struct image *image, struct table_proposal *proposal, struct error *err);
 /* What is proven of it, and what is guessed. */

@@ -6,6 +6,7 @@
 #include "model/tree/parts.h"
 #include "ops/files.h"
 #include "ops/rewrite.h"
+#include "ops/script.h"
 
 static struct filesystem *resizable_filesystem(struct node *node, struct error *err)
 {
@@ -100,7 +101,16 @@ static bool stage_resize(struct document *document, const struct operation *oper
            error_wrap(err, "cannot resize the filesystem%s%s", of, request->path);
 }
 
+static const char *write_resize(struct arena *arena, const void *request)
+{
+    const struct filesystem_resize *resize = request;
+    struct text line = script_begin_line(arena, "resize");
+
+    script_add_flag(&line, "filesystem", true);
+    return SCRIPT_END_LINE(&line, resize->path, resize->size);
+}
+
 struct operation operation_resize_filesystem(const struct filesystem_resize *request)
 {
-    return (struct operation){ .stage = stage_resize, .request = request };
+    return (struct operation){ .stage = stage_resize, .write_line = write_resize, .request = request };
 }

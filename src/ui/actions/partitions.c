@@ -6,7 +6,6 @@
 #include "ops/partition.h"
 #include "ops/replace.h"
 #include "ops/resize_filesystem.h"
-#include "ops/script.h"
 #include "ui/actions/actions.h"
 #include "ui/widgets/dialog.h"
 
@@ -168,12 +167,8 @@ static const char *ask_size(struct app *app, const char *name, struct size_range
 static void resize_with_filesystem(struct app *app, const char *path, const char *size)
 {
     const struct filesystem_resize request = { .path = path, .size = size };
-    struct operation operation = operation_resize_filesystem(&request);
-    struct text line = script_begin_line(app->arena, "resize");
 
-    script_add_flag(&line, "filesystem", true);
-    operation.command_line = SCRIPT_END_LINE(&line, path, size);
-    stage_and_review(app, operation);
+    stage_and_review(app, operation_resize_filesystem(&request));
 }
 
 /* A filesystem that is a file of its own. */

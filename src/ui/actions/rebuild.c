@@ -104,7 +104,7 @@ void act_rebuild(struct app *app)
     struct table_proposal proposal;
     struct error err;
 
-    if (!node->image || node->kind == NODE_PARTITION) {
+    if (!node_is_whole_disk(node)) {
         say_problem(app, "select the whole disk first");
         return;
     }

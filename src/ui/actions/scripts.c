@@ -1,15 +1,11 @@
 /* Writing the pending steps as a script, running one, and the scripts that are kept after a hangup. */
-#include <errno.h>
-#include <time.h>
-#include <unistd.h>
 
-#include "base/digest.h"
-#include "base/io.h"
 #include "base/job.h"
 #include "base/system.h"
 #include "base/units.h"
 #include "base/whole_file.h"
 #include "ops/recording.h"
+#include "ops/unsaved.h"
 #include "ui/actions/files.h"
 #include "ui/widgets/dialog.h"
 
@@ -72,68 +68,10 @@ void act_run_script(struct app *app)
         run_script(app, path);
 }
 
-/* One folder for each image, so that its scripts can be found by its path alone. */
-static const char *unsaved_folder(struct app *app)
-{
-    const struct file *first = document_files(app->document)->first;
-    const char *image = first && first->path ? io_real_path(app->arena, first->path) : document_name(app->document);
-    uint8_t digest[SHA256_SIZE];
-
-    digest_sha256(image, strlen(image), digest);
-    return arena_printf(app->arena, "%s/unsaved/%s", io_user_folder(app->arena, FOLDER_STATE),
-                        text_hex(app->arena, digest, 8));
-}
-
 const char *keep_unsaved_steps(struct app *app, struct error *err)
 {
-    const char *folder = unsaved_folder(app);
-    const char *path = arena_printf(app->arena, "%s/%jd-%jd.txt", folder, (intmax_t)time(NULL), (intmax_t)getpid());
-    const mode_t mask = umask(077);
-
     job_resume(job_main_stack());
-
-    const bool ok = (io_make_folders(folder) || error_set(err, "cannot make %s: %s", folder, strerror(errno))) &&
-                    script_write(app->arena, app->document, path, false, err);
-    umask(mask);
-    return ok ? path : NULL;
-}
-
-static string_list unsaved_scripts(struct app *app, const char *folder)
-{
-    const string_list names = io_list_folder(app->arena, folder);
-    string_list scripts = { 0 };
-
-    VEC_EACH (const char *const, name, &names)
-        if (**name != '.' && text_ends_with(*name, ".txt"))
-            VEC_PUSH(app->arena, &scripts, arena_printf(app->arena, "%s/%s", folder, *name));
-    return scripts;
-}
-
-/* The files beside it go with the last script. */
-static void remove_script(struct app *app, const char *folder, const char *script)
-{
-    const char *files = arena_printf(app->arena, "%s/" SCRIPT_FILES, folder);
-    const string_list names = io_list_folder(app->arena, files);
-
-    unlink(script);
-    if (unsaved_scripts(app, folder).count)
-        return;
-    VEC_EACH (const char *const, name, &names)
-        unlink(arena_printf(app->arena, "%s/%s", files, *name));
-    rmdir(files);
-    rmdir(folder);
-}
-
-static bool is_image_newer(const struct app *app, struct timespec than)
-{
-    VEC_EACH (struct file *const, file, &document_files(app->document)->list) {
-        const struct timespec changed = system_modified(&(*file)->status);
-
-        if ((*file)->path &&
-            (changed.tv_sec != than.tv_sec ? changed.tv_sec > than.tv_sec : changed.tv_nsec > than.tv_nsec))
-            return true;
-    }
-    return false;
+    return unsaved_keep(app->arena, app->document, err);
 }
 
 static int32_t ask_about_script(struct app *app, const char *script)
@@ -148,7 +86,7 @@ static int32_t ask_about_script(struct app *app, const char *script)
              "droidisk was cut off at %s, with these changes to this image pending. Esc keeps "
              "them for the next start.",
              DATE_TEXT((uint64_t)status.st_mtime));
-    if (is_image_newer(app, system_modified(&status)))
+    if (document_is_newer_than(app->document, system_modified(&status)))
         page_add(&page, LOOK_WARNING, "The image has changed since then, so read the plan with care.");
     page_add(&page, LOOK_TEXT, " ");
     for (char *rest = arena_string(app->arena, text_string(&text)), *line; (line = strsep(&rest, "\n"));)
@@ -159,8 +97,7 @@ static int32_t ask_about_script(struct app *app, const char *script)
 
 void offer_unsaved_steps(struct app *app)
 {
-    const char *folder = unsaved_folder(app);
-    const string_list scripts = unsaved_scripts(app, folder);
+    const string_list scripts = unsaved_scripts(app->arena, app->document);
 
     if (document_options(app->document)->read_only)
         return;
@@ -168,6 +105,6 @@ void offer_unsaved_steps(struct app *app)
         const int32_t answer = ask_about_script(app, *script);
 
         if (answer == 'D' || (answer == K_ENTER && run_script(app, *script)))
-            remove_script(app, folder, *script);
+            unsaved_remove(app->arena, app->document, *script);
     }
 }
