@@ -101,3 +101,13 @@ void json_literal(struct json *json, const char *key, const char *literal)
     fputs(literal, json->out);
     end_value(json);
 }
+
+void json_string_or_null(struct json *json, const char *key, const char *value)
+{
+    value ? json_string(json, key, value) : json_literal(json, key, "null");
+}
+
+void json_bool(struct json *json, const char *key, bool value)
+{
+    json_literal(json, key, value ? "true" : "false");
+}

@@ -22,8 +22,8 @@ static void json_state(struct json *json, const struct boot_state *state, const 
     if (misc) {
         json_string(json, "command", misc->message.command);
         json_string(json, "recovery", misc->message.recovery);
-        json_literal(json, "wipe_pending", misc->message.wipe ? "true" : "false");
-        json_literal(json, "merging", misc->merge == MERGE_MERGING ? "true" : "false");
+        json_bool(json, "wipe_pending", misc->message.wipe);
+        json_bool(json, "merging", misc->merge == MERGE_MERGING);
     } else {
         json_literal(json, "command", "null");
     }
@@ -33,8 +33,8 @@ static void json_state(struct json *json, const struct boot_state *state, const 
 
         json_open_object(json, NULL);
         json_slot_name(json, "name", i);
-        json_literal(json, "bootable", slot->is_bootable ? "true" : "false");
-        json_literal(json, "successful", slot->is_successful ? "true" : "false");
+        json_bool(json, "bootable", slot->is_bootable);
+        json_bool(json, "successful", slot->is_successful);
         json_number(json, "tries", slot->tries);
         json_number(json, "priority", slot->priority);
         json_close_object(json);

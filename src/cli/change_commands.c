@@ -154,11 +154,8 @@ enum status run_repair(struct invocation *call)
         return STATUS_FAILED;
     if (call->options[OPT_JSON]) {
         json_open_array(&call->json, "findings");
-        VEC_EACH (const struct leftover, left, &report.left) {
-            json_open_object(&call->json, NULL);
+        VEC_EACH (const struct leftover, left, &report.left)
             json_finding(&call->json, &left->finding);
-            json_close_object(&call->json);
-        }
         json_close_array(&call->json);
         json_close_object(&call->json);
     } else if (!is_script_line(call)) {

@@ -56,9 +56,7 @@ static void json_format(struct invocation *call, const struct format *format)
     for (size_t i = 0; i < format->checking.problem_count; i++) {
         const struct finding finding = { .problem = &format->checking.problems[i] };
 
-        json_open_object(json, NULL);
         json_finding(json, &finding);
-        json_close_object(json);
     }
     json_close_array(json);
     json_close_object(json);

@@ -32,10 +32,7 @@ static void json_survey(struct invocation *call, const struct survey *survey, st
 
     json_open_object(json, NULL);
     for (enum fact_id id = 0; id < FACT_COUNT; id++)
-        if (facts[id].value)
-            json_string(json, fact_key(id), facts[id].value);
-        else
-            json_literal(json, fact_key(id), "null");
+        json_string_or_null(json, fact_key(id), facts[id].value);
     json_open_object(json, "sources");
     for (enum fact_id id = 0; id < FACT_COUNT; id++)
         json_string(json, fact_key(id), facts[id].path);
@@ -50,16 +47,13 @@ static void json_survey(struct invocation *call, const struct survey *survey, st
     for (size_t i = 0; image && i < image->layers.count; i++)
         json_string(json, NULL, image->layers.items[i]->format->name);
     json_close_array(json);
-    json_literal(json, "slots_differ", image && describe_differing_slots(&call->arena, image) ? "true" : "false");
+    json_bool(json, "slots_differ", image && describe_differing_slots(&call->arena, image));
     json_open_array(json, "partitions");
     json_parts(json, survey->top);
     json_close_array(json);
     json_open_array(json, "findings");
-    VEC_EACH (const struct finding, finding, &check->findings) {
-        json_open_object(json, NULL);
+    VEC_EACH (const struct finding, finding, &check->findings)
         json_finding(json, finding);
-        json_close_object(json);
-    }
     json_close_array(json);
     json_close_object(json);
 }

@@ -133,11 +133,8 @@ enum status run_check(struct invocation *call)
     if (call->options[OPT_JSON]) {
         json_open_object(&call->json, NULL);
         json_open_array(&call->json, "findings");
-        VEC_EACH (const struct finding, finding, &check.findings) {
-            json_open_object(&call->json, NULL);
+        VEC_EACH (const struct finding, finding, &check.findings)
             json_finding(&call->json, finding);
-            json_close_object(&call->json);
-        }
         json_close_array(&call->json);
         json_close_object(&call->json);
     } else {

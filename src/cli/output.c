@@ -72,12 +72,14 @@ void json_finding(struct json *json, const struct finding *finding)
 {
     struct arena arena = { 0 };
 
+    json_open_object(json, NULL);
     json_string(json, "id", finding->problem->id);
     json_string(json, "severity", severity_name(finding->problem->severity));
     json_string(json, "path", finding->path);
     json_string(json, "message", finding->message);
     json_string(json, "effect", finding->problem->effect);
     json_string(json, "advice", advice_text(&arena, finding->problem));
+    json_close_object(json);
     arena_free(&arena);
 }
 

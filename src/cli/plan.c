@@ -72,7 +72,7 @@ static void json_plan(struct invocation *call, const struct save_plan *plan, con
     json_strings(json, "warnings", &plan->warnings);
     json_strings(json, "files", &plan->paths);
     json_strings(json, "fastboot", fastboot);
-    json_literal(json, "saved", plan->mode != SAVE_NOTHING ? "true" : "false");
+    json_bool(json, "saved", plan->mode != SAVE_NOTHING);
 }
 
 bool show_and_save(struct invocation *call)

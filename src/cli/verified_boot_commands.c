@@ -11,11 +11,6 @@
 
 enum { LONGEST_PASSPHRASE = 1024 };
 
-static void json_string_or_null(struct json *json, const char *key, const char *value)
-{
-    value ? json_string(json, key, value) : json_literal(json, key, "null");
-}
-
 static void json_chain(struct invocation *call, const struct boot_chain *chain)
 {
     const struct problem locked = outcome_advice(&chain->locked), unlocked = outcome_advice(&chain->unlocked);

@@ -23,7 +23,8 @@ bool edit_assign(struct edit *edit, const char *assignment, struct error *err)
     return (value_set(edit, node, equals + 1, err) && edit_settle(edit, err)) || error_wrap(err, "cannot set %s", path);
 }
 
-bool op_set(struct document *document, const string_list *assignments, bool force, struct error *err)
+bool op_assign_each(struct document *document, const string_list *assignments, assigner *assign, bool force,
+                    struct error *err)
 {
     struct edit *edit = assignments->count == 1 ? edit_begin(document, "set %s", assignments->items[0])
                                                 : edit_begin(document, "set %zu fields", assignments->count);
@@ -31,8 +32,13 @@ bool op_set(struct document *document, const string_list *assignments, bool forc
 
     edit_set_force(edit, force);
     for (size_t i = 0; ok && i < assignments->count; i++)
-        ok = edit_assign(edit, assignments->items[i], err);
+        ok = assign(edit, assignments->items[i], err);
     return edit_finish(edit, ok, err);
+}
+
+bool op_set(struct document *document, const string_list *assignments, bool force, struct error *err)
+{
+    return op_assign_each(document, assignments, edit_assign, force, err);
 }
 
 struct stretch {

@@ -27,6 +27,10 @@ bool op_recompute(struct node *node, bool force, struct error *err);
 
 /* One PATH=VALUE, as part of an edit. */
 bool edit_assign(struct edit *edit, const char *assignment, struct error *err);
+/* As op_set, with another function in place of edit_assign. */
+typedef bool assigner(struct edit *edit, const char *assignment, struct error *err);
+bool op_assign_each(struct document *document, const string_list *assignments, assigner *assign, bool force,
+                    struct error *err);
 
 /* The bytes and fields that a step changes, as lines of text. */
 string_list step_change_lines(struct arena *arena, const struct step *step);

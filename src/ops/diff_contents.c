@@ -3,8 +3,6 @@
 #include "ops/diff_internal.h"
 #include "ops/line_diff.h"
 
-enum { LARGEST_TEXT = 4 << 20, TEXT_PROBE = 4096 };
-
 static bool same_without_reading(const struct run *a, const struct run *b)
 {
     if (a->kind == RUN_MISSING || b->kind == RUN_MISSING)
@@ -43,22 +41,6 @@ bool diff_bytes(struct diff *diff, struct source *here, struct source *there, st
     return true;
 }
 
-/* Most files that are not text show it at once, and need not be loaded. */
-static bool starts_as_text(struct diff *diff, struct source *source)
-{
-    const size_t len = min_size(source->size, TEXT_PROBE);
-
-    return source_read(source, 0, diff->buffers[0], len, NULL) && !memchr(diff->buffers[0], '\0', len);
-}
-
-static bool load_text(struct arena *arena, struct source *source, struct text *text)
-{
-    uint8_t *bytes = source_load(arena, source, 0, source->size);
-
-    *text = (struct text){ .chars = (char *)bytes, .len = (size_t)source->size };
-    return bytes && is_plain_text(bytes, text->len);
-}
-
 /* As `patch` reads a name: in C's quotes if it holds anything but plain characters. */
 static void add_file_line(struct text *text, const char *mark, const char *side, const char *path)
 {
@@ -84,7 +66,7 @@ static bool add_changed_lines(struct diff *diff, struct difference *difference, 
     struct arena arena = { 0 };
     struct text before, after, unified = { .arena = &arena };
     struct line_diff lines;
-    const bool is_text = load_text(&arena, here, &before) && load_text(&arena, there, &after);
+    const bool is_text = load_plain_text(&arena, here, &before) && load_plain_text(&arena, there, &after);
     const bool ok = !is_text || line_diff(&arena, &before, &after, &lines, diff->err);
 
     if (is_text && ok) {
@@ -105,9 +87,9 @@ bool diff_report_contents(struct diff *diff, const char *path, struct source *he
     difference->here = arena_printf(diff->arena, "%" PRIu64, here->size);
     difference->there = arena_printf(diff->arena, "%" PRIu64, there->size);
     difference->offset = offset;
-    if (!may_be_text || !diff->result->only_files || !starts_as_text(diff, here) || !starts_as_text(diff, there))
+    if (!may_be_text || !diff->result->only_files || !starts_as_text(here) || !starts_as_text(there))
         return true;
-    if (here->size <= LARGEST_TEXT && there->size <= LARGEST_TEXT)
+    if (here->size <= LARGEST_COMPARED_TEXT && there->size <= LARGEST_COMPARED_TEXT)
         return add_changed_lines(diff, difference, here, there);
     diff_skip(diff, path, "it is larger than 4M, so its changed lines are not shown");
     return true;

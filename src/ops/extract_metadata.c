@@ -15,12 +15,8 @@ static bool begin_list(struct metadata_list *list, struct outputs *outputs, cons
 
 bool metadata_begin(struct metadata *metadata, struct outputs *outputs, const char *folder, struct error *err)
 {
-    size_t len = strlen(folder);
+    const char *stem = io_without_end_slash(outputs->arena, folder);
 
-    while (len > 1 && folder[len - 1] == '/')
-        len--;
-
-    const char *stem = arena_substring(outputs->arena, folder, len);
     if (text_equal(file_base_name(stem), ".") || text_equal(file_base_name(stem), ".."))
         stem = io_real_path(outputs->arena, stem);
     return begin_list(&metadata->fs_config, outputs, stem, "fs_config", err) &&
@@ -55,10 +51,7 @@ const char *metadata_device_path(struct arena *arena, struct node *node, struct 
     if (!mount_point || !*mount_point)
         return partition_name(arena, node);
 
-    char *path = arena_string(arena, mount_point + strspn(mount_point, "/"));
-    for (size_t len = strlen(path); len && path[len - 1] == '/'; len--)
-        path[len - 1] = '\0';
-    return path;
+    return io_without_end_slash(arena, mount_point + strspn(mount_point, "/"));
 }
 
 bool metadata_can_hold(const char *path)

@@ -40,7 +40,8 @@ struct search {
     ptrdiff_t reached[DIAGONALS];
 };
 
-bool is_plain_text(const uint8_t *bytes, size_t len)
+/* Tabs, form feeds and CR LF count as text. */
+static bool is_plain_text(const uint8_t *bytes, size_t len)
 {
     for (size_t at = 0; at < len;) {
         uint32_t code = bytes[at];
@@ -55,6 +56,23 @@ bool is_plain_text(const uint8_t *bytes, size_t len)
             return false;
     }
     return true;
+}
+
+bool starts_as_text(struct source *source)
+{
+    uint8_t head[4096];
+    const size_t len = min_size(source->size, sizeof head);
+
+    return source_read(source, 0, head, len, NULL) && !memchr(head, '\0', len);
+}
+
+bool load_plain_text(struct arena *arena, struct source *source, struct text *text)
+{
+    const bool is_candidate = source->size <= LARGEST_COMPARED_TEXT && starts_as_text(source);
+    uint8_t *bytes = is_candidate ? source_load(arena, source, 0, source->size) : NULL;
+
+    *text = (struct text){ .chars = (char *)bytes, .len = (size_t)source->size };
+    return bytes && is_plain_text(bytes, text->len);
 }
 
 static line_list split_lines(struct dict *wordings, const struct text *text, enum side side)

@@ -3,6 +3,7 @@
 #define DROIDISK_OPS_LINE_DIFF_H
 
 #include "base/text.h"
+#include "model/source/source.h"
 
 enum line_change { LINE_SAME, LINE_REMOVED, LINE_ADDED };
 
@@ -25,8 +26,12 @@ struct line_diff {
     VEC(struct hunk) hunks;
 };
 
-/* Whether the bytes are lines that are safe to print as they are. Tabs, form feeds and CR LF count as text. */
-bool is_plain_text(const uint8_t *bytes, size_t len);
+enum { LARGEST_COMPARED_TEXT = 4 << 20 };
+
+/* Looks only at the first bytes, in which most files that are not text show it. */
+bool starts_as_text(struct source *source);
+/* False unless all of it is lines that are safe to print as they are, and it is not too large to compare. */
+bool load_plain_text(struct arena *arena, struct source *source, struct text *text);
 /* The texts must last as long as the result. It fails only when cancelled. */
 bool line_diff(struct arena *arena, const struct text *before, const struct text *after, struct line_diff *diff,
                struct error *err);

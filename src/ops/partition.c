@@ -151,6 +151,15 @@ static bool run_script(struct edit *edit, struct layer *layer, const struct tabl
     return true;
 }
 
+uint64_t round_up_with_note(struct edit *edit, uint64_t asked, uint64_t granule)
+{
+    const uint64_t size = round_up(asked, granule);
+
+    if (size != asked)
+        edit_note(edit, "%" PRIu64 " is rounded up to %s, a multiple of %" PRIu64, asked, EXACT_TEXT(size), granule);
+    return size;
+}
+
 static bool parse_size(struct edit *edit, struct layer *layer, const struct table_change *change, uint64_t *size,
                        struct error *err)
 {
@@ -166,11 +175,7 @@ static bool parse_size(struct edit *edit, struct layer *layer, const struct tabl
                               table->largest(layer, change->name, change->other), size, err))
         return false;
 
-    const uint64_t asked = *size;
-    *size = round_up(asked, table->granule(layer));
-    if (*size != asked)
-        edit_note(edit, "%" PRIu64 " is rounded up to %s, a multiple of %" PRIu64, asked, EXACT_TEXT(*size),
-                  table->granule(layer));
+    *size = round_up_with_note(edit, *size, table->granule(layer));
     return true;
 }
 

@@ -21,6 +21,8 @@ bool op_change_table(struct document *document, const struct table_change *chang
  */
 struct node *partition_after_edit(struct edit *edit, const char *path, struct error *err);
 
+/* For a size that the user typed: the plan says so if it had to be rounded. */
+uint64_t round_up_with_note(struct edit *edit, uint64_t asked, uint64_t granule);
 /* Fills in `table` and `name` from a partition's path. A new partition need not exist. */
 bool table_change_aim(struct arena *arena, struct document *document, const char *path, struct table_change *change,
                       struct error *err);

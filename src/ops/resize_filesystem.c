@@ -5,6 +5,7 @@
 #include "model/tree/filesystem.h"
 #include "model/tree/parts.h"
 #include "ops/files.h"
+#include "ops/partition.h"
 #include "ops/rewrite.h"
 #include "ops/script.h"
 
@@ -55,10 +56,7 @@ static bool parse_size(struct edit *edit, struct node *node, const char *text, u
 
     if (!units_parse_new_size(text, now, table ? table->largest(node->layer, node->name, NULL) : now, &asked, err))
         return false;
-    *size = round_up(asked, rewrite_granule(node->image));
-    if (*size != asked)
-        edit_note(edit, "%" PRIu64 " is rounded up to %s, a multiple of %" PRIu64, asked, EXACT_TEXT(*size),
-                  rewrite_granule(node->image));
+    *size = round_up_with_note(edit, asked, rewrite_granule(node->image));
     return true;
 }
 

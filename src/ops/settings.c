@@ -41,15 +41,7 @@ static bool set_or_create(struct edit *edit, const char *assignment, struct erro
 
 static bool stage_set_or_create(struct document *document, const struct operation *operation, struct error *err)
 {
-    const string_list *assignments = operation->request;
-    struct edit *edit = assignments->count == 1 ? edit_begin(document, "set %s", assignments->items[0])
-                                                : edit_begin(document, "set %zu fields", assignments->count);
-    bool ok = true;
-
-    edit_set_force(edit, operation->force);
-    for (size_t i = 0; ok && i < assignments->count; i++)
-        ok = set_or_create(edit, assignments->items[i], err);
-    return edit_finish(edit, ok, err);
+    return op_assign_each(document, operation->request, set_or_create, operation->force, err);
 }
 
 static const char *write_set_or_create(struct arena *arena, const void *request)

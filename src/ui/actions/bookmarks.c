@@ -135,8 +135,7 @@ void act_report(struct app *app)
 
     if (!may_write(app))
         return;
-    request.out = ask_file(app, "Report (.html or .md)",
-                           arena_printf(app->arena, "%.*s-report.html", (int)strcspn(name, "."), name));
+    request.out = ask_file(app, "Report (.html or .md)", suggested_name(app->arena, name, "-report.html"));
     if (!request.out)
         return;
     while (!op_report(app->arena, app->document, &request, &warnings, &err))

@@ -154,7 +154,7 @@ static const char *ask_folder(struct app *app, const struct export_request *requ
             ".");
 
     const char *name = file_safe_name(app->arena, node->name);
-    return ask_file(app, "Extract its files into the folder", arena_substring(app->arena, name, strcspn(name, ".")));
+    return ask_file(app, "Extract its files into the folder", suggested_name(app->arena, name, ""));
 }
 
 void act_extract(struct app *app)
@@ -262,9 +262,8 @@ void act_convert(struct app *app)
     request.form = formats_encoders[menu.current]->name;
     if (export_has_headers_to_keep(node, request.form, &request.options) && !ask_to_keep_headers(app, &request.options))
         return;
-    request.out =
-        ask_file(app, "Write to",
-                 arena_printf(app->arena, "%.*s-%s", (int)strcspn(file_safe_name(app->arena, node->name), "."),
-                              file_safe_name(app->arena, node->name), menu.current ? "out" : "raw.img"));
+    request.out = ask_file(
+        app, "Write to",
+        suggested_name(app->arena, file_safe_name(app->arena, node->name), menu.current ? "-out" : "-raw.img"));
     run_export(app, &request);
 }

@@ -1,6 +1,7 @@
 /* Adding, changing, marking and removing files. The work is in ops/files.c. */
 #include "ui/actions/files.h"
 
+#include "base/io.h"
 #include "model/tree/filesystem.h"
 #include "model/tree/parts.h"
 #include "model/tree/path.h"
@@ -103,10 +104,7 @@ void act_put(struct app *app)
     if (!file)
         return;
 
-    char *trimmed = arena_string(app->arena, file);
-    for (size_t len = strlen(trimmed); len > 1 && trimmed[len - 1] == '/'; len--)
-        trimmed[len - 1] = '\0';
-
+    const char *trimmed = io_without_end_slash(app->arena, file);
     const char *path = ask_new_path(app, "Its name", file_base_name(trimmed), " A file of that name is replaced.");
     if (path)
         change_and_select(app, &(struct file_request){ .verb = FILES_PUT, .path = path, .file = trimmed }, path);

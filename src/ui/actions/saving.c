@@ -94,9 +94,8 @@ static void save_to_new_file(struct app *app)
 
     const char *name = request.image_path ? file_base_name(request.image_path) : document_name(app->document);
     const bool makes_folder = is_folder || (images.count > 1 && !request.image_path);
-    request.out =
-        ask_file(app, makes_folder ? "Folder for the changed files" : "Save as",
-                 arena_printf(app->arena, "%.*s-new%s", (int)strcspn(name, "."), name, makes_folder ? "" : ".img"));
+    request.out = ask_file(app, makes_folder ? "Folder for the changed files" : "Save as",
+                           suggested_name(app->arena, name, makes_folder ? "-new" : "-new.img"));
     if (!request.out)
         return;
     while (!op_plan_save(app->arena, app->document, request, &plan, &err)) {

@@ -21,7 +21,7 @@ void act_write_script(struct app *app)
         return;
     }
 
-    const char *usual = arena_printf(app->arena, "%.*s-steps.txt", (int)strcspn(name, "."), name);
+    const char *usual = suggested_name(app->arena, name, "-steps.txt");
     const char *path = may_write(app) ? ask_file(app, "Write the script as", usual) : NULL;
     if (!path)
         return;

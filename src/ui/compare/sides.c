@@ -3,29 +3,16 @@
 #include "ops/diff_steps.h"
 #include "ui/compare/compare.h"
 
-enum { LARGEST_TEXT = 4 << 20, TEXT_PROBE = 512, CONTEXT = 256 };
-
-static bool load_text(struct arena *arena, struct source *source, struct text *text)
-{
-    const size_t probed = min_size(source->size, TEXT_PROBE);
-    uint8_t *bytes = source->size <= LARGEST_TEXT ? source_load(arena, source, 0, probed) : NULL;
-
-    *text = (struct text){ .chars = arena_string(arena, "") };
-    if (!source->size)
-        return true;
-    if (!bytes || memchr(bytes, '\0', probed) || !(bytes = source_load(arena, source, 0, source->size)))
-        return false;
-    *text = (struct text){ .chars = (char *)bytes, .len = (size_t)source->size };
-    return is_plain_text(bytes, text->len);
-}
+enum { CONTEXT = 256 };
 
 static void load_lines(struct sides *sides)
 {
     struct text before, after;
     struct line_diff diff;
 
-    if (sides->failures[0] || sides->failures[1] || !load_text(&sides->arena, sides->bytes[0], &before) ||
-        !load_text(&sides->arena, sides->bytes[1], &after) || !line_diff(&sides->arena, &before, &after, &diff, NULL))
+    if (sides->failures[0] || sides->failures[1] || !load_plain_text(&sides->arena, sides->bytes[0], &before) ||
+        !load_plain_text(&sides->arena, sides->bytes[1], &after) ||
+        !line_diff(&sides->arena, &before, &after, &diff, NULL))
         return;
     VEC_EACH (const struct hunk, hunk, &diff.hunks) {
         if (sides->lines.count)

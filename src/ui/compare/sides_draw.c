@@ -4,6 +4,7 @@
 #include "ops/describe.h"
 #include "ops/diff.h"
 #include "ui/compare/compare.h"
+#include "ui/widgets/box.h"
 
 enum { WIDEST_ROW = 16, VALUE_ROWS = 2, LONGEST_LINE = 8192, ABSENT = -1, PAST_END = -2 };
 
@@ -73,18 +74,6 @@ static void draw_value(struct app *app, const struct sides *sides, struct box bo
         pen_printf(&value, LOOK_VALUE, "  le32 %" PRIu32, le32(word));
 }
 
-static void draw_remark(struct app *app, struct box box, enum role role, const char *text)
-{
-    string_list lines = { 0 };
-
-    text_wrap(app->arena, text, box.width, &lines);
-    for (int32_t y = 0; y < box.height && (size_t)y < lines.count; y++) {
-        struct pen pen = pen_at(box, y);
-
-        pen_put(&pen, role, lines.items[y]);
-    }
-}
-
 static void draw_folder(struct app *app, struct node *folder, struct box box)
 {
     const size_t count = node_count(folder);
@@ -102,7 +91,7 @@ static void draw_folder(struct app *app, struct node *folder, struct box box)
             pen_printf(&pen, LOOK_DATA, "%s%s", child->name, child->kind == NODE_FOLDER ? "/" : "");
     }
     if (!y)
-        draw_remark(app, box, LOOK_DIM, folder->failure ? folder->failure : "an empty folder");
+        draw_wrapped(box, 0, LOOK_DIM, folder->failure ? folder->failure : "an empty folder");
 }
 
 static void draw_side_bytes(struct app *app, const struct compare *compare, struct box box, size_t side, int32_t digits)
@@ -114,10 +103,10 @@ static void draw_side_bytes(struct app *app, const struct compare *compare, stru
         return;
     }
     if (sides->failures[side] || !sides->starts[side].source) {
-        draw_remark(app, box, sides->failures[side] ? LOOK_WARNING : LOOK_DIM,
-                    sides->failures[side] ? sides->failures[side]
-                    : sides->nodes[side]  ? sides->entry->summary
-                                          : "not on this side");
+        draw_wrapped(box, 0, sides->failures[side] ? LOOK_WARNING : LOOK_DIM,
+                     sides->failures[side] ? sides->failures[side]
+                     : sides->nodes[side]  ? sides->entry->summary
+                                           : "not on this side");
         return;
     }
     for (uint64_t row = 0; row < sides->rows && sides->top + row * sides->row_size < sides->bytes[side]->size; row++) {
@@ -233,9 +222,9 @@ void sides_draw(struct app *app, struct compare *compare, struct box box)
 
     if (entry->state == DIFF_BELOW) {
         draw_rule(pen_at(screen_box(), box.y - 1), LOOK_DIM, NULL);
-        draw_remark(app, box, LOOK_DIM,
-                    arena_printf(app->arena, "%zu difference%s inside; n goes to the first.", entry->count,
-                                 text_plural(entry->count)));
+        draw_wrapped(box, 0, LOOK_DIM,
+                     arena_printf(app->arena, "%zu difference%s inside; n goes to the first.", entry->count,
+                                  text_plural(entry->count)));
     } else if (sides_show_text(&compare->sides)) {
         draw_lines(app, compare, box);
     } else {

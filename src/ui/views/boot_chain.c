@@ -3,6 +3,7 @@
 
 #include "ui/actions/actions.h"
 #include "ui/remedies.h"
+#include "ui/widgets/box.h"
 
 enum { HASHED_AHEAD = 128 << 20, DETAIL_ROWS = 4, FEWEST_LINK_ROWS = 3, LABEL_WIDTH = 18 };
 
@@ -88,20 +89,6 @@ static const struct chain_link *current_link(struct app *app)
     return chain ? chain->links.items[min_size((size_t)state_of(app)->row, chain->links.count - 1)] : NULL;
 }
 
-/* Returns how many rows the text takes. */
-static int32_t draw_wrapped(struct app *app, struct box box, int32_t row, enum role role, const char *text)
-{
-    string_list lines = { 0 };
-
-    text_wrap(app->arena, text, max_i32(box.width, 1), &lines);
-    for (size_t i = 0; i < lines.count; i++) {
-        struct pen pen = pen_at(box, row + (int32_t)i);
-
-        pen_put(&pen, role, lines.items[i]);
-    }
-    return (int32_t)lines.count;
-}
-
 static int32_t draw_outcome(struct app *app, struct box box, int32_t row, const char *label,
                             const struct boot_outcome *outcome, bool with_way_out)
 {
@@ -113,9 +100,9 @@ static int32_t draw_outcome(struct app *app, struct box box, int32_t row, const 
 
     pen_printf(&pen, LOOK_TITLE, "%-9s", label);
     pen_put(&pen, verdict_role(outcome->verdict), verdict_name(outcome->verdict));
-    row += draw_wrapped(app, beside, row, LOOK_TEXT, outcome->reason);
+    row += draw_wrapped(beside, row, LOOK_TEXT, outcome->reason);
     if (with_way_out && outcome->way_out)
-        row += draw_wrapped(app, beside, row, LOOK_DIM, advice_with_remedy(app->arena, &advice));
+        row += draw_wrapped(beside, row, LOOK_DIM, advice_with_remedy(app->arena, &advice));
     return row;
 }
 
@@ -156,12 +143,12 @@ static void draw_links(struct app *app, struct box box, const struct boot_chain 
 
 static void draw_details(struct app *app, struct box box, const struct chain_link *link)
 {
-    int32_t row = draw_wrapped(app, box, 0, LOOK_TEXT, link->reason);
+    int32_t row = draw_wrapped(box, 0, LOOK_TEXT, link->reason);
 
     if (link->key)
-        row += draw_wrapped(app, box, row, link->key_name ? LOOK_WARNING : LOOK_VALUE,
+        row += draw_wrapped(box, row, link->key_name ? LOOK_WARNING : LOOK_VALUE,
                             arena_printf(app->arena, "key %s", link_key_text(app->arena, link)));
-    draw_wrapped(app, box, row, LOOK_DIM, NOT_TRIED_ON_A_DEVICE);
+    draw_wrapped(box, row, LOOK_DIM, NOT_TRIED_ON_A_DEVICE);
 }
 
 static void draw_chain(struct app *app, struct box whole, bool has_focus)
@@ -173,7 +160,7 @@ static void draw_chain(struct app *app, struct box whole, bool has_focus)
     draw_rule((struct pen){ .x = 0, .y = whole.y - 1, .end = whole.width }, LOOK_TITLE,
               chain && chain->slot ? arena_printf(app->arena, "Verified boot, slot %s", chain->slot) : "Verified boot");
     if (!chain) {
-        draw_wrapped(app, box, 0, LOOK_DIM, "Following the chain");
+        draw_wrapped(box, 0, LOOK_DIM, "Following the chain");
         return;
     }
 

@@ -3,6 +3,7 @@
 #include "model/edit/partition_table.h"
 #include "model/tree/path.h"
 #include "ui/actions/actions.h"
+#include "ui/widgets/box.h"
 #include "ui/widgets/diagram.h"
 
 struct state {
@@ -261,7 +262,6 @@ static void draw_details(struct app *app, struct box box, struct layer *layer)
     const struct table_view view = table_view_of(app->arena, layer, table_current_slot(layer));
     const struct table_row *row = current_row(app, layer);
     struct text extents = { .arena = app->arena };
-    string_list lines = { 0 };
 
     for (size_t i = 0; row && i < min_size(row->placements.count, 4); i++)
         text_printf(&extents, "%s%s at 0x%" PRIx64, i ? ", " : "", SIZE_TEXT(row->placements.items[i].range.len),
@@ -275,14 +275,10 @@ static void draw_details(struct app *app, struct box box, struct layer *layer)
         text_add_item(&extents, ". ",
                       largest > row->size ? arena_printf(app->arena, "It can grow to %s.", SIZE_TEXT(largest))
                                           : "There is no room for it to grow.");
-    text_wrap(app->arena, text_string(&extents), box.width, &lines);
-    VEC_EACH (const char *const, note, &view.notes)
-        text_wrap(app->arena, *note, box.width, &lines);
-    for (size_t i = 0; i < lines.count; i++) {
-        struct pen pen = pen_at(box, (int32_t)i);
 
-        pen_put(&pen, LOOK_TEXT, lines.items[i]);
-    }
+    int32_t y = draw_wrapped(box, 0, LOOK_TEXT, text_string(&extents));
+    VEC_EACH (const char *const, note, &view.notes)
+        y += draw_wrapped(box, y, LOOK_TEXT, *note);
 }
 
 static void draw_slots(struct app *app, struct box box, bool has_focus)

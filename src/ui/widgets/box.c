@@ -33,6 +33,21 @@ struct box draw_box(const char *title, int32_t rows, bool sits_high)
     return (struct box){ .x = frame.x + 2, .y = frame.y + 1, .width = width - 4, .height = height - 2 };
 }
 
+int32_t draw_wrapped(struct box box, int32_t row, enum role role, const char *text)
+{
+    struct arena arena = { 0 };
+    string_list lines = { 0 };
+
+    text_wrap(&arena, text, max_i32(box.width, 1), &lines);
+    for (size_t i = 0; i < lines.count; i++) {
+        struct pen pen = pen_at(box, row + (int32_t)i);
+
+        pen_put(&pen, role, lines.items[i]);
+    }
+    arena_free(&arena);
+    return (int32_t)lines.count;
+}
+
 int32_t scroll_step(struct key key, int32_t page, int32_t count)
 {
     static const struct {

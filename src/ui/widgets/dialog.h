@@ -66,6 +66,8 @@ struct prompt {
 /* NULL on Esc. */
 const char *prompt_run(struct app *app, const struct prompt *prompt);
 const char *ask_file(struct app *app, const char *label, const char *initial);
+/* A file name to offer: `name` up to its first dot, and then `ending`. */
+const char *suggested_name(struct arena *arena, const char *name, const char *ending);
 enum { LONGEST_SECRET = 1024 };
 /* Shows nothing of what is typed. False on Esc. The caller wipes `secret`. */
 bool ask_secret(struct app *app, const char *label, const char *hint, char secret[LONGEST_SECRET]);

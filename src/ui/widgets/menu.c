@@ -56,7 +56,6 @@ static void draw_menu(struct app *app, const struct menu *menu, struct menu_view
         view->filter.len ? arena_printf(app->arena, "%s: %.200s", menu->title, view->filter.chars) : menu->title,
         min_i32((int32_t)menu->choices.count, menu->on_change ? 8 : INT16_MAX) + more_rows, menu->on_change);
     int32_t label_width = 0;
-    string_list more = { 0 };
 
     view->list = (struct box){
         .x = inside.x, .y = inside.y, .width = inside.width, .height = max_i32(1, inside.height - more_rows)
@@ -75,14 +74,10 @@ static void draw_menu(struct app *app, const struct menu *menu, struct menu_view
     if (count > view->list.height)
         draw_box_position(inside, view->cursor + 1, count);
     if (more_rows && count)
-        text_wrap(app->arena, menu->choices.items[view->shown.items[view->cursor]].more, inside.width, &more);
+        draw_wrapped(inside, view->list.height + 1, LOOK_TEXT,
+                     menu->choices.items[view->shown.items[view->cursor]].more);
     if (more_rows)
         draw_rule(pen_at(inside, view->list.height), LOOK_DIM, NULL);
-    for (size_t i = 0; i < more.count; i++) {
-        struct pen pen = pen_at(inside, view->list.height + 1 + (int32_t)i);
-
-        pen_put(&pen, LOOK_TEXT, more.items[i]);
-    }
     draw_answers(menu->has_ticks ? "Space Tick|Enter Done|Esc Cancel" : "Enter Choose|a-z Narrow the list|Esc Cancel");
 }
 

@@ -197,3 +197,8 @@ const char *ask_file(struct app *app, const char *label, const char *initial)
     /* Standard input is the keyboard here. */
     return !path || !*path ? NULL : text_equal(path, "-") ? "./-" : expand_home(app, path);
 }
+
+const char *suggested_name(struct arena *arena, const char *name, const char *ending)
+{
+    return arena_printf(arena, "%.*s%s", (int)strcspn(name, "."), name, ending);
+}
