@@ -81,7 +81,7 @@ static bool read_store(struct arena *arena, const char *store, struct bookmarks 
     return text_encoding_of(bytes, len).is_utf16 || !memchr(bytes, '\0', len) || error_set(err, "it is not text");
 }
 
-/* The store of an image that is gone from its place, and that this one is sure to be. */
+/* Finds a store with this image's stamp, whose own path no longer has a file with that stamp. */
 static const char *find_renamed(struct arena *arena, const char *image)
 {
     uint64_t size = 0;
@@ -197,7 +197,7 @@ bool bookmarks_carry_over(const struct bookmarks *before, const char *image, str
         return true;
 
     bool ok = lock_and_load(&arena, image, &bookmarks, err);
-    /* If that is the store they came from, it is the newer of the two. */
+    /* If they came from this very store, it has them already, less any that were removed meanwhile. */
     if (!bookmarks.store || !text_equal(bookmarks.store, before->store))
         VEC_EACH (const struct mark, mark, &before->marks)
             if (!bookmarks_find(&bookmarks, mark))

@@ -14,7 +14,7 @@ struct mark {
 
 struct bookmarks {
     const char *image; /* the file's real path */
-    const char *stamp; /* tells the file again under another name */
+    const char *stamp; /* size, date and a hash of samples: recognises the file after a rename */
     VEC(struct mark) marks;
     const char *store; /* the file that they were read from; NULL if there is none */
     bool is_outdated;  /* something else has changed the image since they were stored */

@@ -10,8 +10,8 @@ struct finder {
     struct arena *arena;
     uint64_t largest; /* of the members to open, besides those named misc; 0 opens none at all */
     VEC(struct layer *) miscs, tables;
-    struct image *blank;       /* a misc that has nothing but zeros, and so only its name to go by */
-    const struct node *unread; /* one whose bytes cannot be had */
+    struct image *blank;       /* a misc of only zeros, which nothing but its name identifies */
+    const struct node *unread; /* a misc that cannot be read or decoded */
 };
 
 static bool is_named_misc(const struct node *node)

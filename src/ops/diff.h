@@ -23,8 +23,8 @@ struct skipped {
 };
 
 struct comparison {
-    bool only_files; /* set by the caller */
-    bool are_twins;  /* the same; entries then pair up by number, since a name may be what is damaged */
+    bool only_files; /* the caller sets these two */
+    bool are_twins;  /* entries then pair up by number, since a name may be what is damaged */
     difference_list differences;
     VEC(struct skipped) skipped;
     bool is_incomplete; /* damage kept something from being compared */

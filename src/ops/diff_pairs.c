@@ -32,7 +32,7 @@ static void add_pair(struct arena *arena, diff_pair_list *pairs, bool are_twins,
 }
 
 /* The letter in "boot_a" or "boot_a.img", or NULL. */
-static const char *slot_letter(const struct node *node)
+static const char *slot_letter_in_name(const struct node *node)
 {
     const char *mark = node->kind == NODE_PARTITION || node->kind == NODE_MEMBER ? strrchr(node->name, '_') : NULL;
 
@@ -41,7 +41,7 @@ static const char *slot_letter(const struct node *node)
 
 static void add_other_slot(struct arena *arena, diff_pair_list *pairs, struct node *node)
 {
-    const char *letter = slot_letter(node);
+    const char *letter = slot_letter_in_name(node);
 
     if (!letter)
         return;
@@ -106,7 +106,7 @@ static void add_pairs_inside(struct arena *arena, diff_pair_list *pairs, struct 
     for (size_t i = 0; node_is_data(node) && i < min_size(node_count(node), LIMIT_PARTITIONS); i++) {
         struct node *child = node_child(arena, node, i);
 
-        if (slot_letter(child))
+        if (slot_letter_in_name(child))
             add_other_slot(arena, pairs, child);
     }
     add_structures_inside(arena, pairs, node, DEEPEST);

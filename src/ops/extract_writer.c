@@ -8,7 +8,7 @@
 #include "model/save/output.h"
 #include "ops/file_names.h"
 
-/* A batch bounds the memory that sources take. A little work is not worth handing to a front's other thread. */
+/* Batches bound the memory that open sources take. A small batch is written at once, and not in the background. */
 enum { BATCH_STEPS = 1024, FEW_STEPS = 32, FEW_BYTES = 1 << 20, LARGE_FILE = 8 << 20 };
 
 struct pending_step {

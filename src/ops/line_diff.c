@@ -264,7 +264,8 @@ static const char *span_text(struct arena *arena, size_t start, size_t count)
     return count == 1 ? arena_printf(arena, "%zu", start) : arena_printf(arena, "%zu,%zu", start, count);
 }
 
-const char *hunk_heading(struct arena *arena, const struct hunk *hunk)
+/* "@@ -1,4 +1,5 @@" */
+static const char *hunk_heading(struct arena *arena, const struct hunk *hunk)
 {
     return arena_printf(arena, "@@ -%s +%s @@", span_text(arena, hunk->old_start, hunk->old_count),
                         span_text(arena, hunk->new_start, hunk->new_count));

@@ -35,8 +35,6 @@ bool load_plain_text(struct arena *arena, struct source *source, struct text *te
 /* The texts must last as long as the result. It fails only when cancelled. */
 bool line_diff(struct arena *arena, const struct text *before, const struct text *after, struct line_diff *diff,
                struct error *err);
-/* "@@ -1,4 +1,5 @@" */
-const char *hunk_heading(struct arena *arena, const struct hunk *hunk);
 /* Adds the hunks as `diff -u` prints them, without the two lines that name the files. */
 void line_diff_add_unified(struct text *text, const struct line_diff *diff);
 

@@ -226,7 +226,7 @@ static bool apply_change(struct edit *edit, const struct table_change *change, s
     if (change->verb == TABLE_RUN_SCRIPT ? !run_script(edit, layer, &request, err)
                                          : !table_apply(layer, edit, &request, err))
         return false;
-    /* Names may now stand for other bytes. */
+    /* A partition's name may now stand for other bytes, so its format must be detected again. */
     edit_renew(edit, (struct renewal){ .path = table_path, .only_below = true });
     return true;
 }

@@ -17,7 +17,9 @@ struct table_change {
 
 struct operation operation_change_table(const struct table_change *change);
 bool op_change_table(struct document *document, const struct table_change *change, struct error *err);
-/* Within an edit that has rewritten the table. The partition is not decoded, so no guard in it objects to bulk writes.
+/*
+ * Finds a partition again, within an edit that has rewritten its table. Its contents are not decoded, so no format in
+ * it refuses a bulk write.
  */
 struct node *partition_after_edit(struct edit *edit, const char *path, struct error *err);
 

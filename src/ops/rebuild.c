@@ -9,7 +9,7 @@
 #include "ops/hits.h"
 #include "ops/script.h"
 
-/* A footer tells where its partition ends, and the vbmeta that it leads to where that starts. */
+/* An AVB footer ends its partition. It also has its vbmeta's offset, which gives the partition's start. */
 enum { FOOTER_IN_SECTOR = 448, FOOTER_VBMETA_OFFSET = 20, LONGEST_NAME = 30 };
 
 #define NOT_FOR_BOOTING \
@@ -126,7 +126,7 @@ static void add_by_content(struct search *search, struct hit hit)
         VEC_PUSH(search->arena, &search->found, partition);
 }
 
-/* Of two at one offset, that with a footer has the partition's true end. */
+/* Of two at one offset the longer comes first: it was found by its footer, and has the partition's true end. */
 static int compare_partitions(const void *a, const void *b)
 {
     const struct proposed_partition *left = a, *right = b;

@@ -50,7 +50,7 @@ uint64_t rewrite_granule(const struct image *image)
     return table ? table->granule(image->node->layer) : max_u64(image->source->granule, 1);
 }
 
-/* Where its contents end now. Contents that do not say fill the image. */
+/* Where its contents end now: at the image's end, unless a footer or their format gives a size. */
 static uint64_t end_of_contents(struct image *image, const struct avb_footer *footer)
 {
     const struct layer *layer = image_main_layer(image);
@@ -82,7 +82,9 @@ static void add_difference(struct arena *arena, difference_list *list, uint64_t 
     runlist_add(list->items[list->count - 1].bytes, run.kind == RUN_HOLE ? run_zeros(run.len) : run);
 }
 
-/* In terms of leaves, so that neither the writes nor a new tree can change them. It compares places, and reads nothing.
+/*
+ * Compares where the bytes come from, and reads none. The result refers only to leaves, so neither the writes that
+ * follow nor a rebuilt tree can change it.
  */
 static difference_list list_differences(struct arena *arena, struct source *old, struct source *bytes,
                                         bool clears_unused)
@@ -102,7 +104,7 @@ static difference_list list_differences(struct arena *arena, struct source *old,
     return list;
 }
 
-/* Such as the hash tree of the first verified boot, which no footer points to. */
+/* Data may lie behind the contents with no footer to point to it, as the hash tree of Verified Boot 1.0 does. */
 static void warn_of_overwriting(struct edit *edit, struct image *image, uint64_t old_end, uint64_t new_end)
 {
     const size_t len = min_size(sub_floored(min_u64(new_end, image->source->size), old_end), 64 * KIB);
@@ -137,7 +139,10 @@ static bool resize_image(struct edit *edit, struct image *image, uint64_t size, 
     return edit_resize(edit, image->source, size, err);
 }
 
-/* In a new tree. Its contents are not decoded, so their guards do not object, nor keep checksums of the old bytes. */
+/*
+ * Rebuilds the tree, and returns the image's bytes without decoding them. No format inside can then refuse a write, or
+ * update checksums that belong to the old bytes.
+ */
 static struct source *undecoded(struct edit *edit, const char *path, struct error *err)
 {
     struct node *node = partition_after_edit(edit, path, err);
@@ -177,7 +182,7 @@ bool rewrite_image_to_size(struct edit *edit, struct image *image, struct source
         warn_of_overwriting(edit, image, old_end, new_end);
     if (!footer && new_end < min_u64(old_end, size))
         add_difference(arena, &differences, new_end, run_zeros(min_u64(old_end, size) - new_end));
-    /* Names may now stand for other bytes. */
+    /* A path below it may now name other bytes, so the formats found there must be detected again. */
     edit_renew(edit, (struct renewal){ .path = path, .only_below = true });
     if (size != image->source->size && image->node->kind != NODE_PARTITION) {
         if (!undecoded(edit, path, err))
@@ -202,10 +207,11 @@ static struct source *repack(struct edit *edit, struct layer *layer, const struc
     return NULL;
 }
 
-bool rewrite_part(struct edit *edit, struct node *part, struct source *bytes, struct error *err)
+/* As rewrite_image, for a part's bytes as they are stored, with their wrappers on. */
+static bool rewrite_part(struct edit *edit, struct node *part, struct source *bytes, struct error *err)
 {
     struct image *whole = part->layer->image;
-    /* As the device trees after a compressed kernel do. */
+    /* The part lies behind the compressed data and not in it, as the device trees appended to a kernel do. */
     const bool follows_streams = node_is_part(whole->node) && image_layer(whole, &packed_format) &&
                                  source_map(part->source, 0).from != part->layer->source;
 

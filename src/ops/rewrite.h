@@ -14,9 +14,10 @@ bool rewrite_image(struct edit *edit, struct image *image, struct source *bytes,
 /* The same for a partition or a file that is to have `size`, footer and all. */
 bool rewrite_image_to_size(struct edit *edit, struct image *image, struct source *bytes, uint64_t size,
                            struct error *err);
-/* The same for a part's bytes as they are stored, with their wrappers on. */
-bool rewrite_part(struct edit *edit, struct node *part, struct source *bytes, struct error *err);
-/* For a node that part_named_by knows. The part's own node has the file packed as it was; its stored bytes do not. */
+/*
+ * Puts a user's file into a part of an image, for a node that part_named_by knows. If the node is the part itself, the
+ * file is compressed as the part was. If it is the part's stored bytes, the file goes in as it is.
+ */
 bool rewrite_part_from_file(struct edit *edit, struct node *node, struct source *bytes, struct error *err);
 
 /* How many bytes of contents the image could hold beside its footer, if it had `size`; and the reverse. */

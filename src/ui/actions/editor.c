@@ -51,7 +51,7 @@ static bool read_original(struct app *app, struct text *bytes, struct error *err
     return source_read(source, 0, bytes->chars, bytes->len, err);
 }
 
-/* The folder is the user's alone, and the file keeps its name, from which editors tell its syntax. */
+/* Into a private folder, so that the file can keep its name, from which editors tell its syntax. */
 static bool write_copy(struct arena *arena, struct text_edit *edit, struct error *err)
 {
     const char *base = getenv("TMPDIR");
