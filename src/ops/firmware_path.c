@@ -87,18 +87,11 @@ static struct node *choose_package(const node_list *packages)
     return best;
 }
 
-static bool is_archive(struct node *node)
-{
-    const struct layer *layer = image_main_layer(node->image);
-
-    return layer && layer->format->contents.is_archive;
-}
-
 static struct node *find_in(struct arena *arena, struct node *archive, uint32_t depth)
 {
     struct candidates found = { .arena = arena };
 
-    if (depth == MOST_ARCHIVE_DEPTH || !is_archive(archive))
+    if (depth == MOST_ARCHIVE_DEPTH || !image_is_archive(archive->image))
         return archive;
     collect(&found, archive, 0);
     if (found.packages.count) {

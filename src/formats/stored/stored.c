@@ -232,11 +232,13 @@ void stored_list(struct layer *layer, struct node *parent)
             member->sparse ? source_slice(layer->arena, member->contents, 0, member->contents->size) : member->bytes;
         struct node *node = image_add_partition(layer, parent, member->name, contents);
 
-        node->alias = member->alias;
+        node->vendor_name = node->alias = member->alias;
         node->link.path = arena_printf(layer->arena, "@%s/%s", layer->node->name, member->entry);
         node->image->export_name = member->is_partition ? NULL : member->name;
         if (!member->is_partition)
             node->help = "A file of the package that is flashed to no partition: a loader, or the tool's settings.";
+        else if (member->alias)
+            node->help = arena_printf(layer->arena, "A partition, which the package stores as %s.", member->alias);
     }
 }
 

@@ -313,6 +313,13 @@ struct layer *image_table(struct image *image)
     return NULL;
 }
 
+bool image_is_archive(struct image *image)
+{
+    const struct layer *layer = image_main_layer(image);
+
+    return layer && layer->format->contents.is_archive;
+}
+
 bool image_lists_images(struct image *image)
 {
     image_detect(image);

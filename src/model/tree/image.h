@@ -50,6 +50,7 @@ struct layer *image_force_layer(struct image *image, const struct format *format
 struct layer *image_layer(struct image *image, const struct format *format);
 /* The first layer that is a partition table. */
 struct layer *image_table(struct image *image);
+bool image_is_archive(struct image *image);
 /* Whether it holds partitions or members, and not just files. */
 bool image_lists_images(struct image *image);
 /* The layer that keeps bytes at the very end of the image, or NULL. */

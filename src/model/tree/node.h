@@ -49,9 +49,10 @@ struct link {
 
 struct node {
     enum node_kind kind;
-    const char *name;    /* raw bytes; a format's own node has it without the @ */
-    const char *alias;   /* a table entry's own name, which may stand for its number */
-    const char *summary; /* a few words beside the name; for a field, what the value means here */
+    const char *name;        /* raw bytes; a format's own node has it without the @ */
+    const char *alias;       /* a table entry's own name, which may stand for its number */
+    const char *vendor_name; /* of a package's partition: a path may use it, and nothing else does */
+    const char *summary;     /* a few words beside the name; for a field, what the value means here */
     const char *help;
     struct node *parent;
     struct arena *arena;

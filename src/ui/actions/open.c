@@ -92,20 +92,25 @@ static bool can_reopen(struct app *app)
     return document_files(app->document)->first->path && may_discard(app, "Go on");
 }
 
-static void reopen_with(struct app *app, struct open_options opening)
+static bool reopen_with(struct app *app, struct open_options opening)
 {
     const struct open_options before = app_opening(app);
     const char *file = arena_string(app->arena, document_files(app->document)->first->path);
 
     app->opening = opening;
-    if (app_open(app, file, selected_path(app)) && !app_findings(app)->thorough &&
-        document_format_options(app->document)->error) {
+    if (!app_open(app, file, selected_path(app))) {
+        app->opening = before;
+        return false;
+    }
+    if (!app_findings(app)->thorough && document_format_options(app->document)->error) {
         const char *why = arena_string(app->arena, document_format_options(app->document)->error);
 
         app->opening = before;
         app_open(app, file, selected_path(app));
         say_problem(app, "%s", why);
+        return false;
     }
+    return true;
 }
 
 void act_source(struct app *app)
@@ -160,9 +165,9 @@ void act_images(struct app *app)
     if (!can_reopen(app))
         return;
     opening.formats.takes_images = !opening.formats.takes_images;
-    reopen_with(app, opening);
-    say_done(app, opening.formats.takes_images ? "an empty super takes its partitions from the images beside it"
-                                               : "an empty super shows only its table");
+    if (reopen_with(app, opening))
+        say_done(app, opening.formats.takes_images ? "an empty super takes its partitions from the images beside it"
+                                                   : "an empty super shows only its table");
 }
 
 void act_device(struct app *app)
