@@ -47,7 +47,7 @@ $(BUILD)/embedded.o: $(EMBEDDED) scripts/embed.sh | dependencies
 	$(CC) $(PROJECT_CFLAGS) $(CFLAGS) -c -o $@ $(BUILD)/embedded.c
 
 dependencies:
-	@CC='$(CC)' scripts/packages.sh check
+	@CC='$(CC) $(PACKAGE_CFLAGS) $(CPPFLAGS)' scripts/packages.sh check
 
 demo: ## install what is missing, build, and open the UI on a sample dump
 	@scripts/packages.sh install build

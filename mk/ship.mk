@@ -8,10 +8,11 @@ SYSTEM_PYTHON ?= /usr/bin/python3
 .PHONY: install uninstall dist deb docs screenshots
 
 install: $(BUILD)/droidisk ## install under PREFIX (and DESTDIR)
-	install -Dm755 $(BUILD)/droidisk '$(DESTDIR)$(PREFIX)/bin/droidisk'
-	install -Dm644 docs/droidisk.1 '$(DESTDIR)$(PREFIX)/share/man/man1/droidisk.1'
-	install -Dm644 completions/droidisk.bash '$(DESTDIR)$(PREFIX)/share/bash-completion/completions/droidisk'
-	install -Dm644 completions/droidisk.zsh '$(DESTDIR)$(PREFIX)/$(ZSH_FOLDER)/_droidisk'
+	mkdir -p $(foreach file,$(INSTALLED) $(ZSH_FOLDER)/_droidisk,'$(DESTDIR)$(PREFIX)/$(dir $(file))')
+	install -m 755 $(BUILD)/droidisk '$(DESTDIR)$(PREFIX)/bin/droidisk'
+	install -m 644 docs/droidisk.1 '$(DESTDIR)$(PREFIX)/share/man/man1/droidisk.1'
+	install -m 644 completions/droidisk.bash '$(DESTDIR)$(PREFIX)/share/bash-completion/completions/droidisk'
+	install -m 644 completions/droidisk.zsh '$(DESTDIR)$(PREFIX)/$(ZSH_FOLDER)/_droidisk'
 
 uninstall: ## remove what install put there
 	rm -f $(foreach file,$(INSTALLED) $(ZSH_FOLDER)/_droidisk,'$(DESTDIR)$(PREFIX)/$(file)')

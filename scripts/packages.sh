@@ -51,12 +51,14 @@ check() {
     [ -z "$missing" ] && return
     echo "droidisk needs these packages (Debian and Ubuntu names):$missing" >&2
     echo "'make demo' or 'scripts/packages.sh install build' installs them." >&2
+    echo "docs/building.md has the names for Fedora, Arch, Alpine, Homebrew and Termux." >&2
     exit 1
 }
 
 install() {
-    if ! command -v apt-get >/dev/null; then
-        echo "This system has no apt-get; carrying on with what is installed." >&2
+    # Termux has apt-get too, with other names.
+    if ! command -v apt-get >/dev/null || [ -n "${TERMUX_VERSION:-}" ]; then
+        echo "This is no Debian or Ubuntu; carrying on with what is installed. See docs/building.md." >&2
         return
     fi
     missing=

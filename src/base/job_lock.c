@@ -1,5 +1,6 @@
 #include "base/job_lock.h"
 
+#include "base/system.h"
 #include "base/workers.h"
 
 bool job_lock(pthread_mutex_t *lock, const char *label, struct error *err)
@@ -13,7 +14,7 @@ bool job_lock(pthread_mutex_t *lock, const char *label, struct error *err)
     while (!is_held && job_check(err)) {
         const struct timespec deadline = thread_deadline(CANCEL_POLL_MILLISECONDS);
 
-        is_held = pthread_mutex_timedlock(lock, &deadline) == 0;
+        is_held = system_lock_until(lock, &deadline);
     }
     job_end(&job);
     return is_held;

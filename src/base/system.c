@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
+#include <sys/select.h>
 #include <sys/types.h>
 #include <unistd.h>
 
@@ -15,10 +16,12 @@
 
 #if defined(__linux__) && !defined(DROIDISK_PORTABLE)
 #define USES_LINUX
+#include <poll.h>
 #include <sched.h>
 #include <sys/mman.h>
 #include <sys/mount.h>
 #elif defined(__APPLE__)
+#include <crt_externs.h>
 #include <sys/disk.h>
 #endif
 
@@ -179,6 +182,44 @@ bool system_reread_partitions(int fd)
     (void)fd;
     errno = ENOSYS;
     return false;
+#endif
+}
+
+bool system_lock_until(pthread_mutex_t *lock, const struct timespec *deadline)
+{
+#ifdef USES_LINUX
+    return pthread_mutex_timedlock(lock, deadline) == 0;
+#else
+    const struct timespec pause = { .tv_nsec = 200000 };
+
+    (void)deadline;
+    nanosleep(&pause, NULL);
+    return pthread_mutex_trylock(lock) == 0;
+#endif
+}
+
+int system_wait_for_input(int fd, const struct timespec *timeout, const sigset_t *signal_mask)
+{
+#ifdef USES_LINUX
+    return ppoll(&(struct pollfd){ .fd = fd, .events = POLLIN }, 1, timeout, signal_mask);
+#else
+    fd_set readable;
+
+    errno = EBADF;
+    if (fd >= FD_SETSIZE)
+        return -1;
+    FD_ZERO(&readable);
+    FD_SET(fd, &readable);
+    return pselect(fd + 1, &readable, NULL, NULL, timeout, signal_mask);
+#endif
+}
+
+char **system_environment(void)
+{
+#ifdef __APPLE__
+    return *_NSGetEnviron();
+#else
+    return environ;
 #endif
 }
 

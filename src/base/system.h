@@ -5,6 +5,8 @@
 #ifndef DROIDISK_BASE_SYSTEM_H
 #define DROIDISK_BASE_SYSTEM_H
 
+#include <pthread.h>
+#include <signal.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -51,6 +53,12 @@ struct device_number system_device_number(const struct stat *status);
  */
 bool system_reread_partitions(int fd);
 
+/* False if the lock is still another thread's at the deadline, which goes by CLOCK_REALTIME. It may give up sooner. */
+bool system_lock_until(pthread_mutex_t *lock, const struct timespec *deadline);
+/* As ppoll for one descriptor: above 0 if it can be read. `timeout` may be NULL. */
+int system_wait_for_input(int fd, const struct timespec *timeout, const sigset_t *signal_mask);
+
+char **system_environment(void);
 /* Makes the next getopt call start at the first argument. */
 void system_restart_getopt(void);
 

@@ -7,7 +7,6 @@
 
 #include <curses.h>
 #include <errno.h>
-#include <poll.h>
 #include <signal.h>
 #include <spawn.h>
 #include <stdlib.h>
@@ -18,6 +17,7 @@
 #include <wchar.h>
 
 #include "base/job.h"
+#include "base/system.h"
 
 enum { NO_BYTE = -1, BELL = 7, EIGHT_BIT_CSI = 0x9b, TERMINAL_GONE = -1 };
 /* How long to wait for a byte after Esc, which is also a key by itself, and for the rest of a sequence that has begun.
@@ -143,7 +143,7 @@ static int spawn_on_terminal(char *const *arguments, pid_t *child)
     /* Standard input may be the image. */
     posix_spawn_file_actions_adddup2(&files, input.descriptor, STDIN_FILENO);
 
-    const int failure = posix_spawn(child, arguments[0], &files, &attributes, arguments, environ);
+    const int failure = posix_spawn(child, arguments[0], &files, &attributes, arguments, system_environment());
     posix_spawn_file_actions_destroy(&files);
     posix_spawnattr_destroy(&attributes);
     return failure;
@@ -179,14 +179,13 @@ int keyboard_run_program(char *const *arguments)
 static bool wait_for_input(int32_t timeout_ms, bool stops_for_setup)
 {
     const struct timespec timeout = { .tv_sec = timeout_ms / 1000, .tv_nsec = timeout_ms % 1000 * 1000000L };
-    struct pollfd waiting = { .fd = input.descriptor, .events = POLLIN };
     sigset_t all, before;
     int ready = -1;
 
     sigfillset(&all);
     pthread_sigmask(SIG_BLOCK, &all, &before);
     while (ready < 0 && !hangup && !(stops_for_setup && needs_setup)) {
-        ready = ppoll(&waiting, 1, timeout_ms < 0 ? NULL : &timeout, &before);
+        ready = system_wait_for_input(input.descriptor, timeout_ms < 0 ? NULL : &timeout, &before);
         if (ready < 0 && errno != EINTR)
             hangup = TERMINAL_GONE;
     }
