@@ -120,7 +120,9 @@ static bool convert_to_super(struct invocation *call, struct export *export, con
 {
     struct super_wish wish = { .like = call->options[OPT_LIKE] };
 
-    if (!call->options[OPT_SIZE] == !wish.like)
+    if (call->options[OPT_SIZE] && wish.like)
+        return error_set(&call->err, "give --size or --like, not both: a pattern has its own size");
+    if (!call->options[OPT_SIZE] && !wish.like)
         return error_set(&call->err, "a payload does not say how large the device's super is; give either --size SIZE, "
                                      "or --like with a super or super_empty.img of the device");
     if (call->options[OPT_START] || call->options[OPT_LENGTH])

@@ -212,7 +212,8 @@ static bool apply(struct arena *arena, const struct patch_request *request, stru
         !measure(&header.source, &source_end, err) || !measure(&header.target, &unpuffer->end, err))
         return false;
     if (header.patch_type != INNER_BSDIFF)
-        return error_set(err, "the patch inside it is not a bsdiff");
+        return error_set(err, "it holds %s patch, which is not supported",
+                         header.patch_type == INNER_ZUCCHINI ? "a ZUCCHINI" : "an unknown kind of");
     if (source_end / 8 > request->old_size)
         return error_set(err, "the patch needs %s of old data, and has %zu", EXACT_TEXT(source_end / 8),
                          request->old_size);

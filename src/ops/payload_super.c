@@ -33,47 +33,45 @@ static struct layer *open_pattern(struct arena *arena, struct document *document
 static bool list_groups(struct export *export, const struct payload_layout *layout, struct super_recipe *recipe,
                         struct error *err)
 {
-    super_group_list kept = { 0 };
+    super_group_list others = { 0 };
 
     VEC_EACH (const struct payload_group, group, &layout->groups)
         super_groups_merge(
             export->arena, &recipe->groups,
             &(struct super_group){ .name = group->name, .limit = group->limit, .partitions = group->partitions });
-    if (!layout->is_partial)
-        return true;
-    if (!recipe->pattern)
+    if (layout->is_partial && !recipe->pattern)
         VEC_PUSH(export->arena, &export->warnings,
                  "a partial update need not name every partition of the device; with the device's super as the "
                  "pattern, the others are kept");
-    else if (!super_groups_of(export->arena, recipe->pattern, &kept, err))
+    if (recipe->pattern && !super_groups_of(export->arena, recipe->pattern, &others, err))
         return error_wrap(err, "the pattern");
-    VEC_EACH (const struct super_group, group, &kept)
-        super_groups_merge(export->arena, &recipe->groups, group);
+    VEC_EACH (const struct super_group, group, &others) {
+        if (layout->is_partial)
+            super_groups_merge(export->arena, &recipe->groups, group);
+        VEC_EACH (const char *const, name, &group->partitions)
+            if (!super_groups_list(&recipe->groups, *name))
+                VEC_PUSH(export->arena, &export->warnings,
+                         arena_printf(export->arena, "the pattern's %s is left out: the update has no such partition",
+                                      *name));
+    }
     return true;
-}
-
-/* What a partial update leaves out comes from the old build, or else from the pattern. */
-static struct node *find_contents(struct arena *arena, struct layer *payload, const struct layer *pattern,
-                                  const char *name)
-{
-    const struct format_options *options = document_format_options(payload->document);
-    struct node *node = payload_updated_partition(payload, name);
-
-    if (node || !pattern || !payload_layout(payload)->is_partial)
-        return node;
-
-    const node_list kept =
-        input_find_partition(arena, pattern->image->node, name, options->has_slot ? options->slot : ANY_SLOT);
-    return kept.count && source_resolve(kept.items[0]->source, 0, 1).kind != RUN_MISSING ? kept.items[0] : NULL;
 }
 
 static bool add_contents(struct export *export, struct layer *payload, struct super_recipe *recipe, const char *name,
                          struct error *err)
 {
     struct arena *arena = export->arena;
-    struct node *node = find_contents(arena, payload, recipe->pattern, name);
+    struct node *pattern = recipe->pattern ? recipe->pattern->image->node : NULL, *node = NULL;
     const bool is_partial = payload_layout(payload)->is_partial;
 
+    if (!payload_updated_partition(payload, name, pattern, &node, err))
+        return false;
+    if (node && node->parent == pattern && source_resolve(node->source, 0, 1).kind == RUN_MISSING)
+        node = NULL;
+    if (node && node->layer != payload)
+        VEC_PUSH(arena, &export->warnings,
+                 arena_printf(arena, "the update leaves %s as it is, so %s is taken from %s", name, node->name,
+                              document_name(node->image->document)));
     if (node)
         return (*dict_slot(&recipe->contents, name) =
                     export_source(arena, node, export->force, &export->warnings, err)) ||
@@ -94,8 +92,7 @@ static bool fill_recipe(struct export *export, struct layer *payload, const char
     const struct payload_layout *layout = payload_layout(payload);
 
     if (!layout->groups.count)
-        return error_set(err,
-                         "the payload names no dynamic partitions, so its device has no super; extract its images");
+        return error_set(err, "the payload names no dynamic partitions; extract its images");
     recipe->is_virtual_ab = layout->uses_snapshots;
     if ((like && !(recipe->pattern = open_pattern(export->arena, payload->document, like, err))) ||
         !list_groups(export, layout, recipe, err))

@@ -191,7 +191,9 @@ class Damage(PayloadCase):
         for blob, words in ((image + image, 'more than'), (image[:BLOCK], 'for blocks of')):
             self.assert_refused(['cat', self.one(operation(REPLACE_XZ, [(0, 2)], payload.pack(self, REPLACE_XZ, blob)), new=image), 'p'], words)
         for kind in REPLACE_XZ, REPLACE_BZ, REPLACE_ZSTD:
-            for blob in payload.pack(self, kind, image)[:-900], noise(100):
+            halves = payload.pack(self, kind, image[:100]) + payload.pack(self, kind, image[100:])
+            self.assertEqual(self.cat(self.one(operation(kind, [(0, 2)], halves), new=image), 'p'), image)
+            for blob in payload.pack(self, kind, image)[:-900], noise(100), halves * 2:
                 self.assertEqual(self.findings(self.one(operation(kind, [(0, 2)], blob), new=image), severity='error'), ['payload.operation'])
 
     def test_blocks_written_twice_or_never_are_proven_by_the_hash_of_the_image(self):
@@ -219,6 +221,9 @@ class Damage(PayloadCase):
         text = beside['META-INF/com/android/otacert'].decode()
         for saved in text.replace('\n', '\r\n').encode('utf-16'), avb.openssl('x509', '-outform', 'der', data=text.encode()), avb.openssl('pkey', '-in', pem, '-pubout'):
             self.assertEqual(self.findings('bare.bin', '--certificate', self.write('key', saved)), [])
+        for key in 'key', 'nowhere':
+            unsigned = self.write('unsigned.bin', payload.full_update(self, self.old))
+            self.assertEqual(self.findings(unsigned, '--certificate', key, severity='error'), ['payload.signature'])
         for path, value in beside.items():
             self.write(f'unzipped/{path}', value if isinstance(value, bytes) else value.replace('\n', '\r\n'))
         self.assertEqual(self.findings(self.write('unzipped/payload.bin', data)), [])
@@ -257,7 +262,8 @@ class Delta(PayloadCase):
         self.write('last.bin', payload.delta_update(self, second, last))
         self.assert_gives(last, 'last.bin', '--source', 'full.bin', '--source', self.delta, '--source', 'partial.bin')
         self.assert_refused(['cat', 'last.bin', 'boot', '--source', self.delta], 'delta update', '--source')
-        self.assert_refused(['cat', 'last.bin', 'boot', '--source', self.delta, '--source', 'full.bin'], 'not the old image')
+        self.assertIn('payload.needs_source', self.findings('last.bin', '--source', self.delta))
+        self.assert_refused(['cat', 'last.bin', 'boot', '--source', self.delta, '--source', 'full.bin'], 'not the old image', 'oldest first')
 
     def test_without_the_old_build_it_is_named(self):
         data = self.read(self.delta)
@@ -289,6 +295,13 @@ class Delta(PayloadCase):
                         operation(BROTLI_BSDIFF, [(4, 1)], ota.bsdf2(self, patches[1]), [(2, 1), (1, 1)], old),
                         operation(PUFFDIFF, [(5, 1)], puffdiff, [(4, 1)], old), old=old, new=new)
         self.assertEqual(self.cat(name, 'p', '--source', self.write('old.img', old)), new)
+
+    def test_a_zucchini_patch_inside_a_puffdiff_is_named_before_an_export(self):
+        old, new, patch = payload.puffdiff(self, b'abc', b'abcd')
+        name = self.one(operation(PUFFDIFF, [(0, 1)], patch.replace(field(1, 1), field(4, 1), 1), [(0, 1)], old), old=old, new=new)
+        for more in [], ['--length', 9]:
+            self.assert_refused(['cat', name, 'p', '--source', self.write('old.img', old), *more], 'ZUCCHINI', 'not supported')
+        self.assertEqual(self.findings(name, '--source', 'old.img'), ['payload.unsigned', 'payload.unsupported'])
 
     def test_the_tree_and_the_error_correction_are_computed(self):
         for blocks, roots in (150, 2), (2600, 8):
@@ -355,6 +368,27 @@ class ToSuper(PayloadCase):
         self.assert_refused(['convert', partial, '--to', 'super', '--size', '8M', '-o', 'x'], 'needs system', '--source')
         self.droidisk('convert', partial, '--to', 'super', '--size', '8M', '--source', self.ota, '-o', 'super.img', '--overwrite')
         self.assertEqual(self.contents(), self.factory(self.old))
+
+    def test_a_partial_update_keeps_what_belongs_to_its_old_build(self):
+        other = {'system': self.new['system'], 'vendor': noise(BLOCK)}
+        self.write('both.img', images.super_image({f'{name}_{slot}': build[name] for slot, build in (('a', other), ('b', self.old)) for name in other}))
+        delta = self.write('delta.bin', payload.delta_update(self, self.old, {'system': self.new['system']}, partial=True))
+        full = self.write('full.bin', payload.full_update(self, {'system': self.new['system']}, partial=True))
+        convert = ['--to', 'super', '--like', 'both.img', '-o', 'super.img', '--overwrite']
+        for arguments in [delta, '--source', 'both.img'], [full, '--slot', 'b']:
+            self.assertIn('vendor_b is taken from both.img', self.droidisk('convert', *arguments, *convert).err)
+            self.assertEqual(self.contents(), self.factory(self.new))
+        self.assert_refused(['convert', full, *convert], 'one in each slot', '--slot')
+        self.assert_refused(['convert', full, '--source', 'nowhere', *convert], 'nowhere')
+
+    def test_partitions_of_the_default_group_are_kept_or_named(self):
+        self.droidisk('lpmake', '-m', 8192, '-s', 2, '-d', '12M', '-p', 'odm_a:readonly:0', '-p', 'scratch:none:1M',
+                      '-i', f'odm_a={self.write("o", noise(BLOCK))}', '-o', 'device.img')
+        self.write('rom/payload.bin', payload.full_update(self, self.old, partial=True))
+        self.tool('zip', '-qr', 'rom.zip', 'rom')
+        self.droidisk('convert', 'rom.zip', '--to', 'super', '--like', 'device.img', '-o', 'super.img')
+        self.assertEqual(self.contents(), {**self.factory(self.old), 'odm_a': noise(BLOCK), 'odm_b': b''})
+        self.assertIn('odm is left out', self.droidisk('convert', self.ota, '--to', 'super', '--like', 'device.img', '-o', 'full.img').err)
 
     def test_from_a_delta(self):
         delta = self.write('delta.bin', payload.delta_update(self, self.old, self.new, snapshots=False))

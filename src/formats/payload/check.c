@@ -201,12 +201,22 @@ static void check_hashes(struct check *check, struct payload_partition *partitio
         image->why_unchecked = fault;
 }
 
+/* In a chain, the old image may itself be waiting for an older one. */
+static bool find_awaited(struct source *image, const char **why)
+{
+    struct range missing;
+
+    return source_find_missing(image, (struct range){ 0, image->size }, &missing, why) &&
+           source_resolve(image, missing.start, 1).remedy == REMEDY_OLD_IMAGE;
+}
+
 static void check_old_build(struct check *check, const struct payload *payload)
 {
     const bool is_given = document_format_options(check->layer->document)->old_image;
 
     VEC_EACH (struct payload_partition *const, entry, &payload->partitions) {
         const struct payload_partition *partition = *entry;
+        const char *why = NULL;
         uint64_t needed = 0;
 
         VEC_EACH (const struct install_operation, operation, &partition->operations)
@@ -215,6 +225,11 @@ static void check_old_build(struct check *check, const struct payload *payload)
             check_report(check, &payload_problems[PAYLOAD_WRONG_OLD], path_in(check, partition, ""),
                          "%s has %s, and the update reads %s of it; it needs %s", partition->old_name,
                          EXACT_TEXT(partition->old->size), EXACT_TEXT(needed), needed_build(check->arena, partition));
+        if (partition->old && find_awaited(partition->image, &why)) {
+            check_report(check, &payload_problems[PAYLOAD_NEEDS_OLD], path_in(check, partition, ""),
+                         "blocks of %s are missing: %s", partition->name, why);
+            return;
+        }
         if (!partition->needs_old || partition->old)
             continue;
         check_report(check, &payload_problems[payload->old_failure ? PAYLOAD_WRONG_OLD : PAYLOAD_NEEDS_OLD],

@@ -110,19 +110,21 @@ static const struct signer *find_signer(struct check *check)
     const struct companions *companions = payload_companions(payload);
     const struct signer *signer = companions->certificate ? signer_load(check->arena, companions->certificate) : NULL;
 
+    /* With a key at hand, the question is whether the payload is signed with it. */
     if (!payload->metadata_signature.len || !payload->payload_signature.len)
-        check_report(check, &payload_problems[PAYLOAD_UNSIGNED], "header/metadata_signature_size", "the payload %s",
+        check_report(check, &payload_problems[signer ? PAYLOAD_SIGNATURE : PAYLOAD_UNSIGNED],
+                     "header/metadata_signature_size", "the payload %s",
                      payload->metadata_signature.len || payload->payload_signature.len
                          ? "lacks one of its two signatures"
                          : "is not signed");
-    if (signer || (!payload->metadata_signature.len && !payload->payload_signature.len))
+    if (signer)
         return signer;
     if (companions->certificate_failure)
         check_report(check, &payload_problems[PAYLOAD_SIGNATURE], "header", "%s", companions->certificate_failure);
     else if (companions->certificate)
         check_report(check, &payload_problems[PAYLOAD_SIGNATURE], "header", "%s holds no certificate or public key",
                      companions->certificate_name);
-    else
+    else if (payload->metadata_signature.len || payload->payload_signature.len)
         check_report(check, &payload_problems[PAYLOAD_NO_KEY], "header/metadata_signature_size",
                      "the signatures are not checked: a payload holds no key, and no certificate lies beside it");
     return NULL;

@@ -4,6 +4,7 @@
 #include "model/source/copy.h"
 #include "model/source/glance.h"
 #include "model/source/runlist.h"
+#include "model/tree/input.h"
 
 /* The writes start with these, which count only where no operation writes. */
 enum { UNWRITTEN, FEC, TREE, FIRST_OF_OPERATIONS };
@@ -137,15 +138,10 @@ static struct write computed_write(struct payload_partition *partition, const st
 
 /* The stretches between all starts and ends of writes. */
 struct stretch {
-    uint64_t start;
+    uint64_t start; /* first, as in a range, for sorting */
     size_t write;
     size_t next_open; /* itself while no write has it; else a later stretch */
 };
-
-static int compare_stretches(const void *a, const void *b)
-{
-    return compare_u64(((const struct stretch *)a)->start, ((const struct stretch *)b)->start);
-}
 
 static size_t first_open(struct stretch *stretches, size_t index)
 {
@@ -166,7 +162,7 @@ static struct stretch *share_out(struct assembly *assembly, size_t *count)
         stretches[2 * i].start = assembly->writes.items[i].place.start;
         stretches[2 * i + 1].start = range_end(assembly->writes.items[i].place);
     }
-    vec_sort(stretches, 2 * assembly->writes.count, sizeof *stretches, compare_stretches);
+    vec_sort(stretches, 2 * assembly->writes.count, sizeof *stretches, range_compare);
     *count = 0;
     for (size_t i = 0; i < 2 * assembly->writes.count; i++)
         if (!*count || stretches[i].start != stretches[*count - 1].start) {
@@ -210,7 +206,7 @@ static struct source *lay_out(struct assembly *assembly, const struct stretch *s
     return &image->source;
 }
 
-void partition_assemble(struct payload_partition *partition)
+static void partition_assemble(struct payload_partition *partition)
 {
     struct assembly assembly = { .partition = partition, .has_lost_blocks = partition->damage };
     size_t count = 0;
@@ -239,12 +235,14 @@ void partition_assemble(struct payload_partition *partition)
 
 void payload_assemble(struct payload *payload)
 {
+    const struct format_options *options = document_format_options(payload->layer->document);
     /* To tell what each partition holds takes an operation or two of each, and perhaps the old build. */
     const bool is_withheld = glance_is_on() && payload->blobs_end > 16 * MIB;
 
     if (payload->is_assembled)
         return;
     payload->is_assembled = true;
+    payload->old_slot = options->has_slot ? options->slot : ANY_SLOT;
     payload_companions(payload);
     VEC_EACH (struct payload_partition *const, partition, &payload->partitions) {
         if (is_withheld) {

@@ -109,7 +109,7 @@ struct payload_partition {
     const char *old_name; /* where it was found */
     const char *without_old;
 
-    /* Set by partition_assemble. */
+    /* Set by payload_assemble. */
     struct source *image;
     struct outputs_of_operations *outputs;
     struct range first_overlap, first_unwritten;
@@ -138,6 +138,7 @@ struct payload {
     const char *damage, *damaged_path; /* to the header or the manifest */
     bool is_cut_off_in_manifest, is_delta, tests_blobs, is_assembled;
     struct companions companions;
+    uint32_t old_slot;       /* the slot of the old build whose blocks fit, or that was chosen; else ANY_SLOT */
     const char *old_failure; /* why the old build that was given cannot be opened */
 };
 
@@ -205,7 +206,6 @@ struct source *computed_tree(struct payload_partition *partition);
 struct source *computed_fec(struct payload_partition *partition);
 
 /* image.c */
-void partition_assemble(struct payload_partition *partition);
 /* Finds the old images, and makes every partition's `image`. */
 void payload_assemble(struct payload *payload);
 /* False if it cannot be read. */

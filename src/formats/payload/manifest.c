@@ -97,6 +97,8 @@ static const char *flaw_in_parts(const struct payload_partition *partition, cons
         return "it has source extents, which its type does not take";
     if (operation->source_end > (old->is_given ? round_up(old->size, block_size) : LIMIT_IMAGE_SIZE))
         return "it reads outside the old image";
+    if (old->is_given && type != SOURCE_COPY && operation->source_size / 4 > round_up(old->size, block_size))
+        return "it reads the old image several times over";
     if (type == SOURCE_COPY && operation->source_size != operation->output_size)
         return "it reads and writes different numbers of blocks";
     if (type == REPLACE && round_up(operation->blob.len, block_size) != operation->output_size)

@@ -171,7 +171,8 @@ static bool unpack(const struct codec *codec, const struct operand *blob, struct
 {
     bool ok = true;
 
-    for (uint64_t at = 0; ok && at < blob->source->size && output->given < output->wanted;) {
+    for (uint64_t at = 0;
+         ok && (!at || (!has_enough(output) && source_has(blob->source, at, codec->magic, codec->magic_len)));) {
         void *state = codec->open();
 
         if (!state)
@@ -240,6 +241,7 @@ static bool run(struct arena *arena, const struct payload_partition *partition, 
     struct operand old = { .source = old_blocks(arena, partition, index, partition->old),
                            .hash = operation->source_size ? operation->source_hash : NULL };
     uint8_t *buffer = memory_resize(NULL, 2 * (size_t)COPY_STEP);
+    const bool is_chain = document_format_options(partition->payload->layer->document)->older_images.count;
     bool holds = false;
 
     arena_defer(arena, free, buffer);
@@ -250,8 +252,9 @@ static bool run(struct arena *arena, const struct payload_partition *partition, 
     if (!take(arena, &old, operation->type == SOURCE_COPY ? LARGEST_HELD : LIMIT_PATCH_BUFFER, &holds, err))
         return error_wrap(err, "%s", partition->old_name);
     if (!holds)
-        return error_set(err, "%s is not the old image that the update was made from; it needs %s", partition->old_name,
-                         needed_build(arena, partition));
+        return error_set(err, "%s is not the old image that the update was made from; it needs %s%s",
+                         partition->old_name, needed_build(arena, partition),
+                         is_chain ? ", and a chain goes oldest first" : "");
     return produce(operation->type, &blob, &old, output, buffer, err) &&
            pad(output, partition->payload->block_size, buffer, err);
 }

@@ -61,10 +61,11 @@ static bool find_chunk(void *context, uint64_t offset, struct packed_chunk *chun
     else if (state->starts_image && within < PIECE_SIZE && whole.len > 4 * PIECE_SIZE && !operation->source_size &&
              !is_plain)
         chunk->method = HEAD;
-    chunk->covers =
-        chunk->method == WHOLE
-            ? whole
-            : range_common(whole, (struct range){ whole.start + round_down(within, PIECE_SIZE), PIECE_SIZE });
+    /* Each piece of a plain operation walks all its extents, which in a large one may be thousands. */
+    const uint64_t piece = is_plain && whole.len > LARGE_OUTPUT ? MIB : PIECE_SIZE;
+    chunk->covers = chunk->method == WHOLE
+                        ? whole
+                        : range_common(whole, (struct range){ whole.start + round_down(within, piece), piece });
     return true;
 }
 

@@ -2,12 +2,14 @@
 
 #include "base/job.h"
 #include "base/limits.h"
+#include "codec/puffin.h"
 #include "model/check/fix.h"
 #include "model/check/verify.h"
 #include "model/edit/edit.h"
 #include "model/source/hashing.h"
+#include "model/source/source_input.h"
 #include "model/tree/image.h"
-#include "model/tree/path.h"
+#include "model/tree/input.h"
 
 static bool has_usual_header(const uint8_t *header)
 {
@@ -97,6 +99,21 @@ static bool verify_image_hash(struct payload_partition *partition, struct verifi
     return holds || error_refuse(err, "%s", mismatch);
 }
 
+/* Only its data shows that a PUFFDIFF holds one, so its blocks cannot be listed as missing from the start. */
+static bool refuse_zucchini(const struct payload_partition *partition, struct error *err)
+{
+    const struct layer *layer = partition->payload->layer;
+
+    for (size_t i = 0; i < partition->operations.count; i++) {
+        const struct install_operation *operation = &partition->operations.items[i];
+
+        if (operation->type == PUFFDIFF && puffin_holds_zucchini(source_input(layer->source), operation->blob))
+            return error_refuse(err, "%s holds a ZUCCHINI patch, which is not supported",
+                                operation_label(layer->arena, partition, i));
+    }
+    return true;
+}
+
 /* Every read tests the hashes of the operations under it. A whole image is tested against its own hash as well. */
 static bool verify(struct layer *layer, struct verification *verification, struct error *err)
 {
@@ -110,7 +127,10 @@ static bool verify(struct layer *layer, struct verification *verification, struc
     const struct source *read = verification->to_be_read;
     const bool is_whole = verification->is_whole_part && (!read || read->size == part->size);
     if (verification->effort != VERIFY_NOTHING && payload_metadata_hash_fails(payload))
-        return error_refuse(err, "the payload's manifest fails the METADATA_HASH in payload_properties.txt");
+        return error_refuse(err, "the payload's manifest fails the METADATA_HASH in payload_properties.txt, unless "
+                                 "that file belongs to another payload");
+    if (is_whole && !refuse_zucchini(partition, err))
+        return false;
     verification->is_covered = partition->is_proven_by_operations || partition->new_info.hash;
     return !partition->new_info.hash || (partition->is_proven_by_operations && !is_whole) ||
            verify_image_hash(partition, verification, err);
@@ -125,7 +145,10 @@ static bool guard(struct layer *layer, struct edit *edit, struct source *source,
 
 struct layer *payload_find(struct node *node, struct error *err)
 {
-    struct node *member = node->kind == NODE_FILE ? NULL : path_resolve(node->arena, node, "payload.bin", NULL);
+    const struct layer *own = node->image                 ? image_main_layer(node->image)
+                              : node->kind == NODE_FOLDER ? node->layer
+                                                          : NULL;
+    const struct node *member = own && own->format->contents.is_archive ? input_only_package(node->arena, node) : NULL;
     struct image *image = member ? member->image : node->image;
     struct layer *layer = image ? image_layer(image, &payload_format) : NULL;
     const struct payload *payload = layer ? layer->state : NULL;

@@ -22,7 +22,11 @@ struct payload_layout {
 /* The node's own payload, or the one in the zip or folder that it is. Fails also if its manifest is damaged. */
 struct layer *payload_find(struct node *node, struct error *err);
 const struct payload_layout *payload_layout(const struct layer *layer);
-/* The partition as it is after the update: the payload's own, or else that of the old build. NULL if neither has it. */
-struct node *payload_updated_partition(struct layer *layer, const char *name);
+/*
+ * The partition as it is after the update: the payload's own; or, if a partial one leaves it out, that of the old
+ * build, or else that in `last_resort`, which may be NULL. `*found` is NULL if none has it.
+ */
+bool payload_updated_partition(struct layer *layer, const char *name, struct node *last_resort, struct node **found,
+                               struct error *err);
 
 #endif

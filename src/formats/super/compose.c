@@ -7,11 +7,6 @@
 /* What Android's build gives a device with two slots. */
 enum { USUAL_METADATA_SIZE = 65536, USUAL_SLOTS = 3, USUAL_BLOCK_SIZE = 4096, USUAL_ALIGNMENT = 1 << 20 };
 
-static bool has_slot_suffix(const char *name)
-{
-    return text_ends_with(name, "_a") || text_ends_with(name, "_b");
-}
-
 static const char *without_suffix(struct arena *arena, const char *name)
 {
     return arena_substring(arena, name, strlen(name) - (has_slot_suffix(name) ? 2 : 0));
@@ -25,7 +20,7 @@ static const struct metadata *valid_table(const struct layer *layer, struct erro
     return copy ? &copy->metadata : NULL;
 }
 
-static bool lists_partition(const super_group_list *groups, const char *name)
+bool super_groups_list(const super_group_list *groups, const char *name)
 {
     VEC_EACH (const struct super_group, group, groups)
         VEC_EACH (const char *const, listed, &group->partitions)
@@ -43,8 +38,14 @@ void super_groups_merge(struct arena *arena, super_group_list *groups, const str
     if (index == groups->count)
         VEC_PUSH(arena, groups, (struct super_group){ .name = other->name, .limit = other->limit });
     VEC_EACH (const char *const, name, &other->partitions)
-        if (!lists_partition(groups, *name))
+        if (!super_groups_list(groups, *name))
             VEC_PUSH(arena, &groups->items[index].partitions, *name);
+}
+
+/* Space for adb remount, and the snapshots of an update. */
+static bool is_made_by_device(const struct partition *partition)
+{
+    return text_equal(partition->name, "scratch") || text_ends_with(partition->name, "-cow");
 }
 
 bool super_groups_of(struct arena *arena, const struct layer *super, super_group_list *groups, struct error *err)
@@ -55,13 +56,11 @@ bool super_groups_of(struct arena *arena, const struct layer *super, super_group
         const struct group *stored = &table->groups.items[i];
         struct super_group group = { .name = without_suffix(arena, stored->name), .limit = stored->limit };
 
-        /* These hold what a running device has made: scratch space, and the snapshots of an update. */
-        if (text_equal(stored->name, "default") || text_equal(stored->name, "cow"))
-            continue;
         VEC_EACH (const struct partition, partition, &table->partitions)
-            if (partition->group == i)
+            if (partition->group == i && !is_made_by_device(partition))
                 VEC_PUSH(arena, &group.partitions, without_suffix(arena, partition->name));
-        super_groups_merge(arena, groups, &group);
+        if (group.partitions.count)
+            super_groups_merge(arena, groups, &group);
     }
     return table;
 }
@@ -104,17 +103,21 @@ static void add_flag(struct arena *arena, string_list *words, const char *format
 static void add_groups(struct arena *arena, struct super_recipe *recipe, bool has_slots, string_list *words,
                        struct dict *contents)
 {
-    const char *const first = has_slots ? "_a" : "";
+    const char *const suffixes[] = { has_slots ? "_a" : "", "_b" };
+    const size_t slots = has_slots ? 2 : 1;
 
     VEC_EACH (const struct super_group, group, &recipe->groups) {
-        add_flag(arena, words, "--group=%s%s:%" PRIu64, group->name, first, group->limit);
-        if (has_slots)
-            add_flag(arena, words, "--group=%s_b:%" PRIu64, group->name, group->limit);
+        /* Every super has this group, and only once. */
+        const bool is_default = text_equal(group->name, "default");
+
+        for (size_t slot = 0; slot < slots && !is_default; slot++)
+            add_flag(arena, words, "--group=%s%s:%" PRIu64, group->name, suffixes[slot], group->limit);
         VEC_EACH (const char *const, name, &group->partitions) {
-            *dict_slot(contents, arena_printf(arena, "%s%s", *name, first)) = *dict_slot(&recipe->contents, *name);
-            add_flag(arena, words, "--partition=%s%s:readonly:0:%s%s", *name, first, group->name, first);
-            if (has_slots)
-                add_flag(arena, words, "--partition=%s_b:readonly:0:%s_b", *name, group->name);
+            *dict_slot(contents, arena_printf(arena, "%s%s", *name, suffixes[0])) =
+                *dict_slot(&recipe->contents, *name);
+            for (size_t slot = 0; slot < slots; slot++)
+                add_flag(arena, words, "--partition=%s%s:readonly:0:%s%s", *name, suffixes[slot], group->name,
+                         is_default ? "" : suffixes[slot]);
         }
     }
 }

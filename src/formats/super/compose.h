@@ -24,6 +24,7 @@ struct super_recipe {
 
 /* The groups of the super's valid table, with both slots' partitions as one. */
 bool super_groups_of(struct arena *arena, const struct layer *super, super_group_list *groups, struct error *err);
+bool super_groups_list(const super_group_list *groups, const char *name);
 /* Adds the names that `groups` lacks. */
 void super_groups_merge(struct arena *arena, super_group_list *groups, const struct super_group *other);
 /* The result refers to the contents. Space that no partition has is a hole. */

@@ -3,11 +3,6 @@
 #include "formats/ota/ota.h"
 #include "formats/super/internal.h"
 
-static bool has_slot_suffix(const char *name)
-{
-    return text_ends_with(name, "_a") || text_ends_with(name, "_b");
-}
-
 static bool uses_slot_suffixes(const struct metadata *metadata)
 {
     VEC_EACH (const struct partition, partition, &metadata->partitions)

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "base/job_lock.h"
 #include "base/workers.h"
 #include "model/source/copy.h"
 
@@ -123,9 +124,9 @@ static bool read_and_hash(struct source *leaf, uint64_t offset, uint8_t *buffer,
 {
     struct hashing *hashing = hashing_of_leaf(leaf);
 
-    if (!source_read_bulk(hashing->inner, offset, buffer, len, err))
+    if (!source_read_bulk(hashing->inner, offset, buffer, len, err) || !job_lock(&hashing->lock, "Verifying", err))
         return false;
-    pthread_mutex_lock(&hashing->lock);
+
     const bool ok = take_piece(hashing, (struct range){ offset, len }, buffer, err);
     pthread_mutex_unlock(&hashing->lock);
     return ok;

@@ -82,6 +82,20 @@ static bool is_image_of(const struct node *part, const char *name, uint32_t slot
     return !*rest || (part->kind == NODE_MEMBER && *rest == '.');
 }
 
+uint32_t input_slot_of(const struct node *image)
+{
+    const char *const *suffixes = document_registry(image->image->document)->slot_suffixes;
+    const size_t stem = strcspn(image->name, ".");
+
+    for (uint32_t i = 0; suffixes[i]; i++) {
+        const size_t len = strlen(suffixes[i]);
+
+        if (stem >= len && strncmp(image->name + stem - len, suffixes[i], len) == 0)
+            return i;
+    }
+    return ANY_SLOT;
+}
+
 static bool is_likely_holder(struct node *part)
 {
     return text_starts_with(part->name, "super") || image_is_package(part->image);
@@ -129,11 +143,13 @@ static struct node *choose_from_package(struct arena *arena, struct node *packag
     return NULL;
 }
 
-static struct node *only_package(const node_list *members)
+struct node *input_only_package(struct arena *arena, struct node *holder)
 {
+    node_list members = { 0 };
     struct node *package = NULL;
 
-    VEC_EACH (struct node *const, member, members) {
+    collect_parts(arena, holder, &members);
+    VEC_EACH (struct node *const, member, &members) {
         if (!image_is_package((*member)->image))
             continue;
         if (package)
@@ -166,7 +182,7 @@ static struct node *choose_member(struct arena *arena, struct node *node, const 
         return NULL;
     }
     chosen = chosen ? chosen : only_image(&members, partition, false);
-    chosen = chosen || !partition ? chosen : only_package(&members);
+    chosen = chosen || !partition ? chosen : input_only_package(arena, node);
     if (chosen)
         return choose_member(arena, chosen, partition, err);
     for (size_t i = 0; i < members.count && i < 8; i++)
