@@ -165,16 +165,10 @@ const char *prompt_run(struct app *app, const struct prompt *prompt)
     }
 }
 
-static const char *expand_home(struct app *app, const char *path)
-{
-    return text_starts_with(path, "~/") && getenv("HOME") ? arena_printf(app->arena, "%s%s", getenv("HOME"), path + 1)
-                                                          : path;
-}
-
 static string_list complete_file(struct app *app, const char *text)
 {
     const char *start = file_base_name(text), *folder = arena_substring(app->arena, text, (size_t)(start - text));
-    const string_list names = io_list_folder(app->arena, *folder ? expand_home(app, folder) : ".");
+    const string_list names = io_list_folder(app->arena, *folder ? io_expand_home(app->arena, folder) : ".");
     string_list options = { 0 };
     struct stat status;
 
@@ -183,8 +177,9 @@ static string_list complete_file(struct app *app, const char *text)
 
         if (text_starts_with(*name, start) && (**name != '.' || *start))
             VEC_PUSH(app->arena, &options,
-                     arena_printf(app->arena, "%s%s", path,
-                                  stat(expand_home(app, path), &status) == 0 && S_ISDIR(status.st_mode) ? "/" : ""));
+                     arena_printf(
+                         app->arena, "%s%s", path,
+                         stat(io_expand_home(app->arena, path), &status) == 0 && S_ISDIR(status.st_mode) ? "/" : ""));
     }
     return options;
 }
@@ -195,7 +190,7 @@ const char *ask_file(struct app *app, const char *label, const char *initial)
         prompt_run(app, &(struct prompt){ .label = label, .initial = initial, .complete = complete_file });
 
     /* Standard input is the keyboard here. */
-    return !path || !*path ? NULL : text_equal(path, "-") ? "./-" : expand_home(app, path);
+    return !path || !*path ? NULL : text_equal(path, "-") ? "./-" : io_expand_home(app->arena, path);
 }
 
 const char *suggested_name(struct arena *arena, const char *name, const char *ending)
