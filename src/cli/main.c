@@ -1,5 +1,6 @@
 #include <errno.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -28,6 +29,8 @@ static void prepare_process(void)
     sigaction(SIGHUP, &cancel, NULL);
     /* A file size limit then fails the write, which is reported and cleaned up like any other failure. */
     signal(SIGXFSZ, SIG_IGN);
+    /* It names the default. Without it, glibc looks at that file again for the date of each member of a zip. */
+    setenv("TZ", ":/etc/localtime", 0);
     /* Every piece of a split set stays open. */
     if (getrlimit(RLIMIT_NOFILE, &files) == 0) {
         files.rlim_cur = files.rlim_max;

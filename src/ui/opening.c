@@ -6,6 +6,8 @@
 #include "ui/actions/actions.h"
 #include "ui/waiting.h"
 
+#define OPENING_LABEL "Opening"
+
 enum { KEY_WAIT_MS = 5 };
 static const double REDRAW_INTERVAL = 0.1;
 
@@ -24,7 +26,7 @@ static bool open_for_real(void *context, struct error *err)
     struct arena arena = { 0 };
     struct job job;
 
-    job_begin(&job, "Opening", 0);
+    job_begin(&job, OPENING_LABEL, 0);
     opening->document = document_open(opening->registry, opening->file, &opening->options, err);
     if (opening->document) {
         struct node *root = document_root(opening->document);
@@ -110,10 +112,12 @@ static void draw_waiting(struct app *app, struct job_stack *jobs)
 {
     const struct box screen = screen_box();
     struct pen keys = pen_at(screen, screen.height - 1);
-    struct job_status status = { .label = "Opening", .share = -1 };
+    struct job_status status = { .label = OPENING_LABEL, .share = -1 };
 
     draw_frame(app);
-    job_status(jobs, &status);
+    /* The opening as a whole has nothing to count. */
+    if (job_status(jobs, &status) && text_equal(status.label, OPENING_LABEL))
+        *status.figures = '\0';
     draw_progress_line(&status);
     pen_put(&keys, LOOK_KEY, app->queued_keys.count ? "Esc" : "q");
     pen_put(&keys, LOOK_BAR, app->queued_keys.count ? " Forget the keys that are waiting" : " Quit");

@@ -119,6 +119,7 @@ struct piece piece_read(struct input *input, uint64_t start, uint32_t most)
     struct window window = { 0 };
     const uint8_t *bytes = peek(input->source, &window, start, FILE_HEADER_SIZE);
     struct piece piece = { .input = input, .start = start, .end = start, .stop = STOP_CUT_OFF };
+    struct job job;
 
     if (!bytes)
         return piece;
@@ -126,8 +127,13 @@ struct piece piece_read(struct input *input, uint64_t start, uint32_t most)
     piece.stop = sparse_header_is_usable(&piece.header) ? STOP_COMPLETE : STOP_BAD_HEADER;
     piece.end += piece.stop == STOP_COMPLETE ? piece.header.file_header_size : FILE_HEADER_SIZE;
     most = most ? most : piece.header.total_chunks;
-    while (piece.stop == STOP_COMPLETE && piece.chunks.count < most)
+    /* In a compressed file this unpacks nearly all of it. */
+    job_begin(&job, "Finding the chunks", sub_floored(input->source->size, start));
+    while (piece.stop == STOP_COMPLETE && piece.chunks.count < most) {
+        atomic_store_explicit(&job.done, piece.end - start, memory_order_relaxed);
         piece.stop = piece.chunks.count == LIMIT_CHUNKS ? STOP_LIMIT : read_chunk(&piece, &window);
+    }
+    job_end(&job);
     return piece;
 }
 

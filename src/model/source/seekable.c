@@ -115,16 +115,34 @@ static bool advance(struct seekable *seekable, struct parked_cursor *cursor, uin
     return true;
 }
 
+/* xz decodes a tenth as fast as the others, and with long segments of any kind a jump costs much. */
+static bool is_costly(const struct seekable *seekable)
+{
+    const struct segment_index *index = seekable->index;
+
+    return index && (index->codec == &xz_codec || index->size / index->segments.count > 16 * MIB);
+}
+
+static bool is_long_way(const struct seekable *seekable, uint64_t len)
+{
+    return len > (is_costly(seekable) ? 1 : 16) * MIB;
+}
+
+/* A short way gets no job of its own, which would hide the progress of the work that it is part of. */
 static bool skip_to(struct seekable *seekable, struct parked_cursor *cursor, uint64_t offset, struct error *err)
 {
+    const bool is_long = is_long_way(seekable, offset - cursor->position);
     struct job job;
     size_t done = 0;
     bool ok = true;
 
-    job_begin(&job, "Unpacking", offset - cursor->position);
+    if (is_long)
+        job_begin(&job, "Unpacking", offset - cursor->position);
     while (ok && cursor->position < offset)
-        ok = advance(seekable, cursor, NULL, SEEKABLE_PAGE, &done, err) && job_advance(&job, done, err);
-    job_end(&job);
+        ok = advance(seekable, cursor, NULL, SEEKABLE_PAGE, &done, err) &&
+             (is_long ? job_advance(&job, done, err) : job_check(err));
+    if (is_long)
+        job_end(&job);
     return ok;
 }
 
@@ -156,14 +174,6 @@ bool seekable_decode_page(struct seekable *seekable, struct range page, uint8_t 
     uint64_t rework = 0;
 
     return decode_from_nearest(seekable, page, out, done, &rework, err);
-}
-
-/* xz decodes a tenth as fast as the others, and with long segments of any kind a jump costs much. */
-static bool is_costly(const struct seekable *seekable)
-{
-    const struct segment_index *index = seekable->index;
-
-    return index && (index->codec == &xz_codec || index->size / index->segments.count > 16 * MIB);
 }
 
 /* About what filling the cache would cost, on every core. */
@@ -311,8 +321,7 @@ bool seekable_sample(struct seekable *seekable, uint64_t offset, uint8_t *buffer
 
     if (seekable->is_cached)
         return read_leaf(&seekable->leaf, offset, buffer, len, NULL);
-    if (seekable->leaf.size > 32 * MIB &&
-        offset - entry_before(seekable, offset) > (is_costly(seekable) ? 1 : 16) * MIB)
+    if (seekable->leaf.size > 32 * MIB && is_long_way(seekable, offset - entry_before(seekable, offset)))
         return false;
     for (struct range rest = { offset, len }; rest.len;) {
         const struct range page = page_at(seekable, rest.start, seekable->leaf.size), part = range_common(page, rest);
