@@ -1,6 +1,6 @@
 /* ls: one level with what each entry holds, or everything below a path. */
-#include "base/job.h"
 #include "base/units.h"
+#include "base/workers.h"
 #include "cli/cli.h"
 #include "model/tree/detect.h"
 #include "model/tree/filesystem.h"
@@ -79,18 +79,6 @@ static void print_row(struct listing *listing, struct arena *arena, const struct
     json_close_object(json);
 }
 
-static const char *content_of(const struct listing *listing, struct arena *arena, struct node *node)
-{
-    if (!node_is_data(node))
-        return node->field ? "field" : "structure";
-    if (!listing->identifies_roughly || node->kind != NODE_FILE || !node->file)
-        return node_content_name(arena, node);
-
-    struct source *contents = fs_file_open(arena, node->file, NULL);
-    return contents ? detection_describe_roughly(arena, document_registry(listing->call->document), contents)
-                    : "unreadable";
-}
-
 static const char *with_cut_off_mark(struct arena *arena, const struct node *node, const char *detail)
 {
     if (!partition_cut_off_bytes(node))
@@ -112,10 +100,9 @@ static const char *json_name(const struct node *node)
     return node->alias && node->kind != NODE_PARTITION ? node->alias : node->name;
 }
 
-static void list_node(struct listing *listing, struct node *node)
+static void print_node(struct listing *listing, struct node *node, const char *content)
 {
     struct arena arena = { 0 };
-    const char *content = content_of(listing, &arena, node);
     const struct layer *inside = node->image && node->image->detected ? image_main_layer(node->image) : NULL;
 
     print_row(listing, &arena,
@@ -127,6 +114,79 @@ static void list_node(struct listing *listing, struct node *node)
                              .is_folder = node->kind == NODE_FOLDER,
                              .file = node->file });
     arena_free(&arena);
+}
+
+static void list_node(struct listing *listing, struct node *node)
+{
+    struct arena arena = { 0 };
+
+    print_node(listing, node,
+               node_is_data(node) ? node_content_name(&arena, node)
+               : node->field      ? "field"
+                                  : "structure");
+    arena_free(&arena);
+}
+
+/* A file whose row waits for the name of its contents. */
+struct waiting_file {
+    struct arena arena;
+    struct node *node;
+    struct source *contents;
+    const char *content;
+};
+
+struct waiting_files {
+    const struct registry *registry;
+    bool identifies_roughly;
+    struct waiting_file *items;
+};
+
+static bool identify_file(void *context, size_t index, struct error *err)
+{
+    const struct waiting_files *files = context;
+    struct waiting_file *file = &files->items[index];
+
+    (void)err;
+    file->content = !file->contents ? "unreadable"
+                    : files->identifies_roughly
+                        ? detection_describe_roughly(&file->arena, files->registry, file->contents)
+                        : detection_describe(&file->arena, files->registry, file->contents);
+    return true;
+}
+
+/*
+ * Telling what files hold takes most of a listing's time, so workers share that. Lists the files that follow each other
+ * from child `first`, or some of them, and returns how many.
+ */
+static size_t list_files(struct listing *listing, struct node *folder, size_t first)
+{
+    enum { MOST_AT_ONCE = 256 };
+    struct waiting_file items[MOST_AT_ONCE];
+    struct waiting_files files = { .registry = document_registry(listing->call->document),
+                                   .identifies_roughly = listing->identifies_roughly,
+                                   .items = items };
+    size_t count = 0;
+    struct job job;
+
+    for (; count < MOST_AT_ONCE && !folder->rows && first + count < node_count(folder); count++) {
+        struct node *node = folder->children.items[first + count];
+
+        if (node->kind != NODE_FILE || !node->file || node->image)
+            break;
+        items[count] = (struct waiting_file){ .node = node };
+        items[count].contents = fs_file_open(&items[count].arena, node->file, NULL);
+    }
+    if (!count)
+        return 0;
+    job_begin(&job, "Listing files", 0);
+    const bool ok = job_parallel(&job, count, identify_file, &files, NULL);
+    job_end(&job);
+    for (size_t i = 0; i < count; i++) {
+        if (ok)
+            print_node(listing, items[i].node, items[i].content);
+        arena_free(&items[i].arena);
+    }
+    return count;
 }
 
 static enum walk_step list_file(void *context, const struct walk_entry *entry)
@@ -186,7 +246,11 @@ static void list_children(struct listing *listing, struct node *node)
                         NULL);
     if (folder && node->kind == NODE_FOLDER)
         return;
-    for (size_t i = 0; i < node_count(node) && !job_is_cancelled(); i++) {
+    for (size_t i = 0, listed = 0; i < node_count(node) && !job_is_cancelled(); i += listed ? listed : 1) {
+        listed = listing->is_recursive || !node_is_data(node) ? 0 : list_files(listing, node, i);
+        if (listed)
+            continue;
+
         struct arena arena = { 0 };
         struct node *child = node_child(&arena, node, i);
 
