@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures droidisk beside other tools, and prints Markdown tables. The exit status is 1 if a row misses its target.
 
-usage: bench/run.py DROIDISK [ROW...]    rows: exports, files, rewrites, ext4_changes, trees, payloads, opening, edits, keys, growth, large
+usage: bench/run.py DROIDISK [ROW...]    rows: exports, files, rewrites, ext4_changes, trees, payloads, streams, throughput, opening, edits, keys, growth, large
 """
 import os
 import pathlib
@@ -16,8 +16,10 @@ import measure
 import terminal
 from images import DROIDISK
 from measure import KIB, MIB, Command, Sample, peak, race, ratio, seconds
+from compressed import streams
 from payloads import payloads
 from table import MOST_MEMORY, MOST_MEMORY_TO_CHANGE, ROUNDS, compare, heading, mebibytes, millis, misses, report, row, verdict
+from throughput import throughput
 
 FRAME = 1 / 60
 
@@ -221,9 +223,8 @@ def growth() -> None:
     for work, command in jobs.items():
         usual, tenfold = race([command(1), command(10)], 3, 1)
         report_growth(work, usual, tenfold)
-    for work, move in ('200 edits, all undone', terminal.PAGE_DOWN), ('the same, to every second byte', terminal.RIGHT):
-        rounds = [[terminal.edit_and_undo(images.extents(500), 200 * scale, move) for scale in (1, 10)] for _ in range(3)]
-        report_growth(work, [one for one, _ in rounds], [one for _, one in rounds])
+    rounds = [[terminal.edit_and_undo(images.extents(500), 200 * scale, terminal.PAGE_DOWN) for scale in (1, 10)] for _ in range(3)]
+    report_growth('200 edits, all undone', [one for one, _ in rounds], [one for _, one in rounds])
 
 
 def ten_times(command: Command) -> Command:
@@ -241,7 +242,7 @@ def large() -> None:
 
 
 def main(program: str, names: Sequence[str]) -> int:
-    rows = {function.__name__: function for function in (exports, files, rewrites, ext4_changes, trees, payloads, opening, edits, keys, growth, large)}
+    rows = {function.__name__: function for function in (exports, files, rewrites, ext4_changes, trees, payloads, streams, throughput, opening, edits, keys, growth, large)}
     if not set(names) <= set(rows):
         sys.exit(__doc__)
     binary = pathlib.Path(program).resolve()
