@@ -270,7 +270,7 @@ static int name_width(struct node *node)
         const struct node *child = node_child(&arena, node, i);
 
         if (node_is_data(child) == node_is_data(node))
-            width = max_u64(width, strlen(text_safe(&arena, shown_name(&arena, child))));
+            width = (size_t)max_u64(width, strlen(text_safe(&arena, shown_name(&arena, child))));
         arena_free(&arena);
     }
     return (int)min_size(width, WIDEST_NAME);

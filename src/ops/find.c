@@ -4,6 +4,7 @@
 #include "model/source/copy.h"
 #include "model/tree/filesystem.h"
 #include "model/tree/image.h"
+#include "model/tree/package.h"
 #include "model/tree/parts.h"
 #include "model/tree/path.h"
 #include "ops/search_plan.h"
@@ -55,7 +56,8 @@ static void search_names(struct name_search *search, struct node *node, bool is_
     /* The rows of a very long table are all alike, and an unopened member may be costly to unpack. */
     if (node->row_count > LIMIT_PARTITIONS)
         return;
-    if (!is_start && node->kind == NODE_MEMBER && !node->image->detected && !node_is_part(node)) {
+    if (!is_start && node->kind == NODE_MEMBER && !node->image->detected && !node_is_part(node) &&
+        !image_is_package(node->image)) {
         search->unopened_members++;
         return;
     }

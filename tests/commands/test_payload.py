@@ -39,6 +39,7 @@ class Full(PayloadCase):
             self.assert_gives(self.old, *arguments)
             self.assertEqual(self.cat(arguments[0], '/'.join([*arguments[1:], 'system/build.prop'])), b'ro.build.id=1\n')
             self.assertEqual(self.findings(arguments[0]), ['payload.unsigned'])
+        self.assertIn('payload.bin/system/build.prop', self.droidisk('find', 'ota.zip', 'build.prop', '--names').out)
         self.assertEqual([entry['content'] for entry in self.json('ls', 'ota.zip') if entry['name'] == 'payload.bin'], ['payload'])
 
     def test_every_kind_with_scattered_extents(self):
@@ -272,6 +273,7 @@ class Delta(PayloadCase):
         self.assertIn('--source', self.droidisk('cat', self.delta, 'system/build.prop', status=2).err)
         self.assertEqual(self.findings('ota.zip'), ['payload.unsigned', 'payload.needs_source'])
         self.assertIn(payload.OLD_BUILD, self.droidisk('ls', 'ota.zip', 'payload.bin').err)
+        self.assertNotIn('cut off', self.droidisk('ls', self.delta).out)
         self.assert_refused(['cat', self.delta, 'boot', '--source', 'nowhere'], 'nowhere')
         self.assert_refused(['cat', self.delta, 'boot', '--source', self.write_build({'system': self.old['system']})], 'holds no image of boot')
 

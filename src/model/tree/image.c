@@ -402,7 +402,7 @@ uint64_t partition_cut_off_bytes(const struct node *node)
     struct range rest = { 0, node->size }, missing = { 0 };
     const char *why = NULL;
 
-    if (node->kind != NODE_PARTITION || !node->size ||
+    if (node->kind != NODE_PARTITION || !node->size || node->image->why_unchecked ||
         source_resolve(node->source, node->size - 1, 1).kind != RUN_MISSING ||
         source_resolve(node->source, 0, 1).kind == RUN_MISSING)
         return 0;
