@@ -221,9 +221,10 @@ static void judge_data(struct verifier *verifier, struct chain_link *link, struc
     const enum fault fault = descriptor->tag == TAG_HASH ? FAULT_DIGEST : FAULT_ROOT_DIGEST;
     const uint64_t size = avb_number(descriptor, "image_size");
     struct error err = { .text = "bytes of it cannot be read" };
+    const struct read_watch reads = read_watch_start();
     const struct data_result result = avb_test_data(descriptor, source, &err);
 
-    if (result.state == DATA_UNREADABLE)
+    if (result.state == DATA_UNREADABLE || !read_watch_check(reads, &err))
         find_fault(verifier, link, FAULT_ABSENT, "%s", err.text);
     else if (result.state == DATA_TOO_SHORT)
         find_fault(verifier, link, fault, "it has %s, and the AVB %s in %s covers %s", EXACT_TEXT(source->size),
