@@ -13,7 +13,6 @@ struct avb_footer;
 const struct avb_footer *avb_footer_read(struct arena *arena, struct source *partition);
 /* The length of the data that it was made for. */
 uint64_t avb_footer_data_size(const struct avb_footer *footer);
-bool avb_footer_is_signed(const struct avb_footer *footer);
 /* The smallest partition that holds so much data with its tree, error correction, vbmeta and footer. */
 uint64_t avb_footer_partition_size(const struct avb_footer *footer, uint64_t data_size);
 /* The most data, in whole blocks of 4096 bytes, that fits in a partition with all of those. */

@@ -69,11 +69,6 @@ uint64_t avb_footer_data_size(const struct avb_footer *footer)
     return be64(footer->bytes + FOOTER_DATA_SIZE);
 }
 
-bool avb_footer_is_signed(const struct avb_footer *footer)
-{
-    return avb_is_signed(footer->vbmeta);
-}
-
 static struct footer_layout lay_out(const struct avb_footer *footer, uint64_t data_size)
 {
     const struct descriptor *own = own_of(footer);

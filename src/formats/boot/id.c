@@ -152,7 +152,7 @@ bool boot_renew_id(struct layer *layer, struct edit *edit, struct source *image,
 
     if (recipe == NO_RECIPE)
         note_unknown_id(edit, &id);
-    return job_check(err) && read_watch_check(watch, err) &&
+    return read_watch_check(watch, err) &&
            (ok || error_set(err, "the id cannot be computed, because bytes of the boot image are missing"));
 }
 

@@ -161,11 +161,6 @@ static void describe_file(const struct fs_file *file, struct node *parent)
     cpio_describe_entry(node_add(parent, NODE_STRUCT, "entry"), &entries[index]);
 }
 
-static bool has_record_at(const struct fs_file *file, uint64_t offset)
-{
-    return range_holds(file->entry, offset);
-}
-
 /* Its own findings name the damaged entries already. */
 static bool doubts_files(const struct finding *finding)
 {
@@ -179,7 +174,6 @@ void cpio_open_files(struct cpio *cpio, struct layer *layer)
                                                .stat = stat_file,
                                                .open = open_file,
                                                .describe = describe_file,
-                                               .has_record_at = has_record_at,
                                                .check_writable = cpio_check_writable,
                                                .apply = cpio_apply };
     struct arena scratch = { 0 };

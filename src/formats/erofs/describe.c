@@ -227,7 +227,7 @@ bool erofs_has_record_at(const struct fs_file *file, uint64_t offset)
         erofs_xattrs_visit(&inode, match_xattr, &search, NULL);
 
     const bool holds =
-        search.is_found || range_holds(file->entry, offset) || (is_in_image && range_holds(inode.record, offset)) ||
+        search.is_found || (is_in_image && range_holds(inode.record, offset)) ||
         (is_in_image && is_sound && (range_holds(inode.xattrs, offset) || is_in_index(&arena, &inode, offset))) ||
         is_in_name(&arena, file, offset);
     arena_free(&arena);

@@ -6,7 +6,8 @@
 
 enum { KNOWN_FORMAT_BITS = 0x1f };
 
-bool erofs_inode_locate(struct erofs_volume *volume, uint64_t nid, struct erofs_inode *inode, struct error *err)
+/* Sets only `volume`, `nid`, `area`, and the start of `record`. */
+static bool locate_inode(struct erofs_volume *volume, uint64_t nid, struct erofs_inode *inode, struct error *err)
 {
     const uint64_t offset = mul_capped(nid & ~EROFS_NID_IN_METABOX, EROFS_NID_STEP);
 
@@ -70,7 +71,7 @@ bool erofs_inode_read(struct erofs_volume *volume, uint64_t nid, struct erofs_in
 {
     uint8_t bytes[EROFS_EXTENDED_INODE_SIZE] = { 0 };
 
-    if (!erofs_inode_locate(volume, nid, inode, err) ||
+    if (!locate_inode(volume, nid, inode, err) ||
         !erofs_area_read(inode->area, inode->record.start, bytes, EROFS_COMPACT_INODE_SIZE, err) ||
         (bytes[0] & EROFS_FORMAT_EXTENDED &&
          !erofs_area_read(inode->area, inode->record.start, bytes, sizeof bytes, err)))

@@ -46,8 +46,6 @@ struct erofs_inode {
     bool has_no_block;     /* all those bits are set */
 };
 
-/* Sets only `volume`, `nid`, `area`, and the start of `record`. */
-bool erofs_inode_locate(struct erofs_volume *volume, uint64_t nid, struct erofs_inode *inode, struct error *err);
 /* If the bytes are there but make no sense, it fails with everything set. For the tree's thread only. */
 bool erofs_inode_read(struct erofs_volume *volume, uint64_t nid, struct erofs_inode *inode, struct error *err);
 /* Whether its size stands for bytes: false for devices, pipes and sockets, and when it is empty. */

@@ -106,7 +106,7 @@ static bool has_record_at(const struct fs_file *file, uint64_t offset)
         inode.offset &&
         range_holds((struct range){ inode.offset, min_u64(inode.addresses_at, INODE_EXTRA_END) }, offset);
     arena_free(&scratch);
-    return is_in_inode || range_holds(file->entry, offset);
+    return is_in_inode;
 }
 
 static void visit_stored(struct filesystem *fs, uint64_t number, stored_range_fn *visit, void *context)

@@ -135,7 +135,8 @@ static const struct unpacking *config_of(struct layer *layer)
     return &kernel->config;
 }
 
-const char *kernel_version(struct layer *layer)
+/* "Linux version 5.10.66-android12-9 (...", as raw bytes; NULL if the layer's kernel has none. */
+static const char *kernel_version(struct layer *layer)
 {
     const struct kernel *kernel = layer->state;
     char *line = arena_alloc(layer->arena, (size_t)kernel->version.len + 1);

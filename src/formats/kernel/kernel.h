@@ -6,7 +6,4 @@
 
 extern const struct format kernel_format;
 
-/* "Linux version 5.10.66-android12-9 (...", as raw bytes; NULL if the layer's kernel has none. */
-const char *kernel_version(struct layer *layer);
-
 #endif

@@ -135,9 +135,7 @@ enum placement {
 bool erofs_draft_place(struct erofs_draft *draft, enum placement placement);
 /* Where an old block that is kept goes. */
 uint64_t erofs_draft_moved_block(const struct erofs_draft *draft, uint64_t block);
-/* Whether the file's inode may lie there: neither it nor its tail may cross the end of a block. */
-bool erofs_draft_fits_at(const struct erofs_draft *draft, const struct draft_file *file, uint64_t position);
-/* The least offset in a block at which it does; the block size if there is none. */
+/* The least offset in a block at which neither inode nor tail crosses its end; the block size if there is none. */
 uint64_t erofs_draft_first_fit(const struct erofs_draft *draft, const struct draft_file *file);
 
 /* assemble.c. The whole filesystem, as it was last placed. */

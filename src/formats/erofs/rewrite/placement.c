@@ -11,7 +11,8 @@ static uint64_t record_len(const struct draft_file *file)
     return file->head_len + file->tail.len;
 }
 
-bool erofs_draft_fits_at(const struct erofs_draft *draft, const struct draft_file *file, uint64_t position)
+/* Whether the file's inode may lie there: neither it nor its tail may cross the end of a block. */
+static bool fits_at(const struct erofs_draft *draft, const struct draft_file *file, uint64_t position)
 {
     const uint64_t block_size = draft->volume->block_size, offset = position % block_size;
 
@@ -25,7 +26,7 @@ uint64_t erofs_draft_first_fit(const struct erofs_draft *draft, const struct dra
 {
     uint64_t offset = 0;
 
-    while (offset < draft->volume->block_size && !erofs_draft_fits_at(draft, file, offset))
+    while (offset < draft->volume->block_size && !fits_at(draft, file, offset))
         offset += EROFS_NID_STEP;
     return offset;
 }
@@ -47,7 +48,7 @@ static struct range in_bytes(const struct erofs_draft *draft, struct range block
 static uint64_t place_root_from(struct erofs_draft *draft, uint64_t position)
 {
     position = round_up(position, EROFS_NID_STEP);
-    while (!erofs_draft_fits_at(draft, draft->root, position))
+    while (!fits_at(draft, draft->root, position))
         position += EROFS_NID_STEP;
     draft->root->position = position;
     return position + record_len(draft->root);
@@ -64,9 +65,8 @@ static bool may_stay(const struct erofs_draft *draft, const struct draft_file *f
     /* mkfs.erofs lets some records cross a block where this writer would not. Those may stay as they are. */
     if (ranges_overlap(place, root) || range_end(place) > old_end)
         return false;
-    return erofs_draft_fits_at(draft, file, place.start) ||
-           (range_end(place) == old_end && file->tail.len == map->tail.len &&
-            file->inode.record.len == map->inode.record.len);
+    return fits_at(draft, file, place.start) || (range_end(place) == old_end && file->tail.len == map->tail.len &&
+                                                 file->inode.record.len == map->inode.record.len);
 }
 
 static void keep_folder_blocks(struct erofs_draft *draft, struct draft_file *folder, range_list *taken)
