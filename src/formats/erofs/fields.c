@@ -1,4 +1,5 @@
 /* The records of EROFS. Fields have the names that Linux gives them. */
+#include "formats/entry_type.h"
 #include "formats/erofs/clusters.h"
 #include "formats/erofs/folder.h"
 #include "formats/erofs/internal.h"
@@ -122,18 +123,12 @@ const struct record erofs_extended_inode_record = RECORD(
     "EROFS extended inode", EROFS_EXTENDED_INODE_SIZE, extended_inode_fields,
     "The longer form of an inode, for a file with a time of its own, an owner over 65535 or a size of 4G or more.");
 
-static const struct value_name entry_types[] = {
-    { 0, .name = "unknown" }, { 1, .name = "file" },  { 2, .name = "folder" },
-    { 3, .name = "char" },    { 4, .name = "block" }, { 5, .name = "fifo" },
-    { 6, .name = "socket" },  { 7, .name = "link" },  { 0 },
-};
-
 static const struct field entry_fields[] = {
     { "nid", 0, LE64,
       .help = "Where its inode is, in steps of 32 bytes from the metadata's start. Hard links have the same." },
     { "nameoff", 8, LE16,
       .help = "Where its name starts in this block of the folder. It ends where the next name starts." },
-    { "file_type", 10, U8, .names = entry_types,
+    { "file_type", 10, U8, .names = entry_type_names,
       .help = "The kind of file, so that a listing need not read the inode." },
     { "reserved", 11, U8, .help = "Zero." },
 };

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "base/job.h"
+#include "formats/entry_type.h"
 #include "formats/erofs/contents.h"
 #include "formats/erofs/folder.h"
 #include "formats/erofs/internal.h"
@@ -46,15 +47,13 @@ struct folder_visit {
 
 static bool pass_entry(void *context, const struct erofs_entry *stored)
 {
-    static const enum file_type types[] = { FILE_UNKNOWN, FILE_REGULAR, FILE_FOLDER, FILE_CHAR,
-                                            FILE_BLOCK,   FILE_FIFO,    FILE_SOCKET, FILE_LINK };
     const struct folder_visit *folder = context;
     const struct run run = source_map(folder->contents, stored->record_at);
     const struct folder_entry entry = {
         .name = stored->name,
         .name_len = stored->name_len,
         .inode = stored->nid,
-        .type = stored->type < COUNT_OF(types) ? types[stored->type] : FILE_UNKNOWN,
+        .type = file_type_of_entry(stored->type),
         .record = { run.at, run.kind == RUN_DATA && run.from == folder->fs->source ? EROFS_ENTRY_SIZE : 0 },
     };
 

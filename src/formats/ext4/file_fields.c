@@ -1,4 +1,5 @@
 /* The fields of an inode, of its extents or block map, and of a folder's entries. */
+#include "formats/entry_type.h"
 #include "formats/ext4/records.h"
 
 #define N(value, text) \
@@ -36,10 +37,6 @@ static const struct value_name inode_flags[] = {
     N(0x20000000, "project_inherit"),
     N(0x40000000, "casefold"),
     { 0 },
-};
-static const struct value_name entry_types[] = {
-    N(0, "unknown"), N(1, "file"),   N(2, "folder"), N(3, "char"), N(4, "block"),
-    N(5, "fifo"),    N(6, "socket"), N(7, "link"),   { 0 },
 };
 
 #define EXTRA_TIME(name, offset) \
@@ -125,7 +122,7 @@ static const struct field entry_fields[] = {
     { "rec_len", DIRENT_REC_LEN, LE16,
       .help = "The distance to the next entry. The last one reaches to the end of its block." },
     { "name_len", DIRENT_NAME_LEN, U8, .help = "The length of the name, which follows these fields." },
-    { "file_type", DIRENT_FILE_TYPE, U8, .names = entry_types,
+    { "file_type", DIRENT_FILE_TYPE, U8, .names = entry_type_names,
       .help = "A copy of the inode's type, which saves reading the inode." },
 };
 

@@ -1,6 +1,7 @@
 /* The entries of a folder. Each block is read alone, so that a damaged one loses only its own names. */
 #include "base/job.h"
 #include "base/limits.h"
+#include "formats/entry_type.h"
 #include "formats/ext4/channel.h"
 
 enum { INLINE_PARENT_BYTES = 4, INLINE_HEAD_BYTES = 60 };
@@ -19,14 +20,6 @@ uint32_t ext4_entry_length(const uint8_t *entry, uint32_t block_size)
 
     /* Sixteen bits cannot say 65536. */
     return block_size > UINT16_MAX && (stored == 0 || stored == UINT16_MAX) ? block_size : stored;
-}
-
-static enum file_type type_of_entry(uint8_t code)
-{
-    static const enum file_type types[] = { FILE_UNKNOWN, FILE_REGULAR, FILE_FOLDER, FILE_CHAR,
-                                            FILE_BLOCK,   FILE_FIFO,    FILE_SOCKET, FILE_LINK };
-
-    return code < COUNT_OF(types) ? types[code] : FILE_UNKNOWN;
 }
 
 static bool read_entries(struct folder_reader *reader, uint64_t start, uint32_t size, struct error *err)
@@ -50,7 +43,7 @@ static bool read_entries(struct folder_reader *reader, uint64_t start, uint32_t 
             .name = (const char *)bytes + DIRENT_NAME,
             .name_len = name_len,
             .inode = le32(bytes),
-            .type = reader->has_types ? type_of_entry(bytes[DIRENT_FILE_TYPE]) : FILE_UNKNOWN,
+            .type = reader->has_types ? file_type_of_entry(bytes[DIRENT_FILE_TYPE]) : FILE_UNKNOWN,
             .record = { run.at + at, run.from == reader->image ? DIRENT_NAME + name_len : 0 },
         };
         reader->stopped = entry.inode && !reader->visit(reader->context, &entry);

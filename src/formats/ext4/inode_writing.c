@@ -1,4 +1,5 @@
 /* What both a change and a rebuild do to an inode. */
+#include "formats/entry_type.h"
 #include "formats/ext4/writer.h"
 
 /* What one name and its inode can take: blocks of the folder, of its hash tree and its extent tree, and of xattrs. */
@@ -44,12 +45,7 @@ bool writer_write_inode(struct writer *writer, ext2_ino_t number, const struct e
 
 bool writer_link(struct writer *writer, ext2_ino_t folder, const char *name, ext2_ino_t number, uint32_t mode)
 {
-    static const uint8_t entry_types[] = {
-        [FILE_UNKNOWN] = EXT2_FT_UNKNOWN, [FILE_REGULAR] = EXT2_FT_REG_FILE, [FILE_FOLDER] = EXT2_FT_DIR,
-        [FILE_LINK] = EXT2_FT_SYMLINK,    [FILE_CHAR] = EXT2_FT_CHRDEV,      [FILE_BLOCK] = EXT2_FT_BLKDEV,
-        [FILE_FIFO] = EXT2_FT_FIFO,       [FILE_SOCKET] = EXT2_FT_SOCK,
-    };
-    const int type = entry_types[file_type_of_mode(mode)];
+    const int type = entry_type_of_mode(mode);
 
     if (!writer_make_room(writer, BLOCKS_FOR_A_NAME))
         return false;

@@ -1,4 +1,5 @@
 /* The fields of an F2FS superblock, checkpoint, inode and folder entry. */
+#include "formats/entry_type.h"
 #include "formats/f2fs/internal.h"
 
 static const struct value_name features[] = {
@@ -222,17 +223,11 @@ const struct record f2fs_inode_record =
     RECORD("F2FS inode", INODE_EXTRA_END, inode_fields,
            "Describes one file. The rest of its block holds block addresses, or a small file's contents.");
 
-static const struct value_name entry_types[] = {
-    { 0, .name = "unknown" }, { 1, .name = "file" },  { 2, .name = "folder" },
-    { 3, .name = "char" },    { 4, .name = "block" }, { 5, .name = "fifo" },
-    { 6, .name = "socket" },  { 7, .name = "link" },  { 0 },
-};
-
 static const struct field entry_fields[] = {
     { "hash_code", 0, LE32, .unit = UNIT_HEX, .help = "The hash of the name, by which the kernel finds this entry." },
     { "ino", ENTRY_INODE, LE32, .help = "The file's inode." },
     { "name_len", ENTRY_NAME_LEN, LE16, .help = "The length of the name, which is stored after all the entries." },
-    { "file_type", ENTRY_TYPE, U8, .names = entry_types, .help = "The file's type, as its inode has it too." },
+    { "file_type", ENTRY_TYPE, U8, .names = entry_type_names, .help = "The file's type, as its inode has it too." },
 };
 
 const struct record f2fs_entry_record =

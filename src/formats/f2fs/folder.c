@@ -4,6 +4,7 @@
 
 #include <ext2fs/ext2fs.h>
 
+#include "formats/entry_type.h"
 #include "formats/f2fs/inode.h"
 
 enum { NAME_CELL = 8, LONGEST_NAME = 255 };
@@ -37,14 +38,11 @@ static bool matches_hash(const struct folder_entry *entry, uint32_t stored)
 
 static void visit_entry(struct listing *listing, const uint8_t *stored, const char *name, uint64_t offset)
 {
-    static const enum file_type types[] = { FILE_UNKNOWN, FILE_REGULAR, FILE_FOLDER, FILE_CHAR,
-                                            FILE_BLOCK,   FILE_FIFO,    FILE_SOCKET, FILE_LINK };
     const size_t len = le16(stored + ENTRY_NAME_LEN);
     const struct folder_entry entry = { .name = name,
                                         .name_len = len,
                                         .inode = le32(stored + ENTRY_INODE),
-                                        .type = stored[ENTRY_TYPE] < COUNT_OF(types) ? types[stored[ENTRY_TYPE]]
-                                                                                     : FILE_UNKNOWN,
+                                        .type = file_type_of_entry(stored[ENTRY_TYPE]),
                                         .is_encrypted = listing->inode->is_encrypted,
                                         .record = { offset, ENTRY_SIZE } };
 

@@ -1,18 +1,7 @@
 /* The contents of a folder. Each block has as many entries as fit, and then their names. */
-#include <sys/stat.h>
-
+#include "formats/entry_type.h"
 #include "formats/erofs/folder.h"
 #include "formats/erofs/rewrite/draft.h"
-
-static uint8_t entry_type(uint32_t mode)
-{
-    static const uint32_t types[] = { S_IFREG, S_IFDIR, S_IFCHR, S_IFBLK, S_IFIFO, S_IFSOCK, S_IFLNK };
-
-    for (size_t i = 0; i < COUNT_OF(types); i++)
-        if (types[i] == (mode & S_IFMT))
-            return (uint8_t)(i + 1);
-    return 0;
-}
 
 static void write_block(const struct draft_entry *entries, size_t count, uint8_t *block)
 {
@@ -24,7 +13,7 @@ static void write_block(const struct draft_entry *entries, size_t count, uint8_t
 
         put_le(record, 8, entries[i].file->position / EROFS_NID_STEP);
         put_le(record + 8, 2, name_at);
-        record[10] = entry_type(entries[i].file->inode.mode);
+        record[10] = entry_type_of_mode(entries[i].file->inode.mode);
         memcpy(block + name_at, entries[i].name, len);
         name_at += len;
     }
