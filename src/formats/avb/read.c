@@ -139,7 +139,7 @@ static const char *read_blob(struct arena *arena, struct avb *avb)
 static struct descriptor *find_own(const struct avb *avb)
 {
     VEC_EACH (struct descriptor, descriptor, &avb->descriptors) {
-        const bool hashes = descriptor->tag == TAG_HASH || descriptor->tag == TAG_HASHTREE;
+        const bool hashes = avb_hashes_data(descriptor);
         const uint64_t size = hashes ? avb_number(descriptor, "image_size") : 0;
 
         if (size && size <= avb->vbmeta_at &&
@@ -148,7 +148,7 @@ static struct descriptor *find_own(const struct avb *avb)
     }
     /* Root tools change the data's length and the footer, but not the descriptor, which avbtool puts first. */
     struct descriptor *first = avb->footer && avb->descriptors.count ? avb->descriptors.items : NULL;
-    return first && (first->tag == TAG_HASH || first->tag == TAG_HASHTREE) ? first : NULL;
+    return first && avb_hashes_data(first) ? first : NULL;
 }
 
 void avb_read_vbmeta(struct arena *arena, struct source *source, struct avb *avb)

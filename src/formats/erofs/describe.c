@@ -4,6 +4,7 @@
 #include "formats/erofs/folder.h"
 #include "formats/erofs/internal.h"
 #include "formats/erofs/xattrs.h"
+#include "model/tree/file_change.h"
 
 struct entry_search {
     const struct fs_file *file;
@@ -107,7 +108,7 @@ struct xattr_nodes {
 static void add_name_and_value(struct node *record)
 {
     const struct erofs_xattr *xattr = record->context;
-    const bool is_text = text_equal(record->alias, "security.selinux");
+    const bool is_text = text_equal(record->alias, XATTR_LABEL);
 
     if (xattr->suffix.len)
         node_add_field(record, &erofs_xattr_name_field, xattr->suffix.start, xattr->suffix.len);

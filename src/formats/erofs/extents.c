@@ -63,8 +63,8 @@ static bool open_compressed(struct arena *arena, struct erofs_map *map, struct e
         map->fragment_offset = le64(header) & ~WHOLE_FILE_FRAGMENT;
         return true;
     }
-    map->advise = le16(header + 4);
-    map->entry_bits = inode->volume->block_bits + (header[7] & 0x0fU);
+    map->advise = le16(header + EROFS_MAP_ADVISE);
+    map->entry_bits = inode->volume->block_bits + (header[EROFS_MAP_CLUSTER_BITS] & 0x0fU);
     map->entry_count = count_slices(inode->size, map->entry_bits);
     if (inode->layout == EROFS_LAYOUT_FULL_INDEX && map->advise & EROFS_ADVISE_EXTENT_RECORDS)
         return erofs_extent_records_open(arena, map, header, err);

@@ -4,7 +4,7 @@
 
 #include "formats/erofs/inode.h"
 
-enum { EROFS_MAP_HEADER_SIZE = 8 };
+enum { EROFS_MAP_ADVISE = 4, EROFS_MAP_CLUSTER_BITS = 7, EROFS_MAP_HEADER_SIZE = 8 };
 
 /* The `advise` of a compressed file. */
 enum {

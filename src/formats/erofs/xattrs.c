@@ -2,7 +2,7 @@
 
 #include "formats/erofs/contents.h"
 
-enum { SHARED_COUNT_AT = 4, MOST_INFIX_BYTES = 255 };
+enum { MOST_INFIX_BYTES = 255 };
 
 static const char *const prefixes[] = {
     "", "user.", "system.posix_acl_access", "system.posix_acl_default", "trusted.", "lustre.", "security.",
@@ -45,7 +45,7 @@ bool erofs_xattrs_visit(const struct erofs_inode *inode, erofs_xattr_fn *visit, 
 
     if (!inode->xattrs.len)
         return true;
-    if (!erofs_area_read(inode->area, inode->xattrs.start + SHARED_COUNT_AT, &shared_count, 1, err))
+    if (!erofs_area_read(inode->area, inode->xattrs.start + EROFS_XATTR_SHARED_COUNT, &shared_count, 1, err))
         return false;
     if (shared_count > (end - at) / EROFS_XATTR_ID_SIZE)
         return error_set(err, "there is no room for %u shared ones", shared_count);

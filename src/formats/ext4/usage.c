@@ -1,17 +1,11 @@
 #include "formats/ext4/usage.h"
 
-#include "formats/ext4/internal.h"
+#include "formats/ext4/records.h"
 
 enum { MOST_GROUPS = 16384, MOST_INODE_BLOCKS = 1024, MOST_RANGES = 1 << 18 };
 enum { GROUP_INODE_UNINIT = 1, GROUP_BLOCK_UNINIT = 2 };
-enum {
-    RESIZE_INODE = 7,
-    JOURNAL_INODE = 8,
-    EXTENT_TREE_MAGIC = 0xf30a,
-    EXTENT_RECORD = 12,
-    LONGEST_WRITTEN_EXTENT = 32768
-};
-enum { I_LINKS = 0x1a, I_SECTORS = 0x1c, I_BLOCK = 0x28, I_DOUBLE_INDIRECT = 0x5c, I_BLOCK_SIZE = 60 };
+enum { RESIZE_INODE = 7, JOURNAL_INODE = 8, LONGEST_WRITTEN_EXTENT = 32768 };
+enum { I_LINKS = 0x1a, I_SECTORS = 0x1c, I_DOUBLE_INDIRECT = 0x5c };
 
 struct group {
     uint64_t block_bitmap, inode_bitmap, inode_table; /* in bytes */
@@ -104,13 +98,13 @@ static void add_maybe_blank(struct survey *survey, uint64_t start, uint64_t len)
 
 static size_t count_extents(const uint8_t *node, size_t size)
 {
-    return le16(node) == EXTENT_TREE_MAGIC ? min_size(le16(node + 2), size / EXTENT_RECORD - 1) : 0;
+    return le16(node) == EXTENT_MAGIC ? min_size(le16(node + EH_ENTRIES), size / EXTENT_BYTES - 1) : 0;
 }
 
 static void add_blank_extents(struct survey *survey, const uint8_t *leaf, size_t size, bool is_journal)
 {
     for (size_t i = 1; i <= count_extents(leaf, size) && le16(leaf + 6) == 0; i++) {
-        const uint8_t *extent = leaf + i * EXTENT_RECORD;
+        const uint8_t *extent = leaf + i * EXTENT_BYTES;
         const uint64_t blocks = le16(extent + 4);
         const bool is_unwritten = blocks > LONGEST_WRITTEN_EXTENT;
 
@@ -129,12 +123,12 @@ static void add_blank_parts(struct survey *survey, uint64_t number, const uint8_
     if (number == RESIZE_INODE)
         add_maybe_blank(survey, (uint64_t)le32(inode + I_DOUBLE_INDIRECT) * block_size, block_size);
     /* A journal without extents lies in one stretch, but for the groups' own tables that it steps over. */
-    if (number == JOURNAL_INODE && le16(root) != EXTENT_TREE_MAGIC)
+    if (number == JOURNAL_INODE && le16(root) != EXTENT_MAGIC)
         add_maybe_blank(survey, (uint64_t)le32(root) * block_size, 2 * (uint64_t)le32(inode + I_SECTORS) * SECTOR);
-    add_blank_extents(survey, root, I_BLOCK_SIZE, number == JOURNAL_INODE);
-    for (size_t i = 1; i <= count_extents(root, I_BLOCK_SIZE) && le16(root + 6) == 1; i++) {
+    add_blank_extents(survey, root, I_BLOCK_BYTES, number == JOURNAL_INODE);
+    for (size_t i = 1; i <= count_extents(root, I_BLOCK_BYTES) && le16(root + EH_DEPTH) == 1; i++) {
         struct arena scratch = { 0 };
-        const uint64_t at = mul_capped(get_le(root + i * EXTENT_RECORD + 4, 6), block_size);
+        const uint64_t at = mul_capped(get_le(root + i * EXTENT_BYTES + 4, 6), block_size);
         const uint8_t *leaf = source_load(&scratch, survey->source, at, block_size);
 
         if (leaf)
@@ -194,11 +188,6 @@ static void add_bitmap_runs(const struct survey *survey, uint32_t index, enum sp
     arena_free(&scratch);
 }
 
-static int compare_starts(const void *a, const void *b)
-{
-    return compare_u64(((const struct range *)a)->start, ((const struct range *)b)->start);
-}
-
 /* `ranges` ascend. */
 static range_list without_maybe_blank(struct survey *survey, const range_list *ranges)
 {
@@ -207,7 +196,7 @@ static range_list without_maybe_blank(struct survey *survey, const range_list *r
     uint64_t at = 0;
     size_t next = 0;
 
-    VEC_SORT(&survey->maybe_blank, compare_starts);
+    VEC_SORT(&survey->maybe_blank, range_compare);
     VEC_EACH (const struct range, range, ranges)
         for (at = max_u64(at, range->start); at < range_end(*range);) {
             const uint64_t end = min_u64(range_end(*range), next < cuts->count ? cuts->items[next].start : UINT64_MAX);
@@ -247,8 +236,8 @@ static void count_folder(struct survey *survey, uint64_t number, const uint8_t *
 {
     enum { TYPE_MASK = 0xf000, TYPE_FOLDER = 0x4000 };
     const uint8_t *root = inode + I_BLOCK;
-    const uint64_t at = le16(root) == EXTENT_TREE_MAGIC ? extent_start(survey, root + EXTENT_RECORD)
-                                                        : (uint64_t)le32(root) * survey->layout->block_size;
+    const uint64_t at = le16(root) == EXTENT_MAGIC ? extent_start(survey, root + EXTENT_BYTES)
+                                                   : (uint64_t)le32(root) * survey->layout->block_size;
     uint8_t entry[9];
 
     survey->landmarks += (le16(inode) & TYPE_MASK) == TYPE_FOLDER &&

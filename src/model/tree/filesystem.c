@@ -6,6 +6,7 @@
 
 #include "base/limits.h"
 #include "base/units.h"
+#include "model/tree/file_change.h"
 #include "model/tree/path.h"
 
 enum file_type file_type_of_mode(uint32_t mode)
@@ -104,9 +105,9 @@ bool file_attributes(struct arena *arena, const struct fs_file *file, struct fil
     const bool ok = !fs->ops->xattrs || fs->ops->xattrs(fs, file->inode, collect_xattr, &listing, err);
     VEC_SORT(&attributes->xattrs, compare_xattrs);
     VEC_EACH (const struct xattr, xattr, &attributes->xattrs)
-        if (text_equal(xattr->name, "security.selinux"))
+        if (text_equal(xattr->name, XATTR_LABEL))
             attributes->label = (const char *)xattr->value;
-        else if (text_equal(xattr->name, "security.capability"))
+        else if (text_equal(xattr->name, XATTR_CAPABILITIES))
             attributes->capabilities = permitted_capabilities(xattr);
     return ok;
 }

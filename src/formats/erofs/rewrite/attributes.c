@@ -5,7 +5,7 @@
 #include "formats/erofs/rewrite/draft.h"
 #include "formats/erofs/xattrs.h"
 
-enum { SHARED_COUNT_AT = 4, MOST_LEN = EROFS_XATTR_HEADER_SIZE + (UINT16_MAX - 1) * 4 };
+enum { MOST_LEN = EROFS_XATTR_HEADER_SIZE + (UINT16_MAX - 1) * 4 };
 
 struct loading {
     struct erofs_draft *draft;
@@ -177,7 +177,7 @@ void erofs_draft_write_xattrs(const struct erofs_draft *draft, const struct draf
     if (!erofs_draft_xattrs_len(file))
         return;
     put_le(out, 4, file->xattrs.name_filter);
-    out[SHARED_COUNT_AT] = (uint8_t)file->xattrs.shared.count;
+    out[EROFS_XATTR_SHARED_COUNT] = (uint8_t)file->xattrs.shared.count;
     out += EROFS_XATTR_HEADER_SIZE;
     for (size_t i = 0; i < file->xattrs.shared.count; i++, out += EROFS_XATTR_ID_SIZE)
         put_le(out, EROFS_XATTR_ID_SIZE, (file->xattrs.shared.items[i]->position - draft->xattrs_start) / 4);

@@ -2,11 +2,11 @@
 #include "formats/erofs/rewrite/draft.h"
 
 /* A full index has 8 unused bytes after its header. */
-enum { FULL_INDEX_START = EROFS_MAP_HEADER_SIZE + 8, ADVISE_AT = 4, CLUSTER_BITS_AT = 7 };
+enum { FULL_INDEX_START = EROFS_MAP_HEADER_SIZE + 8 };
 
 static uint32_t cluster_bits(const struct erofs_draft *draft, const struct draft_file *file)
 {
-    return draft->volume->block_bits + (file->map_header[CLUSTER_BITS_AT] & 0x0fU);
+    return draft->volume->block_bits + (file->map_header[EROFS_MAP_CLUSTER_BITS] & 0x0fU);
 }
 
 static uint64_t cluster_count(const struct erofs_draft *draft, const struct draft_file *file)
@@ -53,7 +53,7 @@ static uint64_t block_of(const struct erofs_draft *draft, const struct draft_fil
 
 static void write_full_index(const struct erofs_draft *draft, const struct draft_file *file, uint8_t *out)
 {
-    const uint32_t bits = cluster_bits(draft, file), advise = le16(file->map_header + ADVISE_AT);
+    const uint32_t bits = cluster_bits(draft, file), advise = le16(file->map_header + EROFS_MAP_ADVISE);
     const uint64_t size = file->inode.size, mask = (UINT64_C(1) << bits) - 1;
     uint8_t *entries = out + FULL_INDEX_START;
 

@@ -5,8 +5,6 @@
 #include "formats/erofs/contents.h"
 #include "formats/erofs/rewrite/draft.h"
 
-enum { ADVISE_AT = 4 };
-
 static void list_files(struct erofs_draft *draft, struct draft_file *file)
 {
     if (file->is_listed)
@@ -146,7 +144,7 @@ static bool convert_to_full_index(struct erofs_draft *draft, struct draft_file *
     }
     if (!erofs_area_read(map->inode.area, map->header.start, file->map_header, sizeof file->map_header, err))
         return false;
-    file->map_header[ADVISE_AT] &= (uint8_t)~EROFS_ADVISE_LARGE_PACKS;
+    file->map_header[EROFS_MAP_ADVISE] &= (uint8_t)~EROFS_ADVISE_LARGE_PACKS;
     file->inode.layout = EROFS_LAYOUT_FULL_INDEX;
     file->index = INDEX_FROM_EXTENTS;
     measure_head(draft, file);
@@ -174,7 +172,7 @@ static bool move_tail_to_block(struct erofs_draft *draft, struct draft_file *fil
         block[(start + i) % block_size] = tail[i];
     last->origin = BLOCK_NEW;
     put_le(file->map_header, 4, 0);
-    file->map_header[ADVISE_AT] &= (uint8_t)~EROFS_ADVISE_INLINE_TAIL;
+    file->map_header[EROFS_MAP_ADVISE] &= (uint8_t)~EROFS_ADVISE_INLINE_TAIL;
     file->data = source_borrow(draft->lasting, block, block_size);
     file->new_block_count = 1;
     file->inode.layout_value++;
