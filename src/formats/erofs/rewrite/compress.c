@@ -123,7 +123,7 @@ bool erofs_draft_compress(struct erofs_draft *draft, struct draft_file *file, st
                                        .segments = ARENA_ARRAY(draft->arena, struct segment, count) };
     struct runlist *data = runlist_new(draft->arena);
 
-    job_begin(&compression.job, "compressing", file->contents->size);
+    job_begin(&compression.job, "Compressing", file->contents->size);
 
     const bool is_done = job_parallel(&compression.job, count, compress_segment, &compression, err);
     job_end(&compression.job);

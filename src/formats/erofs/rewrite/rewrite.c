@@ -87,7 +87,7 @@ struct source *erofs_apply(struct filesystem *fs, struct edit *edit, const struc
     struct sizes sizes;
     struct job job;
 
-    job_begin(&job, "changing the EROFS", 0);
+    job_begin(&job, "Changing the EROFS", 0);
     if (work_out(&draft, changes, count, &sizes, err)) {
         const bool is_packed = is_worth_packing(sizes, room) && erofs_draft_place(&draft, PLACE_PACKED);
 
