@@ -16,17 +16,11 @@ enum control_form control_form_of(const uint8_t block[CONTROL_SIZE])
     return memcmp(block, "\0AB0", 4) == 0 ? CONTROL_LIBAVB : CONTROL_NONE;
 }
 
-static void big_endian_crc32(const struct checksum *checksum, const uint8_t *bytes, size_t len, uint8_t *out)
-{
-    (void)checksum;
-    put_be(out, 4, crc32_add(0, bytes, len));
-}
-
 static const struct checksum_rule android_crc = {
     .name = "CRC-32", .size = 4, .strength = 32, .cover = checksum_cover_record, .digest = checksum_crc32
 };
 static const struct checksum_rule libavb_crc = {
-    .name = "CRC-32", .size = 4, .strength = 32, .cover = checksum_cover_record, .digest = big_endian_crc32
+    .name = "CRC-32", .size = 4, .strength = 32, .cover = checksum_cover_record, .digest = checksum_crc32_big_endian
 };
 
 static struct boot_slot decode_slot(enum control_form form, const uint8_t *block, size_t index)

@@ -111,12 +111,6 @@ struct shape environment_guess_shape(const uint8_t *bytes, size_t len)
     return usual;
 }
 
-static void crc32_big_endian(const struct checksum *checksum, const uint8_t *bytes, size_t len, uint8_t *out)
-{
-    (void)checksum;
-    put_be(out, CRC_SIZE, crc32_add(0, bytes, len));
-}
-
 struct checksum environment_checksum(struct source *source, struct shape shape)
 {
     static const struct checksum_rule rules[] = {
@@ -129,7 +123,7 @@ struct checksum environment_checksum(struct source *source, struct shape shape)
           .size = CRC_SIZE,
           .strength = 32,
           .cover = checksum_cover_record,
-          .digest = crc32_big_endian },
+          .digest = checksum_crc32_big_endian },
     };
 
     return (struct checksum){ .rule = &rules[shape.is_big_endian],

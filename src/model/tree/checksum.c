@@ -124,3 +124,9 @@ void checksum_crc32(const struct checksum *checksum, const uint8_t *bytes, size_
     (void)checksum;
     put_le(out, 4, crc32_add(0, bytes, len));
 }
+
+void checksum_crc32_big_endian(const struct checksum *checksum, const uint8_t *bytes, size_t len, uint8_t *out)
+{
+    (void)checksum;
+    put_be(out, 4, crc32_add(0, bytes, len));
+}

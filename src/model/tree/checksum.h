@@ -58,5 +58,6 @@ enum checksum_state coverage_of(struct coverage *coverage, uint64_t start, uint6
 enum checksum_state checksum_cover_record(const struct checksum *checksum, struct coverage *coverage);
 void checksum_sha256(const struct checksum *checksum, const uint8_t *bytes, size_t len, uint8_t *out);
 void checksum_crc32(const struct checksum *checksum, const uint8_t *bytes, size_t len, uint8_t *out);
+void checksum_crc32_big_endian(const struct checksum *checksum, const uint8_t *bytes, size_t len, uint8_t *out);
 
 #endif

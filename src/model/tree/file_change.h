@@ -1,4 +1,4 @@
-/* What a filesystem is asked to do to its files. ops/files.c works it out from what the user asked. */
+/* What a filesystem is asked to do to its files. ops/file_plan.c works it out from what the user asked. */
 #ifndef DROIDISK_MODEL_TREE_FILE_CHANGE_H
 #define DROIDISK_MODEL_TREE_FILE_CHANGE_H
 
