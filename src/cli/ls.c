@@ -94,19 +94,13 @@ static const char *shown_name(struct arena *arena, const struct node *node)
     return node_is_data(node) ? arena_printf(arena, "%s (%s)", node->name, node->alias) : node->alias;
 }
 
-/* A partition's alias is only the name of the file that a package keeps it in. */
-static const char *json_name(const struct node *node)
-{
-    return node->alias && node->kind != NODE_PARTITION ? node->alias : node->name;
-}
-
 static void print_node(struct listing *listing, struct node *node, const char *content)
 {
     struct arena arena = { 0 };
     const struct layer *inside = node->image && node->image->detected ? image_main_layer(node->image) : NULL;
 
     print_row(listing, &arena,
-              &(struct row){ .name = listing->as_json ? json_name(node) : shown_name(&arena, node),
+              &(struct row){ .name = listing->as_json && node->alias ? node->alias : shown_name(&arena, node),
                              .path = path_of(&arena, node),
                              .content = content,
                              .detail = with_cut_off_mark(&arena, node, inside ? inside->summary : node->summary),

@@ -29,8 +29,7 @@ const char *diff_named_path(struct arena *arena, const struct node *node)
     if (!node->parent)
         return "";
     return path_join(arena, diff_named_path(arena, node->parent),
-                     node->kind != NODE_PARTITION && node->alias && *node->alias ? path_escape(arena, node->alias)
-                                                                                 : path_segment(arena, node));
+                     node->alias && *node->alias ? path_escape(arena, node->alias) : path_segment(arena, node));
 }
 
 static void report(struct diff *diff, const struct node *node, const char *kind, const char *here, const char *there)
@@ -59,9 +58,8 @@ static bool is_compared(const struct diff *diff, const struct node *child, struc
 
 static const char *key_of(const struct diff *diff, struct arena *arena, struct dict *seen, const struct node *child)
 {
-    const char *key = child->kind != NODE_PARTITION && child->alias && *child->alias && !diff->result->are_twins
-                          ? child->alias
-                          : path_segment(arena, child);
+    const char *key =
+        child->alias && *child->alias && !diff->result->are_twins ? child->alias : path_segment(arena, child);
 
     return dict_add(seen, key) ? key : arena_printf(arena, "%s/%s", key, child->name);
 }

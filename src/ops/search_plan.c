@@ -135,9 +135,7 @@ static void note_damage(void *context, const struct walk_entry *entry, const cha
 /* An archive's own bytes are its members once more, packed. */
 static bool is_archive(struct node *node)
 {
-    const struct layer *layer = node->image && !node->file ? image_main_layer(node->image) : NULL;
-
-    return layer && layer->format->contents.is_archive;
+    return node->image && !node->file && image_is_archive(node->image);
 }
 
 static bool is_listed_as_node(const struct node *child)
