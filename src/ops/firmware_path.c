@@ -101,7 +101,9 @@ static struct node *find_in(struct arena *arena, struct node *archive, uint32_t 
     }
     if (found.seen == MOST_MEMBERS || found.archives.count + found.images.count != 1)
         return archive;
-    return found.images.count ? found.images.items[0] : find_in(arena, found.archives.items[0], depth + 1);
+    if (found.archives.count)
+        return find_in(arena, found.archives.items[0], depth + 1);
+    return image_lists_images(found.images.items[0]->image) ? found.images.items[0] : archive;
 }
 
 const char *firmware_path(struct arena *arena, struct document *document)

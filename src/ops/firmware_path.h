@@ -5,8 +5,8 @@
 #include "model/tree/document.h"
 
 /*
- * The path of its one package; else of the archive or folder that holds the images, or of the only image. It is ""
- * where the document itself is the firmware, and stops before a choice between several.
+ * The path of its one package; else of the archive or folder that holds the images, or of the only image if that has
+ * partitions. It is "" where the document itself is the firmware, and stops before a choice between several.
  */
 const char *firmware_path(struct arena *arena, struct document *document);
 

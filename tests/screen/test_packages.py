@@ -27,7 +27,7 @@ class Packages(ScreenCase):
         downloads = {'phone.pac': {'tools/readme.txt': b'hello', 'firmware/phone.pac': packages.pac(self.members)},
                      'payload.bin': {'META-INF/note': b'hello', 'payload.bin': update},
                      'image-a.zip': {'a/bootloader-a.img': b'loader', 'a/image-a.zip': inner},
-                     'system.img': {'readme.txt': b'hello', 'system.img': self.system}}
+                     'super.img': {'readme.txt': b'hello', 'super.img': images.super_image({'system': self.system}, 2 * MIB)}}
         for name, members in downloads.items():
             self.start(self.write('rom.zip', archives.zip_of(members)))
             self.see_cursor(name)
