@@ -139,6 +139,10 @@ class Lists(PlacedCase):
                     self.assertEqual(self.cat(path, 'system'), self.system)
                     self.assertEqual(self.findings(path), [])
 
+    def test_a_script_that_mentions_a_list_is_none(self):
+        for text in self.TEXTS.values():
+            self.assertEqual(self.json('info', self.write('tool.py', f'#!/usr/bin/python\nSAMPLE = """{text}"""\n'))['layers'], [])
+
     def test_layouts(self):
         for name, data in {**self.TEXTS, 'a.pit': packages.pit(LAYOUT)}.items():
             if name != 'parameter.txt':

@@ -102,8 +102,11 @@ const struct problem *placed_problem(const struct placed *placed, size_t which);
 /* NULL if it is absent. */
 struct image *placed_find_file(struct placed *placed, const char *name);
 
-/* text.c. Whether the start of a text file, in any encoding, has all the words; the list ends with NULL. */
-bool placed_head_has(const struct probe *probe, const char *const *words);
+/*
+ * text.c. Whether a text file, in any encoding, begins with one of the `first` characters, and has all the words near
+ * its start. The list ends with NULL. Scripts that read such lists have the words too.
+ */
+bool placed_head_has(const struct probe *probe, const char *first, const char *const *words);
 /* Sets `text`; it is empty, with a flaw, if the bytes cannot be had. */
 void placed_read_text(struct placed *placed, struct range bytes);
 /* The elements of `text`, as far as it is XML. */

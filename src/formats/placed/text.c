@@ -4,12 +4,15 @@
 #include "base/units.h"
 #include "formats/placed/placed.h"
 
-bool placed_head_has(const struct probe *probe, const char *const *words)
+bool placed_head_has(const struct probe *probe, const char *first, const char *const *words)
 {
     struct arena arena = { 0 };
     const char *text = text_decode(&arena, probe->head, probe->head_len);
 
-    while (*words && strstr(text, *words))
+    text = skip_blanks(text + strspn(text, " \t\r\n"));
+
+    const bool starts_well = *text && strchr(first, *text) && !text_starts_with(text, "#!");
+    while (starts_well && *words && strstr(text, *words))
         words++;
     arena_free(&arena);
     return !*words;

@@ -39,7 +39,7 @@ static enum match probe_rawprogram(const struct probe *probe)
 {
     static const char *const words[] = { "<data", "<program", "start_sector", NULL };
 
-    return placed_head_has(probe, words) ? MATCH_SURE : MATCH_NONE;
+    return placed_head_has(probe, "<", words) ? MATCH_SURE : MATCH_NONE;
 }
 
 static void **slot_of(struct program *program, const char *label, uint64_t lun)

@@ -54,7 +54,8 @@ static enum match probe_parameter(const struct probe *probe)
     text.head += is_packed ? PARM_HEADER_SIZE : 0;
     text.head_len = (size_t)sub_floored(text.head_len, is_packed ? PARM_HEADER_SIZE : 0);
     /* A whole disk may start with a packed one, and is no mere layout. */
-    return probe->source->size <= 4 * MIB && placed_head_has(&text, words) ? MATCH_SURE : MATCH_NONE;
+    return probe->source->size <= 4 * MIB && placed_head_has(&text, "#ABCDEFGHIJKLMNOPQRSTUVWXYZ", words) ? MATCH_SURE
+                                                                                                          : MATCH_NONE;
 }
 
 static bool read_sectors(struct arena *arena, const char *text, size_t len, uint64_t *bytes)

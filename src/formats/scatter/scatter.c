@@ -44,9 +44,9 @@ struct scatter {
 
 static enum match probe_scatter(const struct probe *probe)
 {
-    static const char *const in_text[] = { "MTK_PLATFORM_CFG", "general", "partition_index", "partition_name", NULL };
+    static const char *const words[] = { "MTK_PLATFORM_CFG", "general", "partition_index", "partition_name", NULL };
 
-    return placed_head_has(probe, in_text) ? MATCH_SURE : MATCH_NONE;
+    return placed_head_has(probe, "<#-", words) ? MATCH_SURE : MATCH_NONE;
 }
 
 static void add_value(struct placed *placed, struct xml_element *element, struct xml_value value)
