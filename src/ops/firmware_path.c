@@ -63,8 +63,11 @@ static size_t count_placed(struct node *package)
 {
     size_t count = 0;
 
-    for (size_t i = 0; i < node_stored_count(package); i++)
-        count += package->children.items[i]->image && package->children.items[i]->image->made_from;
+    for (size_t i = 0; i < node_stored_count(package); i++) {
+        const struct image *partition = package->children.items[i]->image;
+
+        count += partition && partition->made_from && partition->made_from->folder;
+    }
     return count;
 }
 

@@ -124,6 +124,13 @@ class Editing(StoredCase):
             self.droidisk('poke', name, 7, self.members['logo'][7:8].hex(), '--in', 'logo', '--in-place')
             self.assertEqual(self.read(name), sound)
 
+    def test_repair_mends_a_sparse_member_and_so_the_package(self):
+        for _, name in self.each_package():
+            sound = self.read(name)
+            self.flip(name, sound.index(self.members['system']) + 20, 0x40)
+            self.droidisk('repair', name, '--in-place')
+            self.assertEqual(self.read(name), sound)
+
     def test_raw_mode_changes_no_checksum(self):
         for _, name in self.each_package():
             before = self.read(name)

@@ -34,8 +34,7 @@ class Packages(ScreenCase):
             self.see('[Overview]', 'boxy, Android 11')
             self.quit()
         self.start(self.qualcomm_folder(), size=(120, 30))
-        self.see_cursor('rawprogram_unsparse0.xml')
-        self.see('boxy, Android 11', 'cache')
+        self.see('rom > images > rawprogram_unsparse0.xml', 'boxy, Android 11', 'cache')
 
     def test_a_choice_between_packages_is_left_to_the_user(self):
         self.start(self.write('rom.zip', archives.zip_of({'a.pac': packages.pac(self.members), 'b.pac': packages.pac(self.members)})))

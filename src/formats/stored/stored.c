@@ -234,6 +234,7 @@ void stored_list(struct layer *layer, struct node *parent)
 
         node->vendor_name = node->alias = member->alias;
         node->link.path = arena_printf(layer->arena, "@%s/%s", layer->node->name, member->entry);
+        node->image->made_from = member->sparse;
         node->image->export_name = member->is_partition ? NULL : member->name;
         if (!member->is_partition)
             node->help = "A file of the package that is flashed to no partition: a loader, or the tool's settings.";
@@ -288,7 +289,9 @@ void stored_propose(struct fixes *fixes, const struct finding *finding)
 
 bool stored_doubts_mapping(const struct finding *finding)
 {
-    return finding->problem == stored_problem(finding->layer->state, STORED_BAD_TABLE);
+    /* The findings of a sparse member concern only that member. */
+    return finding->layer->format->checking.check == stored_check &&
+           finding->problem == stored_problem(finding->layer->state, STORED_BAD_TABLE);
 }
 
 bool stored_verify(struct layer *layer, struct verification *verification, struct error *err)

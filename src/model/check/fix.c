@@ -139,6 +139,10 @@ static const char *doubt_around(const struct image *image, const struct layer *o
     const struct node *node = image->node;
     const char *doubt = node->parent ? doubt_around(node_image(node->parent), node->layer) : NULL;
 
+    for (size_t i = 0; !doubt && image->made_from && i < image->made_from->layers.count; i++)
+        if (image->made_from->layers.items[i]->format->role == ROLE_WRAPPER)
+            doubt = layer_mapping_doubt(image->made_from->layers.items[i]);
+
     if (!doubt && node->layer)
         doubt = layer_mapping_doubt(node->layer);
     for (size_t i = 0; !doubt && i < image->layers.count && image->layers.items[i] != own; i++)

@@ -15,7 +15,7 @@ struct image {
     const char *file_name;
     struct folder *folder;
     const char *export_name; /* for a package's member that is no partition's image: its file name */
-    struct image *made_from; /* for a partition that a package takes from files beside it: the first of them */
+    struct image *made_from; /* for a package's partition: its sparse member, or the first file that fills it */
     const char *unproven;    /* why its mapping cannot be trusted */
 
     struct source *source; /* with its wrappers off; use image_source */
