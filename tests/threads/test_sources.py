@@ -26,6 +26,12 @@ class Sources(Case):
         for name, data in (('a.simg', stored), ('a.simg.gz', gzip.compress(stored)), ('a-sign.img', signed)):
             self.assertEqual(self.read_together(self.write(name, data)), [sha256(raw)], name)
 
+    def test_streams_that_are_read_in_place(self):
+        data = b''.join(noise(64, seed) * 256 for seed in range(160))
+        for packer in ['xz', '-0', '--block-size=200000'], ['lz4', '-B4'], ['gzip', '-1']:
+            self.write('a.z', self.tool(*packer, '-c', input=data).stdout)
+            self.assertEqual(self.read_together('a.z'), [sha256(data)], packer)
+
     def test_a_split_set(self):
         names, raw = simg.write_set(self)
         self.assertEqual(self.read_together(names[0]), [sha256(raw)])

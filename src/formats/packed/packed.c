@@ -7,6 +7,7 @@
 #include "model/check/finding.h"
 #include "model/check/verify.h"
 #include "model/source/copy.h"
+#include "model/source/glance.h"
 #include "model/source/search.h"
 #include "model/tree/layer_cache.h"
 #include "model/tree/parts.h"
@@ -57,10 +58,19 @@ static bool is_packed_ramdisk(struct source *source)
     return packed_starts_with_archive(source, start);
 }
 
+/* bzip2 gives its first byte only after a whole block, and the wrapper for any compressed file will decode that too. */
+static bool is_too_slow_for_glance(const struct probe *probe)
+{
+    if (!glance_is_on() || probe->source->size <= MIB || memcmp(probe->head, "BZh", 3) != 0)
+        return false;
+    glance_note_withheld();
+    return true;
+}
+
 static enum match probe_packed(const struct probe *probe)
 {
     if (!probe->outer || !probe->outer->format->contents.has_parts)
-        return is_packed_ramdisk(probe->source) ? MATCH_SURE : MATCH_NONE;
+        return !is_too_slow_for_glance(probe) && is_packed_ramdisk(probe->source) ? MATCH_SURE : MATCH_NONE;
     return source_has(probe->source, 0, MEDIATEK_MAGIC, WORD) || packed_has_streams(probe->source, 0) ? MATCH_SURE
                                                                                                       : MATCH_NONE;
 }
