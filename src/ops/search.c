@@ -154,9 +154,19 @@ static bool is_small(struct range range)
     return range.len <= MATCH_PIECE_SIZE;
 }
 
-/* `*small` moves on over the pieces of this target. */
+/* The small ranges of a batch, in order. */
+struct small_pieces {
+    VEC(struct match_piece) list;
+    size_t taken;
+};
+
+static bool is_next_clear(struct small_pieces *small)
+{
+    return small->taken < small->list.count && small->list.items[small->taken++].is_clear;
+}
+
 static bool search_target(struct search *search, const struct search_target *target, struct match_search *matches,
-                          const struct match_piece **small, struct error *err)
+                          struct small_pieces *small, struct error *err)
 {
     struct arena scratch = { 0 };
     struct gaps *gaps = NULL;
@@ -166,7 +176,7 @@ static bool search_target(struct search *search, const struct search_target *tar
     for (size_t i = 0; i < target->ranges.count; i++) {
         const struct range range = widened_range(target, i, search->pattern);
 
-        if (is_small(range) && (*small)++->is_clear) {
+        if (is_small(range) && is_next_clear(small)) {
             job_advance(matches->job, range.len, NULL);
         } else if (ok && !matches->is_stopped) {
             gaps = gaps ? gaps : gaps_new(&scratch, target->area.name);
@@ -187,7 +197,7 @@ static bool search_batch(struct search *search, const struct search_batch *batch
                          struct error *err)
 {
     struct area_visit *in_area = matches->context;
-    VEC(struct match_piece) small = { 0 };
+    struct small_pieces small = { 0 };
 
     VEC_EACH (const char *const, line, &batch->omissions)
         omit(search, *line);
@@ -196,16 +206,15 @@ static bool search_batch(struct search *search, const struct search_batch *batch
             const struct range range = widened_range(target, i, search->pattern);
 
             if (is_small(range))
-                VEC_PUSH(NULL, &small, (struct match_piece){ .source = target->source, .range = range });
+                VEC_PUSH(NULL, &small.list, (struct match_piece){ .source = target->source, .range = range });
         }
 
-    const struct match_piece *next = small.items;
-    bool ok = matches_find_clear(matches, small.items, small.count, err);
+    bool ok = matches_find_clear(matches, small.list.items, small.list.count, err);
     for (size_t i = 0; ok && i < batch->targets.count && !matches->is_stopped; i++) {
         in_area->area = &batch->targets.items[i].area;
-        ok = search_target(search, &batch->targets.items[i], matches, &next, err);
+        ok = search_target(search, &batch->targets.items[i], matches, &small, err);
     }
-    free(small.items);
+    free(small.list.items);
     return ok;
 }
 
