@@ -1,4 +1,5 @@
 /* The fastboot commands for what a save changes. */
+#include "model/tree/package.h"
 #include "model/tree/path.h"
 #include "ops/verified_boot.h"
 
@@ -34,6 +35,12 @@ static void add_flash(struct script *script, const char *name, const char *file)
         VEC_PUSH(script->arena, may_be_logical(name) ? &script->logical : &script->physical, text_string(&line));
 }
 
+/* A package's loader is flashed to no partition, and what a list places is not in the file that is saved. */
+static bool can_be_extracted_and_flashed(const struct image *partition)
+{
+    return !partition->export_name && !(partition->made_from && partition->made_from->folder);
+}
+
 /* The partitions of a disk that the steps have changed, to be extracted first. */
 static void add_partitions(struct script *script, struct image *disk)
 {
@@ -43,7 +50,8 @@ static void add_partitions(struct script *script, struct image *disk)
         VEC_EACH (const char *const, path, &history->steps.items[i]->changed_images) {
             const struct node *node = document_resolve(script->arena, disk->document, *path, NULL);
 
-            if (node && node->image && node->kind == NODE_PARTITION && image_outer(node->image) == disk)
+            if (node && node->image && node->kind == NODE_PARTITION && image_outer(node->image) == disk &&
+                can_be_extracted_and_flashed(node->image))
                 add_flash(script, node->name,
                           arena_printf(script->arena, "%s.img", file_safe_name(script->arena, node->name)));
         }
@@ -71,7 +79,7 @@ string_list fastboot_commands(struct arena *arena, const struct save_plan *plan)
 
             image = node ? node_image(node) : NULL;
         }
-        if (!image || !target->content || is_block_ota(file))
+        if (!image || !target->content || is_block_ota(file) || image_fragment_of(image))
             continue;
         if (!image_table(image) || text_equal(image_content(image), "super")) {
             add_flash(&script, image_table(image) ? "super" : avb_partition_name(arena, image), file);

@@ -86,7 +86,9 @@ class Rawprogram(PlacedCase):
 
     def test_edits_reach_the_files(self):
         folder = self.write_all(self.package())
-        self.droidisk('set', folder, 'rawprogram0.xml/super/vendor_a/@ext4/superblock/s_volume_name=changed', '--in-place')
+        plan = self.droidisk('set', folder, 'rawprogram0.xml/super/vendor_a/@ext4/superblock/s_volume_name=changed', '--in-place').out
+        self.assertRegex(plan, r'changes the file super_\d+\.img')
+        self.assertNotIn('fastboot', plan)
         self.droidisk('convert', 'rom/rawprogram0.xml', 'super/vendor_a', '--to', 'raw', '-o', 'vendor.img')
         self.assertEqual(self.tool('e2label', 'vendor.img').out, 'changed\n')
         self.assertIn('also flashed to boot_b', self.droidisk('replace', 'rom/rawprogram1.xml', 'boot_a', self.write('new', noise(20000)), '--in-place', '--json').out)

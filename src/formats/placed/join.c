@@ -63,58 +63,56 @@ static struct source *bytes_of(struct placed *placed, const struct placed_file *
     return file->skip ? source_slice(placed->arena, bytes, file->skip, sub_floored(bytes->size, file->skip)) : bytes;
 }
 
-/* A partition's bytes, with what has to be said when they are written to. */
-struct guarded {
+/* A partition's bytes. A write says which files it changes, since those are what a save writes. */
+struct filled {
     struct source source;
     struct source *bytes;
-    const char *warning;     /* may be NULL */
-    const char *gap_refusal; /* for fragments */
+    const struct placed_partition *partition;
+    const char *sharer; /* another partition that its file fills too, or NULL */
 };
 
-static struct run map_guarded(struct source *source, uint64_t offset)
+static struct run map_filled(struct source *source, uint64_t offset)
 {
-    return source_map(((const struct guarded *)source)->bytes, offset);
+    return source_map(((const struct filled *)source)->bytes, offset);
 }
 
-static bool write_guarded(struct source *source, struct edit *edit, uint64_t offset, struct source *content,
-                          struct error *err)
+static bool write_filled(struct source *source, struct edit *edit, uint64_t offset, struct source *content,
+                         struct error *err)
 {
-    const struct guarded *guarded = (const struct guarded *)source;
+    const struct filled *filled = (const struct filled *)source;
+    const struct placed_partition *partition = filled->partition;
+    const struct range written = { partition->place.start + offset, content->size };
 
-    for (uint64_t at = offset; guarded->gap_refusal && at < offset + content->size;) {
-        const struct run run = source_map(guarded->bytes, at);
+    for (uint64_t at = offset; partition->is_fragmented && at < offset + content->size;) {
+        const struct run run = source_map(filled->bytes, at);
 
         if (run.kind == RUN_HOLE)
-            return error_set(err, "%s", guarded->gap_refusal);
+            return error_set(err,
+                             "this needs space in a gap between the fragments of %s, which no file holds; extract %s, "
+                             "and change that file",
+                             partition->name, partition->name);
         at += run.len;
     }
-    if (guarded->warning)
-        edit_warn(edit, "%s", guarded->warning);
-    return edit_write_source(edit, guarded->bytes, offset, content, err);
+    VEC_EACH (const struct placed_file, file, &partition->files)
+        if (!partition->is_fragmented || ranges_overlap(file->place, written))
+            edit_note(edit, "this changes the file %s", file->name);
+    if (filled->sharer)
+        edit_warn(edit, "%s is also flashed to %s, which changes with it", partition->files.items->name,
+                  filled->sharer);
+    return edit_write_source(edit, filled->bytes, offset, content, err);
 }
 
-static struct source *guard(struct arena *arena, struct guarded guarded)
+static struct source *filled_with(struct placed *placed, const struct placed_partition *partition, struct source *bytes)
 {
-    static const struct source_ops ops = { .map = map_guarded, .write = write_guarded };
-
-    guarded.source = (struct source){ .ops = &ops, .size = guarded.bytes->size };
-    return &((struct guarded *)arena_copy(arena, &guarded, sizeof guarded))->source;
-}
-
-static struct source *view_of_file(struct placed *placed, const struct placed_partition *partition,
-                                   struct source *bytes)
-{
+    static const struct source_ops ops = { .map = map_filled, .write = write_filled };
     const struct image *file = partition->files.items->image;
-    struct source *view = source_slice(placed->arena, bytes, 0, bytes->size);
+    struct filled *filled = ARENA_NEW(placed->arena, struct filled);
 
+    *filled = (struct filled){ .source = { .ops = &ops, .size = bytes->size }, .bytes = bytes, .partition = partition };
     VEC_EACH (struct placed_partition *const, other, &placed_chosen_table(placed)->partitions)
-        if (*other != partition && (*other)->files.count && (*other)->files.items->image == file)
-            return guard(placed->arena,
-                         (struct guarded){ .bytes = view,
-                                           .warning = arena_printf(placed->arena,
-                                                                   "%s is also flashed to %s, which changes with it",
-                                                                   file->node->name, (*other)->name) });
-    return view;
+        if (file && *other != partition && (*other)->files.count && (*other)->files.items->image == file)
+            filled->sharer = (*other)->name;
+    return &filled->source;
 }
 
 static struct source *without_file(struct placed *placed, const struct placed_partition *partition)
@@ -149,7 +147,7 @@ static struct source *from_one_file(struct placed *placed, const struct placed_p
         flaw_list_add(&placed->flaws, placed_problem(placed, PLACED_TOO_LARGE), file->entry,
                       "%s holds %s, and %s has %s", file->image->node->name, EXACT_TEXT(bytes->size),
                       text_safe(placed->arena, partition->name), EXACT_TEXT(partition->place.len));
-    return view_of_file(placed, partition, bytes);
+    return filled_with(placed, partition, source_slice(placed->arena, bytes, 0, bytes->size));
 }
 
 static void add_run(struct runlist *list, struct run run)
@@ -239,12 +237,7 @@ static struct source *from_fragments(struct placed *placed, struct placed_partit
     if (!partition->place.len)
         partition->place.len = max_u64(size_by_contents(placed, &joined->source), joined->source.size);
     add_hole_up_to(joined, partition->place.len);
-    return guard(placed->arena,
-                 (struct guarded){ .bytes = &joined->source,
-                                   .gap_refusal = arena_printf(placed->arena,
-                                                               "this needs space in a gap between the fragments of %s, "
-                                                               "which no file holds; extract %s, and change that file",
-                                                               partition->name, partition->name) });
+    return filled_with(placed, partition, &joined->source);
 }
 
 static bool has_own_place(const struct placed_partition *partition)
