@@ -1,5 +1,5 @@
 # `make` builds build/droidisk and installs nothing. `make help` lists the rest.
-VERSION := 1.0.0
+VERSION := 2.0.0
 PREFIX ?= /usr/local
 BUILD ?= build
 CFLAGS ?= -O2 -g
