@@ -1,9 +1,8 @@
 #include "ops/tools.h"
 
-#include <wordexp.h>
-
 #include "formats/super/lpdump.h"
 #include "formats/super/lpmake.h"
+#include "ops/script.h"
 
 const struct tool table_reporter = { .title = "lpdump", .hint = NULL };
 const struct tool image_builder = {
@@ -26,15 +25,14 @@ bool op_build_image(struct arena *arena, const struct registry *registry, const 
                     string_list *written, string_list *warnings, struct error *err)
 {
     string_list words = { 0 };
-    wordexp_t split;
+    script_command_list lines = { 0 };
 
-    if (wordexp(line, &split, WRDE_NOCMD | WRDE_UNDEF) != 0)
-        return error_set(err, "the line has an open quote, or a character that a shell treats specially; put such a "
-                              "name in 'single quotes'");
-    for (size_t i = 0; i < split.we_wordc; i++)
-        if (i || !text_equal(split.we_wordv[i], image_builder.title))
-            VEC_PUSH(arena, &words, arena_string(arena, split.we_wordv[i]));
-    wordfree(&split);
+    if (!script_parse(arena, (const uint8_t *)line, strlen(line), ".", &lines, err))
+        return false;
+    VEC_EACH (const struct script_command, command, &lines)
+        VEC_EACH (const char *const, word, &command->words)
+            if (words.count || !text_equal(*word, image_builder.title))
+                VEC_PUSH(arena, &words, *word);
     if (overwrite)
         VEC_PUSH(arena, &words, "--overwrite");
     return lpmake_run(arena, registry, &words, written, warnings, err);
