@@ -130,7 +130,7 @@ static struct node *find_child(struct arena *arena, struct node *node, const cha
             return child;
         if (child->field && text_equal(child->field->joined, name))
             return view_of(arena, child, child->field->joined);
-        if (text_equal(child->alias, name)) {
+        if (text_equal(child->alias, name) || text_equal(child->vendor_name, name)) {
             *ambiguous = by_alias;
             by_alias = child;
         }
