@@ -148,7 +148,7 @@ uint32_t crc32_add_fill(uint32_t crc, const uint8_t fill[4], uint64_t len)
     return crc32_add(crc, fill, len % 4);
 }
 
-static uint32_t crc32c_table[256], crc16_table[256];
+static uint32_t crc32c_table[256];
 
 static void fill_table(uint32_t table[256], uint32_t polynomial)
 {
@@ -162,7 +162,6 @@ static void fill_table(uint32_t table[256], uint32_t polynomial)
 static void fill_tables(void)
 {
     fill_table(crc32c_table, 0x82f63b78);
-    fill_table(crc16_table, 0xa001);
 }
 
 static uint32_t reflected_crc(const uint32_t table[256], uint32_t crc, const uint8_t *bytes, size_t len)
@@ -178,9 +177,4 @@ static uint32_t reflected_crc(const uint32_t table[256], uint32_t crc, const uin
 uint32_t crc32c_add(uint32_t crc, const void *bytes, size_t len)
 {
     return reflected_crc(crc32c_table, crc, bytes, len);
-}
-
-uint16_t crc16_add(uint16_t crc, const void *bytes, size_t len)
-{
-    return (uint16_t)reflected_crc(crc16_table, crc, bytes, len);
 }

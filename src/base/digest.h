@@ -28,8 +28,7 @@ uint32_t crc32_join(uint32_t first, uint32_t second, uint64_t second_len);
 uint32_t crc32_add_fill(uint32_t crc, const uint8_t fill[4], uint64_t len);
 /* Whether one wrong byte, in a message of `len` bytes or in the stored CRC-32, explains why the two differ. */
 bool crc32_differs_by_one_byte(uint32_t stored, uint32_t computed, size_t len);
-/* These two have no final inversion, as ext4 uses them. */
+/* It has no final inversion, as ext4 uses it. */
 uint32_t crc32c_add(uint32_t crc, const void *bytes, size_t len);
-uint16_t crc16_add(uint16_t crc, const void *bytes, size_t len);
 
 #endif

@@ -123,6 +123,16 @@ void arena_defer(struct arena *arena, void (*cleanup)(void *), void *subject)
     arena->cleanups = entry;
 }
 
+static void free_arena(void *arena)
+{
+    arena_free(arena);
+}
+
+void arena_free_with(struct arena *owner, struct arena *arena)
+{
+    arena_defer(owner, free_arena, arena);
+}
+
 bool arena_holds(const struct arena *arena, const void *address)
 {
     for (const struct arena_block *block = arena->blocks; block; block = block->next)

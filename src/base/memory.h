@@ -32,6 +32,7 @@ char *arena_vprintf(struct arena *arena, const char *format, va_list args)
     __attribute__((format(printf, 2, 0), returns_nonnull));
 /* Runs `cleanup` when the arena is freed, latest first. */
 void arena_defer(struct arena *arena, void (*cleanup)(void *), void *subject);
+void arena_free_with(struct arena *owner, struct arena *arena);
 bool arena_holds(const struct arena *arena, const void *address);
 void arena_free(struct arena *arena);
 

@@ -1,5 +1,6 @@
 #include "base/text.h"
 
+#include <ctype.h>
 #include <stdio.h>
 
 #include "base/bytes.h"
@@ -265,6 +266,15 @@ bool text_ends_with(const char *string, const char *suffix)
     const size_t len = strlen(string), tail = strlen(suffix);
 
     return len >= tail && strcmp(string + len - tail, suffix) == 0;
+}
+
+const char *text_in_lower_case(struct arena *arena, const char *string)
+{
+    char *lower = arena_string(arena, string);
+
+    for (char *at = lower; *at; at++)
+        *at = (char)tolower((unsigned char)*at);
+    return lower;
 }
 
 const char *text_plural(uint64_t count)

@@ -54,6 +54,7 @@ int hex_digit_value(int character);
 bool text_equal(const char *a, const char *b);
 bool text_starts_with(const char *string, const char *prefix);
 bool text_ends_with(const char *string, const char *suffix);
+const char *text_in_lower_case(struct arena *arena, const char *string);
 const char *text_plural(uint64_t count);
 /* Edit distance, for suggesting the nearest name. */
 size_t text_distance(const char *a, const char *b);

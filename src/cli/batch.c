@@ -28,11 +28,6 @@ struct batch_line {
     const char *recorded; /* the line as its steps keep it */
 };
 
-static void free_arena(void *arena)
-{
-    arena_free(arena);
-}
-
 static bool refuse_name(struct arena *arena, const char *name, struct error *err)
 {
     if (text_equal(file_base_name(name), "droidisk") || text_equal(name, "sudo") || text_equal(name, "$"))
@@ -257,7 +252,7 @@ static bool run_lines(struct batch *batch, const script_command_list *script, st
             .origin = arena_printf(batch->arena, "line %zu", script->items[i].line),
             .words = script->items[i].words,
         };
-        arena_defer(batch->arena, free_arena, &lines[i].call.arena);
+        arena_free_with(batch->arena, &lines[i].call.arena);
         if (!parse_line(batch, &lines[i], err))
             return error_wrap(err, "%s", lines[i].origin);
     }

@@ -126,6 +126,8 @@ struct command_group {
 extern const struct option_spec option_specs[OPTION_COUNT];
 extern const struct command commands[];
 extern const size_t command_count;
+/* NULL if there is none. */
+const struct command *command_named(const char *name);
 extern const struct command_group command_groups[];
 extern const size_t command_group_count;
 extern const struct command browse_command;

@@ -236,3 +236,11 @@ const struct command_group command_groups[] = {
     { .task = "Learn droidisk", .first = "demo" },
 };
 const size_t command_group_count = COUNT_OF(command_groups);
+
+const struct command *command_named(const char *name)
+{
+    for (size_t i = 0; i < command_count; i++)
+        if (text_equal(commands[i].name, name))
+            return &commands[i];
+    return NULL;
+}

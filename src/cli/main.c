@@ -39,14 +39,6 @@ static void prepare_process(void)
     meter_start();
 }
 
-static const struct command *command_named(const char *name)
-{
-    for (size_t i = 0; i < command_count; i++)
-        if (text_equal(commands[i].name, name))
-            return &commands[i];
-    return NULL;
-}
-
 static enum status run_change(struct invocation *call)
 {
     if (!check_destination(call) || call->command->run(call) != STATUS_OK || !show_and_save(call))

@@ -98,8 +98,5 @@ const struct command *script_command_named(const char *name)
     for (size_t i = 0; i < COUNT_OF(script_commands); i++)
         if (text_equal(script_commands[i].name, name))
             return &script_commands[i];
-    for (size_t i = 0; i < command_count; i++)
-        if (text_equal(commands[i].name, name))
-            return &commands[i];
-    return NULL;
+    return command_named(name);
 }

@@ -1,4 +1,4 @@
-/* The CRCs of vendors' packages, which cover gigabytes. None applies a start value or a final inversion. */
+/* The less usual CRCs, which in vendors' packages cover gigabytes. None applies a start value or a final inversion. */
 #ifndef DROIDISK_CODEC_VENDOR_CRC_H
 #define DROIDISK_CODEC_VENDOR_CRC_H
 

@@ -73,8 +73,9 @@ static void take_status(struct write_step *step, const struct file_status *statu
 {
     step->mode = status->mode;
     step->has_time = true;
-    step->time = (struct timespec){ .tv_sec = system_time_from(status->mtime),
-                                    .tv_nsec = status->mtime_nanoseconds < 1000000000 ? status->mtime_nanoseconds : 0 };
+    step->time =
+        (struct timespec){ .tv_sec = system_time_from(status->mtime),
+                           .tv_nsec = status->mtime_nanoseconds < 1000000000 ? (long)status->mtime_nanoseconds : 0 };
 }
 
 static bool add_contents(struct extract_plan *plan, const struct fs_file *file, struct write_step step,

@@ -32,7 +32,7 @@ static void sort_member(struct candidates *found, struct node *member)
     };
     /* These lie beside the archive of a Pixel's images. */
     static const char *const companions[] = { "bootloader-*.img", "radio-*.img", "avb_pkmd.bin", NULL };
-    const char *name = name_in_lower_case(found->arena, member->name);
+    const char *name = text_in_lower_case(found->arena, member->name);
 
     /* macOS leaves such a file beside each one that it copies. */
     if (text_starts_with(name, "._"))

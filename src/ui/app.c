@@ -250,8 +250,8 @@ static void release(struct app *app)
 
     for (size_t i = 0; i < COUNT_OF(texts); i++)
         owned_text_set(texts[i], NULL);
-    VEC_EACH (struct bookmark, bookmark, &app->jumps)
-        owned_text_set(&bookmark->path, NULL);
+    VEC_EACH (struct jump, jump, &app->jumps)
+        owned_text_set(&jump->path, NULL);
     views_reset(app);
     list_close(app);
     arena_free(&app->tree.listing_arena);

@@ -72,7 +72,7 @@ struct findings_state {
 };
 
 /* Where the user was before a jump. */
-struct bookmark {
+struct jump {
     struct owned_text path;
     const struct view_ops *view;
     uint64_t offset;
@@ -125,7 +125,7 @@ struct app {
     struct hex_state hex;
     struct content_map map;
     uint64_t map_generation;
-    VEC(struct bookmark) jumps;
+    VEC(struct jump) jumps;
     string_list marked_files; /* their paths */
     struct owned_text search;
     bool shows_inspector, is_previewing;

@@ -3,6 +3,7 @@
 #include "base/io.h"
 #include "base/system.h"
 #include "base/units.h"
+#include "codec/vendor_crc.h"
 #include "support.h"
 
 static void sizes_parse_with_their_units(void **state)
@@ -179,7 +180,7 @@ static void digests_match_their_check_values(void **state)
     (void)state;
     assert_int_equal(crc32_add(0, "123456789", 9), 0xcbf43926);
     assert_int_equal((uint32_t)~crc32c_add(UINT32_MAX, "123456789", 9), 0xe3069283);
-    assert_int_equal(crc16_add(UINT16_MAX, "123456789", 9), 0x4b37);
+    assert_int_equal(crc_arc_add(UINT16_MAX, "123456789", 9), 0x4b37);
     struct digest *sha1 = digest_open("sha1");
     digest_add(sha1, "abc", 3);
     digest_finish(sha1, digest);

@@ -1,4 +1,5 @@
 /* The checksums of superblocks and group descriptors. */
+#include "codec/vendor_crc.h"
 #include "formats/ext4/internal.h"
 
 /* Damage to the byte with the metadata_csum flag would switch off the very checksum that shows it. */
@@ -83,9 +84,10 @@ bool ext4_descriptor_sum(const uint8_t *superblock, uint32_t group, const uint8_
 
         *sum = (uint16_t)crc32c_add(crc32c_add(crc, "\0", 2), rest, rest_size);
     } else {
-        const uint16_t crc = crc16_add(crc16_add(UINT16_MAX, superblock + S_UUID, UUID_SIZE), number, sizeof number);
+        const uint32_t crc =
+            crc_arc_add(crc_arc_add(UINT16_MAX, superblock + S_UUID, UUID_SIZE), number, sizeof number);
 
-        *sum = crc16_add(crc16_add(crc, descriptor, BG_CHECKSUM), rest, rest_size);
+        *sum = (uint16_t)crc_arc_add(crc_arc_add(crc, descriptor, BG_CHECKSUM), rest, rest_size);
     }
     return ro_compat & (RO_METADATA_CSUM | RO_GDT_CSUM);
 }

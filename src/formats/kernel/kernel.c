@@ -93,17 +93,12 @@ static bool is_stream_at(struct source *source, uint64_t offset)
     return packed_starts_at(source, offset, 0);
 }
 
-static void free_arena(void *arena)
-{
-    arena_free(arena);
-}
-
 /* The code that unpacks a kernel has the magics too, so the right stream is the one with a version line. */
 static void unpack_code(struct layer *layer, struct kernel *kernel)
 {
     struct arena *arena = ARENA_NEW(layer->arena, struct arena);
 
-    arena_defer(layer->arena, free_arena, arena);
+    arena_free_with(layer->arena, arena);
     for (const struct codec *const *codec = packed_codecs; *codec; codec++) {
         uint64_t at = 0;
 

@@ -5,7 +5,6 @@
 
 /* The table that the user chose. */
 struct placed_table *placed_chosen_table(const struct placed *placed);
-struct placed_partition *placed_partition_named(const struct placed *placed, const char *name);
 /* join.c. Gives each partition of that table its source. */
 void placed_join(struct placed *placed);
 

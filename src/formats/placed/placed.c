@@ -66,7 +66,7 @@ void placed_summarise(struct placed *placed, const char *title)
         arena_printf(placed->arena, "%s%s%zu partition%s", title, *title ? ", " : "", count, text_plural(count));
 }
 
-struct placed_partition *placed_partition_named(const struct placed *placed, const char *name)
+static struct placed_partition *placed_partition_named(const struct placed *placed, const char *name)
 {
     VEC_EACH (struct placed_partition *const, partition, &placed_chosen_table(placed)->partitions)
         if ((*partition)->source && text_equal((*partition)->name, name))

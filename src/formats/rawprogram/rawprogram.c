@@ -168,7 +168,7 @@ static void open_rawprogram(struct layer *layer)
     VEC_EACH (struct target *const, target, &program->targets)
         for (size_t i = 0; (*target)->partition.is_fragmented && i < (*target)->partition.files.count; i++)
             *dict_slot(&program->fragment_owners,
-                       name_in_lower_case(layer->arena, (*target)->partition.files.items[i].name)) = *target;
+                       text_in_lower_case(layer->arena, (*target)->partition.files.items[i].name)) = *target;
     placed->lists_nothing = program->is_erase_recipe = is_erase_recipe(program);
     layer->summary = arena_printf(layer->arena, "%s%zu entr%s", program->is_erase_recipe ? "only erases, " : "",
                                   program->entries.count, program->entries.count == 1 ? "y" : "ies");

@@ -171,7 +171,7 @@ const char *program_fragment_of(struct image *member)
         struct program *program = is_list ? program_in((*sibling)->image) : NULL;
         const struct target *owner =
             program && !program->is_erase_recipe
-                ? *dict_slot(&program->fragment_owners, name_in_lower_case(program->fragment_owners.arena, name))
+                ? *dict_slot(&program->fragment_owners, text_in_lower_case(program->fragment_owners.arena, name))
                 : NULL;
 
         if (owner)

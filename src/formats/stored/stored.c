@@ -7,7 +7,7 @@
 #include "model/tree/layer_cache.h"
 #include "model/tree/path.h"
 
-const struct problem *stored_problem(const struct stored *stored, size_t which)
+static const struct problem *stored_problem(const struct stored *stored, size_t which)
 {
     return &stored->layer->format->checking.problems[which];
 }
@@ -232,7 +232,7 @@ void stored_list(struct layer *layer, struct node *parent)
             member->sparse ? source_slice(layer->arena, member->contents, 0, member->contents->size) : member->bytes;
         struct node *node = image_add_partition(layer, parent, member->name, contents);
 
-        node->vendor_name = node->alias = member->alias;
+        node->vendor_name = member->alias;
         node->link.path = arena_printf(layer->arena, "@%s/%s", layer->node->name, member->entry);
         node->image->made_from = member->sparse;
         node->image->export_name = member->is_partition ? NULL : member->name;

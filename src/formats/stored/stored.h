@@ -109,7 +109,6 @@ size_t stored_count_entries(struct stored *stored, uint64_t count, uint64_t star
                             const char *path);
 void stored_expect_magic(struct stored *stored, const struct problem *problem, const char *path,
                          struct signature magic);
-const struct problem *stored_problem(const struct stored *stored, size_t which);
 
 /* For `describe`: shows the state of the checksum that lies in that field, and adds the members' stored bytes. */
 void stored_show_sum(struct node *record, const char *field);

@@ -180,7 +180,7 @@ static void add_members(struct stored *stored, const struct app *app)
         member->is_partition = is_partition(record->name);
         if (member->is_partition) {
             member->alias = record->name;
-            member->name = name_in_lower_case(stored->arena, record->name);
+            member->name = text_in_lower_case(stored->arena, record->name);
         }
     }
 }

@@ -1,18 +1,8 @@
 #include "model/tree/package.h"
 
-#include <ctype.h>
 #include <fnmatch.h>
 
 #include "model/tree/document.h"
-
-const char *name_in_lower_case(struct arena *arena, const char *name)
-{
-    char *lower = arena_string(arena, name);
-
-    for (char *at = lower; *at; at++)
-        *at = (char)tolower((unsigned char)*at);
-    return lower;
-}
 
 static bool starts_like(const struct format *format, struct image *image)
 {
@@ -33,7 +23,7 @@ bool image_is_package(struct image *image)
     if (image->detected)
         return image_main_layer(image) && image_main_layer(image)->format->contents.is_package;
 
-    const char *name = name_in_lower_case(document_tree_arena(image->document), image->node->name);
+    const char *name = text_in_lower_case(document_tree_arena(image->document), image->node->name);
     for (size_t i = 0; image->node->kind == NODE_MEMBER && i < registry->count; i++) {
         const struct format *format = registry->formats[i];
 
@@ -64,7 +54,7 @@ static void add_neighbour(struct neighbours *neighbours, const char *name, struc
 {
     struct arena *arena = neighbours->by_name.arena;
     struct neighbour *neighbour = ARENA_NEW(arena, struct neighbour);
-    void **in_any_case = dict_slot(&neighbours->by_name, name_in_lower_case(arena, name));
+    void **in_any_case = dict_slot(&neighbours->by_name, text_in_lower_case(arena, name));
 
     *neighbour = (struct neighbour){ .name = name, .image = image };
     *in_any_case = *in_any_case ? *in_any_case : neighbour;
@@ -103,7 +93,7 @@ struct image *neighbour_named(struct neighbours *neighbours, const char *name)
     struct neighbour *neighbour = *dict_slot(&neighbours->by_name, name);
 
     if (!neighbour)
-        neighbour = *dict_slot(&neighbours->by_name, name_in_lower_case(arena, name));
+        neighbour = *dict_slot(&neighbours->by_name, text_in_lower_case(arena, name));
     if (!neighbour || neighbour->image)
         return neighbour ? neighbour->image : NULL;
 

@@ -10,8 +10,6 @@ bool image_is_package(struct image *image);
 /* If a package beside the member lists it as one fragment of a partition, that partition's name; else NULL. */
 const char *image_fragment_of(struct image *image);
 
-const char *name_in_lower_case(struct arena *arena, const char *name);
-
 /* The files beside a layer's own, also when that one is compressed. */
 struct neighbours {
     struct image *own;

@@ -108,15 +108,14 @@ void act_layer(struct app *app)
 
 static void remember_place(struct app *app)
 {
-    struct bookmark bookmark = { .view = app->focus->shares_selection ? app->focus : &tree_view,
-                                 .offset = app->hex.offset };
+    struct jump jump = { .view = app->focus->shares_selection ? app->focus : &tree_view, .offset = app->hex.offset };
 
     if (app->jumps.count == MOST_JUMPS) {
         owned_text_set(&app->jumps.items[0].path, NULL);
         VEC_REMOVE(&app->jumps, 0);
     }
-    owned_text_set(&bookmark.path, selected_path(app));
-    VEC_PUSH(&app->forever, &app->jumps, bookmark);
+    owned_text_set(&jump.path, selected_path(app));
+    VEC_PUSH(&app->forever, &app->jumps, jump);
 }
 
 void jump_to_path(struct app *app, const char *path)
@@ -159,12 +158,12 @@ void act_back(struct app *app)
         return;
     }
 
-    struct bookmark *bookmark = &app->jumps.items[--app->jumps.count];
-    select_path(app, owned_text_get(&bookmark->path));
-    app->focus = bookmark->view;
-    if (app->focus->has_byte_cursor && app->hex.source && bookmark->offset < app->hex.source->size)
-        app->hex.offset = bookmark->offset;
-    owned_text_set(&bookmark->path, NULL);
+    struct jump *jump = &app->jumps.items[--app->jumps.count];
+    select_path(app, owned_text_get(&jump->path));
+    app->focus = jump->view;
+    if (app->focus->has_byte_cursor && app->hex.source && jump->offset < app->hex.source->size)
+        app->hex.offset = jump->offset;
+    owned_text_set(&jump->path, NULL);
 }
 
 void act_mark(struct app *app)
