@@ -93,7 +93,7 @@ def listings() -> None:
     for work, image, test in [('xz in blocks', packed(raw, 'xz', *XZ_BLOCKS), 'xz -t -T1'), ('lz4', packed(raw, 'lz4', *SAMSUNG_LZ4), 'lz4 -tq'),
                               ('zstd in frames', zstd_frames(raw), 'zstd -tq'),
                               ('lz4 of a sparse image', packed(sparse, 'lz4', *SAMSUNG_LZ4), 'lz4 -tq')]:
-        ours, theirs = race([[DROIDISK, 'ls', image], [*test.split(), image]], 1 if 'xz' in work else ROUNDS, 0)
+        ours, theirs = race([[DROIDISK, 'ls', image], [*test.split(), image]], ROUNDS, 0)
         report(f'ls of {work}', ours, test, theirs, 0.1)
     heading('ls of a sparse super', 'Time', 'Peak', 'Written, with the listing', 'Holds')
     for work, words in ('ls in a deflated zip', [zipped(sparse), sparse]), ('ls in a gzip', [gzipped(sparse)]):

@@ -178,19 +178,22 @@ def keys() -> None:
     large, roomy, text = images.sparse(10), images.roomy(100), images.text(100_000_000)
     down_and_up = terminal.DOWN, terminal.UP
     os.sync()
-    for work, samples in [('100 GiB image, overview', terminal.idle_keys(roomy, 'p0', '', down_and_up)),
-                          ('100 GiB image, partition view', terminal.idle_keys(roomy, 'p0', 'p', down_and_up)),
-                          ('100 GiB image, two side by side', terminal.idle_keys(roomy, '', [f'={images.roomy(1)}\r'], down_and_up)),
-                          ('100 GiB image, hex pane', terminal.idle_keys(roomy, 'p0', '\t')),
-                          ('500,000 chunks, tree', terminal.idle_keys(chunks, chunk)),
-                          ('500,000 chunks, hex pane', terminal.idle_keys(chunks, chunk, '\t')),
-                          ('100 MB of text, text view', terminal.idle_keys(text, '', '\r')),
-                          ('100 MB of text, hex pane', terminal.idle_keys(text, '', '\t')),
-                          ('100 MB of text, list of strings', terminal.list_keys(text)),
-                          ('while 8 GiB are searched', terminal.busy_keys(large, terminal.SEARCH)),
-                          ('while 8 GiB are hashed', terminal.busy_keys(large, terminal.HASH)),
-                          ('while 8 GiB are extracted', terminal.busy_keys(large, terminal.EXPORT)),
-                          ('while 8 GiB are scanned', terminal.busy_keys(large, terminal.SCAN))]:
+    rows: list[tuple[str, Callable[[], list[Sample]]]] = [
+        ('100 GiB image, overview', lambda: terminal.idle_keys(roomy, 'p0', '', down_and_up)),
+        ('100 GiB image, partition view', lambda: terminal.idle_keys(roomy, 'p0', 'p', down_and_up)),
+        ('100 GiB image, two side by side', lambda: terminal.idle_keys(roomy, '', [f'={images.roomy(1)}\r'], down_and_up)),
+        ('100 GiB image, hex pane', lambda: terminal.idle_keys(roomy, 'p0', '\t')),
+        ('500,000 chunks, tree', lambda: terminal.idle_keys(chunks, chunk)),
+        ('500,000 chunks, hex pane', lambda: terminal.idle_keys(chunks, chunk, '\t')),
+        ('100 MB of text, text view', lambda: terminal.idle_keys(text, '', '\r')),
+        ('100 MB of text, hex pane', lambda: terminal.idle_keys(text, '', '\t')),
+        ('100 MB of text, list of strings', lambda: terminal.list_keys(text)),
+        ('while 8 GiB are searched', lambda: terminal.busy_keys(large, terminal.SEARCH)),
+        ('while 8 GiB are hashed', lambda: terminal.busy_keys(large, terminal.HASH)),
+        ('while 8 GiB are extracted', lambda: terminal.busy_keys(large, terminal.EXPORT)),
+        ('while 8 GiB are scanned', lambda: terminal.busy_keys(large, terminal.SCAN))]
+    for work, take_samples in rows:
+        samples = take_samples()
         slow = sorted(one.seconds for one in samples)[len(samples) * 99 // 100]
         row(work, str(len(samples)), millis(seconds(samples)), millis(slow), mebibytes(peak(samples)),
             verdict(work, slow <= FRAME and peak(samples) <= MOST_MEMORY))

@@ -15,7 +15,8 @@ from images import DROIDISK
 from measure import KIB, MIB, Sample, clear_output, proc_number
 
 UP, DOWN, RIGHT, PAGE_UP, PAGE_DOWN = '\x1bOA', '\x1bOB', '\x1bOC', '\x1b[5~', '\x1b[6~'
-EXPORT, SCAN, SEARCH, HASH, REDO = 'x\x15out\r', 'S\t', '\\absent text\r', 'H', '\x12'
+# Keys in one string are typed ahead.
+EXPORT, SCAN, SEARCH, HASH, REDO = ['x\x15out\r'], ['S', '\t'], ['\\absent text\r'], ['H'], '\x12'
 SCROLLING = DOWN, PAGE_DOWN, DOWN, PAGE_DOWN, UP, PAGE_UP
 ROWS, COLUMNS, KEYS = 50, 160, 400
 # The cursor goes to one of the first 39 rows. A progress line, which is lower down, answers no key.
@@ -99,13 +100,14 @@ def idle_keys(image: str, path: str, setup: Sequence[str] = '', cycle: Sequence[
         return [Sample(session.press(key), session.peak()) for key in keys]
 
 
-def busy_keys(image: str, job: str) -> list[Sample]:
+def busy_keys(image: str, job: Sequence[str]) -> list[Sample]:
     """Keys count only while the job, which reads the whole file, is surely running. It is repeated until there are enough."""
     samples: list[Sample] = []
     while len(samples) < KEYS:
         with opened(image) as session:
             start = session.bytes_read()
-            session.press(job)
+            for typed in job:
+                session.press(typed)
             deadline = time.perf_counter() + 10
             while session.bytes_read() < start + 16 * MIB:
                 if time.perf_counter() > deadline:
@@ -113,7 +115,13 @@ def busy_keys(image: str, job: str) -> list[Sample]:
                 session.settle(0.001)
             keys = itertools.cycle([DOWN, PAGE_DOWN, UP, PAGE_UP])
             while len(samples) < KEYS and session.bytes_read() < 0.8 * os.path.getsize(image):
-                samples.append(Sample(session.press(next(keys)), session.peak()))
+                try:
+                    samples.append(Sample(session.press(next(keys)), session.peak()))
+                except SystemExit:
+                    # If the job ended just before the key, its result may be a dialog in which the key changes nothing.
+                    if session.bytes_read() < 0.99 * os.path.getsize(image):
+                        raise
+                    print(f'The job {job!r} ended before a key, which is not counted.')
     return samples
 
 
