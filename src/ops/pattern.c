@@ -268,7 +268,8 @@ static bool find_regex(const struct regex *regex, const uint8_t *bytes, size_t l
 bool pattern_find(const struct pattern *pattern, const uint8_t *bytes, size_t len, struct range starts,
                   struct range *match, struct error *err)
 {
-    const size_t from = (size_t)starts.start, end = min_size(range_end(starts), sub_floored(len + 1, pattern->len));
+    const size_t from = (size_t)starts.start,
+                 end = min_size(range_end(starts), (size_t)sub_floored(len + 1, pattern->len));
 
     *match = (struct range){ 0 };
     if (from >= end)

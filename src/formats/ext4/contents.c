@@ -83,10 +83,10 @@ static errcode_t map_inline(struct arena *arena, ext2_filsys filesystem, ext2_in
     if (code || stored <= head)
         return code;
 
-    const size_t rest = min_size(mapping->size, stored) - head;
+    const size_t rest = (size_t)(min_size(mapping->size, stored) - head);
     const uint8_t *whole = source_load(arena, mapping->image, place, inode_size),
-                  *found = whole ? memmem(whole + EXT2_GOOD_OLD_INODE_SIZE, inode_size - EXT2_GOOD_OLD_INODE_SIZE,
-                                          bytes + head, rest)
+                  *found = whole ? memmem(whole + EXT2_GOOD_OLD_INODE_SIZE,
+                                          (size_t)(inode_size - EXT2_GOOD_OLD_INODE_SIZE), bytes + head, rest)
                                  : NULL;
     if (found)
         runlist_add(mapping->runs, run_data(mapping->image, place + (uint64_t)(found - whole), rest));

@@ -96,7 +96,7 @@ bool writer_open(struct writer *writer, struct source *source, const struct layo
                                          EXT2_FLAG_RW | EXT2_FLAG_64BITS, 0, 0, ext4_io_manager(), &writer->fs)))
         return false;
     /* The library's clock stands still, so that the same change gives the same bytes. With 0 it would run. */
-    writer->fs->now = writer->fs->super->s_wtime ? writer->fs->super->s_wtime : 1;
+    writer->fs->now = writer->fs->super->s_wtime ? (time_t)writer->fs->super->s_wtime : 1;
     return check_descriptors(writer) && writer_did(writer, ext2fs_read_bitmaps(writer->fs)) &&
            writer_count_uses(writer);
 }

@@ -112,7 +112,7 @@ static size_t try_all(const struct inquiry *inquiry, explanation_list *list, boo
     job_begin(&job, "Looking for the wrong chunk", 0);
     for (size_t i = 0; i < list->count && job_advance(&job, 0, NULL); i++) {
         try_explanation(inquiry, &list->items[i], thorough);
-        most = max_u64(most, list->items[i].fit.landmarks);
+        most = (size_t)max_u64(most, list->items[i].fit.landmarks);
     }
     job_end(&job);
     return most;
@@ -213,7 +213,7 @@ static bool all_place_data_alike(const struct inquiry *inquiry)
 
     VEC_EACH (const struct explanation, explanation, &inquiry->standing) {
         first = min_size(first, explanation->chunk);
-        last = max_u64(last, explanation->chunk);
+        last = (size_t)max_u64(last, explanation->chunk);
     }
     for (size_t i = first; i <= last && i < chunks->count; i++)
         if (chunks->items[i].type == CHUNK_RAW || chunks->items[i].type == CHUNK_LZ4 ||

@@ -209,9 +209,9 @@ struct copy copy_read(struct arena *arena, struct source *source, uint64_t offse
     const uint32_t header_size = header_size_of(header), tables_size = le32(header + AT_TABLES_SIZE);
     const uint64_t claimed = (uint64_t)header_size + tables_size;
     const bool looks_like_header = le32(header) == HEADER_MAGIC || le16(header + 4) == MAJOR_VERSION;
-    const size_t wanted = looks_like_header
-                              ? min_size(claimed, max_u64(min_u64(geometry.max_size, source->size), LONG_HEADER))
-                              : header_size;
+    const size_t wanted =
+        looks_like_header ? min_size(claimed, (size_t)max_u64(min_u64(geometry.max_size, source->size), LONG_HEADER))
+                          : header_size;
     uint8_t *bytes = arena_alloc(arena, wanted + LONG_HEADER);
 
     memset(header + header_size, 0, LONG_HEADER - header_size);

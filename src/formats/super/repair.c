@@ -61,7 +61,7 @@ static void write_slot(struct fix *fix, const struct super *super, uint32_t slot
 static bool propose_mix(struct fixes *fixes, const struct super *super, uint32_t slot)
 {
     const struct copy *primary = super_copy(super, slot, PRIMARY), *backup = super_copy(super, slot, BACKUP);
-    const size_t len = max_u64(primary->len, backup->len);
+    const size_t len = (size_t)max_u64(primary->len, backup->len);
     const uint8_t *copies[] = { source_load(fixes->arena, fixes->layer->source, primary->offset, len),
                                 source_load(fixes->arena, fixes->layer->source, backup->offset, len) };
     uint8_t *mixed = arena_alloc(fixes->arena, len);

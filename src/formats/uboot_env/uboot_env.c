@@ -32,8 +32,8 @@ static const struct record big_endian_header_record =
 static enum match probe_environment(const struct probe *probe)
 {
     enum { CONVINCING = 3 };
-    const size_t count = max_u64(environment_count_variables(probe->head, CRC_SIZE, probe->head_len),
-                                 environment_count_variables(probe->head, FLAGGED_START, probe->head_len));
+    const size_t count = (size_t)max_u64(environment_count_variables(probe->head, CRC_SIZE, probe->head_len),
+                                         environment_count_variables(probe->head, FLAGGED_START, probe->head_len));
     /* Other lists of variables, such as a process's, have no CRC before the first name. */
     const bool has_crc = !environment_count_variables(probe->head, 0, 1);
     const bool is_named = text_equal(probe->partition, "env") || (probe->file_name && strstr(probe->file_name, "env"));
