@@ -106,6 +106,9 @@ class Rawprogram(PlacedCase):
         files['rawprogram0.xml'] = rawprogram([('super', 'super.img', 8192, 6144, 'true')])
         name = self.write('rom.zip', archives.zip_of({**parts, **files, 'rawprogram_unsparse0.xml': rawprogram(entries)}))
         self.assertEqual(self.json('verify', name)['locked'], 'boots')
+        table = packages.gpt_table(self, {'super': (8192, 6144), **{label: (start + 64, count) for label, _, start, count, _ in entries if label != 'super'}})
+        with_table = self.write('table.zip', archives.zip_of({**parts, **files, 'rawprogram_unsparse0.xml': rawprogram(entries), 'gpt_main0.bin': table}))
+        self.assertEqual(self.json('verify', with_table)['locked'], 'boots')
         contents = {row['path']: row['content'] for row in self.json('info', name)['partitions']}
         self.assertEqual((contents['super_1.img'], contents['rawprogram_unsparse0.xml/super']), ('part of super', 'super'))
 

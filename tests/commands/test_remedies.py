@@ -4,7 +4,7 @@ import re
 from support.case import PROJECT, Case
 
 # These read and write lpmake's own command line.
-LPMAKE = {'formats/super/lpmake.c', 'formats/super/lpdump.c', 'ops/tools.c'}
+LPMAKE = {'formats/super/lpmake.c', 'formats/super/lpdump.c', 'formats/super/compose.c', 'ops/tools.c'}
 TOKEN = re.compile(r'''/\*.*?\*/|'(?:\\.|[^'\\])'|"(?:\\.|[^"\\\n])*"''', re.S)
 
 

@@ -276,6 +276,25 @@ def document(case):
         yield {'firmware.img': data}
 
 
+def streams(case):
+    """Compressed files in several segments, and zips that are read by their directory."""
+    plain = as_sparse(small_super()) + erofs.words(300) * 250
+    halves = plain[:len(plain) // 2], plain[len(plain) // 2:]
+    yield {'a.xz': case.tool('xz', '-0', '--block-size=32KiB', input=plain).stdout}
+    yield {'a.xz': b''.join(lzma.compress(half, check=lzma.CHECK_NONE, preset=0) for half in halves)}
+    for options in [], ['--content-size', '--no-frame-crc'], ['-BX', '--no-frame-crc']:
+        yield {'a.lz4': case.tool('lz4', '-c', '-B4', *options, case.write('plain', plain)).stdout}
+    for sizes in False, True:
+        yield {'a.zst': b''.join(case.tool('zstd', '-c', *[f'--stream-size={len(half)}'] * sizes, input=half).stdout for half in halves)}
+    yield {'a.gz': b''.join(gzip.compress(half, mtime=0) for half in halves)}
+    zipped = io.BytesIO()
+    with zipfile.ZipFile(zipped, 'w', zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(zipfile.ZipInfo('note'), b'stored')
+        with archive.open('super.img', 'w', force_zip64=True) as member:
+            member.write(plain)
+    yield {'a.zip': zipped.getvalue()}
+
+
 def boot_(case):
     tree, legacy = boot.tree(case), case.tool('lz4', '-l', '-c', input=boot.cpio()).stdout
     yield {'boot.img': boot.image(boot.kernel() + tree, boot.cpio() + boot.gz(boot.cpio()))}
@@ -422,7 +441,7 @@ BUILDERS = {'sparse': sparse, 'super': super_, 'ext4': ext4, 'amlogic': amlogic,
             'erofs': erofs_, 'f2fs': f2fs_, 'ota': ota_, 'op_list': op_list, 'patch': patch_, 'journal': journal, 'theme': theme, 'document': document,
             'boot': boot_, 'cpio': cpio, 'dtbo': dtbo, 'misc': misc_,
             'aml_burn': aml_burn, 'rockchip': rockchip, 'pac': pac, 'update_app': update_app, 'rawprogram': rawprogram, 'scatter': scatter, 'pit': pit,
-            'payload': payload_, 'avb': avb_, 'signing': signing, 'ext4_writing': ext4_writing, 'erofs_writing': erofs_, 'boot_writing': boot_writing}
+            'streams': streams, 'payload': payload_, 'avb': avb_, 'signing': signing, 'ext4_writing': ext4_writing, 'erofs_writing': erofs_, 'boot_writing': boot_writing}
 TARGETS = [*BUILDERS, 'script', 'bookmarks', 'puffin', 'typed']
 
 

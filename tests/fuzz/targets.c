@@ -170,6 +170,7 @@ static const struct target targets[] = {
     { "script", NULL, { NULL } },
     { "bookmarks", NULL, { NULL } },
     { "typed", NULL, { NULL } },
+    { "streams", run_on_files, { NULL } },
     { "document", run_on_files, { NULL } },
 };
 

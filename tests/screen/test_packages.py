@@ -1,4 +1,5 @@
 """Downloads in the UI: straight to the firmware, and changes inside a package."""
+from screen.test_actions import covers
 from support import archives, images, packages, payload
 from support.case import KIB, MIB, noise
 from support.terminal import ScreenCase
@@ -60,12 +61,13 @@ class Packages(ScreenCase):
         self.go('images/rawprogram1.xml/cache/@ext4/superblock/s_volume_name')
         self.press('e', 'C-u')
         self.answer('changed')
-        self.see('1 pending change')
+        self.stage('this changes the file cache.img')
         self.save()
         self.tool('simg2img', 'rom/images/cache.img', 'plain.img')
         self.tool('e2fsck', '-fn', 'plain.img')
         self.assertEqual(self.tool('e2label', 'plain.img').out, 'changed\n')
 
+    @covers('images')
     def test_an_empty_super_takes_its_images(self):
         self.droidisk('lpmake', '-d', 16 * MIB, '-m', 65536, '-s', 2, '-p', 'system_a:readonly:0', '-o', 'super_empty.img')
         self.write('system.img', self.members['system'])

@@ -77,7 +77,7 @@ class Terminals(ScreenCase):
         self.answer('super')
         self.see('@super')
         self.start('dumps', ready='super.img')
-        self.see('folder (1 member)')
+        self.see('dumps > super.img', '1 member')
         self.start(ready='Open a dump in')
         self.press('Escape')
         self.see('exit 0')
