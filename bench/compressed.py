@@ -121,7 +121,8 @@ def exports() -> None:
     scaling: list[tuple[str, Sequence[Sample], Sequence[Sample]]] = []
     heading('Compressed input', 'Time', 'Peak', 'Baseline', 'Ratio', 'Target', 'Holds')
     for work, ours, name, theirs, most in rows:
-        same_on_any_cores(ours, *((images.filesystem(), 'out/p2.img') if name == 'unzip' else (raw, 'out/x')))
+        judged, output = (images.filesystem(), 'out/p2.img') if name == 'unzip' else (raw, 'out/x')
+        same_on_any_cores(ours, judged, output)
         mine, other, alone = race([ours, theirs, ['taskset', '-c', min(os.sched_getaffinity(0)), *ours]], 1 if 'xz' in work else ROUNDS, 0)
         report(work, mine, name, other, most)
         scaling.append((work, alone, mine))

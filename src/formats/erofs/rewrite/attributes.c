@@ -130,6 +130,7 @@ static size_t write_entry(const struct xattr *xattr, uint8_t *out)
     out[0] = (uint8_t)suffix_len;
     out[1] = prefix;
     put_le(out + 2, 2, xattr->len);
+    /* NOLINTNEXTLINE(bugprone-not-null-terminated-result): the name is stored without its NUL. */
     memcpy(out + EROFS_XATTR_ENTRY_SIZE, suffix, suffix_len);
     memcpy(out + EROFS_XATTR_ENTRY_SIZE + suffix_len, xattr->value, xattr->len);
     return (size_t)round_up(EROFS_XATTR_ENTRY_SIZE + suffix_len + xattr->len, 4);
