@@ -102,7 +102,7 @@ def listings() -> None:
 
 
 def same_on_any_cores(command: Command, judged: str, output: str) -> None:
-    for jobs in [], ['--jobs', 1]:
+    for jobs in (), ('--jobs', '1'):
         measure.sample([*command, *jobs])
         measure.run('cmp', output, judged)
 

@@ -143,6 +143,8 @@ static void add_list(struct node *parent, const struct message_field *known)
     for (struct wire_field field; wire_next(&reader, &field);)
         if (wire_is(&field, known->number, WIRE_BYTES))
             VEC_PUSH(parent->arena, &list->places, (struct range){ view->base + field.place.start, field.place.len });
+    if (!list->places.count)
+        return;
     table->context = list;
     table->offset = list->places.items[0].start;
     table->size = range_end(list->places.items[list->places.count - 1]) - table->offset;

@@ -319,7 +319,9 @@ static void check_contents(struct check *check, struct node *node, struct image 
 
 static void check_below(struct check *check, struct node *node, struct dict *seen)
 {
-    if (job_is_cancelled() || (node->kind == NODE_MEMBER && !check->thorough && !node->image->detected))
+    bool is_unopened_member = node->kind == NODE_MEMBER && node->image && !node->image->detected;
+
+    if (job_is_cancelled() || (is_unopened_member && !check->thorough))
         return;
     if (node->image && node->image->why_unchecked)
         VEC_PUSH(check->arena, &check->skipped,
