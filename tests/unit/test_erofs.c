@@ -29,7 +29,7 @@ static bool read_and_count(struct source *source, uint64_t offset, uint8_t *buff
 static struct counted_image large_file(struct arena *arena, const uint8_t *extent)
 {
     static const struct source_ops ops = { .read = read_and_count };
-    const size_t entries = GIB / BLOCK, size = round_up(INDEX_AT + entries * EROFS_FULL_ENTRY_SIZE, BLOCK);
+    const size_t entries = GIB / BLOCK, size = (size_t)round_up(INDEX_AT + entries * EROFS_FULL_ENTRY_SIZE, BLOCK);
     uint8_t *bytes = arena_alloc(arena, size), *inode = bytes + (size_t)FILE_NID * 32;
 
     bytes[SUPERBLOCK_AT + EROFS_SB_BLOCK_BITS] = 12;

@@ -181,7 +181,7 @@ static int32_t draw_line(struct app *app, struct box box, int32_t y, const struc
     const int32_t indent = pen.x;
     for (const char *at = line_text(app->arena, line); *at && y < box.height;) {
         uint32_t codepoint = 0;
-        const size_t len = max_u64(1, utf8_decode((const uint8_t *)at, strnlen(at, 4), &codepoint));
+        const size_t len = (size_t)max_u64(1, utf8_decode((const uint8_t *)at, strnlen(at, 4), &codepoint));
         const char *character = arena_printf(app->arena, "%.*s", (int)len, at);
 
         if (pen.x > indent && pen.x + text_width(character) > pen.end) {

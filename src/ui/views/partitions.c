@@ -48,7 +48,7 @@ static const struct table_row *current_row(struct app *app, struct layer *layer)
     const struct table_view view = table_view_of(app->arena, layer, table_current_slot(layer));
     struct state *state = state_of(app);
 
-    state->row = min_size(state->row, sub_floored(view.rows.count, 1));
+    state->row = min_size(state->row, (size_t)sub_floored(view.rows.count, 1));
     return view.rows.count ? &view.rows.items[state->row] : NULL;
 }
 
