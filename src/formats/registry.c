@@ -28,6 +28,7 @@
 #include "formats/rockchip/rockchip.h"
 #include "formats/scatter/scatter.h"
 #include "formats/signed/signed.h"
+#include "formats/slots.h"
 #include "formats/sparse/sparse.h"
 #include "formats/super/super.h"
 #include "formats/uboot_env/uboot_env.h"
@@ -85,7 +86,6 @@ const struct encoder_setting encoder_settings[] = {
     { 0 },
 };
 
-static const char *const slot_suffixes[] = { "_a", "_b", NULL };
 static struct registry registry = {
     .formats = formats, .count = COUNT_OF(formats), .magic_rules = "", .slot_suffixes = slot_suffixes
 };

@@ -1,5 +1,6 @@
 /* Giving a member of a burn image another size, or bytes of its own. */
 #include "formats/aml_burn/internal.h"
+#include "formats/sparse/sparse.h"
 #include "model/source/runlist.h"
 
 /* The header and the items, while they are being changed. */
@@ -146,7 +147,7 @@ bool burn_prepare(struct stored *stored, struct edit *edit, size_t member, struc
         return false;
 
     uint8_t *type = bytes_of(&table, own) + AT_FILE_TYPE;
-    const uint32_t new_type = stored_is_sparse(file) ? TYPE_SPARSE : TYPE_PLAIN;
+    const uint32_t new_type = sparse_has_magic(file) ? TYPE_SPARSE : TYPE_PLAIN;
     if (le32(type) != new_type && (le32(type) == TYPE_PLAIN || le32(type) == TYPE_SPARSE)) {
         edit_note(edit, "its file_type becomes %s", new_type == TYPE_SPARSE ? "sparse" : "normal");
         put_le(type, 4, new_type);

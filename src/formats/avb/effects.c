@@ -239,7 +239,7 @@ static void explain(struct comparison *comparison)
 
     struct firmware *firmware = open_firmware(comparison);
     const char *default_suffix = firmware->suffix;
-    for (const char *const *suffix = document_registry(comparison->document)->slot_suffixes; *suffix; suffix++) {
+    for (const char *const *suffix = slot_suffixes; *suffix; suffix++) {
         firmware->suffix = *suffix;
         explain_slot(comparison, firmware, default_suffix);
     }

@@ -15,16 +15,6 @@ static bool starts_with_any(const char *text, const char *const *prefixes)
     return *prefixes;
 }
 
-const char *slot_suffix_of(const char *name)
-{
-    return text_ends_with(name, "_a") ? "_a" : text_ends_with(name, "_b") ? "_b" : "";
-}
-
-const char *part_plain_name(struct arena *arena, const struct part *part)
-{
-    return arena_substring(arena, part->name, strlen(part->name) - strlen(slot_suffix_of(part->name)));
-}
-
 static const char *name_of_file(struct arena *arena, const char *file_name)
 {
     static const char *const endings[] = { ".img",  ".bin",     ".raw",           ".simg",      ".ext4", ".mbn",
@@ -234,7 +224,8 @@ struct part *firmware_find_described(struct firmware *firmware, const struct des
 
 bool firmware_uses(struct firmware *firmware, const struct part *part)
 {
-    return part->name && find_listed(firmware, part_plain_name(firmware->arena, part), firmware->suffix) == part;
+    return part->name &&
+           find_listed(firmware, without_slot_suffix(firmware->arena, part->name), firmware->suffix) == part;
 }
 
 /* Slot b, if only it has a vbmeta, or only it has filesystems. */

@@ -3,6 +3,7 @@
 #define DROIDISK_FORMATS_AVB_FIRMWARE_H
 
 #include "formats/avb/internal.h"
+#include "formats/slots.h"
 
 struct part {
     const char *name; /* of the partition, with its slot suffix if it has one; NULL for a file that is no image */
@@ -41,9 +42,6 @@ struct part *firmware_find_described(struct firmware *firmware, const struct des
 struct part *firmware_root(struct firmware *firmware);
 /* Whether the part is the one that counts under its name, in the firmware's slot. */
 bool firmware_uses(struct firmware *firmware, const struct part *part);
-/* "_a", "_b" or "". */
-const char *slot_suffix_of(const char *name);
-const char *part_plain_name(struct arena *arena, const struct part *part);
 /* Whether a look inside means unpacking much. */
 bool part_is_costly(const struct part *part);
 /* NULL if its bytes cannot be had, or may be mapped wrongly. */

@@ -295,7 +295,7 @@ static const struct avb *renew_vbmeta(struct signer *signer, struct part *part, 
 {
     struct source *source = part_source(part, signer->err);
     struct draft draft = { .part = part,
-                           .name = part_plain_name(signer->arena, part),
+                           .name = without_slot_suffix(signer->arena, part->name),
                            .old = part_vbmeta(part),
                            .vbmeta = part_vbmeta(part),
                            .stale = { .arena = signer->arena } };

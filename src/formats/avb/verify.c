@@ -381,7 +381,7 @@ static void follow_root(struct verifier *verifier)
     struct part *part = firmware_root(verifier->firmware);
     const struct avb_key *trusted = verifier->request->trusted;
     struct chain_link *link =
-        add_link(verifier, part ? part_plain_name(verifier->arena, part) : "vbmeta", part, NULL, "root");
+        add_link(verifier, part ? without_slot_suffix(verifier->arena, part->name) : "vbmeta", part, NULL, "root");
     const struct avb *avb = open_vbmeta(verifier, link, part);
 
     if (!avb)
@@ -401,7 +401,7 @@ static void follow_stray(struct verifier *verifier, struct part *part)
         verifier->lacks_vbmeta && !(verifier->request->is_quick && part_is_costly(part)) &&
         (!verifier->changes || change_of(verifier, part) || text_starts_with(part->name, "vbmeta"));
     const struct avb *avb = is_looked_at ? part_vbmeta(part) : NULL;
-    struct chain_link *link = add_link(verifier, part_plain_name(verifier->arena, part), part, NULL,
+    struct chain_link *link = add_link(verifier, without_slot_suffix(verifier->arena, part->name), part, NULL,
                                        !avb       ? ""
                                        : avb->own ? kind_of(avb->own)
                                                   : "vbmeta");

@@ -2,10 +2,9 @@
 #include "base/limits.h"
 #include "base/units.h"
 #include "formats/placed/internal.h"
+#include "formats/sparse/sparse.h"
 #include "model/check/verify.h"
 #include "model/source/runlist.h"
-
-#define SPARSE_MAGIC "\x3a\xff\x26\xed"
 
 struct image *placed_find_file(struct placed *placed, const char *name)
 {
@@ -22,7 +21,7 @@ static bool is_expanded(struct image *file)
 {
     struct source *stored = image_stored(file, NULL);
 
-    return stored && (source_has(stored, 0, SPARSE_MAGIC, 4) || text_ends_with(file->node->name, ".lz4"));
+    return stored && (sparse_has_magic(stored) || text_ends_with(file->node->name, ".lz4"));
 }
 
 struct source *placed_flashed_bytes(struct image *file, struct error *err)

@@ -210,6 +210,14 @@ bool sparse_is_single(const struct layer *layer)
            !sparse_name_is_numbered(layer->source->name);
 }
 
+bool sparse_has_magic(struct source *source)
+{
+    uint8_t magic[4];
+
+    put_le(magic, sizeof magic, SPARSE_MAGIC);
+    return source_has(source, 0, magic, sizeof magic);
+}
+
 static enum match probe_sparse(const struct probe *probe)
 {
     if (le32(probe->head) == SPARSE_MAGIC)

@@ -17,6 +17,7 @@ bool sparse_encode(struct arena *arena, struct source *source, const struct enco
 bool sparse_write_files(struct outputs *outputs, struct source *source, const char *out,
                         const struct encode_options *options, struct job *job, struct error *err);
 
+bool sparse_has_magic(struct source *source);
 /* Whether the layer is one whole sparse image, and could be no piece of a set, whatever lies beside it. */
 bool sparse_is_single(const struct layer *layer);
 /*

@@ -1,6 +1,7 @@
 /* A stored package's members as partitions. */
 #include "base/limits.h"
 #include "base/units.h"
+#include "formats/sparse/sparse.h"
 #include "formats/stored/internal.h"
 #include "model/check/verify.h"
 #include "model/source/runlist.h"
@@ -148,11 +149,6 @@ static struct source *bytes_of(const struct stored *stored, const struct stored_
     return &bytes->source;
 }
 
-bool stored_is_sparse(struct source *bytes)
-{
-    return source_has(bytes, 0, "\x3a\xff\x26\xed", 4);
-}
-
 /* No other wrapper comes off: a partition holds what is flashed, and a flasher expands nothing else. */
 static void expand_member(struct stored *stored, size_t index)
 {
@@ -188,7 +184,7 @@ void stored_load(struct stored *stored)
         struct stored_member *member = &stored->members.items[i];
 
         member->contents = member->bytes = bytes_of(stored, member);
-        if (stored_is_sparse(member->bytes))
+        if (sparse_has_magic(member->bytes))
             expand_member(stored, i);
     }
 }

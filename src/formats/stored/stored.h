@@ -118,7 +118,6 @@ void stored_describe_members(struct node *node);
 void stored_touch(struct stored *stored, struct edit *edit, struct range range);
 /* After members have moved. */
 void stored_read_again(struct stored *stored);
-bool stored_is_sparse(struct source *bytes);
 
 void stored_open(struct layer *layer, const struct stored_vendor *vendor);
 void stored_list(struct layer *layer, struct node *parent);

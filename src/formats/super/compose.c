@@ -7,11 +7,6 @@
 /* What Android's build gives a device with two slots. */
 enum { USUAL_METADATA_SIZE = 65536, USUAL_SLOTS = 3, USUAL_BLOCK_SIZE = 4096, USUAL_ALIGNMENT = 1 << 20 };
 
-static const char *without_suffix(struct arena *arena, const char *name)
-{
-    return arena_substring(arena, name, strlen(name) - (has_slot_suffix(name) ? 2 : 0));
-}
-
 static const struct metadata *valid_table(const struct layer *layer, struct error *err)
 {
     const struct super *super = layer->state;
@@ -54,11 +49,11 @@ bool super_groups_of(struct arena *arena, const struct layer *super, super_group
 
     for (uint32_t i = 0; table && i < table->groups.count; i++) {
         const struct group *stored = &table->groups.items[i];
-        struct super_group group = { .name = without_suffix(arena, stored->name), .limit = stored->limit };
+        struct super_group group = { .name = without_slot_suffix(arena, stored->name), .limit = stored->limit };
 
         VEC_EACH (const struct partition, partition, &table->partitions)
             if (partition->group == i && !is_made_by_device(partition))
-                VEC_PUSH(arena, &group.partitions, without_suffix(arena, partition->name));
+                VEC_PUSH(arena, &group.partitions, without_slot_suffix(arena, partition->name));
         if (group.partitions.count)
             super_groups_merge(arena, groups, &group);
     }

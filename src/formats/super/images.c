@@ -14,10 +14,10 @@ struct image *super_image_for(struct neighbours *neighbours, const char *partiti
     struct image *exact = neighbour_named(neighbours, arena_printf(arena, "%s.img", partition));
     const bool is_in_b = text_ends_with(partition, "_b");
 
-    if (exact || !(is_in_b || text_ends_with(partition, "_a")))
+    if (exact || !has_slot_suffix(partition))
         return exact == neighbours->own ? NULL : exact;
 
-    const char *stem = arena_substring(arena, partition, strlen(partition) - strlen("_a"));
+    const char *stem = without_slot_suffix(arena, partition);
     const bool is_flashed_slot = is_in_b == (document_format_options(neighbours->own->document)->slot == 1);
     struct image *file =
         neighbour_named(neighbours, arena_printf(arena, "%s%s.img", stem, is_flashed_slot ? "" : "_other"));

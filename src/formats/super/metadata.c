@@ -361,12 +361,7 @@ uint64_t group_usage(const struct metadata *metadata, uint32_t group)
     return used;
 }
 
-bool has_slot_suffix(const char *name)
-{
-    return text_ends_with(name, "_a") || text_ends_with(name, "_b");
-}
-
 const char *suffixed_name(struct arena *arena, const char *name, bool suffixed, uint32_t slot)
 {
-    return suffixed && slot < 2 ? arena_printf(arena, "%s%s", name, slot ? "_b" : "_a") : name;
+    return suffixed && slot < 2 ? arena_printf(arena, "%s%s", name, slot_suffixes[slot]) : name;
 }

@@ -3,6 +3,7 @@
 #define DROIDISK_FORMATS_SUPER_METADATA_H
 
 #include "base/digest.h"
+#include "formats/slots.h"
 #include "model/source/source.h"
 #include "model/tree/field.h"
 
@@ -107,7 +108,6 @@ struct metadata metadata_clone(struct arena *arena, const struct metadata *metad
 struct text metadata_encode(const struct metadata *metadata);
 uint64_t partition_size(const struct partition *partition);
 uint64_t group_usage(const struct metadata *metadata, uint32_t group);
-bool has_slot_suffix(const char *name);
 /* The name as a device shows it: with the slot's suffix if `suffixed`. */
 const char *suffixed_name(struct arena *arena, const char *name, bool suffixed, uint32_t slot);
 

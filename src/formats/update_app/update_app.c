@@ -4,6 +4,7 @@
 #include "base/limits.h"
 #include "base/units.h"
 #include "codec/vendor_crc.h"
+#include "formats/sparse/sparse.h"
 #include "formats/stored/stored.h"
 #include "model/tree/package.h"
 
@@ -159,7 +160,7 @@ static bool is_partition(const char *name)
 
 static bool holds_sparse(const struct stored *stored, const struct app_record *record)
 {
-    return stored_is_sparse(source_slice(stored->arena, stored->source, record->data.start, record->data.len));
+    return sparse_has_magic(source_slice(stored->arena, stored->source, record->data.start, record->data.len));
 }
 
 static void add_members(struct stored *stored, const struct app *app)
