@@ -67,10 +67,17 @@ class Rawprogram(PlacedCase):
 
     def test_an_absent_or_short_fragment_is_missing_by_name(self):
         folder = self.write_all(self.package())
-        for damage in (lambda: self.truncate('rom/super_2.img', 512)), (self.folder / 'rom/super_2.img').unlink:
+        whole = self.read('rom/super_2.img')
+        for damage in (lambda: self.write('rom/super_2.img', whole[:-1]), lambda: self.truncate('rom/super_2.img', 512),
+                       (self.folder / 'rom/super_2.img').unlink):
             damage()
             self.assert_refused(['convert', folder, 'rawprogram0.xml/super', '--to', 'raw', '-o', 'out.img'], 'super_2.img', 'missing')
             self.assertEqual(self.findings(folder).count('rawprogram.fragment'), 1)
+
+    def test_a_fragment_that_is_longer_than_its_entry_is_an_error(self):
+        files = self.package()
+        files['super_2.img'] += noise(512)
+        self.assertEqual(self.findings(self.write_all(files), severity='error'), ['rawprogram.too_large'])
 
     def test_a_fragment_that_starts_like_a_wrapper_stays_as_it_is(self):
         data = {'a_1.img': sparse_of(noise(4096)).ljust(8192, b'x'), 'a_2.img': lzma.compress(b'x').ljust(512, b'x')}

@@ -167,8 +167,10 @@ static void add_fragment(struct placed *placed, struct runlist *joined, const st
     struct source *bytes = bytes_of(placed, file, &why);
     const uint64_t len = file->place.len || !bytes ? file->place.len : bytes->size;
     const uint64_t present = bytes ? min_u64(bytes->size, len) : 0;
-    /* A flasher fills the last sector up. A sparse file says itself how much it covers. */
-    const bool is_whole = bytes && (len - present < SECTOR || file->form == FORM_SPARSE);
+    /* A vendor's fragment has its exact length. A flasher fills up the last sector of any other raw file. */
+    const uint64_t slack = file->form == FORM_RAW ? SECTOR - 1 : 0;
+    /* A sparse file says itself how much it covers. */
+    const bool is_whole = bytes && (len - present <= slack || file->form == FORM_SPARSE);
 
     if (bytes && !is_whole)
         why = arena_printf(placed->arena, "the file %s is cut off: it has %s of %s", file->image->node->name,
@@ -176,6 +178,10 @@ static void add_fragment(struct placed *placed, struct runlist *joined, const st
     if (!is_whole)
         flaw_list_add(&placed->flaws, placed->fragment_problem, file->entry, "%s lacks a fragment: %s",
                       text_safe(placed->arena, partition->name), why);
+    if (bytes && bytes->size > len && file->form != FORM_SPARSE && !file->skip)
+        flaw_list_add(&placed->flaws, placed_problem(placed, PLACED_TOO_LARGE), file->entry,
+                      "%s holds %s, and its entry has room for %s", file->image->node->name, EXACT_TEXT(bytes->size),
+                      EXACT_TEXT(len));
     add_hole_up_to(joined, file->place.start - partition->place.start);
     add_run(joined, run_data(bytes, 0, present));
     if (!is_whole)
