@@ -24,20 +24,31 @@ def cell(text: str) -> str:
     return text.replace('|', '\\|')
 
 
-def field_row(field: Entry) -> str:
+def meaning_of(field: Entry) -> str:
     names = [f'{name["value"]:#x} {name["name"]}' for name in field.get('flags', [])]
     names += [f'{name["value"] if name["value"] < 256 else hex(name["value"])} {name["name"]}' for name in field.get('values', [])]
-    meaning = field['doc'] + (f' ({", ".join(names)})' if names else '')
-    return f'| {field["offset"]:#x} | `{field["name"]}` | {field["type"].replace(", little-endian", "")} | {cell(meaning)} |\n'
+    return cell(field['doc'] + (f' ({", ".join(names)})' if names else ''))
+
+
+def is_text(record: Entry) -> bool:
+    """Its fields are words, which have no fixed place or size."""
+    return all(field['type'].endswith('text, 0 bytes') for field in record['fields'])
+
+
+def field_table(record: Entry) -> str:
+    if is_text(record):
+        return '| Field | Meaning |\n|---|---|\n' + ''.join(f'| `{field["name"]}` | {meaning_of(field)} |\n' for field in record['fields'])
+    return '| Offset | Field | Type | Meaning |\n|---|---|---|---|\n' + ''.join(
+        f'| {field["offset"]:#x} | `{field["name"]}` | {field["type"].replace(", little-endian", "")} | {meaning_of(field)} |\n'
+        for field in record['fields'])
 
 
 def field_tables(formats: list[Entry], wanted: list[str]) -> str:
     records = {record['name']: record for entry in formats if entry['name'] in wanted for record in entry['records']}
-    text = '\nIntegers are little-endian unless the type says otherwise.\n'
+    text = '' if all(map(is_text, records.values())) else '\nIntegers are little-endian unless the type says otherwise.\n'
     for record in records.values():
         size = f', {record["size"]} bytes' if record['size'] else ''
-        text += f'\n### {record["name"]}{size}\n\n{record["doc"]}\n\n| Offset | Field | Type | Meaning |\n|---|---|---|---|\n'
-        text += ''.join(field_row(field) for field in record['fields'])
+        text += f'\n### {record["name"]}{size}\n\n{record["doc"]}\n\n{field_table(record)}'
     return text + '\n'
 
 
