@@ -22,23 +22,36 @@ static size_t decode_lz4(const uint8_t *in, size_t in_len, uint8_t *out, size_t 
     return given < 0 ? FAILED : (size_t)given;
 }
 
+/* Raw LZMA without an end marker. Its first byte would always be 0, and holds the properties, inverted. */
 static size_t decode_microlzma(const uint8_t *in, size_t in_len, uint8_t *out, size_t out_len)
 {
+    static const uint8_t first_byte = 0;
+    const uint32_t properties = (uint8_t)~in[0];
     /* No match reaches back past the block's start, so a larger dictionary would stay unused. */
-    const uint32_t dictionary_size = (uint32_t)max_u64(out_len, LZMA_DICT_SIZE_MIN);
+    lzma_options_lzma options = { .dict_size = (uint32_t)max_u64(out_len, LZMA_DICT_SIZE_MIN),
+                                  .lc = properties % 9,
+                                  .lp = properties / 9 % 5,
+                                  .pb = properties / 45 };
+    const lzma_filter filters[] = { { .id = LZMA_FILTER_LZMA1, .options = &options }, { .id = LZMA_VLI_UNKNOWN } };
     lzma_stream stream = LZMA_STREAM_INIT;
 
-    if (lzma_microlzma_decoder(&stream, in_len, out_len, false, dictionary_size) != LZMA_OK)
+    if (lzma_raw_decoder(&stream, filters) != LZMA_OK)
         return FAILED;
-    stream.next_in = in;
-    stream.avail_in = in_len;
+    stream.next_in = &first_byte;
+    stream.avail_in = 1;
     stream.next_out = out;
     stream.avail_out = out_len;
 
-    const lzma_ret result = lzma_code(&stream, LZMA_FINISH);
+    lzma_ret result = lzma_code(&stream, LZMA_RUN);
+    stream.next_in = in + 1;
+    stream.avail_in = in_len - 1;
+    if (result == LZMA_OK)
+        result = lzma_code(&stream, LZMA_RUN);
+
     const size_t given = out_len - stream.avail_out;
     lzma_end(&stream);
-    return result == LZMA_OK || result == LZMA_STREAM_END ? given : FAILED;
+    /* Once the output is full, the decoder may stumble over what follows the data. */
+    return given == out_len || result == LZMA_OK ? given : FAILED;
 }
 
 static size_t decode_deflate(const uint8_t *in, size_t in_len, uint8_t *out, size_t out_len)

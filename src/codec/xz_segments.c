@@ -5,6 +5,14 @@
 #include "codec/range_decoder.h"
 #include "codec/segments.h"
 
+#if LZMA_VERSION < 50040002
+/* Before 5.4, liblzma cannot read the index of a file. Every xz is then read as one in a single block is. */
+bool xz_find_segments(struct arena *arena, struct segment_index *index)
+{
+    (void)arena, (void)index;
+    return false;
+}
+#else
 /* The stream comes first, since xz_codec takes this for one. Its decoder refers to the block until it ends. */
 struct block_state {
     lzma_stream stream;
@@ -89,3 +97,4 @@ bool xz_find_segments(struct arena *arena, struct segment_index *index)
     lzma_index_end(found, NULL);
     return ok;
 }
+#endif

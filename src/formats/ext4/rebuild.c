@@ -21,6 +21,8 @@ struct listing {
     bool has_bad_name;
 };
 
+enum { COMPAT_ORPHAN_FILE = 0x1000 };
+
 static const char *obstacle_in(const struct writer *old)
 {
     struct ext2_super_block *super = old->fs->super;
@@ -46,8 +48,7 @@ static bool initialize(struct writer *writer, ext2_filsys old, uint64_t blocks, 
         .s_rev_level = from->s_rev_level,
         .s_first_ino = from->s_first_ino,
         .s_inode_size = from->s_inode_size,
-        .s_feature_compat =
-            from->s_feature_compat & ~(uint32_t)(EXT3_FEATURE_COMPAT_HAS_JOURNAL | EXT4_FEATURE_COMPAT_ORPHAN_FILE),
+        .s_feature_compat = from->s_feature_compat & ~(uint32_t)(EXT3_FEATURE_COMPAT_HAS_JOURNAL | COMPAT_ORPHAN_FILE),
         .s_feature_incompat = from->s_feature_incompat,
         .s_feature_ro_compat = from->s_feature_ro_compat,
         .s_desc_size = from->s_desc_size,
@@ -76,7 +77,8 @@ static void copy_identity(struct ext2_super_block *to, const struct ext2_super_b
     COPY_FIELDS(to, from, s_min_extra_isize, s_log_groups_per_flex);
     COPY_FIELDS(to, from, s_checksum_type, s_usr_quota_inum);
     COPY_FIELDS(to, from, s_encrypt_algos, s_lpf_ino);
-    COPY_FIELDS(to, from, s_checksum_seed, s_orphan_file_inum);
+    COPY_FIELDS(to, from, s_checksum_seed, s_encoding_flags);
+    to->s_encoding_flags = from->s_encoding_flags;
 }
 
 static bool make_empty_filesystem(struct writer *writer, ext2_filsys old)
@@ -132,11 +134,16 @@ static bool add_journal_and_orphan_file(struct rebuild *rebuild)
         (!blocks_of_inode(rebuild->old, old->s_journal_inum, &blocks) ||
          !writer_did(writer, ext2fs_add_journal_inode2(writer->fs, blocks, 0, EXT2_MKJOURNAL_NO_MNT_CHECK))))
         return false;
-    if (!ext2fs_has_feature_orphan_file(old))
+    if (!(old->s_feature_compat & COMPAT_ORPHAN_FILE))
         return true;
+#ifdef EXT4_FEATURE_COMPAT_ORPHAN_FILE
     rebuild->inodes_copied++;
     return blocks_of_inode(rebuild->old, old->s_orphan_file_inum, &blocks) &&
            writer_did(writer, ext2fs_create_orphan_file(writer->fs, blocks));
+#else
+    return error_set(writer->err, "the ext4 filesystem would have to be rebuilt, and its feature orphan_file needs a "
+                                  "droidisk that was built with e2fsprogs 1.47 or later");
+#endif
 }
 
 /* A file's source maps to the blocks that hold its data, and to zeros for holes and unwritten extents. */

@@ -4,7 +4,7 @@
 #include "base/job.h"
 #include "base/units.h"
 
-enum { S_LAST_ORPHAN = 0xe8 };
+enum { S_LAST_ORPHAN = 0xe8, RO_COMPAT_ORPHAN_PRESENT = 0x10000 };
 
 static const char *unsupported_feature(const struct layout *layout)
 {
@@ -30,7 +30,7 @@ bool ext4_check_writable(struct filesystem *fs, struct error *err)
     if (state & EXT2_ERROR_FS || !(state & EXT2_VALID_FS))
         return error_set(err, "the ext4 filesystem %s; first run e2fsck on the raw filesystem",
                          state & EXT2_ERROR_FS ? "is marked as having errors" : "was not unmounted cleanly");
-    if (le32(ext4->superblock + S_LAST_ORPHAN) || layout->ro_compat & EXT4_FEATURE_RO_COMPAT_ORPHAN_PRESENT)
+    if (le32(ext4->superblock + S_LAST_ORPHAN) || layout->ro_compat & RO_COMPAT_ORPHAN_PRESENT)
         return error_set(err, "the ext4 filesystem has orphan files, which were open when they were deleted; first run "
                               "e2fsck on the raw filesystem");
     if (unsupported_feature(layout))
