@@ -189,6 +189,22 @@ class Headers(Case):
         self.assertEqual(self.read('raw.img'), text[:5000] + b'AB' + text[5002:] + bytes(4096) + plain)
         self.assert_refused(['convert', self.patch('sony.img', 40, b'\xff' * 8), '--to', 'raw', '-o', 'bad.img'], 'LZ4 chunk')
 
+    def test_repair_finds_the_wrong_field_among_lz4_chunks(self):
+        packed = tables.lz4_block(self, b'line of text\n'.ljust(16, b'.') * 1024)
+        good = images.sparse([(LZ4, 4, packed), (RAW, 1, noise(4096)), (LZ4, 4, packed)])
+        raw_at = 28 + 12 + len(packed)
+        last_at = raw_at + 12 + 4096
+        for offset, mask in (32, 0x01), (32, 0x07), (33, 0x04), (last_at + 4, 0x10), (last_at + 4, 0x06), (16, 0x01), (raw_at + 8, 0x40):
+            with self.subTest(offset=offset, mask=mask):
+                self.droidisk('repair', self.flip(self.write('sony.img', good), offset, mask), '-o', f'{offset}-{mask}.img')
+                self.assertEqual(self.read(f'{offset}-{mask}.img'), good)
+
+    def test_no_count_is_certain_while_an_lz4_chunk_does_not_unpack(self):
+        self.write('sony.img', images.sparse([(LZ4, 4, tables.lz4_block(self, b'sony' * 4096)), (RAW, 1, noise(4096))]))
+        self.flip(self.patch('sony.img', 40, b'\xff' * 8), 32)
+        self.assertIn('--force', self.droidisk('repair', 'sony.img', '-o', 'out.img', status=1).out)
+        self.assertEqual(self.read('out.img'), self.read('sony.img'))
+
     def test_samsungs_headers_are_kept_on_request(self):
         data = images.sparse([(RAW, 2, noise(8192)), (DONT_CARE, 3, b'')], header_size=32, chunk_header_size=16)
         self.assertIn('--keep-headers', self.droidisk('convert', self.write('in.img', data), '--to', 'sparse', '-o', 'plain.img').err)

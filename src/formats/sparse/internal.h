@@ -132,6 +132,8 @@ uint32_t lz4_chunk_add(struct input *input, uint64_t offset, struct range packed
 /* NULL for a chunk of another type. */
 const struct lz4_chunk *lz4_chunk_of(const struct piece *piece, const struct chunk *chunk);
 bool lz4_chunk_unpacks(const struct lz4_chunk *lz4, struct error *err);
+/* Whatever size its header gives. */
+bool lz4_chunk_unpacks_to(const struct lz4_chunk *lz4, uint64_t size);
 
 /* index.c */
 struct sparse_header sparse_header_decode(const uint8_t *bytes);

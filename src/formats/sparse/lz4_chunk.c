@@ -14,19 +14,22 @@ static bool find_whole(void *context, uint64_t offset, struct packed_chunk *chun
     return true;
 }
 
-static bool decode(void *context, const struct packed_chunk *chunk, uint8_t *out, struct error *err)
+static bool unpack(const struct lz4_chunk *lz4, uint8_t *out, uint64_t size, struct error *err)
 {
-    const struct lz4_chunk *lz4 = context;
     const size_t packed_len = (size_t)lz4->packed->size;
     uint8_t *packed = memory_resize(NULL, packed_len);
     size_t len = 0;
     const bool ok = source_read(lz4->packed, 0, packed, packed_len, err) &&
-                    block_decode_whole_lz4(packed, packed_len, out, (size_t)chunk->covers.len, &len, err) &&
-                    (len == chunk->covers.len ||
-                     error_set(err, "it gives %s, and not %s", EXACT_TEXT(len), EXACT_TEXT(chunk->covers.len)));
+                    block_decode_whole_lz4(packed, packed_len, out, (size_t)size, &len, err) &&
+                    (len == size || error_set(err, "it gives %s, and not %s", EXACT_TEXT(len), EXACT_TEXT(size)));
 
     free(packed);
     return ok || error_wrap(err, "the LZ4 chunk at 0x%" PRIx64 " does not unpack", lz4->offset);
+}
+
+static bool decode(void *context, const struct packed_chunk *chunk, uint8_t *out, struct error *err)
+{
+    return unpack(context, out, chunk->covers.len, err);
 }
 
 /* One bit tells this type from RAW and from CRC32, so their sizes are taken as a sign of damage. */
@@ -60,4 +63,17 @@ bool lz4_chunk_unpacks(const struct lz4_chunk *lz4, struct error *err)
     uint8_t byte = 0;
 
     return source_read(lz4->unpacked, 0, &byte, 1, err);
+}
+
+bool lz4_chunk_unpacks_to(const struct lz4_chunk *lz4, uint64_t size)
+{
+    if (!lz4_chunk_is_plausible(lz4->packed->size, size))
+        return false;
+
+    struct error err;
+    uint8_t *out = memory_resize(NULL, (size_t)size);
+    const bool ok = unpack(lz4, out, size, &err);
+
+    free(out);
+    return ok;
 }

@@ -1,6 +1,6 @@
 /*
- * The chunks do not add up to total_blks. The total may be wrong, a last chunk may be lost, or the count of any FILL or
- * DONT_CARE may be wrong, and then all after it has moved. Each explanation is tried, and the contents judge them.
+ * The chunks do not add up to total_blks. The total may be wrong, a last chunk may be lost, or the count of any chunk
+ * but RAW may be wrong, and then all after it has moved. Each explanation is tried, and the contents judge them.
  */
 #include "formats/sparse/internal.h"
 #include "model/check/contents.h"
@@ -280,14 +280,45 @@ static void offer(const struct inquiry *inquiry, const struct explanation *expla
             "If another count is the wrong one, data stays in the wrong place, and nothing will show it any more.";
 }
 
+/* Returns the number of chunks if there is none. */
+static size_t find_lz4_chunk_that_fails(const struct piece *piece)
+{
+    struct error err;
+    struct job job;
+    size_t index = 0;
+
+    job_begin(&job, "Looking for the wrong chunk", 0);
+    for (; index < piece->chunks.count; index++) {
+        const struct lz4_chunk *lz4 = lz4_chunk_of(piece, &piece->chunks.items[index]);
+
+        if (lz4 && !(job_advance(&job, 0, NULL) && lz4_chunk_unpacks(lz4, &err)))
+            break;
+    }
+    job_end(&job);
+    return index;
+}
+
+/* An LZ4 chunk unpacks to its true length only, which proves its count. */
+static bool offer_lz4_count(const struct inquiry *inquiry, size_t index)
+{
+    const struct piece *piece = inquiry->piece;
+    const struct chunk *chunk = &piece->chunks.items[index];
+    const uint32_t right = (uint32_t)sub_floored(piece->header.total_blocks, piece->blocks - chunk->blocks);
+
+    if (!lz4_chunk_unpacks_to(lz4_chunk_of(piece, chunk), (uint64_t)right * piece->header.block_size))
+        return false;
+    offer(inquiry, &(struct explanation){ .kind = WRONG_CHUNK, .chunk = index, .right = right }, EVIDENCE_DERIVED);
+    return true;
+}
+
 void sparse_propose_count(struct fixes *fixes, const struct piece *piece)
 {
     struct inquiry inquiry = { .fixes = fixes, .sparse = fixes->layer->state, .piece = piece };
     explanation_list suspects = list_suspect_chunks(fixes->arena, piece), *standing = &inquiry.standing;
-    const size_t count = piece->chunks.count;
+    const size_t count = piece->chunks.count, failing_lz4 = find_lz4_chunk_that_fails(piece);
     const uint32_t total = piece->header.total_blocks;
 
-    if (!piece->blocks && !suspects.count)
+    if ((!piece->blocks && !suspects.count) || (failing_lz4 < count && offer_lz4_count(&inquiry, failing_lz4)))
         return;
     if (piece->blocks < total && piece->chunks.items[count - 1].type != CHUNK_DONT_CARE)
         VEC_PUSH(fixes->arena, standing,
@@ -305,7 +336,7 @@ void sparse_propose_count(struct fixes *fixes, const struct piece *piece)
     for (size_t i = 0; i < suspects.count && i < MOST_TRIALS; i++)
         VEC_PUSH(fixes->arena, standing, suspects.items[i]);
 
-    const bool is_certain = single_out(&inquiry) && tries_all;
+    const bool is_certain = single_out(&inquiry) && tries_all && failing_lz4 == count;
     keep_those(standing, is_usual_fault);
     for (size_t i = 0; i < standing->count && i < MOST_GUESSES; i++)
         offer(&inquiry, &standing->items[i], is_certain ? EVIDENCE_DERIVED : EVIDENCE_GUESSED);

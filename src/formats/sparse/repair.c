@@ -33,7 +33,8 @@ static struct outcome outcome_of(const struct trial *trial, struct guess guess)
     runlist_add_bytes(changed, arena, bytes, guess.size);
     runlist_add(changed, run_data(file, guess.offset + guess.size, file->size - guess.offset - guess.size));
 
-    struct piece piece = piece_read(&(struct input){ .source = &changed->source }, trial->piece->start, 0);
+    struct input copy = { .source = &changed->source };
+    struct piece piece = piece_read(&copy, trial->piece->start, 0);
     source_read_some(file, piece.end, next, sizeof next);
 
     struct outcome outcome = { .adds_up = piece.stop == STOP_COMPLETE && piece.blocks == piece.header.total_blocks &&
@@ -42,6 +43,7 @@ static struct outcome outcome_of(const struct trial *trial, struct guess guess)
     VEC_EACH (const struct chunk, chunk, &piece.chunks)
         outcome.has_raw |= chunk->type == CHUNK_RAW && chunk->blocks;
     piece_free(&piece);
+    input_free(&copy);
     return outcome;
 }
 
