@@ -22,7 +22,9 @@ const char *bookmarks_format(struct arena *arena, const struct bookmarks *bookma
 
     text_printf(&text, "%s %d\nimage", MAGIC, VERSION);
     add_quoted(&text, bookmarks->image);
-    text_printf(&text, "\nstamp %s\n", bookmarks->stamp);
+    text_add(&text, "\nstamp");
+    add_quoted(&text, bookmarks->stamp);
+    text_add(&text, "\n");
     VEC_EACH (const struct mark, mark, &bookmarks->marks) {
         text_add(&text, "mark");
         add_quoted(&text, mark->path);
