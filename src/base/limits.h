@@ -17,6 +17,7 @@
 #define LIMIT_LINE (16 * MIB)          /* one line of those */
 #define LIMIT_UNPACKED (256 * GIB)     /* one decompressed stream */
 #define LIMIT_PACKED_CHUNK (256 * MIB) /* what one cluster or block of a stream unpacks to */
+#define LIMIT_LZMA_MEMORY (2 * GIB)    /* to unpack an lzma stream; xz writes dictionaries of up to 1.5 GiB */
 #define LIMIT_MANIFEST (64 * MIB)      /* the manifest of a payload */
 #define LIMIT_OPERATIONS 2000000U      /* operations of a payload, and extents that they write */
 #define LIMIT_PATCH_BUFFER (2 * GIB)   /* source or output of one update command */

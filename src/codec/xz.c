@@ -1,6 +1,7 @@
 #include <lzma.h>
 #include <stdlib.h>
 
+#include "base/limits.h"
 #include "codec/codec.h"
 
 static void *open_xz(void)
@@ -38,6 +39,9 @@ static enum codec_status step_xz(void *state, struct codec_io *io)
     case LZMA_OPTIONS_ERROR:
         io->why = "it uses a filter or an option that this liblzma lacks";
         return CODEC_UNSUPPORTED;
+    case LZMA_MEMLIMIT_ERROR:
+        io->why = "its dictionary needs more memory than the limit of 2G";
+        return CODEC_UNSUPPORTED;
     case LZMA_MEM_ERROR:
         io->why = "its dictionary needs more memory than there is";
         return CODEC_UNSUPPORTED;
@@ -62,11 +66,12 @@ const struct codec xz_codec = {
     .close = close_xz,
 };
 
+/* Unlike xz's header, this one has no checksum, so any bytes can pass for a dictionary's size. */
 static void *open_lzma(void)
 {
     lzma_stream *stream = calloc(1, sizeof *stream);
 
-    if (stream && lzma_alone_decoder(stream, UINT64_MAX) == LZMA_OK)
+    if (stream && lzma_alone_decoder(stream, LIMIT_LZMA_MEMORY) == LZMA_OK)
         return stream;
     free(stream);
     return NULL;

@@ -1,13 +1,14 @@
 """Past each limit comes a refusal that names it, within a cap on memory and processor time."""
 import gzip
 import io
+import lzma
 import resource
 import struct
 import tarfile
 import zipfile
 import zlib
 
-from support import images, ota
+from support import boot, images, ota
 from support.case import GIB, KIB, MIB, Case
 from support.images import DONT_CARE, FILL
 
@@ -52,6 +53,13 @@ class Limits(Case):
         self.write('huge.img', images.sparse([(FILL, 2 ** 31, b'fill')], 16 * KIB))
         self.assert_limit(['cat', 'huge.img'], 'limit is 16T')
         self.assert_limit(['convert', 'huge.img', '--to', 'raw', '-o', 'out'], 'limit is 16T')
+
+    def test_lzma_dictionary(self):
+        ramdisk = bytearray(lzma.compress(boot.cpio(boot.FILES), lzma.FORMAT_ALONE, preset=0))
+        struct.pack_into('<I', ramdisk, 1, 3 * GIB)
+        self.write('boot.img', boot.image(b'kernel', bytes(ramdisk)))
+        self.assertIn('limit of 2G', self.capped('check', 'boot.img').out)
+        self.assert_limit(['extract', 'boot.img', 'ramdisk/init', '-C', 'out'], 'limit of 2G')
 
     def with_geometry(self, max_size, slots):
         self.write('super.img', images.super_image({}, 2 * MIB))
