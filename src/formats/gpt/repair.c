@@ -109,7 +109,7 @@ static void restore_signature(struct fixes *fixes, const struct gpt_copy *copy)
     size_t len = 0;
     uint8_t *header = checksum_covered_bytes(fixes->arena, &copy->header_crc, &coverage, &len);
 
-    if (!header)
+    if (!header || len < GPT_HEADER_END)
         return;
     put_le(header, GPT_MAGIC_SIZE, le64((const uint8_t *)GPT_MAGIC));
     if (crc32_add(0, header, len) == le32(copy->header + GPT_HEADER_CRC))
