@@ -1,4 +1,5 @@
 /* What a user could do with any document, chosen by dice. */
+#include "formats/registry.h"
 #include "formats/super/lpdump.h"
 #include "fuzz.h"
 #include "model/check/scan.h"
@@ -235,12 +236,42 @@ void exercise_undo(struct document *document)
     }
 }
 
+static bool source_holds(struct arena *arena, struct source *source, const uint8_t *bytes, uint64_t size)
+{
+    const uint8_t *stored = source && source->size == size ? source_load(arena, source, 0, size) : NULL;
+
+    return stored && memcmp(stored, bytes, (size_t)size) == 0;
+}
+
 static bool file_holds(struct arena *arena, const char *path, const uint8_t *bytes, uint64_t size)
 {
     struct file *file = file_open(arena, path, NULL);
-    const uint8_t *stored = file && file->source.size == size ? source_load(arena, &file->source, 0, size) : NULL;
 
-    return stored && memcmp(stored, bytes, (size_t)size) == 0;
+    return file && source_holds(arena, &file->source, bytes, size);
+}
+
+static struct source *unwrapped(struct document *document)
+{
+    return image_source(node_image(document_root(document)), NULL);
+}
+
+static bool image_holds(struct arena *arena, const char *path, const uint8_t *bytes, uint64_t size)
+{
+    struct error err;
+    struct document *document = document_open(formats_registry(), path, &(struct open_options){ 0 }, &err);
+    const bool holds = document && source_holds(arena, unwrapped(document), bytes, size);
+
+    if (document)
+        document_close(document);
+    return holds || job_is_cancelled();
+}
+
+static bool splits_again(const struct save_plan *plan)
+{
+    VEC_EACH (const struct save_target, target, &plan->targets.list)
+        if (!target->file || target->content != &target->file->source)
+            return true;
+    return false;
 }
 
 void exercise_save(struct document *document)
@@ -253,10 +284,16 @@ void exercise_save(struct document *document)
     struct save_plan plan;
     struct error err;
     const char *summary = NULL;
+    const bool is_planned =
+        old && save_prepare(&arena, document, (struct save_request){ 0 }, &plan, &err) && plan.mode != SAVE_NOTHING;
+    /* A set that is split again has other pieces, so only what they expand to stays the same. */
+    struct source *set = is_planned && splits_again(&plan) ? unwrapped(document) : NULL;
+    const uint64_t set_size = set ? set->size : 0;
+    const uint8_t *expanded = set && set_size <= LARGEST_SAVE ? source_load(&arena, set, 0, set_size) : NULL;
 
-    if (old && save_prepare(&arena, document, (struct save_request){ 0 }, &plan, &err) && save_run(&plan, &err) &&
-        plan.mode != SAVE_NOTHING) {
-        REQUIRE(file_holds(&arena, file->path, staged, size));
+    if (is_planned && save_run(&plan, &err)) {
+        REQUIRE(set || file_holds(&arena, file->path, staged, size));
+        REQUIRE(!expanded || image_holds(&arena, file->path, expanded, set_size));
         if (overwrite_revert(&arena, file->path, false, false, &summary, &err))
             REQUIRE(file_holds(&arena, file->path, old, file->original->size));
         else
